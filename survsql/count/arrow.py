@@ -1,6 +1,6 @@
 """Between Arrow, polars and NumPy, where their own conversions fail or are slow."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -28,6 +28,16 @@ def unpacked(flags: pl.Series) -> Flags:
     packed = flags.to_arrow()
     bits = np.frombuffer(packed.buffers()[1] or b"", np.uint8)
     return np.unpackbits(bits, bitorder="little")[packed.offset :][: len(flags)].view(np.bool_)
+
+
+def extremes_of(frame: pl.DataFrame, names: Sequence[str]) -> list[pl.Series]:
+    """Each column's least and greatest value, or NaN if it has one. polars seeks all at once."""
+    found = frame.select(
+        extreme.alias(f"{end} {name}")
+        for name in names
+        for end, extreme in (("min", pl.col(name).nan_min()), ("max", pl.col(name).nan_max()))
+    )
+    return [found[f"min {name}"].append(found[f"max {name}"]).alias(name) for name in names]
 
 
 def _to_series(column: pa.Array | pa.ChunkedArray, enums: bool) -> pl.Series:

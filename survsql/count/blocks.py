@@ -78,7 +78,7 @@ def _sizes(rows: Tallies) -> Ints:
     if rows.n_strata == 1:
         return np.array([len(rows)])
     (sizes,) = parallel.tally(lambda step: rows.stratum[step], len(rows), rows.n_strata, [None])
-    return sizes.astype(np.int64)
+    return sizes
 
 
 def _sorted_runs(stratum: Ints) -> list[slice]:

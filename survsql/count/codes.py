@@ -11,6 +11,7 @@ import polars as pl
 
 from survsql.count import parallel
 from survsql.count.arrays import Ints, dense_codes
+from survsql.count.arrow import extremes_of
 
 _MANY_ROWS = 100_000
 _SAMPLE_STEP = 23  # a prime, so that values that come round in turn are not missed
@@ -86,7 +87,7 @@ def _encode_one(column: pl.Series) -> Codes:
     countable = column.dtype.is_integer() or column.dtype in (pl.Boolean, pl.Enum, pl.Date)
     if countable and column.null_count() < len(column):
         numbers = column.cast(pl.UInt8) if column.dtype == pl.Boolean else column.to_physical()
-        low, high = int(numbers.min()), int(numbers.max())  # type: ignore[arg-type]
+        low, high = extremes_of(numbers.to_frame("number"), ["number"])[0]
         if high - low <= max(len(column), 1024) and -(2**62) < low <= high < 2**62:
             return _encode_by_offset(column, numbers, low, high)
     if len(column) > _MANY_ROWS and not column.dtype.is_nested() and column.dtype != pl.Null:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +19,18 @@ def collapse(rows: Tallies) -> Tallies:
         return rows
     columns = {name: getattr(rows, name) for name in ("stratum", "label", "layer", "time")}
     axes = {name: values for name, values in columns.items() if values is not None}
-    shape = [rows.n_strata, *(int(values.max()) + 1 for values in list(axes.values())[1:])]
+    shape = [
+        rows.n_strata,
+        *(parallel.extremes(values)[1] + 1 for values in list(axes.values())[1:]),
+    ]
     size = 2 * math.prod(shape)
     if 2 * size > len(rows):
         return rows
+    cell_type = np.int32 if size < 2**31 else np.int64
     summed = [rows.weight] if rows.moment is None else [rows.weight, rows.moment]
 
     def cell_of(step: slice) -> Ints:
-        cell: Ints = rows.stratum[step].astype(np.int32 if size < 2**31 else np.int64)
+        cell: Ints = rows.stratum[step].astype(cell_type)
         for values, length in zip(list(axes.values())[1:], shape[1:], strict=True):
             cell *= length
             cell += values[step]
@@ -34,11 +39,16 @@ def collapse(rows: Tallies) -> Tallies:
         return cell
 
     sums = parallel.tally(cell_of, len(rows), size, summed)
-    cells = np.flatnonzero(sums[0])
+    cells = np.flatnonzero(sums[0] != 0)
+    places: dict[str, Any] = {}
+    rest: Ints = (cells >> 1).astype(cell_type)
+    for name, length in reversed(list(zip(axes, shape, strict=True))):
+        rest, inner = rest // length, rest
+        places[name] = inner - rest * length
     return replace(
         rows,
         event=(cells & 1).astype(np.bool_),
-        weight=sums[0, cells],
-        moment=None if rows.moment is None else sums[1, cells],
-        **dict(zip(axes, np.unravel_index(cells >> 1, shape), strict=True)),  # type: ignore[arg-type]
+        weight=sums[0].take(cells).astype(np.float64, copy=False),
+        moment=None if rows.moment is None else sums[1].take(cells),
+        **places,
     )

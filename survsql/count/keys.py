@@ -18,13 +18,13 @@ class TimeCode:
     """Times as integers in the same order, in as few bits as their range allows."""
 
     def __init__(self, time: Numbers) -> None:
-        self._whole = time.dtype.kind == "i"
+        self.whole = time.dtype.kind == "i"
         self._offset, self._has_zero = 0, False
-        if self._whole:
-            self.bits = int(time.max()).bit_length()
+        if self.whole:
+            self.bits = parallel.extremes(time)[1].bit_length()
             return
         patterns = time.view(np.int64)
-        least, most = int(patterns.min()), int(patterns.max())
+        least, most = parallel.extremes(patterns)
         if least <= 0:
             # Zero, of either sign, is far from all others: it takes the code below the least.
             self._has_zero = True
@@ -32,14 +32,14 @@ class TimeCode:
         self._offset, self.bits = least, max(most - least, 0).bit_length()
 
     def encode(self, time: Numbers, key_type: Any) -> Ints:
-        if self._whole:
+        if self.whole:
             return time.astype(key_type)
         codes = time.view(np.int64)
         codes = (np.maximum(codes, self._offset) if self._has_zero else codes) - self._offset
         return codes.astype(key_type, copy=False)
 
     def decode(self, codes: Ints) -> Floats:
-        if self._whole:
+        if self.whole:
             return codes.astype(np.float64)
         time = np.add(codes, self._offset, dtype=np.int64).view(np.float64)
         if self._has_zero:

@@ -1,9 +1,10 @@
 """Threads for NumPy work, which releases the GIL."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,9 +24,9 @@ def thread_count() -> int:
     return pl.thread_pool_size()
 
 
-def each(
+def stream(
     function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
-) -> list[Result]:
+) -> Iterator[Result]:
     """Map in order. Undefined values are NaN by design, so NumPy's warnings are off."""
 
     def quietly(item: Item) -> Result:
@@ -33,10 +34,18 @@ def each(
             return function(item)
 
     if not worthwhile or len(items) < 2 or thread_count() < 2:
-        return [quietly(item) for item in items]
+        yield from map(quietly, items)
+        return
+    _reuse_freed_memory()
     # A pool per call survives a fork and cannot deadlock when calls nest.
     with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
-        return list(pool.map(quietly, items))
+        yield from pool.map(quietly, items)
+
+
+def each(
+    function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
+) -> list[Result]:
+    return list(stream(function, items, worthwhile))
 
 
 def shares(length: int) -> list[slice]:
@@ -69,18 +78,30 @@ def elementwise(function: Callable[..., Sequence[Any]], *arrays: Numbers) -> Seq
 
 def tally(
     cells: Callable[[slice], Ints], length: int, size: int, weights: Sequence[Floats | None]
-) -> Floats:
+) -> list[Numbers]:
     """For each of the weights, its sum (for None, the count) in each cell below `size`."""
 
-    def add_up(share: slice) -> Floats:
-        sums = np.zeros((len(weights), size))
-        for step in steps(share, max(2 * _CACHE_ROWS, 2 * size)):
+    def add_up(share: slice) -> list[Numbers]:
+        sums: list[Any] = [0] * len(weights)
+        for step in steps(share, max(8 * _CACHE_ROWS, 2 * size)) or [share]:
             cell = cells(step)
-            for running, values in zip(sums, weights, strict=True):
-                running += np.bincount(cell, None if values is None else values[step], size)
+            for place, values in enumerate(weights):
+                sums[place] += np.bincount(cell, None if values is None else values[step], size)
         return sums
 
-    return reduce(operator.iadd, each(add_up, shares(length)))
+    return [
+        reduce(operator.iadd, parts) for parts in zip(*each(add_up, shares(length)), strict=True)
+    ]
+
+
+def extremes(values: Ints) -> tuple[int, int]:
+    """The least and the greatest, in one pass over memory."""
+
+    def of_share(share: slice) -> list[tuple[Any, Any]]:
+        return [(values[step].min(), values[step].max()) for step in steps(share, 4 * _CACHE_ROWS)]
+
+    least, most = zip(*chain(*each(of_share, shares(len(values)))), strict=True)
+    return int(min(least)), int(max(most))
 
 
 def together(*tasks: Callable[[], Result], rows: int) -> list[Result]:
@@ -96,3 +117,11 @@ def sort(keys: Numbers) -> None:
     middle = len(keys) // 2
     keys.partition(middle)
     each(np.ndarray.sort, [keys[:middle], keys[middle:]])
+
+
+def _reuse_freed_memory() -> None:
+    """Keep each block's temporaries from being returned to the system and faulted in again.
+
+    glibc holds on to twice the largest allocation that it has freed, up to 64 MiB.
+    """
+    np.empty(31 << 20, np.uint8)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from survsql.count import rules
+from survsql.count.arrow import extremes_of
 from survsql.count.plan import (
     ENTRY,
     EVENT,
@@ -105,18 +106,19 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
     names = {EVENT, *map(working_name, plan.columns)}
     if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
         return False  # an event of 0.5 lies between valid extremes
-    extremes = rows.select(
-        pl.col(name).nan_min().append(pl.col(name).nan_max())
-        for name in names
-        if rows[name].dtype.is_numeric()
-    )
-
-    def holds(condition: str) -> bool:
+    numeric = [name for name in names if rows[name].dtype.is_numeric()]
+    extremes = pl.DataFrame(extremes_of(rows, numeric))
+    on_extremes: list[str] = []
+    on_rows: list[str] = []
+    for condition in rules.conditions(plan).values():
         read = [name for name in names if name in condition]
-        frame = extremes if len(read) == 1 and read[0] in extremes else rows
-        return bool(frame.select(_from_sql(condition).all()).item())
-
-    return all(map(holds, rules.conditions(plan).values()))
+        tried = on_extremes if len(read) == 1 and read[0] in extremes else on_rows
+        tried.append(condition)
+    return all(
+        frame.select(_from_sql(" AND ".join(conditions)).all()).item()
+        for frame, conditions in ((extremes, on_extremes), (rows, on_rows))
+        if conditions
+    )
 
 
 def count(rows: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:

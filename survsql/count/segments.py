@@ -57,6 +57,12 @@ class Segments:
     def spread(self, per_segment: Numbers) -> Numbers:
         return np.repeat(per_segment, self.lengths)
 
+    def rows_of(self, wanted: Flags) -> Flags | slice:
+        """An index of the rows of the wanted segments."""
+        if np.count_nonzero(wanted) != 1:
+            return self.spread(wanted)
+        return slice(self.starts[wanted].item(), self.ends[wanted].item())
+
     def keep(self, wanted: Flags) -> "Segments":
         """The segments of `array[wanted]`."""
         return Segments.of_lengths(self.sum(wanted))
@@ -90,17 +96,25 @@ class Segments:
 
     def before(self, values: Numbers, segment: Ints, position: Ints, first: float) -> Floats:
         """The value in the row before each position, or `first` at a segment's start."""
-        return pick(values, position - 1, position > self.starts[segment], first)
+
+        def read(segment: Ints, position: Ints) -> list[Floats]:
+            return [pick(values, position - 1, position > self.starts.take(segment), first)]
+
+        return parallel.elementwise(read, segment, position)[0]
 
     def at(self, values: Numbers, segment: Ints, position: Ints, past_end: float) -> Floats:
         """The value at each position, or `past_end` at a segment's end."""
-        return pick(values, position, position < self.ends[segment], past_end)
+
+        def read(segment: Ints, position: Ints) -> list[Floats]:
+            return [pick(values, position, position < self.ends.take(segment), past_end)]
+
+        return parallel.elementwise(read, segment, position)[0]
 
     def search(self, values: Floats, segment: Ints, wanted: Numbers, side: Side) -> Ints:
         """`np.searchsorted` of each wanted value within its own segment of `values`."""
         if self.count == 1:
             return parallel.elementwise(lambda part: [values.searchsorted(part, side)], wanted)[0]
-        if self.size < _LOOP_LENGTH * self.count or np.any(segment[1:] < segment[:-1]):
+        if not self._worth_a_loop or np.any(segment[1:] < segment[:-1]):
             return np.searchsorted(_pairs(self.ids, values), _pairs(segment, wanted), side)
         position = np.empty(len(wanted), np.int64)
         asked = pairwise(Segments.of_ids(segment, self.count).offsets.tolist())
@@ -119,7 +133,7 @@ class Segments:
         return self.accumulate(np.add, values, direction=-1)
 
     def accumulate(self, operation: np.ufunc, values: Floats, direction: int = 1) -> Floats:
-        if self.count <= 4 or self.size >= _LOOP_LENGTH * self.count:
+        if self._worth_a_loop:
             result = np.empty(self.size)
             for start, end in pairwise(self.offsets.tolist()):
                 part = slice(start, end)
@@ -132,6 +146,10 @@ class Segments:
             matrix = buffer[start:end].reshape(-1, width)[:, ::direction]
             operation.accumulate(matrix, axis=1, out=matrix)
         return buffer.take(cells)
+
+    @property
+    def _worth_a_loop(self) -> bool:
+        return self.count <= 4 or self.size >= _LOOP_LENGTH * self.count
 
     @cached_property
     def _padded(self) -> tuple[Ints, list[tuple[int, int, int]]]:

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survsql.count import parallel
-from survsql.count.arrays import Flags, Floats, Ints, Numbers
+from survsql.count.arrays import Flags, Floats, Ints, Numbers, totals
 from survsql.count.keys import KEY_LIMIT, TimeCode, sort_keys, sort_order
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
+
+_CELLS_PER_TALLY = 2  # a sparser grid is slower than sorting
 
 
 class Counts(NamedTuple):
@@ -25,10 +27,11 @@ class Counts(NamedTuple):
 def count(rows: Tallies) -> Counts:
     if len(rows) == 0:
         return Counts(Segments.uniform(rows.n_strata, 0), *np.empty((4, 0)))
-    if rows.weight is None:
-        code = TimeCode(rows.time)
-        if rows.n_strata << (code.bits + 1) <= KEY_LIMIT:
-            return _count_packed(rows, code)
+    code = TimeCode(rows.time)
+    if code.whole and rows.n_strata << code.bits <= _CELLS_PER_TALLY * len(rows):
+        return _count_on_grid(rows, code.bits)
+    if rows.weight is None and rows.n_strata << (code.bits + 1) <= KEY_LIMIT:
+        return _count_packed(rows, code)
     return Timeline(rows).counts
 
 
@@ -41,7 +44,7 @@ class Timeline:
         strata = Segments.of_ids(rows.stratum, rows.n_strata)
         self._fresh = np.append(True, rows.time[1:] != rows.time[:-1])
         self._fresh[strata.starts[strata.lengths > 0]] = True
-        ties = _Ties(self._fresh)
+        self._ties = ties = _Ties(self._fresh)
 
         def split(time: Numbers, event: Flags, weight: Floats) -> list[Floats]:
             died = event * weight
@@ -55,10 +58,28 @@ class Timeline:
             remaining = groups.sum_onward(n_event + n_censor)
         self.counts = Counts(groups, ties.first(time), n_event, n_censor, remaining)
 
+    def total(self, values: Floats) -> Floats:
+        """At each time, the sum of a value of the sorted `rows`."""
+        return self._ties.sum(values)
+
     @cached_property
     def slot(self) -> Ints:
         """The row of `counts` that each of the sorted `rows` went to."""
         return np.cumsum(self._fresh) - 1
+
+
+def _count_on_grid(rows: Tallies, time_bits: int) -> Counts:
+    """Whole times that nearly fill their range need no sorting."""
+    cell = np.left_shift(rows.stratum, time_bits, dtype=np.int64)
+    cell += rows.time
+    size, died = rows.n_strata << time_bits, rows.event * rows.weights
+    n_event, n_censor = totals(cell, died, size), totals(cell, rows.weights - died, size)
+    n_exit = n_event + n_censor
+    cells = np.flatnonzero(n_exit != 0)
+    groups = Segments.of_ids(cells >> time_bits, rows.n_strata)
+    time = (cells & ((1 << time_bits) - 1)).astype(np.float64)
+    remaining = groups.sum_onward(n_exit.take(cells))
+    return Counts(groups, time, n_event.take(cells), n_censor.take(cells), remaining)
 
 
 def _count_packed(rows: Tallies, code: TimeCode) -> Counts:
