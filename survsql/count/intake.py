@@ -39,6 +39,14 @@ def take_in(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) -> Ta
     return rows.with_marks(lambda part: replace(part, time=narrowed(part.time)))
 
 
+def check_finite(counted: Floats) -> None:
+    if not np.isfinite(counted).all():
+        raise SurvsqlError(
+            "NaN got past the check of the rows, or the weights are too large to add up. DuckDB "
+            "can miss NaN in a Parquet file: read it with read_parquet(..., can_have_nan := true)."
+        )
+
+
 def _from_rows(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) -> Tallies:
     if (
         "event" in plan.columns
@@ -93,11 +101,7 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
         frame, stratum = frame.filter(~faulty), stratum[(~faulty).to_numpy()]
 
     events, losses, marks = (_sums(frame, name) for name in (EVENTS, LOSSES, MARKS))
-    if not np.isfinite(frame[TIME].to_numpy().max(initial=0) + events.sum() + losses.sum()):
-        raise SurvsqlError(
-            "NaN got past the check of the rows, or the weights are too large to add up. DuckDB "
-            "can miss NaN in a Parquet file: read it with read_parquet(..., can_have_nan := true)."
-        )
+    check_finite(np.array([frame[TIME].to_numpy().max(initial=0), events.sum() + losses.sum()]))
     counts = replace(
         _with_labels(frame, stratum, n_strata, plan),
         moment=_floats(frame, MOMENT) if plan.has_moment else None,

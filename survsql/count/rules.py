@@ -14,6 +14,8 @@ Kind = Literal["number", "boolean", "duration", "text", "date", "other"]
 
 ROLES_OF_ANY_TYPE = ("by", "stratify", "arm", "cause")
 
+ZERO_OR_ONE = f"{EVENT} * (1 - {EVENT}) = 0"  # an OR would branch unpredictably on every row
+
 _FIX = "Correct those rows"
 _RECODE = (
     "name the values that count as the event with event_value=2, "
@@ -53,7 +55,7 @@ RULES: list[Rule] = [
     ),
     Rule(
         "event",
-        f"{EVENT} * (1 - {EVENT}) = 0",  # an OR would branch unpredictably on every row
+        ZERO_OR_ONE,
         "is neither 0 nor 1",
         f"For a status coded 1/2 or the like, {_RECODE}",
         "event",

@@ -12,7 +12,8 @@ from survsql.count.bins import MAX_INTERVALS
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import TEXT_COLUMNS, Estimator, Labels, Options
+from survsql.estimate.declaration import TEXT_COLUMNS, Estimator, Labels, Options, Table
+from survsql.estimate.joining import joined
 
 MAX_REQUESTED_ROWS = 100_000_000
 
@@ -28,7 +29,10 @@ def result_schema(estimator: Estimator) -> pa.Schema:
     )
 
 
-def run(estimator: Estimator, options: Options, rows: Tallies) -> Result:
+def run(
+    estimator: Estimator, options: Options, rows: Tallies, in_one_piece: bool = False
+) -> Result:
+    """The table has a chunk for each block, unless it is wanted `in_one_piece`, as for lists."""
     schema = result_schema(estimator)
     lengths = np.zeros(rows.n_strata, np.int64)
     if len(rows) == 0:
@@ -36,13 +40,20 @@ def run(estimator: Estimator, options: Options, rows: Tallies) -> Result:
     blocks = Blocks(rows.with_marks(grid.collapse))
     _check_size(estimator, options, rows, int(blocks.present.sum()))
 
-    def run_block(block: int) -> tuple[Ints, pa.RecordBatch]:
-        groups, columns = estimator.compute(blocks[block], **options)
-        conversions = (partial(_to_arrow, columns[name]) for name in estimator.columns)
-        arrays = parallel.together(*conversions, rows=groups.size)
-        return groups.lengths, pa.RecordBatch.from_arrays(arrays, schema=schema)
+    def compute(block: int) -> Table:
+        return estimator.compute(blocks[block], **options)
 
-    block_lengths, batches = zip(*parallel.each(run_block, range(len(blocks))), strict=True)
+    def as_batch(table: Table) -> tuple[Ints, pa.RecordBatch]:
+        conversions = (partial(_to_arrow, table.columns[name]) for name in estimator.columns)
+        arrays = parallel.together(*conversions, rows=table.groups.size)
+        return table.groups.lengths, pa.RecordBatch.from_arrays(arrays, schema=schema)
+
+    numbers = range(len(blocks))
+    if in_one_piece and len(blocks) > 1:
+        pieces = [as_batch(joined(parallel.stream(compute, numbers), len(blocks), len(rows)))]
+    else:
+        pieces = parallel.each(lambda block: as_batch(compute(block)), numbers)
+    block_lengths, batches = zip(*pieces, strict=True)
     lengths[blocks.present] = np.concatenate(block_lengths)
     return Result(lengths, pa.Table.from_batches(batches))
 
@@ -79,7 +90,6 @@ def _to_arrow(column: Any) -> pa.Array:
         codes = pa.array(column.codes, pa.int64(), mask=column.codes < 0)
         return pa.array(column.names, pa.string()).take(codes)
     values = np.ascontiguousarray(column, np.float64)
-    validity = None
-    if np.isnan(values.min(initial=0)):
-        validity = pa.py_buffer(np.packbits(values == values, bitorder="little"))
+    defined = values == values
+    validity = None if defined.all() else pa.py_buffer(np.packbits(defined, bitorder="little"))
     return pa.Array.from_buffers(pa.float64(), len(values), [validity, pa.py_buffer(values)])

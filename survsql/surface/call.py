@@ -66,7 +66,12 @@ class Call:
         return cls(estimator, plan, options, _strata_names(by, estimator))
 
     def estimate(
-        self, frame: pl.DataFrame, stratum: Ints, n_strata: int, every_stratum: bool
+        self,
+        frame: pl.DataFrame,
+        stratum: Ints,
+        n_strata: int,
+        every_stratum: bool,
+        in_one_piece: bool = False,
     ) -> run.Result:
         """From rows or counts under working names. A batch may not hold `every_stratum`."""
         rows = take_in(frame, stratum, n_strata, self.plan)
@@ -77,7 +82,7 @@ class Call:
                     f"No row has the event_value {listing(self.plan.event_values)} in "
                     f"{self.plan.describe('event')}, so all count as censored. Check the value."
                 )
-        return run.run(self.estimator, self.options, rows)
+        return run.run(self.estimator, self.options, rows, in_one_piece)
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:

@@ -48,7 +48,9 @@ def _expression(call: Call) -> pl.Expr:
         filled = groups.filter(lengths > 0)
         flat = filled.list.explode() if len(filled) else pl.Series(dtype=groups.dtype.inner)  # type: ignore[attr-defined]
         strata = Segments.of_lengths(lengths.to_numpy())
-        result = call.estimate(flat.struct.unnest(), strata.ids, len(groups), every_stratum=False)
+        result = call.estimate(
+            flat.struct.unnest(), strata.ids, len(groups), every_stratum=False, in_one_piece=True
+        )
         lists = pl.Series(as_lists(result))
         return lists.list.first() if one_row else lists
 

@@ -177,12 +177,15 @@ def test_threads_and_connections_at_once_agree():
 
 
 @pytest.mark.parametrize("column", ["t", "e", "w", "s"])
-def test_nan_that_parquet_statistics_leave_out_is_still_caught(con, tmp_path, column):
-    rows = pl.DataFrame({"t": [2.0, 2, 3], "e": 1.0, "w": 1.0, "s": 0.0})
+@pytest.mark.parametrize("last_time", [2.0, 3.0])  # statistics can make a column look constant
+def test_nan_that_parquet_statistics_leave_out_is_still_caught(con, tmp_path, column, last_time):
+    rows = pl.DataFrame({"t": [2.0, 2, last_time], "e": 1.0, "w": 1.0, "s": 0.0})
     rows[1, column] = float("nan")
     rows.write_parquet(file := tmp_path / "subs.parquet")
-    with pytest.raises(duckdb.Error, match=r"NaN|neither 0 nor 1"):
-        con.sql(f"FROM risk_set('{file}', t, e, weight := w, entry := s)").fetchall()
+    own = {"w": ", weight := w", "s": ", entry := s"}.get(column, "")
+    for others in (own, ", weight := w, entry := s"):
+        with pytest.raises(duckdb.Error, match=r"NaN|neither 0 nor 1"):
+            con.sql(f"FROM risk_set('{file}', t, e{others})").fetchall()
 
 
 def test_booleans_and_dates_that_duckdb_reads_from_csv(con, tmp_path):

@@ -1,10 +1,12 @@
-"""The SQL that counts rows for the table macros.
+"""The SQL that reads and checks rows for the table macros.
 
 A macro is one fixed query, so what `Plan` decides in Python is decided here by constant
 expressions, which DuckDB folds before it runs anything. The table is read once: it may be a
 stream, or a view that gives other rows each time.
 """
 
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from survsql.count import rules
@@ -13,10 +15,7 @@ from survsql.count.plan import (
     CAUSE,
     ENTRY,
     EVENT,
-    EVENTS,
     LAYER_PREFIX,
-    LOSSES,
-    MARKS,
     MOMENT,
     OBSERVABLE,
     TIME,
@@ -75,64 +74,34 @@ class Counter(NamedTuple):
         parameters = ["tbl", "strata", "t", "event", "entry", "weight", "unit", "paired"]
         parameters += self._own_parameters()
         parameters += ["binned", "breaks", "width", "right_closed"] if self.can_bin else []
-        inputs = self._inputs()
+        inputs, holds = self._inputs(), self._conditions()
         selected = ", ".join(f"{sql} AS {name}" for name, sql in inputs.items())
         labels = [name for name in inputs if name in (ARM, CAUSE, LAYER_PREFIX)]
         spelling = ["__spelling"] if "__spelling" in inputs else []
-        keys = f"strata || {text_list([*labels, *spelling, '__key'])}"
-        holds = self._conditions()
-        exit_key = checked_time(self._interval(TIME, is_exit=True), "__valid", holds)
         detailed = "paired OR binned" if self.can_bin else "paired"
         if "observable" in self.roles:
             # Entry is kept only so that the estimator can refuse it.
             entry_key, mark, has_mark = f"['{ENTRY}']", OBSERVABLE, "true"
         else:
             entry_key, mark = f"CASE WHEN paired THEN ['{ENTRY}'] ELSE [] END", ENTRY
-            has_mark = f"NOT (paired OR __survsql_absent(__entries)) AND {ENTRY} IS NOT NULL"
-        fields = text_list([TIME, EVENTS, LOSSES, MARKS, *labels])
-        # A tally of one plain row travels as a bare time, negated for a death. Where times
-        # are continuous that is nearly all of them, and a list of structs costs far more.
-        single = f"{TIME} > 0 AND {EVENTS} + {LOSSES} = 1 AND {EVENTS} * {LOSSES} = 0"
-        single = "false" if self.roles else f"NOT ({detailed}) AND {single}"
+            has_mark = f"NOT (paired OR __survsql_absent(__given_entry)) AND {ENTRY} IS NOT NULL"
+        exit_keys = f"{entry_key} || CASE WHEN {detailed} THEN ['{EVENT}'] ELSE [] END"
+        fields = f"{text_list(labels)} || {entry_key}"
+        fields += f" || CASE WHEN {detailed} THEN ['{MOMENT}'] ELSE [] END"
+        plain = "false" if self.roles else f"NOT ({detailed})"
         return f"""{self.name}({", ".join(parameters)}) AS TABLE
 WITH __rows AS (
-    SELECT COLUMNS(strata || {text_list(inputs)}), {" AND ".join(holds.values())} AS __valid
-    FROM (SELECT *, {selected} FROM query_table(tbl))
-),
-__exits AS (
-    SELECT COLUMNS({keys} || {entry_key} || CASE WHEN {detailed} THEN ['{EVENT}'] ELSE [] END),
-        count(*) AS __n, sum({EVENT}) AS __died, any_value(__weights) AS __weights,
-        sum({WEIGHT} * {EVENT}) AS __weight_died, sum({WEIGHT} * (1 - {EVENT})) AS __weight_lost,
-        sum({WEIGHT} * CASE WHEN paired THEN {WEIGHT} ELSE {TIME} END) AS {MOMENT}
-    FROM (SELECT *, {exit_key} AS __key FROM __rows)
-    GROUP BY ALL
-),
-__counts AS (
-    SELECT *, 0 AS {MARKS},
-        CASE WHEN __survsql_absent(__weights) THEN __died ELSE __weight_died END AS {EVENTS},
-        CASE WHEN __key < 0 THEN __n WHEN __survsql_absent(__weights) THEN __n - __died
-            ELSE __weight_lost END AS {LOSSES}
-    FROM __exits
-    UNION ALL BY NAME
-    SELECT COLUMNS({keys}), 0 AS {EVENTS}, 0 AS {LOSSES},
-        sum({WEIGHT}) AS {MARKS}, sum({WEIGHT} * {ENTRY}) AS {MOMENT}
+    SELECT *, {checked_time(self._interval(TIME, is_exit=True), "__valid", holds)} AS __key,
+        {self._interval(mark, is_exit=False)} AS __mark
     FROM (
-        SELECT *, {self._interval(mark, is_exit=False)} AS __key FROM __rows
-        WHERE {has_mark} AND __valid
+        SELECT COLUMNS(strata || {text_list(inputs)}), {_valid(holds)} AS __valid
+        FROM (SELECT *, {selected} FROM query_table(tbl))
     )
-    GROUP BY ALL
 )
-SELECT COLUMNS(strata || ['__all']),
-    list({TIME} * (1 - 2 * {EVENTS})) FILTER (__single) AS __singles,
-    list(__tally) FILTER (NOT __single) AS __tallies
-FROM (
-    SELECT *, true AS __all, {single} AS __single, struct_pack(*COLUMNS(
-        {fields} || {entry_key} || CASE WHEN {detailed} THEN ['{MOMENT}'] ELSE [] END
-    )) AS __tally
-    FROM (SELECT *, __key AS {TIME} FROM __counts)
-)
-GROUP BY ALL
-ORDER BY COLUMNS(strata || ['__all']) ASC NULLS LAST"""
+FROM __survsql_tally(
+    '__rows', strata, {text_list([*labels, *spelling])}, {exit_keys}, {fields},
+    paired, {has_mark}, {plain}
+)"""
 
     def _own_parameters(self) -> list[str]:
         return ["censored" if role == "cause" else role for role in self.roles]
@@ -143,10 +112,13 @@ ORDER BY COLUMNS(strata || ['__all']) ASC NULLS LAST"""
             EVENT: "1.0::DOUBLE" if "cause" in self.roles else "__survsql_event(event)",
             ENTRY: "__survsql_time(entry, 'entry', unit)",
             WEIGHT: "CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_weight(weight) END",
-            # These two are here for their types, which let later steps fold away. DuckDB 1
+            "__continuous": f"{'NOT binned AND ' * self.can_bin}__survsql_is_continuous(t)",
+            # These are here for their types, which let later steps fold away. DuckDB 1
             # gives an untyped NULL a type on the way, so there only the flag is left to tell.
-            "__entries": "entry",
-            "__weights": "weight",
+            "__given_time": "t",
+            "__given_event": "event",
+            "__given_entry": "entry",
+            "__given_weight": "weight",
             "__no_entry": "__survsql_absent(entry)",
             **dict(_OWN_INPUTS[role] for role in self.roles),
             **({"__spelling": _SPELLING.format("arm")} if "arm" in self.roles else {}),
@@ -154,11 +126,7 @@ ORDER BY COLUMNS(strata || ['__all']) ASC NULLS LAST"""
         }
 
     def _conditions(self) -> dict[int, str]:
-        excuses = {
-            "entry": "__survsql_absent(__entries) OR __no_entry OR ",
-            "weight": "__survsql_absent(__weights) OR ",
-            "cause": "censored IS NULL OR ",
-        }
+        excuses = {"entry": "__no_entry OR ", "cause": "censored IS NULL OR "}
         roles = ("time", "event", "entry", "weight", *self.roles)
         holds = {
             number: f"({excuses.get(rule.role, '')}{rule.holds})"
@@ -179,3 +147,19 @@ ORDER BY COLUMNS(strata || ['__all']) ASC NULLS LAST"""
             WHEN width IS NULL THEN greatest(__survsql_passed({time}, breaks, {inclusive}), {least})
             WHEN {inclusive} THEN {widths_passed(time, "width", inclusive=True)}
             ELSE greatest({widths_passed(time, "width", inclusive=False)}, {least}) END"""
+
+
+def _valid(holds: Mapping[int, str]) -> str:
+    """Whether a row is valid. Rules that an argument's type settles fold away."""
+    settled = defaultdict(list)
+    for number, condition in holds.items():
+        settled[_settled_by(rules.RULES[number - 1])].append(condition)
+    return " AND ".join(f"({by} OR {' AND '.join(each)})" for by, each in settled.items())
+
+
+def _settled_by(rule: rules.Rule) -> str:
+    if rule.role in ("entry", "weight"):
+        return f"__survsql_absent(__given_{rule.role})"
+    if (rule.role, rule.needs) == ("time", "float"):
+        return "NOT __survsql_is_float(__given_time)"
+    return "typeof(__given_event) = 'BOOLEAN'" if rule.holds == rules.ZERO_OR_ONE else "false"

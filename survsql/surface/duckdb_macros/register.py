@@ -14,6 +14,7 @@ from survsql.estimate.declaration import TEXT_COLUMNS, Estimator
 from survsql.surface.arguments import Argument, arguments
 from survsql.surface.duckdb_macros import preparing, values
 from survsql.surface.duckdb_macros.counting import LAYER, Counter
+from survsql.surface.duckdb_macros.tallying import LISTS, TALLY
 from survsql.surface.duckdb_macros.udf import check_arms_udf, estimating_udf
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
             # A rollback removed the UDFs, but this connection still refuses to define them twice.
             with con.cursor() as fresh:
                 _define_udfs(fresh)
-    con.execute(_macros(prefix))
+    has_statistics = con.sql("SELECT typeof(stats(1))").fetchall() == [("VARIANT",)]
+    con.execute(_macros(prefix, has_statistics))
 
 
 def _define_udfs(con: "duckdb.DuckDBPyConnection") -> None:
@@ -78,11 +80,12 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> None:
 
 
 @cache
-def _macros(prefix: str) -> str:
+def _macros(prefix: str, has_statistics: bool) -> str:
     counters = dict.fromkeys(map(Counter.of, ESTIMATORS.values()))
     definitions = [
-        *values.definitions(),
+        *values.definitions(has_statistics),
         preparing.INSTANT,
+        TALLY,
         *(counter.definition() for counter in counters),
     ]
     comments = []
@@ -117,8 +120,8 @@ FROM __strata WHERE (
 )
 ORDER BY COLUMNS({_STRATA} || ['__all']) ASC NULLS LAST)"""
     return f"""{estimator.name}(tbl, {_parameters(given)}) AS TABLE
-SELECT * EXCLUDE (__all, __singles, __tallies),
-    unnest(__survsql_{estimator.name}(__tallies, __singles, {options}, 0), recursive := true)
+SELECT * EXCLUDE (__all, {LISTS}),
+    unnest(__survsql_{estimator.name}({LISTS}, {options}, 0), recursive := true)
 FROM {strata}"""
 
 
@@ -132,12 +135,12 @@ def _aggregate(estimator: Estimator) -> str:
         if shape.startswith("column")
     ]
     options = _options(given)
-    rows = f"list(struct_pack({', '.join(fields)}))"
+    lists = f"list(struct_pack({', '.join(fields)})), NULL::DOUBLE[], NULL::DOUBLE[]"
     options_hash = f"hash(CAST({options} AS VARCHAR))"  # as intervals, a month equals 30 days
     first = "[1]" if estimator.one_row else ""
     return (
         f"{estimator.name}({_parameters(given)}) AS "
-        f"__survsql_{estimator.name}({rows}, NULL::DOUBLE[], {options}, {options_hash}){first}"
+        f"__survsql_{estimator.name}({lists}, {options}, {options_hash}){first}"
     )
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from survsql.count.arrow import single_chunk, to_polars
 from survsql.count.codes import label_texts
-from survsql.count.intake import take_in
+from survsql.count.intake import check_finite, take_in
 from survsql.count.plan import ARM, CAUSE, ENTRY, EVENTS, LAYER_PREFIX, MARKS, WEIGHT, working_name
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies, narrowed
@@ -25,16 +25,16 @@ _OPTIONAL = (ENTRY, WEIGHT, LAYER_PREFIX, ARM)
 
 
 def estimating_udf(estimator: Estimator) -> Callable[..., pa.ListArray]:
-    def udf(tallies: Any, singles: Any, options: Any, options_hash: Any) -> pa.ListArray:
-        tallies, singles, options = map(single_chunk, (tallies, singles, options))
+    def udf(tallies: Any, exits: Any, entries: Any, options: Any, options_hash: Any) -> pa.Array:
+        *lists, options = map(single_chunk, (tallies, exits, entries, options))
         hashes = options_hash.to_numpy()
         if np.all(hashes == hashes[0]):
-            return _estimate(estimator, tallies, singles, options[0])
+            return _estimate(estimator, options[0], *lists)
         # In an aggregate, an option such as tau may differ from group to group.
         order = np.argsort(hashes, kind="stable")
         alike = np.split(order, np.flatnonzero(np.diff(hashes[order])) + 1)
         results = [
-            _estimate(estimator, tallies.take(rows), singles.take(rows), options[rows[0]])
+            _estimate(estimator, options[rows[0]], *(column.take(rows) for column in lists))
             for rows in alike
         ]
         return pa.concat_arrays(results).take(np.argsort(order))
@@ -51,7 +51,10 @@ def check_arms_udf(name: Any, arms: Any, reference: Any) -> pa.Array:
     return pa.array([True] * len(name))
 
 
-def _estimate(estimator: Estimator, tallies: Any, singles: Any, options: Any) -> pa.ListArray:
+def _estimate(
+    estimator: Estimator, options: Any, tallies: Any, exits: Any, entries: Any
+) -> pa.ListArray:
+    """Each stratum has a list of tallies, and two of the bare times of single rows."""
     flat = tallies.flatten()
     fields = {field.name: values for field, values in zip(flat.type, flat.flatten(), strict=True)}
     counted = EVENTS in fields
@@ -67,6 +70,8 @@ def _estimate(estimator: Estimator, tallies: Any, singles: Any, options: Any) ->
     roles = {role for role in ROLES if working_name(role) in frame.columns}
     if counted:
         roles = _roles_of_counts(estimator, frame)
+    if entries.null_count < len(entries):
+        roles.add("entry")
     given = {name: _plain(value) for name, value in options.as_py().items()}
     given["by"] = [name.lower() for name in given.get("by", ())]  # SQL does not tell Time from time
     # The columns' own names are not known here, so an expression stands in for each.
@@ -74,9 +79,8 @@ def _estimate(estimator: Estimator, tallies: Any, singles: Any, options: Any) ->
     if estimator.has_causes and not counted:
         frame = frame.rename({working_name("event"): CAUSE})
     rows = take_in(frame, _strata(tallies).ids, len(tallies), call.plan)
-    if singles.null_count < len(singles):
-        rows = _with_singles(rows, _strata(singles), singles.flatten().to_numpy())
-    return as_lists(run.run(estimator, call.options, rows))
+    rows = rows.with_marks(lambda part: _with_singles(part, exits if part is rows else entries))
+    return as_lists(run.run(estimator, call.options, rows, in_one_piece=True))
 
 
 def _roles_of_counts(estimator: Estimator, counts: pl.DataFrame) -> set[str]:
@@ -94,19 +98,24 @@ def _strata(lists: Any) -> Segments:
     return Segments.of_lengths(lists.value_lengths().fill_null(0).to_numpy())
 
 
-def _with_singles(rows: Tallies, strata: Segments, signed: Any) -> Tallies:
+def _with_singles(rows: Tallies, singles: Any) -> Tallies:
     """Add the tallies of one row each, keeping to the faster unweighted form if that is cheap."""
+    if singles.null_count == len(singles):
+        return rows
+    strata, signed = _strata(singles), singles.flatten().to_numpy()
+    check_finite(signed)
     weight = rows.weights
     as_rows = weight.sum() <= len(signed) and np.all(weight % 1 == 0)
     others = (
         rows.take(np.repeat(np.arange(len(rows)), weight.astype(np.int64))) if as_rows else rows
     )
+    time = np.concatenate([signed, others.time])
     return replace(
         rows,
         stratum=np.concatenate(
             [strata.spread(np.arange(strata.count, dtype=np.int32)), others.stratum], dtype=np.int32
         ),
-        time=narrowed(np.concatenate([np.abs(signed), others.time])),
+        time=narrowed(np.abs(time, out=time)),
         event=np.concatenate([signed < 0, others.event]),
         weight=None if as_rows else np.concatenate([np.ones(len(signed)), weight]),
     )

@@ -11,6 +11,10 @@ from survsql.errors import listing
 from survsql.surface.arguments import UNIT, Argument
 from survsql.units import SECONDS
 
+# With more distinct times than this, grouping is taken to cost more than it saves. Only DuckDB's
+# own tables know the number, so a file or a computed time is always grouped.
+CONTINUOUS_VALUES = 3_000_000
+
 UNQUOTE = " In a macro call, write a column's name without quotes."
 # A text constant, alone or as a member of a list or tuple.
 _QUOTED_NAME = r"""^'.*'$|^(\S*(list_value|row"?)\(|[\[(])([^(\[']*, )?'[^']*'[,)\]]"""
@@ -25,7 +29,9 @@ def refusal(argument: Argument) -> str:
     return f"error(concat({valid}, {argument.name}, '''.'))"
 
 
-def definitions() -> list[str]:
+def definitions(has_statistics: bool) -> list[str]:
+    """`has_statistics`: whether `stats` gives fields, as in DuckDB 2, and not only text."""
+    many_values = f"coalesce(CAST(stats(x).approx_unique AS BIGINT) > {CONTINUOUS_VALUES}, false)"
     units = " ".join(f"WHEN '{unit}' THEN {seconds}" for unit, seconds in SECONDS.items())
     seconds = DUCKDB.seconds.format("CAST(x AS INTERVAL)")
     constant = DUCKDB.string(") is a constant." + UNQUOTE)
@@ -35,6 +41,8 @@ def definitions() -> list[str]:
             THEN CAST(x AS VARCHAR[]) ELSE [CAST(x AS VARCHAR)] END""",
         # DuckDB does not fold the type of a bare NULL column, but it does that of a list.
         """__survsql_absent(x) AS typeof([x]) = '"NULL"[]'""",
+        "__survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT')",
+        f"__survsql_is_continuous(x) AS {many_values if has_statistics else 'false'}",
         f"""__survsql_label(x, role) AS
             CASE WHEN regexp_matches(alias(x), {DUCKDB.string(_QUOTED_NAME)})
             THEN error(role || ' (' || alias(x) || {constant}) ELSE x END""",
