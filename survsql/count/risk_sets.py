@@ -20,11 +20,7 @@ class Marks:
     def from_time(self, stratum: Ints, time: Floats, side: Side = "left") -> Floats:
         """How many marks lie at or after each time (side "right": strictly after)."""
         position = self.groups.search(self.time, stratum, time, side)
-        (number,) = parallel.elementwise(self._from_position, stratum, position)
-        return number
-
-    def _from_position(self, stratum: Ints, position: Ints) -> list[Floats]:
-        return [self.groups.at(self._onward, stratum, position, 0.0)]
+        return self.groups.at(self._onward, stratum, position, 0.0)
 
 
 class RiskSets:
@@ -62,9 +58,15 @@ class RiskSets:
     def max_time(self) -> Floats:
         return self.groups.last(self.time)
 
-    def at_risk(self, stratum: Ints, time: Floats, side: Side = "left") -> Floats:
-        """The number at risk at any times (side "right": just after them)."""
-        position = self.groups.search(self.time, stratum, time, side)
+    def at_risk(
+        self, stratum: Ints, time: Floats, side: Side = "left", position: Ints | None = None
+    ) -> Floats:
+        """The number at risk at any times (side "right": just after them).
+
+        `position` is the first row that counts for each time, if known.
+        """
+        if position is None:
+            position = self.groups.search(self.time, stratum, time, side)
         remaining = self.groups.at(self.yet_to_exit, stratum, position, 0.0)
         if self.entries is None:
             return remaining

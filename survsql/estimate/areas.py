@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from survsql.count import parallel
 from survsql.count.arrays import Floats, Ints
 from survsql.count.risk_sets import RiskSets
 
@@ -41,12 +42,15 @@ class Areas:
 
     def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> Remainder:
         """From each time on. `position` is the first later row of the risk sets, if known."""
-        groups = self.risk.groups
         if position is None:
-            position = groups.search(self.risk.time, stratum, time, "right")
+            position = self.risk.groups.search(self.risk.time, stratum, time, "right")
+        return Remainder(*parallel.elementwise(self._beyond, stratum, time, position))
+
+    def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> list[Floats]:
+        groups = self.risk.groups
         survival = groups.before(self.survival, stratum, position, 1.0)
         next_time = np.minimum(groups.at(self._time, stratum, position, np.inf), self._end[stratum])
         area = survival * np.maximum(next_time - time, 0)
         area += groups.at(self._area, stratum, position, 0.0)
-        area[np.isnan(self.survival_at_tau)[stratum]] = np.nan
-        return Remainder(survival, area, groups.at(self._variance, stratum, position, 0.0))
+        area[np.isnan(self.survival_at_tau[stratum])] = np.nan
+        return [survival, area, groups.at(self._variance, stratum, position, 0.0)]

@@ -61,8 +61,12 @@ def normal_errors(
     estimate: Floats, variance: Floats, critical: Any, floor: float = -np.inf
 ) -> dict[str, Floats]:
     """The EST columns for estimate ± critical × std_error."""
-    variance = np.where(np.isnan(estimate), np.nan, variance)
-    std_error = np.sqrt(variance)
-    margin = critical * std_error
-    limits = np.maximum(estimate - margin, floor), estimate + margin
-    return dict(zip(EST, (variance, std_error, *limits), strict=True))
+
+    def errors(estimate: Floats, variance: Floats, critical: Floats) -> list[Floats]:
+        variance = np.where(np.isnan(estimate), np.nan, variance)
+        std_error = np.sqrt(variance)
+        margin = critical * std_error
+        return [variance, std_error, np.maximum(estimate - margin, floor), estimate + margin]
+
+    columns = parallel.elementwise(errors, *np.broadcast_arrays(estimate, variance, critical))
+    return dict(zip(EST, columns, strict=True))

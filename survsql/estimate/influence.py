@@ -21,9 +21,8 @@ class Process(NamedTuple):
 class Influence:
     """Sums over subjects of products of influence processes, at every time at once."""
 
-    def __init__(self, rows: Tallies, sampling_weights: bool) -> None:
-        timeline = Timeline(rows)
-        self.risk = RiskSets(timeline.counts, rows.marks)
+    def __init__(self, timeline: Timeline, risk: RiskSets, sampling_weights: bool = False) -> None:
+        self.risk = risk
         self.rows = rows = timeline.rows
         self.slot = timeline.slot
         # A row that stands for w subjects counts w times. One sampled with weight w counts w².
@@ -34,10 +33,6 @@ class Influence:
             search = self.risk.groups.search
             self._first_at_risk = search(self.risk.time, rows.stratum, rows.entry, "right")
         self._n_staying = self._staying(None)
-
-    def count(self, wanted: Flags) -> Floats:
-        """The weight of the wanted tallies at each time."""
-        return totals(self.slot, wanted * self.rows.weights, self.risk.groups.size)
 
     def per_survivor(self, values: Floats | float) -> Floats:
         return ratio(values, self.risk.n_survive, 0.0)
@@ -88,6 +83,7 @@ class Influence:
 
 def robust_log_variance(rows: Tallies) -> tuple[RiskSets, Floats]:
     """The variance of log S under sampling weights, as R's `survfit(robust=TRUE)`."""
-    influence = Influence(rows, sampling_weights=True)
+    timeline = Timeline(rows)
+    influence = Influence(timeline, RiskSets(timeline.counts, rows.marks), sampling_weights=True)
     process = influence.on_log_survival()
     return influence.risk, np.maximum(influence.product(process, process), 0)

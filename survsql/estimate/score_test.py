@@ -1,10 +1,13 @@
 """The weighted log-rank test of equal hazards, for any number of arms in each stratum."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from survsql.count import parallel
 from survsql.count.arrays import Floats, Ints, totals, without_residue
+from survsql.count.blocks import BLOCK_ROWS
 from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Split, Tallies
@@ -36,15 +39,14 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
 
     arms = split_arms(rows)
     layered = rows if rows.layer is None else rows.split("layer").rows
-    timeline = Timeline(layered)
+    timeline = Timeline(replace(layered, label=arms.rows.stratum, layer=None))
     risk = RiskSets(timeline.counts, layered.marks)
-    groups, n, d = risk.groups, risk.n_risk, risk.n_event
+    groups = risk.groups
 
     # A tally is at risk up to its slot. An entry takes it out again, up to the entry's slot.
-    in_order = arms.rows.take(timeline.order)
-    slot, arm, signed = timeline.slot, in_order.stratum, in_order.weights
+    slot, arm, signed = timeline.slot, timeline.rows.labels, timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
-    observed = totals(arm, signed * in_order.event * weight[slot], arms.groups.size)
+    observed = totals(arm, signed * timeline.rows.event * weight.take(slot), arms.groups.size)
     if layered.marks is not None and arms.rows.marks is not None:
         entries = layered.marks
         position = groups.search(risk.time, entries.stratum, entries.time, "right")
@@ -53,27 +55,29 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
         arm = np.concatenate([arm, arms.rows.marks.stratum[late]])
         signed = np.concatenate([signed, -entries.weights[late]])
 
-    stratum_of_layer = np.empty(groups.count, np.int64)
-    stratum_of_layer[layered.stratum] = rows.stratum
+    first_tallies = Segments.of_ids(timeline.rows.stratum, groups.count).starts
+    stratum_of_layer = rows.stratum[timeline.order[first_tallies]]
     times = Segments(
         groups.offsets[np.searchsorted(stratum_of_layer, np.arange(rows.n_strata + 1))]
     )
-    hypergeometric = weight**2 * d * np.where(n > 1 + 1e-9, (n - d) / (n - 1), 1.0)
-    rank = arms.groups.ranks[arm]
+    rank = arms.groups.ranks.astype(np.int16).take(arm)
     expected = np.zeros(arms.groups.size)
     covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))
-    for place, row in enumerate(covariance):
+
+    def add_arm(place: int) -> None:
         at_risk = groups.sum_onward(totals(slot, signed * (rank == place), groups.size))
-        share = without_residue(at_risk, risk.yet_to_exit) / n
+        deaths, variance, overlap = parallel.elementwise(
+            _arm_terms, at_risk, risk.n_risk, risk.n_event, risk.yet_to_exit, weight
+        )
         if place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
-            overlap = groups.cumsum(hypergeometric * share / n)
-            row -= totals(arm, signed * overlap[slot], arms.groups.size)
+            shared = signed * groups.cumsum(overlap).take(slot)
+            covariance[place] -= totals(arm, shared, arms.groups.size)
         has_arm = arms.groups.lengths > place
         own = arms.groups.starts[has_arm] + place
-        expected[own] = times.sum(weight * d * share)[has_arm]
-        others = without_residue(1 - share, risk.yet_to_exit / n)
-        row[own] = times.sum(hypergeometric * share * others)[has_arm]
+        expected[own] = times.sum(deaths)[has_arm]
+        covariance[place, own] = times.sum(variance)[has_arm]
 
+    parallel.each(add_arm, range(len(covariance)), worthwhile=len(rows) > 2 * BLOCK_ROWS)
     statistic, df = np.full((2, rows.n_strata), np.nan)
     for size in np.unique(arms.groups.lengths[arms.groups.lengths > 1]):
         strata = np.flatnonzero(arms.groups.lengths == size)
@@ -83,6 +87,17 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
             (observed - expected)[members], matrices, expected[members] > 0
         )
     return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
+
+
+def _arm_terms(
+    at_risk: Floats, n: Floats, d: Floats, yet_to_exit: Floats, weight: Floats
+) -> list[Floats]:
+    """At each time: an arm's expected score, its variance, and its covariance with a subject."""
+    share = without_residue(at_risk, yet_to_exit) / n
+    others = without_residue(1 - share, yet_to_exit / n)
+    expected = weight * d * share
+    hypergeometric = weight * expected * np.where(n > 1 + 1e-9, (n - d) / (n - 1), 1.0)
+    return [expected, hypergeometric * others, hypergeometric / n]
 
 
 def _time_weights(risk: RiskSets, weighting: Weighting, rho: float, gamma: float) -> Floats:

@@ -15,7 +15,10 @@ from survsql.count import blocks, codes, grid, intake, parallel
 from survsql.count.keys import sort_order
 from survsql.count.segments import Segments
 from survsql.estimate import ESTIMATORS
-from tests.support import assert_same_table, generated, usual_arguments
+from survsql.estimate.declaration import Labels, Table
+from survsql.estimate.joining import joined
+from tests.support import assert_same_table, generated, small_tables, usual_arguments
+from tests.surfaces.every_surface import expression
 
 # Either side of each width that a packed key can have.
 EDGES = [0, 1, 2, 2**15, 2**30, 2**31 - 1, 2**31, 2**40]
@@ -96,6 +99,29 @@ def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, order
     monkeypatch.setattr(parallel, "_THREAD_ROWS", 100)
     monkeypatch.setattr(parallel, "_CACHE_ROWS", 64)
     assert_same_table(getattr(survsql, name)(rows, **arguments), plain)
+    # An expression joins the blocks' results into lists.
+    assert_same_table(expression(None, name, rows, **arguments), plain)
+
+
+@given(st.lists(st.integers(0, 40), min_size=1, max_size=8), st.integers(0, 100))
+def test_joining_blocks_is_concatenation_however_their_sizes_mislead(sizes, n_tallies):
+    values = np.arange(sum(sizes))
+    tables = [
+        Table(Segments.uniform(1, len(part)), {"x": part / 2, "arm": Labels(part % 3 - 1, "ab")})
+        for part in np.split(values, np.cumsum(sizes)[:-1])
+    ]
+    groups, columns = joined(tables, len(tables), n_tallies)
+    assert groups.lengths.tolist() == sizes
+    assert np.array_equal(columns["x"], values / 2)
+    assert np.array_equal(columns["arm"].codes, values % 3 - 1)
+    assert columns["arm"].names == "ab"
+
+
+@given(small_tables(), st.sampled_from([None, "w"]))
+def test_incidence_from_counts_has_the_variance_of_the_jackknife(rows, weight):
+    arguments = {"time": "t", "event": "why", "by": "g", "weight": weight}
+    jackknife = survsql.cumulative_incidence(rows, **arguments, entry=pl.lit(0.0))
+    assert_same_table(survsql.cumulative_incidence(rows, **arguments), jackknife)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,17 @@
 """Competing risks: the Aalen-Johansen estimate."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from survsql.count import parallel
-from survsql.count.arrays import Floats, totals, without_residue
+from survsql.count.arrays import Flags, Floats, totals, without_residue
 from survsql.count.blocks import BLOCK_ROWS
+from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.count.timeline import Timeline
 from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import survival_errors
 from survsql.estimate.declaration import EST, Labels, Table, estimator
@@ -17,6 +20,9 @@ from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import Readout
 
 MAX_CAUSES = 1_000
+
+# From a cause's incidence, its events at each time, and which tallies those are.
+_Variance = Callable[[Floats, Floats, Flags], Floats]
 
 
 @estimator("cause", "time", "n_risk", "n_event", "incidence", *EST)
@@ -39,14 +45,16 @@ def cumulative_incidence(
         0.375
     """
     del censored  # the count has already told losses from causes
-    influence = Influence(rows, sampling_weights=False)
-    risk, died = influence.risk, influence.rows.event
-    causes, cause_code, cause_rank = _causes_by_stratum(influence.rows)
+    timeline = Timeline(rows)
+    risk, in_order = RiskSets(timeline.counts, rows.marks), timeline.rows
+    causes, cause_code, cause_rank = _causes_by_stratum(in_order)
     survival = risk.survival()
-    mass_per_death = risk.groups.previous(survival, 1.0) / risk.n_risk
-    # A subject's influence on an incidence F(t) is direct(t) - F(t) × overall(t).
-    overall = influence.on_log_survival()
-    overall_square = influence.product(overall, overall)
+    mass_per_death = risk.groups.previous(survival, 1.0)
+    mass_per_death /= risk.n_risk
+    if rows.entry is None:
+        variance_of = _multinomial_variance(risk, mass_per_death)
+    else:
+        variance_of = _jackknife_variance(Influence(timeline, risk), mass_per_death)
 
     readout = Readout(risk, at)
     curves = Segments.of_lengths(causes.spread(readout.groups.lengths))
@@ -57,25 +65,20 @@ def cumulative_incidence(
     def fill(place: int) -> None:
         """The curves of each stratum's first cause, or of its second, and so on."""
         happened = cause_rank == place
-        happened &= died
-        n_event = influence.count(happened)
-        incidence = np.minimum(risk.groups.cumsum(mass_per_death * n_event), 1)
-        direct = influence.process(
-            (mass_per_death, happened, n_event),
-            (influence.per_survivor(incidence), died, risk.n_event),
-        )
-        squares = influence.product(direct, direct) + incidence**2 * overall_square
-        cross = 2 * incidence * influence.product(direct, overall)
+        happened &= in_order.event
+        n_event = timeline.total(happened * in_order.weights)
+        incidence = risk.groups.cumsum(mass_per_death * n_event)
+        np.minimum(incidence, 1, out=incidence)
         values = (
             readout.time,
             n_risk,
             readout.since_previous(n_event),
             readout.read(incidence, 0.0, settled),
-            readout.read(without_residue(squares - cross, np.abs(squares)), 0.0),
+            readout.read(variance_of(incidence, n_event, happened), 0.0),
         )
         has_cause = causes.lengths > place
         wanted = slice(None) if has_cause.all() else readout.groups.spread(has_cause)
-        target = curves.spread(causes.ranks == place)
+        target = curves.rows_of(causes.ranks == place)
         for name, value in zip(names, values, strict=True):
             columns[name][target] = value[wanted]
 
@@ -83,6 +86,50 @@ def cumulative_incidence(
     columns |= _errors(columns["incidence"], columns["variance"], conf_type, conf_level)
     cause = Labels(curves.spread(cause_code), rows.names)
     return Table(Segments(curves.offsets[causes.offsets]), {"cause": cause, **columns})
+
+
+def _jackknife_variance(influence: Influence, mass_per_death: Floats) -> _Variance:
+    """A subject's influence on an incidence F(t) is direct(t) - F(t) × overall(t)."""
+    overall = influence.on_log_survival()
+    overall_square = influence.product(overall, overall)
+
+    def variance(incidence: Floats, n_event: Floats, happened: Flags) -> Floats:
+        direct = influence.process(
+            (mass_per_death, happened, n_event),
+            (influence.per_survivor(incidence), influence.rows.event, influence.risk.n_event),
+        )
+        products = influence.product(direct, direct), influence.product(direct, overall)
+        return _square_of_difference(incidence, *products, overall_square)
+
+    return variance
+
+
+def _multinomial_variance(risk: RiskSets, mass_per_death: Floats) -> _Variance:
+    """The same sums from the counts alone: with no late entry, terms at two times cancel."""
+    greenwood = risk.greenwood_terms()
+    overall_square = risk.groups.cumsum(greenwood)
+
+    def terms(f: Floats, d: Floats, n: Floats, mass: Floats, greenwood: Floats) -> list[Floats]:
+        own = mass * d / n
+        cross = f * greenwood + own
+        return [f * (cross + own) + own * mass * (n - d), cross]
+
+    def variance(incidence: Floats, n_event: Floats, _happened: Flags) -> Floats:
+        arrays = incidence, n_event, risk.n_risk, mass_per_death, greenwood
+        direct_square, cross = map(risk.groups.cumsum, parallel.elementwise(terms, *arrays))
+        return _square_of_difference(incidence, direct_square, cross, overall_square)
+
+    return variance
+
+
+def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
+    """Σ (direct - F × overall)², from the sums of direct², direct × overall and overall²."""
+
+    def square(f: Floats, direct: Floats, cross: Floats, overall: Floats) -> list[Floats]:
+        squares = direct + f**2 * overall
+        return [without_residue(squares - 2 * f * cross, np.abs(squares))]
+
+    return parallel.elementwise(square, incidence, *sums)[0]
 
 
 def _causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
@@ -97,9 +144,9 @@ def _causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
             f"event has {most:,} causes in one stratum, and the limit is {MAX_CAUSES:,}. "
             "Group rare causes together."
         )
-    rank = np.full(parts.groups.size, -1)
+    rank = np.full(parts.groups.size, -1, np.int16)
     rank[kept] = causes.ranks
-    return causes, np.where(is_cause, parts.code, -1)[kept], rank[parts.rows.stratum]
+    return causes, np.where(is_cause, parts.code, -1)[kept], rank.take(parts.rows.stratum)
 
 
 def _errors(incidence: Floats, variance: Floats, conf_type: str, level: float) -> dict[str, Floats]:

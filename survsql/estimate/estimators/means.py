@@ -68,7 +68,7 @@ def life_expectancy(
     groups, areas = ages.groups, ages.areas
     columns = {
         "time": ages.time,
-        "n_alive": areas.risk.at_risk(groups.ids, ages.time, "right"),
+        "n_alive": areas.risk.at_risk(groups.ids, ages.time, "right", ages.position),
         "tau": groups.spread(areas.tau),
         "survival_at_tau": groups.spread(areas.survival_at_tau),
         "life_expectancy": ages.expectancy,
@@ -130,18 +130,18 @@ class _Expectancy:
     def __init__(self, rows: Tallies, at: Times | None, tau: Time | None, tail: Tail) -> None:
         risk = RiskSets.of(rows)
         self.areas = areas = Areas(risk, tau, tail)
-        position = None
         if at is None:
             shown = (risk.time > 0) & (risk.time < risk.groups.spread(areas.tau))
             observed = risk.groups.keep(shown)
             self.groups = Segments.of_lengths(observed.lengths + 1)
             self.time: Floats = np.insert(risk.time[shown], observed.starts, 0.0)
             after_zero = risk.groups.starts + (risk.time[risk.groups.starts] == 0)
-            position = np.insert(np.flatnonzero(shown) + 1, observed.starts, after_zero)
+            self.position = np.insert(np.flatnonzero(shown) + 1, observed.starts, after_zero)
         else:
             self.groups, self.time = repeat_for_strata(rows.n_strata, at)
+            self.position = risk.groups.search(risk.time, self.groups.ids, self.time, "right")
 
-        survival, area, self.area_variance = areas.beyond(self.groups.ids, self.time, position)
+        survival, area, self.area_variance = areas.beyond(self.groups.ids, self.time, self.position)
         ended = self.time >= self.groups.spread(risk.max_time)
         past_tau = self.time > self.groups.spread(areas.tau)
         undefined = ended | past_tau | (survival == 0) | np.isnan(area)

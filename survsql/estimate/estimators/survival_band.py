@@ -1,9 +1,11 @@
 """Bands that cover a whole stretch of the survival curve at once."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from survsql.count import parallel
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimate import critical
@@ -59,7 +61,8 @@ def survival_band(
         bound[banded] = critical.hall_wellner(conf_level, low, high)
         spread = groups.spread(bound) * (1 + n * greenwood) / np.sqrt(n)
 
-    band_low, band_high = probability_limits(np.where(covered, survival, np.nan), spread, conf_type)
+    limits = partial(probability_limits, conf_type=conf_type)
+    band_low, band_high = parallel.elementwise(limits, np.where(covered, survival, np.nan), spread)
     columns = {
         "time": risk.time,
         "survival": survival,
