@@ -48,7 +48,6 @@ def survsql() -> None:
 @click.argument("config", type=click.Path(path_type=Path))
 @click.option("--as-of", metavar="DATE", help="Overrides the file's as_of.")
 @click.option("-o", "--output", metavar="FOLDER", help="Overrides the file's output folder.")
-@click.option(*QUIET.opts, is_flag=True, help=QUIET.help)
 def report(config: Path, as_of: str | None, output: str | None, quiet: bool) -> None:
     """Write the page, tables and manifest that a TOML file describes.
 
@@ -59,6 +58,9 @@ def report(config: Path, as_of: str | None, output: str | None, quiet: bool) -> 
     with progress("writing the report", quiet):
         page = run_report(config, as_of=as_of, output=output)
     click.echo(page)
+
+
+report.params.append(QUIET)
 
 
 @survsql.group(short_help="Print an estimator as plain SQL.")

@@ -30,7 +30,7 @@ def build(config: Config) -> Path:
             tables = {key: stored.estimate(call) for key, call in calls.items()}
             risk_sets = stored.estimate(config.call("risk_set", {}))
             counts = {key: stored.census(call.plan) for key, call in calls.items()}
-            doubts = cautions.about_source(stored, config.analyses, summary.plan)
+            doubts = cautions.about_source(stored, config.analyses, counts)
 
         unit = summary.plan.unit
         manifest = {

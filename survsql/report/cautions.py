@@ -1,12 +1,11 @@
 """Plain warnings about a doubtful source, and about strata whose figures rest on too little."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from survsql.count.dialects import OpenTable
-from survsql.count.plan import Plan
 from survsql.errors import listing
 from survsql.figures import figure, stratum_name
 from survsql.prepare import dates
@@ -22,15 +21,17 @@ _WEEK = dates.microseconds_per("week")
 _REAL_DATES = "BETWEEN -6e16 AND 2.5e17"  # in microseconds; 9999-12-31 and infinity mean "never"
 
 
-def about_source(stored: Stored, analyses: Sequence[Analysis], summary: Plan) -> list[str]:
+def about_source(
+    stored: Stored, analyses: Sequence[Analysis], censuses: Mapping[str, Mapping[str, int]]
+) -> list[str]:
     """What the owner of the job should hear of, and not only the reader of the page."""
-    counts, step, found = stored.census(summary), stored.step, []
+    counts, step, found = censuses["summary"], stored.step, []
     if counts["used"] == 0:
         found.append("No rows were left to analyse. Check the source and as_of.")
     if dropped := counts["dropped"]:
         found.append(f"Invalid rows were dropped ({dropped:,}), which can bias every figure.")
     for analysis in analyses:
-        if (own := stored.census(analysis.call.plan)) != counts:
+        if (own := censuses[analysis.id]) != counts:
             found.append(f"{analysis.title}: {own['dropped']:,} rows were dropped as invalid.")
     if isinstance(step, Spells) and (unseen := step.unseen_kinds(stored.unprepared)):
         found.append(f"The log has no event of the kind {listing(unseen)}. Check the spelling.")
