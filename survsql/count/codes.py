@@ -1,6 +1,5 @@
 """Number the distinct values of columns of any type, in sort order with nulls last."""
 
-import threading
 from collections.abc import Callable, Sequence
 from datetime import date
 from numbers import Number
@@ -12,11 +11,10 @@ import polars as pl
 from survsql.count import parallel
 from survsql.count.arrays import Ints, dense_codes
 from survsql.count.arrow import extremes_of
+from survsql.count.guesses import match
 
 _MANY_ROWS = 100_000
 _SAMPLE_STEP = 23  # a prime, so that values that come round in turn are not missed
-_STEP_ROWS = 1 << 19
-_SLOTS = 1 << 21
 
 
 class Codes(NamedTuple):
@@ -112,34 +110,17 @@ def _encode_by_offset(column: pl.Series, numbers: pl.Series, low: int, high: int
 
 
 def _encode_by_guessing(column: pl.Series) -> Codes:
-    """Guess each row's value from its hash, and look up only the rows where that is wrong.
-
-    The guesses are the values of a sample. Hashing and comparing cost a fraction of a join.
-    """
-    guesses = _distinct(column.gather_every(_SAMPLE_STEP))
-    table = np.zeros(_SLOTS, np.int32)
-    table[_slot(guesses)] = np.arange(len(guesses))
-    of_row = np.empty(len(column), np.int32)
-
-    def guess(step: slice) -> Ints:
-        of_row[step] = table.take(_slot(column[step]))
-        is_wrong = guesses.gather(pl.Series(of_row[step].view(np.uint32))).ne_missing(column[step])
-        return is_wrong.arg_true().to_numpy() + np.int64(step.start)
-
-    # One of polars' own threads must not wait for threads of ours that in turn wait for polars'.
-    may_wait = threading.current_thread() is threading.main_thread()
-    steps = parallel.steps(slice(0, len(column)), _STEP_ROWS)
-    wrong = np.concatenate(parallel.each(guess, steps, worthwhile=may_wait))
+    """Guess that each row holds a value seen in a sample, and look up only the other rows."""
+    guesses = _distinct(glimpse := column.gather_every(_SAMPLE_STEP**2))
+    if len(guesses) * _SAMPLE_STEP > len(glimpse):  # there are likely more
+        guesses = _distinct(column.gather_every(_SAMPLE_STEP))
+    of_row, wrong = match(column, guesses)
     if len(wrong) == 0:
         return Codes(of_row, len(guesses), lambda codes: [guesses.gather(codes)])
     coded = _encode_by_lookup(pl.concat([guesses, column.gather(wrong)]))
     (of_row,) = parallel.elementwise(lambda guessed: [coded.of_row.take(guessed)], of_row)
     of_row[wrong] = coded.of_row[len(guesses) :]
     return coded._replace(of_row=of_row)
-
-
-def _slot(column: pl.Series) -> Ints:
-    return column.hash().to_numpy().view(np.int64) & (_SLOTS - 1)
 
 
 def _distinct(column: pl.Series) -> pl.Series:

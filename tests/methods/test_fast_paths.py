@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import survsql
-from survsql.count import blocks, codes, grid, intake, parallel
+from survsql.count import blocks, codes, grid, guesses, intake, parallel
 from survsql.count.keys import sort_order
 from survsql.count.segments import Segments
 from survsql.estimate import ESTIMATORS
@@ -128,18 +128,20 @@ def test_incidence_from_counts_has_the_variance_of_the_jackknife(rows, weight):
     "values",
     [
         pl.Series([None, "", *(f"a rather long label {n}" for n in range(40))]),
+        pl.Series(["", "\0", "é", "twelve bytes", "twelve bytez", *"abcdefghij"]),
+        pl.Series([*["twelve bytes", "a"] * 600, "twelve bytes!", "twelve bytes?", "b"]),
         pl.Series([None, "b", "a", "c"], dtype=pl.Categorical),
         pl.Series([None, 0.0, -0.0, 2.5, float("nan"), -1e300]),
         pl.Series([None, -(2**63), 5, 2**63 - 1]),
     ],
     ids=lambda values: str(values.dtype),
 )
-@pytest.mark.parametrize("slots", [2, 1 << 10])
-def test_strata_guessed_from_a_sample_are_those_of_a_join(monkeypatch, values, slots):
-    column = values.sample(3_000, with_replacement=True, seed=0)
+@pytest.mark.parametrize("slot_bits", [1, 10])
+def test_strata_guessed_from_a_sample_are_those_of_a_join(monkeypatch, values, slot_bits):
+    column = values.sample(3_000, with_replacement=True, seed=0)[1:]  # a slice has an offset
     plain = codes.encode([column], len(column))
     monkeypatch.setattr(codes, "_MANY_ROWS", 10)
-    monkeypatch.setattr(codes, "_SLOTS", slots)
+    monkeypatch.setattr(guesses, "_SLOT_BITS", slot_bits)
     guessed = codes.encode([column], len(column))
     assert np.array_equal(guessed.of_row, plain.of_row)
     assert guessed.decode(guessed.of_row)[0].equals(column)
