@@ -19,10 +19,8 @@ def collapse(rows: Tallies) -> Tallies:
         return rows
     columns = {name: getattr(rows, name) for name in ("stratum", "label", "layer", "time")}
     axes = {name: values for name, values in columns.items() if values is not None}
-    shape = [
-        rows.n_strata,
-        *(parallel.extremes(values)[1] + 1 for values in list(axes.values())[1:]),
-    ]
+    inner = list(axes.values())[1:]
+    shape = [rows.n_strata, *(parallel.extreme(np.maximum, values) + 1 for values in inner)]
     size = 2 * math.prod(shape)
     if 2 * size > len(rows):
         return rows
@@ -30,9 +28,9 @@ def collapse(rows: Tallies) -> Tallies:
     summed = [rows.weight] if rows.moment is None else [rows.weight, rows.moment]
 
     def cell_of(step: slice) -> Ints:
-        cell: Ints = rows.stratum[step].astype(cell_type)
-        for values, length in zip(list(axes.values())[1:], shape[1:], strict=True):
-            cell *= length
+        cell: Ints = rows.stratum[step]
+        for values, length in zip(inner, shape[1:], strict=True):
+            cell = np.multiply(cell, length, dtype=cell_type, casting="unsafe")
             cell += values[step]
         cell += cell
         cell += rows.event[step]
@@ -43,8 +41,8 @@ def collapse(rows: Tallies) -> Tallies:
     places: dict[str, Any] = {}
     rest: Ints = (cells >> 1).astype(cell_type)
     for name, length in reversed(list(zip(axes, shape, strict=True))):
-        rest, inner = rest // length, rest
-        places[name] = inner - rest * length
+        rest, whole = rest // length, rest
+        places[name] = whole - rest * length  # many times faster than %
     return replace(
         rows,
         event=(cells & 1).astype(np.bool_),

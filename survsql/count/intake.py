@@ -175,7 +175,8 @@ def _floats(frame: pl.DataFrame, name: str) -> Floats | None:
 def _sums(frame: pl.DataFrame, name: str) -> Floats:
     if name not in frame.columns:
         return np.zeros(0)
-    return frame[name].cast(pl.Float64).fill_null(0).to_numpy()
+    sums = frame[name].cast(pl.Float64)
+    return (sums.fill_null(0) if sums.has_nulls() else sums).to_numpy()
 
 
 def _refuse(codes: Numbers, n_rows: Numbers, plan: Plan) -> None:

@@ -21,10 +21,10 @@ class TimeCode:
         self.whole = time.dtype.kind == "i"
         self._offset, self._has_zero = 0, False
         if self.whole:
-            self.bits = parallel.extremes(time)[1].bit_length()
+            self.bits = parallel.extreme(np.maximum, time).bit_length()
             return
         patterns = time.view(np.int64)
-        least, most = parallel.extremes(patterns)
+        least, most = (parallel.extreme(end, patterns) for end in (np.minimum, np.maximum))
         if least <= 0:
             # Zero, of either sign, is far from all others: it takes the code below the least.
             self._has_zero = True

@@ -3,8 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
-from itertools import chain
+from functools import cache, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -83,7 +82,7 @@ def tally(
 
     def add_up(share: slice) -> list[Numbers]:
         sums: list[Any] = [0] * len(weights)
-        for step in steps(share, max(8 * _CACHE_ROWS, 2 * size)) or [share]:
+        for step in steps(share, max(8 * _CACHE_ROWS, 2 * size)):
             cell = cells(step)
             for place, values in enumerate(weights):
                 sums[place] += np.bincount(cell, None if values is None else values[step], size)
@@ -94,14 +93,10 @@ def tally(
     ]
 
 
-def extremes(values: Ints) -> tuple[int, int]:
-    """The least and the greatest, in one pass over memory."""
-
-    def of_share(share: slice) -> list[tuple[Any, Any]]:
-        return [(values[step].min(), values[step].max()) for step in steps(share, 4 * _CACHE_ROWS)]
-
-    least, most = zip(*chain(*each(of_share, shares(len(values)))), strict=True)
-    return int(min(least)), int(max(most))
+def extreme(operation: np.ufunc, values: Ints) -> int:
+    """The least value for `np.minimum`, the greatest for `np.maximum`."""
+    parts = each(lambda share: operation.reduce(values[share]), shares(len(values)))
+    return int(operation.reduce(parts))
 
 
 def together(*tasks: Callable[[], Result], rows: int) -> list[Result]:
@@ -119,9 +114,10 @@ def sort(keys: Numbers) -> None:
     each(np.ndarray.sort, [keys[:middle], keys[middle:]])
 
 
+@cache
 def _reuse_freed_memory() -> None:
     """Keep each block's temporaries from being returned to the system and faulted in again.
 
-    glibc holds on to twice the largest allocation that it has freed, up to 64 MiB.
+    glibc holds on to twice the largest allocation that it has ever freed, up to 64 MiB.
     """
     np.empty(31 << 20, np.uint8)

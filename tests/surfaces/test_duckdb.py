@@ -130,6 +130,22 @@ def test_the_table_may_be_a_cte_a_file_or_a_stream(con, tmp_path):
         assert_same_table(con.sql(query).pl(), CURVES)
 
 
+@pytest.mark.parametrize("after", ["LIMIT 30", "WHERE g = 0 LIMIT 30", "ORDER BY ALL LIMIT 30"])
+def test_a_limit_does_not_make_a_macro_read_its_table_twice(con, after):
+    con.register("stream", ROWS.to_arrow().to_reader(50))
+    con.execute("CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS x > 9")
+    first = con.sql(f"FROM kaplan_meier(stream, t, e, by := ['g']) {after}").pl()
+    assert_same_table(first, (CURVES.filter(g=0) if "g = 0" in after else CURVES).head(30))
+
+
+def test_columns_may_have_the_names_of_the_inner_macros_parameters(con):
+    rows = ROWS.select(labels="g", fields=0, checked=1, strata=2, plain="t", paired="e")
+    con.register("subs", rows.to_arrow())
+    strata = rows.columns[:4]
+    curves = con.sql(f"FROM kaplan_meier(subs, plain, paired, by := {strata})").pl()
+    assert_same_table(curves, survsql.kaplan_meier(rows, "plain", "paired", by=strata))
+
+
 def test_filters_on_the_result_do_not_change_it(con):
     con.register("subs", ROWS.rename({"t": "time"}).to_arrow())
     late = con.sql("FROM kaplan_meier(subs, time, e, by := ['g']) WHERE time > 9 AND g = 1").pl()
