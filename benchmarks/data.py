@@ -37,6 +37,7 @@ def generate(shape: Shape, rows: int, extras: bool = False) -> pl.DataFrame:
         return frame
     return frame.with_columns(
         text=pl.format("segment {}", "g"),
+        long_text=pl.format("customer segment {}", "g"),
         major=pl.col("g") // 10,
         minor=pl.col("g") % 10,
         skewed=(random.random(rows) ** 8 * shape.strata).astype(np.int32),

@@ -75,6 +75,7 @@ def variants() -> None:
     """Other inputs and surfaces, as multiples of the plain case."""
     changes: dict[str, dict[str, Any]] = {
         "text": {"by": "text"},
+        "long text": {"by": "long_text"},
         "two columns": {"by": ["major", "minor"]},
         "skewed": {"by": "skewed"},
         "weights": {"weight": "w"},
@@ -101,16 +102,17 @@ def variants() -> None:
                 else best_of(partial(run, **plain | change))
                 for change in changes.values()
             ]
-            yield [
-                shape,
-                *(
-                    "" if cost is None else f"{cost / base:.1f}x"
-                    for cost in [*costs, best_of(grouped)]
-                ),
-            ]
+            costs.append(best_of(grouped))
+            if in_sql:
+                costs.append(best_of(partial(run, **plain, time="t * 2")))
+            yield [shape, *("" if cost is None else f"{cost / base:.1f}x" for cost in costs)]
 
     print_table("Cost over the plain case: polars", ["shape", *changes, "expression"], rows(False))
-    print_table("Cost over the plain case: DuckDB", ["shape", *changes, "aggregate"], rows(True))
+    print_table(
+        "Cost over the plain case: DuckDB",
+        ["shape", *changes, "aggregate", "computed time"],
+        rows(True),
+    )
 
 
 def estimators() -> None:
@@ -193,9 +195,9 @@ def overheads() -> None:
     )
 
 
-def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, **columns: str) -> Any:
+def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **columns: str) -> Any:
     named = "".join(f", {role} := {column}" for role, column in columns.items())
-    return con.sql(f"FROM kaplan_meier(rows, t, e, by := {by!r}{named})").to_arrow_table()
+    return con.sql(f"FROM kaplan_meier(rows, {time}, e, by := {by!r}{named})").to_arrow_table()
 
 
 def _estimate(name: str, frame: Any, shape: Shape) -> Any:
