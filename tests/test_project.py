@@ -12,8 +12,8 @@ import survsql
 from scripts.generate import generated
 from survsql.cli.commands import survsql as command
 from survsql.estimate import ESTIMATORS
-from survsql.estimate.run import result_schema
 from survsql.report.config import KEYS
+from survsql.surface.results import arrow_schema
 from tests.support import ROOT, needs
 
 LAYERS = [
@@ -40,7 +40,7 @@ def interface(con):
     for name, estimator in sorted(ESTIMATORS.items()):
         yield f"expr {name}{signature(getattr(survsql.expr, name))}"
         yield f"columns {name}: " + ", ".join(
-            f"{c.name} {c.type}" for c in result_schema(estimator)
+            f"{c.name} {c.type}" for c in arrow_schema(estimator.columns)
         )
         for option in filter(estimator.choices, estimator.options):
             yield f"choices {name} {option}: {', '.join(estimator.choices(option))}"

@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CACHE_ROWS = 1 << 16  # temporaries of this length stay in a core's cache
-_THREAD_ROWS = 1 << 20  # shorter arrays do not repay starting threads
+_THREAD_ROWS = 1 << 20
 
 
 def thread_count() -> int:
@@ -47,9 +47,14 @@ def each(
     return list(stream(function, items, worthwhile))
 
 
+def is_long(length: int) -> bool:
+    """Whether work on an array of this length repays starting threads."""
+    return length > _THREAD_ROWS
+
+
 def shares(length: int) -> list[slice]:
     """One slice of an array for each thread that is worth starting."""
-    count = thread_count() if length > _THREAD_ROWS else 1
+    count = thread_count() if is_long(length) else 1
     return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
 
 
@@ -61,7 +66,7 @@ def steps(share: slice, rows: int | None = None) -> list[slice]:
 def elementwise(function: Callable[..., Sequence[Any]], *arrays: Numbers) -> Sequence[Numbers]:
     """Apply a row-by-row formula in cache-sized steps. It returns several arrays."""
     length = len(arrays[0])
-    if length <= _THREAD_ROWS:
+    if not is_long(length):
         return function(*arrays)
     outputs = [np.empty(length, part.dtype) for part in function(*(array[:1] for array in arrays))]
 
@@ -101,7 +106,7 @@ def extreme(operation: np.ufunc, values: Ints) -> int:
 
 def together(*tasks: Callable[[], Result], rows: int) -> list[Result]:
     """Run tasks that are independent, each on arrays of about this many rows."""
-    return each(lambda task: task(), tasks, worthwhile=rows > _THREAD_ROWS)
+    return each(lambda task: task(), tasks, worthwhile=is_long(rows))
 
 
 def sort(keys: Numbers) -> None:

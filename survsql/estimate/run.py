@@ -1,18 +1,17 @@
-"""Run an estimator over blocks of strata, and hand the result over as Arrow."""
+"""Run an estimator over blocks of strata."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from survsql.count import grid, parallel
 from survsql.count.arrays import Ints
 from survsql.count.bins import MAX_INTERVALS
 from survsql.count.blocks import Blocks
+from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import TEXT_COLUMNS, Estimator, Labels, Options, Table
+from survsql.estimate.declaration import Estimator, Options, Table
 from survsql.estimate.joining import joined
 
 MAX_REQUESTED_ROWS = 100_000_000
@@ -20,42 +19,29 @@ MAX_REQUESTED_ROWS = 100_000_000
 
 class Result(NamedTuple):
     lengths: Ints  # the number of result rows of each stratum; 0 if it had no usable input
-    table: pa.Table
-
-
-def result_schema(estimator: Estimator) -> pa.Schema:
-    return pa.schema(
-        (name, pa.string() if name in TEXT_COLUMNS else pa.float64()) for name in estimator.columns
-    )
+    columns: dict[str, list[Any]]  # in order, each as the pieces that the blocks gave
 
 
 def run(
     estimator: Estimator, options: Options, rows: Tallies, in_one_piece: bool = False
 ) -> Result:
-    """The table has a chunk for each block, unless it is wanted `in_one_piece`, as for lists."""
-    schema = result_schema(estimator)
     lengths = np.zeros(rows.n_strata, np.int64)
     if len(rows) == 0:
-        return Result(lengths, schema.empty_table())
+        return Result(lengths, {name: [] for name in estimator.columns})
     blocks = Blocks(rows.with_marks(grid.collapse))
     _check_size(estimator, options, rows, int(blocks.present.sum()))
 
     def compute(block: int) -> Table:
-        return estimator.compute(blocks[block], **options)
+        groups, columns = estimator.compute(blocks[block], **options)
+        return Table(Segments(groups.offsets), columns)  # without the arrays that groups cached
 
-    def as_batch(table: Table) -> tuple[Ints, pa.RecordBatch]:
-        conversions = (partial(_to_arrow, table.columns[name]) for name in estimator.columns)
-        arrays = parallel.together(*conversions, rows=table.groups.size)
-        return table.groups.lengths, pa.RecordBatch.from_arrays(arrays, schema=schema)
-
-    numbers = range(len(blocks))
-    if in_one_piece and len(blocks) > 1:
-        pieces = [as_batch(joined(parallel.stream(compute, numbers), len(blocks), len(rows)))]
-    else:
-        pieces = parallel.each(lambda block: as_batch(compute(block)), numbers)
-    block_lengths, batches = zip(*pieces, strict=True)
-    lengths[blocks.present] = np.concatenate(block_lengths)
-    return Result(lengths, pa.Table.from_batches(batches))
+    computed = parallel.stream(compute, range(len(blocks)))
+    must_join = in_one_piece and len(blocks) > 1
+    tables = [joined(computed, len(blocks), len(rows))] if must_join else list(computed)
+    lengths[blocks.present] = np.concatenate([table.groups.lengths for table in tables])
+    return Result(
+        lengths, {name: [table.columns[name] for table in tables] for name in estimator.columns}
+    )
 
 
 def check_arms(estimator: Estimator, options: Options, rows: Tallies) -> None:
@@ -83,13 +69,3 @@ def _check_size(estimator: Estimator, options: Options, rows: Tallies, n_strata:
                 f"{name} asks for {per_stratum:,} rows in each of {n_strata:,} strata, and the "
                 f"limit is {MAX_REQUESTED_ROWS:,} in all. Ask for fewer times or fewer strata."
             )
-
-
-def _to_arrow(column: Any) -> pa.Array:
-    if isinstance(column, Labels):
-        codes = pa.array(column.codes, pa.int64(), mask=column.codes < 0)
-        return pa.array(column.names, pa.string()).take(codes)
-    values = np.ascontiguousarray(column, np.float64)
-    defined = values == values
-    validity = None if defined.all() else pa.py_buffer(np.packbits(defined, bitorder="little"))
-    return pa.Array.from_buffers(pa.float64(), len(values), [validity, pa.py_buffer(values)])

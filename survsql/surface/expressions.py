@@ -8,11 +8,10 @@ import polars as pl
 
 from survsql.count.segments import Segments
 from survsql.estimate.declaration import Estimator
-from survsql.estimate.run import result_schema
 from survsql.surface.arguments import arguments, signature
 from survsql.surface.call import Call
-from survsql.surface.lists import as_lists
 from survsql.surface.python import bind, described
+from survsql.surface.results import as_lists, as_polars, polars_schema
 
 
 def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
@@ -40,7 +39,7 @@ def expression_doc(estimator: Estimator) -> str:
 
 
 def _expression(call: Call) -> pl.Expr:
-    row = pl.Struct(pl.DataFrame(result_schema(call.estimator).empty_table()).schema)
+    row = pl.Struct(polars_schema(call.estimator.columns))
     one_row = call.estimator.one_row
 
     def estimate(groups: pl.Series) -> pl.Series:
@@ -51,7 +50,7 @@ def _expression(call: Call) -> pl.Expr:
         result = call.estimate(
             flat.struct.unnest(), strata.ids, len(groups), every_stratum=False, in_one_piece=True
         )
-        lists = pl.Series(as_lists(result))
+        lists = pl.Series(as_lists(result, as_polars(result).to_arrow()))
         return lists.list.first() if one_row else lists
 
     # Once imploded, each element is a whole group. That makes the function elementwise,

@@ -12,8 +12,9 @@ from survsql.count.arrays import Ints
 from survsql.count.arrow import to_polars
 from survsql.count.codes import Codes, encode
 from survsql.errors import SurvsqlError, missing_column
-from survsql.estimate.run import Result, result_schema
+from survsql.estimate.run import Result
 from survsql.surface.call import Call
+from survsql.surface.results import as_arrow, as_polars, polars_schema
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,11 +31,10 @@ def from_lazy(frame: pl.LazyFrame, call: Call) -> pl.LazyFrame:
         name: types[working]
         for name, working in zip(call.strata, call.plan.strata_names, strict=True)
     }
-    estimates = pl.DataFrame(result_schema(call.estimator).empty_table()).schema
     # A filter or slice of the result must not reach the counts, where it would change them.
     return polars_scan.count(rows, call.plan).map_batches(
         lambda counts: from_inputs(counts, call),
-        schema={**strata, **estimates},
+        schema={**strata, **polars_schema(call.estimator.columns)},
         predicate_pushdown=False,
         projection_pushdown=False,
         slice_pushdown=False,
@@ -46,13 +46,11 @@ def from_inputs(frame: pl.DataFrame, call: Call) -> pl.DataFrame:
     """From rows or counts under working names."""
     codes, result = _estimate(frame, call)
     shown = np.flatnonzero(result.lengths)
-    estimates = pl.from_arrow(result.table, rechunk=False)
-    assert isinstance(estimates, pl.DataFrame)
     strata = [
         _repeated(values, result.lengths[shown]).alias(name)
         for name, values in zip(call.strata, codes.decode(shown), strict=True)
     ]
-    return pl.DataFrame([*strata, *estimates])
+    return pl.DataFrame([*strata, *as_polars(result)])
 
 
 def _repeated(values: pl.Series, times: Ints) -> pl.Series:
@@ -75,7 +73,7 @@ def from_arrow_inputs(
     """From rows or counts under working names. Strata keep their Arrow types."""
     frame = to_polars(dict(zip(table.column_names, table.columns, strict=True)), enums)
     codes, result = _estimate(frame, call, every_stratum)
-    estimates = result.table
+    estimates = as_arrow(result)
     if call.strata:
         examples, place = _example_rows(codes, result)
         for name, working in reversed(list(zip(call.strata, call.plan.strata_names, strict=True))):
@@ -90,7 +88,7 @@ def from_pandas(frame: "pd.DataFrame", call: Call) -> "pd.DataFrame":
         for role, name, source in call.plan.inputs()
     }
     codes, result = _estimate(pandas_to_polars(series), call)
-    estimates = result.table.to_pandas()
+    estimates = as_arrow(result).to_pandas()
     if call.strata:
         examples, place = _example_rows(codes, result)
         for at, (name, working) in enumerate(zip(call.strata, call.plan.strata_names, strict=True)):

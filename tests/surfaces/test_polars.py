@@ -12,7 +12,7 @@ import pytest
 import survsql
 from survsql.count import polars_scan
 from survsql.estimate import ESTIMATORS
-from tests.support import assert_close, assert_same_table, awkward, generated, usual_arguments
+from tests.support import ROOT, assert_close, assert_same_table, awkward, generated, usual_arguments
 
 ROWS = generated(500)
 engines = pytest.mark.parametrize("engine", ["in-memory", "streaming"])
@@ -146,3 +146,20 @@ def test_a_group_that_a_filter_empties_has_no_estimate():
     result = ROWS.group_by("g").agg(late.surv.survival_summary(), late.surv.risk_set()).sort("g")
     assert result["survival_summary"].is_null().to_list() == [True, False, True]
     assert (result["risk_set"].list.len() > 0).to_list() == [False, True, False]
+
+
+def test_a_result_in_several_chunks_can_be_pickled():
+    """In a process of its own, since the fault is a deadlock."""
+    program = """if True:
+        import pickle, survsql
+        from tests.support import generated
+        rows = generated(1_200_000, strata=20_000, whole=False)
+        for result in (
+            survsql.kaplan_meier(rows, "t", "e", by="g"),
+            survsql.cumulative_incidence(rows.lazy(), "t", "why", by="g").collect(),
+            rows.group_by("g").agg(survsql.expr.kaplan_meier("t", "e")),
+            rows.group_by("site").agg(survsql.expr.cumulative_incidence("t", "why")),
+        ):
+            print(pickle.loads(pickle.dumps(result)).equals(result))"""
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, timeout=120)
+    assert printed.split() == [b"True"] * 4

@@ -18,7 +18,7 @@ from survsql.count.tallies import Tallies, narrowed
 from survsql.estimate import ESTIMATORS, run
 from survsql.estimate.declaration import Estimator
 from survsql.surface.call import ROLES, Call
-from survsql.surface.lists import as_lists
+from survsql.surface.results import as_arrow, as_lists
 from survsql.units import SECONDS
 
 _OPTIONAL = (ENTRY, WEIGHT, LAYER_PREFIX, ARM)
@@ -80,7 +80,8 @@ def _estimate(
         frame = frame.rename({working_name("event"): CAUSE})
     rows = take_in(frame, _strata(tallies).ids, len(tallies), call.plan)
     rows = rows.with_marks(lambda part: _with_singles(part, exits if part is rows else entries))
-    return as_lists(run.run(estimator, call.options, rows, in_one_piece=True))
+    result = run.run(estimator, call.options, rows, in_one_piece=True)
+    return as_lists(result, as_arrow(result))
 
 
 def _roles_of_counts(estimator: Estimator, counts: pl.DataFrame) -> set[str]:
