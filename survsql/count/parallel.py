@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,13 +32,16 @@ def stream(
         with np.errstate(all="ignore"):
             return function(item)
 
+    def primed(item: Item) -> Result:
+        _prime_heap()
+        return quietly(item)
+
     if not worthwhile or len(items) < 2 or thread_count() < 2:
         yield from map(quietly, items)
         return
-    _reuse_freed_memory()
     # A pool per call survives a fork and cannot deadlock when calls nest.
     with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
-        yield from pool.map(quietly, items)
+        yield from pool.map(primed, items)
 
 
 def each(
@@ -119,10 +122,10 @@ def sort(keys: Numbers) -> None:
     each(np.ndarray.sort, [keys[:middle], keys[middle:]])
 
 
-@cache
-def _reuse_freed_memory() -> None:
-    """Keep each block's temporaries from being returned to the system and faulted in again.
+def _prime_heap() -> None:
+    """Spare a thread's temporaries and results most of their page faults, on Linux.
 
-    glibc holds on to twice the largest allocation that it has ever freed, up to 64 MiB.
+    NumPy asks for huge pages only for a large array, and smaller ones then take its place. glibc
+    also keeps free memory up to twice the largest allocation below 32 MiB that it has seen freed.
     """
     np.empty(31 << 20, np.uint8)

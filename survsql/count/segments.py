@@ -113,7 +113,7 @@ class Segments:
     def search(self, values: Floats, segment: Ints, wanted: Numbers, side: Side) -> Ints:
         """`np.searchsorted` of each wanted value within its own segment of `values`."""
         if self.count == 1:
-            return parallel.elementwise(lambda part: [values.searchsorted(part, side)], wanted)[0]
+            return parallel.elementwise(lambda part: [_search(values, part, side)], wanted)[0]
         if not self._worth_a_loop or np.any(segment[1:] < segment[:-1]):
             return np.searchsorted(_pairs(self.ids, values), _pairs(segment, wanted), side)
         position = np.empty(len(wanted), np.int64)
@@ -167,6 +167,15 @@ class Segments:
         edges = [*layout.starts[firsts].tolist(), layout.size]
         matrices = list(zip(edges, edges[1:], distinct.tolist(), strict=False))
         return np.arange(self.size) + self.spread(first_cell - self.starts), matrices
+
+
+def _search(values: Floats, wanted: Numbers, side: Side) -> Ints:
+    """Wanted values that lie close together need only a stretch that fits the cache."""
+    if len(wanted) < 2:
+        return values.searchsorted(wanted, side)
+    low, high = values.searchsorted([wanted.min(), wanted.max()], side)
+    position: Ints = values[low:high].searchsorted(wanted, side) + low
+    return position
 
 
 def _pairs(segment: Ints, values: Numbers) -> Numbers:
