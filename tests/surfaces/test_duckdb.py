@@ -139,7 +139,7 @@ def test_a_limit_does_not_make_a_macro_read_its_table_twice(con, after):
 
 
 def test_columns_may_have_the_names_of_the_inner_macros_parameters(con):
-    rows = ROWS.select(labels="g", fields=0, checked=1, strata=2, plain="t", paired="e")
+    rows = ROWS.select(labels="g", fields=0, checked=1, mark=2, plain="t", paired="e")
     con.register("subs", rows.to_arrow())
     strata = rows.columns[:4]
     curves = con.sql(f"FROM kaplan_meier(subs, plain, paired, by := {strata})").pl()

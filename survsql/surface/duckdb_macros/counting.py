@@ -91,8 +91,8 @@ class Counter(NamedTuple):
         plain = "false" if self.roles else f"NOT ({detailed})"
         return f"""{self.name}({", ".join(parameters)}) AS TABLE
 WITH __rows AS (
-    SELECT *, {checked_time(self._interval(TIME, is_exit=True), "__valid", holds)} AS __key,
-        {self._interval(mark, is_exit=False)} AS __mark
+    SELECT * EXCLUDE (__given_event, __given_weight, __no_entry),
+        {checked_time(self._interval(TIME, is_exit=True), "__valid", holds)} AS __key
     FROM (
         SELECT COLUMNS(strata || {text_list(inputs)}), {_valid(holds)} AS __valid
         FROM (SELECT *, {selected} FROM query_table(tbl))
@@ -100,7 +100,7 @@ WITH __rows AS (
 )
 FROM __survsql_tally(
     '__rows', strata, {text_list([*labels, *spelling])}, {exit_keys}, {fields},
-    paired, {has_mark}, {plain}
+    {self._interval(mark, is_exit=False)}, {has_mark}, paired, {plain}
 )"""
 
     def _own_parameters(self) -> list[str]:

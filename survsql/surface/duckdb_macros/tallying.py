@@ -40,14 +40,17 @@ _EXITS = _tallied(
     },
 )
 _MARKS = _tallied(
-    "(SELECT * REPLACE (__mark AS __key) FROM query_table(checked))",
+    "(SELECT * REPLACE (mark AS __key) FROM query_table(checked))",
     "has_mark AND __valid",
     "strata || labels",
     {MARKS: WEIGHT, MOMENT: f"{WEIGHT} * {ENTRY}"},
 )
 
-TALLY = f"""__survsql_tally(checked, strata, labels, exit_keys, fields, paired, has_mark, plain)
-AS TABLE
+# `checked` names the rows. The next four list columns: the keys of every tally (strata and labels),
+# further keys of exits, and further fields of a tally. Only `plain` tallies may be bare times.
+TALLY = f"""__survsql_tally(
+    checked, strata, labels, exit_keys, fields, mark, has_mark, paired, plain
+) AS TABLE
 SELECT COLUMNS(strata || ['__all']),
     list(__tally) FILTER (NOT (__one_exit OR __one_entry)) AS __tallies,
     list({TIME} * (1 - 2 * {EVENTS})) FILTER (__one_exit) AS __exits,
