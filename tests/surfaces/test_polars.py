@@ -160,6 +160,10 @@ def test_a_result_in_several_chunks_can_be_pickled():
             rows.group_by("g").agg(survsql.expr.kaplan_meier("t", "e")),
             rows.group_by("site").agg(survsql.expr.cumulative_incidence("t", "why")),
         ):
-            print(pickle.loads(pickle.dumps(result)).equals(result))"""
+            copy = pickle.loads(pickle.dumps(result))
+            if result.width == 2:  # polars 1 takes minutes to compare long lists of structs
+                name = result.columns[1]
+                copy, result = (frame.explode(name).unnest(name) for frame in (copy, result))
+            print(copy.equals(result))"""
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, timeout=120)
     assert printed.split() == [b"True"] * 4
