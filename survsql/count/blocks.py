@@ -74,6 +74,11 @@ class Blocks:
         return parallel.each(arrange, parallel.steps(slice(0, len(part)), piece_rows))
 
 
+def is_oversized(block: Tallies) -> bool:
+    """Whether one long stratum fills the block, so that its arms or causes repay threads."""
+    return len(block) > 2 * BLOCK_ROWS
+
+
 def _sizes(rows: Tallies) -> Ints:
     if rows.n_strata == 1:
         return np.array([len(rows)])

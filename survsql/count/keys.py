@@ -47,11 +47,11 @@ class TimeCode:
         return time
 
 
-def sort_order(stratum: Ints, n_strata: int, time: Numbers) -> Ints:
+def sort_order(stratum: Ints, n_strata: int, time: Numbers, known: TimeCode | None = None) -> Ints:
     """As `np.lexsort((time, stratum))`: sort stratum, leading time bits and row as one key."""
     row_bits = (len(time) - 1).bit_length()
     time_bits = _KEY_BITS - row_bits - (n_strata - 1).bit_length()
-    code = TimeCode(time)
+    code = known or TimeCode(time)
     lost_bits = max(code.bits - time_bits, 0)
 
     def pack(stratum: Ints, time: Numbers, row: Ints) -> list[Ints]:

@@ -32,14 +32,14 @@ def count(rows: Tallies) -> Counts:
         return _count_on_grid(rows, code.bits)
     if rows.weight is None and rows.n_strata << (code.bits + 1) <= KEY_LIMIT:
         return _count_packed(rows, code)
-    return Timeline(rows).counts
+    return Timeline(rows, code).counts
 
 
 class Timeline:
     """The general route: it keeps track of where each tally went."""
 
-    def __init__(self, rows: Tallies) -> None:
-        self.order = sort_order(rows.stratum, rows.n_strata, rows.time)
+    def __init__(self, rows: Tallies, code: TimeCode | None = None) -> None:
+        self.order = sort_order(rows.stratum, rows.n_strata, rows.time, code)
         self.rows = rows = rows.take(self.order)
         strata = Segments.of_ids(rows.stratum, rows.n_strata)
         self._fresh = np.append(True, rows.time[1:] != rows.time[:-1])
@@ -72,8 +72,9 @@ def _count_on_grid(rows: Tallies, time_bits: int) -> Counts:
     """Whole times that nearly fill their range need no sorting."""
     cell = np.left_shift(rows.stratum, time_bits, dtype=np.int64)
     cell += rows.time
-    size, died = rows.n_strata << time_bits, rows.event * rows.weights
-    n_event, n_censor = totals(cell, died, size), totals(cell, rows.weights - died, size)
+    size, weight = rows.n_strata << time_bits, rows.weights
+    died = rows.event * weight
+    n_event, n_censor = totals(cell, died, size), totals(cell, weight - died, size)
     n_exit = n_event + n_censor
     cells = np.flatnonzero(n_exit != 0)
     groups = Segments.of_ids(cells >> time_bits, rows.n_strata)

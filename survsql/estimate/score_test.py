@@ -7,7 +7,7 @@ import numpy as np
 
 from survsql.count import parallel
 from survsql.count.arrays import Floats, Ints, totals, without_residue
-from survsql.count.blocks import BLOCK_ROWS
+from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Split, Tallies
@@ -77,7 +77,7 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
         expected[own] = times.sum(deaths)[has_arm]
         covariance[place, own] = times.sum(variance)[has_arm]
 
-    parallel.each(add_arm, range(len(covariance)), worthwhile=len(rows) > 2 * BLOCK_ROWS)
+    parallel.each(add_arm, range(len(covariance)), worthwhile=is_oversized(rows))
     statistic, df = np.full((2, rows.n_strata), np.nan)
     for size in np.unique(arms.groups.lengths[arms.groups.lengths > 1]):
         strata = np.flatnonzero(arms.groups.lengths == size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from survsql.count import parallel
 from survsql.count.arrays import Flags, Floats, totals, without_residue
-from survsql.count.blocks import BLOCK_ROWS
+from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
@@ -82,7 +82,7 @@ def cumulative_incidence(
         for name, value in zip(names, values, strict=True):
             columns[name][target] = value[wanted]
 
-    parallel.each(fill, range(causes.lengths.max()), worthwhile=len(rows) > 2 * BLOCK_ROWS)
+    parallel.each(fill, range(causes.lengths.max()), worthwhile=is_oversized(rows))
     columns |= _errors(columns["incidence"], columns["variance"], conf_type, conf_level)
     cause = Labels(curves.spread(cause_code), rows.names)
     return Table(Segments(curves.offsets[causes.offsets]), {"cause": cause, **columns})

@@ -69,9 +69,7 @@ def _estimate(
     )
     roles = {role for role in ROLES if working_name(role) in frame.columns}
     if counted:
-        roles = _roles_of_counts(estimator, frame)
-    if entries.null_count < len(entries):
-        roles.add("entry")
+        roles = _roles_of_counts(estimator, frame, entries)
     given = {name: _plain(value) for name, value in options.as_py().items()}
     given["by"] = [name.lower() for name in given.get("by", ())]  # SQL does not tell Time from time
     # The columns' own names are not known here, so an expression stands in for each.
@@ -84,7 +82,7 @@ def _estimate(
     return as_lists(result, as_arrow(result))
 
 
-def _roles_of_counts(estimator: Estimator, counts: pl.DataFrame) -> set[str]:
+def _roles_of_counts(estimator: Estimator, counts: pl.DataFrame, entries: Any) -> set[str]:
     roles = {"time", "event", *estimator.inputs} - {"stratify", "arm"}
     if ARM in counts.columns:
         roles.add("arm")
@@ -92,7 +90,7 @@ def _roles_of_counts(estimator: Estimator, counts: pl.DataFrame) -> set[str]:
         entered = counts[ENTRY].null_count() < len(counts)
     else:
         entered = bool((counts[MARKS] > 0).any())
-    return roles | {"entry"} if entered else roles
+    return roles | {"entry"} if entered or entries.null_count < len(entries) else roles
 
 
 def _strata(lists: Any) -> Segments:
