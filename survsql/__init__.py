@@ -2,7 +2,7 @@
 
 from survsql import expr, functions
 from survsql.charts import plot
-from survsql.errors import SurvsqlError
+from survsql.errors import SurvsqlError, SurvsqlWarning
 from survsql.functions import *  # noqa: F403
 from survsql.report import run_report
 from survsql.sources import File, Postgres
@@ -15,6 +15,7 @@ __all__ = [
     "File",
     "Postgres",
     "SurvsqlError",
+    "SurvsqlWarning",
     "__version__",
     "durations",
     "expr",

@@ -2,13 +2,19 @@
 
 import difflib
 import importlib
-import warnings
+import re
 from collections.abc import Iterable
 from types import ModuleType
+
+_SCHEME = r"\w\w://?"  # as a path, a URL loses a slash
 
 
 class SurvsqlError(ValueError):
     """Bad input. The message names the cause and the way out."""
+
+    def __init__(self, message: str = "", *more: object) -> None:
+        # Messages repeat what the user gave, and that can be a URL in any argument.
+        super().__init__(without_secrets(str(message)), *more)
 
 
 class SourceError(SurvsqlError):
@@ -24,11 +30,15 @@ class BusyError(SurvsqlError):
 
 
 class SurvsqlWarning(UserWarning):
-    """Input that is allowed, but is more often a mistake."""
+    """Input that is allowed, but is more often a mistake. The message names the way out."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, SurvsqlWarning, stacklevel=2)
+def without_secrets(text: str) -> str:
+    """With the login and the query of any URL hidden, and any password that is named as one."""
+    # A password may hold any character, even a space, so the login runs to the last @.
+    text = re.sub(rf"({_SCHEME})(?:[^\s/@]*:.*|[^\s/]*)@", r"\1***@", text)
+    text = re.sub(rf"({_SCHEME}[^\s?]*\?)[^\s'\"]+", r"\1***", text)
+    return re.sub(r"(?i)((?:password|pwd)\s*=\s*)('[^']*'|\S+)", r"\1***", text)
 
 
 def rows_phrase(count: int | None) -> str:

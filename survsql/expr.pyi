@@ -23,6 +23,7 @@ def compare_survival(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
 
@@ -42,6 +43,7 @@ def compare_restricted_mean(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
 
@@ -60,6 +62,7 @@ def cumulative_incidence(
     weight: Column | None = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The chance of having left for each cause by each time, when causes compete.
 
@@ -76,6 +79,7 @@ def risk_set(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The numbers at risk, dying and lost at each distinct time.
 
@@ -96,6 +100,7 @@ def kaplan_meier(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The chance to survive beyond each time, by the product-limit estimate.
 
@@ -114,6 +119,7 @@ def survival_quantile(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The time by which each share of the subjects has had the event.
 
@@ -131,6 +137,7 @@ def survival_summary(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """One row per stratum: counts, event rate, median survival and median follow-up.
 
@@ -160,6 +167,7 @@ def life_table(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """Survival, hazard and life expectancy by interval, from rows or from counts.
 
@@ -180,6 +188,7 @@ def logrank_test(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """A chi-square test that all arms have the same hazard.
 
@@ -201,6 +210,7 @@ def pairwise_logrank(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
 
@@ -220,6 +230,7 @@ def restricted_mean(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
 
@@ -239,6 +250,7 @@ def life_expectancy(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The mean time left, up to tau, for those who have survived beyond each time.
 
@@ -256,6 +268,7 @@ def life_expectancy_covariance(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The covariance of the estimated life expectancy between each pair of times.
 
@@ -273,6 +286,7 @@ def life_expectancy_band(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """A band that covers the whole life expectancy curve at once.
 
@@ -293,6 +307,7 @@ def nelson_aalen(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The cumulative hazard: the sum of deaths over number at risk, up to each time.
 
@@ -313,6 +328,7 @@ def nelson_aalen_survival(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
 
@@ -329,6 +345,7 @@ def survival_covariance(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The covariance of the Kaplan-Meier estimate between each pair of times.
 
@@ -345,6 +362,7 @@ def effective_sample_size(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """How many subjects, with no losses, would estimate survival as precisely.
 
@@ -360,6 +378,7 @@ def redistributed_mass(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The probability on each death time once losses pass theirs on to later subjects.
 
@@ -379,6 +398,7 @@ def reduced_sample(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The share still alive among those who could have been followed that long.
 
@@ -397,6 +417,7 @@ def reduced_sample_mean(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """The area under the reduced-sample curve up to tau.
 
@@ -416,6 +437,7 @@ def survival_band(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> pl.Expr:
     """A band that covers the Kaplan-Meier curve at all times in a range jointly.
 

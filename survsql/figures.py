@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 from survsql.count.codes import text_of
+from survsql.errors import rows_phrase
 
 
 def stratum_name(values: Iterable[Any]) -> str:
@@ -22,3 +24,8 @@ def figure(value: Any) -> str:
     if math.isfinite(value) and abs(value) >= 1000:
         return f"{value:,.0f}"
     return f"{value:.4g}"
+
+
+def values_with_rows(rows: Mapping[str, int], most: int = 12) -> str:
+    shown = [f"{value!r} ({rows_phrase(count)})" for value, count in islice(rows.items(), most)]
+    return ", ".join(shown) + f" and {len(rows) - most:,} more" * (len(rows) > most)

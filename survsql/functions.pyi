@@ -58,6 +58,7 @@ def compare_survival(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
 
@@ -80,6 +81,7 @@ def compare_survival(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then arm, reference, time, difference, variance, std_error, conf_low,
@@ -106,6 +108,7 @@ def compare_restricted_mean(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
 
@@ -125,6 +128,7 @@ def compare_restricted_mean(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then arm, reference, tau, difference, variance, std_error, conf_low,
@@ -150,6 +154,7 @@ def cumulative_incidence(
     weight: Column | None = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The chance of having left for each cause by each time, when causes compete.
 
@@ -169,6 +174,7 @@ def cumulative_incidence(
         weight: The number of subjects that the row stands for.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then cause, time, n_risk, n_event, incidence, variance, std_error, conf_low,
@@ -192,6 +198,7 @@ def risk_set(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The numbers at risk, dying and lost at each distinct time.
 
@@ -209,6 +216,7 @@ def risk_set(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_risk, n_event, n_censor.
@@ -235,6 +243,7 @@ def kaplan_meier(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The chance to survive beyond each time, by the product-limit estimate.
 
@@ -257,6 +266,7 @@ def kaplan_meier(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
@@ -282,6 +292,7 @@ def survival_quantile(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The time by which each share of the subjects has had the event.
 
@@ -301,6 +312,7 @@ def survival_quantile(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then prob, time, conf_low, conf_high.
@@ -324,6 +336,7 @@ def survival_summary(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """One row per stratum: counts, event rate, median survival and median follow-up.
 
@@ -341,6 +354,7 @@ def survival_summary(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
@@ -377,6 +391,7 @@ def life_table(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """Survival, hazard and life expectancy by interval, from rows or from counts.
 
@@ -399,6 +414,7 @@ def life_table(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
@@ -428,6 +444,7 @@ def logrank_test(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """A chi-square test that all arms have the same hazard.
 
@@ -449,6 +466,7 @@ def logrank_test(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then statistic, df, p_value.
@@ -476,6 +494,7 @@ def pairwise_logrank(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
 
@@ -497,6 +516,7 @@ def pairwise_logrank(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then arm, reference, statistic, p_value, p_adjusted.
@@ -522,6 +542,7 @@ def restricted_mean(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
 
@@ -542,6 +563,7 @@ def restricted_mean(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
@@ -567,6 +589,7 @@ def life_expectancy(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The mean time left, up to tau, for those who have survived beyond each time.
 
@@ -587,6 +610,7 @@ def life_expectancy(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
@@ -611,6 +635,7 @@ def life_expectancy_covariance(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The covariance of the estimated life expectancy between each pair of times.
 
@@ -628,6 +653,7 @@ def life_expectancy_covariance(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, other_time, covariance.
@@ -651,6 +677,7 @@ def life_expectancy_band(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """A band that covers the whole life expectancy curve at once.
 
@@ -669,6 +696,7 @@ def life_expectancy_band(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, life_expectancy, band_low, band_high.
@@ -695,6 +723,7 @@ def nelson_aalen(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The cumulative hazard: the sum of deaths over number at risk, up to each time.
 
@@ -715,6 +744,7 @@ def nelson_aalen(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_risk, n_event, n_censor, cum_hazard, variance, std_error,
@@ -742,6 +772,7 @@ def nelson_aalen_survival(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
 
@@ -762,6 +793,7 @@ def nelson_aalen_survival(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
@@ -785,6 +817,7 @@ def survival_covariance(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The covariance of the Kaplan-Meier estimate between each pair of times.
 
@@ -801,6 +834,7 @@ def survival_covariance(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, other_time, covariance.
@@ -823,6 +857,7 @@ def effective_sample_size(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """How many subjects, with no losses, would estimate survival as precisely.
 
@@ -841,6 +876,7 @@ def effective_sample_size(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, survival, n_effective, n_effective_low, n_effective_high.
@@ -862,6 +898,7 @@ def redistributed_mass(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The probability on each death time once losses pass theirs on to later subjects.
 
@@ -878,6 +915,7 @@ def redistributed_mass(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_event, mass, event_weight.
@@ -903,6 +941,7 @@ def reduced_sample(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The share still alive among those who could have been followed that long.
 
@@ -923,6 +962,7 @@ def reduced_sample(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, n_observable, n_surviving, survival, variance, std_error,
@@ -948,6 +988,7 @@ def reduced_sample_mean(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """The area under the reduced-sample curve up to tau.
 
@@ -967,6 +1008,7 @@ def reduced_sample_mean(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then tau, mean, variance, std_error, conf_low, conf_high.
@@ -992,11 +1034,13 @@ def survival_band(
     event_value: object = None,
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
 ) -> Data:
     """A band that covers the Kaplan-Meier curve at all times in a range jointly.
 
     The range defaults to the first death through the last, and leaves out times at which
     the curve is 1 or 0. A stratum with no such time keeps its rows, with a null band.
+    A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
@@ -1012,6 +1056,7 @@ def survival_band(
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
         The strata, then time, survival, band_low, band_high.

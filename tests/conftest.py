@@ -3,6 +3,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import survsql
+from tests.support import refuse_bare_table_names
 
 pytest_plugins = ["tests.engines.servers"]
 
@@ -20,5 +21,6 @@ settings.load_profile("seeded")
 @pytest.fixture
 def con():
     with duckdb.connect() as connection:
+        refuse_bare_table_names(connection)
         survsql.register(connection)
         yield connection

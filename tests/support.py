@@ -14,6 +14,9 @@ from polars.testing import assert_frame_equal
 
 ROOT = Path(__file__).parent.parent
 
+# A warning fails a test. Random and awkward tables earn some, which have tests of their own.
+ignoring_doubts = pytest.mark.filterwarnings("ignore::survsql.SurvsqlWarning")
+
 
 def lifetimes(deaths, losses=()):
     events = [True] * len(deaths) + [False] * len(losses)
@@ -68,6 +71,16 @@ def unavailable(reason):
         pytest.fail(reason)
     pytest.skip(reason)
 
+
+def refuse_bare_table_names(con):
+    """As DuckDB 2.1 will, where the release has a setting for it."""
+    setting = "table_function_identifier_conversion"
+    if con.sql(f"FROM duckdb_settings() WHERE name = '{setting}'").fetchall():
+        con.execute(f"SET {setting} = 'DISABLE_IMPLICIT_STRING'")
+
+
+CONTRARY_SETTINGS = """SET default_order = 'DESC'; SET default_null_order = 'NULLS_FIRST';
+    SET integer_division = true; SET ieee_floating_point_ops = false"""
 
 COMMAND = [sys.executable, "-m", "survsql"]
 

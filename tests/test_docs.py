@@ -16,7 +16,7 @@ from scipy.stats import false_discovery_control
 
 import survsql
 from survsql.estimate import ESTIMATORS
-from tests.support import ROOT, assert_close, assert_same_table, needs
+from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv", try_parse_dates=True)
@@ -46,6 +46,13 @@ def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
         request.getfixturevalue("spark")
         request.getfixturevalue("postgres").load(ROWS, "subscriptions")
         monkeypatch.setenv("DATABASE_URL", request.getfixturevalue("postgres_url"))
+    connect = duckdb.connect
+
+    def strict_connect(*given):
+        refuse_bare_table_names(con := connect(*given))
+        return con
+
+    monkeypatch.setattr(duckdb, "connect", strict_connect)
     names = {}
     for language, code in examples(page):
         if language == "python":

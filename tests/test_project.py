@@ -18,6 +18,7 @@ from tests.support import ROOT, needs
 
 LAYERS = [
     "errors",
+    "doubts",
     "units",
     "version",
     "count",
@@ -35,7 +36,9 @@ def interface(con):
         parameters = inspect.signature(function).parameters.values()
         return inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
 
-    for name in sorted(set(survsql.__all__) - {"expr", "__version__", "SurvsqlError"}):
+    for name in sorted(
+        set(survsql.__all__) - {"expr", "__version__", "SurvsqlError", "SurvsqlWarning"}
+    ):
         yield f"python {name}{signature(getattr(survsql, name))}"
     for name, estimator in sorted(ESTIMATORS.items()):
         yield f"expr {name}{signature(getattr(survsql.expr, name))}"

@@ -3,9 +3,14 @@
 WITH survsql_input AS (
   SELECT
     "plan" AS stratum_1,
+    CASE
+      WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
+      THEN CAST(5.96e-08 AS DOUBLE PRECISION)
+      ELSE CAST(1e-09 AS DOUBLE PRECISION)
+    END AS tolerance,
     CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
     CAST(1 AS DOUBLE PRECISION) AS weight,
-    CASE CAST("churned" AS TEXT)
+    CASE LOWER(CAST("churned" AS TEXT))
       WHEN 'true'
       THEN 1
       WHEN 'false'
@@ -16,6 +21,7 @@ WITH survsql_input AS (
 ), subjects AS (
   SELECT
     stratum_1,
+    tolerance,
     event,
     weight,
     CASE
@@ -44,24 +50,26 @@ WITH survsql_input AS (
 ), exits AS (
   SELECT
     stratum_1,
+    tolerance,
     place,
     SUM(weight * event) AS n_event,
     SUM(weight * (1 - event)) AS n_censor,
     SUM(weight * event * time) AS event_times,
-    SUM(weight * (1 - event) * time) AS loss_times
+    SUM(weight * (1 - event) * time) AS loss_times,
+    0 AS on_last_break
   FROM (
     SELECT
       *,
       CASE
-        WHEN time < CAST(90.0e0 AS DOUBLE PRECISION)
+        WHEN time < 90.0e0 * (1 - tolerance)
         THEN CASE
-          WHEN time < CAST(30.0e0 AS DOUBLE PRECISION)
-          THEN CASE WHEN time < CAST(0.0e0 AS DOUBLE PRECISION) THEN 0 ELSE 1 END
+          WHEN time < 30.0e0 * (1 - tolerance)
+          THEN CASE WHEN time < 0.0e0 * (1 - tolerance) THEN 0 ELSE 1 END
           ELSE 2
         END
         ELSE CASE
-          WHEN time < CAST(365.0e0 AS DOUBLE PRECISION)
-          THEN CASE WHEN time < CAST(180.0e0 AS DOUBLE PRECISION) THEN 3 ELSE 4 END
+          WHEN time < 365.0e0 * (1 - tolerance)
+          THEN CASE WHEN time < 180.0e0 * (1 - tolerance) THEN 3 ELSE 4 END
           ELSE 5
         END
       END AS place
@@ -69,6 +77,7 @@ WITH survsql_input AS (
   ) AS placed
   GROUP BY
     stratum_1,
+    tolerance,
     place
   HAVING
     SUM(weight) > 0
@@ -83,19 +92,19 @@ WITH survsql_input AS (
 ), moments AS (
   SELECT
     stratum_1,
+    tolerance,
     place,
     n_event,
     n_censor,
     event_times,
     loss_times,
-    0 AS n_enter,
-    0 AS entry_times
+    on_last_break
   FROM exits
   UNION ALL
   SELECT
     stratum_1,
+    tolerance,
     edges.place,
-    0,
     0,
     0,
     0,
@@ -104,6 +113,7 @@ WITH survsql_input AS (
   FROM (
     SELECT DISTINCT
       stratum_1,
+      tolerance,
       MAX(place) OVER (PARTITION BY stratum_1) AS last_place
     FROM exits
   ) AS strata
@@ -111,42 +121,40 @@ WITH survsql_input AS (
 ), counts AS (
   SELECT
     stratum_1,
+    tolerance,
     place,
     SUM(n_event) AS n_event,
     SUM(n_censor) AS n_censor,
     SUM(event_times) AS event_times,
     SUM(loss_times) AS loss_times,
-    SUM(n_enter) AS n_enter,
-    SUM(entry_times) AS entry_times
+    SUM(on_last_break) AS on_last_break
   FROM moments
   GROUP BY
     stratum_1,
+    tolerance,
     place
 ), running_totals AS (
   SELECT
     *,
-    SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS yet_to_exit,
-    SUM(n_enter) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS yet_to_enter
+    SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS n_risk,
+    COALESCE(
+      SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING),
+      0
+    ) AS n_through
   FROM counts
 ), ages AS (
   SELECT
     stratum_1,
+    tolerance,
     edges.place,
     interval_start,
+    n_risk,
+    n_through,
     n_event,
     n_censor,
+    on_last_break,
     COALESCE(finite_end, CAST('Infinity' AS DOUBLE PRECISION)) AS interval_end,
     finite_end - interval_start AS span,
-    CASE
-      WHEN yet_to_exit - yet_to_enter > 1e-11 * (yet_to_exit)
-      THEN yet_to_exit - yet_to_enter
-      ELSE 0
-    END AS n_risk,
-    CASE
-      WHEN yet_to_exit - yet_to_enter + n_enter - n_event - n_censor > 1e-11 * (yet_to_exit)
-      THEN yet_to_exit - yet_to_enter + n_enter - n_event - n_censor
-      ELSE 0
-    END AS n_through,
     CASE
       WHEN event_times - n_event * interval_start > 1e-11 * (event_times)
       THEN event_times - n_event * interval_start
@@ -157,14 +165,10 @@ WITH survsql_input AS (
       THEN loss_times - n_censor * interval_start
       ELSE 0
     END AS loss_age,
-    CASE
-      WHEN entry_times - n_enter * interval_start > 1e-11 * (entry_times)
-      THEN entry_times - n_enter * interval_start
-      ELSE 0
-    END AS entry_age
-  FROM running_totals
+    0 AS entry_age
+  FROM running_totals AS totals
   JOIN edges
-    ON edges.place = running_totals.place
+    ON edges.place = totals.place
 ), risk_sets AS (
   SELECT
     *,
@@ -195,15 +199,30 @@ WITH survsql_input AS (
   SELECT
     *,
     CASE WHEN p > 0 THEN LN(p) ELSE 0 END AS log_factor,
-    CASE WHEN p > 0 AND n_event > 0 THEN event_prob / (n_effective * p) ELSE 0 END AS variance_term
+    CASE WHEN p > 0 AND n_event > 0 THEN event_prob / (n_effective * p) ELSE 0 END AS variance_term,
+    CASE WHEN p = 0 THEN 1 ELSE 0 END AS all_die,
+    -LN(GREATEST(COALESCE(p, 1), 0.25)) AS fall,
+    MAX(CASE WHEN span > 0 THEN place END) OVER (PARTITION BY stratum_1) AS last_place
   FROM sizes
 ), products AS (
   SELECT
     *,
     SQRT(event_prob * p / NULLIF(n_effective, 0)) AS event_prob_std_error,
-    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY place ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
-    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY place ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
-    MAX(CASE WHEN p = 0 THEN 1 ELSE 0 END) OVER (PARTITION BY stratum_1 ORDER BY place ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS all_died,
+    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY place ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
+    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY place ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
+    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY place ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - all_die AS die_outs,
+    SUM(fall) OVER (PARTITION BY stratum_1 ORDER BY place ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS fallen,
+    MAX(
+      CASE
+        WHEN all_die = 1 AND span > 0
+        THEN 1
+        WHEN place <> last_place
+        THEN 0
+        WHEN n_through + on_last_break > 0
+        THEN 1
+        ELSE 0
+      END
+    ) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS complete,
     COUNT(p) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) > 0
     OR n_through > 0 AS followed
   FROM factors
@@ -211,18 +230,20 @@ WITH survsql_input AS (
   SELECT
     *,
     CASE
-      WHEN all_died = 1
+      WHEN die_outs + all_die > 0
       THEN 0
       WHEN followed
       THEN CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END
-    END AS survival
+    END AS survival,
+    CASE WHEN log_curve - log_factor < -708 THEN 0 ELSE EXP(log_curve - log_factor) END AS height
   FROM products
 ), starts AS (
   SELECT
     *,
-    CASE WHEN place = 1 THEN 1 ELSE LAG(survival) OVER (PARTITION BY stratum_1 ORDER BY place) END AS survival_start,
-    COALESCE(LAG(log_variance) OVER (PARTITION BY stratum_1 ORDER BY place), 0) AS log_variance_start,
-    DENSE_RANK() OVER (ORDER BY stratum_1) AS stratum_number
+    CASE WHEN place = 1 THEN 1 ELSE LAG(survival) OVER (PARTITION BY stratum_1 ORDER BY place ASC) END AS survival_start,
+    COALESCE(LAG(log_variance) OVER (PARTITION BY stratum_1 ORDER BY place ASC), 0) AS log_variance_start,
+    COALESCE(LAG(fallen) OVER (PARTITION BY stratum_1 ORDER BY place ASC), 0) AS fallen_before,
+    DENSE_RANK() OVER (ORDER BY stratum_1, tolerance) AS stratum_number
   FROM curves
 ), rates AS (
   SELECT
@@ -232,23 +253,21 @@ WITH survsql_input AS (
     2 * event_prob / (span * (1 + p)) AS hazard,
     4 * event_prob_std_error / (span * POWER(1 + p, 2)) AS hazard_std_error,
     CASE
-      WHEN followed
-      AND span > 0
-      AND MAX(CASE WHEN survival IS NULL AND span > 0 THEN 1 ELSE 0 END) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 0
-      THEN SUM((survival_start + survival) / 2 * span) OVER (PARTITION BY stratum_1 ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / NULLIF(survival_start, 0)
+      WHEN span > 0 AND complete = 1
+      THEN SUM(height * (1 + COALESCE(p, 1)) / 2 * span) OVER (PARTITION BY stratum_1, die_outs ORDER BY place DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / NULLIF(height, 0)
     END AS life_expectancy,
     n_event * POWER(n_censor / NULLIF(n_seen + n_through, 0), 2) AS grouping_ratio
   FROM starts
 ), medians AS (
   SELECT
     rates.*,
-    halving.interval_start - rates.interval_start + halving.span * (halving.survival_start - rates.survival_start / 2) / (halving.survival_start - halving.survival) AS median_residual
+    halving.interval_start - rates.interval_start + halving.span * (1 - EXP(halving.fallen_before - rates.fallen_before) / 2) / halving.event_prob AS median_residual
   FROM rates
   LEFT JOIN starts AS halving
     ON halving.stratum_number = rates.stratum_number
-    AND halving.survival_start > rates.survival_start / 2 * (1 + 1e-10)
-    AND halving.survival <= rates.survival_start / 2 * (1 + 1e-10)
-    AND rates.survival_start > 0
+    AND halving.fallen_before < rates.fallen_before + CAST(0.6931471804599453e0 AS DOUBLE PRECISION)
+    AND halving.fallen >= rates.fallen_before + CAST(0.6931471804599453e0 AS DOUBLE PRECISION)
+    AND rates.followed
 ), spreads AS (
   SELECT
     *,
@@ -305,6 +324,4 @@ SELECT
   life_expectancy,
   grouping_ratio
 FROM estimates
-ORDER BY
-  1,
-  2;
+ORDER BY estimates.stratum_1 ASC NULLS LAST, estimates.interval_start ASC;

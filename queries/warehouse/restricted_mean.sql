@@ -3,9 +3,14 @@
 WITH survsql_input AS (
   SELECT
     "plan" AS stratum_1,
+    CASE
+      WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
+      THEN CAST(5.96e-08 AS DOUBLE PRECISION)
+      ELSE CAST(1e-09 AS DOUBLE PRECISION)
+    END AS tolerance,
     CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
     CAST(1 AS DOUBLE PRECISION) AS weight,
-    CASE CAST("churned" AS TEXT)
+    CASE LOWER(CAST("churned" AS TEXT))
       WHEN 'true'
       THEN 1
       WHEN 'false'
@@ -16,6 +21,7 @@ WITH survsql_input AS (
 ), subjects AS (
   SELECT
     stratum_1,
+    tolerance,
     event,
     weight,
     CASE
@@ -44,52 +50,101 @@ WITH survsql_input AS (
 ), exits AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     SUM(weight * event) AS n_event,
     SUM(weight * (1 - event)) AS n_censor
   FROM subjects
   GROUP BY
     stratum_1,
+    tolerance,
     time
   HAVING
     SUM(weight) > 0
 ), moments AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     n_event,
     n_censor,
-    0 AS n_enter,
     0 AS requested
   FROM exits
   UNION ALL
   SELECT
     stratum_1,
+    tolerance,
     wanted.time,
-    0,
     0,
     0,
     1
   FROM (
     SELECT DISTINCT
       stratum_1,
+      tolerance,
       1 AS present
     FROM exits
   ) AS strata
   CROSS JOIN (VALUES
     (CAST(0.0e0 AS DOUBLE PRECISION))) AS wanted(time)
-), timeline AS (
+), instants AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     SUM(n_event) AS n_event,
     SUM(n_censor) AS n_censor,
-    SUM(n_enter) AS n_enter,
     MAX(requested) AS requested
   FROM moments
   GROUP BY
     stratum_1,
+    tolerance,
     time
+), neighbours AS (
+  SELECT
+    *,
+    LAG(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS time_before
+  FROM instants
+), chains AS (
+  SELECT
+    *,
+    SUM(
+      CASE
+        WHEN time_before >= time * (1 - tolerance)
+        AND (time > FLOOR(time) OR time_before > FLOOR(time_before))
+        THEN 0
+        ELSE 1
+      END
+    ) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS chain
+  FROM neighbours
+), ties AS (
+  SELECT
+    *,
+    CASE
+      WHEN MIN(time) OVER (PARTITION BY stratum_1, chain) < MAX(time) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * tolerance)
+      THEN time
+      WHEN COUNT(CASE WHEN time = FLOOR(time) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1
+      THEN FLOOR(time + 0.5)
+    END AS tie
+  FROM chains
+), timeline AS (
+  SELECT
+    stratum_1,
+    tolerance,
+    COALESCE(
+      MIN(CASE WHEN ties.requested = 1 THEN ties.time END),
+      MIN(CASE WHEN ties.n_event + ties.n_censor > 0 THEN ties.time END),
+      MIN(ties.time)
+    ) AS time,
+    MAX(requested) AS requested,
+    SUM(n_event) AS n_event,
+    SUM(n_censor) AS n_censor
+  FROM ties
+  GROUP BY
+    stratum_1,
+    tolerance,
+    chain,
+    tie
 ), risk_sets AS (
   SELECT
     *,
@@ -110,14 +165,14 @@ WITH survsql_input AS (
 ), products AS (
   SELECT
     *,
-    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY time ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
-    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY time ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
-    MAX(all_die) OVER (PARTITION BY stratum_1 ORDER BY time ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS all_died
+    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
+    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
+    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS die_outs
   FROM factors
 ), curves AS (
   SELECT
     *,
-    CASE WHEN all_died = 1 THEN 0 ELSE CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END END AS curve
+    CASE WHEN die_outs > 0 THEN 0 ELSE CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END END AS curve
   FROM products
 ), horizons AS (
   SELECT
@@ -125,23 +180,25 @@ WITH survsql_input AS (
     max_time AS tau,
     max_time AS horizon,
     MIN(CASE WHEN time <= max_time THEN curve END) OVER (PARTITION BY stratum_1) AS curve_at_tau,
-    LEAD(time) OVER (PARTITION BY stratum_1 ORDER BY time) AS next_time
+    LEAD(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS next_time,
+    curve AS height
   FROM curves
 ), areas AS (
   SELECT
     *,
-    CASE WHEN tau > max_time AND curve_at_tau > 0 THEN NULL ELSE curve_at_tau END AS survival_at_tau,
-    SUM(curve * (LEAST(COALESCE(next_time, horizon), horizon) - LEAST(time, horizon))) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS area
+    curve_at_tau AS survival_at_tau,
+    SUM(height * (LEAST(COALESCE(next_time, horizon), horizon) - LEAST(time, horizon))) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS area
   FROM horizons
 ), totals AS (
   SELECT
     *,
     SUM(CASE WHEN area < 1e-150 THEN 0 ELSE area * area END * variance_term) OVER (PARTITION BY stratum_1) AS area_variance,
-    SUM(CASE WHEN time <= tau THEN n_event ELSE 0 END) OVER (PARTITION BY stratum_1) AS deaths
+    SUM(CASE WHEN time <= max_time THEN n_event ELSE 0 END) OVER (PARTITION BY stratum_1) AS deaths
   FROM areas
 ), means AS (
   SELECT
     stratum_1,
+    tolerance,
     tau,
     survival_at_tau,
     CASE WHEN survival_at_tau >= 0 THEN area END AS mean,
@@ -170,5 +227,4 @@ SELECT
   conf_low,
   conf_high
 FROM estimates
-ORDER BY
-  1;
+ORDER BY estimates.stratum_1 ASC NULLS LAST;

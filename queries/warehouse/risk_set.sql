@@ -3,9 +3,14 @@
 WITH survsql_input AS (
   SELECT
     "plan" AS stratum_1,
+    CASE
+      WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
+      THEN CAST(5.96e-08 AS DOUBLE PRECISION)
+      ELSE CAST(1e-09 AS DOUBLE PRECISION)
+    END AS tolerance,
     CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
     CAST(1 AS DOUBLE PRECISION) AS weight,
-    CASE CAST("churned" AS TEXT)
+    CASE LOWER(CAST("churned" AS TEXT))
       WHEN 'true'
       THEN 1
       WHEN 'false'
@@ -16,6 +21,7 @@ WITH survsql_input AS (
 ), subjects AS (
   SELECT
     stratum_1,
+    tolerance,
     event,
     weight,
     CASE
@@ -41,27 +47,70 @@ WITH survsql_input AS (
       ) AS DOUBLE PRECISION)
     END AS time
   FROM survsql_input AS s
-), exits AS (
+), instants AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     SUM(weight * event) AS n_event,
     SUM(weight * (1 - event)) AS n_censor
   FROM subjects
   GROUP BY
     stratum_1,
+    tolerance,
     time
   HAVING
     SUM(weight) > 0
+), neighbours AS (
+  SELECT
+    *,
+    LAG(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS time_before
+  FROM instants
+), chains AS (
+  SELECT
+    *,
+    SUM(
+      CASE
+        WHEN time_before >= time * (1 - tolerance)
+        AND (time > FLOOR(time) OR time_before > FLOOR(time_before))
+        THEN 0
+        ELSE 1
+      END
+    ) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS chain
+  FROM neighbours
+), ties AS (
+  SELECT
+    *,
+    CASE
+      WHEN MIN(time) OVER (PARTITION BY stratum_1, chain) < MAX(time) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * tolerance)
+      THEN time
+      WHEN COUNT(CASE WHEN time = FLOOR(time) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1
+      THEN FLOOR(time + 0.5)
+    END AS tie
+  FROM chains
+), timeline AS (
+  SELECT
+    stratum_1,
+    tolerance,
+    MIN(time) AS time,
+    SUM(n_event) AS n_event,
+    SUM(n_censor) AS n_censor
+  FROM ties
+  GROUP BY
+    stratum_1,
+    tolerance,
+    chain,
+    tie
 ), risk_sets AS (
   SELECT
     *,
     SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS n_risk,
     MAX(CASE WHEN n_event + n_censor > 0 THEN time END) OVER (PARTITION BY stratum_1) AS max_time
-  FROM exits
+  FROM timeline
 ), shown AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     n_risk,
     n_event,
@@ -77,6 +126,4 @@ SELECT
   n_event,
   n_censor
 FROM shown
-ORDER BY
-  1,
-  2;
+ORDER BY shown.stratum_1 ASC NULLS LAST, shown.time ASC;

@@ -3,9 +3,14 @@
 WITH survsql_input AS (
   SELECT
     "plan" AS stratum_1,
+    CASE
+      WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
+      THEN CAST(5.96e-08 AS DOUBLE PRECISION)
+      ELSE CAST(1e-09 AS DOUBLE PRECISION)
+    END AS tolerance,
     CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
     CAST(1 AS DOUBLE PRECISION) AS weight,
-    CASE CAST("churned" AS TEXT)
+    CASE LOWER(CAST("churned" AS TEXT))
       WHEN 'true'
       THEN 1
       WHEN 'false'
@@ -16,6 +21,7 @@ WITH survsql_input AS (
 ), subjects AS (
   SELECT
     stratum_1,
+    tolerance,
     event,
     weight,
     CASE
@@ -41,24 +47,66 @@ WITH survsql_input AS (
       ) AS DOUBLE PRECISION)
     END AS time
   FROM survsql_input AS s
-), exits AS (
+), instants AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     SUM(weight * event) AS n_event,
     SUM(weight * (1 - event)) AS n_censor
   FROM subjects
   GROUP BY
     stratum_1,
+    tolerance,
     time
   HAVING
     SUM(weight) > 0
+), neighbours AS (
+  SELECT
+    *,
+    LAG(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS time_before
+  FROM instants
+), chains AS (
+  SELECT
+    *,
+    SUM(
+      CASE
+        WHEN time_before >= time * (1 - tolerance)
+        AND (time > FLOOR(time) OR time_before > FLOOR(time_before))
+        THEN 0
+        ELSE 1
+      END
+    ) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS chain
+  FROM neighbours
+), ties AS (
+  SELECT
+    *,
+    CASE
+      WHEN MIN(time) OVER (PARTITION BY stratum_1, chain) < MAX(time) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * tolerance)
+      THEN time
+      WHEN COUNT(CASE WHEN time = FLOOR(time) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1
+      THEN FLOOR(time + 0.5)
+    END AS tie
+  FROM chains
+), timeline AS (
+  SELECT
+    stratum_1,
+    tolerance,
+    MIN(time) AS time,
+    SUM(n_event) AS n_event,
+    SUM(n_censor) AS n_censor
+  FROM ties
+  GROUP BY
+    stratum_1,
+    tolerance,
+    chain,
+    tie
 ), risk_sets AS (
   SELECT
     *,
     SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS n_risk,
     MAX(CASE WHEN n_event + n_censor > 0 THEN time END) OVER (PARTITION BY stratum_1) AS max_time
-  FROM exits
+  FROM timeline
 ), factors AS (
   SELECT
     *,
@@ -73,18 +121,19 @@ WITH survsql_input AS (
 ), products AS (
   SELECT
     *,
-    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY time ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
-    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY time ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
-    MAX(all_die) OVER (PARTITION BY stratum_1 ORDER BY time ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS all_died
+    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
+    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
+    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS die_outs
   FROM factors
 ), curves AS (
   SELECT
     *,
-    CASE WHEN all_died = 1 THEN 0 ELSE CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END END AS curve
+    CASE WHEN die_outs > 0 THEN 0 ELSE CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END END AS curve
   FROM products
 ), shown AS (
   SELECT
     stratum_1,
+    tolerance,
     time,
     n_risk,
     n_event,
@@ -128,6 +177,7 @@ WITH survsql_input AS (
 ), quantiles AS (
   SELECT
     stratum_1,
+    tolerance,
     prob,
     (
       MIN(CASE WHEN estimates.survival <= 1 - prob + 1e-10 THEN estimates.time END) + COALESCE(MIN(CASE WHEN estimates.survival < 1 - prob - 1e-10 THEN estimates.time END), MAX(estimates.time))
@@ -145,6 +195,7 @@ WITH survsql_input AS (
     (CAST(0.75e0 AS DOUBLE PRECISION))) AS wanted(prob)
   GROUP BY
     stratum_1,
+    tolerance,
     prob
 )
 SELECT
@@ -154,6 +205,4 @@ SELECT
   conf_low,
   conf_high
 FROM quantiles
-ORDER BY
-  1,
-  2;
+ORDER BY quantiles.stratum_1 ASC NULLS LAST, quantiles.prob ASC;

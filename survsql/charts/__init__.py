@@ -47,6 +47,16 @@ def plot(
     return draw.chart(series.extract(result, max_strata, width), title, time_label, width)
 
 
+def plot_of_call(
+    result: Any, has_entry: bool, time_label: str, width: int = 600
+) -> "alt.TopLevelMixin":
+    """For callers that know whether there was delayed entry, which `plot` has to infer."""
+    from survsql.charts import draw, series
+
+    curves = series.extract(result, len(draw.PALETTE), width, has_entry)
+    return draw.chart(curves, None, time_label, width)
+
+
 def picture_format(path: Path) -> str:
     """Also checks for the extra, so that a command can fail before its work, not after."""
     import_extra("vl_convert", "plot")

@@ -9,7 +9,6 @@ from survsql.charts.coverage import Coverage
 
 
 class AtRisk(NamedTuple):
-    title: str
     ticks: list[float]
     counts: pl.DataFrame  # series, time, n_risk
 
@@ -19,20 +18,19 @@ def numbers_at_risk(points: pl.DataFrame, ticks: int, coverage: Coverage) -> AtR
     n_risk = pl.col("n_risk")
     left, rounding = n_risk - pl.col("n_event") - pl.col("n_censor"), 1e-9 * n_risk.max()
     times = points["time"].unique().sort()
-    title, chosen = "Number at risk", _round_ticks(times[-1], ticks)
+    chosen = _round_ticks(times[-1], ticks)
     if not coverage.every_exit:
         chosen = []
         for time in times:
             if not chosen or time - chosen[-1] >= times[-1] / (2 * ticks):
                 chosen.append(time)
-    elif points.select(((n_risk.shift(-1) - left).abs() > rounding).over("series").any()).item():
-        title += " at the next exit"
     ends = points.group_by("series", maintain_order=True).agg(
-        first=pl.col("time").first(), emptied=(left <= rounding).last()
+        first=pl.col("time").first(), late=pl.col("late").first(), emptied=(left <= rounding).last()
     )
     wanted = ends.join(pl.DataFrame({"time": chosen}, {"time": pl.Float64}), how="cross")
+    is_steady = ((n_risk - left.shift()).abs() <= rounding).over("series")
     counts = wanted.join_asof(
-        points.select("series", "time", "n_risk"),
+        points.select("series", "time", "n_risk", next_exit="time", is_steady=is_steady),
         on="time",
         by="series",
         strategy="forward",
@@ -42,8 +40,15 @@ def numbers_at_risk(points: pl.DataFrame, ticks: int, coverage: Coverage) -> AtR
     # Outside the rows of a filtered result, the number is not known.
     known = (pl.col("time") >= pl.col("first")) | coverage.from_origin
     past_end = pl.when(pl.col("emptied") & coverage.every_exit).then(0.0)
-    counts = counts.filter(known).select("series", "time", n_risk.fill_null(past_end))
-    return AtRisk(title, chosen, counts.drop_nulls())
+    counts = counts.filter(known).with_columns(n_risk.fill_null(past_end))
+    # Where others entered on the way to the next exit, that exit stands in if it is near.
+    time, next_exit = pl.col("time"), pl.col("next_exit")
+    is_exact = pl.col("is_steady").fill_null(~pl.col("late") | next_exit.is_null())
+    is_near = next_exit - time <= times[-1] / ticks / 4
+    counts = counts.filter(is_exact | is_near).select(
+        "series", pl.when(is_exact).then(time).otherwise(next_exit), n_risk
+    )
+    return AtRisk(chosen, counts.drop_nulls())
 
 
 def _round_ticks(end: float, most: int) -> list[float]:

@@ -50,7 +50,7 @@ def _layers(curves: Curves, time: alt.X, width: int) -> Any:
     scale = alt.Scale(domain=[0, 1]) if style.value == "survival" else alt.Scale(zero=True)
     axis = alt.Axis(format="~%" if style.is_share else ",.10~g", tickCount=6)
     value = alt.Y("value:Q", title=style.axis, scale=scale, axis=axis)
-    base = alt.Chart().encode(x=time, color=_colour(curves, width))
+    base = alt.Chart().encode(x=time, color=_colour(curves, width), detail="stretch:N")
     few = not style.stepped and len(points) <= _FEW_POINTS * len(curves.series)
     layers = [
         base.mark_area(interpolate=interpolate, opacity=0.14).encode(y="low:Q", y2="high:Q"),
@@ -76,7 +76,8 @@ def _at_risk_table(curves: Curves, time_scale: alt.Scale, width: int) -> Any:
         ticks=False,
         domain=False,
         grid=False,
-        labelPadding=10 + 4 * len(f"{curves.at_risk.counts['n_risk'].to_numpy().max():,.0f}"),
+        labelPadding=10
+        + 4 * len(f"{curves.at_risk.counts['n_risk'].to_numpy().max(initial=0):,.0f}"),
         labelLimit=width // 4,
     )
     return (
@@ -87,9 +88,7 @@ def _at_risk_table(curves: Curves, time_scale: alt.Scale, width: int) -> Any:
             y=alt.Y("series:N", sort=curves.series, axis=names),
             text=alt.Text("n_risk:Q", format=",.0f"),
         )
-        .properties(
-            title=alt.Title(curves.at_risk.title, anchor="start", frame="group", fontSize=12)
-        )
+        .properties(title=alt.Title("Number at risk", anchor="start", frame="group", fontSize=12))
     )
 
 

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
 from survsql.charts.coverage import coverage
+from survsql.charts.late_entry import CURVE
 from survsql.errors import SurvsqlError, listing
 from survsql.estimate import ESTIMATORS
 from survsql.figures import stratum_name
@@ -42,7 +44,7 @@ STYLES = {
 @dataclass(frozen=True)
 class Curves:
     style: Style
-    points: pl.DataFrame  # panel, series, time, value, low, high, censored
+    points: pl.DataFrame  # panel, series, stretch, time, value, low, high, censored
     legend: str
     series: list[str]
     panels: list[str]
@@ -50,7 +52,7 @@ class Curves:
     at_risk: AtRisk | None
 
 
-def extract(result: Any, max_strata: int, width: int) -> Curves:
+def extract(result: Any, max_strata: int, width: int, has_entry: bool = False) -> Curves:
     table = _as_polars(result)
     name, strata = _recognise(table)
     style = STYLES[name]
@@ -76,14 +78,20 @@ def extract(result: Any, max_strata: int, width: int) -> Curves:
     if points["value"].null_count() == len(points):
         raise SurvsqlError(f"There is nothing to plot: the result has no {style.value} values.")
 
-    at_risk, marked = None, False
+    at_risk, held = None, None
     if "n_censor" in points.columns and name != "life_table":
         held = coverage(points, is_hazard=style.value == "cum_hazard")
-        at_risk, marked = numbers_at_risk(points, max(width // 70, 4), held), held.every_exit
         # Steps between requested times would claim that nothing happened there.
-        style = style._replace(stepped=marked, origin=style.origin if held.from_origin else None)
+        origin = style.origin if held.from_origin else None
+        style = style._replace(stepped=held.every_exit, origin=origin)
+    marked = held is not None and held.every_exit
+    points = points.with_columns(late=False, after_gap=False)
+    if name != "life_table" and {"n_risk", "n_alive"} & {*points.columns}:
+        points = late_entry.marked(points, marked, has_entry)
+    if held is not None:
+        at_risk = numbers_at_risk(points, max(width // 70, 4), held)
     points = points.with_columns(censored=pl.col("n_censor") > 0 if marked else pl.lit(False))
-    drawn = _thinned(_with_ends(points.drop_nulls("value"), style), 2 * width)
+    drawn = _thinned(_with_ends(points, style), 2 * width)
     return Curves(style, drawn, legend, shown["series"], shown["panel"], notes, at_risk)
 
 
@@ -143,16 +151,24 @@ def _labels(strata: list[pl.Series], length: int) -> pl.Series:
 
 
 def _with_ends(points: pl.DataFrame, style: Style) -> pl.DataFrame:
-    """Start each curve at its origin, and draw a life table's last interval to its end."""
-    curves = points.group_by("panel", "series", maintain_order=True)
+    """Cut curves into unbroken stretches. Each starts at its level, and ends with its interval."""
+    limits = ("value", "low", "high")
+    breaks = pl.col("after_gap") | pl.col("value").is_null()
+    points = points.with_columns(stretch=breaks.cum_sum().over(CURVE)).drop_nulls("value")
     parts = [points]
     if style.origin is not None:
-        level = dict.fromkeys(("value", "low", "high"), float(style.origin))
-        parts.insert(0, curves.first().with_columns(**level, time=0.0, censored=False))
+        level = float(style.origin)
+        before = points.with_columns(
+            pl.col(limits).shift(fill_value=level).over(CURVE),
+            time=pl.when("late").then("time").otherwise(0.0),
+            censored=False,
+        )
+        starts = before.unique([*CURVE, "stretch"], keep="first", maintain_order=True)
+        parts.insert(0, starts.filter(style.stepped | (~pl.col("late") & (pl.col("stretch") == 0))))
     if "until" in points.columns:
-        parts.append(curves.last().filter(pl.col("until").is_finite()).with_columns(time="until"))
-    columns = ("panel", "series", "time", "value", "low", "high", "censored")
-    return pl.concat(part.select(columns) for part in parts)
+        ends = points.unique([*CURVE, "stretch"], keep="last", maintain_order=True)
+        parts.append(ends.filter(pl.col("until").is_finite()).with_columns(time="until"))
+    return pl.concat(part.select(*CURVE, "stretch", "time", *limits, "censored") for part in parts)
 
 
 def _thinned(points: pl.DataFrame, slices: int) -> pl.DataFrame:
@@ -167,7 +183,7 @@ def _thinned(points: pl.DataFrame, slices: int) -> pl.DataFrame:
         row.filter(pl.col("censored")).first(),
     ]
     numbered = points.with_row_index("row")
-    kept = numbered.group_by("panel", "series", across).agg(
+    kept = numbered.group_by(*CURVE, "stretch", across).agg(
         expression.alias(str(place)) for place, expression in enumerate(deciding)
     )
     rows = pl.concat(kept[:, -len(deciding) :].get_columns()).drop_nulls().unique().sort()

@@ -1,5 +1,6 @@
 """One command for each estimator, and `sql` and `report`."""
 
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_args
@@ -10,17 +11,20 @@ from survsql import charts
 from survsql.cli.flags import DATE_FLAGS, QUIET, SOURCE_FLAGS, flag_for, given_only
 from survsql.cli.manners import EXIT_CODES_HELP, progress
 from survsql.cli.printing import print_result
+from survsql.count.plan import Plan
+from survsql.doubts import as_one_warning, warn
 from survsql.errors import choose
 from survsql.estimate import ESTIMATORS
 from survsql.estimate.declaration import Estimator
+from survsql.figures import values_with_rows
 from survsql.output import FORMATS, save_table
 from survsql.prepare.dates import with_today
 from survsql.prepare.durations import Durations
 from survsql.report import run_report
-from survsql.sources import File, Postgres, Source
+from survsql.sources import POSTGRES_URL, File, Postgres, Source
 from survsql.surface.arguments import arguments
 from survsql.surface.preparing import durations_step
-from survsql.surface.stored import call_after, opened
+from survsql.surface.stored import Stored, call_after, opened
 from survsql.surface.warehouse import COVERED, NOT_IN_SQL, SqlDialect, to_sql
 from survsql.version import __version__
 
@@ -74,6 +78,7 @@ def sql() -> None:
 
 
 def _estimator_command(estimator: Estimator) -> click.Command:
+    @as_one_warning()
     def run(
         source: str, output: Path | None, plot: Path | None, quiet: bool, **_flags: Any
     ) -> None:
@@ -94,11 +99,15 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         with progress("counting and estimating", quiet):
             with opened(_source(source, given), [call], step) as stored:
                 table = stored.estimate(call)
+                notes = _account(stored, call.plan, quiet, len(table))
             if plot is not None:
                 label = given["time"] if step is None else f"Time in {step.unit}s"
-                charts.save_chart(charts.plot(table, time_label=label), plot)
+                chart = charts.plot_of_call(table, "entry" in call.plan.columns, label)
+                charts.save_chart(chart, plot)
             if output is not None:
                 save_table(table, output, str(file_format))
+        for note in notes:
+            click.echo(f"survsql: {note}.", err=True)
         if output is None:
             print_result(table, len(call.strata), file_format)
 
@@ -126,6 +135,18 @@ def _estimator_command(estimator: Estimator) -> click.Command:
     return click.Command(
         _dashed(estimator), callback=run, params=parameters, help=text, short_help=estimator.summary
     )
+
+
+def _account(stored: Stored, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
+    """What became of the rows, unless all were plainly used. Warns of those that were dropped."""
+    notes = []
+    if not (result_rows and stored.uses_every_row(plan)):
+        census = stored.census(plan)
+        warn(*census.doubts())
+        notes += [str(census)] * (census.used < census.read)
+    if not quiet and (losses := stored.losses(plan)):
+        notes.append(f"counted as losses: {values_with_rows(losses)}")
+    return [] if quiet else notes
 
 
 def _sql_command(estimator: Estimator) -> click.Command:
@@ -165,7 +186,7 @@ def _dates(given: dict[str, Any]) -> Durations | None:
 def _source(source: str, given: dict[str, Any]) -> Source:
     if "://" not in source:
         return File(source, **{f.name: given[f.name] for f in fields(File) if f.name in given})
-    if not source.startswith(("postgres://", "postgresql://")):
+    if not re.match(POSTGRES_URL, source):
         raise click.UsageError("The only URLs that survsql reads start with postgresql://.")
     if "table" not in given or "query" in given:
         raise click.UsageError("A PostgreSQL source needs --table, which may be a view.")

@@ -77,7 +77,9 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "flag": {"is_flag": True},
 }
 
-QUIET = click.Option(["-q", "--quiet"], is_flag=True, help="Show no progress.")
+QUIET = click.Option(
+    ["-q", "--quiet"], is_flag=True, help="Show no progress or notes; only warnings."
+)
 DATE_FLAGS = [
     click.Option(["--start"], metavar="COLUMN", help="Start dates, instead of --time and --event."),
     click.Option(["--end"], metavar="COLUMN", help="End dates; blank if the subject has not left."),

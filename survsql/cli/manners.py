@@ -1,7 +1,9 @@
 """How the command behaves in a shell: exit codes, progress, Ctrl-C and closed pipes."""
 
+import io
 import os
 import re
+import shlex
 import signal
 import sys
 import tempfile
@@ -15,7 +17,7 @@ from typing import NoReturn
 
 import click
 
-from survsql.errors import BusyError, OutputError, SourceError, SurvsqlError
+from survsql.errors import BusyError, OutputError, SourceError, SurvsqlError, without_secrets
 
 BAD_DATA = 1
 EXIT_CODES = {SourceError: 3, OutputError: 4, BusyError: 5}  # click gives 2 for bad usage
@@ -58,9 +60,9 @@ def run(command: click.Command) -> NoReturn:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
-    warnings.formatwarning = lambda message, *_where, **_named: f"survsql: warning: {message}\n"
+    warnings.formatwarning = _as_lines
     try:
-        command.main(prog_name="survsql")
+        _main(command)
     except BaseException as error:
         if received:  # an engine may have wrapped the signal in an error of its own
             leave()
@@ -70,18 +72,36 @@ def run(command: click.Command) -> NoReturn:
         sys.exit(EXIT_CODES.get(type(error), BAD_DATA))
 
 
+def _main(command: click.Command) -> NoReturn:
+    try:
+        sys.exit(command.main(prog_name="survsql", standalone_mode=False))
+    except click.ClickException as error:
+        error.show(shown := io.StringIO())
+        click.echo(without_secrets(shown.getvalue()), err=True, nl=False)  # a misplaced URL
+        sys.exit(error.exit_code)
+
+
+def _as_lines(message: Warning | str, *_where: object, **_named: object) -> str:
+    return "".join(f"survsql: warning: {line}\n" for line in _in_flags(str(message)).splitlines())
+
+
 def _in_flags(message: str) -> str:
     """Messages spell the ways out as Python does. A report's file spells them alike."""
     if "report" in sys.argv[1:2]:
         return message
-    message = re.sub(
-        r"""\b(on_invalid|event_value|method|weighting)=['"]?([\w-]+)['"]?""", _flag, message
-    )
-    return message.replace("censored=None", '--censored ""')
+    message = message.replace("censored=None", "censored=''")
+    named = "on_invalid|event_value|event|censored|method|weighting"
+    message = re.sub(rf"""\b({named})=('[^']*'|"[^"]*"|[\w-]+)""", _flag, message)
+    return re.sub(r"\b(as_of|observed_from)\b(?!')", lambda name: _dashed(name[1]), message)
 
 
 def _flag(found: re.Match[str]) -> str:
-    return f"--{found[1].replace('_', '-')} {found[2]}"
+    value = found[2].strip("'\"")
+    return f"{_dashed(found[1])} " + (shlex.quote(value) if value else '""')
+
+
+def _dashed(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 @contextmanager

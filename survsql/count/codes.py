@@ -13,6 +13,8 @@ from survsql.count.arrays import Ints, dense_codes
 from survsql.count.arrow import extremes_of
 from survsql.count.guesses import match
 
+NO_BREAK_SPACE = "\u00a0"
+
 _MANY_ROWS = 100_000
 _SAMPLE_STEP = 23  # a prime, so that values that come round in turn are not missed
 
@@ -48,8 +50,8 @@ def text_of(value: Any) -> str:
 
 
 def folded(label: Any) -> str:
-    """A label without the differences that a typist would overlook: SQL's LOWER(TRIM())."""
-    return text_of(label).strip(" ").lower()
+    """A label without the differences that a typist would overlook: see `Dialect.is_like`."""
+    return text_of(label).replace(NO_BREAK_SPACE, " ").strip(" ").lower()
 
 
 def find_label(names: Sequence[str], value: Any) -> int | None:

@@ -1,12 +1,14 @@
 """The few ways in which the SQL of the engines that count for us differs."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
+from survsql.count.codes import NO_BREAK_SPACE, folded
+from survsql.count.reach import float_literal
 from survsql.count.rules import Kind
 from survsql.errors import missing_column
 from survsql.units import SECONDS
@@ -24,14 +26,28 @@ class Dialect:
     seconds: str  # the length of an interval
     microseconds: str = ""  # a date or timestamp since 1970, with no time zone meaning UTC
 
+    @property
+    def not_a_number(self) -> str:
+        return f"CAST('NaN' AS {self.double})"
+
     def quote(self, name: str) -> str:
         mark = self.quote_mark
         return mark + name.replace(mark, mark * 2) + mark
 
     def number(self, value: Any) -> str:
         """A float literal that no engine takes for a decimal."""
-        digits = repr(float(value))
-        return f"CAST({digits if 'e' in digits else digits + 'e0'} AS {self.double})"
+        return f"CAST({float_literal(value)} AS {self.double})"
+
+    def is_like(self, text: str, values: Iterable[str]) -> str:
+        """Whether text equals one of the values but for its case and spaces."""
+        # Under a byte-wise collation, LOWER changes only ASCII letters.
+        spellings = {
+            spelling.encode().lower().decode()
+            for value in map(folded, values)
+            for spelling in (value, value.upper(), value.title(), value.capitalize())
+        }
+        spaced = f"REPLACE({text}, {self.string(NO_BREAK_SPACE)}, {self.string(' ')})"
+        return f"LOWER(TRIM({spaced})) IN ({', '.join(map(self.string, sorted(spellings)))})"
 
 
 def _standard_string(text: str) -> str:
@@ -83,11 +99,19 @@ class SqlTable:
     dialect: Dialect
     source: str  # what follows FROM
     kinds: Mapping[str, Kind]
+    floats: Mapping[str, int]  # the bits of each floating-point column
 
     def column(self, argument: str, name: Any) -> str:
         if not isinstance(name, str) or name not in self.kinds:
             raise missing_column(argument, name, self.kinds)
         return self.dialect.quote(name)
+
+    def label(self, argument: str, name: Any) -> str:
+        """A column of arms, causes or subjects, in which NaN is a missing value."""
+        column = self.column(argument, name)
+        if name not in self.floats:
+            return column
+        return f"CASE WHEN {column} <> {self.dialect.not_a_number} THEN {column} END"
 
 
 @dataclass(frozen=True)
@@ -95,6 +119,8 @@ class OpenTable(SqlTable):
     """The same, with a connection that can run queries about them."""
 
     fetch: Callable[[str], pa.Table]
+    every_name: tuple[str, ...]  # of the source's columns, even those that are not read
+    skipped: Mapping[str, int] = field(default_factory=dict)  # rows that are no data, by reason
 
 
 def boolean_as_number(value: str, type_name: str) -> str:
@@ -111,6 +137,12 @@ def duckdb_kinds(relation: Any) -> dict[str, Kind]:
     return {
         name: kind(str(type_)) for name, type_ in zip(relation.columns, relation.types, strict=True)
     }
+
+
+def duckdb_floats(relation: Any) -> dict[str, int]:
+    bits = {"FLOAT": 32, "DOUBLE": 64}
+    types = zip(relation.columns, map(str, relation.types), strict=True)
+    return {name: bits[type_name] for name, type_name in types if type_name in bits}
 
 
 def duckdb_bytewise(source: str, relation: Any) -> str:

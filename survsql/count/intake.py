@@ -1,15 +1,17 @@
 """Turn a polars frame of rows, or of an engine's counts, into tallies."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from survsql.count import polars_count, rules
+from survsql.count import labels, polars_count, rules
 from survsql.count.arrays import Flags, Floats, Ints, Numbers
 from survsql.count.arrow import unpacked
-from survsql.count.codes import encode, find_label, folded, label_texts
+from survsql.count.codes import encode, label_texts
 from survsql.count.plan import (
     ARM,
     CAUSE,
@@ -25,18 +27,28 @@ from survsql.count.plan import (
     Plan,
 )
 from survsql.count.tallies import Tallies, narrowed
-from survsql.errors import SurvsqlError, listing
+from survsql.errors import SurvsqlError
 
 _MANY_ROWS = 100_000  # fewer are quicker to check one by one
 
 
-def take_in(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) -> Tallies:
-    """`frame` has working names, and `stratum` numbers each of its rows."""
-    read = _from_counts if EVENTS in frame.columns else _from_rows
-    rows = read(frame, stratum, n_strata, plan)
+def take_in(
+    frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan, in_order: bool = False
+) -> Tallies:
+    """`frame` has working names, and `stratum` numbers each of its rows.
+
+    Rows that are `in_order` are those of the user's table, so an error can say which.
+    """
+    if EVENTS in frame.columns:
+        rows = _from_counts(frame, stratum, n_strata, plan)
+    else:
+        plan = polars_count.fitted(frame.schema, plan)
+        rows = _from_rows(frame, stratum, n_strata, plan, in_order)
     if plan.paired and rows.entry is not None:
         rows = replace(rows, marks=_marks_of(rows, rows.entry))
-    return rows.with_marks(lambda part: replace(part, time=narrowed(part.time)))
+    return rows.with_marks(
+        lambda part: replace(part, time=narrowed(part.time), tolerance=plan.tolerance)
+    )
 
 
 def check_finite(counted: Floats) -> None:
@@ -47,7 +59,10 @@ def check_finite(counted: Floats) -> None:
         )
 
 
-def _from_rows(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) -> Tallies:
+def _from_rows(
+    given: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan, in_order: bool
+) -> Tallies:
+    frame = given
     if (
         "event" in plan.columns
         and frame[EVENT].dtype == pl.Boolean
@@ -55,7 +70,7 @@ def _from_rows(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) ->
     ):
         frame = frame.with_columns(pl.Series(EVENT, unpacked(frame[EVENT]).view(np.int8)))
     frame = polars_count.standardise(frame, plan)
-    usable = _usable(frame, plan)
+    usable = _usable(frame, plan, partial(_example, given, plan, in_order))
     if usable is not None:
         frame, stratum = frame.filter(usable), stratum[usable.to_numpy()]
 
@@ -67,44 +82,57 @@ def _from_rows(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) ->
     if plan.paired:
         squares = None if rows.weight is None else rows.weight**2
         return replace(rows, entry=_floats(frame, ENTRY), moment=squares)
+    if plan.moment == "rows":
+        return replace(rows, moment=np.ones(len(rows)))
     if (bins := plan.bins) is not None:
         return rows.with_marks(
             lambda part: replace(
                 part,
-                time=(bins.of_exits if part is rows else bins.of_entries)(part.time),
+                time=(bins.of_exits if part is rows else bins.of_entries)(
+                    part.time, plan.tolerance
+                ),
                 moment=part.weights * part.time,
             )
         )
     return rows
 
 
-def _usable(frame: pl.DataFrame, plan: Plan) -> pl.Series | None:
+def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> pl.Series | None:
     """Which rows are valid and have some weight, or None if all are."""
     usable = pl.Series([True])
     if len(frame) < _MANY_ROWS or not polars_count.plainly_valid(frame, plan):
         valid, fault = polars_count.validity(frame.schema, plan)
         usable = frame.select(valid).to_series()
         if not usable.all() and not plan.drop_invalid:
-            faults = frame.select(fault).to_series().drop_nulls().to_numpy()
-            _refuse(faults, np.ones(len(faults)), plan)
+            faults = frame.select(fault).to_series().fill_null(-len(rules.RULES) - 1).to_numpy()
+            broken = np.flatnonzero(faults == faults.max())
+            raise rules.refusal(-int(faults.max()), plan, len(broken), example(int(broken[0])))
     if WEIGHT in frame.columns:
         usable &= frame[WEIGHT] > 0
     return None if usable.all() else usable
+
+
+def _example(rows: pl.DataFrame, plan: Plan, in_order: bool, index: int) -> str:
+    values = {
+        source if isinstance(source, str) else role: rows[name][index]
+        for role, name, source in plan.inputs()
+    }
+    return rules.an_example(values, index if in_order else None)
 
 
 def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) -> Tallies:
     faulty = frame[TIME] < 0
     if faulty.any():
         if not plan.drop_invalid:
-            faults = frame.filter(faulty)
-            _refuse(faults[TIME].to_numpy(), faults[LOSSES].to_numpy(), plan)
+            first = frame.filter(faulty).filter(pl.col(TIME) == pl.col(TIME).max())
+            raise rules.refusal(-int(first[TIME][0]), plan, int(first[LOSSES].sum()))
         frame, stratum = frame.filter(~faulty), stratum[(~faulty).to_numpy()]
 
     events, losses, marks = (_sums(frame, name) for name in (EVENTS, LOSSES, MARKS))
     check_finite(np.array([frame[TIME].to_numpy().max(initial=0), events.sum() + losses.sum()]))
     counts = replace(
         _with_labels(frame, stratum, n_strata, plan),
-        moment=_floats(frame, MOMENT) if plan.has_moment else None,
+        moment=_floats(frame, MOMENT) if plan.moment else None,
         entry=_floats(frame, ENTRY) if "entry" in plan.columns and plan.paired else None,
     )
     died, lost = np.flatnonzero(events), np.flatnonzero(losses)
@@ -128,36 +156,10 @@ def _with_labels(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
         (values,) = codes.decode(np.arange(codes.size))
         fields.update(label=codes.of_row, names=label_texts(values))
         if name == CAUSE:
-            fields["event"] = _is_a_cause(values, plan)[codes.of_row]
+            fields["event"] = labels.is_a_cause(values, plan)[codes.of_row]
     if layers := [frame[name] for name in frame.columns if name.startswith(LAYER_PREFIX)]:
         fields["layer"] = encode(layers, len(frame)).of_row
     return Tallies(n_strata, stratum, frame[TIME].to_numpy(), **fields)
-
-
-def _is_a_cause(values: pl.Series, plan: Plan) -> Flags:
-    is_cause = values.is_not_null().to_numpy().copy()
-    if plan.censored is None:
-        return is_cause
-    names = label_texts(values)
-    loss = find_label(names, plan.censored)
-    if loss is not None:
-        is_cause[loss] = False
-    elif is_cause.any() and isinstance(plan.censored, str) != _is_text(values):
-        raise SurvsqlError(
-            f"censored={plan.censored!r} cannot occur in {plan.describe('cause')}, which holds "
-            f"{listing(names)}. Set censored to the value that marks a loss, or if none does, "
-            "pass censored=None."
-        )
-    elif alike := [name for name in names if folded(name) == folded(plan.censored)]:
-        raise SurvsqlError(
-            f"censored={plan.censored!r} is not in {plan.describe('cause')}. "
-            f"Did you mean {alike[0]!r}?"
-        )
-    return is_cause
-
-
-def _is_text(values: pl.Series) -> bool:
-    return polars_count.kind_of(values.dtype) == "text"
 
 
 def _marks_of(rows: Tallies, time: Numbers) -> Tallies:
@@ -177,8 +179,3 @@ def _sums(frame: pl.DataFrame, name: str) -> Floats:
         return np.zeros(0)
     sums = frame[name].cast(pl.Float64)
     return (sums.fill_null(0) if sums.has_nulls() else sums).to_numpy()
-
-
-def _refuse(codes: Numbers, n_rows: Numbers, plan: Plan) -> None:
-    first = codes.max()
-    raise SurvsqlError(rules.explain(-int(first), plan, int(n_rows[codes == first].sum())))

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -34,11 +35,12 @@ def stream(
 
     def primed(item: Item) -> Result:
         _prime_heap()
-        return quietly(item)
+        return context.copy().run(quietly, item)
 
     if not worthwhile or len(items) < 2 or thread_count() < 2:
         yield from map(quietly, items)
         return
+    context = copy_context()  # it holds the call's warnings
     # A pool per call survives a fork and cannot deadlock when calls nest.
     with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
         yield from pool.map(primed, items)

@@ -1,10 +1,13 @@
 """What one call asks the count for. Every engine reads the same plan."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+import polars as pl
 
 from survsql.count.bins import Bins
+from survsql.count.tolerance import for_single_precision
 
 # Engines give the columns that they work on these names, which users' columns do not have.
 TIME = "__time"
@@ -41,7 +44,9 @@ class Plan:
     unit: str = "day"
     drop_invalid: bool = False
     bins: Bins | None = None
-    paired: bool = False  # keep each entry with its exit, and sum squared weights
+    paired: bool = False  # keep each entry with its exit
+    counts_rows: bool = False  # keep the number of rows beside their weight
+    tolerance: float = 0.0
     aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role
 
     @property
@@ -60,8 +65,11 @@ class Plan:
         return ENTRY if "entry" in self.columns and not self.paired else None
 
     @property
-    def has_moment(self) -> bool:
-        return self.paired or self.bins is not None
+    def moment(self) -> Literal["weight × time", "weight²", "rows"] | None:
+        """What is added up besides the weights."""
+        if self.bins is not None:
+            return "weight × time"
+        return "weight²" if self.paired else "rows" if self.counts_rows else None
 
     @property
     def group_keys(self) -> list[str]:
@@ -73,7 +81,7 @@ class Plan:
     def exit_keys(self) -> list[str]:
         """What exits alone are grouped by. A moment belongs to deaths or to losses, not both."""
         entry = [ENTRY] if self.paired and "entry" in self.columns else []
-        return [*entry, *([EVENT] if self.has_moment else [])]
+        return [*entry, *([EVENT] if self.moment else [])]
 
     def inputs(self) -> list[tuple[str, str, Any]]:
         """The role, working name and source of every column that the count reads."""
@@ -83,8 +91,20 @@ class Plan:
             *(("stratify", *pair) for pair in zip(self.layer_names, self.stratify, strict=True)),
         ]
 
+    def at_precision(self, single: Collection[str]) -> Self:
+        """For rows in which the roles in `single` are 32-bit floats."""
+        if {"time", "entry", "observable"}.isdisjoint(single):
+            return self
+        return replace(self, tolerance=for_single_precision(self.tolerance))
+
+    def name_of(self, role: str) -> str | None:
+        """The role's column, where its name is known."""
+        source = self.aliases.get(role, self.columns.get(role))
+        if isinstance(source, pl.Expr) and source.meta.is_column():
+            return source.meta.output_name()
+        return source if isinstance(source, str) else None
+
     def describe(self, role: str) -> str:
         """The argument, with its column where that is known."""
-        source = self.aliases.get(role, self.columns.get(role))
-        argument = "event" if role == "cause" else role
-        return f"{argument} (column {source!r})" if isinstance(source, str) else argument
+        argument, name = "event" if role == "cause" else role, self.name_of(role)
+        return argument if name is None else f"{argument} (column {name!r})"

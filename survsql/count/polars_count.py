@@ -1,7 +1,7 @@
 """Check and count rows with polars expressions."""
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Iterable, Mapping
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 
 from survsql.count import rules
 from survsql.count.arrow import extremes_of
+from survsql.count.codes import NO_BREAK_SPACE, folded
 from survsql.count.plan import (
     ENTRY,
     EVENT,
@@ -71,6 +72,11 @@ def _width(frame: Frame, expression: pl.Expr) -> int:
     return len(frame.lazy().select(expression).collect_schema())
 
 
+def fitted(schema: Mapping[str, pl.DataType], plan: Plan) -> Plan:
+    """The plan for the types of the selected inputs, before they are standardised."""
+    return plan.at_precision([r for r in plan.columns if schema[working_name(r)] == pl.Float32])
+
+
 def standardise(frame: Frame, plan: Plan) -> Frame:
     """Refuse columns of the wrong type, and make numbers of the rest."""
     schema = frame.collect_schema()
@@ -80,6 +86,8 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
         rules.check_kind(role, kind_of(schema[name]), plan)
         if role == "event" and plan.event_values is not None:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
+        elif role in ("arm", "cause") and schema[name].is_float():
+            numbers[name] = pl.col(name).fill_nan(None)
         elif role not in rules.ROLES_OF_ANY_TYPE:
             numbers[name] = _as_number(pl.col(name), schema[name], plan.unit)
     return frame.with_columns(**numbers)
@@ -93,9 +101,13 @@ def divide_exactly(numerator: pl.Expr, denominator: float) -> pl.Expr:
 
 def validity(schema: Mapping[str, pl.DataType], plan: Plan) -> tuple[pl.Expr, pl.Expr]:
     """Whether each standardised row is valid, and its fault code if it is not."""
-    whole = [role for role in plan.columns if schema[working_name(role)].is_integer()]
-    holds = rules.conditions(plan, whole)
+    holds = _conditions(schema, plan)
     return _from_sql(" AND ".join(holds.values())), _from_sql(rules.fault_code(holds))
+
+
+def _conditions(schema: Mapping[str, pl.DataType], plan: Plan) -> dict[int, str]:
+    whole = [role for role in plan.columns if schema[working_name(role)].is_integer()]
+    return rules.conditions(plan, whole)
 
 
 def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
@@ -110,7 +122,7 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
     extremes = pl.DataFrame(extremes_of(rows, numeric))
     on_extremes: list[str] = []
     on_rows: list[str] = []
-    for condition in rules.conditions(plan).values():
+    for condition in _conditions(rows.schema, plan).values():
         read = [name for name in names if name in condition]
         tried = on_extremes if len(read) == 1 and read[0] in extremes else on_rows
         tried.append(condition)
@@ -134,14 +146,16 @@ def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
     weight = pl.col(WEIGHT).cast(pl.Float64) if weighted else pl.lit(1.0)
     bins = plan.bins
 
-    exit_time = _interval_numbers(time, bins.of_exits) if bins else time
+    exit_time = _interval_numbers(time, bins.of_exits, plan) if bins else time
     died = (event == 1).and_(valid)
     sums = {EVENTS: died, LOSSES: ~died}
     if weighted:
         counted_weight = pl.when(valid).then(weight).otherwise(1.0)
         sums = {name: counted_weight * flag for name, flag in sums.items()}
-    if plan.has_moment:
-        sums[MOMENT] = weight * (time if bins else weight)
+    if plan.moment:
+        sums[MOMENT] = (
+            weight.sign() if plan.moment == "rows" else weight * (time if bins else weight)
+        )
     keys = [*plan.group_keys, *plan.exit_keys]
     exits = _select(rows, keys, pl.when(valid).then(exit_time).otherwise(fault), sums)
     if plan.mark is None:
@@ -149,7 +163,7 @@ def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
 
     mark = pl.col(plan.mark)
     sums = {MARKS: weight, MOMENT: weight * pl.col(ENTRY)} if bins else {MARKS: weight}
-    mark_time = _interval_numbers(mark, bins.of_entries) if bins else mark
+    mark_time = _interval_numbers(mark, bins.of_entries, plan) if bins else mark
     marks = _select(rows.filter(valid), plan.group_keys, mark_time, sums)
     return [exits, marks]
 
@@ -169,10 +183,10 @@ def _select(
     return rows.with_columns(time.alias(TIME), **sums).select(*keys, TIME, *sums)
 
 
-def _interval_numbers(time: pl.Expr, number: Any) -> pl.Expr:
+def _interval_numbers(time: pl.Expr, number: Any, plan: Plan) -> pl.Expr:
     def numbers(times: pl.Series) -> pl.Series:
         with np.errstate(all="ignore"):  # invalid times pass through here too
-            return pl.Series(number(times.to_numpy()))
+            return pl.Series(number(times.to_numpy(), plan.tolerance))
 
     return time.map_batches(numbers, pl.Float64, is_elementwise=True)
 
@@ -190,6 +204,21 @@ def _as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
 
 def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:
     if kind_of(dtype) == "text":
-        return pl.col(EVENT).cast(pl.String).is_in(values).cast(pl.Int8)
+        return pl.col(EVENT).map_batches(partial(_text_event, values), pl.Int8, is_elementwise=True)
     status = pl.col(EVENT).cast(pl.Float64).fill_nan(None)
     return status.is_in([float(value) for value in values]).cast(pl.Int8)
+
+
+def _text_event(values: tuple[str, ...], status: pl.Series) -> pl.Series:
+    """Folding text is slow, so only the distinct values of the other rows are folded."""
+    texts = status.cast(pl.String)
+    event = texts.is_in(values).cast(pl.Int8)
+    others = texts.unique().to_frame("text").filter(~pl.col("text").is_in(values))
+    misspelt = others.filter(is_like(pl.col("text"), values))["text"].to_list()
+    return event + texts.is_in(misspelt).cast(pl.Int8) * rules.MISSPELT if misspelt else event
+
+
+def is_like(text: pl.Expr, values: Iterable[str]) -> pl.Expr:
+    """As `Dialect.is_like`."""
+    spaced = text.str.replace_all(NO_BREAK_SPACE, " ", literal=True)
+    return spaced.str.strip_chars(" ").str.to_lowercase().is_in(list(map(folded, values)))

@@ -1,49 +1,74 @@
 """Risk sets: how many are at risk, die and are lost at each distinct exit time."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from survsql.count import parallel
-from survsql.count.arrays import Floats, Ints, without_residue
+from survsql.count.arrays import Flags, Floats, Ints, Numbers
+from survsql.count.balance import Balance, Flow
 from survsql.count.segments import Segments, Side
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Counts, count
+from survsql.count.tolerance import earliest, latest
+from survsql.doubts import warn
+
+DIED_OUT = (
+    "Everyone at risk had the event before others entered, so survival stays at 0 and says "
+    "nothing of those who entered later. Start after the time at which it reaches 0: pass that "
+    "time to kaplan_meier as given, or to life_expectancy as at."
+)
 
 
 class Marks:
     """The entry times, or the observation limits, of each stratum."""
 
     def __init__(self, rows: Tallies) -> None:
-        self.groups, self.time, _, self.number, self._onward = count(rows)
+        self.groups, self.time, _, self.number, self._onward = count(replace(rows, tolerance=0.0))
+        self._tolerance = rows.tolerance
 
-    def from_time(self, stratum: Ints, time: Floats, side: Side = "left") -> Floats:
-        """How many marks lie at or after each time (side "right": strictly after)."""
-        position = self.groups.search(self.time, stratum, time, side)
+    def search(self, stratum: Ints, time: Floats, side: Side = "left") -> Ints:
+        """The first mark at or after each time (side "right": after it)."""
+        return self.groups.search(self.time, stratum, _reach(time, self._tolerance, side), side)
+
+    def from_position(self, stratum: Ints, position: Ints) -> Floats:
         return self.groups.at(self._onward, stratum, position, 0.0)
 
 
 class RiskSets:
     """Flat arrays over all strata, cut by `groups`. No stratum is empty.
 
-    A row is at risk on (entry, time], and deaths precede losses at a tie.
+    A row is at risk on (entry, time], and at 0 too if its entry is 0. Deaths precede losses at
+    a tie. Compare any other time with these through the methods, which allow for rounding.
     """
 
-    def __init__(self, counts: Counts, entries: Tallies | None = None) -> None:
+    def __init__(self, counts: Counts, rows: Tallies) -> None:
         self.groups: Segments = counts.groups
         self.time = counts.time
         self.n_event = counts.n_event
         self.n_censor = counts.n_censor
-        self.entries = None if entries is None else Marks(entries)
-        self.yet_to_exit = counts.remaining
-        self.n_risk = self.yet_to_exit
-        if self.entries is not None:
-            waiting = self.entries.from_time(self.groups.ids, self.time)
-            (self.n_risk,) = parallel.elementwise(_entered, self.yet_to_exit, waiting, self.n_event)
+        self.tolerance = rows.tolerance
+        self.yet_to_exit = self.n_risk = counts.remaining
+        self.entries, self._balance = None, None
+        if rows.marks is None:
+            return
+        self.entries = entries = Marks(rows.marks)
+        groups, next_entry = self.groups, self._next_entry(self.groups.ids, self.time, "left")
+        if rows.cancels_exactly:
+            waiting = entries.from_position(groups.ids, next_entry)
+            arrays = self.yet_to_exit, waiting, self.n_event, self.n_censor
+            (self.n_risk,) = parallel.elementwise(_entered, *arrays)
+        else:
+            exits = self.n_event + self.n_censor
+            self._balance = Balance(Flow(groups, exits), Flow(entries.groups, entries.number))
+            rest = groups.ids, np.arange(1, groups.size + 1), next_entry
+            self.n_risk = exits + self._present(*rest)
 
     @classmethod
     def of(cls, rows: Tallies) -> "RiskSets":
-        return cls(count(rows), rows.marks)
+        return cls(count(rows), rows)
 
     @cached_property
     def n_survive(self) -> Floats:
@@ -58,6 +83,19 @@ class RiskSets:
     def max_time(self) -> Floats:
         return self.groups.last(self.time)
 
+    def is_after(self, time: Any, other: Any) -> Flags:
+        """Whether a time lies after another by more than rounding."""
+        return np.greater(time, latest(other, self.tolerance))
+
+    def search(self, stratum: Ints, time: Numbers, side: Side) -> Ints:
+        """The first row at or after each time (side "right": after it)."""
+        return self.groups.search(self.time, stratum, _reach(time, self.tolerance, side), side)
+
+    def first_at_risk(self, stratum: Ints, entry: Numbers) -> Ints:
+        """The first row at which someone with each entry time is at risk."""
+        after = self.search(stratum, np.where(entry > 0, entry, -1.0), "right")
+        return np.minimum(after, self.groups.ends[stratum] - 1)
+
     def at_risk(
         self, stratum: Ints, time: Floats, side: Side = "left", position: Ints | None = None
     ) -> Floats:
@@ -66,17 +104,30 @@ class RiskSets:
         `position` is the first row that counts for each time, if known.
         """
         if position is None:
-            position = self.groups.search(self.time, stratum, time, side)
-        remaining = self.groups.at(self.yet_to_exit, stratum, position, 0.0)
+            position = self.search(stratum, time, side)
         if self.entries is None:
-            return remaining
-        return without_residue(remaining - self.entries.from_time(stratum, time, side), remaining)
+            return self.groups.at(self.yet_to_exit, stratum, position, 0.0)
+        return self._present(stratum, position, self._next_entry(stratum, time, side))
+
+    def factors(self) -> Floats:
+        """The chance to outlast each time, for those who reach it."""
+        factors = self.n_risk - self.n_event
+        factors /= self.n_risk
+        return factors
 
     def survival(self) -> Floats:
         """The product-limit estimate just after each time."""
-        factors = self.n_risk - self.n_event
-        factors /= self.n_risk
-        return self.groups.cumprod(factors)
+        self.doubt_dying_out()
+        return self.groups.cumprod(self.factors())
+
+    def doubt_dying_out(self, since: Ints | None = None) -> None:
+        """Warn if the curve falls to 0 before its end, counting from these rows of each stratum."""
+        if self.entries is not None:
+            all_die = self.n_risk == self.n_event
+            all_die[self.groups.ends - 1] = False
+            since = self.groups.starts if since is None else since
+            if np.any(self.groups.last_where(all_die) >= since):
+                warn(DIED_OUT)
 
     def greenwood_terms(self) -> Floats:
         """d / (n (n - d)), and 0 where everyone at risk dies."""
@@ -84,7 +135,29 @@ class RiskSets:
         products *= self.n_risk
         return np.divide(self.n_event, products, out=products, where=products != 0)
 
+    def _next_entry(self, stratum: Ints, time: Floats, side: Side) -> Ints:
+        assert self.entries is not None
+        position = self.entries.search(stratum, time, side)
+        if len(at_zero := np.flatnonzero(time == 0)):  # an entry of 0 is no delay
+            position[at_zero] = self.entries.search(stratum[at_zero], time[at_zero], "right")
+        return position
 
-def _entered(yet_to_exit: Floats, waiting: Floats, n_event: Floats) -> list[Floats]:
-    """The number at risk, which rounding must not push below the number of deaths."""
-    return [without_residue(yet_to_exit - waiting - n_event, yet_to_exit) + n_event]
+    def _present(self, stratum: Ints, next_exit: Ints, next_entry: Ints) -> Floats:
+        assert self.entries is not None
+        if balance := self._balance:
+            positions = stratum, next_exit, next_entry
+            return parallel.elementwise(lambda *part: [balance.at(*part)], *positions)[0]
+        remaining = self.groups.at(self.yet_to_exit, stratum, next_exit, 0.0)
+        return np.maximum(remaining - self.entries.from_position(stratum, next_entry), 0)
+
+
+def _reach(time: Numbers, tolerance: float, side: Side) -> Numbers:
+    if not tolerance:
+        return time
+    bound = earliest if side == "left" else latest
+    return parallel.elementwise(lambda part: [bound(part, tolerance)], time)[0]
+
+
+def _entered(yet_to_exit: Floats, waiting: Floats, died: Floats, lost: Floats) -> list[Floats]:
+    """Whoever exits is at risk, even if merging times has left the row no length."""
+    return [np.maximum(yet_to_exit - waiting, died + lost)]

@@ -4,10 +4,12 @@ A count does not stop at an invalid row. It files the row under a negative time,
 number of the first rule broken, so one pass both counts and checks.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any, Literal, NamedTuple
 
+from survsql.count.names import marks_losses
 from survsql.count.plan import ARM, CAUSE, ENTRY, EVENT, OBSERVABLE, TIME, WEIGHT, Plan
+from survsql.count.reach import Reach
 from survsql.errors import SurvsqlError, rows_phrase
 
 Kind = Literal["number", "boolean", "duration", "text", "date", "other"]
@@ -16,7 +18,9 @@ ROLES_OF_ANY_TYPE = ("by", "stratify", "arm", "cause")
 
 ZERO_OR_ONE = f"{EVENT} * (1 - {EVENT}) = 0"  # an OR would branch unpredictably on every row
 
-_FIX = "Correct those rows"
+MISSPELT = 2  # the event of a row whose text differs from an event_value in case or spaces
+
+FIX = "Correct those rows"
 _RECODE = (
     "name the values that count as the event with event_value=2, "
     "or in SQL pass a condition such as status = 2"
@@ -25,7 +29,7 @@ _RECODE = (
 
 class Rule(NamedTuple):
     role: str
-    holds: str  # portable SQL that is true of a valid row
+    holds: str  # portable SQL that is true of a valid row, with the blanks of `spelt_out`
     fault: str
     way_out: str
     needs: str  # the role, or other circumstance, without which the rule does not apply
@@ -34,8 +38,8 @@ class Rule(NamedTuple):
 def _amount(role: str, column: str, if_null: str) -> list[Rule]:
     return [
         Rule(role, f"{column} IS NOT NULL", "is null", if_null, role),
-        Rule(role, f"{column} - {column} = 0", "is NaN or infinite", _FIX, "float"),
-        Rule(role, f"{column} >= 0", "is negative", _FIX, role),
+        Rule(role, f"{column} - {column} = 0", "is NaN or infinite", FIX, "float"),
+        Rule(role, f"{column} >= 0", "is negative", FIX, role),
     ]
 
 
@@ -55,31 +59,40 @@ RULES: list[Rule] = [
     ),
     Rule(
         "event",
+        f"{EVENT} <> {MISSPELT}",
+        "differs from an event_value only in case or spaces",
+        "List every spelling in event_value, or spell them alike. If they do mean different "
+        "things, pass a boolean column",
+        "event_value",
+    ),
+    Rule(
+        "event",
         ZERO_OR_ONE,
         "is neither 0 nor 1",
         f"For a status coded 1/2 or the like, {_RECODE}",
         "event",
     ),
-    *_amount("weight", WEIGHT, _FIX),
+    *_amount("weight", WEIGHT, FIX),
     *_amount("entry", ENTRY, "Use 0 for subjects observed from the start"),
     Rule(
         "entry",
-        f"{ENTRY} < {TIME}",
+        f"({{entry_before_time}} OR {ENTRY} = 0)",
         "is not before time",
-        f"A row is at risk on (entry, time], so it needs entry < time. {_FIX}",
+        "A row is at risk on (entry, time], so it needs an entry of 0, or one below time by more "
+        f"than the tolerance. {FIX}",
         "entry",
     ),
-    *_amount("observable", OBSERVABLE, _FIX),
+    *_amount("observable", OBSERVABLE, FIX),
     Rule(
         "observable",
-        f"{OBSERVABLE} >= {TIME}",
+        "NOT {limit_before_time}",
         "is less than time",
-        f"It must be the longest that the subject could have been followed. {_FIX}",
+        f"It must be the longest that the subject could have been followed. {FIX}",
         "observable",
     ),
     Rule(
         "observable",
-        f"({EVENT} = 1 OR {OBSERVABLE} = {TIME})",
+        f"({EVENT} = 1 OR NOT {{time_before_limit}})",
         "is greater than the time of a loss",
         "The reduced sample allows no loss before its limit. Use kaplan_meier",
         "observable",
@@ -102,28 +115,47 @@ RULES: list[Rule] = [
 ]
 
 
-def reaches_first_break(first_break: str, right_closed: str) -> str:
-    """The condition for the last rule, from two SQL constants."""
-    return (
-        f"({TIME} > {first_break} OR "
-        f"({TIME} = {first_break} AND (NOT {right_closed} OR {first_break} = 0)))"
+def spelt_out(rule: Rule, tolerance: str | None, first_break: str = "") -> str:
+    """A rule's condition, from SQL for the tolerance. With None, times are compared exactly."""
+
+    def before(first: str, second: str) -> str:
+        if tolerance is None:
+            return f"({first} < {second})"
+        return f"({first} < {second} * (1 - {tolerance}) OR {second} - {first} >= 1)"
+
+    return rule.holds.format(
+        entry_before_time=before(ENTRY, TIME),
+        limit_before_time=before(OBSERVABLE, TIME),
+        time_before_limit=before(TIME, OBSERVABLE),
+        reaches_first_break=first_break,
     )
 
 
-def conditions(plan: Plan, whole_roles: Sequence[str] = ()) -> dict[int, str]:
-    """The rules that apply to a plan, by number. `whole_roles` cannot hold NaN."""
-    breaks = plan.bins.breaks if plan.bins else None
+def conditions(
+    plan: Plan, whole_roles: Collection[str] = (), reach: Reach | None = None
+) -> dict[int, str]:
+    """The rules that apply to a plan, by number. `whole_roles` hold integers."""
+    reach = reach or Reach(plan.tolerance)
     met = {*plan.columns, *(["censored"] if plan.censored is not None else [])}
-    holds = {
-        number: rule.holds
+    if any(isinstance(value, str) for value in plan.event_values or ()):
+        met.add("event_value")
+    first_break = ""
+    if plan.bins and plan.bins.breaks and (first := plan.bins.breaks[0]) > 0:
+        met.add("breaks")
+        closed_right = plan.bins.closed == "right"
+        bound = f"> {reach.latest(first)}" if closed_right else f">= {reach.earliest(first)}"
+        first_break = f"{TIME} {bound}"
+
+    def tolerance(role: str) -> str | None:
+        is_exact = not plan.tolerance or (role in whole_roles and "time" in whole_roles)
+        return None if is_exact else reach.share
+
+    return {
+        number: spelt_out(rule, tolerance(rule.role), first_break)
         for number, rule in enumerate(RULES, start=1)
         if rule.role in met
         and (rule.role not in whole_roles if rule.needs == "float" else rule.needs in met)
     }
-    if plan.bins and breaks and breaks[0] > 0:
-        right_closed = "TRUE" if plan.bins.closed == "right" else "FALSE"
-        holds[len(RULES)] = reaches_first_break(f"{breaks[0]:.17e}", right_closed)
-    return holds
 
 
 def fault_code(holds: Mapping[int, str]) -> str:
@@ -134,15 +166,48 @@ def fault_code(holds: Mapping[int, str]) -> str:
     return f"CASE {cases} END"
 
 
-def explain(number: int, plan: Plan, rows: int | None = None) -> str:
+class InvalidRows(SurvsqlError):
+    """It keeps the rule and the count, so that a surface that can find an example may add it."""
+
+    number: int
+    rows: int
+
+
+def refusal(number: int, plan: Plan, rows: int, example: str = "") -> InvalidRows:
+    error = InvalidRows(explain(number, plan, rows, example))
+    error.number, error.rows = number, rows
+    return error
+
+
+def explain(number: int, plan: Plan, rows: int | None = None, example: str = "") -> str:
     rule = RULES[number - 1]
-    return invalid_rows(f"{plan.describe(rule.role)} {rule.fault}", rule.way_out, rows)
+    way_out = rule.way_out
+    if rule.holds == ZERO_OR_ONE and marks_losses(plan.name_of("event")):
+        way_out = "If 0 marks an event and the other values a loss, pass event_value=0"
+    return invalid_rows(f"{plan.describe(rule.role)} {rule.fault}", way_out, rows, example)
 
 
-def invalid_rows(fault: str, way_out: str = _FIX, rows: int | None = None) -> str:
+def invalid_rows(fault: str, way_out: str = FIX, rows: int | None = None, example: str = "") -> str:
     return (
-        f"{fault} in {rows_phrase(rows)}. {way_out}. "
+        f"{fault} in {rows_phrase(rows)}. {example}{way_out}. "
         'Only for rows that are beyond repair, use on_invalid="drop".'
+    )
+
+
+def an_example(values: Mapping[str, Any], index: int | None = None) -> str:
+    """A sentence that shows one row."""
+    shown = ", ".join(f"{name} = {_shown(value)}" for name, value in values.items())
+    return f"{'One' if index is None else f'Row {index:,} (counting from 0)'} has {shown}. "
+
+
+def _shown(value: Any) -> str:
+    text = str(value)[:60]
+    return (
+        "null"
+        if value is None
+        else text
+        if text.isprintable() and text.strip() == text != ""
+        else repr(text)
     )
 
 

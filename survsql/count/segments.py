@@ -84,6 +84,11 @@ class Segments:
         rows = np.append(np.flatnonzero(wanted), self.size)
         return np.minimum(rows[np.searchsorted(rows, self.starts)], self.ends)
 
+    def last_where(self, wanted: Flags) -> Ints:
+        """The last wanted row of each segment, or the row before its start if it has none."""
+        rows = np.append(-1, np.flatnonzero(wanted))
+        return np.maximum(rows[np.searchsorted(rows, self.ends) - 1], self.starts - 1)
+
     def previous(self, values: Floats, first: Any) -> Floats:
         shifted = np.roll(values, 1)
         shifted[self.starts] = first
@@ -131,6 +136,16 @@ class Segments:
     def sum_onward(self, values: Floats) -> Floats:
         """The sum of each row and the later rows of its segment."""
         return self.accumulate(np.add, values, direction=-1)
+
+    def recurrence(self, terms: Floats, factors: Floats) -> Floats:
+        """Solve x = term + factor × (the next row's x), by doubling the reach in each pass."""
+        solved, factors, reach = terms.copy(), factors.copy(), 1
+        factors[self.ends - 1] = 0
+        while reach < self.lengths.max():
+            solved[:-reach] += factors[:-reach] * solved[reach:]
+            factors[:-reach] = factors[:-reach] * factors[reach:]
+            reach *= 2
+        return solved
 
     def accumulate(self, operation: np.ufunc, values: Floats, direction: int = 1) -> Floats:
         if self._worth_a_loop:

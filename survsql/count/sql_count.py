@@ -1,18 +1,27 @@
 """The query that checks and counts rows inside DuckDB, PostgreSQL or Spark."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
 
 from survsql.count import rules
-from survsql.count.bins import WIDTH_TOLERANCE, Bins
+from survsql.count.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.count.dialects import Dialect, SqlTable, boolean_as_number
 from survsql.count.plan import ENTRY, EVENT, EVENTS, LOSSES, MARKS, MOMENT, TIME, WEIGHT, Plan
+from survsql.count.reach import Reach, float_literal
 from survsql.units import SECONDS
+
+
+def fitted(table: SqlTable, plan: Plan) -> Plan:
+    """The plan for this table's types. The queries below, and the estimate, take that one."""
+    columns = plan.columns.items()
+    return plan.at_precision([role for role, name in columns if table.floats.get(name) == 32])
 
 
 def count_query(table: SqlTable, plan: Plan) -> str:
     """A query for the counted table, which is all that leaves the engine."""
-    dialect, bins = table.dialect, plan.bins
+    dialect, bins, reach = table.dialect, plan.bins, Reach(plan.tolerance)
     holds = rules.conditions(plan)
     valid = " AND ".join(holds.values())
     weight = WEIGHT if "weight" in plan.columns else "1"
@@ -23,7 +32,7 @@ def count_query(table: SqlTable, plan: Plan) -> str:
         # Each branch gives every sum, so that the two line up in a union.
         summed = [
             f"CAST({sums.get(name, 0)} AS {dialect.double}) AS {name}"
-            for name in (EVENTS, LOSSES, *[MARKS] * bool(plan.mark), *[MOMENT] * plan.has_moment)
+            for name in (EVENTS, LOSSES, *[MARKS] * bool(plan.mark), *[MOMENT] * bool(plan.moment))
         ]
         keyed = f"SELECT *, CAST({time} AS {dialect.double}) AS __key FROM __rows WHERE {where}"
         return (
@@ -34,12 +43,14 @@ def count_query(table: SqlTable, plan: Plan) -> str:
     exit_sums = {
         EVENTS: f"SUM({weight} * {EVENT})",
         LOSSES: f"CASE WHEN __key < 0 THEN COUNT(*) ELSE SUM({weight} * (1 - {EVENT})) END",
-        MOMENT: f"SUM({weight} * {TIME if bins else weight})",
+        MOMENT: f"SUM(SIGN({weight}))"
+        if plan.moment == "rows"
+        else f"SUM({weight} * {TIME if bins else weight})",
     }
-    exit_time = interval_of_exit(TIME, bins, dialect) if bins else TIME
+    exit_time = interval_of_exit(TIME, bins, reach) if bins else TIME
     branches = [branch(checked_time(exit_time, valid, holds), exit_sums, keys, "TRUE")]
     if plan.mark:
-        mark_time = interval_of_entry(ENTRY, bins, dialect) if bins else plan.mark
+        mark_time = interval_of_entry(ENTRY, bins, reach) if bins else plan.mark
         mark_sums = {MARKS: f"SUM({weight})", MOMENT: f"SUM({weight} * {plan.mark})"}
         branches.append(branch(mark_time, mark_sums, plan.group_keys, valid))
     return f"WITH __rows AS ({_rows_query(table, plan)})\n" + "\nUNION ALL\n".join(branches)
@@ -54,47 +65,86 @@ def census_query(table: SqlTable, plan: Plan) -> str:
     )
 
 
+def losses_query(table: SqlTable, plan: Plan) -> str:
+    """A query for the values of the event column that count as losses, and their rows."""
+    status = table.column("event", plan.columns["event"])
+    rows = f"({_rows_query(table, plan, [f'{status} AS __status'])}) AS __rows"
+    return (
+        f"SELECT __status, COUNT(*) AS n FROM {rows} WHERE {EVENT} = 0 "
+        "GROUP BY __status ORDER BY n DESC, __status ASC"
+    )
+
+
+@contextmanager
+def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) -> Iterator[None]:
+    """Counts say only how many rows are invalid. If the block refuses them, look one up."""
+    try:
+        yield
+    except rules.InvalidRows as error:
+        stored = {table.column(role, source): None for role, _, source in plan.inputs()}
+        shown = ", ".join(
+            f"CAST({column} AS {table.dialect.text}) AS {column}" for column in stored
+        )
+        fault = rules.fault_code(rules.conditions(plan))
+        rows = f"({_rows_query(table, plan, stored)}) AS __rows"
+        found = fetch(f"SELECT {shown} FROM {rows} WHERE {fault} = -{error.number} LIMIT 1")
+        example = "".join(map(rules.an_example, found.to_pylist()))  # a stream has run dry
+        raise rules.refusal(error.number, plan, error.rows, example) from None
+
+
 def checked_time(time: str, valid: str, holds: Mapping[int, str]) -> str:
     """A row's time if it is valid, else its fault code."""
     return f"CASE WHEN {valid} THEN {time} ELSE {rules.fault_code(holds)} END"
 
 
-def widths_passed(time: str, width: str, inclusive: bool) -> str:
-    if inclusive:
-        return f"FLOOR({time} / {width} + {WIDTH_TOLERANCE}) + 1"
-    return f"CEIL({time} / {width} - {WIDTH_TOLERANCE})"
+def widths_passed(time: str, width: str, tolerance: str, inclusive: bool, limited: bool) -> str:
+    """As `Bins._breaks_passed` with a width, `limited` being its `limits_reach`."""
+    share, sign = f"({tolerance} + {DIVISION_ERROR})", "+" if inclusive else "-"
+    widths = f"{time} * ((1 {sign} {share}) / {width})"
+    if limited:
+        widths = f"({time} {sign} LEAST({time} * {share}, {WHOLE_REACH})) / {width}"
+    return f"FLOOR({widths}) + 1" if inclusive else f"CEIL({widths})"
 
 
-def interval_of_exit(time: str, bins: Bins, dialect: Dialect) -> str:
+def interval_of_exit(time: str, bins: Bins, reach: Reach, marks_last_break: bool = True) -> str:
     """As `Bins.of_exits`."""
     if bins.closed == "left":
-        return _breaks_passed(time, bins, dialect, inclusive=True)
-    return f"GREATEST({interval_of_entry(time, bins, dialect)}, 1)"
+        return _breaks_passed(time, bins, reach, inclusive=True)
+    number = f"GREATEST({interval_of_entry(time, bins, reach)}, 1)"
+    if (last := bins.closing_break) is None or not marks_last_break:
+        return number
+    on_it = f"{time} BETWEEN {reach.earliest(last)} AND {reach.latest(last)}"
+    return f"CASE WHEN {on_it} THEN {ON_LAST_BREAK} ELSE {number} END"
 
 
-def interval_of_entry(time: str, bins: Bins, dialect: Dialect) -> str:
-    return _breaks_passed(time, bins, dialect, inclusive=False)
+def interval_of_entry(time: str, bins: Bins, reach: Reach) -> str:
+    return _breaks_passed(time, bins, reach, inclusive=False)
 
 
-def _breaks_passed(time: str, bins: Bins, dialect: Dialect, inclusive: bool) -> str:
-    if bins.breaks is None:
-        return widths_passed(time, dialect.number(bins.width), inclusive)
-    breaks = [edge for edge in bins.breaks if math.isfinite(edge)]
+def _breaks_passed(time: str, bins: Bins, reach: Reach, inclusive: bool) -> str:
+    if bins.width is not None:
+        limited = bins.limits_reach(reach.tolerance)
+        return widths_passed(time, float_literal(bins.width), reach.share, inclusive, limited)
+    breaks = bins.finite_breaks
 
     def bisect(low: int, high: int) -> str:
         if low == high:
             return str(low)
         middle = (low + high) // 2
-        below = f"{time} {'<' if inclusive else '<='} {dialect.number(breaks[middle])}"
-        return f"CASE WHEN {below} THEN {bisect(low, middle)} ELSE {bisect(middle + 1, high)} END"
+        edge = breaks[middle]
+        below = f"< {reach.earliest(edge)}" if inclusive else f"<= {reach.latest(edge)}"
+        return (
+            f"CASE WHEN {time} {below} THEN {bisect(low, middle)} "
+            f"ELSE {bisect(middle + 1, high)} END"
+        )
 
     return bisect(0, len(breaks))
 
 
-def _rows_query(table: SqlTable, plan: Plan) -> str:
+def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
     inputs = {name: _input(table, plan, role, source) for role, name, source in plan.inputs()}
     inputs.setdefault(EVENT, "1")
-    selected = ", ".join(f"{sql} AS {name}" for name, sql in inputs.items())
+    selected = ", ".join([*(f"{sql} AS {name}" for name, sql in inputs.items()), *also])
     return f"SELECT {selected} FROM {table.source}"
 
 
@@ -102,6 +152,8 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
     dialect, column = table.dialect, table.column(role, source)
     kind = table.kinds[source]
     rules.check_kind(role, kind, plan)
+    if role in ("arm", "cause"):
+        return table.label(role, source)
     if role in rules.ROLES_OF_ANY_TYPE:
         return column
     if kind == "duration":
@@ -112,8 +164,14 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
     if role != "event" or plan.event_values is None:
         return number
     if kind == "text":
-        status, values = f"CAST({column} AS {dialect.text})", map(dialect.string, plan.event_values)
-    else:
-        status = f"NULLIF({number}, CAST('NaN' AS {dialect.double}))"
-        values = map(dialect.number, plan.event_values)
-    return f"CAST({status} IN ({', '.join(values)}) AS INT)"
+        return text_event(f"CAST({column} AS {dialect.text})", plan.event_values, dialect)
+    values = ", ".join(map(dialect.number, plan.event_values))
+    return f"CAST(NULLIF({number}, {dialect.not_a_number}) IN ({values}) AS INT)"
+
+
+def text_event(status: str, values: Sequence[str], dialect: Dialect) -> str:
+    return (
+        f"CASE WHEN {status} IN ({', '.join(map(dialect.string, values))}) THEN 1 "
+        f"WHEN {dialect.is_like(status, values)} THEN {rules.MISSPELT} "
+        f"WHEN {status} IS NOT NULL THEN 0 END"
+    )

@@ -22,13 +22,13 @@ class Tallies:
     time: Numbers  # when counted into intervals, the interval's number: see `Bins`
     event: Flags
     weight: Floats | None = None  # None: each tally is one row
-    # Σ weight × time when counted into intervals; Σ weight² when paired with entries.
-    moment: Floats | None = None
+    moment: Floats | None = None  # the sum that `Plan.moment` names
     entry: Floats | None = None  # only where the estimator needs entry and exit as a pair
     label: Ints | None = None  # the arm or cause, as an index into `names`
     names: tuple[str, ...] = ()
     layer: Ints | None = None  # the level of `stratify`
     marks: "Tallies | None" = None  # the rows' entries or observation limits, tallied alike
+    tolerance: float = 0.0  # the share by which two times may differ and still be one
 
     def __len__(self) -> int:
         return len(self.time)
@@ -41,6 +41,14 @@ class Tallies:
     def labels(self) -> Ints:
         assert self.label is not None
         return self.label
+
+    @property
+    def cancels_exactly(self) -> bool:
+        """Whether entries can be taken from exits with no rounding, as whole counts can."""
+        weights = (part.weight for part in (self, self.marks) if part and part.weight is not None)
+        return self.marks is None or all(
+            np.array_equal(weight, np.floor(weight)) and weight.sum() < 2**53 for weight in weights
+        )
 
     def take(self, rows: Ints | slice) -> "Tallies":
         """Some of the tallies, without marks."""

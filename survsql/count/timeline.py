@@ -1,5 +1,6 @@
 """Sort tallies by stratum and time, and add up those that tie."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from survsql.count.arrays import Flags, Floats, Ints, Numbers, totals
 from survsql.count.keys import KEY_LIMIT, TimeCode, sort_keys, sort_order
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.count.tolerance import are_one_time
 
 _CELLS_PER_TALLY = 2  # a sparser grid is slower than sorting
 
@@ -44,6 +46,13 @@ class Timeline:
         strata = Segments.of_ids(rows.stratum, rows.n_strata)
         self._fresh = np.append(True, rows.time[1:] != rows.time[:-1])
         self._fresh[strata.starts[strata.lengths > 0]] = True
+        if rows.tolerance and rows.time.dtype.kind == "f":
+            share = 1 - rows.tolerance
+            (near,) = parallel.elementwise(
+                lambda time, previous: [(previous >= time * share) & (previous < time)],
+                *(rows.time[1:], rows.time[:-1]),
+            )
+            _merge_near(self._fresh, near, strata, rows.time.take, rows.tolerance)
         self._ties = ties = _Ties(self._fresh)
 
         def split(time: Numbers, event: Flags, weight: Floats) -> list[Floats]:
@@ -100,18 +109,38 @@ def _count_packed(rows: Tallies, code: TimeCode) -> Counts:
     firsts = np.arange(rows.n_strata, dtype=key_type) << (code.bits + 1)
     strata = Segments(np.append(np.searchsorted(keys, firsts), len(keys)))
 
+    # Floats within the tolerance of each other have at most this many others between them.
+    tolerance = 0.0 if code.whole else rows.tolerance
+    reach = min(2 * int(2**53 * tolerance / (1 - tolerance)) + 3, np.iinfo(key_type).max)
+
     def differ(keys: Ints, previous: Ints) -> list[Flags]:
-        return [(keys ^ previous) > 1]
+        fresh = (keys ^ previous) > 1
+        return [fresh, fresh & (keys - previous <= reach)] if tolerance else [fresh]
 
     def unpack(keys: Ints) -> list[Floats]:
         died = (keys & 1).astype(np.float64)
         return [code.decode((keys >> 1) & ((1 << code.bits) - 1)), died, 1 - died]
 
-    ties = _Ties(np.append(True, parallel.elementwise(differ, keys[1:], keys[:-1])[0]))
+    fresh, *near = parallel.elementwise(differ, keys[1:], keys[:-1])
+    fresh = np.append(True, fresh)
+    if near:
+        _merge_near(fresh, near[0], strata, lambda rows: unpack(keys[rows])[0], tolerance)
+    ties = _Ties(fresh)
     time, n_event, n_censor = parallel.elementwise(unpack, ties.first(keys))
     _, died, lost = unpack(keys[ties.repeats])
     n_event, n_censor = ties.added(n_event, died), ties.added(n_censor, lost)
     return Counts(ties.groups(strata), time, n_event, n_censor, ties.first(_rows_onward(strata)))
+
+
+def _merge_near(
+    fresh: Flags, near: Flags, strata: Segments, time: Callable[[Ints], Floats], tolerance: float
+) -> None:
+    """Unmark the rows that are one time with the row before. `near` has the few that may be."""
+    rows = np.flatnonzero(near) + 1
+    stratum = np.searchsorted(strata.ends, rows, "right")
+    within = rows > strata.starts[stratum]
+    rows, stratum = rows[within], stratum[within]
+    fresh[rows[are_one_time(stratum, time(rows - 1), time(rows), tolerance)]] = False
 
 
 def _rows_onward(strata: Segments) -> Floats:
@@ -134,7 +163,19 @@ class _Ties:
         return Segments(strata.offsets - np.searchsorted(self.repeats, strata.offsets))
 
     def first(self, values: Numbers) -> Numbers:
-        return values[self._fresh] if len(self.repeats) else values
+        if len(self.repeats) == 0:
+            return values
+        firsts = np.empty(len(values) - len(self.repeats), values.dtype)
+
+        def fill(share: slice) -> None:
+            at = share.start - np.searchsorted(self.repeats, share.start)
+            for step in parallel.steps(share):
+                part = values[step][self._fresh[step]]
+                firsts[at : at + len(part)] = part
+                at += len(part)
+
+        parallel.each(fill, parallel.shares(len(values)))
+        return firsts
 
     def sum(self, values: Floats) -> Floats:
         return self.added(self.first(values), values[self.repeats])

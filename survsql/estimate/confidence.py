@@ -14,6 +14,11 @@ def normal_critical(conf_level: float) -> float:
     return -NormalDist().inv_cdf((1 - conf_level) / 2)
 
 
+def tie_correction(n: Floats, d: Floats) -> Floats:
+    """(n - d) / (n - 1) for whole counts, in a form that fractional ones keep within [0, 1]."""
+    return np.where(d > 1, (np.maximum(n, 2) - d) / np.maximum(n - 1, 1), 1.0)
+
+
 def probability_limits(p: Floats, spread: Floats, conf_type: str) -> tuple[Floats, Floats]:
     """Limits in [0, 1], where `spread` is the critical value times the error of log p."""
     if conf_type == "plain":

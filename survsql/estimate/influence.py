@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.count.arrays import Flags, Floats, ratio, totals
+from survsql.count.balance import staying
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
@@ -30,8 +31,9 @@ class Influence:
         self._multiplicity = rows.moment if use_squares else rows.weight
         self._first_at_risk = None
         if rows.entry is not None:
-            search = self.risk.groups.search
-            self._first_at_risk = search(self.risk.time, rows.stratum, rows.entry, "right")
+            self._first_at_risk = np.minimum(
+                risk.first_at_risk(rows.stratum, rows.entry), self.slot
+            )
         self._n_staying = self._staying(None)
 
     def per_survivor(self, values: Floats | float) -> Floats:
@@ -75,15 +77,16 @@ class Influence:
     def _staying(self, values: Floats | float | None) -> Floats:
         """The sum of a value (None: of 1) over those at risk at each time who outlast it."""
         groups, weighted = self.risk.groups, self._weighted(values)
-        net = totals(self.slot, weighted, groups.size)
-        if self._first_at_risk is not None:
-            net -= totals(self._first_at_risk, weighted, groups.size)
-        return groups.following(groups.sum_onward(net), 0.0)
+        exits = totals(self.slot, weighted, groups.size)
+        if self._first_at_risk is None:
+            return groups.following(groups.sum_onward(exits), 0.0)
+        entries = totals(self._first_at_risk, weighted, groups.size)
+        return staying(groups, exits, entries, rounded=self._multiplicity is not None)
 
 
 def robust_log_variance(rows: Tallies) -> tuple[RiskSets, Floats]:
     """The variance of log S under sampling weights, as R's `survfit(robust=TRUE)`."""
     timeline = Timeline(rows)
-    influence = Influence(timeline, RiskSets(timeline.counts, rows.marks), sampling_weights=True)
+    influence = Influence(timeline, RiskSets(timeline.counts, rows), sampling_weights=True)
     process = influence.on_log_survival()
     return influence.risk, np.maximum(influence.product(process, process), 0)

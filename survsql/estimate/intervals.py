@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from survsql.count.arrays import Flags, Floats, totals, without_residue
-from survsql.count.bins import Bins
+from survsql.count.arrays import Flags, Floats, Ints, totals, without_residue
+from survsql.count.balance import staying
+from survsql.count.bins import ON_LAST_BREAK, Bins
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
@@ -26,44 +27,43 @@ class Intervals:
     """One row for each interval of each stratum, from tallies that are counted into `bins`."""
 
     def __init__(self, rows: Tallies, bins: Bins) -> None:
+        number, on_last_break = rows.time, np.zeros(len(rows), np.bool_)
+        if bins.closing_break is not None:
+            on_last_break = number == ON_LAST_BREAK
+            number = np.where(on_last_break, len(bins.finite_breaks) - 1, number)
         if bins.breaks is not None:
             self.groups = Segments.uniform(rows.n_strata, len(bins.breaks) - 1)
         else:
-            last = np.zeros(rows.n_strata, rows.time.dtype)
-            np.maximum.at(last, rows.stratum, rows.time)
+            last = np.zeros(rows.n_strata, number.dtype)
+            np.maximum.at(last, rows.stratum, number)
             self.groups = Segments.of_lengths(last)
         self.start = bins.edge(self.groups.ranks)
         self.end = bins.edge(self.groups.ranks + 1)
         self.width = self.end - self.start
+        self.exits_on_last_break = totals(rows.stratum[on_last_break], None, rows.n_strata) > 0
 
+        # Each stratum also has a cell before its first interval, and one after its last.
+        self._cells = Segments.of_lengths(self.groups.lengths + 2)
+        self._inner = np.arange(self.groups.size) + 2 * self.groups.ids + 1
         # An age is the time from the interval's start, summed over those counted.
-        self.n_event, self.event_age = self._count(rows, rows.event)
-        self.n_censor, self.loss_age = self._count(rows, ~rows.event)
-        exits = self.n_event + self.n_censor
-        remaining = self._from_start(rows, exits)
-        self.n_risk, n_through = remaining, remaining - exits
+        died, self.event_age = self._count(rows, number, rows.event)
+        lost, self.loss_age = self._count(rows, number, ~rows.event)
+        entered: Floats = np.zeros(self._cells.size)
         entry_age: Floats | float = 0.0
         if rows.marks is not None:
-            entered, entry_age = self._count(rows.marks, ~rows.marks.event)
-            self.n_risk = without_residue(
-                remaining - self._from_start(rows.marks, entered), remaining
-            )
-            n_through = self.n_risk + entered - exits
-        self.n_through = without_residue(n_through, remaining)
+            entered, entry_age = self._count(rows.marks, rows.marks.time, ~rows.marks.event)
+        present = staying(self._cells, died + lost, entered, not rows.cancels_exactly)
+        self.n_event, self.n_censor = died[self._inner], lost[self._inner]
+        self.n_risk, self.n_through = present[self._inner - 1], present[self._inner]
         whole_intervals = np.where(self.n_through > 0, self.n_through * self.width, 0)
         lived = whole_intervals + self.event_age + self.loss_age
         self.exposure = without_residue(lived - entry_age, lived)
 
-    def _count(self, rows: Tallies, wanted: Flags) -> tuple[Floats, Floats]:
+    def _count(self, rows: Tallies, number: Ints, wanted: Flags) -> tuple[Floats, Floats]:
+        """The weight in each cell, and the age in each interval."""
         assert rows.moment is not None
-        inside = wanted & (rows.time >= 1) & (rows.time <= self.groups.lengths[rows.stratum])
-        cell = self.groups.starts[rows.stratum[inside]] + rows.time[inside] - 1
-        number = totals(cell, rows.weights[inside], self.groups.size)
-        moment = totals(cell, rows.moment[inside], self.groups.size)
-        return number, without_residue(moment - number * self.start, moment)
-
-    def _from_start(self, rows: Tallies, per_interval: Floats) -> Floats:
-        """The number in each interval or a later one, or past the last break."""
-        past = rows.time > self.groups.lengths[rows.stratum]
-        n_past = totals(rows.stratum[past], rows.weights[past], rows.n_strata)
-        return self.groups.sum_onward(per_interval) + self.groups.spread(n_past)
+        cells, stratum = self._cells, rows.stratum[wanted]
+        cell = np.minimum(cells.starts[stratum] + number[wanted], cells.ends[stratum] - 1)
+        weight = totals(cell, rows.weights[wanted], cells.size)
+        moment = totals(cell, rows.moment[wanted], cells.size)[self._inner]
+        return weight, without_residue(moment - weight[self._inner] * self.start, moment)

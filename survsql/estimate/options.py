@@ -93,6 +93,15 @@ def _level(name: str, value: Any, _unit: str) -> float:
     return level
 
 
+def parse_tolerance(value: Any) -> float:
+    share = _number("tolerance", value)
+    if not 0 <= share < 1:
+        raise SurvsqlError(
+            f"tolerance is a share of a time, from 0 to below 1, such as 1e-9, not {value!r}."
+        )
+    return share
+
+
 def _probs(name: str, value: Any, _unit: str) -> tuple[float, ...]:
     probs = tuple(sorted({_number(name, prob) for prob in _each(name, value)}))
     if probs[0] <= 0 or probs[-1] > 1:

@@ -7,6 +7,7 @@ import numpy as np
 from survsql.count.arrays import Flags, Floats, Ints, totals
 from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
+from survsql.count.tolerance import latest
 from survsql.errors import SurvsqlError
 from survsql.estimate.declaration import Options, Table
 
@@ -47,7 +48,7 @@ class Readout:
         self.groups, self.time = risk.groups, risk.time
         if at is not None:
             self.groups, self.time = repeat_for_strata(risk.groups.count, at)
-            self._position = risk.groups.search(risk.time, self.groups.ids, self.time, "right")
+            self._position = risk.search(self.groups.ids, self.time, "right")
 
     def read(self, curve: Floats, start: float, settled: Flags | None = None) -> Floats:
         """A curve that begins at `start`.
@@ -58,7 +59,7 @@ class Readout:
             return curve
         values = self._risk.groups.before(curve, self.groups.ids, self._position, start)
         if settled is not None:
-            past_end = self.time > self.groups.spread(self._risk.max_time)
+            past_end = self._risk.is_after(self.time, self.groups.spread(self._risk.max_time))
             values[past_end & ~self.groups.spread(settled)] = np.nan
         return values
 
@@ -68,13 +69,15 @@ class Readout:
     def exactly_at(self, counts: Floats) -> Floats:
         if self._at is None:
             return counts
-        return np.where(self.read(self._risk.time, -1.0) == self.time, self.read(counts, 0.0), 0.0)
+        is_between_exits = self._risk.is_after(self.time, self.read(self._risk.time, -1.0))
+        return np.where(is_between_exits, 0.0, self.read(counts, 0.0))
 
     def since_previous(self, counts: Floats) -> Floats:
         if self._at is None:
             return counts
         columns = len(self._at) + 1  # the last collects what comes after every requested time
-        cell = self._risk.groups.ids * columns + np.searchsorted(self._at, self._risk.time)
+        ends = np.maximum.accumulate(latest(np.array(self._at), self._risk.tolerance))
+        cell = self._risk.groups.ids * columns + np.searchsorted(ends, self._risk.time)
         sums = totals(cell, counts, self.groups.count * columns)
         return sums.reshape(-1, columns)[:, :-1].ravel()
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from survsql.count import parallel
 from survsql.count.arrays import Floats, Ints, totals, without_residue
+from survsql.count.balance import staying
 from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Split, Tallies
 from survsql.count.timeline import Timeline
 from survsql.errors import SurvsqlError
+from survsql.estimate.confidence import tie_correction
 
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 
@@ -40,38 +42,43 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
     arms = split_arms(rows)
     layered = rows if rows.layer is None else rows.split("layer").rows
     timeline = Timeline(replace(layered, label=arms.rows.stratum, layer=None))
-    risk = RiskSets(timeline.counts, layered.marks)
+    risk = RiskSets(timeline.counts, layered)
     groups = risk.groups
 
-    # A tally is at risk up to its slot. An entry takes it out again, up to the entry's slot.
-    slot, arm, signed = timeline.slot, timeline.rows.labels, timeline.rows.weights
+    slot, arm, exiting = timeline.slot, timeline.rows.labels, timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
-    observed = totals(arm, signed * timeline.rows.event * weight.take(slot), arms.groups.size)
-    if layered.marks is not None and arms.rows.marks is not None:
-        entries = layered.marks
-        position = groups.search(risk.time, entries.stratum, entries.time, "right")
-        late = position > groups.starts[entries.stratum]
-        slot = np.concatenate([slot, position[late] - 1])
-        arm = np.concatenate([arm, arms.rows.marks.stratum[late]])
-        signed = np.concatenate([signed, -entries.weights[late]])
+    observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)
+    ranks = arms.groups.ranks.astype(np.int16)
+    rank = ranks.take(arm)
+    if (entries := layered.marks) is not None and arms.rows.marks is not None:
+        entry_slot = risk.first_at_risk(entries.stratum, entries.time)
+        entry_arm, rounded = arms.rows.marks.stratum, not layered.cancels_exactly
 
     first_tallies = Segments.of_ids(timeline.rows.stratum, groups.count).starts
     stratum_of_layer = rows.stratum[timeline.order[first_tallies]]
     times = Segments(
         groups.offsets[np.searchsorted(stratum_of_layer, np.arange(rows.n_strata + 1))]
     )
-    rank = arms.groups.ranks.astype(np.int16).take(arm)
     expected = np.zeros(arms.groups.size)
     covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))
 
     def add_arm(place: int) -> None:
-        at_risk = groups.sum_onward(totals(slot, signed * (rank == place), groups.size))
+        exits = totals(slot, exiting * (rank == place), groups.size)
+        if entries is None:
+            at_risk = groups.sum_onward(exits)
+        else:
+            entering = entries.weights * (ranks.take(entry_arm) == place)
+            entered = totals(entry_slot, entering, groups.size)
+            at_risk = exits + staying(groups, exits, entered, rounded)
         deaths, variance, overlap = parallel.elementwise(
-            _arm_terms, at_risk, risk.n_risk, risk.n_event, risk.yet_to_exit, weight
+            _arm_terms, at_risk, risk.n_risk, risk.n_event, weight
         )
         if place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
-            shared = signed * groups.cumsum(overlap).take(slot)
-            covariance[place] -= totals(arm, shared, arms.groups.size)
+            so_far = groups.cumsum(overlap)
+            covariance[place] -= totals(arm, exiting * so_far.take(slot), arms.groups.size)
+            if entries is not None:
+                missed = groups.before(so_far, entries.stratum, entry_slot, 0.0)
+                covariance[place] += totals(entry_arm, entries.weights * missed, arms.groups.size)
         has_arm = arms.groups.lengths > place
         own = arms.groups.starts[has_arm] + place
         expected[own] = times.sum(deaths)[has_arm]
@@ -89,14 +96,12 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
     return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
 
 
-def _arm_terms(
-    at_risk: Floats, n: Floats, d: Floats, yet_to_exit: Floats, weight: Floats
-) -> list[Floats]:
+def _arm_terms(at_risk: Floats, n: Floats, d: Floats, weight: Floats) -> list[Floats]:
     """At each time: an arm's expected score, its variance, and its covariance with a subject."""
-    share = without_residue(at_risk, yet_to_exit) / n
-    others = without_residue(1 - share, yet_to_exit / n)
+    share = at_risk / n
+    others = without_residue(1 - share, share)
     expected = weight * d * share
-    hypergeometric = weight * expected * np.where(n > 1 + 1e-9, (n - d) / (n - 1), 1.0)
+    hypergeometric = weight * expected * tie_correction(n, d)
     return [expected, hypergeometric * others, hypergeometric / n]
 
 

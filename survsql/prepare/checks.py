@@ -1,53 +1,93 @@
-"""Refuse or drop the input rows that cannot be prepared, in polars and in SQL."""
+"""Refuse, drop or warn of input rows as a lazy query meets them, in polars and in DuckDB."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
-from survsql.count.dialects import DUCKDB, OpenTable
-from survsql.count.rules import invalid_rows
-from survsql.errors import SurvsqlError
-from survsql.prepare.dates import Fault
+from survsql.count.dialects import DUCKDB
+from survsql.count.rules import FIX, an_example, invalid_rows
+from survsql.doubts import warn
+from survsql.errors import SurvsqlError, rows_phrase
+from survsql.prepare.dates import iso
+
+_INSTANTS = ("start", "end", "timestamp")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A way in which an input row can be wrong. A row has the first that fits."""
+
+    condition: str  # portable SQL
+    description: str
+    shown: Mapping[str, str] = field(default_factory=dict)  # SQL for the values of an example
+    way_out: str = FIX
+    is_invalid: bool = True
+    warns: bool = False  # if the row is kept, or dropped
+
+    def message(self, example: str, rows: int | None = None) -> str:
+        if self.warns:
+            return f"{self.description} in {rows_phrase(rows)}. {example}{self.way_out}."
+        return invalid_rows(self.description, self.way_out, rows, example)
+
+    def tell(self, drop: bool, values: Mapping[str, Any], rows: int | None = None) -> None:
+        example = {
+            name: iso(values[name]) if name in _INSTANTS else values[name] for name in self.shown
+        }
+        message = self.message(an_example(example), rows)
+        if self.is_invalid and not drop:
+            raise SurvsqlError(message)
+        if self.warns:
+            warn(message)
 
 
 def none_of(faults: Sequence[Fault]) -> str:
-    return " AND ".join(f"NOT COALESCE({fault.condition}, FALSE)" for fault in faults)
+    invalid = (fault for fault in faults if fault.is_invalid)
+    return " AND ".join(f"NOT COALESCE({fault.condition}, FALSE)" for fault in invalid)
+
+
+def which_of(faults: Sequence[Fault]) -> str:
+    cases = " ".join(f"WHEN {fault.condition} THEN {place}" for place, fault in enumerate(faults))
+    return f"CASE {cases} END"
 
 
 def in_polars(faults: Sequence[Fault], drop: bool) -> pl.Expr:
     """A filter that keeps valid rows. Unless `drop`, it raises as it meets another."""
-    if drop:
-        return pl.sql_expr(none_of(faults))
+    warned: set[int] = set()
+    invalid = [place for place, fault in enumerate(faults) if fault.is_invalid]
 
-    def refuse(found: pl.Series) -> pl.Series:
-        for place in found.drop_nulls().head(1):
-            raise SurvsqlError(invalid_rows(faults[place].description))
-        return found.is_null()
+    def check(rows: pl.Series) -> pl.Series:
+        found = rows.struct.field("fault")
+        for place in set(found.drop_nulls().unique()) - warned:
+            faults[place].tell(drop, rows.filter(found == place)[0])
+            warned.add(place)
+        return ~found.is_in(invalid).fill_null(False)
 
-    cases = " ".join(f"WHEN {fault.condition} THEN {place}" for place, fault in enumerate(faults))
-    return pl.sql_expr(f"CASE {cases} END").map_batches(refuse, pl.Boolean, is_elementwise=True)
+    values = {name: sql for fault in faults for name, sql in fault.shown.items()}
+    values["fault"] = which_of(faults)
+    rows = pl.struct(pl.sql_expr(sql).alias(name) for name, sql in values.items())
+    return rows.map_batches(check, pl.Boolean, is_elementwise=True)
 
 
-def in_duckdb(faults: Sequence[Fault], drop: str) -> str:
-    """The same filter for a lazy DuckDB query. `drop` is an SQL constant."""
-    cases = " ".join(
-        f"WHEN {fault.condition} THEN CASE WHEN {drop} THEN false "
-        f"ELSE error({DUCKDB.string(invalid_rows(fault.description))}) END"
-        for fault in faults
-    )
+def in_duckdb(faults: Sequence[Fault], drop: str, can_warn: bool = True) -> str:
+    """The same filter. `drop` is an SQL constant. Warning takes a registered connection."""
+
+    def outcome(fault: Fault) -> str:
+        told = f"__survsql_warn({_message(fault)})" if fault.warns and can_warn else "true"
+        if not fault.is_invalid:
+            return told
+        return f"CASE WHEN {drop} THEN NOT {told} ELSE error({_message(fault)}) END"
+
+    cases = " ".join(f"WHEN {fault.condition} THEN {outcome(fault)}" for fault in faults)
     return f"CASE {cases} ELSE true END"
 
 
-def count_invalid(table: OpenTable, faults: Sequence[Fault], drop: bool) -> int:
-    """Look for invalid rows now, for engines whose queries cannot raise."""
-    conditions = [*(fault.condition for fault in faults), f"NOT ({none_of(faults)})"]
-    counts = (
-        f"COUNT(CASE WHEN {sql} THEN 1 END) AS n{place}" for place, sql in enumerate(conditions)
-    )
-    *each, total = (
-        table.fetch(f"SELECT {', '.join(counts)} FROM {table.source}").to_pylist()[0].values()
-    )
-    for fault, count in zip(faults, each, strict=True):
-        if count and not drop:
-            raise SurvsqlError(invalid_rows(fault.description, rows=count))
-    return int(total)
+def _message(fault: Fault) -> str:
+    def text(name: str, sql: str) -> str:
+        if name in _INSTANTS:
+            sql = f"replace(CAST(make_timestamp({sql}) AS VARCHAR), ' 00:00:00', '')"
+        return f"coalesce(CAST({sql} AS VARCHAR), 'null')"
+
+    template = DUCKDB.string(fault.message(an_example(dict.fromkeys(fault.shown, "{}"))))
+    return f"format({template}, {', '.join(text(*each) for each in fault.shown.items())})"

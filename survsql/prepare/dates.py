@@ -1,7 +1,7 @@
 """Dates and timestamps as microseconds since 1970, where no time zone means UTC."""
 
 from datetime import UTC, date, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,13 +13,6 @@ from survsql.errors import SurvsqlError
 from survsql.units import SECONDS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-class Fault(NamedTuple):
-    """A way in which an input row can be invalid."""
-
-    condition: str  # portable SQL
-    description: str
 
 
 def microseconds_per(unit: str) -> int:
@@ -49,8 +42,13 @@ def with_today(as_of: Any) -> Any:
     return datetime.now(UTC).date() if as_of == "today" else as_of
 
 
-def iso(microseconds: float) -> str:
-    moment = _EPOCH + timedelta(microseconds=int(microseconds))
+def iso(microseconds: float | None) -> str | None:
+    if microseconds is None:
+        return None
+    try:
+        moment = _EPOCH + timedelta(microseconds=int(microseconds))
+    except OverflowError:
+        return "a date before year 1" if microseconds < 0 else "a date after year 9999"
     return moment.isoformat().removesuffix("T00:00:00+00:00")
 
 

@@ -10,8 +10,10 @@ from survsql.count.dialects import SqlTable
 from survsql.count.polars_count import divide_exactly
 from survsql.count.rules import Kind
 from survsql.errors import SurvsqlError, suggestion
-from survsql.prepare import checks, dates
-from survsql.prepare.dates import Fault
+from survsql.prepare import dates, survey
+from survsql.prepare.checks import Fault
+from survsql.prepare.placeholders import is_placeholder, start_long_ago
+from survsql.prepare.survey import Questions
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,42 @@ class Formulas:
 
     def faults(self) -> list[Fault]:
         early = f"{self.end} < {self.start} AND {self.start} <= {self.as_of}"
+        both = {"start": self.start, "end": self.end}
         return [
-            Fault(f"{self.start} IS NULL", "start is null"),
-            Fault(early, "end is before start"),
+            Fault(f"{self.start} IS NULL", "start is null", both),
+            Fault(
+                f"{early} AND {is_placeholder(self.end)}",
+                "end is before start",
+                {"end": self.end},
+                "Such a date often stands for no end. If these subjects have not left, make it "
+                "null: dropping them biases the curve",
+                warns=True,
+            ),
+            Fault(
+                early,
+                "end is before start",
+                both,
+                "Correct those rows, or if that value stands for no end, make it null",
+            ),
+            start_long_ago("start", self.start, self._stop),
         ]
 
+    def left_out(self) -> dict[str, str]:
+        """The valid rows that have no duration, by reason."""
+        reasons = {"started after as_of": f"{self.start} > {self.as_of}"}
+        if self.observed_from:
+            unseen = f"{self._entry} > {self.start} AND {self._entry} >= {self._stop}"
+            reasons["never at risk after observed_from"] = (
+                f"{self.start} <= {self.as_of} AND {unseen}"
+            )
+        return reasons
+
     def kept(self) -> str:
-        """Rows that had started, and that were at risk for some time while observed."""
-        started = f"{self.start} <= {self.as_of}"
-        return f"{started} AND {self._entry} < {self._stop}" if self.observed_from else started
+        return " AND ".join(f"NOT ({rows})" for rows in self.left_out().values())
+
+    def questions(self, source: str, as_of: int) -> Questions:
+        instants, start = [self.start, self.end], ("start", self.start)
+        return Questions(source, self.faults(), as_of, instants, start, self.left_out())
 
     def columns(self) -> dict[str, str]:
         """All but event are in microseconds."""
@@ -98,7 +127,7 @@ class Durations:
         added: dict[str, Kind] = {"duration": "number", "event": "boolean", "observable": "number"}
         return added if self.observed_from is None else {**added, "entry": "number"}
 
-    def in_polars(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+    def in_polars(self, rows: pl.LazyFrame, in_memory: bool) -> pl.LazyFrame:
         names = rows.collect_schema().names()
         refuse_taken_names(names, self.added(), "durations")
         self._check_observed_from(names)
@@ -114,26 +143,25 @@ class Durations:
                 dates.instant("observed_from", self.observed_from), pl.Int64
             )
         formulas = Formulas(*instants)
+        rows = rows.with_columns(**instants)
+        valid = survey.filter_in_polars(
+            rows, formulas.questions("rows", self.as_of), self.drop_invalid, in_memory
+        )
         # One filter, so that no engine can leave an invalid row out before it is checked.
-        valid = checks.in_polars(formulas.faults(), self.drop_invalid)
         return (
-            rows.with_columns(**instants)
-            .filter(pl.when(valid).then(pl.sql_expr(formulas.kept())).otherwise(False))
+            rows.filter(pl.when(valid).then(pl.sql_expr(formulas.kept())).otherwise(False))
             .with_columns(**formulas.in_polars(self.unit))
             .drop(*instants)
         )
 
-    def faults(self, table: SqlTable) -> list[Fault]:
-        return self._formulas(table).faults()
+    def questions(self, table: SqlTable) -> Questions:
+        return self._formulas(table).questions(table.source, self.as_of)
 
     def query(self, table: SqlTable, valid: str) -> str:
         refuse_taken_names(table.kinds, self.added(), "durations")
         formulas = self._formulas(table)
         selected = formulas.selected(table.dialect.double, dates.microseconds_per(self.unit))
         return durations_query(f"*, {selected}", table.source, formulas, valid)
-
-    def instants(self, table: SqlTable) -> list[str]:
-        return [dates.in_sql(table, "start", self.start), dates.in_sql(table, "end", self.end)]
 
     def kinds(self, table: SqlTable) -> dict[str, Kind]:
         return {**table.kinds, **self.added()}
@@ -162,7 +190,7 @@ class Durations:
             observed_from = dates.in_sql(table, "observed_from", self.observed_from)
         elif self.observed_from is not None:
             observed_from = f"({dates.instant('observed_from', self.observed_from)})"
-        start, end = self.instants(table)
+        start, end = dates.in_sql(table, "start", self.start), dates.in_sql(table, "end", self.end)
         return Formulas(start, end, f"({self.as_of})", observed_from)
 
 

@@ -1,18 +1,21 @@
 """From a log of events to one row per subject: its first start, and the first end after it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from survsql.count.codes import folded, text_of
-from survsql.count.dialects import OpenTable, SqlTable
-from survsql.count.polars_count import column_named
+from survsql.count.codes import text_of
+from survsql.count.dialects import DUCKDB, SqlTable
+from survsql.count.polars_count import column_named, is_like
 from survsql.count.rules import Kind
+from survsql.doubts import warn
 from survsql.errors import SurvsqlError
-from survsql.prepare import checks, dates
-from survsql.prepare.dates import Fault
+from survsql.prepare import dates, survey
+from survsql.prepare.checks import Fault
 from survsql.prepare.durations import Formulas, refuse_taken_names
+from survsql.prepare.placeholders import start_long_ago
+from survsql.prepare.survey import Questions
 
 ADDED: dict[str, Kind] = {
     "duration": "number",
@@ -23,25 +26,50 @@ ADDED: dict[str, Kind] = {
 BOTH_START_AND_END = "A kind cannot be both start and end: each spell would end as it began."
 
 
-def log_faults(relevant: str, alike: str, subject: str, instant: str) -> list[Fault]:
-    """A kind is `relevant` if it is a start or an end, and `alike` if it is one when folded."""
-    return [
-        Fault(
-            f"{alike} AND NOT ({relevant})", "kind differs from start or end only in case or spaces"
-        ),
-        Fault(f"{relevant} AND {subject} IS NULL", "subject is null"),
-        Fault(f"{relevant} AND {instant} IS NULL", "timestamp is null"),
-    ]
+def unseen_kind(kind: str) -> str:
+    return f"The log has no event of the kind {kind}. Check the spelling, or leave that kind out."
 
 
-def spells_query(log: str, shown: str, ties: str, as_of: str, double: str, per_unit: object) -> str:
+def doubt_kinds(kinds: str) -> str:
+    """A `check` for DuckDB, from a list. It warns of the kinds that no row has."""
+    doubt = f"format({DUCKDB.string(unseen_kind(repr('{}')))}, __bound)"
+    return f"""(SELECT coalesce(bool_and(__survsql_warn({doubt})), true)
+        FROM (SELECT unnest({kinds}) AS __bound EXCEPT SELECT __kind FROM __log))"""
+
+
+class Log(NamedTuple):
+    """SQL for the parts of a row of the log."""
+
+    subject: str
+    instant: str
+    kind: str
+    is_start: str
+    relevant: str  # its kind is a start or an end
+    alike: str  # or is one but for case and spaces
+
+    def faults(self, as_of: str) -> list[Fault]:
+        relevant = self.relevant
+        shown = {"subject": self.subject, "timestamp": self.instant, "kind": self.kind}
+        misspelt = "kind differs from start or end only in case or spaces"
+        return [
+            Fault(f"{self.alike} AND NOT ({relevant})", misspelt, shown),
+            Fault(f"{relevant} AND {self.subject} IS NULL", "subject is null", shown),
+            Fault(f"{relevant} AND {self.instant} IS NULL", "timestamp is null", shown),
+            start_long_ago("timestamp", self.instant, as_of, self.is_start),
+        ]
+
+
+def spells_query(
+    log: str, shown: str, ties: str, as_of: str, double: str, per_unit: object, check: str = "TRUE"
+) -> str:
     """`log` selects `shown` and the columns named below, with __at null for a row to ignore.
 
     The check of each row belongs inside __at, where no other filter can run ahead of it.
     Of several start rows at one instant, the one that sorts first by `ties` is kept.
+    `check` is a condition that holds, and may read __log.
     """
     duration, event, observable = Formulas("__start", "__end", as_of).columns().values()
-    return f"""WITH __log AS ({log}),
+    return f"""WITH __log AS (SELECT * FROM ({log}) AS __read WHERE __at IS NOT NULL),
 __started AS (
     SELECT *, MIN(CASE WHEN __is_start THEN __at END) OVER (PARTITION BY __subject) AS __start
     FROM __log WHERE __at <= {as_of}
@@ -54,12 +82,13 @@ __spells AS (
     SELECT *,
         MIN(CASE WHEN NOT __is_start AND __at = __end THEN __kind END)
             OVER (PARTITION BY __subject) AS __cause,
-        ROW_NUMBER() OVER (PARTITION BY __subject ORDER BY __is_start DESC, __at{ties}) AS __place
+        ROW_NUMBER()
+            OVER (PARTITION BY __subject ORDER BY __is_start DESC, __at ASC{ties}) AS __place
     FROM __ended
 )
 SELECT {shown}, CAST({duration} AS {double}) / {per_unit} AS duration, {event} AS event,
     __cause AS cause, CAST({observable} AS {double}) / {per_unit} AS observable
-FROM __spells WHERE __place = 1 ORDER BY __subject ASC"""
+FROM __spells WHERE __place = 1 AND {check} ORDER BY __subject ASC"""
 
 
 @dataclass(frozen=True)
@@ -88,8 +117,8 @@ class Spells:
         return (self.subject, *self.keep)
 
     @property
-    def bounds(self) -> tuple[Any, ...]:
-        return (*self.start, *self.end)
+    def bounds(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(text_of, (*self.start, *self.end))))
 
     def wants(self) -> dict[str, str]:
         """The columns to read, and what each must hold."""
@@ -98,30 +127,37 @@ class Spells:
     def added(self) -> dict[str, Kind]:
         return ADDED
 
-    def in_polars(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+    def in_polars(self, rows: pl.LazyFrame, in_memory: bool) -> pl.LazyFrame:
         names = rows.collect_schema().names()
         kept = {
             f"__keep{place}": column_named("keep", name, names)
             for place, name in enumerate(self.keep)
         }
-        starts, bounds = list(map(text_of, self.start)), list(map(text_of, self.bounds))
+        starts, bounds = list(map(text_of, self.start)), self.bounds
         kind, at, is_start = pl.col("__kind"), pl.col("__at"), pl.col("__is_start")
-        faults = log_faults("__relevant", "__alike", "__subject", "__at")
-        valid = checks.in_polars(faults, self.drop_invalid)
-        alike = kind.str.strip_chars(" ").str.to_lowercase().is_in(list(map(folded, bounds)))
-        log = (
-            rows.select(
-                __subject=column_named("subject", self.subject, names),
-                __kind=column_named("kind", self.kind, names).cast(pl.String),
-                __at=dates.in_polars(rows, "timestamp", self.timestamp),
-                **kept,
+        subject = column_named("subject", self.subject, names)
+        is_float = rows.select(subject).collect_schema().dtypes()[0].is_float()
+        log = rows.select(
+            __subject=subject.fill_nan(None) if is_float else subject,
+            __kind=column_named("kind", self.kind, names).cast(pl.String),
+            __at=dates.in_polars(rows, "timestamp", self.timestamp),
+            **kept,
+        ).with_columns(
+            __relevant=kind.is_in(bounds),
+            __is_start=kind.is_in(starts),
+            __alike=is_like(kind, bounds),
+        )
+        parts = Log("__subject", "__at", "__kind", "__is_start", "__relevant", "__alike")
+        numbered = log.with_columns(
+            __bound=kind.replace_strict(
+                bounds, range(len(bounds)), default=None, return_dtype=pl.Int32
             )
-            .with_columns(
-                __relevant=kind.is_in(bounds),
-                __is_start=kind.is_in(starts),
-                __alike=alike,
-            )
-            .filter(pl.when(valid).then(pl.col("__relevant") & (at <= self.as_of)).otherwise(False))
+        )
+        asked = self._questions("rows", parts, [f"__bound = {at}" for at in range(len(bounds))])
+        valid = survey.filter_in_polars(numbered, asked, self.drop_invalid, in_memory)
+        seen = log.select(kind.unique())
+        log = log.filter(
+            pl.when(valid).then(pl.col("__relevant") & (at <= self.as_of)).otherwise(False)
         )
         first_starts = (
             log.filter(is_start)
@@ -137,44 +173,73 @@ class Spells:
             .agg(__end=at.min(), cause=kind.filter(at == at.min()).min())
         )
         columns = Formulas("__start", "__end", "__as_of").in_polars(self.unit)
-        return (
+        result = (
             first_starts.join(first_ends, "__subject", "left", maintain_order="left")
             .with_columns(__as_of=pl.lit(self.as_of, pl.Int64))
             .with_columns(**columns)
             .select(*map(pl.Expr.alias, map(pl.col, ["__subject", *kept]), self.shown), *ADDED)
         )
+        return result if in_memory else pl.concat([result, self._doubting(seen, result)])
 
-    def faults(self, table: SqlTable) -> list[Fault]:
-        relevant = self._is_one_of(table, self.bounds)
-        texts = (table.dialect.string(folded(kind)) for kind in self.bounds)
-        alike = f"LOWER(TRIM({self._kind(table)})) IN ({', '.join(texts)})"
-        (instant,) = self.instants(table)
-        return log_faults(relevant, alike, table.column("subject", self.subject), instant)
+    def _doubting(self, seen: pl.LazyFrame, result: pl.LazyFrame) -> pl.LazyFrame:
+        """No rows. As it is read, it warns of the kinds that are not `seen`."""
+        schema = result.collect_schema()
 
-    def query(self, table: SqlTable, valid: str) -> str:
+        def check(kinds: pl.DataFrame) -> pl.DataFrame:
+            unseen = [kind for kind in self.bounds if kind not in kinds.to_series()]
+            warn(*(unseen_kind(repr(kind)) for kind in unseen if len(kinds)))
+            return pl.DataFrame(schema=schema)
+
+        return seen.map_batches(
+            check,
+            schema=schema,
+            predicate_pushdown=False,
+            projection_pushdown=False,
+            slice_pushdown=False,
+        )
+
+    def questions(self, table: SqlTable) -> Questions:
+        kind = self._kind(table)
+        parts = Log(
+            table.label("subject", self.subject),
+            dates.in_sql(table, "timestamp", self.timestamp),
+            kind,
+            self._is_one_of(table, self.start),
+            self._is_one_of(table, self.bounds),
+            table.dialect.is_like(kind, self.bounds),
+        )
+        each_kind = [self._is_one_of(table, (bound,)) for bound in self.bounds]
+        return self._questions(table.source, parts, each_kind)
+
+    def _questions(self, source: str, log: Log, each_kind: list[str]) -> Questions:
+        start = "timestamp", f"CASE WHEN {log.is_start} THEN {log.instant} END"
+        doubts = (unseen_kind(repr(kind)) for kind in self.bounds)
+        return Questions(
+            source,
+            log.faults(f"({self.as_of})"),
+            self.as_of,
+            [log.instant],
+            start,
+            expected=dict(zip(doubts, each_kind, strict=True)),
+        )
+
+    def query(self, table: SqlTable, valid: str, check: str = "TRUE") -> str:
         subject = table.column("subject", self.subject)
         kept = [table.column("keep", name) for name in self.keep]
         shown = ", ".join([subject, *kept])
         wanted = f"{valid} AND {self._is_one_of(table, self.bounds)}"
         log = f"""SELECT {shown}, {subject} AS __subject, {self._kind(table)} AS __kind,
             {self._is_one_of(table, self.start)} AS __is_start,
-            CASE WHEN {wanted} THEN {self.instants(table)[0]} END AS __at
+            CASE WHEN {wanted} THEN {dates.in_sql(table, "timestamp", self.timestamp)} END AS __at
             FROM {table.source}"""
         ties = "".join(f", {column} ASC NULLS LAST" for column in kept)
         per_unit = dates.microseconds_per(self.unit)
-        return spells_query(log, shown, ties, f"({self.as_of})", table.dialect.double, per_unit)
-
-    def instants(self, table: SqlTable) -> list[str]:
-        return [dates.in_sql(table, "timestamp", self.timestamp)]
+        return spells_query(
+            log, shown, ties, f"({self.as_of})", table.dialect.double, per_unit, check
+        )
 
     def kinds(self, table: SqlTable) -> dict[str, Kind]:
         return {name: table.kinds[name] for name in self.shown} | ADDED
-
-    def unseen_kinds(self, table: OpenTable) -> list[str]:
-        relevant = self._is_one_of(table, self.bounds)
-        query = f"SELECT DISTINCT {self._kind(table)} AS seen FROM {table.source} WHERE {relevant}"
-        seen = table.fetch(query)["seen"].to_pylist()
-        return [kind for kind in map(text_of, self.bounds) if kind not in seen]
 
     def _kind(self, table: SqlTable) -> str:
         return f"CAST({table.column('kind', self.kind)} AS {table.dialect.text})"

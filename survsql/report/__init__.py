@@ -4,7 +4,9 @@ import os
 from datetime import date
 from pathlib import Path
 
+from survsql.doubts import collected, warn
 from survsql.errors import import_extra
+from survsql.surface.forks import refuse_if_stuck
 
 
 def run_report(
@@ -23,8 +25,13 @@ def run_report(
         as_of: Overrides the file's as_of.
         output: Overrides the file's output folder.
     """
+    refuse_if_stuck()
     import_extra("vl_convert", "plot")
     from survsql.report.build import build
     from survsql.report.config import load
 
-    return build(load(Path(config), as_of, None if output is None else Path(output)))
+    with collected() as doubts:
+        page = build(load(Path(config), as_of, None if output is None else Path(output)), doubts)
+    for doubt in doubts:  # a line each in the scheduler's log
+        warn(doubt)
+    return page

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from survsql.errors import warn
+from survsql.doubts import warn
 from survsql.output import save, save_table
 from survsql.report import cautions, page
 from survsql.report.config import Config
@@ -21,7 +22,8 @@ MANIFEST_VERSION = 1
 PAGE = "report.html"
 
 
-def build(config: Config) -> Path:
+def build(config: Config, doubts: Collection[str]) -> Path:
+    """`doubts` gathers the warnings of the run, which also go on the page."""
     calls = {"summary": config.call("survival_summary", {})}
     calls |= {analysis.id: analysis.call for analysis in config.analyses}
     summary = calls["summary"]
@@ -30,7 +32,8 @@ def build(config: Config) -> Path:
             tables = {key: stored.estimate(call) for key, call in calls.items()}
             risk_sets = stored.estimate(config.call("risk_set", {}))
             counts = {key: stored.census(call.plan) for key, call in calls.items()}
-            doubts = cautions.about_source(stored, config.analyses, counts)
+            losses = stored.losses(summary.plan)
+        warn(*cautions.about_rows(config.analyses, counts))
 
         unit = summary.plan.unit
         manifest = {
@@ -41,14 +44,16 @@ def build(config: Config) -> Path:
             "source": _describe(config.source),
             "as_of": config.as_of,
             "unit": unit,
-            "rows": counts["summary"],
-            "warnings": doubts
+            "rows": counts["summary"].counts,
+            "left_out": counts["summary"].left_out,
+            "counted_as_losses": losses,
+            "warnings": list(doubts)
             + cautions.about_strata(
                 tables["summary"], risk_sets, summary.strata, config.analyses, unit
             ),
             "page": PAGE,
             "tables": {
-                key: {"estimator": calls[key].estimator.name, "input_rows": counts[key]}
+                key: {"estimator": calls[key].estimator.name, "input_rows": counts[key].counts}
                 | _write_table(table, folder / f"{key}.{config.format}", config.format)
                 for key, table in tables.items()
             },
@@ -59,8 +64,6 @@ def build(config: Config) -> Path:
         }
         for name, text in texts.items():
             save(folder / name, lambda stream, text=text: stream.write(text.encode()))  # type: ignore[misc]
-    for doubt in doubts:
-        warn(doubt)
     return config.output / LATEST / PAGE
 
 

@@ -1,54 +1,23 @@
-"""Plain warnings about a doubtful source, and about strata whose figures rest on too little."""
+"""Plain warnings about dropped rows, and about strata whose figures rest on too little."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from survsql.count.dialects import OpenTable
-from survsql.errors import listing
 from survsql.figures import figure, stratum_name
-from survsql.prepare import dates
-from survsql.prepare.durations import Durations
-from survsql.prepare.spells import Spells
 from survsql.report.config import Analysis
-from survsql.surface.stored import Stored
+from survsql.surface.stored import Census
 
 FEW_AT_RISK = 10
-# A source looks stale once it has been quiet for a week, and for this share of its own span.
-QUIET_SHARE = 0.05
-_WEEK = dates.microseconds_per("week")
-_REAL_DATES = "BETWEEN -6e16 AND 2.5e17"  # in microseconds; 9999-12-31 and infinity mean "never"
 
 
-def about_source(
-    stored: Stored, analyses: Sequence[Analysis], censuses: Mapping[str, Mapping[str, int]]
-) -> list[str]:
-    """What the owner of the job should hear of, and not only the reader of the page."""
-    counts, step, found = censuses["summary"], stored.step, []
-    if counts["used"] == 0:
-        found.append("No rows were left to analyse. Check the source and as_of.")
-    if dropped := counts["dropped"]:
-        found.append(f"Invalid rows were dropped ({dropped:,}), which can bias every figure.")
-    for analysis in analyses:
-        if (own := censuses[analysis.id]) != counts:
-            found.append(f"{analysis.title}: {own['dropped']:,} rows were dropped as invalid.")
-    if isinstance(step, Spells) and (unseen := step.unseen_kinds(stored.unprepared)):
-        found.append(f"The log has no event of the kind {listing(unseen)}. Check the spelling.")
-    return found + ([] if step is None else _staleness(stored.unprepared, step))
-
-
-def _staleness(table: OpenTable, step: Durations | Spells) -> list[str]:
-    real = [f"CASE WHEN {sql} {_REAL_DATES} THEN {sql} END" for sql in step.instants(table)]
-    ends = [f"{end}({sql})" for sql in real for end in ("MIN", "MAX")]
-    selected = ", ".join(f"{sql} AS end{place}" for place, sql in enumerate(ends))
-    row = table.fetch(f"SELECT {selected} FROM {table.source}").to_pylist()[0]
-    seen = [float(value) for value in row.values() if value is not None]
-    if not seen or step.as_of - max(seen) <= max(QUIET_SHARE * (max(seen) - min(seen)), _WEEK):
-        return []
-    return [
-        f"The latest date in the source is {dates.iso(max(seen))}, long before as_of. Whoever has "
-        "no end counts as staying until as_of, so check that the source is up to date."
+def about_rows(analyses: Sequence[Analysis], censuses: Mapping[str, Census]) -> list[str]:
+    whole = censuses["summary"]
+    return whole.doubts() + [
+        f"{analysis.title}: {censuses[analysis.id].dropped:,} rows were dropped as invalid."
+        for analysis in analyses
+        if censuses[analysis.id] != whole
     ]
 
 

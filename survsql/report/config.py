@@ -39,6 +39,7 @@ KEYS: dict[str, dict[str, Any]] = {
         "source": dict,
         "columns": dict,
         "estimators": list,
+        "tolerance": (float, int),
     },
     "source": dict.fromkeys([*(field.name for field in fields(File)), "url"], str),
     "columns": dict.fromkeys([*_PLAIN_COLUMNS, *_DATE_COLUMNS, *_LOG_COLUMNS], object),
@@ -106,7 +107,7 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
         as_of=None if step is None else iso(step.as_of),
         source=_source(top["source"], path.parent),
         step=step,
-        shared=columns | {key: top[key] for key in _SHARED if key in top},
+        shared=columns | {key: top[key] for key in (*_SHARED, "tolerance") if key in top},
         analyses=(),
     )
     if isinstance(config.source, File):
@@ -207,6 +208,7 @@ def _check(
 
 
 _TYPE_NAMES = {
+    float: "a number",
     int: "a whole number",
     str: "text in quotes",
     date: "a date",

@@ -8,7 +8,7 @@ import polars as pl
 
 from survsql import charts
 from survsql.charts.series import STYLES
-from survsql.figures import figure, stratum_name
+from survsql.figures import figure, stratum_name, values_with_rows
 from survsql.report.config import Analysis, Config
 
 _ROWS_SHOWN = 100
@@ -24,7 +24,9 @@ def html(config: Config, tables: Mapping[str, pl.DataFrame], manifest: Mapping[s
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(figure=figure, label=lambda value: stratum_name([value]))
+    environment.filters.update(
+        figure=figure, values_with_rows=values_with_rows, label=lambda value: stratum_name([value])
+    )
     return environment.get_template("page.html").render(
         manifest=manifest,
         analyses=[
@@ -41,8 +43,9 @@ def _pictures(analysis: Analysis, table: pl.DataFrame) -> dict[str, str]:
     style = STYLES.get(analysis.call.estimator.name)
     if style is None or table[style.value].null_count() == len(table):
         return {}
-    label = f"Time in {analysis.call.plan.unit}s"
+    plan = analysis.call.plan
+    label, has_entry = f"Time in {plan.unit}s", "entry" in plan.columns
     return {
-        size: charts.render(charts.plot(table, time_label=label, width=width), "svg").decode()
+        size: charts.render(charts.plot_of_call(table, has_entry, label, width), "svg").decode()
         for size, width in _CHART_WIDTHS.items()
     }

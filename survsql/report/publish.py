@@ -60,9 +60,25 @@ def _publish(partial: Path, output: Path) -> Path:
     _sync(partial)
     partial.rename(run)
     _sync(run.parent)
-    link.replace(output / LATEST)
+    _swap(link, output / LATEST)
     _sync(output)
     return run
+
+
+def _swap(link: Path, latest: Path) -> None:
+    try:
+        link.replace(latest)
+    except PermissionError:  # Windows cannot rename onto a link to a folder
+        previous = latest.with_name(".previous")
+        previous.unlink(missing_ok=True)
+        latest.rename(previous)
+        try:
+            link.rename(latest)
+        except BaseException:
+            previous.rename(latest)
+            raise
+        with suppress(OSError):
+            previous.unlink()
 
 
 def _sync(folder: Path) -> None:

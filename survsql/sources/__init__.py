@@ -4,6 +4,11 @@ import os
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from survsql.errors import without_secrets
+
+# Also as SQLAlchemy and JDBC spell it.
+POSTGRES_URL = r"(?i)^(jdbc:)?postgres(ql)?(\+\w+)?://"
+
 
 @dataclass(frozen=True)
 class File:
@@ -24,6 +29,10 @@ class File:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={without_secrets(repr(value))}" for name, value in vars(self).items())
+        return f"File({', '.join(shown)})"
 
 
 @dataclass(frozen=True)

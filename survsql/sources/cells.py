@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import duckdb
 
 from survsql.count.dialects import DUCKDB
+from survsql.count.labels import INVISIBLE, ODD_SPACES
 from survsql.errors import SurvsqlError
 from survsql.sources import File, date_cells
 
@@ -57,7 +58,7 @@ def typed(
         if want == "as is":
             values[name] = column
         elif want == "label":
-            values[name] = cells.label(f"nfc_normalize({_trimmed(column)})")
+            values[name] = cells.label(_as_seen(column))
         elif want != "date":
             values[name] = cells.number(name, _present(column), want)
     selected = ", ".join(f"{values[name]} AS {DUCKDB.quote(name)}" for name in columns)
@@ -88,7 +89,7 @@ class _Cells:
         if want == "event":
             text = f"""CASE WHEN lower({text}) IN {_TRUE} THEN '1'
                 WHEN lower({text}) IN {_FALSE} THEN '0' ELSE {text} END"""
-        point, comma = _with_decimal("cell", "."), _with_decimal("cell", ",")
+        point, comma = with_decimal("cell", "."), with_decimal("cell", ",")
         not_point, not_comma, neither, differing, grouped = self._examples(
             text,
             [
@@ -110,7 +111,7 @@ class _Cells:
                 f"Column {name!r} holds {grouped!r}, which could have decimals or be thousands. "
                 'Say which mark is the decimal one with decimal (--decimal "." or ",").'
             )
-        return _with_decimal(text, fitting[0] if len(fitting) == 1 else self._usual_decimal)
+        return with_decimal(text, fitting[0] if len(fitting) == 1 else self._usual_decimal)
 
     def _examples(self, text: str, conditions: list[str]) -> list[str | None]:
         """For each condition on `cell`, a filled cell that meets it, if any does."""
@@ -123,12 +124,19 @@ def _trimmed(column: str) -> str:
     return f"nullif(trim(CAST({column} AS VARCHAR), ' \t\u00a0'), '')"
 
 
+def _as_seen(column: str) -> str:
+    """Labels that look alike are one."""
+    spaces = " " * len(ODD_SPACES)
+    plain = f"translate(CAST({column} AS VARCHAR), '{ODD_SPACES}{INVISIBLE}', '{spaces}')"
+    return f"nfc_normalize({_trimmed(plain)})"
+
+
 def _present(column: str) -> str:
     markers = ", ".join(map(DUCKDB.string, _MISSING))
     return f"CASE WHEN lower({_trimmed(column)}) NOT IN ({markers}) THEN {_trimmed(column)} END"
 
 
-def _with_decimal(text: str, mark: str) -> str:
+def with_decimal(text: str, mark: str) -> str:
     """The number, or null. Other marks may only part groups of three digits."""
     groups = ("," if mark == "." else ".") + " \u00a0\u202f'\u2019"
     whole = rf"(\d*|[1-9]\d?\d?([{groups}]\d\d\d)+)"

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import duckdb
 import pyarrow as pa
 
+from survsql.doubts import warn
 from survsql.errors import SurvsqlError
 
 _CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*)$'"
+_YEARS_AHEAD = 20  # a two-digit year that would be later than this is of the last century
 _SET_FORMAT = 'Give its format with date_format (--date-format), such as "%d/%m/%Y".'
 
 # After separators become dashes. These can be read in one way only.
@@ -40,6 +42,7 @@ def parsed(
         if day is not None
     }
     readings = _read_days(column_of, date_format)
+    _doubt_centuries(readings, column_of)
     lookup = {
         "__text": pa.array(readings, pa.string()),
         "__day": pa.array(readings.values(), pa.date32()),
@@ -103,6 +106,17 @@ def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[st
     return fitting[0]
 
 
+def _doubt_centuries(readings: Mapping[str, date | None], column_of: Mapping[str, str]) -> None:
+    soon = date.today() + timedelta(days=366)
+    for text, day in readings.items():
+        if day and day > soon and str(day.year) not in text:
+            warn(
+                f"Column {column_of[text]!r} has {text!r}, which was read as {day}. If that is a "
+                "century too late, write the years with four digits."
+            )
+            return
+
+
 def _fault(text: str, date_format: str | None) -> str:
     if date_format is not None:
         return f"which does not fit {date_format!r}. Correct it, or date_format (--date-format)."
@@ -123,6 +137,9 @@ def _read(text: str, formats: Iterable[str]) -> date | None:
 
 def _strictly(text: str, form: str) -> date | None:
     try:
-        return datetime.strptime(text, form).date()
+        day = datetime.strptime(text, form).date()
     except (ValueError, re.error):
         return None
+    if "%y" in form and day.year > date.today().year + _YEARS_AHEAD:
+        return day.replace(year=day.year - 100)
+    return day

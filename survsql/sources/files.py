@@ -5,14 +5,14 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
-from survsql.count.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_kinds
+from survsql.count.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column, suggestion
 from survsql.sources import File, cells, parquet, text_files
 
@@ -48,7 +48,9 @@ def open_file(
             paths, found = _find_alike(file, Path(scratch))
             if found == "duckdb":
                 define_functions(con)
-            rows = _read(con, file, paths, found, wants, every_column, Path(scratch))
+            rows, every_name, totals = _read(
+                con, file, paths, found, wants, every_column, Path(scratch)
+            )
         except (duckdb.Error, OSError, EOFError, pa.ArrowException) as error:
             raise _unreadable(file, error) from error
 
@@ -58,7 +60,9 @@ def open_file(
             except duckdb.Error as error:
                 raise _unreadable(file, error) from error
 
-        yield OpenTable(DUCKDB, f"({rows}) AS __source", duckdb_kinds(con.sql(rows)), fetch)
+        relation, skipped = con.sql(rows), {"totals": totals} if totals else {}
+        types = duckdb_kinds(relation), duckdb_floats(relation)
+        yield OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(every_name), skipped)
 
 
 @contextmanager
@@ -88,7 +92,8 @@ def _read(
     wants: Mapping[str, str],
     every_column: bool,
     scratch: Path,
-) -> str:
+) -> tuple[str, Iterable[str], int]:
+    """A query for the rows, the names of all columns, and how many rows of totals there were."""
     if found == "xls":
         raise SourceError(f"{file.path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if (file.query and found != "duckdb") or (file.table and found not in ("duckdb", "xlsx")):
@@ -98,9 +103,10 @@ def _read(
         loader = text_files.Loader(con, file, list(wants), every_column, scratch)
         for path in paths:
             loader.load(path, is_workbook=found == "xlsx")
-        return cells.typed(
+        rows = cells.typed(
             con, text_files.TABLE, loader.columns, wants, loader.file, loader.delimiter
         )
+        return rows, [*loader.columns, *loader.unread], loader.totals
 
     untyped: list[str] = []
     if found == "parquet":
@@ -121,10 +127,16 @@ def _read(
         for name in columns
         if kinds[name] != "text" or (wants.get(name, "label") == "label" and name not in untyped)
     ]
-    return cells.typed(con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, file)
+    wants = {**wants, **dict.fromkeys(as_typed, "as is")}
+    return cells.typed(con, source, columns, wants, file), kinds, 0
 
 
 def _find(pattern: str, scratch: Path) -> list[Path]:
+    if re.match(r"[a-zA-Z][\w+:.-]+://", pattern):
+        raise SourceError(
+            f"{pattern} is a URL, where a file's path belongs. Download the file first, or for a "
+            "database pass survsql.Postgres(url, table)."
+        )
     path = Path(pattern).expanduser()
     if pattern == "-" or path.is_fifo() or path.is_char_device():
         spool = scratch / "input"  # the file is read more than once

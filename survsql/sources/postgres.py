@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from survsql.count.dialects import POSTGRES, OpenTable
 from survsql.count.rules import Kind
 from survsql.errors import SourceError, SurvsqlError, import_extra, missing_column
-from survsql.sources import Postgres
+from survsql.sources import POSTGRES_URL, Postgres
 
 psycopg = import_extra("psycopg", "postgres")
 
@@ -44,6 +44,7 @@ _TYPES: dict[str, tuple[Kind, pa.DataType | None]] = {
     "timestamptz": ("date", pa.timestamp("us", "UTC")),
 }
 _BY_OID = {psycopg.postgres.types[name].oid: known for name, known in _TYPES.items()}
+_FLOAT_BITS = {psycopg.postgres.types[f"float{size}"].oid: 8 * size for size in (4, 8)}
 _TEXT: tuple[Kind, pa.DataType] = ("text", pa.string())
 
 
@@ -65,6 +66,7 @@ def open_table(source: Postgres, names: Collection[str], one_thread: bool) -> It
                 raise SurvsqlError("Postgres needs a URL or a psycopg (version 3) connection.")
             elif connection.pgconn.pipeline_status:
                 raise SurvsqlError("The connection is in pipeline mode. Call survsql outside it.")
+            stack.enter_context(_unprepared(connection))
             # Inside a caller's transaction this is a savepoint, and leaves that as it was.
             stack.enter_context(connection.transaction(force_rollback=True))
             cursor = stack.enter_context(connection.cursor(row_factory=psycopg.rows.tuple_row))
@@ -80,6 +82,16 @@ def open_table(source: Postgres, names: Collection[str], one_thread: bool) -> It
             f"PostgreSQL: {reason}\nCheck the server, the login and the table's name, "
             "then run again. Nothing was changed."
         ) from None
+
+
+@contextmanager
+def _unprepared(connection: Any) -> Iterator[None]:
+    """psycopg prepares a query that repeats. A pooler would hand that on to its next client."""
+    threshold, connection.prepare_threshold = connection.prepare_threshold, None
+    try:
+        yield
+    finally:
+        connection.prepare_threshold = threshold
 
 
 def _table(cursor: Any, table: str, names: Collection[str]) -> OpenTable:
@@ -102,7 +114,8 @@ def _table(cursor: Any, table: str, names: Collection[str]) -> OpenTable:
 
     rows = f"(SELECT {', '.join(map(selected, names))} FROM {table}) AS __source"
     kinds = {name: _BY_OID.get(oids[name], _TEXT)[0] for name in names}
-    return OpenTable(POSTGRES, rows, kinds, partial(_fetch, cursor, enums))
+    floats = {name: _FLOAT_BITS[oids[name]] for name in names if oids[name] in _FLOAT_BITS}
+    return OpenTable(POSTGRES, rows, kinds, floats, partial(_fetch, cursor, enums), tuple(oids))
 
 
 def describe(source: Postgres) -> str:
@@ -118,7 +131,7 @@ def describe(source: Postgres) -> str:
 def _settings(url: str) -> dict[str, Any]:
     """No error repeats the URL: in a malformed one, the password could be anywhere."""
     try:
-        settings = psycopg.conninfo.conninfo_to_dict(url)
+        settings = psycopg.conninfo.conninfo_to_dict(re.sub(POSTGRES_URL, "postgresql://", url))
     except psycopg.Error:
         settings = None
     stray = settings is not None and re.search(
@@ -126,8 +139,8 @@ def _settings(url: str) -> dict[str, Any]:
     )
     if settings is None or stray:
         raise SourceError(
-            "The PostgreSQL URL is malformed. Write postgresql://user@host:port/database, and put "
-            "the password in PGPASSWORD or percent-encode it."
+            "The PostgreSQL URL is malformed. Write postgresql://host:port/database, with any "
+            "login before the host, and put the password in PGPASSWORD or percent-encode it."
         )
     patience = {} if "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": _CONNECT_SECONDS}
     return patience | settings

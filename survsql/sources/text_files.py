@@ -10,6 +10,7 @@ import gzip
 import io
 import re
 import shutil
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -19,12 +20,15 @@ from typing import IO, Any
 import duckdb
 
 from survsql.count.dialects import DUCKDB
-from survsql.errors import SourceError, SurvsqlError, warn
-from survsql.sources import File, header, workbook
+from survsql.doubts import warn
+from survsql.errors import SourceError, SurvsqlError
+from survsql.sources import File, header, totals, workbook
 
 TABLE = "__cells"
 
 _HEADER_ROWS = 100  # how far down the header may be
+_FOOT_ROWS = 200
+_FOOT_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 20
 _DELIMITERS = ",;\t|"
 
@@ -44,14 +48,40 @@ class Loader:
     ) -> None:
         self.file = file
         self.columns: dict[str, str] = {}  # each name's column in TABLE
+        self.unread: list[str] = []  # the names of the file's other columns
+        self.totals = 0  # rows that were left out as such
         self.delimiter = ","
         self._con = con
         self._wanted = wanted
         self._every_column = every_column
         self._copy = scratch / "rewritten"
+        self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)  # the last rows, with all cells
 
     def load(self, path: Path, is_workbook: bool) -> None:
         name = "standard input" if self.file.path == "-" else str(path)
+        self._foot.clear()
+        before = self._last_row()
+        self._load(path, is_workbook, name)
+        rows = f"SELECT *, rowid AS place FROM {TABLE} WHERE rowid > {before}"
+        while self._foot and totals.is_totals(
+            self._con, rows, self.columns.values(), self._foot, name
+        ):
+            self._con.execute(f"DELETE FROM {TABLE} WHERE rowid = {self._last_row()}")
+            self._leave_out(self._foot.pop(), name)
+
+    def _last_row(self) -> int:
+        if not self.columns:
+            return -1
+        return int(self._con.sql(f"SELECT coalesce(max(rowid), -1) FROM {TABLE}").fetchall()[0][0])
+
+    def _leave_out(self, row: Sequence[str], name: str) -> None:
+        self.totals += 1
+        warn(
+            f"{name} has a row of totals, {self.delimiter.join(row)[:80]!r}, which was left out. "
+            "Remove it from the file, or if it is a subject, move it up."
+        )
+
+    def _load(self, path: Path, is_workbook: bool, name: str) -> None:
         if is_workbook:
             # A workbook's numbers are numbers, so 1.234 is not ambiguous there.
             self.file = replace(self.file, decimal=self.file.decimal or ".")
@@ -110,6 +140,7 @@ class Loader:
         if encoding == "utf-8" and max(first, key=self._fitness) is first[0]:
             try:
                 self._insert_csv(path, self._places(first[0], name), len(first[0]), self.delimiter)
+                self._foot.extend(_last_rows(path, self.delimiter, len(first[0])))
                 return
             except duckdb.InvalidInputException:
                 pass  # the slower reading below either copes, or explains better
@@ -130,6 +161,10 @@ class Loader:
             for number, row in enumerate(chain(first[top + 1 :], rows), start=top + 2):
                 if not "".join(row).strip():
                     continue
+                if isinstance(row, totals.Declared):
+                    self._leave_out(row, name)
+                    continue
+                self._foot.append(row)
                 if not ragged and (len(row) < least or "".join(row[width:]).strip()):
                     raise SourceError(
                         f"{name}, row {number}, has {len(row)} fields where the header has "
@@ -192,12 +227,24 @@ class Loader:
         return header.fitness(row, self._wanted)
 
     def _places(self, row: Sequence[str], name: str) -> dict[str, int]:
-        return header.places(row, self._wanted, self._every_column, name)
+        places = header.places(row, self._wanted, self._every_column, name)
+        self.unread = [cell.strip() for at, cell in enumerate(row) if at not in places.values()]
+        return places
 
 
 def _rows(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[str]]:
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _last_rows(path: Path, delimiter: str, width: int) -> list[list[str]]:
+    """Of a well-formed UTF-8 file. None are given if the cut falls within a quoted cell."""
+    with _bytes(path) as stream:
+        stream.seek(max(stream.seek(0, io.SEEK_END) - _FOOT_BYTES, 0))
+        text = stream.read().decode(errors="replace")
+    rows = islice(_rows(io.StringIO(text, newline=""), delimiter, strict=False), 1, None)
+    filled = [row for row in rows if "".join(row).strip()][-_FOOT_ROWS:]
+    return filled if filled and len(filled[-1]) == width else []
 
 
 def _is_gzip(path: Path) -> bool:

@@ -4,6 +4,7 @@ import inspect
 import textwrap
 from typing import Any, Literal, NamedTuple, get_args
 
+from survsql.count import tolerance
 from survsql.estimate.declaration import REQUIRED_INPUTS, Estimator
 from survsql.estimate.options import OPTIONS
 from survsql.units import Unit
@@ -49,6 +50,12 @@ UNIT = Argument("unit", "The unit in which durations are read.", "choice", "day"
 ON_INVALID = Argument(
     "on_invalid", "What to do with invalid rows.", "choice", "raise", get_args(OnInvalid)
 )
+TOLERANCE = Argument(
+    "tolerance",
+    "Times that differ by no more than this share of their size are one time; 0 for exact.",
+    "number",
+    tolerance.DEFAULT,
+)
 _TIME = Argument("time", "Time to the event or loss: a number or a duration.", "column", NO_DEFAULT)
 _EVENT = Argument(
     "event", "True or 1 for an event, false or 0 for a loss. Default: all events.", "column"
@@ -80,7 +87,18 @@ def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argum
         for name, option in estimator.options.items()
     ]
     event, event_value = (_CAUSE, []) if estimator.has_causes else (_EVENT, [_EVENT_VALUE])
-    every = [_TIME, event, _BY, *own_inputs, *options, *_ROW_INPUTS, *event_value, UNIT, ON_INVALID]
+    every = [
+        _TIME,
+        event,
+        _BY,
+        *own_inputs,
+        *options,
+        *_ROW_INPUTS,
+        *event_value,
+        UNIT,
+        ON_INVALID,
+        TOLERANCE,
+    ]
     return [argument for argument in every if argument.name not in without]
 
 

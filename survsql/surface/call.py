@@ -1,21 +1,28 @@
 """One checked call of an estimator: what to count, and the options to estimate with."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
+from survsql.count import labels, names
 from survsql.count.arrays import Ints
 from survsql.count.bins import Bins
 from survsql.count.intake import take_in
 from survsql.count.plan import Plan
-from survsql.errors import SurvsqlError, choose, listing, warn
+from survsql.count.tallies import Tallies
+from survsql.count.tolerance import distinct
+from survsql.doubts import as_one_warning, warn
+from survsql.errors import SurvsqlError, choose, listing
 from survsql.estimate import run
 from survsql.estimate.declaration import Estimator
-from survsql.surface.arguments import ON_INVALID, UNIT
+from survsql.estimate.options import parse_tolerance
+from survsql.surface.arguments import ON_INVALID, TOLERANCE, UNIT
 
 ROLES = ("time", "event", "entry", "weight", "observable", "arm")
+# A batch holds only some strata, so what its few rows lack says little of the whole table.
+_TELLING_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,9 @@ class Call:
             for shared in (UNIT, ON_INVALID)
         )
         options = estimator.parse(given, columns, unit)
+        tolerance = parse_tolerance(given.get("tolerance", TOLERANCE.default))
+        if options.get("at"):
+            options["at"] = distinct(options["at"], tolerance)
         if estimator.has_causes:
             if "event" not in columns:
                 raise SurvsqlError(
@@ -62,7 +72,10 @@ class Call:
             drop_invalid=on_invalid == "drop",
             bins=Bins(breaks, width, options.get("closed", "left")) if breaks or width else None,
             paired=estimator.has_causes or options.get("variance_method") == "robust",
+            counts_rows=options.get("ties") == "fleming-harrington" and "weight" in columns,
+            tolerance=tolerance,
         )
+        _doubt_event_name(plan)
         return cls(estimator, plan, options, _strata_names(by, estimator))
 
     def estimate(
@@ -74,15 +87,55 @@ class Call:
         in_one_piece: bool = False,
     ) -> run.Result:
         """From rows or counts under working names. A batch may not hold `every_stratum`."""
-        rows = take_in(frame, stratum, n_strata, self.plan)
-        if every_stratum:
-            run.check_arms(self.estimator, self.options, rows)
-            if self.plan.event_values and len(rows) and not rows.event.any():
-                warn(  # a young cohort may truly have had no events yet
-                    f"No row has the event_value {listing(self.plan.event_values)} in "
-                    f"{self.plan.describe('event')}, so all count as censored. Check the value."
-                )
-        return run.run(self.estimator, self.options, rows, in_one_piece)
+        with as_one_warning():
+            rows = take_in(frame, stratum, n_strata, self.plan, in_order=every_stratum)
+            if every_stratum:
+                run.check_arms(self.estimator, self.options, rows)
+            self.doubt_values(rows, every_stratum)
+            return run.run(self.estimator, self.options, rows, in_one_piece)
+
+    def with_plan(self, plan: Plan) -> "Call":
+        return replace(self, plan=plan)
+
+    def doubt_values(self, rows: Tallies, every_stratum: bool) -> None:
+        """Warn of values that were asked for and no row has, and of labels that look mistaken."""
+        plan = self.plan
+        if len(rows) == 0:
+            return
+        if rows.label is not None:
+            labels.doubt_labels(rows, plan)
+        if not every_stratum and max(len(rows), rows.weights.sum()) < _TELLING_ROWS:
+            return
+        if plan.event_values and not rows.event.any():  # a young cohort may truly have none yet
+            warn(
+                f"No row has the event_value {listing(plan.event_values)} in "
+                f"{plan.describe('event')}, so all count as censored. Check the value."
+            )
+        if plan.censored is not None and rows.event.all():
+            warn(
+                f"No row has censored={plan.censored!r} in {plan.describe('cause')}, so all count "
+                "as events. Name the value that marks a loss, or if none does, pass censored=None."
+            )
+
+    def doubt_missing_event(self, columns: Iterable[object]) -> None:
+        """`columns` are all those of the table."""
+        if "event" in self.plan.columns or self.estimator.has_causes:
+            return
+        read = {source for _, _, source in self.plan.inputs() if isinstance(source, str)}
+        if name := names.likely_event(column for column in columns if column not in read):
+            warn(
+                f"No event was given, so every row counts as an event, but there is a column "
+                f"{name!r}. If it tells events from losses, pass event={name!r}."
+            )
+
+
+def _doubt_event_name(plan: Plan) -> None:
+    for role, unnamed, way_out in (
+        ("event", plan.event_values is None, "event_value=0; if it marks an event, event_value=1"),
+        ("cause", plan.censored == 0, "censored=1"),
+    ):
+        if unnamed and names.marks_losses(plan.name_of(role)):
+            warn(names.loss_flag_doubt(plan.describe(role), way_out))
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from survsql.count import polars_count, polars_scan
+from survsql.count import labels, polars_count, polars_scan
 from survsql.count.arrays import Ints
 from survsql.count.arrow import to_polars
 from survsql.count.codes import Codes, encode
+from survsql.doubts import as_one_warning
 from survsql.errors import SurvsqlError, missing_column
 from survsql.estimate.run import Result
 from survsql.surface.call import Call
@@ -21,11 +22,15 @@ if TYPE_CHECKING:
 
 
 def from_polars(frame: pl.DataFrame, call: Call) -> pl.DataFrame:
+    call.doubt_missing_event(frame.columns)
     return from_inputs(polars_count.select_inputs(frame, call.plan), call)
 
 
 def from_lazy(frame: pl.LazyFrame, call: Call) -> pl.LazyFrame:
-    rows = polars_count.standardise(polars_count.select_inputs(frame, call.plan), call.plan)
+    call.doubt_missing_event(frame.collect_schema())
+    inputs = polars_count.select_inputs(frame, call.plan)
+    call = call.with_plan(polars_count.fitted(inputs.collect_schema(), call.plan))
+    rows = polars_count.standardise(inputs, call.plan)
     types = rows.collect_schema()
     strata = {
         name: types[working]
@@ -60,6 +65,7 @@ def _repeated(values: pl.Series, times: Ints) -> pl.Series:
 
 
 def from_arrow(table: pa.Table, call: Call) -> pa.Table:
+    call.doubt_missing_event(table.column_names)
     inputs = {
         name: table[column_place(role, source, table.column_names)]
         for role, name, source in call.plan.inputs()
@@ -83,6 +89,7 @@ def from_arrow_inputs(
 
 def from_pandas(frame: "pd.DataFrame", call: Call) -> "pd.DataFrame":
     names = list(frame.columns)
+    call.doubt_missing_event(names)
     series = {
         name: frame.iloc[:, column_place(role, source, names)]
         for role, name, source in call.plan.inputs()
@@ -120,7 +127,13 @@ def _with_plain_labels(values: "pd.Series") -> "pd.Series":
 
 def _estimate(frame: pl.DataFrame, call: Call, every_stratum: bool = True) -> tuple[Codes, Result]:
     codes = encode([frame[name] for name in call.plan.strata_names], len(frame))
-    return codes, call.estimate(frame, codes.of_row, codes.size, every_stratum)
+    with as_one_warning():
+        result = call.estimate(frame, codes.of_row, codes.size, every_stratum)
+        if any(polars_count.kind_of(frame.schema[n]) == "text" for n in call.plan.strata_names):
+            strata = codes.decode(np.flatnonzero(result.lengths))
+            for name, values in zip(call.strata, strata, strict=True):
+                labels.doubt_strata(name, values)
+    return codes, result
 
 
 def _example_rows(codes: Codes, result: Result) -> tuple[Ints, Ints]:

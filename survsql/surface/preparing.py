@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.count.arrow import to_polars
+from survsql.doubts import as_one_warning
 from survsql.errors import SurvsqlError, choose
 from survsql.prepare.dates import instant
 from survsql.prepare.durations import Durations, refuse_taken_names
@@ -17,6 +18,7 @@ from survsql.prepare.spells import Spells
 from survsql.sources import File
 from survsql.surface.arguments import ON_INVALID, UNIT, OnInvalid
 from survsql.surface.call import as_tuple
+from survsql.surface.forks import refuse_if_stuck
 from survsql.surface.frames import column_place, pandas_to_polars
 from survsql.surface.python import is_a
 from survsql.units import Unit
@@ -48,7 +50,7 @@ def durations(
         as_of: The end of observation. A date means its first instant; no zone means UTC.
         unit: The unit of the results.
         observed_from: A date or column before which events went unrecorded. It adds entry,
-            and leaves out rows with no time at risk after it.
+            and leaves out rows that started before it and have no time at risk after it.
         on_invalid: What to do with a null start, or an end before its start.
 
     Examples:
@@ -127,15 +129,17 @@ def _settings(unit: str, on_invalid: str) -> tuple[str, bool]:
     return choose("unit", unit, UNIT.choices), drop
 
 
+@as_one_warning()
 def _prepare(data: Any, step: Preparer) -> Any:
+    refuse_if_stuck()
     if isinstance(data, str | os.PathLike | File):
         from survsql.surface import stored
 
         data = stored.read_whole(data, step.wants(), every_column=isinstance(step, Durations))
     if isinstance(data, pl.LazyFrame):
-        return step.in_polars(data)
+        return step.in_polars(data, in_memory=False)
     if isinstance(data, pl.DataFrame):
-        return _collect(step.in_polars(data.lazy()))
+        return step.in_polars(data.lazy(), in_memory=True).collect()
     if is_a(data, "duckdb", "DuckDBPyRelation"):
         from survsql.surface import relations
 
@@ -174,12 +178,5 @@ def _added_columns(
         names, step = list(step.shown), replace(step, keep=(*step.keep, _ROW))
     else:
         refuse_taken_names(list(map(str, names)), step.added(), "durations")
-    result = _collect(step.in_polars(needed.lazy().with_row_index(_ROW)))
+    result = step.in_polars(needed.lazy().with_row_index(_ROW), in_memory=True).collect()
     return result[_ROW].to_numpy(), names, result[:, -len(step.added()) :]
-
-
-def _collect(rows: pl.LazyFrame) -> pl.DataFrame:
-    try:
-        return rows.collect()
-    except SurvsqlError as error:  # polars appends the expression that raised
-        raise SurvsqlError(str(error).partition("\n")[0]) from None

@@ -9,12 +9,14 @@ from typing import Any, TypeVar
 import polars as pl
 import pyarrow as pa
 
+from survsql.doubts import as_one_warning
 from survsql.errors import SurvsqlError, suggestion
 from survsql.estimate.declaration import Estimator
 from survsql.sources import Source
 from survsql.surface import frames
 from survsql.surface.arguments import arguments, docstring, signature
 from survsql.surface.call import Call, as_tuple
+from survsql.surface.forks import refuse_if_stuck
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,11 +33,13 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
     shape = signature(["data"], arguments(estimator), "Data")
 
     def function(*values: Any, **named: Any) -> Any:
+        refuse_if_stuck()
         given = bind(estimator, shape, values, named)
         data = given["data"]
         if isinstance(data, pl.DataFrame | pl.LazyFrame):
             given |= {role: _expanded(data, given[role]) for role in {"by", "stratify"} & {*given}}
-        return estimate(data, Call.of(estimator, given))
+        with as_one_warning():
+            return estimate(data, Call.of(estimator, given))
 
     return described(function, estimator, shape, "survsql", docstring(estimator))
 

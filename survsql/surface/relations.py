@@ -1,5 +1,6 @@
 """Estimates from a DuckDB relation, counted by its own connection."""
 
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,22 +8,30 @@ from typing import Any
 
 import duckdb
 
-from survsql.count.dialects import DUCKDB, SqlTable, duckdb_bytewise, duckdb_kinds
-from survsql.count.sql_count import count_query
+from survsql.count.dialects import DUCKDB, SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+from survsql.count.sql_count import count_query, fitted, with_example
 from survsql.errors import SurvsqlError
 from survsql.prepare import checks
 from survsql.prepare.durations import Durations
-from survsql.prepare.spells import Spells
+from survsql.prepare.spells import Spells, doubt_kinds
+from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.surface.call import Call
+from survsql.surface.duckdb_macros.values import text_list
 from survsql.surface.frames import from_arrow_inputs
 
 
 def from_relation(relation: duckdb.DuckDBPyRelation, call: Call) -> duckdb.DuckDBPyRelation:
     """The result is computed now, and wrapped as a relation of the same connection."""
     with _viewed(relation) as view:
-        table = SqlTable(DUCKDB, duckdb_bytewise(view, relation), duckdb_kinds(relation))
-        query = count_query(table, call.plan)
-        estimates = from_arrow_inputs(_query(relation, view, query).to_arrow_table(), call)
+        table = _table(relation, duckdb_bytewise(view, relation))
+        call = call.with_plan(fitted(table, call.plan))
+        call.doubt_missing_event(relation.columns)
+
+        def fetch(query: str) -> Any:
+            return _query(relation, view, query).to_arrow_table()
+
+        with with_example(table, call.plan, fetch):
+            estimates = from_arrow_inputs(fetch(count_query(table, call.plan)), call)
         types = dict(zip(relation.columns, relation.types, strict=True))
         # Arrow has no ENUM, UUID or HUGEINT, so the strata get their own types back here.
         columns = [
@@ -41,9 +50,38 @@ def prepared(
 ) -> duckdb.DuckDBPyRelation:
     """This stays lazy, so an invalid row raises when the relation is read."""
     view = _view_name()
-    table = SqlTable(DUCKDB, view, duckdb_kinds(relation))
-    valid = checks.in_duckdb(step.faults(table), str(step.drop_invalid))
+    table = _table(relation, view)
+    if surveyed := _can_be_read_twice(relation):
+        _doubt_dates(relation, step)
+    can_warn = not surveyed and _is_registered(relation)
+    valid = checks.in_duckdb(step.questions(table).faults, str(step.drop_invalid), can_warn)
+    if can_warn and isinstance(step, Spells):
+        return _query(relation, view, step.query(table, valid, doubt_kinds(text_list(step.bounds))))
     return _query(relation, view, step.query(table, valid))
+
+
+def _doubt_dates(relation: duckdb.DuckDBPyRelation, step: Durations | Spells) -> None:
+    with _viewed(relation) as view, suppress(SurvsqlError):  # the query raises it in its turn
+        survey(
+            step.questions(_table(relation, view)),
+            lambda query: _query(relation, view, query).to_arrow_table().to_pylist()[0],
+            step.drop_invalid,
+            TELLING_ROWS,
+        )
+
+
+def _is_registered(relation: duckdb.DuckDBPyRelation) -> bool:
+    with suppress(duckdb.CatalogException):
+        return relation.select("__survsql_warn('')") is not None
+    return False
+
+
+def _can_be_read_twice(relation: duckdb.DuckDBPyRelation) -> bool:
+    return re.search(r"(?i)arrow.scan|/dev/", relation.explain() + relation.sql_query()) is None
+
+
+def _table(relation: duckdb.DuckDBPyRelation, source: str) -> SqlTable:
+    return SqlTable(DUCKDB, source, duckdb_kinds(relation), duckdb_floats(relation))
 
 
 def _query(

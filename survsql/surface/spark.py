@@ -9,13 +9,14 @@ from pyspark.sql import DataFrame, functions, types
 from survsql.count.arrow import to_polars
 from survsql.count.dialects import SPARK, SqlTable
 from survsql.count.rules import Kind
-from survsql.count.sql_count import count_query
+from survsql.count.sql_count import count_query, fitted
 from survsql.estimate.declaration import TEXT_COLUMNS
 from survsql.surface.call import Call
 from survsql.surface.frames import column_place, from_arrow_inputs
 
 BATCH_ROWS = 1 << 20  # counted rows to gather before estimating the strata that are whole
 
+_FLOAT_BITS: dict[type, int] = {types.FloatType: 32, types.DoubleType: 64}
 _KINDS: dict[Kind, tuple[type, ...]] = {
     "number": (types.NumericType, types.NullType),
     "boolean": (types.BooleanType,),
@@ -47,9 +48,12 @@ def from_spark(frame: DataFrame, call: Call) -> DataFrame:
         )
     )
     rows = rows.toDF(*(f"c{place}" for place in range(len(fields))))
-    counts = frame.sparkSession.sql(
-        count_query(_ByPosition(SPARK, "{rows}", kinds), call.plan), rows=rows
-    )
+    held = {name: type(frame.schema[place].dataType) for name, place in fields.items()}
+    floats = {name: _FLOAT_BITS[kind] for name, kind in held.items() if kind in _FLOAT_BITS}
+    table = _ByPosition(SPARK, "{rows}", kinds, floats)
+    call = call.with_plan(fitted(table, call.plan))
+    call.doubt_missing_event(frame.columns)
+    counts = frame.sparkSession.sql(count_query(table, call.plan), rows=rows)
 
     # Range partitions keep each stratum whole, and the strata in order.
     order = [functions.asc_nulls_last(name) for name in call.plan.strata_names]

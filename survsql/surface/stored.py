@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -14,12 +14,13 @@ from survsql.count.arrow import to_polars
 from survsql.count.codes import text_of
 from survsql.count.dialects import OpenTable
 from survsql.count.plan import Plan
-from survsql.count.sql_count import census_query, count_query
-from survsql.errors import SurvsqlError
+from survsql.count.sql_count import census_query, count_query, fitted, losses_query, with_example
+from survsql.errors import SurvsqlError, rows_phrase
 from survsql.estimate.declaration import Estimator
 from survsql.prepare import checks
 from survsql.prepare.durations import Durations
 from survsql.prepare.spells import Spells
+from survsql.prepare.survey import Survey, survey
 from survsql.sources import File, Postgres, Source
 from survsql.surface.call import Call
 from survsql.surface.duckdb_macros.register import register
@@ -31,6 +32,36 @@ Step = Durations | Spells | None
 _UNKNOWN_CAUSE = "(unknown)"
 
 
+class Census(NamedTuple):
+    """What became of each row that was read."""
+
+    read: int
+    used: int
+    dropped: int  # as invalid
+    left_out: Mapping[str, int]  # by reason
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"read": self.read, "used": self.used, "dropped": self.dropped}
+
+    def __str__(self) -> str:
+        parts = [f"{rows_phrase(self.read)} read", f"{self.used:,} used"]
+        parts += [f"{self.dropped:,} dropped as invalid"] * bool(self.dropped)
+        parts += [f"{rows:,} left out ({why})" for why, rows in self.left_out.items()]
+        return ", ".join(parts)
+
+    def doubts(self) -> list[str]:
+        found = []
+        if self.used == 0:
+            found.append("No rows were left to analyse. Check the source and as_of.")
+        if self.dropped:
+            found.append(
+                f"Invalid rows were dropped ({self.dropped:,}), which can bias every figure. "
+                'To see what is wrong with them, use on_invalid="raise".'
+            )
+        return found
+
+
 @dataclass(frozen=True)
 class Stored:
     """An open source, on which several calls can run."""
@@ -38,22 +69,40 @@ class Stored:
     unprepared: OpenTable
     table: OpenTable
     step: Step = None
-    dropped_in_preparing: int = 0
+    survey: Survey | None = None
     repeatable: bool = False
 
     def estimate(self, call: Call) -> pl.DataFrame:
+        call.doubt_missing_event(self.unprepared.every_name)
         table, plan = self._fitted(call.plan)
         counts = _fetch(table, count_query(table, plan))
         if self.repeatable:  # the last digit of a sum depends on the order of its terms
             counts = counts.sort(pl.all())
-        return from_inputs(counts, replace(call, plan=plan))
+        with with_example(table, plan, table.fetch):
+            return from_inputs(counts, call.with_plan(plan))
 
-    def census(self, plan: Plan) -> dict[str, int]:
-        """Rows read; rows that the estimator used; and invalid rows dropped on the way."""
+    def census(self, plan: Plan) -> Census:
         rows, invalid = self._one_row(census_query(*self._fitted(plan)))
-        (read,) = self._one_row(f"SELECT COUNT(*) AS n FROM {self.unprepared.source}")
-        dropped = invalid + self.dropped_in_preparing
-        return {"read": read, "used": rows - invalid, "dropped": dropped}
+        read, dropped, left_out = self.survey or Survey(rows, 0, {})
+        if rest := read - dropped - sum(left_out.values()) - rows:
+            left_out = {**left_out, "not the start of a subject's first spell": rest}
+        skipped = self.unprepared.skipped
+        return Census(
+            read + sum(skipped.values()), rows - invalid, invalid + dropped, {**skipped, **left_out}
+        )
+
+    def uses_every_row(self, plan: Plan) -> bool:
+        """Whether that is known without a census."""
+        _, dropped, left_out = self.survey or Survey(0, 0, {})
+        is_log = isinstance(self.step, Spells)
+        return not (plan.drop_invalid or dropped or left_out or is_log or self.unprepared.skipped)
+
+    def losses(self, plan: Plan) -> dict[str, int]:
+        """With `event_value`, the other values, each with its rows. The commonest come first."""
+        if plan.event_values is None:
+            return {}
+        counted = _fetch(self.table, losses_query(*self._fitted(plan)))
+        return {text_of(value): rows for value, rows in counted.rows()}
 
     @cached_property
     def _one_row(self) -> Callable[[str], tuple[Any, ...]]:
@@ -61,6 +110,7 @@ class Stored:
         return cache(lambda query: _fetch(self.table, query).row(0))
 
     def _fitted(self, plan: Plan) -> tuple[OpenTable, Plan]:
+        plan = fitted(self.table, plan)
         if isinstance(self.step, Durations) and "cause" in plan.columns:
             return self._causes_known_by_then(plan)
         if plan.event_values and self.table.kinds.get(plan.columns["event"]) == "text":
@@ -71,16 +121,23 @@ class Stored:
     def _causes_known_by_then(self, plan: Plan) -> tuple[OpenTable, Plan]:
         """A subject who left after as_of has a cause on record, but was still there."""
         table, dialect = self.table, self.table.dialect
-        cause = f"CAST({table.column('event', plan.columns['cause'])} AS {dialect.text})"
+        name = plan.columns["cause"]
+        cause = f"CAST({table.label('event', name)} AS {dialect.text})"
         cause = f"COALESCE({cause}, '{_UNKNOWN_CAUSE}')"
         if plan.censored is not None:
-            cause = f"NULLIF({cause}, {dialect.string(text_of(plan.censored))})"
+            loss = dialect.is_like(cause, [text_of(plan.censored)])
+            cause = f"CASE WHEN NOT {loss} THEN {cause} END"
         source = (
             f"(SELECT *, CASE WHEN event THEN {cause} END AS __why FROM {table.source}) AS __then"
         )
         return (
             replace(table, source=source, kinds={**table.kinds, "__why": "text"}),
-            replace(plan, columns={**plan.columns, "cause": "__why"}, censored=None),
+            replace(
+                plan,
+                columns={**plan.columns, "cause": "__why"},
+                censored=None,
+                aliases={"cause": name},
+            ),
         )
 
 
@@ -128,11 +185,11 @@ def opened(
         if step is None:
             yield Stored(table, table, repeatable=repeatable)
             return
-        faults = step.faults(table)
-        dropped = checks.count_invalid(table, faults, step.drop_invalid)
-        source = f"({step.query(table, checks.none_of(faults))}) AS __prepared"
+        asked = step.questions(table)
+        found = survey(asked, lambda query: table.fetch(query).to_pylist()[0], step.drop_invalid)
+        source = f"({step.query(table, checks.none_of(asked.faults))}) AS __prepared"
         prepared = replace(table, source=source, kinds=step.kinds(table))
-        yield Stored(table, prepared, step, dropped, repeatable)
+        yield Stored(table, prepared, step, found, repeatable)
 
 
 def _open(

@@ -60,9 +60,38 @@ def test_curves_with_late_entry_are_steps_and_requested_times_are_not(name, opti
         return series.extract(result, 8, 600)
 
     assert drawn().style.stepped
-    assert drawn(by="g").at_risk.title == "Number at risk at the next exit"
     for at in ([4], [4, 8, 12], range(0, 40, 2)):
         assert not drawn(at=at).style.stepped
+
+
+@pytest.mark.parametrize("delay", [0, 20_000])
+@pytest.mark.parametrize("whole", [True, False])
+def test_numbers_at_risk_are_true_with_late_entry(delay, whole):
+    rows = generated(300, whole=whole).with_columns(pl.col("t", "start") + delay)
+    curves = series.extract(survsql.kaplan_meier(rows, "t", "e", entry="start"), 8, 600)
+    assert curves.points["time"].min() == rows["t"].min()
+    assert delay or len(curves.at_risk.counts) > 3
+    for _, time, n_risk in curves.at_risk.counts.rows():
+        assert n_risk == ((rows["start"] < time) & (rows["t"] >= time)).sum()
+
+
+def test_no_line_is_drawn_where_nobody_was_seen():
+    rows = pl.DataFrame({"s": [0, 0, 50, 50], "t": [1, 2, 60, 70], "e": [1, 0, 1, 0]})
+
+    def stretches(name, **options):
+        result = getattr(survsql, name)(rows, "t", "e", entry="s", **options)
+        points = series.extract(result, 8, 600).points.group_by("stretch")
+        return sorted(points.agg(a=pl.min("time"), b=pl.max("time"))["a", "b"].rows())
+
+    assert stretches("kaplan_meier") == [(1, 2), (60, 70)]
+    assert stretches("kaplan_meier", at=[1, 2, 30, 55, 60]) == [(1, 2), (55, 60)]
+    assert stretches("life_table", width=25, method="constant-hazard") == [(0, 25), (50, 75)]
+
+
+def test_entries_that_all_precede_the_first_exit():
+    rows = pl.DataFrame({"s": 20_000, "t": range(20_100, 30_000, 100)})
+    curves = series.extract(survsql.kaplan_meier(rows, "t", entry="s"), 8, 600)
+    assert curves.points["time"].min() == curves.at_risk.counts["time"].min() == 20_100
 
 
 def test_a_filtered_curve_shows_nothing_outside_its_rows():

@@ -75,6 +75,49 @@ def test_dates_give_what_durations_do_and_a_later_cause_is_not_yet_known(tmp_pat
     assert_same_table(pl.DataFrame(json.loads((tmp_path / "out.json").read_text())), expected)
 
 
+def notes(content, *words):
+    done = run_cli("risk-set", "-", *words, input=content, check=True)
+    return done.stderr.splitlines()
+
+
+def test_clean_rows_need_no_word():
+    assert notes("t,e\n1,1\n2,0\n", "--time", "t", "--event", "e") == []
+
+
+def test_every_row_is_accounted_for():
+    content = "a,b\n2025-01-01,\n2025-01-01,2025-01-02\n2025-02-01,\n,2025-01-09\nTotal,\n"
+    words = ["--start=a", "--end=b", "--as-of=2025-01-10", "--observed-from=2025-01-05"]
+    account, totals, dropped = notes(content, *words, "--on-invalid=drop")
+    assert account == (
+        "survsql: 5 rows read, 1 used, 1 dropped as invalid, 1 left out (totals), 1 left out "
+        "(started after as_of), 1 left out (never at risk after observed_from)."
+    )
+    assert totals.startswith("survsql: warning: standard input has a row of totals")
+    assert dropped.endswith("use --on-invalid raise.")
+    assert notes(content, *words, "--on-invalid=drop", "--quiet") == [totals, dropped]
+
+
+def test_it_says_which_values_were_losses():
+    content = "t,status\n1,Cancelled\n2,Active\n3,Paused\n4,Active\n"
+    assert notes(content, "--time=t", "--event=status", "--event-value=Cancelled") == [
+        "survsql: counted as losses: 'Active' (2 rows), 'Paused' (1 row)."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "way_out"),
+    [
+        ("t,Churned\n1,0\n", ["--time=t"], "pass --event Churned."),
+        ("t,CNSR\n1,0\n", ["--time=t", "--event=CNSR"], "pass --event-value 0;"),
+        ("a,b\n2020-01-01,\n", ["--start=a", "--end=b", "--as-of=today"], "an earlier --as-of."),
+    ],
+)
+def test_a_warning_names_the_way_out_as_a_flag(content, words, way_out):
+    (warning,) = notes(content, *words)
+    assert warning.startswith("survsql: warning: ")
+    assert way_out in warning
+
+
 def test_plot(tmp_path):
     needs("vl_convert")
     run_cli("kaplan-meier", EXAMPLE, *COLUMNS, "--plot", tmp_path / "curve.png", check=True)

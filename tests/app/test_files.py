@@ -111,8 +111,10 @@ def test_a_view_may_use_our_macros(tmp_path):
     with duckdb.connect(file := tmp_path / "shop.duckdb") as con:
         survsql.register(con)
         con.execute("CREATE TABLE subs AS SELECT DATE '2025-01-01' AS a, DATE '2025-01-04' AS b")
-        con.execute("CREATE VIEW tenures AS FROM durations(subs, a, b, DATE '2025-06-30')")
-    assert survsql.risk_set(File(file, table="tenures"), "duration").rows() == [(3, 1, 1, 0)]
+        con.execute("CREATE VIEW tenures AS FROM durations('subs', a, b, DATE '2025-06-30')")
+    assert survsql.risk_set(File(file, table="tenures"), "duration", "event").rows() == [
+        (3, 1, 1, 0)
+    ]
 
 
 def test_a_formula_that_was_never_calculated_is_not_a_blank(tmp_path):
@@ -226,3 +228,72 @@ def test_another_encoding_and_a_misspelt_path(saved):
     assert counted(File(file, encoding="cp1250"))["plan"][0] == "Łódź"
     with pytest.raises(survsql.SurvsqlError, match=r"Did you mean 'subs\.csv'"):
         counted(file.with_name("sub.csv"))
+
+
+SUBJECTS = "plan,days,gone\na,10,1\na,20,1\nb,30,1\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SUBJECTS + "Total,60,3\n",
+        SUBJECTS + "Grand Total:,60,\n\n",
+        SUBJECTS + ",60,3",
+        SUBJECTS + "TOTAL,60,3\nAverage,20,1\n",
+        "Title\n" + SUBJECTS.replace(",", ";") + "Summe;60,0;3\n",
+        gzip.compress((SUBJECTS + "Total,60,3\n").encode(), mtime=0),
+    ],
+)
+@pytest.mark.parametrize("by", [None, "plan"])
+def test_a_row_of_totals_is_left_out_with_a_word(saved, content, by):
+    with pytest.warns(survsql.SurvsqlWarning, match="row of totals"):
+        table = survsql.risk_set(saved(content), "days", "gone", by=by)
+    assert table["time"].to_list() == [10, 20, 30]
+
+
+def test_rows_that_only_look_like_totals(saved):
+    assert len(counted(saved(SUBJECTS + ",60,1\n"))) == 4
+    assert len(counted(saved(SUBJECTS + "Total,5,1\nTotal,65,1\n"))) == 5
+    with pytest.raises(survsql.SurvsqlError, match="totals and subtotals"):
+        counted(saved(SUBJECTS + "Subtotal,60,3\nGrand Total,60,3\n"))
+
+
+def test_a_declared_row_of_totals(tmp_path):
+    needs("xlsxwriter")
+    ROWS.write_excel(file := tmp_path / "rows.xlsx", column_totals=True)
+    with pytest.warns(survsql.SurvsqlWarning, match="row of totals"):
+        assert_same_table(counted(file), EXPECTED)
+
+
+@pytest.mark.parametrize("stored", [0, 7])
+def test_formulas_whose_writer_stores_zero(tmp_path, stored):
+    with needs("xlsxwriter").Workbook(file := tmp_path / "rows.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["plan", "gone", "days"])
+        sheet.write_row(1, 0, ["a", 1])
+        sheet.write_formula(1, 2, "=3+4", None, stored)
+    if stored:
+        assert counted(file)["time"].to_list() == [7]
+    else:
+        with pytest.raises(survsql.SurvsqlError, match="never calculated"):
+            counted(file)
+
+
+def test_labels_that_look_alike_are_one(saved):
+    content = "plan,days,gone\npro plan,1,1\npro\u00a0plan,1,1\npro\u202fplan\u200b,1,1\n"
+    assert counted(saved(content)).rows() == [("pro plan", 1, 3, 3, 0)]
+
+
+def test_two_digit_years_are_not_in_the_far_future(saved):
+    def years(*starts):
+        file = saved("start,end\n" + "".join(f"{start},\n" for start in starts))
+        return survsql.durations(file, "start", "end", as_of="2100-01-01")["start"].dt.year()
+
+    assert years("06/15/65", "07/21/68", "01/30/85", "02/14/05").to_list() == [
+        1965,
+        1968,
+        1985,
+        2005,
+    ]
+    with pytest.warns(survsql.SurvsqlWarning, match="write the years with four digits"):
+        years(f"06/15/{(date.today().year + 9) % 100}", "01/30/85")

@@ -91,6 +91,7 @@ def test_an_event_log_with_invalid_rows_dropped(tmp_path):
         0.5,
     )
     assert manifest_of(page)["rows"] == {"read": 4, "used": 2, "dropped": 1}
+    assert manifest_of(page)["left_out"] == {"not the start of a subject's first spell": 1}
     assert "Only 2 are ever at risk" in page.read_text()
     for as_of, warning in (("2020-01-01", "No rows were left"), ("2025-03-01", "is 2025-01-05")):
         done = run_cli("report", tmp_path / "log.toml", "--as-of", as_of, "--quiet")
@@ -142,6 +143,27 @@ def test_a_repeated_estimator_is_numbered_among_its_own_kind(config):
     page = survsql.run_report(config)
     assert "kaplan_meier_2" in manifest_of(page)["tables"]
     assert "<h2>Kaplan-Meier</h2>" in page.read_text()
+
+
+def test_an_estimators_warning_reaches_the_page_and_the_manifest(config):
+    generated(300).rename({"e": "cnsr"}).write_parquet(config.parent / "rows.parquet")
+    config.write_text(PLAIN.replace('"e"', '"cnsr"'))
+    with pytest.warns(survsql.SurvsqlWarning, match="flag of censoring") as told:
+        page = survsql.run_report(config)
+    assert [str(each.message) for each in told] == manifest_of(page)["warnings"][:1]
+    assert "flag of censoring" in page.read_text()
+
+
+def test_where_a_link_cannot_be_replaced_as_on_windows(config, monkeypatch):
+    def replace(source, target):
+        if target.is_dir():
+            raise PermissionError(13, "Access is denied")
+        return source.rename(target)
+
+    first = survsql.run_report(config).resolve()
+    monkeypatch.setattr(type(config), "replace", replace)
+    assert survsql.run_report(config).resolve(strict=True) != first
+    assert {file.name for file in (config.parent / "out").iterdir()} <= {"latest", "runs", ".lock"}
 
 
 def test_a_folder_in_the_place_of_the_link_is_left_alone(config):

@@ -4,6 +4,7 @@ import json
 import socket
 import threading
 import time
+import traceback
 from datetime import timedelta
 
 import polars as pl
@@ -12,11 +13,21 @@ import pytest
 import survsql
 from survsql.errors import SourceError
 from survsql.estimate import ESTIMATORS
-from tests.support import ROOT, assert_same_table, awkward, needs, run_cli, usual_arguments
+from tests.support import (
+    ROOT,
+    TEN,
+    assert_same_table,
+    awkward,
+    ignoring_doubts,
+    needs,
+    run_cli,
+    usual_arguments,
+)
 
 PASSWORD = "s3cret-word"
 
 
+@ignoring_doubts
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_estimator(postgres, postgres_url, name):
     function, rows = getattr(survsql, name), awkward()
@@ -178,3 +189,41 @@ def test_the_command_and_a_report_on_dates(postgres, postgres_url, tmp_path):
     assert_same_table(pl.read_parquet(folder / "summary.parquet"), expected)
     assert table in json.loads((folder / "manifest.json").read_text())["source"]
     assert not any(PASSWORD.encode() in file.read_bytes() for file in folder.iterdir())
+
+
+@pytest.mark.parametrize("scheme", ["postgresql+psycopg", "postgres", "jdbc:postgresql"])
+def test_urls_as_other_tools_spell_them(postgres, postgres_url, scheme):
+    url, table = postgres_url.replace("postgresql", scheme, 1), postgres.load(TEN)
+    assert survsql.risk_set(survsql.Postgres(url, table), "t", "e")["n_risk"][0] == 10
+    assert run_cli("risk-set", url, "--table", table, "--time", "t", "--event", "e").returncode == 0
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        f"postgresql://me:{PASSWORD}@db.invalid/shop",
+        f"mysql://me:a/b@{PASSWORD}@db.invalid/shop",
+        f"https://files.invalid/rows.parquet?X-Amz-Signature={PASSWORD}",
+    ],
+)
+def test_a_url_in_the_wrong_place_keeps_its_secret(url):
+    for given in ((url, "t"), (TEN, url), (survsql.File(url), "t")):
+        with pytest.raises(survsql.SurvsqlError) as raised:
+            survsql.kaplan_meier(*given)
+        assert PASSWORD not in "".join(traceback.format_exception(raised.value))
+    assert PASSWORD not in repr(survsql.File(url))
+    for words in (["report", url], ["risk-set", "rows.csv", url], [url]):
+        assert PASSWORD not in run_cli(*words).stderr
+
+
+def test_reports_through_a_pooler(postgres, pooled_url, tmp_path):
+    needs("vl_convert")
+    table = postgres.load(TEN)
+    names = ["risk_set", "kaplan_meier", "nelson_aalen", "survival_quantile", "restricted_mean"]
+    names += ["life_expectancy", "redistributed_mass"]
+    (config := tmp_path / "report.toml").write_text(
+        f'version = 1\n[columns]\ntime = "t"\nevent = "e"\n[source]\nurl = "{pooled_url}"\n'
+        f'table = "{table}"\n' + "".join(f'[[estimators]]\nname = "{name}"\n' for name in names)
+    )
+    for _ in range(2):  # the second meets whatever the first left on the server's connection
+        assert pl.read_parquet(survsql.run_report(config).parent / "summary.parquet")["n"][0] == 10

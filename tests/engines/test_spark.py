@@ -13,10 +13,11 @@ import survsql
 from survsql.estimate import ESTIMATORS
 from survsql.surface.call import Call
 from tests.engines.servers import require_spark
-from tests.support import assert_same_table, awkward, generated, usual_arguments
+from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
+@ignoring_doubts
 def test_every_estimator(spark, name):
     function, rows = getattr(survsql, name), awkward()
     given = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}

@@ -12,7 +12,16 @@ import survsql
 from survsql.estimate import ESTIMATORS
 from survsql.surface.warehouse import COVERED, SqlDialect
 from tests.engines.servers import DuckDB
-from tests.support import assert_same_table, awkward, lifetimes, usual_arguments
+from tests.support import (
+    CONTRARY_SETTINGS,
+    assert_same_table,
+    awkward,
+    ignoring_doubts,
+    lifetimes,
+    usual_arguments,
+)
+
+pytestmark = ignoring_doubts
 
 AT = [0, 1, 2.5, 7, 40]
 LATE = {"entry": "start", "weight": "w"}
@@ -80,6 +89,28 @@ def test_a_curve_that_underflows(engine, name):
     check(
         engine, rows, name, **LATE, **({"at": [1, 100, 150, 199]} if name == "kaplan_meier" else {})
     )
+
+
+@pytest.mark.parametrize(("name", "options"), EVERYWHERE)
+def test_duckdb_settings_change_nothing(name, options):
+    engine = DuckDB()
+    engine.connection.execute(CONTRARY_SETTINGS)
+    check(engine, awkward(), name, by="g", **options)
+
+
+def test_spark_settings_change_nothing(spark):
+    settings = {"spark.sql.ansi.enforceReservedKeywords": True, "spark.sql.orderByOrdinal": False}
+    for key, value in settings.items():
+        spark.session.conf.set(key, value)
+    try:
+        for name, options in EVERYWHERE:  # parsing is what the first setting changes
+            spark.session.sql(
+                survsql.to_sql(name, spark.load(awkward()), "t", dialect="spark", **options)
+            )
+        check(spark, awkward(), "kaplan_meier", by="g")
+    finally:
+        for key in settings:
+            spark.session.conf.unset(key)
 
 
 def test_integer_columns_neither_overflow_nor_divide_as_integers(engine):

@@ -17,7 +17,13 @@ from survsql.count.segments import Segments
 from survsql.estimate import ESTIMATORS
 from survsql.estimate.declaration import Labels, Table
 from survsql.estimate.joining import joined
-from tests.support import assert_same_table, generated, small_tables, usual_arguments
+from tests.support import (
+    assert_same_table,
+    generated,
+    ignoring_doubts,
+    small_tables,
+    usual_arguments,
+)
 from tests.surfaces.every_surface import expression
 
 # Either side of each width that a packed key can have.
@@ -117,6 +123,7 @@ def test_joining_blocks_is_concatenation_however_their_sizes_mislead(sizes, n_ta
     assert columns["arm"].names == "ab"
 
 
+@ignoring_doubts
 @given(small_tables(), st.sampled_from([None, "w"]))
 def test_incidence_from_counts_has_the_variance_of_the_jackknife(rows, weight):
     arguments = {"time": "t", "event": "why", "by": "g", "weight": weight}

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import survsql
 from survsql.estimate import ESTIMATORS
@@ -12,13 +13,34 @@ from tests.support import (
     assert_close,
     assert_same_table,
     generated,
+    ignoring_doubts,
     lifetimes,
     small_tables,
     usual_arguments,
 )
 
+pytestmark = ignoring_doubts
 every_estimator = pytest.mark.parametrize("name", ESTIMATORS)
 quickly = settings(max_examples=15)
+
+FREE_OF_UNITS = {
+    "survival",
+    "cum_hazard",
+    "incidence",
+    "event_prob",
+    "statistic",
+    "p_value",
+    "mass",
+}
+CURVES = {
+    "kaplan_meier": ["n_risk", "survival", "variance"],
+    "nelson_aalen": ["cum_hazard", "variance"],
+    "cumulative_incidence": ["incidence"],
+    "life_expectancy": ["life_expectancy", "variance"],
+    "restricted_mean": ["mean", "variance"],
+    "life_table": ["survival", "hazard"],
+    "logrank_test": ["statistic"],
+}
 
 
 def run(name, rows, weight=True, entry=True):
@@ -54,6 +76,68 @@ def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
     assert_same_table(run(name, pl.concat([others, alone])).filter(g=40), run(name, alone), 1e-12)
 
 
+@every_estimator
+@quickly
+@given(rows=small_tables(), scale=st.sampled_from([1 / 30.4375, 0.1, 1 / 365.25, 86_400.7]))
+def test_scaling_all_times_changes_no_probability(name, rows, scale):
+    arguments = usual_arguments(ESTIMATORS[name], weight=True, entry=True)
+    # By two routes, which round differently.
+    times = {
+        key: [x / (1 / scale) for x in arguments[key]] for key in {"at", "breaks"} & {*arguments}
+    }
+    odd_row = pl.int_range(pl.len()) % 2 == 1
+    scaled = rows.with_columns(
+        pl.when(odd_row).then(pl.col(c) * scale).otherwise(pl.col(c) / 3 * (3 * scale))
+        for c in ("t", "start", "limit")
+    )
+    result = getattr(survsql, name)(scaled, by="g", **arguments | times)
+    expected = run(name, rows)
+    for column in expected.columns:
+        if column in FREE_OF_UNITS or column.startswith("n_"):
+            assert_close(result[column], expected[column], 1e-6)
+        elif column in ("time", "mean", "life_expectancy", "median"):
+            assert_close(result[column] / scale, expected[column], 1e-6)
+
+
+@pytest.mark.parametrize("name", CURVES)
+@quickly
+@given(rows=small_tables(), share=st.sampled_from([0.1, 1 / 3, 0.5, 0.8]))
+def test_splitting_a_row_changes_no_curve(name, rows, share):
+    start, end = pl.col("start"), pl.col("t")
+    before = rows.with_columns(t=start + share * (end - start), e=False, why=pl.col("why") * 0)
+    after = rows.with_columns(start=(1 - share) * start + share * end)  # rounds otherwise
+    arguments = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
+    if "at" in ESTIMATORS[name].options:
+        arguments["at"] = [0, 0.5, 1, 2.1, 3, 7]
+    whole, split = (
+        getattr(survsql, name)(x, **arguments) for x in (rows, pl.concat([before, after]))
+    )
+    for column in CURVES[name]:
+        assert_close(split[column], whole[column], 1e-7)
+
+
+@every_estimator
+@quickly
+@given(rows=small_tables(), unit=st.sampled_from([1, 0.5, 0.25, 1 / 3]))
+def test_a_tiny_change_in_a_weight_makes_a_tiny_change(name, rows, unit):
+    rows = rows.with_columns(w=pl.col("w") * float(unit))
+    nudge = np.random.default_rng(0).uniform(-1e-8, 1e-8, len(rows))
+    result, expected = run(name, rows.with_columns(pl.col("w") + nudge)), run(name, rows)
+    # A quantile is a step function of the curve, so on a level it does move.
+    steps = pl.selectors.matches("^median" if name != "survival_quantile" else "^(time|conf)")
+    assert_same_table(result.drop(steps), expected.drop(steps), 1e-3)
+
+
+def test_the_logrank_test_has_no_pole_where_the_weight_at_risk_is_one():
+    def statistic(last):
+        rows = pl.DataFrame(
+            {"t": range(1, 9), "a": [0, 0, 0, 0, 1, 1, 0, 1], "w": [1.0] * 6 + [last] * 2}
+        )
+        return survsql.logrank_test(rows, "t", arm="a", weight="w")["statistic"][0]
+
+    assert statistic(0.5001) == pytest.approx(statistic(0.5), abs=1e-3)
+
+
 @given(small_tables())
 def test_no_censoring_gives_the_empirical_curve(rows):
     curve, times = survsql.kaplan_meier(rows, "t"), rows["t"].to_numpy()
@@ -68,7 +152,7 @@ def test_risk_sets_follow_their_definition(rows):
     at = [0, 0.5, 1.5, 2, 7, 8]
     table = survsql.risk_set(rows, "t", "e", entry="start", weight="w", at=at)
     t, start, w, e = (rows[name].to_numpy() for name in ("t", "start", "w", "e"))
-    assert_close(table["n_risk"], [w[(start < x) & (x <= t)].sum() for x in at])
+    assert_close(table["n_risk"], [w[((start < x) | (start == 0)) & (x <= t)].sum() for x in at])
     assert_close(table["n_event"].cum_sum(), [w[e & (t <= x)].sum() for x in at])
     assert_close(table["n_censor"].cum_sum(), [w[~e & (t <= x)].sum() for x in at])
 

@@ -65,7 +65,7 @@ def namespace(_con, name, rows, time, by=None, **given):
 def table_macro(con, name, rows, by=None, **given):
     con.register("input_rows", rows.to_arrow())
     strata = _literal(list(as_tuple(by)))
-    return con.sql(f"FROM {name}(input_rows, {_sql(name, given)}, by := {strata})").pl()
+    return con.sql(f"FROM {name}('input_rows', {_sql(name, given)}, by := {strata})").pl()
 
 
 def aggregate(con, name, rows, by=None, **given):

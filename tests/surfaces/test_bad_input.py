@@ -46,6 +46,7 @@ def refused(con, surface, message, name="kaplan_meier", rows=ROWS, **given):
         ("s", 2.0, r"entry.* is not before time"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Invalid rows were dropped")  # the command says so
 def test_invalid_rows_raise_or_are_dropped(con, surface, column, value, message):
     rows = ROWS.clone()
     rows[1, column] = value
@@ -153,16 +154,16 @@ def test_null_arms_and_causes_and_early_losses(con, surface):
 @pytest.mark.parametrize(
     "query",
     [
-        "FROM kaplan_meier(subs, 't', 'e')",
-        "FROM kaplan_meier(subs, t, 'e')",
-        "FROM logrank_test(subs, t, e, arm := 'a')",
-        "FROM logrank_test(subs, t, e, arm := a, stratify := ['s'])",
-        "FROM logrank_test(subs, t, e, arm := a, stratify := ('s', 'w'))",
+        "FROM kaplan_meier('subs', 't', 'e')",
+        "FROM kaplan_meier('subs', t, 'e')",
+        "FROM logrank_test('subs', t, e, arm := 'a')",
+        "FROM logrank_test('subs', t, e, arm := a, stratify := ['s'])",
+        "FROM logrank_test('subs', t, e, arm := a, stratify := ('s', 'w'))",
         pytest.param(
             "SELECT logrank_test(t, e, arm := a, stratify := (s, 'w')) FROM subs",
             marks=pytest.mark.skipif(duckdb.__version__ < "2", reason="it hides the tuple's text"),
         ),
-        "FROM cumulative_incidence(subs, t, 'e')",
+        "FROM cumulative_incidence('subs', t, 'e')",
         "SELECT kaplan_meier('t', 'e') FROM subs",
     ],
 )
@@ -174,14 +175,14 @@ def test_quoted_column_names_in_a_macro(con, query):
 
 def test_text_inside_an_expression_is_not_taken_for_a_quoted_name(con):
     con.register("subs", ROWS.to_arrow())
-    query = "SELECT df FROM logrank_test(subs, t, e, arm := (a, coalesce(a, 'z', a)))"
+    query = "SELECT df FROM logrank_test('subs', t, e, arm := (a, coalesce(a, 'z', a)))"
     assert con.sql(query).fetchall() == [(1,)]
 
 
 def test_a_misspelt_stratum_in_a_macro(con):
     con.register("subs", ROWS.to_arrow())
     with pytest.raises(duckdb.BinderException, match="plan"):
-        con.sql("FROM kaplan_meier(subs, t, e, by := ['plan'])").fetchall()
+        con.sql("FROM kaplan_meier('subs', t, e, by := ['plan'])").fetchall()
 
 
 @pytest.mark.parametrize("surface", [s for s in SURFACES if s not in SQL])
@@ -194,8 +195,8 @@ def test_event_value(con, surface, column, value):
 
 @pytest.mark.parametrize("surface", [s for s in SURFACES if s not in SQL + ONE_GROUP_AT_A_TIME])
 def test_an_event_value_that_no_row_has_gets_a_warning(con, surface):
-    with pytest.warns(UserWarning, match="No row has the event_value 'Y'"):
-        surface(con, "risk_set", ROWS, time="t", event="a", event_value="Y")
+    with pytest.warns(UserWarning, match="No row has the event_value 'z'"):
+        surface(con, "risk_set", ROWS, time="t", event="a", event_value="z")
 
 
 def test_mistakes_of_python_callers(con):

@@ -6,7 +6,7 @@ import pytest
 
 import survsql
 from survsql.estimate import ESTIMATORS
-from tests.support import assert_same_table, awkward, generated, usual_arguments
+from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
 from tests.surfaces.every_surface import eager, table_macro
 
 
@@ -21,6 +21,7 @@ def ungrouped(request):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 @pytest.mark.parametrize(("weight", "entry"), [(False, False), (False, True), (True, True)])
+@ignoring_doubts
 def test_ungrouped_rows_give_the_same_estimates(ungrouped, name, weight, entry):
     rows = awkward()
     rows = rows if entry else pl.concat([rows, rows.head(2).with_columns(t=0.0, limit=0.0)])
@@ -56,5 +57,5 @@ def test_only_a_table_with_millions_of_distinct_times_is_left_ungrouped(con):
         for time, source in (("t", "subs"), ("months", "subs"), ("t", f"({times})"))
     ]
     assert continuous == [not duckdb.__version__.startswith("1."), False, False]
-    counted = con.sql("SELECT n_risk, n_event FROM risk_set(subs, t, at := [1000])").fetchall()
+    counted = con.sql("SELECT n_risk, n_event FROM risk_set('subs', t, at := [1000])").fetchall()
     assert counted == [(6_000_000 - 7_000, 7_001)]

@@ -6,10 +6,21 @@ from concurrent.futures import ThreadPoolExecutor
 import duckdb
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import survsql
 from survsql.estimate import ESTIMATORS
-from tests.support import assert_close, assert_same_table, generated
+from tests.support import (
+    CONTRARY_SETTINGS,
+    assert_close,
+    assert_same_table,
+    awkward,
+    generated,
+    ignoring_doubts,
+    usual_arguments,
+)
+from tests.surfaces.every_surface import eager, relation, table_macro
 
 ROWS = generated(400)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="g")
@@ -27,7 +38,7 @@ def test_a_read_only_file_is_left_as_it_was(tmp_path):
         )
         survsql.register(con)
         survsql.register(con)
-        assert_same_table(con.sql("FROM kaplan_meier(subs, t, e, by := 'g')").pl(), CURVES)
+        assert_same_table(con.sql("FROM kaplan_meier('subs', t, e, by := 'g')").pl(), CURVES)
         if duckdb.__version__.startswith("1.4."):
             with pytest.raises(survsql.SurvsqlError, match="Use the table macro"):
                 survsql.kaplan_meier(con.table("subs"), "t", "e", by="g")
@@ -46,22 +57,70 @@ def test_registering_inside_a_transaction_does_not_abort_it():
         con.execute("COMMIT")
 
 
-def test_registering_again_after_a_rollback():
+@pytest.mark.parametrize("in_transaction", [False, True])
+def test_registering_again_after_a_rollback(in_transaction):
     with duckdb.connect() as con:
         con.begin()
         survsql.register(con)
         con.rollback()
+        if in_transaction:
+            con.begin()
         survsql.register(con)
         assert con.sql("SELECT restricted_mean(2).mean").fetchall() == [(2,)]
 
 
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_registering_on_two_cursors_loses_no_insert(order):
+    with duckdb.connect() as con:
+        con.execute("CREATE TABLE subs (t INT)")
+        cursors = {"a": con.cursor(), "b": con.cursor()}
+        cursors["a"].execute("BEGIN; INSERT INTO subs VALUES (2)")
+        for name in order:
+            survsql.register(cursors[name])
+        cursors["a"].commit()
+        for cursor in cursors.values():
+            assert cursor.sql("SELECT restricted_mean(t).mean FROM subs").fetchall() == [(2,)]
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "values"),
+    [
+        ("restricted_mean", "tau := {}", [3, 6, 9]),
+        ("kaplan_meier", '"at" := [{}]', [3, 6, 9]),
+        ("kaplan_meier", "given := {}", [3, 6, 9]),
+        ("survival_summary", "conf_level := {} / 100", [80, 90, 95]),
+        ("risk_set", "tolerance := {} / 10", [0, 1, 2]),
+        ("compare_restricted_mean", "arm := a, reference := {}", ["'a'", "'b'", "'c'"]),
+        ("life_table", "width := {}", [3, 6, 9]),
+    ],
+)
+def test_an_option_that_varies_by_row_equals_separate_calls(con, name, option, values):
+    con.register("subs", generated(60, whole=False).to_arrow())
+    call = f"{name}('subs', t, e, by := ['g'], {option})"
+
+    @settings(max_examples=4)
+    @given(st.lists(st.sampled_from(values), min_size=2, max_size=4))
+    def check(chosen):
+        listed = ", ".join(f"({value})" for value in chosen)
+        query = f"SELECT each.* FROM (VALUES {listed}) AS v(h), {call.format('h')} AS each"
+        if name == "life_table":  # its width decides the shape of the query
+            with pytest.raises(duckdb.BinderException):
+                con.sql(query)
+            return
+        apart = pl.concat(con.sql(f"FROM {call.format(value)}").pl() for value in chosen)
+        assert_same_table(con.sql(query).pl().sort(pl.all()), apart.sort(pl.all()))
+
+    check()
+
+
+@ignoring_doubts
 def test_a_collation_does_not_move_subjects_between_labels(con):
     rows = ROWS.with_columns(pl.col("a").replace("b", "A"), site=pl.col("a").shift().fill_null("A"))
     con.register("plain", rows.to_arrow())
     collated = "a COLLATE NOCASE AS a, site COLLATE NOCASE AS site"
     con.execute(f"CREATE TABLE subs AS SELECT * REPLACE ({collated}) FROM plain")
     assert_same_table(
-        con.sql("FROM pairwise_logrank(subs, t, e, arm := a, stratify := site)").pl(),
+        con.sql("FROM pairwise_logrank('subs', t, e, arm := a, stratify := site)").pl(),
         survsql.pairwise_logrank(rows, "t", "e", arm="a", stratify="site"),
     )
     by_spelling = survsql.risk_set(con.table("subs"), "t", "e", by="a").pl()
@@ -124,8 +183,8 @@ def test_the_table_may_be_a_cte_a_file_or_a_stream(con, tmp_path):
     con.register("stream", ROWS.to_arrow().to_reader(50))  # can be read only once
     for query in (
         f"FROM {call.format(file)}",
-        f"WITH recent AS (FROM {file}) FROM {call.format('recent')}",
-        f"FROM {call.format('stream')}",
+        f"WITH recent AS (FROM {file}) FROM {call.format(repr('recent'))}",
+        f"FROM {call.format(repr('stream'))}",
     ):
         assert_same_table(con.sql(query).pl(), CURVES)
 
@@ -134,7 +193,7 @@ def test_the_table_may_be_a_cte_a_file_or_a_stream(con, tmp_path):
 def test_a_limit_does_not_make_a_macro_read_its_table_twice(con, after):
     con.register("stream", ROWS.to_arrow().to_reader(50))
     con.execute("CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS x > 9")
-    first = con.sql(f"FROM kaplan_meier(stream, t, e, by := ['g']) {after}").pl()
+    first = con.sql(f"FROM kaplan_meier('stream', t, e, by := ['g']) {after}").pl()
     assert_same_table(first, (CURVES.filter(g=0) if "g = 0" in after else CURVES).head(30))
 
 
@@ -142,20 +201,24 @@ def test_columns_may_have_the_names_of_the_inner_macros_parameters(con):
     rows = ROWS.select(labels="g", fields=0, checked=1, mark=2, plain="t", paired="e")
     con.register("subs", rows.to_arrow())
     strata = rows.columns[:4]
-    curves = con.sql(f"FROM kaplan_meier(subs, plain, paired, by := {strata})").pl()
+    curves = con.sql(f"FROM kaplan_meier('subs', plain, paired, by := {strata})").pl()
     assert_same_table(curves, survsql.kaplan_meier(rows, "plain", "paired", by=strata))
 
 
 def test_filters_on_the_result_do_not_change_it(con):
     con.register("subs", ROWS.rename({"t": "time"}).to_arrow())
-    late = con.sql("FROM kaplan_meier(subs, time, e, by := ['g']) WHERE time > 9 AND g = 1").pl()
+    late = con.sql("FROM kaplan_meier('subs', time, e, by := ['g']) WHERE time > 9 AND g = 1").pl()
     assert_same_table(late, CURVES.filter(pl.col("time") > 9, g=1))
 
 
-def test_settings_of_the_session_do_not_change_the_order(con):
-    con.execute("SET default_order = 'DESC'; SET default_null_order = 'NULLS_FIRST'")
-    con.register("subs", ROWS.to_arrow())
-    assert_same_table(con.sql("FROM kaplan_meier(subs, t, e, by := ['g'])").pl(), CURVES)
+@ignoring_doubts
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_settings_of_the_session_change_nothing(con, name):
+    con.execute(CONTRARY_SETTINGS)
+    arguments = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
+    expected = eager(con, name, awkward(), **arguments)
+    for surface in (table_macro, relation):
+        assert_same_table(surface(con, name, awkward(), **arguments), expected)
 
 
 def test_aggregates_roll_up_and_take_options_per_group(con):
@@ -170,9 +233,9 @@ def test_aggregates_roll_up_and_take_options_per_group(con):
 def test_more_strata_than_one_batch_holds_come_back_in_order(con, whole):
     rows = generated(300_000, strata=9_000, whole=whole)
     con.register("subs", rows.to_arrow())
-    curves = con.sql("FROM kaplan_meier(subs, t, e, by := ['g'])").pl()
+    curves = con.sql("FROM kaplan_meier('subs', t, e, by := ['g'])").pl()
     assert_same_table(curves, survsql.kaplan_meier(rows, "t", "e", by="g"))
-    pairs = con.sql("FROM compare_restricted_mean(subs, t, e, by := ['g'], arm := a)").pl()
+    pairs = con.sql("FROM compare_restricted_mean('subs', t, e, by := ['g'], arm := a)").pl()
     assert_same_table(pairs, survsql.compare_restricted_mean(rows, "t", "e", by="g", arm="a"))
 
 
@@ -184,7 +247,7 @@ def test_threads_and_connections_at_once_agree():
         with shared.cursor() if number % 2 else duckdb.connect() as con:
             survsql.register(con)
             con.register("subs", table)
-            in_sql = con.sql("FROM kaplan_meier(subs, t, e, by := ['g'])").pl()
+            in_sql = con.sql("FROM kaplan_meier('subs', t, e, by := ['g'])").pl()
         return in_sql, survsql.kaplan_meier(ROWS.lazy(), "t", "e", by="g").collect()
 
     with shared, ThreadPoolExecutor(6) as pool:
@@ -208,7 +271,9 @@ def test_booleans_and_dates_that_duckdb_reads_from_csv(con, tmp_path):
     (tmp_path / "subs.csv").write_text("t,e,a,b\n1,true,13/03/25,14/03/25\n2,false,28/03/25,\n")
     con.read_csv(str(tmp_path / "subs.csv"), date_format="%d/%m/%y").create_view("subs")
     expected = [(1, 2, 1, 0), (2, 1, 0, 1)]
-    assert con.sql("FROM risk_set(subs, t, e)").fetchall() == expected
+    assert con.sql("FROM risk_set('subs', t, e)").fetchall() == expected
     assert survsql.risk_set(con.view("subs"), "t", "e").fetchall() == expected
-    dated = "WITH d AS (FROM durations(subs, a, b, '2025-03-30')) FROM risk_set(d, duration, event)"
+    dated = (
+        "WITH d AS (FROM durations('subs', a, b, '2025-03-30')) FROM risk_set('d', duration, event)"
+    )
     assert con.sql(dated).fetchall() == expected

@@ -10,8 +10,17 @@ from hypothesis import strategies as st
 
 import survsql
 from survsql.estimate import ESTIMATORS
-from tests.support import assert_same_table, awkward, small_tables, usual_arguments
+from tests.support import (
+    assert_same_table,
+    awkward,
+    ignoring_doubts,
+    refuse_bare_table_names,
+    small_tables,
+    usual_arguments,
+)
 from tests.surfaces.every_surface import SURFACES, eager
+
+pytestmark = ignoring_doubts
 
 # Reserved words, patterns, quotes, and the names of the macros' own parameters.
 ODD_NAMES = {
@@ -30,6 +39,7 @@ ODD_NAMES = {
 @pytest.fixture(scope="module")
 def con():
     with duckdb.connect() as connection:
+        refuse_bare_table_names(connection)
         survsql.register(connection)
         yield connection
 

@@ -12,7 +12,15 @@ import pytest
 import survsql
 from survsql.count import polars_scan
 from survsql.estimate import ESTIMATORS
-from tests.support import ROOT, assert_close, assert_same_table, awkward, generated, usual_arguments
+from tests.support import (
+    ROOT,
+    assert_close,
+    assert_same_table,
+    awkward,
+    generated,
+    ignoring_doubts,
+    usual_arguments,
+)
 
 ROWS = generated(500)
 engines = pytest.mark.parametrize("engine", ["in-memory", "streaming"])
@@ -53,6 +61,7 @@ def long_scan(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 @pytest.mark.parametrize("many_groups", [True, False])
+@ignoring_doubts
 def test_a_long_scan_gives_the_same_in_batches(long_scan, name, many_groups):
     rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(3_000) % 9]
     given = usual_arguments(ESTIMATORS[name], weight=many_groups, entry=True) | {"by": "g"}

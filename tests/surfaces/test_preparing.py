@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 import duckdb
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
 from survsql.count.dialects import DUCKDB
-from tests.support import assert_same_table, needs
+from tests.support import CONTRARY_SETTINGS, assert_same_table, ignoring_doubts, needs
 
 
 def day(number):
@@ -33,7 +33,7 @@ def in_macro(con, name, rows, *columns, **options):
     con.register("input_rows", rows.to_arrow())
     named = ", ".join(f'"{key}" := {literal(value)}' for key, value in options.items())
     return con.sql(
-        f"FROM {name}(input_rows, {', '.join(map(DUCKDB.quote, columns))}, {named})"
+        f"FROM {name}('input_rows', {', '.join(map(DUCKDB.quote, columns))}, {named})"
     ).pl()
 
 
@@ -41,6 +41,11 @@ def converted(into, back):
     return lambda con, name, rows, *columns, **options: back(
         getattr(survsql, name)(into(con, rows), *columns, **options)
     )
+
+
+def stored(con, rows):
+    con.register("input_rows", rows.to_arrow())
+    return con.execute("CREATE OR REPLACE TABLE kept AS FROM input_rows").table("kept")
 
 
 WAYS = {
@@ -54,13 +59,14 @@ WAYS = {
     "relation": converted(
         lambda con, rows: con.from_arrow(rows.to_arrow()), lambda result: result.pl()
     ),
+    "table": converted(stored, lambda result: result.pl()),
     "macro": in_macro,
 }
 
 
 @pytest.fixture(params=WAYS)
 def prepare(request, con):
-    con.execute("SET TimeZone = 'America/Los_Angeles'")  # which must make no difference
+    con.execute(f"SET TimeZone = 'America/Los_Angeles'; {CONTRARY_SETTINGS}")  # to no effect
     return lambda *values, **options: WAYS[request.param](con, *values, **options)
 
 
@@ -140,6 +146,55 @@ def test_mistakes_in_durations(prepare, change, options, message):
         )
 
 
+def test_an_observed_from_before_all_starts_changes_nothing(prepare):
+    spans = st.tuples(st.integers(0, 11), st.none() | st.integers(0, 3))
+
+    @settings(max_examples=10)
+    @given(st.lists(spans, min_size=1, max_size=9), st.integers(-2, 0))
+    def check(spans, first):
+        rows = dated(*((start, None if days is None else start + days) for start, days in spans))
+        plain = prepare("durations", rows, "start", "end", as_of=day(10))
+        late = prepare("durations", rows, "start", "end", as_of=day(10), observed_from=day(first))
+        assert_same_table(
+            survsql.kaplan_meier(late, "duration", "event", entry="entry"),
+            survsql.kaplan_meier(plain, "duration", "event"),
+        )
+
+    check()
+
+
+@pytest.mark.parametrize("start", [date(1900, 1, 1), date(1, 1, 1), date(1899, 12, 30)])
+def test_a_start_that_stands_for_no_date(prepare, start):
+    rows = pl.concat([dated((0, 4), (2, None)), dated((0, 4), (0, None)).with_columns(start=start)])
+    with pytest.warns(survsql.SurvsqlWarning, match=f"placeholder.*start = {start}") as told:
+        assert len(prepare("durations", rows, "start", "end", as_of=day(10))) == 4
+    assert len(told) == 1
+
+
+def test_the_zero_of_unix_is_doubtful_only_among_recent_dates():
+    rows = pl.DataFrame({"start": [date(1970, 1, 1), date(2024, 1, 1)], "end": None})
+    with pytest.warns(survsql.SurvsqlWarning, match="start = 1970-01-01"):
+        survsql.durations(rows, "start", "end", as_of=day(0))
+    births = pl.concat([rows, rows.with_columns(start=date(1975, 5, 5))])
+    assert len(survsql.durations(births, "start", "end", as_of=day(0))) == 4
+
+
+def test_an_end_that_stands_for_no_end(prepare):
+    rows = pl.concat([dated((0, 4)), dated((0, 4)).with_columns(end=date(1900, 1, 1))])
+    with pytest.raises(Exception, match=r"end = 1900-01-01\. .*stands for no end") as raised:
+        prepare("durations", rows, "start", "end", as_of=day(10))
+    assert "on_invalid" not in str(raised.value).partition("\n")[0]
+    with pytest.warns(survsql.SurvsqlWarning, match="dropping them biases"):
+        assert len(prepare("durations", rows, "start", "end", as_of=day(9), on_invalid="drop")) == 1
+
+
+def test_an_as_of_long_after_the_last_date():
+    rows = dated(*((start, start + 5) for start in range(200)))
+    assert len(survsql.durations(rows, "start", "end", as_of=day(210))) == 200
+    with pytest.warns(survsql.SurvsqlWarning, match=f"latest date in the source is {day(204)}"):
+        survsql.durations(rows, "start", "end", as_of=day(400))
+
+
 def log_of(events):
     schema = {"user": pl.Int64, "on": pl.Date, "did": pl.String, "plan": pl.String}
     return pl.DataFrame(
@@ -178,6 +233,15 @@ def test_spells(prepare):
     ]
 
 
+@pytest.mark.parametrize(("missing", "subjects"), [("ban", 1), ("join", 0)])
+def test_a_kind_that_no_row_has(prepare, missing, subjects):
+    log = log_of([(1, 0, kind, None) for kind in ("join", "quit", "ban") if kind != missing])
+    with pytest.warns(survsql.SurvsqlWarning, match=f"no event of the kind '{missing}'") as told:
+        assert len(prepare("spells", log, "user", "on", "did", **SPELLS)) == subjects
+    assert len(told) == 1
+
+
+@ignoring_doubts
 def test_mistakes_in_spells(prepare):
     log = log_of([(1, 0, "join", None), (1, None, "quit", None)])
     errors = (survsql.SurvsqlError, duckdb.Error)
@@ -193,6 +257,7 @@ def test_mistakes_in_spells(prepare):
     )
 
 
+@ignoring_doubts
 def test_spells_agree_between_engines_in_any_order(con):
     kinds, plans = st.sampled_from(["join", "quit", "ban"]), st.sampled_from(["a", "b", None])
 

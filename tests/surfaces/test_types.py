@@ -32,7 +32,7 @@ def test_durations_are_read_in_the_unit(con, surface):
 def test_options_may_be_durations(con):
     rows = pl.DataFrame({"t": [1, 3]})
     assert survsql.restricted_mean(rows, "t", tau=timedelta(days=2))["mean"][0] == 1.5
-    query = "FROM risk_set(rows, to_months(t), at := [INTERVAL 3 MONTH], unit := 'month')"
+    query = "FROM risk_set('rows', to_months(t), at := [INTERVAL 3 MONTH], unit := 'month')"
     assert con.sql(query).fetchall() == [(3, 1, 2, 0)]
 
 
@@ -95,7 +95,7 @@ def test_a_relation_keeps_duckdb_types_and_its_connection(con):
     assert result["tier"].fetchall() == [("low",), ("high",)]
     assert len(result.join(con.table("subs"), "id").fetchall()) == 2
     assert con.sql("FROM duckdb_views() WHERE NOT internal").fetchall() == []
-    compared = con.sql("SELECT arm, reference FROM compare_restricted_mean(subs, t, arm := tier)")
+    compared = con.sql("SELECT arm, reference FROM compare_restricted_mean('subs', t, arm := tier)")
     assert compared.fetchall() == [("high", "low")]
 
 

@@ -170,7 +170,7 @@ def compare_restricted_mean(
     arms, risk = pairs.arms.groups, RiskSets.of(pairs.arms.rows)
     common = arms.min(risk.max_time) if tau is None else np.full(arms.count, tau)
     whole = Areas(risk, arms.spread(common), "undefined").whole()
-    mean, reference_mean = pairs.sides(whole.area)
+    mean, reference_mean = pairs.sides(whole.mean)
     variance, reference_variance = pairs.sides(whole.variance)
     z = normal_critical(conf_level)
     difference = mean - reference_mean

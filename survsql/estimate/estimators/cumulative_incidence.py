@@ -46,7 +46,7 @@ def cumulative_incidence(
     """
     del censored  # the count has already told losses from causes
     timeline = Timeline(rows)
-    risk, in_order = RiskSets(timeline.counts, rows.marks), timeline.rows
+    risk, in_order = RiskSets(timeline.counts, rows), timeline.rows
     causes, cause_code, cause_rank = _causes_by_stratum(in_order)
     survival = risk.survival()
     mass_per_death = risk.groups.previous(survival, 1.0)

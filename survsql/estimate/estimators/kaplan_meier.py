@@ -10,6 +10,7 @@ from survsql.count import parallel
 from survsql.count.arrays import Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.count.tolerance import latest
 from survsql.estimate.confidence import survival_errors
 from survsql.estimate.declaration import EST, RISK, Table, estimator
 from survsql.estimate.influence import robust_log_variance
@@ -56,6 +57,7 @@ def kaplan_meier(
     observed = rows
     if given is not None:
         # Deaths up to `given` become losses, which leave both the curve and its variance alone.
+        given = latest(given, rows.tolerance).item()
         rows = replace(rows, event=rows.event & (rows.time > given))
     if variance_method == "robust":
         risk, log_variance = robust_log_variance(rows)

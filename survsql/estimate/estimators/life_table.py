@@ -7,7 +7,9 @@ import numpy as np
 
 from survsql.count.arrays import Floats, ratio
 from survsql.count.bins import Bins
+from survsql.count.risk_sets import DIED_OUT
 from survsql.count.tallies import Tallies
+from survsql.doubts import warn
 from survsql.estimate.confidence import survival_errors
 from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.estimators.quantiles import LEVEL_TOLERANCE
@@ -26,6 +28,12 @@ Method = Literal[
 
 # The share of an interval's losses that counts as gone before its deaths.
 LOST_FIRST = {"actuarial": 0.5, "censor-last": 0.0, "censor-first": 1.0}
+
+CODED_AT_START = (
+    "Every exit is at the very start of its interval, so constant-hazard counts no time lived "
+    "in it. Code counts at their period's middle, such as 0.5 for the period from 0 to 1, or use "
+    "method='actuarial'."
+)
 
 
 def _check(options: Options, inputs: Collection[str]) -> None:
@@ -65,20 +73,24 @@ def life_table(
     groups, n, d, w = table.groups, table.n_risk, table.n_event, table.n_censor
     q, n_effective = _event_probability(table, method)
     p = 1 - q
+    log_variance, q_variance = q / (n_effective * p), q * p / n_effective
     if method == "constant-hazard":
-        log_variance = ratio(np.log1p(-q) ** 2, d, 0.0)
+        if d.any() and _all_at_start(table):
+            warn(CODED_AT_START)
+        binomial = (d > 0) & (table.exposure == 0) & (p > 0)
+        log_variance = np.where(binomial, log_variance, ratio(np.log1p(-q) ** 2, d, 0.0))
         q_variance = np.where(p == 0, np.nan, p**2 * log_variance)
-    else:
-        log_variance = q / (n_effective * p)
-        q_variance = q * p / n_effective
 
     # With delayed entry, the curve stays flat where nobody is at risk yet.
     informative = ~np.isnan(q)
-    survival = groups.cumprod(np.where(informative, p, 1.0))
+    factors = np.where(informative, p, 1.0)
+    survival = groups.cumprod(factors)
     greenwood = groups.cumsum(np.where(informative & (p > 0), log_variance, 0.0))
     followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
     survival[~followed & (survival > 0)] = np.nan
     survival_start = groups.previous(survival, 1.0)
+    if rows.marks is not None and np.any((survival_start == 0) & informative):
+        warn(DIED_OUT)
 
     span = np.where(np.isinf(table.width), np.nan, table.width)
     hazard = 2 * q / (span * (1 + p))
@@ -86,8 +98,6 @@ def life_table(
     if method == "constant-hazard":
         hazard, hazard_std_error = ratio(d, table.exposure), ratio(np.sqrt(d), table.exposure)
     density_variance = q**2 * groups.previous(greenwood, 0.0) + q_variance
-    alive = np.where((survival_start > 0) & followed, survival_start, np.nan)
-    trapezoids = np.where(np.isinf(table.width), 0.0, (survival_start + survival) / 2 * span)
     columns = {
         "interval_start": table.start,
         "interval_end": table.end,
@@ -104,8 +114,8 @@ def life_table(
         "density_std_error": survival_start * np.sqrt(density_variance) / span,
         "hazard": hazard,
         "hazard_std_error": hazard_std_error,
-        "median_residual": _median_residual(table, alive, survival, span),
-        "life_expectancy": np.where(np.isnan(span), np.nan, groups.sum_onward(trapezoids) / alive),
+        "median_residual": np.where(followed, _median_residual(table, factors, span), np.nan),
+        "life_expectancy": _life_expectancy(table, factors, span, width is not None),
         "grouping_ratio": ratio(d * w**2, (d + w + 2 * table.n_through) ** 2),
     }
     return Table(groups, columns)
@@ -125,7 +135,9 @@ def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats
     if method == "joint-risk":
         log_p = d / (d + w) * np.log1p(-(d + w) / n)
     elif method == "constant-hazard":
-        log_p = -d * table.width / table.exposure
+        # With no exposure, all left at the interval's first instant, and deaths come first.
+        at_once = np.log1p(-d / (d + w))
+        log_p = np.where(table.exposure > 0, -d * table.width / table.exposure, at_once)
     elif method == "mean-age-geometric":
         first = np.where(lost_first > 0, lost_first * np.log1p(-d / (through + d)), 0.0)
         last = np.where(lost_first < 1, (1 - lost_first) * np.log1p(-d / n), 0.0)
@@ -137,14 +149,34 @@ def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats
     return q, np.where(d > 0, d / q, n_effective)
 
 
-def _median_residual(table: Intervals, alive: Floats, survival: Floats, span: Floats) -> Floats:
+def _all_at_start(table: Intervals) -> bool:
+    return not (table.event_age.any() or table.loss_age.any())
+
+
+def _life_expectancy(table: Intervals, factors: Floats, span: Floats, by_width: bool) -> Floats:
+    """Trapezoids up to the last finite break, if follow-up gets there or nobody survives."""
+    groups, finite = table.groups, ~np.isnan(span)
+    last = np.maximum(groups.last_where(finite), groups.starts)
+    reached = (table.n_through[last] > 0) | table.exits_on_last_break
+    if by_width:
+        # Follow-up always ends within the last interval. That must not be most of the table.
+        age = (table.event_age + table.loss_age)[last] / (table.n_event + table.n_censor)[last]
+        reached = table.start[last] + age > table.end[last] / 2 * (1 + LEVEL_TOLERANCE)
+    dies_out = np.arange(groups.size) <= groups.spread(groups.last_where(finite & (factors == 0)))
+    years = groups.recurrence(np.where(finite, (1 + factors) / 2 * span, 0.0), factors)
+    return np.where(finite & (groups.spread(reached) | dies_out), years, np.nan)
+
+
+def _median_residual(table: Intervals, factors: Floats, span: Floats) -> Floats:
     """The time until the curve, drawn straight between breaks, halves from each start."""
-    groups, half = table.groups, alive / 2
-    rising = np.nan_to_num(-survival, nan=np.inf)
-    level = np.nan_to_num(-half * (1 + LEVEL_TOLERANCE), nan=np.inf)
-    position = groups.search(rising, groups.ids, level, "left")
-    start, width, top, bottom = (
+    groups = table.groups
+    # As logarithms, and past any fall to 0, so that nothing before a start has any bearing.
+    fall = groups.cumsum(-np.log(np.maximum(factors, 0.25)))
+    fall_before = groups.previous(fall, 0.0)
+    position = groups.search(fall, groups.ids, fall_before + np.log(2) - LEVEL_TOLERANCE, "left")
+    start, width, factor, fallen = (
         groups.at(values, groups.ids, position, np.nan)
-        for values in (table.start, span, groups.previous(survival, 1.0), survival)
+        for values in (table.start, span, factors, fall_before)
     )
-    return start - table.start + width * (top - half) / (top - bottom)
+    top = np.exp(fall_before - fallen)
+    return start - table.start + width * (top - 0.5) / (top * (1 - factor))

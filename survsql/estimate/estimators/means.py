@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from survsql.count.arrays import Floats, ratio
+from survsql.count.arrays import Floats, Ints, ratio
 from survsql.count.risk_sets import RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.count.tolerance import earliest, latest
 from survsql.estimate import critical
 from survsql.estimate.areas import Areas, Tail
 from survsql.estimate.confidence import normal_critical, normal_errors
@@ -35,11 +36,13 @@ def restricted_mean(
     """
     risk = RiskSets.of(rows)
     areas = Areas(risk, tau, tail)
-    _, mean, variance = areas.whole()
+    mean, variance = areas.whole()
     if small_sample:
         so_far = risk.groups.cumsum(risk.n_event)
         deaths = risk.groups.before(so_far, areas.strata, areas.tau_position, 0.0)
-        variance = np.where(deaths > 1 + 1e-9, variance * deaths / (deaths - 1), np.nan)
+        variance = np.where(
+            deaths > 1 + 1e-9, variance * deaths / np.maximum(deaths - 1, 1), np.nan
+        )
     columns = {"tau": areas.tau, "survival_at_tau": areas.survival_at_tau, "mean": mean}
     errors = normal_errors(mean, variance, normal_critical(conf_level), floor=0)
     return Table(Segments.uniform(rows.n_strata, 1), columns | errors)
@@ -73,8 +76,7 @@ def life_expectancy(
         "survival_at_tau": groups.spread(areas.survival_at_tau),
         "life_expectancy": ages.expectancy,
     }
-    variance = ages.area_variance / ages.survival**2
-    errors = normal_errors(ages.expectancy, variance, normal_critical(conf_level), floor=0)
+    errors = normal_errors(ages.expectancy, ages.variance, normal_critical(conf_level), floor=0)
     return Table(groups, columns | errors)
 
 
@@ -91,8 +93,9 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
     """
     ages = _Expectancy(rows, at, tau, "undefined")
     pairs, first, second = time_pairs(ages.groups, len(at))
-    shared = ages.area_variance[np.maximum(first, second)]
-    covariance = shared / (ages.survival[first] * ages.survival[second])
+    earlier, later = np.minimum(first, second), np.maximum(first, second)
+    covariance = ages.variance[later] * ages.chance_to_last(earlier, later)
+    covariance[np.isnan(ages.variance[earlier])] = np.nan
     times = {"time": ages.time[first], "other_time": ages.time[second]}
     return Table(pairs, {**times, "covariance": covariance})
 
@@ -112,9 +115,12 @@ def life_expectancy_band(
         [3.585]
     """
     ages = _Expectancy(rows, at, None, "undefined")
+    risk = ages.areas.risk
+    risk.doubt_dying_out()
     at_birth = ages.areas.beyond(ages.areas.strata, np.zeros(rows.n_strata))
-    std_error = ages.groups.spread(ratio(np.sqrt(at_birth.variance), at_birth.survival))
-    margin = critical.brownian_supremum(conf_level) * std_error / ages.survival
+    survival = risk.groups.before(ages.areas.survival, ages.groups.ids, ages.position, 1.0)
+    reach = critical.brownian_supremum(conf_level) * ages.groups.spread(np.sqrt(at_birth.variance))
+    margin = np.where(np.isnan(ages.variance), np.nan, ratio(reach, survival))
     columns = {
         "time": ages.time,
         "life_expectancy": ages.expectancy,
@@ -125,13 +131,15 @@ def life_expectancy_band(
 
 
 class _Expectancy:
-    """Life expectancy at the result's times. `survival` is NaN where it has no variance."""
+    """Life expectancy at the result's times. `position` is the next row of the risk sets."""
 
     def __init__(self, rows: Tallies, at: Times | None, tau: Time | None, tail: Tail) -> None:
         risk = RiskSets.of(rows)
         self.areas = areas = Areas(risk, tau, tail)
         if at is None:
-            shown = (risk.time > 0) & (risk.time < risk.groups.spread(areas.tau))
+            shown = (risk.time > 0) & (
+                risk.time < risk.groups.spread(earliest(areas.tau, risk.tolerance))
+            )
             observed = risk.groups.keep(shown)
             self.groups = Segments.of_lengths(observed.lengths + 1)
             self.time: Floats = np.insert(risk.time[shown], observed.starts, 0.0)
@@ -139,12 +147,24 @@ class _Expectancy:
             self.position = np.insert(np.flatnonzero(shown) + 1, observed.starts, after_zero)
         else:
             self.groups, self.time = repeat_for_strata(rows.n_strata, at)
-            self.position = risk.groups.search(risk.time, self.groups.ids, self.time, "right")
+            self.position = risk.search(self.groups.ids, self.time, "right")
 
-        survival, area, self.area_variance = areas.beyond(self.groups.ids, self.time, self.position)
-        ended = self.time >= self.groups.spread(risk.max_time)
-        past_tau = self.time > self.groups.spread(areas.tau)
-        undefined = ended | past_tau | (survival == 0) | np.isnan(area)
-        self.survival = np.where(undefined, np.nan, survival)
+        groups = self.groups
+        risk.doubt_dying_out(since=self.position[groups.starts])
+        mean, variance = areas.beyond(groups.ids, self.time, self.position)
+        ended = self.position == groups.spread(risk.groups.ends)
+        past_tau = self.time > groups.spread(latest(areas.tau, risk.tolerance))
+        undefined = ended | past_tau | np.isnan(mean)
+        mean[undefined] = variance[undefined] = np.nan
         # Once everyone has died there is no time left: Yang's equation 2.5.
-        self.expectancy = np.where(ended & (survival == 0), 0.0, area / self.survival)
+        mean[ended & groups.spread(areas.last_died_out == risk.groups.ends - 1)] = 0
+        self.expectancy, self.variance = mean, variance
+
+    def chance_to_last(self, earlier: Ints, later: Ints) -> Floats:
+        """From the time of one row to that of another, even if the curve has vanished before."""
+        groups, factors = self.areas.risk.groups, self.areas.risk.factors()
+        logs, zeros = (
+            groups.before(groups.cumsum(terms), self.groups.ids, self.position, 0.0)
+            for terms in (np.log(factors + (factors == 0)), (factors == 0).astype(np.float64))
+        )
+        return np.exp(logs[later] - logs[earlier]) * (zeros[later] == zeros[earlier])

@@ -1,5 +1,6 @@
 """The cumulative hazard, and the survival curve that follows from it."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -7,7 +8,13 @@ import numpy as np
 from survsql.count.arrays import Floats, ratio
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
+from survsql.count.timeline import count
+from survsql.estimate.confidence import (
+    normal_critical,
+    normal_errors,
+    survival_errors,
+    tie_correction,
+)
 from survsql.estimate.declaration import EST, RISK, Table, estimator
 from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import Readout
@@ -80,16 +87,19 @@ def _cumulative_hazard(
     if ties == "fleming-harrington":
         from scipy.special import digamma, zeta
 
-        # 1/n + ... + 1/(n - d + 1) and its squares, in forms that allow fractional weights.
-        tied = np.flatnonzero((d > 0) & (d != 1))
-        before, after = n[tied] + 1, risk.n_survive[tied] + 1
+        # Tied deaths leave one by one: a row at a time, or a subject if rows stand for several.
+        n_rows = d if rows.moment is None else count(replace(rows, weight=rows.moment)).n_event
+        tied = np.flatnonzero(np.maximum(d, n_rows) > 1)
+        each = np.minimum(d[tied] / n_rows[tied], 1)
+        # 1/n + ... + 1/(n - d + 1) and its squares, in forms that allow fractional counts.
+        before, after = n[tied] / each + 1, risk.n_survive[tied] / each + 1
         hazard[tied] = digamma(before) - digamma(after)
         if variance_method == "aalen":
-            variance[tied] = zeta(2, after) - zeta(2, before)
+            variance[tied] = (zeta(2, after) - zeta(2, before)) / each
     if variance_method == "binomial":
         variance *= risk.n_survive / n
     elif variance_method == "unbiased":
-        variance *= np.where(n > 1 + 1e-9, risk.n_survive / (n - 1), 1.0)
+        variance *= tie_correction(n, d)
 
     readout = Readout(risk, at)
     all_died = risk.groups.last(risk.n_censor) == 0

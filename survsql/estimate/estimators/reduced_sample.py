@@ -10,6 +10,7 @@ from survsql.count.risk_sets import Marks, RiskSets
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import count
+from survsql.count.tolerance import latest
 from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
 from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.intervals import refuse_entry
@@ -42,9 +43,10 @@ def reduced_sample(
         0.5
     """
     assert rows.marks is not None
-    risk = RiskSets(count(rows))
+    risk = RiskSets.of(replace(rows, marks=None))
     readout = Readout(risk, at)
-    n_observable = Marks(rows.marks).from_time(readout.groups.ids, readout.time)
+    limits, stratum = Marks(rows.marks), readout.groups.ids
+    n_observable = limits.from_position(stratum, limits.search(stratum, readout.time))
     # A loss is always at its limit, so whoever is still at risk was observable.
     alive = readout.n_risk() - readout.exactly_at(risk.n_event)
     dead = without_residue(n_observable - alive, n_observable)
@@ -88,7 +90,7 @@ def reduced_sample_mean(
     n_observable = groups.sum_onward(n_limit)
     survival = np.minimum(groups.sum_onward(n_exit) / n_observable, 1)  # on the step before
     area = groups.sum_onward(survival * width)
-    mean = np.where(end > groups.last(time), np.nan, area[groups.starts])
+    mean = np.where(end > latest(groups.last(time), rows.tolerance), np.nan, area[groups.starts])
     # The area that remains falls linearly over a step, so its mean is at the step's middle.
     terms = (1 - survival) / n_observable * width * (area - survival * width / 2)
     errors = normal_errors(mean, 2 * groups.sum(terms), normal_critical(conf_level), floor=0)

@@ -8,11 +8,14 @@ import numpy as np
 from survsql.count import parallel
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.count.tolerance import earliest, latest
 from survsql.estimate import critical
 from survsql.estimate.confidence import probability_limits
 from survsql.estimate.declaration import Table, estimator
 from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import keep_rows
+
+FEW_DEATHS = 5  # by simulation, the least that gives the default band its level
 
 
 @estimator("time", "survival", "band_low", "band_high")
@@ -28,6 +31,7 @@ def survival_band(
 
     The range defaults to the first death through the last, and leaves out times at which
     the curve is 1 or 0. A stratum with no such time keeps its rows, with a null band.
+    A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})
@@ -38,7 +42,9 @@ def survival_band(
     groups, survival = risk.groups, risk.survival()
     greenwood = groups.cumsum(risk.greenwood_terms())
     start, end = time_range or (0.0, np.inf)
-    in_range = (risk.time >= start) & (risk.time <= end)
+    in_range = (risk.time >= earliest(start, risk.tolerance)) & (
+        risk.time <= latest(end, risk.tolerance)
+    )
     covered = in_range & (survival > 0) & (survival < 1)
     if time_range is None:
         covered &= groups.sum_onward(risk.n_event) > 0
@@ -49,7 +55,7 @@ def survival_band(
     n = groups.spread(risk.n_total)
     bridge_time = n * greenwood / (1 + n * greenwood)
     strata = np.flatnonzero(banded)
-    at_start = groups.search(risk.time, strata, np.full(len(strata), start), "right")
+    at_start = risk.search(strata, np.full(len(strata), start), "right")
     low = groups.before(bridge_time, strata, at_start, 0.0)
     low = np.where(low > 0, low, bridge_time[covered][stretch.starts[banded]])
     high = bridge_time[covered][stretch.ends[banded] - 1]
@@ -63,6 +69,10 @@ def survival_band(
 
     limits = partial(probability_limits, conf_type=conf_type)
     band_low, band_high = parallel.elementwise(limits, np.where(covered, survival, np.nan), spread)
+    if method == "equal-precision" and start == 0 and conf_type in ("log-log", "logit"):
+        # On these scales one early death would rule out a true curve that is still near 1.
+        trusted = np.clip(groups.cumsum(risk.n_event) - (FEW_DEATHS - 1), 0, 1)
+        band_high += (1 - trusted) * (1 - band_high)
     columns = {
         "time": risk.time,
         "survival": survival,

@@ -1,5 +1,6 @@
 """`durations` and `spells` as table macros."""
 
+from survsql.count.codes import NO_BREAK_SPACE
 from survsql.count.dialects import DUCKDB, is_kind
 from survsql.prepare import checks, spells
 from survsql.prepare.dates import not_dates
@@ -23,6 +24,7 @@ INSTANT = f"""__survsql_instant(x, role, constant) AS CASE
         ELSE {DUCKDB.string(not_dates("", "other"))} END) END"""
 
 _AS_OF = "coalesce(__survsql_instant(as_of, 'as_of', true), error('as_of must not be null.'))"
+_FOLDED = f"lower(trim(replace({{}}, '{NO_BREAK_SPACE}', ' ')))"
 _PER_UNIT = "(__survsql_seconds(unit) * 1e6)"
 _DROP = (
     f"CASE on_invalid WHEN 'drop' THEN true WHEN 'raise' THEN false ELSE {refusal(ON_INVALID)} END"
@@ -63,22 +65,25 @@ def _durations(late: bool) -> str:
 def _spells() -> str:
     starts, ends = (f'__survsql_names("{name}")' for name in ("start", "end"))
     relevant = f"list_contains({starts} || {ends}, __kind)"
-    folded = f"list_transform({starts} || {ends}, lambda __bound: lower(trim(__bound)))"
-    alike = f"list_contains({folded}, lower(trim(__kind)))"
-    valid = checks.in_duckdb(spells.log_faults(relevant, alike, "__subject", "__instant"), _DROP)
+    folded = f"list_transform({starts} || {ends}, lambda __bound: {_FOLDED.format('__bound')})"
+    alike = f"list_contains({folded}, {_FOLDED.format('__kind')})"
+    is_start = f"list_contains({starts}, __kind)"
+    parts = spells.Log("__subject", "__instant", "__kind", is_start, relevant, alike)
+    valid = checks.in_duckdb(parts.faults(_AS_OF), _DROP)
     both = DUCKDB.string(spells.BOTH_START_AND_END)
     log = f"""SELECT subject, COLUMNS(__survsql_names(keep) || ['__subject']), __kind,
-            list_contains({starts}, __kind) AS __is_start,
+            {is_start} AS __is_start,
             CASE WHEN list_has_any({starts}, {ends}) THEN error({both})
                 WHEN {valid} AND {relevant} THEN __instant END AS __at
         FROM (
-            SELECT *, __survsql_label(subject, 'subject') AS __subject,
+            SELECT *, __survsql_known(__survsql_label(subject, 'subject')) AS __subject,
                 CAST(__survsql_label(kind, 'kind') AS VARCHAR) AS __kind,
                 __survsql_instant("timestamp", 'timestamp', false) AS __instant
             FROM query_table(tbl))"""
     shown = _unless_taken("NOT starts_with(__name, '__')", list(spells.ADDED), "spells")
-    ties = ", struct_pack(*COLUMNS(__survsql_names(keep) || ['__subject']))"
-    query = spells.spells_query(log, shown, ties, _AS_OF, "DOUBLE", _PER_UNIT)
+    ties = ", struct_pack(*COLUMNS(__survsql_names(keep) || ['__subject'])) ASC"
+    check = spells.doubt_kinds(f"{starts} || {ends}")
+    query = spells.spells_query(log, shown, ties, _AS_OF, "DOUBLE", _PER_UNIT, check)
     parameters = 'tbl, subject, "timestamp", kind, "start", "end", as_of'
     return f"({parameters}, keep := NULL, {_OPTIONS}) AS TABLE {query}"
 

@@ -2,7 +2,9 @@
 
 import re
 import threading
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +15,11 @@ from survsql.estimate import ESTIMATORS
 from survsql.estimate.declaration import TEXT_COLUMNS, Estimator
 from survsql.surface.arguments import Argument, arguments
 from survsql.surface.duckdb_macros import preparing, values
-from survsql.surface.duckdb_macros.counting import LAYER, Counter
-from survsql.surface.duckdb_macros.tallying import LISTS, TALLY
-from survsql.surface.duckdb_macros.udf import check_arms_udf, estimating_udf
+from survsql.surface.duckdb_macros.counting import LAYER, TOLERANCE, Counter
+from survsql.surface.duckdb_macros.tallying import LISTS, TALLY, TYPES
+from survsql.surface.duckdb_macros.udf import check_arms_udf, estimating_udf, warn_udf
+from survsql.surface.duckdb_macros.values import UDF
+from survsql.surface.forks import refuse_if_stuck
 
 if TYPE_CHECKING:
     import duckdb
@@ -42,41 +46,45 @@ def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
         >>> con.sql("SELECT restricted_mean(t).mean FROM (VALUES (1), (3)) AS v(t)").fetchall()
         [(2.0,)]
     """
-    import duckdb
 
     if not isinstance(prefix, str) or not re.fullmatch(r"([A-Za-z_]\w*)?", prefix, re.ASCII):
         raise SurvsqlError(f"prefix must be letters, digits and underscores, not {prefix!r}.")
     if not hasattr(con, "create_function"):
         raise SurvsqlError(f"register needs a DuckDB connection, not {type(con).__name__}.")
+    refuse_if_stuck()
     with _DEFINING_UDFS:
-        try:
-            _define_udfs(con)
-        except duckdb.NotImplementedException:
-            # A rollback removed the UDFs, but this connection still refuses to define them twice.
-            with con.cursor() as fresh:
-                _define_udfs(fresh)
+        udf_prefix = _define_udfs(con)
     has_statistics = con.sql("SELECT typeof(stats(1))").fetchall() == [("VARIANT",)]
-    con.execute(_macros(prefix, has_statistics))
+    con.execute(_macros(prefix, has_statistics).replace(UDF, udf_prefix))
 
 
-def _define_udfs(con: "duckdb.DuckDBPyConnection") -> None:
+def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
+    """Returns what their names start with."""
     import duckdb
     from duckdb.sqltypes import BOOLEAN, DOUBLE, VARCHAR
 
-    try:
-        # Looking first matters: a failed definition would abort the user's transaction.
-        con.sql("SELECT __survsql_check_arms('', [], NULL)")
-        return
-    except duckdb.CatalogException:
-        pass
+    with suppress(duckdb.CatalogException):
+        con.sql(f"SELECT {UDF}check_arms('', [], NULL)")
+        return UDF
+    # A transaction cannot see what others have defined since it began, and to define the same
+    # again would abort it. It may also be rolled back. So it gets names of its own.
+    start = f"{UDF}{uuid.uuid4().hex}_" if _in_transaction(con) else UDF
 
-    def define(name: str, function: Callable[..., Any], returns: Any) -> None:
-        con.create_function(name, function, None, returns, type="arrow", null_handling="special")  # type: ignore[call-overload]
+    def define(name: str, function: Callable[..., Any], returns: Any, **settings: Any) -> None:
+        settings |= {"type": "arrow", "null_handling": "special"}
+        con.create_function(start + name, function, None, returns, **settings)
 
     for name, estimator in ESTIMATORS.items():
         fields: Any = {c: VARCHAR if c in TEXT_COLUMNS else DOUBLE for c in estimator.columns}
-        define(f"__survsql_{name}", _UDFS[name], duckdb.list_type(duckdb.struct_type(fields)))
-    define("__survsql_check_arms", check_arms_udf, BOOLEAN)
+        define(name, _UDFS[name], duckdb.list_type(duckdb.struct_type(fields)))
+    define("warn", warn_udf, BOOLEAN, side_effects=True)  # or DuckDB would call it in advance
+    define("check_arms", check_arms_udf, BOOLEAN)
+    return start
+
+
+def _in_transaction(con: "duckdb.DuckDBPyConnection") -> bool:
+    first, second = (con.sql("SELECT txid_current()").fetchall() for _ in range(2))
+    return first == second
 
 
 @cache
@@ -109,19 +117,19 @@ def _macros(prefix: str, has_statistics: bool) -> str:
 
 def _table_macro(estimator: Estimator) -> str:
     given = arguments(estimator, without=("event_value",))
-    options = f'struct_insert({_options(given)}, "by" := {_STRATA})'
+    options = f'struct_insert({_options(given, tolerance=TOLERANCE)}, "by" := {_STRATA})'
     strata = Counter.of(estimator).call(estimator, _STRATA)
     if estimator.check_arms:
         strata = f"""(
 WITH __strata AS (FROM {strata})
 FROM __strata WHERE (
-    SELECT __survsql_check_arms('{estimator.name}', list(DISTINCT __tally.{ARM}), reference)
+    SELECT {UDF}check_arms('{estimator.name}', list(DISTINCT __tally.{ARM}), reference)
     FROM (SELECT unnest(__tallies) AS __tally FROM __strata) WHERE __tally.{TIME} >= 0
 )
 ORDER BY COLUMNS({_STRATA} || ['__all']) ASC NULLS LAST)"""
     return f"""{estimator.name}(tbl, {_parameters(given)}) AS TABLE
-SELECT * EXCLUDE (__all, {LISTS}),
-    unnest(__survsql_{estimator.name}({LISTS}, {options}, 0), recursive := true)
+SELECT * EXCLUDE (__all, {TYPES}, {LISTS}),
+    unnest({_estimates(estimator, LISTS, options)}, recursive := true)
 FROM {strata}"""
 
 
@@ -130,18 +138,24 @@ def _aggregate(estimator: Estimator) -> str:
     fields = [
         f"{LAYER_PREFIX} := {LAYER}"
         if name == "stratify"
-        else f"{working_name(name)} := __survsql_label({DUCKDB.quote(name)}, '{name}')"
+        else f"{working_name(name)} := {_label(name)}"
         for name, _, shape, *_ in given
         if shape.startswith("column")
     ]
-    options = _options(given)
+    fields[0] = f"{TIME} := CASE WHEN {Counter.of(estimator).doubt()} THEN {_label('time')} END"
     lists = f"list(struct_pack({', '.join(fields)})), NULL::DOUBLE[], NULL::DOUBLE[]"
-    options_hash = f"hash(CAST({options} AS VARCHAR))"  # as intervals, a month equals 30 days
+    estimates = _estimates(estimator, lists, _options(given))
     first = "[1]" if estimator.one_row else ""
-    return (
-        f"{estimator.name}({_parameters(given)}) AS "
-        f"__survsql_{estimator.name}({lists}, {options}, {options_hash}){first}"
-    )
+    return f"{estimator.name}({_parameters(given)}) AS {estimates}{first}"
+
+
+def _label(role: str) -> str:
+    return f"__survsql_label({DUCKDB.quote(role)}, '{role}')"
+
+
+def _estimates(estimator: Estimator, lists: str, options: str) -> str:
+    options_hash = f"hash(CAST({options} AS VARCHAR))"  # as intervals, a month equals 30 days
+    return f"{UDF}{estimator.name}({lists}, {options}, {options_hash}, __survsql_query())"
 
 
 def _parameters(given: list[Argument]) -> str:
@@ -159,9 +173,10 @@ def _parameters(given: list[Argument]) -> str:
     )
 
 
-def _options(given: list[Argument]) -> str:
+def _options(given: list[Argument], **computed: str) -> str:
     names = [argument.name for argument in given if not argument.shape.startswith("column")]
-    return "{" + ", ".join(f"'{name}': {DUCKDB.quote(name)}" for name in names) + "}"
+    fields = {name: DUCKDB.quote(name) for name in names} | computed
+    return "{" + ", ".join(f"'{name}': {sql}" for name, sql in fields.items()) + "}"
 
 
 def _literal(value: Any) -> str:

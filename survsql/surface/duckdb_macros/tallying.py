@@ -11,6 +11,7 @@ from survsql.count.plan import ENTRY, EVENT, EVENTS, LOSSES, MARKS, MOMENT, TIME
 from survsql.surface.duckdb_macros.values import text_list
 
 LISTS = "__tallies, __exits, __entries"
+TYPES = "__types"  # a column that is carried for its type alone, and costs nothing
 
 
 def _tallied(rows: str, where: str, keys: str, amounts: Mapping[str, str]) -> str:
@@ -19,14 +20,15 @@ def _tallied(rows: str, where: str, keys: str, amounts: Mapping[str, str]) -> st
     # The test of the type folds, which takes the second branch out of most plans.
     continuous = "(__survsql_is_float(__given_time) AND __continuous)"
 
-    def select(total: str) -> str:
+    def select(total: str, one: str) -> str:
         sums = [f"{total}({sql}) AS {name}" for name, sql in amounts.items()]
+        sums.append(f"{one}({TYPES}) AS {TYPES}")
         return f"SELECT COLUMNS({keys} || ['__key']), {', '.join(sums + zeros)} FROM {rows}"
 
     return f"""
-{select("sum")} WHERE {where} AND NOT {continuous} GROUP BY ALL
+{select("sum", "first")} WHERE {where} AND NOT {continuous} GROUP BY ALL
 UNION ALL BY NAME
-{select("")} WHERE {where} AND {continuous}"""
+{select("", "")} WHERE {where} AND {continuous}"""
 
 
 _EXITS = _tallied(
@@ -36,7 +38,8 @@ _EXITS = _tallied(
     {
         EVENTS: f"{WEIGHT} * {EVENT}",
         LOSSES: f"CASE WHEN __valid THEN {WEIGHT} * (1 - {EVENT}) ELSE 1 END",
-        MOMENT: f"{WEIGHT} * CASE WHEN paired THEN {WEIGHT} ELSE {TIME} END",
+        MOMENT: f"CASE WHEN counts_rows THEN sign({WEIGHT}) "
+        f"ELSE {WEIGHT} * CASE WHEN paired THEN {WEIGHT} ELSE {TIME} END END",
     },
 )
 _MARKS = _tallied(
@@ -49,9 +52,9 @@ _MARKS = _tallied(
 # `checked` names the rows. The next four list columns: the keys of every tally (strata and labels),
 # further keys of exits, and further fields of a tally. Only `plain` tallies may be bare times.
 TALLY = f"""__survsql_tally(
-    checked, strata, labels, exit_keys, fields, mark, has_mark, paired, plain
+    checked, strata, labels, exit_keys, fields, mark, has_mark, paired, counts_rows, plain
 ) AS TABLE
-SELECT COLUMNS(strata || ['__all']),
+SELECT COLUMNS(strata || ['__all']), first({TYPES}) AS {TYPES},
     list(__tally) FILTER (NOT (__one_exit OR __one_entry)) AS __tallies,
     list({TIME} * (1 - 2 * {EVENTS})) FILTER (__one_exit) AS __exits,
     list({TIME}) FILTER (__one_entry) AS __entries

@@ -1,8 +1,11 @@
 """The Arrow UDF behind each estimator's macros. One call estimates many strata."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from survsql.count.intake import check_finite, take_in
 from survsql.count.plan import ARM, CAUSE, ENTRY, EVENTS, LAYER_PREFIX, MARKS, WEIGHT, working_name
 from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies, narrowed
+from survsql.doubts import collected, warn
 from survsql.estimate import ESTIMATORS, run
 from survsql.estimate.declaration import Estimator
 from survsql.surface.call import ROLES, Call
@@ -22,21 +26,26 @@ from survsql.surface.results import as_arrow, as_lists
 from survsql.units import SECONDS
 
 _OPTIONAL = (ENTRY, WEIGHT, LAYER_PREFIX, ARM)
+_TELLING = threading.Lock()
+_BEGUN = ""
 
 
 def estimating_udf(estimator: Estimator) -> Callable[..., pa.ListArray]:
-    def udf(tallies: Any, exits: Any, entries: Any, options: Any, options_hash: Any) -> pa.Array:
+    def udf(
+        tallies: Any, exits: Any, entries: Any, options: Any, options_hash: Any, query: Any
+    ) -> pa.Array:
         *lists, options = map(single_chunk, (tallies, exits, entries, options))
         hashes = options_hash.to_numpy()
-        if np.all(hashes == hashes[0]):
-            return _estimate(estimator, options[0], *lists)
-        # In an aggregate, an option such as tau may differ from group to group.
-        order = np.argsort(hashes, kind="stable")
-        alike = np.split(order, np.flatnonzero(np.diff(hashes[order])) + 1)
-        results = [
-            _estimate(estimator, options[rows[0]], *(column.take(rows) for column in lists))
-            for rows in alike
-        ]
+        with _warning_once(query) as is_first:
+            if np.all(hashes == hashes[0]):
+                return _estimate(estimator, options[0], is_first, *lists)
+            # An option such as tau may differ from group to group, or in a lateral join.
+            order = np.argsort(hashes, kind="stable")
+            alike = np.split(order, np.flatnonzero(np.diff(hashes[order])) + 1)
+            results = [
+                _estimate(estimator, options[rows[0]], False, *(part.take(rows) for part in lists))
+                for rows in alike
+            ]
         return pa.concat_arrays(results).take(np.argsort(order))
 
     return udf
@@ -44,15 +53,43 @@ def estimating_udf(estimator: Estimator) -> Callable[..., pa.ListArray]:
 
 def check_arms_udf(name: Any, arms: Any, reference: Any) -> pa.Array:
     """Sees the arms of all strata at once, which a batch of the estimating UDF does not."""
-    values = to_polars({"arm": single_chunk(arms).flatten()}, enums=True)["arm"].drop_nulls()
     check = ESTIMATORS[name[0].as_py()].check_arms
-    if check and len(values):
-        check(list(label_texts(values.sort())), {"reference": reference[0].as_py()})
+    for row, wanted in enumerate(reference.to_pylist()):
+        held = single_chunk(arms).slice(row, 1).flatten()
+        values = to_polars({"arm": held}, enums=True)["arm"].drop_nulls()
+        if check and len(values):
+            check(list(label_texts(values.sort())), {"reference": wanted})
     return pa.array([True] * len(name))
 
 
+def warn_udf(doubt: Any, query: Any) -> pa.Array:
+    with _warning_once(query):
+        warn(*doubt.unique().to_pylist())
+    return pa.repeat(True, len(doubt))
+
+
+@contextmanager
+def _warning_once(query: Any) -> Iterator[bool]:
+    """A query calls a UDF batch by batch. Yields whether this is its first."""
+    with _TELLING:
+        told = _told_in(query[0].as_py())
+        is_first = _BEGUN not in told
+        told.add(_BEGUN)
+    with collected() as heard:
+        yield is_first
+    with _TELLING:
+        fresh = [doubt for doubt in heard if doubt not in told]
+        told.update(fresh)
+    warn(*fresh)
+
+
+@lru_cache(maxsize=256)
+def _told_in(_query: int) -> set[str]:
+    return set()
+
+
 def _estimate(
-    estimator: Estimator, options: Any, tallies: Any, exits: Any, entries: Any
+    estimator: Estimator, options: Any, is_first: bool, tallies: Any, exits: Any, entries: Any
 ) -> pa.ListArray:
     """Each stratum has a list of tallies, and two of the bare times of single rows."""
     flat = tallies.flatten()
@@ -78,12 +115,14 @@ def _estimate(
         frame = frame.rename({working_name("event"): CAUSE})
     rows = take_in(frame, _strata(tallies).ids, len(tallies), call.plan)
     rows = rows.with_marks(lambda part: _with_singles(part, exits if part is rows else entries))
+    # A table macro's first batch is most often its only one. An aggregate's groups are smaller.
+    call.doubt_values(rows, every_stratum=counted and is_first)
     result = run.run(estimator, call.options, rows, in_one_piece=True)
     return as_lists(result, as_arrow(result))
 
 
 def _roles_of_counts(estimator: Estimator, counts: pl.DataFrame, entries: Any) -> set[str]:
-    roles = {"time", "event", *estimator.inputs} - {"stratify", "arm"}
+    roles = {"time", "event", "weight", *estimator.inputs} - {"stratify", "arm"}
     if ARM in counts.columns:
         roles.add("arm")
     if ENTRY in counts.columns:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from survsql.count import rules
 from survsql.count.dialects import DUCKDB, boolean_as_number, is_kind
+from survsql.count.tolerance import SINGLE_PRECISION
 from survsql.errors import listing
 from survsql.surface.arguments import UNIT, Argument
 from survsql.units import SECONDS
@@ -14,6 +15,8 @@ from survsql.units import SECONDS
 # With more distinct times than this, grouping is taken to cost more than it saves. Only DuckDB's
 # own tables know the number, so a file or a computed time is always grouped.
 CONTINUOUS_VALUES = 3_000_000
+
+UDF = "__survsql_udf_"  # how the name of each Python function starts
 
 UNQUOTE = " In a macro call, write a column's name without quotes."
 # A text constant, alone or as a member of a list or tuple.
@@ -41,7 +44,20 @@ def definitions(has_statistics: bool) -> list[str]:
             THEN CAST(x AS VARCHAR[]) ELSE [CAST(x AS VARCHAR)] END""",
         # DuckDB does not fold the type of a bare NULL column, but it does that of a list.
         """__survsql_absent(x) AS typeof([x]) = '"NULL"[]'""",
+        # It tells one query from the next, so that each gives a warning once.
+        "__survsql_query() AS hash(now(), current_query_id())",
+        f"__survsql_warn(doubt) AS {UDF}warn(doubt, __survsql_query())",
         "__survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT')",
+        """__survsql_known(x) AS CASE WHEN __survsql_is_float(x)
+            AND isnan(TRY_CAST(x AS DOUBLE)) THEN NULL ELSE x END""",
+        # As in `count.tolerance`.
+        f"""__survsql_tolerance(x, types) AS CASE
+            WHEN contains(typeof(types), 'FLOAT') AND CAST(x AS DOUBLE) > 0
+            THEN greatest(CAST(x AS DOUBLE), {SINGLE_PRECISION}) ELSE CAST(x AS DOUBLE) END""",
+        """__survsql_earliest(x, share) AS greatest(x * (1 - share),
+            CASE WHEN x % 1 = 0 THEN least(nextafter(x - 1, 1e308), x) END)""",
+        """__survsql_latest(x, share) AS least(x / (1 - share),
+            CASE WHEN x % 1 = 0 THEN greatest(nextafter(x + 1, 0), x) END)""",
         f"__survsql_is_continuous(x) AS {many_values if has_statistics else 'false'}",
         f"""__survsql_label(x, role) AS
             CASE WHEN regexp_matches(alias(x), {DUCKDB.string(_QUOTED_NAME)})

@@ -2,7 +2,9 @@
 
 import math
 import re
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import jinja2
@@ -13,15 +15,18 @@ from survsql.count import rules
 from survsql.count.arrays import RESIDUE
 from survsql.count.bins import MAX_INTERVALS
 from survsql.count.dialects import POSTGRES
-from survsql.count.sql_count import interval_of_entry, interval_of_exit
+from survsql.count.reach import ColumnReach, Reach
+from survsql.count.sql_count import interval_of_entry, interval_of_exit, text_event
+from survsql.count.tolerance import LONGEST_CHAIN, for_single_precision
 from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import normal_critical
-from survsql.estimate.estimators.life_table import LOST_FIRST
+from survsql.estimate.estimators.life_table import CODED_AT_START, LOST_FIRST
 from survsql.estimate.estimators.quantiles import LEVEL_TOLERANCE
 from survsql.surface.call import Call
 
 _NOT_RUN = ("snowflake", "bigquery", "trino")
 _RAISE = {"duckdb": "ERROR", "spark": "RAISE_ERROR", "bigquery": "ERROR"}
+_TYPE_OF = {"duckdb": "TYPEOF", "spark": "TYPEOF", "trino": "TYPEOF", "postgres": "PG_TYPEOF"}
 _PYTHON_ONLY = {"variance_method": "robust", "ties": "fleming-harrington"}
 
 
@@ -46,18 +51,25 @@ def render(call: Call, table: list[str], dialect: str) -> str:
 
     if len({isinstance(value, str) for value in plan.event_values or ()}) > 1:
         raise SurvsqlError("event_value mixes text and numbers. Give values of the column's type.")
+    source = {role: quoted(name) for role, name in plan.columns.items()}
+    tolerance_by_type = _tolerance_by_type(plan.tolerance, source, dialect)
+    reach = Reach(plan.tolerance)
+    if tolerance_by_type:
+        reach = ColumnReach(for_single_precision(plan.tolerance))
+    tau = options.get("tau")
     # The rules are about working names, such as __time. Here columns have plain ones, with
     # their table's alias so that no engine takes them for the results of the same name.
     conditions = [
         (re.sub(r"\b__", "s.", condition), f"survsql: {rules.explain(number, plan)}")
-        for number, condition in rules.conditions(plan).items()
+        for number, condition in rules.conditions(plan, reach=reach).items()
     ]
     intervals = {}
     if bins := plan.bins:
         intervals = {
-            "exit_interval": interval_of_exit("time", bins, POSTGRES),
-            "entry_interval": interval_of_entry("entry", bins, POSTGRES),
-            "finite_breaks": [edge for edge in bins.breaks or () if math.isfinite(edge)],
+            "exit_interval": interval_of_exit("time", bins, reach, marks_last_break=False),
+            "entry_interval": interval_of_entry("entry", bins, reach),
+            "finite_breaks": bins.finite_breaks,
+            "closing_break": bins.closing_break,
             "width_fraction": bins.width and bins.width_as_fraction(),
         }
     text = (
@@ -68,7 +80,13 @@ def render(call: Call, table: list[str], dialect: str) -> str:
             **options,
             **intervals,
             table=".".join(map(quoted, table)),
-            source={role: quoted(name) for role, name in plan.columns.items()},
+            source=source,
+            late="entry" in source,
+            reach=reach,
+            tolerance_by_type=tolerance_by_type,
+            earliest_tau="max_time" if tau is None else reach.earliest(tau),
+            latest_tau="max_time" if tau is None else reach.latest(tau),
+            text_event=partial(text_event, dialect=replace(POSTGRES, string=literal)),
             by=[quoted(name) for name in plan.by],
             output=call.estimator.columns,
             event_values=plan.event_values,
@@ -80,9 +98,35 @@ def render(call: Call, table: list[str], dialect: str) -> str:
             literal=literal,
         )
     )
-    query = _formatted(sqlglot.parse_one(text, "postgres"), dialect)
+    tree = sqlglot.parse_one(text, "postgres")
+    if dialect == "spark":  # a setting makes this a reserved word
+        for name in tree.find_all(exp.Identifier):
+            name.set("quoted", name.quoted or name.name == "time")
+    query = _formatted(tree, dialect) + _order(call, tree, dialect)
     caution = " Not run on this engine: check it on a small table." if dialect in _NOT_RUN else ""
     return f"-- {call.estimator.name} for {dialect}, from survsql.{caution}\n{query}"
+
+
+def _tolerance_by_type(tolerance: float, source: Mapping[str, str], dialect: str) -> str | None:
+    """SQL for the tolerance, where it depends on whether the times are 32-bit floats."""
+    type_of, wider = _TYPE_OF.get(dialect), for_single_precision(tolerance)
+    if type_of is None or wider == tolerance:
+        return None
+    types = ", ".join(f"{type_of}({source[role]})" for role in ("time", "entry") if role in source)
+    return (
+        f"CASE WHEN {type_of}(CAST(0 AS REAL)) IN ({types}) "
+        f"THEN {POSTGRES.number(wider)} ELSE {POSTGRES.number(tolerance)} END"
+    )
+
+
+def _order(call: Call, tree: Any, dialect: str) -> str:
+    """Not through sqlglot, which leaves out a default that a session can change."""
+    rows = tree.find(exp.From).name
+    keys = [f"{rows}.stratum_{place + 1} ASC NULLS LAST" for place in range(len(call.strata))]
+    if not call.estimator.one_row:
+        first = exp.to_identifier(call.estimator.columns[0], quoted=dialect == "spark")
+        keys.append(f"{rows}.{first.sql(dialect)} ASC")
+    return f"\nORDER BY {', '.join(keys)}" if keys else ""
 
 
 def _formatted(tree: Any, dialect: str) -> str:
@@ -113,5 +157,8 @@ def _templates() -> jinja2.Environment:
         level_tolerance=LEVEL_TOLERANCE,
         lost_first=LOST_FIRST,
         max_intervals=MAX_INTERVALS,
+        longest_chain=LONGEST_CHAIN,
+        log_two=math.log(2),
+        coded_at_start=CODED_AT_START,
     )
     return environment

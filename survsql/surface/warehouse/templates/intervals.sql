@@ -1,10 +1,17 @@
 {#- Gives risk_sets: the counts, ages and exposure of each interval of each stratum. -#}
 {% import "parts.sql" as sql with context %}
 {% include "subjects.sql" %}
-{% set late = "entry" in source %}
+{% set sums = ["n_event", "n_censor", "event_times", "loss_times", "on_last_break"] %}
+{% set entry_sums = ["rows_out", "n_enter", "entry_times", "rows_in"] if late else [] %}
+{% set zeros = ", 0" * (sums + entry_sums) | length %}
 exits AS (
   SELECT {{ sql.strata() }} place, SUM(weight * event) AS n_event, SUM(weight * (1 - event)) AS n_censor,
-    SUM(weight * event * time) AS event_times, SUM(weight * (1 - event) * time) AS loss_times
+    SUM(weight * event * time) AS event_times, SUM(weight * (1 - event) * time) AS loss_times,
+    {% if closing_break is none %}0{% else %}
+    SUM(CASE WHEN time BETWEEN {{ reach.earliest(closing_break) }} AND {{ reach.latest(closing_break) }}
+      THEN weight ELSE 0 END)
+    {% endif %} AS on_last_break
+    {%- if late %}, SUM(SIGN(weight)) AS rows_out{% endif %}
   FROM (SELECT *, {{ exit_interval }} AS place FROM subjects) AS placed
   GROUP BY {{ sql.strata() }} place
   HAVING SUM(weight) > 0
@@ -39,42 +46,49 @@ edges AS (
 ),
 {% endif %}
 moments AS (
-  SELECT {{ sql.strata() }} place, n_event, n_censor, event_times, loss_times, 0 AS n_enter, 0 AS entry_times
+  SELECT {{ sql.strata() }} place, {{ sums | join(", ") }}
+    {%- if late %}, rows_out, 0 AS n_enter, 0 AS entry_times, 0 AS rows_in{% endif %}
   FROM exits
   {% if late %}
   UNION ALL
-  SELECT {{ sql.strata() }} {{ entry_interval }}, 0, 0, 0, 0, weight, weight * entry FROM subjects
+  SELECT {{ sql.strata() }} {{ entry_interval }}{{ ", 0" * sums | length }}, 0, weight, weight * entry, 1
+  FROM subjects
   WHERE weight > 0
   {% endif %}
   UNION ALL
-  SELECT {{ sql.strata() }} edges.place, 0, 0, 0, 0, 0, 0
+  SELECT {{ sql.strata() }} edges.place{{ zeros }}
   FROM (SELECT DISTINCT {{ sql.strata() }} MAX(place) {{ sql.whole() }} AS last_place FROM exits) AS strata
   CROSS JOIN edges
   {% if not breaks %}WHERE edges.place <= strata.last_place{% endif %}
 ),
 counts AS (
   SELECT {{ sql.strata() }} place
-    {%- for name in ("n_event", "n_censor", "event_times", "loss_times", "n_enter", "entry_times") %},
+    {%- for name in sums + entry_sums %},
     SUM({{ name }}) AS {{ name }}{% endfor %}
   FROM moments
   GROUP BY {{ sql.strata() }} place
 ),
 running_totals AS (
   SELECT *,
-    SUM(n_event + n_censor) {{ sql.onward("place") }} AS yet_to_exit,
-    SUM(n_enter) {{ sql.onward("place") }} AS yet_to_enter
+    {% if late %}{{ sql.flows("place", sql.so_far("place"), sql.later("place")) }}
+    {% else %}
+    SUM(n_event + n_censor) {{ sql.onward("place") }} AS n_risk,
+    COALESCE(SUM(n_event + n_censor) {{ sql.later("place") }}, 0) AS n_through
+    {% endif %}
   FROM counts
 ),
+{% if late %}
+outlasting AS (SELECT *, {{ sql.n_through() }} AS n_through FROM running_totals),
+balances AS (SELECT *, COALESCE(LAG(n_through) {{ sql.in_order("place") }}, 0) AS n_risk FROM outlasting),
+{% endif %}
 ages AS (
-  SELECT {{ sql.strata() }} edges.place, interval_start, n_event, n_censor,
+  SELECT {{ sql.strata() }} edges.place, interval_start, n_risk, n_through, n_event, n_censor, on_last_break,
     COALESCE(finite_end, CAST('{{ infinity }}' AS DOUBLE PRECISION)) AS interval_end,
     finite_end - interval_start AS span,
-    {{ sql.net("yet_to_exit - yet_to_enter", "yet_to_exit") }} AS n_risk,
-    {{ sql.net("yet_to_exit - yet_to_enter + n_enter - n_event - n_censor", "yet_to_exit") }} AS n_through,
     {{ sql.net("event_times - n_event * interval_start", "event_times") }} AS event_age,
     {{ sql.net("loss_times - n_censor * interval_start", "loss_times") }} AS loss_age,
-    {{ sql.net("entry_times - n_enter * interval_start", "entry_times") }} AS entry_age
-  FROM running_totals JOIN edges ON edges.place = running_totals.place
+    {{ sql.net("entry_times - n_enter * interval_start", "entry_times") if late else 0 }} AS entry_age
+  FROM {{ "balances" if late else "running_totals" }} AS totals JOIN edges ON edges.place = totals.place
 ),
 {% set lived = "COALESCE(n_through * span, 0) + event_age + loss_age" %}
 risk_sets AS (

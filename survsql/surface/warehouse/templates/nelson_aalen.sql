@@ -3,7 +3,7 @@
 {% set factor = {
   "aalen": "",
   "binomial": "* (n_risk - n_event) / n_risk",
-  "unbiased": "* CASE WHEN n_risk > 1 + 1e-9 THEN (n_risk - n_event) / (n_risk - 1) ELSE 1 END",
+  "unbiased": "* CASE WHEN n_event > 1 THEN (GREATEST(n_risk, 2) - n_event) / GREATEST(n_risk - 1, 1) ELSE 1 END",
 }[variance_method] %}
 WITH {% include "risk_sets.sql" %}
 hazards AS (

@@ -1,18 +1,41 @@
 {#- Phrases that the queries share. Strata are never joined on: windows and unions treat a
     null stratum as a value, and joins do not. -#}
 
-{% macro strata() %}{% for _ in by %}stratum_{{ loop.index }}, {% endfor %}{% endmacro %}
+{#- The tolerance depends on the times' type, so it travels with the strata. -#}
+{% macro strata() %}
+  {%- for _ in by %}stratum_{{ loop.index }}, {% endfor %}{{ "tolerance, " if tolerance_by_type }}
+{%- endmacro %}
 
-{% macro partition() %}
+{% macro partition(within=none) %}
   {%- for _ in by %}{{ "PARTITION BY" if loop.first else "," }} stratum_{{ loop.index }}{% endfor %}
+  {% if within %}{{ "," if by else "PARTITION BY" }} {{ within }}{% endif %}
 {% endmacro %}
-{% macro whole() %}OVER ({{ partition() }}){% endmacro %}
-{% macro in_order(key="time") %}OVER ({{ partition() }} ORDER BY {{ key }}){% endmacro %}
-{% macro so_far(key="time", last="CURRENT ROW") %}
-  OVER ({{ partition() }} ORDER BY {{ key }} ROWS BETWEEN UNBOUNDED PRECEDING AND {{ last }})
+{% macro whole(within=none) %}OVER ({{ partition(within) }}){% endmacro %}
+{#- A session can change the default direction, so each is spelt out. -#}
+{% macro in_order(key="time") %}OVER ({{ partition() }} ORDER BY {{ key }} ASC){% endmacro %}
+{% macro running(order, last, within) %}
+  OVER ({{ partition(within) }} ORDER BY {{ order }} ROWS BETWEEN UNBOUNDED PRECEDING AND {{ last }})
 {% endmacro %}
-{% macro onward(key="time") %}{{ so_far(key ~ " DESC") }}{% endmacro %}
-{% macro later(key="time") %}{{ so_far(key ~ " DESC", "1 PRECEDING") }}{% endmacro %}
+{% macro so_far(key="time", within=none) %}{{ running(key ~ " ASC", "CURRENT ROW", within) }}{% endmacro %}
+{% macro earlier(key="time") %}{{ running(key ~ " ASC", "1 PRECEDING", none) }}{% endmacro %}
+{% macro onward(key="time", within=none) %}{{ running(key ~ " DESC", "CURRENT ROW", within) }}{% endmacro %}
+{% macro later(key="time", within=none) %}{{ running(key ~ " DESC", "1 PRECEDING", within) }}{% endmacro %}
+
+{#- The sums that `n_through` needs. The windows say which entries have been, and are to come. -#}
+{% macro flows(key, entered, waiting) %}
+  SUM(n_event + n_censor) {{ so_far(key) }} AS gone,
+  COALESCE(SUM(n_enter) {{ entered }}, 0) AS entered,
+  COALESCE(SUM(n_event + n_censor) {{ later(key) }}, 0) AS to_exit,
+  COALESCE(SUM(n_enter) {{ waiting }}, 0) AS to_enter,
+  COALESCE(SUM(rows_in) {{ entered }}, 0) - SUM(rows_out) {{ so_far(key) }} AS rows_through
+{% endmacro %}
+
+{#- Sums of weights are rounded. Rows say exactly when nobody is there, and otherwise the side
+    with less to cancel keeps heavy rows at other times from swamping light ones. -#}
+{% macro n_through() %}
+  CASE WHEN rows_through <= 0 THEN 0
+    WHEN gone < to_enter THEN GREATEST(entered - gone, 0) ELSE GREATEST(to_exit - to_enter, 0) END
+{% endmacro %}
 
 {#- PostgreSQL raises on underflow and overflow, where other engines give 0 or infinity. -#}
 {% macro exp(power) %}CASE WHEN {{ power }} < -708 THEN 0 ELSE EXP({{ power }}) END{% endmacro %}
@@ -87,12 +110,11 @@ shown AS (
   {% for column in columns %}, {{ column }}{% endfor %}
   FROM {{ source }}
   WHERE {% if at %}requested = 1{% else %}n_event + n_censor > 0
-    {%- if given is not none %} AND time > {{ literal(given) }}{% endif %}{% endif %}
+    {%- if given is not none %} AND time > {{ reach.latest(given) }}{% endif %}{% endif %}
 )
 {% endmacro %}
 
-{% macro result(source, sorted=true) %}
+{% macro result(source) %}
 SELECT {% for name in by %}stratum_{{ loop.index }} AS {{ name }}, {% endfor %}{{ output | join(", ") }}
 FROM {{ source }}
-{% for place in range(1, by | length + 1 + sorted) %}{{ "ORDER BY" if loop.first else "," }} {{ place }}{% endfor %}
 {% endmacro %}

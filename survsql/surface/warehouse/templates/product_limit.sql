@@ -1,7 +1,7 @@
 {#- Gives curves: risk_sets with the curve, which stays flat past the last time. -#}
 {% import "parts.sql" as sql with context %}
 {% include "risk_sets.sql" %}
-{% set dying %}n_event > 0{% if given is not none %} AND time > {{ literal(given) }}{% endif %}{% endset %}
+{% set dying %}n_event > 0{% if given is not none %} AND time > {{ reach.latest(given) }}{% endif %}{% endset %}
 factors AS (
   SELECT *,
     CASE WHEN {{ dying }} AND n_risk > n_event THEN LN((n_risk - n_event) / n_risk) ELSE 0 END AS log_factor,
@@ -15,9 +15,9 @@ products AS (
   SELECT *,
     SUM(log_factor) {{ sql.so_far() }} AS log_curve,
     SUM(variance_term) {{ sql.so_far() }} AS log_variance,
-    MAX(all_die) {{ sql.so_far() }} AS all_died
+    SUM(all_die) {{ sql.so_far() }} AS die_outs
   FROM factors
 ),
 curves AS (
-  SELECT *, CASE WHEN all_died = 1 THEN 0 ELSE {{ sql.exp("log_curve") }} END AS curve FROM products
+  SELECT *, CASE WHEN die_outs > 0 THEN 0 ELSE {{ sql.exp("log_curve") }} END AS curve FROM products
 ),

@@ -2,6 +2,7 @@
 survsql_input AS (
   SELECT
     {% for name in by %}{{ name }} AS stratum_{{ loop.index }},{% endfor %}
+    {% if tolerance_by_type %}{{ tolerance_by_type }} AS tolerance,{% endif %}
     {#- Multiplying refuses timestamps, which some engines would cast to seconds. #}
     {% for role in ("time", "entry", "weight") if role in source %}
       CAST({{ source[role] }} * 1 AS DOUBLE PRECISION) AS {{ role }},
@@ -10,11 +11,12 @@ survsql_input AS (
     {% if "event" not in source %}
       1
     {% elif event_values and event_values[0] is string %}
-      CAST({{ source.event }} IN ({% for value in event_values %}{{ literal(value) }}{{ "," if not loop.last }}{% endfor %}) AS INT)
+      {{ text_event("CAST(" ~ source.event ~ " AS TEXT)", event_values) }}
     {% else %}
       {#- By way of text, the one cast that takes booleans and numbers everywhere without rounding. #}
       {% set status %}
-        CASE CAST({{ source.event }} AS TEXT) WHEN 'true' THEN 1 WHEN 'false' THEN 0
+        CASE LOWER(CAST({{ source.event }} AS TEXT)) WHEN 'true' THEN 1 WHEN 'false' THEN 0
+        {% if event_values %}WHEN 'nan' THEN NULL{% endif %}
         ELSE CAST(CAST({{ source.event }} AS TEXT) AS DOUBLE PRECISION) END
       {% endset %}
       {% if event_values %}

@@ -1,0 +1,100 @@
+"""Tell losses from causes, and notice labels that are not what the user takes them for."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from survsql.count import polars_count
+from survsql.count.arrays import Flags
+from survsql.count.codes import find_label, folded, label_texts
+from survsql.count.plan import Plan
+from survsql.count.tallies import Tallies
+from survsql.doubts import warn
+from survsql.errors import SurvsqlError, listing
+
+_NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
+_NO_CAUSE = {*_NO_VALUE, "none", "-", ".", "?"}
+INVISIBLE = "\u00ad\u200b\u2060\ufeff"
+ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f"
+_ODD_SPACING = rf"^\s|\s$|\s\s|[^\S ]|[{INVISIBLE}]"
+
+
+def is_a_cause(values: pl.Series, plan: Plan) -> Flags:
+    is_cause = values.is_not_null().to_numpy().copy()
+    if plan.censored is None:
+        return is_cause
+    names = label_texts(values)
+    loss = find_label(names, plan.censored)
+    is_text = polars_count.kind_of(values.dtype) == "text"
+    if loss is not None:
+        is_cause[loss] = False
+    elif is_cause.any() and isinstance(plan.censored, str) != is_text:
+        raise SurvsqlError(
+            f"censored={plan.censored!r} cannot occur in {plan.describe('cause')}, which holds "
+            f"{listing(names)}. Set censored to the value that marks a loss, or if none does, "
+            "pass censored=None."
+        )
+    for name in (name for name, counts in zip(names, is_cause, strict=True) if counts):
+        if folded(name) != folded(plan.censored):
+            continue
+        raise SurvsqlError(
+            f"censored={plan.censored!r} is not in {plan.describe('cause')}. Did you mean {name!r}?"
+            if loss is None
+            else f"{plan.describe('cause')} holds {name!r} beside censored={plan.censored!r}, and "
+            "it would count as a cause. Spell them alike."
+        )
+    return is_cause
+
+
+def doubt_labels(rows: Tallies, plan: Plan) -> None:
+    """Warn of an arm or cause that stands for a missing value, or is another one misspelt."""
+    role = "cause" if "cause" in plan.columns else "arm"
+    way_out = "If it means that the arm is unknown, leave those rows out"
+    # Beside other words, the arm NA is as likely to be North America.
+    in_words = any(name != "NA" and re.search(r"[^\W\d]", name) for name in rows.names)
+    markers = _NO_CAUSE if role == "cause" else _NO_VALUE - ({"na"} if in_words else set())
+    if len(set(map(_as_read, rows.names)) - markers) == len(rows.names):
+        return  # the usual case needs no pass over the rows
+    used = np.unique(rows.labels[rows.event] if role == "cause" else rows.labels)
+    names = [rows.names[code] for code in used]
+    for blank in [name for name in names if _as_read(name) in markers][:1]:
+        if role == "cause":
+            way_out = f"If it marks a loss, pass censored={blank!r}"
+        warn(
+            f"{plan.describe(role)} holds {blank!r}, which counts as one more {role}. "
+            f"{way_out}; else rename it."
+        )
+    _doubt_lookalikes(plan.describe(role), names, map(_as_read, names))
+
+
+def doubt_strata(name: str, values: pl.Series) -> None:
+    """Case shows in a result, but a stray space does not."""
+    if polars_count.kind_of(values.dtype) != "text":
+        return
+    texts = values.cast(pl.String).drop_nulls()
+    if texts.str.contains(_ODD_SPACING).any():
+        names = texts.unique(maintain_order=True).to_list()
+        _doubt_lookalikes(f"by (column {name!r})", names, map(_as_seen, names))
+
+
+def _as_seen(text: str) -> str:
+    shown = unicodedata.normalize("NFC", text).translate(dict.fromkeys(map(ord, INVISIBLE)))
+    return " ".join(shown.split())
+
+
+def _as_read(text: str) -> str:
+    return _as_seen(text).lower()
+
+
+def _doubt_lookalikes(described: str, names: Sequence[str], looks: Iterable[str]) -> None:
+    first: dict[str, str] = {}
+    for name, look in zip(names, looks, strict=True):
+        if first.setdefault(look, name) != name:
+            warn(
+                f"{described} holds both {first[look]!r} and {name!r}, which are kept apart. "
+                "If they are the same, spell them alike."
+            )
+            return

@@ -1,0 +1,46 @@
+"""Warnings about input that is allowed but is more often a mistake. A call gives one at most."""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from survsql.errors import SurvsqlWarning
+
+# A dictionary keeps the order, and each doubt once however many blocks of strata raise it.
+_heard: ContextVar[dict[str, None] | None] = ContextVar("doubts", default=None)
+
+
+def warn(*doubts: str) -> None:
+    """Each doubt is one line that names its cause and the way out."""
+    if (heard := _heard.get()) is not None:
+        heard.update(dict.fromkeys(doubts))
+    elif doubts:
+        warnings.warn("\n".join(doubts), SurvsqlWarning, stacklevel=_depth_of_caller())
+
+
+@contextmanager
+def collected() -> Iterator[dict[str, None]]:
+    """Hold back the doubts that the block raises, for the caller to pass on."""
+    heard: dict[str, None] = {}
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
+@contextmanager
+def as_one_warning() -> Iterator[None]:
+    with collected() as heard:
+        yield
+    warn(*heard)
+
+
+def _depth_of_caller() -> int:
+    """So that a warning points at the user's line, which Python's filters go by."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith(("survsql.", "contextlib")):
+        frame, depth = frame.f_back, depth + 1
+    return depth

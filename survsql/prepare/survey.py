@@ -1,0 +1,118 @@
+"""One pass over rows that can be read again: count their faults, and what will be left out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from survsql.doubts import warn
+from survsql.prepare import checks, dates
+from survsql.prepare.checks import Fault
+from survsql.prepare.placeholders import YEAR, is_placeholder, unknown_start
+
+FirstRow = Callable[[str], Mapping[str, Any]]  # runs a query
+
+# In a table with fewer rows, a quiet spell before as_of means little unless a job runs unwatched.
+TELLING_ROWS = 100
+_PLACEHOLDER_GAP = 20 * YEAR
+_WEEK = dates.microseconds_per("week")
+_REAL_DATES = "BETWEEN -60000000000000000 AND 250000000000000000"  # 9999-12-31 means "never"
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What to ask of a step's input, in portable SQL."""
+
+    source: str
+    faults: Sequence[Fault]
+    as_of: int
+    instants: Sequence[str]
+    start: tuple[str, str]  # its name, and its instant
+    left_out: Mapping[str, str] = field(default_factory=dict)  # the valid rows, by reason
+    expected: Mapping[str, str] = field(default_factory=dict)  # rows, by what to say if absent
+
+
+class Survey(NamedTuple):
+    read: int
+    invalid: int
+    left_out: dict[str, int]
+
+
+def survey(asked: Questions, first_row: FirstRow, drop: bool, least_rows: int = 0) -> Survey:
+    """Raises and warns. A source with fewer than `least_rows` is not called stale."""
+    which, (name, start) = checks.which_of(asked.faults), asked.start
+    valid, stands_in = checks.none_of(asked.faults), is_placeholder(start)
+    real = [
+        f"CASE WHEN {x} {_REAL_DATES} AND NOT {is_placeholder(x)} THEN {x} END"
+        for x in asked.instants
+    ]
+    answers = _ask(
+        first_row,
+        asked.source,
+        read=["COUNT(*)"],
+        faults=[_count(f"{which} = {place}") for place in range(len(asked.faults))],
+        left_out=[_count(f"{valid} AND {rows}") for rows in asked.left_out.values()],
+        expected=list(map(_count, asked.expected.values())),
+        ends=[f"{end}({sql})" for sql in real for end in ("MIN", "MAX")],
+        starts=[
+            f"{end}(CASE WHEN {rows} THEN {start} END)"
+            for end, rows in (("MAX", stands_in), ("MIN", f"NOT {stands_in}"))
+        ],
+    )
+
+    def tell(fault: Fault, condition: str, rows: int | None) -> None:
+        shown = [f'{sql} AS "{key}"' for key, sql in fault.shown.items()]
+        query = f"SELECT {', '.join(shown)} FROM {asked.source} WHERE {condition} LIMIT 1"
+        fault.tell(drop, first_row(query), rows)
+
+    found = [(place, int(rows)) for place, rows in enumerate(answers["faults"]) if rows]
+    for place, rows in found:
+        tell(asked.faults[place], f"{which} = {place}", rows)
+    placeholder, first_real = answers["starts"]
+    told = any(not asked.faults[place].is_invalid for place, _ in found)
+    if not told and None not in answers["starts"] and first_real - placeholder > _PLACEHOLDER_GAP:
+        tell(unknown_start(name, start, stands_in), stands_in, None)
+    (read,) = answers["read"]
+    if read:
+        warn(
+            *(doubt for doubt, n in zip(asked.expected, answers["expected"], strict=True) if not n)
+        )
+    if read >= least_rows and (seen := [float(end) for end in answers["ends"] if end is not None]):
+        _doubt_staleness(seen, read, asked.as_of)
+    invalid = sum(rows for place, rows in found if asked.faults[place].is_invalid)
+    left_out = zip(asked.left_out, answers["left_out"], strict=True)
+    return Survey(read, invalid, {why: int(rows) for why, rows in left_out if rows})
+
+
+def filter_in_polars(rows: pl.LazyFrame, asked: Questions, drop: bool, in_memory: bool) -> pl.Expr:
+    """One that keeps valid rows. Those in memory are surveyed now, and a scan as it is read."""
+    if not in_memory:
+        return checks.in_polars(asked.faults, drop)
+
+    def first_row(query: str) -> dict[str, Any]:
+        return pl.SQLContext({asked.source: rows}).execute(query).collect().row(0, named=True)
+
+    found = survey(asked, first_row, drop, TELLING_ROWS)
+    return pl.sql_expr(checks.none_of(asked.faults)) if found.invalid else pl.lit(True)
+
+
+def _count(condition: str) -> str:
+    return f"SUM(CASE WHEN {condition} THEN 1 ELSE 0 END)"
+
+
+def _ask(first_row: FirstRow, source: str, **totals: list[str]) -> dict[str, list[Any]]:
+    named = [f"{sql} AS {key}{at}" for key, each in totals.items() for at, sql in enumerate(each)]
+    row = first_row(f"SELECT {', '.join(named)} FROM {source}")
+    return {key: [row[f"{key}{at}"] for at in range(len(each))] for key, each in totals.items()}
+
+
+def _doubt_staleness(seen: list[float], rows: int, as_of: int) -> None:
+    """It has been quiet for a week, for a twentieth of its span, and for ten usual gaps."""
+    latest, span = max(seen), max(seen) - min(seen)
+    if as_of - latest > max(_WEEK, span / 20, min(10 * span / rows, YEAR)):
+        warn(
+            f"The latest date in the source is {dates.iso(latest)}, long before as_of. Whoever has "
+            "no end counts as staying until as_of, so check that the source is up to date, or "
+            "give an earlier as_of."
+        )
