@@ -15,7 +15,7 @@ con.read_csv(str(path)).create("subscriptions")
 print("Retention by plan, in DuckDB (the data is generated):")
 con.sql("""
     SELECT plan, time, n_risk, round(COLUMNS(['survival', 'std_error', 'conf_low', 'conf_high']), 3)
-    FROM kaplan_meier(subscriptions, tenure_days, churned, by := ['plan'], at := [30, 365])
+    FROM kaplan_meier('subscriptions', tenure_days, churned, by := ['plan'], at := [30, 365])
 """).show()
 
 print("Days left within the first two years, in polars:")

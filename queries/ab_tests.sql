@@ -1,7 +1,7 @@
 -- One log-rank test per experiment, here each plan in each region, the clearest first.
 -- q_value is the Benjamini-Hochberg adjustment for looking at all of them.
 WITH tests AS (
-    FROM logrank_test(subscriptions, tenure_days, churned, arm := variant, by := ['plan', 'region'])
+    FROM logrank_test('subscriptions', tenure_days, churned, arm := variant, by := ['plan', 'region'])
     WHERE p_value IS NOT NULL
 ),
 scaled AS (
