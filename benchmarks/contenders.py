@@ -1,6 +1,7 @@
 """Kaplan-Meier by each contender, from data already in its own form in memory.
 
-The digest is the sum of the curves over all death times of all strata.
+The digest is the sum, over all strata, of each fall of the curve times its time. Whether two times
+that differ by rounding are merged then makes no difference.
 """
 
 import warnings
@@ -25,8 +26,15 @@ def connect(frame: pl.DataFrame) -> duckdb.DuckDBPyConnection:
     return con
 
 
+def falls_digest(time: Any, survival: Any) -> float:
+    return float(-np.diff(np.ravel(survival), prepend=1.0) @ np.asarray(time))
+
+
 def curve_digest(curves: Any) -> float:
-    return float(pl.DataFrame(curves).filter(pl.col("n_event") > 0)["survival"].sum())
+    curves = pl.DataFrame(curves)
+    before = pl.col("survival").shift(fill_value=1.0)
+    fall = (before.over("g") if "g" in curves.columns else before) - pl.col("survival")
+    return float(curves.select((fall * pl.col("time")).sum()).item())
 
 
 def polars_frame(shape: Shape) -> Case:
@@ -43,7 +51,7 @@ def polars_frame(shape: Shape) -> Case:
 def table_macro(shape: Shape) -> Case:
     frame = generate(shape, ROWS)
     con = connect(frame)
-    query = f"FROM kaplan_meier(rows, t, e, by := {['g'] if shape.strata > 1 else []})"
+    query = f"FROM kaplan_meier('rows', t, e, by := {['g'] if shape.strata > 1 else []})"
     return Case(lambda: con.sql(query).to_arrow_table(), curve_digest, int(frame.estimated_size()))
 
 
@@ -81,16 +89,14 @@ def statsmodels(shape: Shape) -> Case:
 
     warnings.simplefilter("ignore")
     run = per_stratum(generate(shape, ROWS), SurvfuncRight, "t", "e")
-    return Case(run, lambda fits: float(sum(fit.surv_prob.sum() for fit in fits)))
+    return Case(run, lambda fits: sum(falls_digest(f.surv_times, f.surv_prob) for f in fits))
 
 
 def lifelines(shape: Shape) -> Case:
     from lifelines import KaplanMeierFitter
 
     def digest(fits: list[Any]) -> float:
-        return float(
-            sum(fit.survival_function_[fit.event_table.observed > 0].sum().item() for fit in fits)
-        )
+        return sum(falls_digest(fit.timeline, fit.survival_function_) for fit in fits)
 
     return Case(
         per_stratum(generate(shape, ROWS), lambda t, e: KaplanMeierFitter().fit(t, e), "t", "e"),
@@ -107,10 +113,8 @@ def polars_ds(shape: Shape) -> Case:
     curve = polars_ds.query_kaplan_meier_prob("e", "t").alias("curve")
 
     def digest(result: pl.DataFrame) -> float:
-        prob = pl.col("curve").struct.field("prob")
-        fell = prob != prob.shift(fill_value=1.0).over("g")
-        rows = result.explode("curve") if shape.strata > 1 else result.with_columns(g=0)
-        return float(rows.filter(fell).select(prob.sum()).item())
+        rows = (result.explode("curve") if shape.strata > 1 else result).unnest("curve")
+        return curve_digest(rows.rename({"t": "time", "prob": "survival"}))
 
     if shape.strata == 1:
         return Case(lambda: frame.select(curve), digest)

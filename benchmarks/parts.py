@@ -197,7 +197,7 @@ def overheads() -> None:
 
 def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **columns: str) -> Any:
     named = "".join(f", {role} := {column}" for role, column in columns.items())
-    return con.sql(f"FROM kaplan_meier(rows, {time}, e, by := {by!r}{named})").to_arrow_table()
+    return con.sql(f"FROM kaplan_meier('rows', {time}, e, by := {by!r}{named})").to_arrow_table()
 
 
 def _estimate(name: str, frame: Any, shape: Shape) -> Any:

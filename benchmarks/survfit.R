@@ -9,4 +9,6 @@ e <- readBin(source, "double", n)
 started <- proc.time()[["elapsed"]]
 fit <- survfit(Surv(t, e) ~ g, conf.type = "log-log", timefix = FALSE)
 seconds <- proc.time()[["elapsed"]] - started
-cat(seconds, sprintf("%.17g", sum(fit$surv[fit$n.event > 0])))
+before <- c(1, head(fit$surv, -1))
+before[head(cumsum(fit$strata), -1) + 1] <- 1
+cat(seconds, sprintf("%.17g", sum((before - fit$surv) * fit$time)))
