@@ -26,7 +26,7 @@ from benchmarks.harness import (
     print_table,
     seconds,
 )
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 
 
 def peers() -> None:

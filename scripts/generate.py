@@ -6,12 +6,12 @@ import textwrap
 from pathlib import Path
 
 import survsql
-from survsql.estimate import ESTIMATORS
+from survsql.calls.arguments import Argument, arguments, docstring
+from survsql.engines.polars.expressions import expression_doc
+from survsql.engines.warehouse import COVERED
 from survsql.estimate.declaration import Estimator
 from survsql.estimate.options import OPTIONS
-from survsql.surface.arguments import Argument, arguments, docstring
-from survsql.surface.expressions import expression_doc
-from survsql.surface.warehouse import COVERED
+from survsql.estimators import ESTIMATORS
 
 ROOT = Path(__file__).parent.parent
 NOTICE = "Written by `make generated` from the estimators' declarations. Do not edit."

@@ -1,14 +1,14 @@
 """Survival analysis where the data already is: in DuckDB and polars, per stratum."""
 
 from survsql import expr, functions
+from survsql.api.preparing import durations, spells
 from survsql.charts import plot
+from survsql.engines.duckdb.macros.register import register
+from survsql.engines.warehouse import to_sql
 from survsql.errors import SurvsqlError, SurvsqlWarning
 from survsql.functions import *  # noqa: F403
 from survsql.report import run_report
 from survsql.sources import File, Postgres
-from survsql.surface.duckdb_macros.register import register
-from survsql.surface.preparing import durations, spells
-from survsql.surface.warehouse import to_sql
 from survsql.version import __version__
 
 __all__ = [

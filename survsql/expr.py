@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from survsql.estimate import ESTIMATORS
-from survsql.surface.expressions import expression_function, namespace_method
+from survsql.engines.polars.expressions import expression_function, namespace_method
+from survsql.estimators import ESTIMATORS
 
 
 @pl.api.register_expr_namespace("surv")

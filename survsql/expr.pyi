@@ -50,6 +50,49 @@ def compare_restricted_mean(
     Gives a list of structs per group. See `survsql.compare_restricted_mean`.
     """
 
+def logrank_test(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """A chi-square test that all arms have the same hazard.
+
+    Gives a struct per group. See `survsql.logrank_test`.
+    """
+
+def pairwise_logrank(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+
+    Gives a list of structs per group. See `survsql.pairwise_logrank`.
+    """
+
 def cumulative_incidence(
     time: Column,
     event: Column | None = None,
@@ -105,192 +148,6 @@ def kaplan_meier(
     """The chance to survive beyond each time, by the product-limit estimate.
 
     Gives a list of structs per group. See `survsql.kaplan_meier`.
-    """
-
-def survival_quantile(
-    time: Column,
-    event: Column | None = None,
-    *,
-    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The time by which each share of the subjects has had the event.
-
-    Gives a list of structs per group. See `survsql.survival_quantile`.
-    """
-
-def survival_summary(
-    time: Column,
-    event: Column | None = None,
-    *,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
-
-    Gives a struct per group. See `survsql.survival_summary`.
-    """
-
-def life_table(
-    time: Column,
-    event: Column | None = None,
-    *,
-    breaks: Time | Iterable[Time] | None = None,
-    width: Time | None = None,
-    method: Literal[
-        "actuarial",
-        "censor-last",
-        "censor-first",
-        "joint-risk",
-        "constant-hazard",
-        "mean-age",
-        "mean-age-geometric",
-    ] = "actuarial",
-    closed: Literal["left", "right"] = "left",
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
-
-    Gives a list of structs per group. See `survsql.life_table`.
-    """
-
-def logrank_test(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A chi-square test that all arms have the same hazard.
-
-    Gives a struct per group. See `survsql.logrank_test`.
-    """
-
-def pairwise_logrank(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
-
-    Gives a list of structs per group. See `survsql.pairwise_logrank`.
-    """
-
-def restricted_mean(
-    time: Column,
-    event: Column | None = None,
-    *,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    small_sample: bool = False,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
-
-    Gives a struct per group. See `survsql.restricted_mean`.
-    """
-
-def life_expectancy(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The mean time left, up to tau, for those who have survived beyond each time.
-
-    Gives a list of structs per group. See `survsql.life_expectancy`.
-    """
-
-def life_expectancy_covariance(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time],
-    tau: Time | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The covariance of the estimated life expectancy between each pair of times.
-
-    Gives a list of structs per group. See `survsql.life_expectancy_covariance`.
-    """
-
-def life_expectancy_band(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A band that covers the whole life expectancy curve at once.
-
-    Gives a list of structs per group. See `survsql.life_expectancy_band`.
     """
 
 def nelson_aalen(
@@ -385,6 +242,43 @@ def redistributed_mass(
     Gives a list of structs per group. See `survsql.redistributed_mass`.
     """
 
+def survival_quantile(
+    time: Column,
+    event: Column | None = None,
+    *,
+    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """The time by which each share of the subjects has had the event.
+
+    Gives a list of structs per group. See `survsql.survival_quantile`.
+    """
+
+def survival_summary(
+    time: Column,
+    event: Column | None = None,
+    *,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """One row per stratum: counts, event rate, median survival and median follow-up.
+
+    Gives a struct per group. See `survsql.survival_summary`.
+    """
+
 def reduced_sample(
     time: Column,
     event: Column | None = None,
@@ -442,4 +336,110 @@ def survival_band(
     """A band that covers the Kaplan-Meier curve at all times in a range jointly.
 
     Gives a list of structs per group. See `survsql.survival_band`.
+    """
+
+def restricted_mean(
+    time: Column,
+    event: Column | None = None,
+    *,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    small_sample: bool = False,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+
+    Gives a struct per group. See `survsql.restricted_mean`.
+    """
+
+def life_expectancy(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """The mean time left, up to tau, for those who have survived beyond each time.
+
+    Gives a list of structs per group. See `survsql.life_expectancy`.
+    """
+
+def life_expectancy_covariance(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time],
+    tau: Time | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """The covariance of the estimated life expectancy between each pair of times.
+
+    Gives a list of structs per group. See `survsql.life_expectancy_covariance`.
+    """
+
+def life_expectancy_band(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """A band that covers the whole life expectancy curve at once.
+
+    Gives a list of structs per group. See `survsql.life_expectancy_band`.
+    """
+
+def life_table(
+    time: Column,
+    event: Column | None = None,
+    *,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """Survival, hazard and life expectancy by interval, from rows or from counts.
+
+    Gives a list of structs per group. See `survsql.life_table`.
     """

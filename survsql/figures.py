@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-from survsql.count.codes import text_of
+from survsql.arrays.codes import text_of
 from survsql.errors import rows_phrase
 
 

@@ -1,7 +1,7 @@
 """The estimators as Python functions. Their static form is in functions.pyi."""
 
-from survsql.estimate import ESTIMATORS
-from survsql.surface.python import python_function
+from survsql.api.estimating import python_function
+from survsql.estimators import ESTIMATORS
 
 globals().update({name: python_function(estimator) for name, estimator in ESTIMATORS.items()})
 

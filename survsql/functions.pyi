@@ -140,6 +140,105 @@ def compare_restricted_mean(
         ('b', 'a', 4.0, 1.0)
     """
 
+def logrank_test(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """A chi-square test that all arms have the same hazard.
+
+    `by` gives separate tests; `stratify` gives one test that compares arms only within its
+    levels. A stratum with no events, one arm or a singular covariance gets nulls.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        stratify: Compare arms only within the levels of these columns.
+        weighting: The weight of each event time in the test.
+        rho: The power of S(t-) in fleming-harrington weights.
+        gamma: The power of 1 - S(t-) in fleming-harrington weights.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then statistic, df, p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
+        >>> survsql.logrank_test(rows, "t", arm="plan").row(0)[:2]
+        (1.0, 1.0)
+    """
+
+def pairwise_logrank(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+
+    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        stratify: Compare arms only within the levels of these columns.
+        weighting: The weight of each event time in the test.
+        rho: The power of S(t-) in fleming-harrington weights.
+        gamma: The power of 1 - S(t-) in fleming-harrington weights.
+        adjust: How p-values allow for testing several pairs.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then arm, reference, statistic, p_value, p_adjusted.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
+        >>> survsql.pairwise_logrank(rows, "t", arm="plan").select("arm", "reference").rows()
+        [('b', 'a'), ('c', 'a'), ('c', 'b')]
+    """
+
 def cumulative_incidence(
     data: Data | Location,
     time: Column,
@@ -276,435 +375,6 @@ def kaplan_meier(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
         >>> survsql.kaplan_meier(rows, "t", "died", at=[0, 2, 4, 6])["survival"].to_list()
         [1.0, 0.75, 0.375, None]
-    """
-
-def survival_quantile(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The time by which each share of the subjects has had the event.
-
-    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
-    lies exactly there, as in R. It is null if the curve never gets that low.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        probs: The shares of subjects who have had the event.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then prob, time, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
-        >>> survsql.survival_quantile(rows, "t", probs=[0.5, 0.6])["time"].to_list()
-        [2.5, 3.0]
-    """
-
-def survival_summary(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
-
-    median_follow_up is the median with deaths and losses swapped.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
-        median_high, median_follow_up, max_time.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
-        >>> survsql.survival_summary(rows, "t", "died").select("event_rate", "median").row(0)
-        (0.2, 3.0)
-    """
-
-def life_table(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    breaks: Time | Iterable[Time] | None = None,
-    width: Time | None = None,
-    method: Literal[
-        "actuarial",
-        "censor-last",
-        "censor-first",
-        "joint-risk",
-        "constant-hazard",
-        "mean-age",
-        "mean-age-geometric",
-    ] = "actuarial",
-    closed: Literal["left", "right"] = "left",
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
-
-    survival is at the interval's end; median_residual and life_expectancy are at its start.
-    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        breaks: The edges of the intervals, in increasing order.
-        width: Intervals of this width from 0, instead of breaks.
-        method: The form of the estimator.
-        closed: The side of an interval that includes its edge.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
-        event_prob, event_prob_std_error, survival_start, survival, variance, std_error,
-        conf_low, conf_high, density, density_std_error, hazard, hazard_std_error,
-        median_residual, life_expectancy, grouping_ratio.
-
-    Examples:
-        >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
-        >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
-        [0.75, 0.75]
-    """
-
-def logrank_test(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A chi-square test that all arms have the same hazard.
-
-    `by` gives separate tests; `stratify` gives one test that compares arms only within its
-    levels. A stratum with no events, one arm or a singular covariance gets nulls.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        stratify: Compare arms only within the levels of these columns.
-        weighting: The weight of each event time in the test.
-        rho: The power of S(t-) in fleming-harrington weights.
-        gamma: The power of 1 - S(t-) in fleming-harrington weights.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then statistic, df, p_value.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
-        >>> survsql.logrank_test(rows, "t", arm="plan").row(0)[:2]
-        (1.0, 1.0)
-    """
-
-def pairwise_logrank(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
-
-    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        stratify: Compare arms only within the levels of these columns.
-        weighting: The weight of each event time in the test.
-        rho: The power of S(t-) in fleming-harrington weights.
-        gamma: The power of 1 - S(t-) in fleming-harrington weights.
-        adjust: How p-values allow for testing several pairs.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then arm, reference, statistic, p_value, p_adjusted.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
-        >>> survsql.pairwise_logrank(rows, "t", arm="plan").select("arm", "reference").rows()
-        [('b', 'a'), ('c', 'a'), ('c', 'b')]
-    """
-
-def restricted_mean(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    small_sample: bool = False,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
-
-    tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
-    is restricted. Kaplan and Meier (1958), section 2.3.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        tau: Count lifetime only up to this time.
-        tail: The curve between a final loss and a later tau.
-        small_sample: Multiply the variance by D / (D - 1), for D deaths.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
-        >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
-        [2.875]
-    """
-
-def life_expectancy(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The mean time left, up to tau, for those who have survived beyond each time.
-
-    By default it is given at 0 and at each distinct time below tau. Without censoring this
-    is the estimator of Yang (1978).
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        tau: Count lifetime only up to this time.
-        tail: The curve between a final loss and a later tau.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
-        std_error, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
-        >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
-        [5.0]
-    """
-
-def life_expectancy_covariance(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time],
-    tau: Time | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The covariance of the estimated life expectancy between each pair of times.
-
-    Without censoring this is equation 3.2 of Yang (1978).
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        tau: Count lifetime only up to this time.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, other_time, covariance.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
-        >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
-        1.667
-    """
-
-def life_expectancy_band(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A band that covers the whole life expectancy curve at once.
-
-    Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
-    Brownian motion. Under censoring it covers the expectancy up to the largest time.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, life_expectancy, band_low, band_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 3]})
-        >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
-        [3.585]
     """
 
 def nelson_aalen(
@@ -926,6 +596,94 @@ def redistributed_mass(
         [1.0, 1.5, 1.5]
     """
 
+def survival_quantile(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """The time by which each share of the subjects has had the event.
+
+    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
+    lies exactly there, as in R. It is null if the curve never gets that low.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        probs: The shares of subjects who have had the event.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then prob, time, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
+        >>> survsql.survival_quantile(rows, "t", probs=[0.5, 0.6])["time"].to_list()
+        [2.5, 3.0]
+    """
+
+def survival_summary(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """One row per stratum: counts, event rate, median survival and median follow-up.
+
+    median_follow_up is the median with deaths and losses swapped.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
+        median_high, median_follow_up, max_time.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
+        >>> survsql.survival_summary(rows, "t", "died").select("event_rate", "median").row(0)
+        (0.2, 3.0)
+    """
+
 def reduced_sample(
     data: Data | Location,
     time: Column,
@@ -1065,4 +823,246 @@ def survival_band(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})
         >>> survsql.survival_band(rows, "t", "died")["time"].to_list()
         [2.0, 3.0, 4.0]
+    """
+
+def restricted_mean(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    small_sample: bool = False,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+
+    tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
+    is restricted. Kaplan and Meier (1958), section 2.3.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        tau: Count lifetime only up to this time.
+        tail: The curve between a final loss and a later tau.
+        small_sample: Multiply the variance by D / (D - 1), for D deaths.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
+        >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
+        [2.875]
+    """
+
+def life_expectancy(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """The mean time left, up to tau, for those who have survived beyond each time.
+
+    By default it is given at 0 and at each distinct time below tau. Without censoring this
+    is the estimator of Yang (1978).
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        tau: Count lifetime only up to this time.
+        tail: The curve between a final loss and a later tau.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
+        std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
+        >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
+        [5.0]
+    """
+
+def life_expectancy_covariance(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time],
+    tau: Time | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """The covariance of the estimated life expectancy between each pair of times.
+
+    Without censoring this is equation 3.2 of Yang (1978).
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        tau: Count lifetime only up to this time.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then time, other_time, covariance.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
+        >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
+        1.667
+    """
+
+def life_expectancy_band(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """A band that covers the whole life expectancy curve at once.
+
+    Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
+    Brownian motion. Under censoring it covers the expectancy up to the largest time.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then time, life_expectancy, band_low, band_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 3]})
+        >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
+        [3.585]
+    """
+
+def life_table(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """Survival, hazard and life expectancy by interval, from rows or from counts.
+
+    survival is at the interval's end; median_residual and life_expectancy are at its start.
+    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        breaks: The edges of the intervals, in increasing order.
+        width: Intervals of this width from 0, instead of breaks.
+        method: The form of the estimator.
+        closed: The side of an interval that includes its edge.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: The number of subjects that the row stands for.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
+        event_prob, event_prob_std_error, survival_start, survival, variance, std_error,
+        conf_low, conf_high, density, density_std_error, hazard, hazard_std_error,
+        median_residual, life_expectancy, grouping_ratio.
+
+    Examples:
+        >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
+        >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
+        [0.75, 0.75]
     """

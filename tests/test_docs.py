@@ -15,7 +15,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import survsql
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,7 +65,7 @@ def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
             for line in re.findall(r"^(?!make |pip ).+", code, re.MULTILINE):
                 subprocess.run(line, shell=True, check=True, capture_output=True)
     for declared in survsql.estimate.declaration.ESTIMATORS.values():
-        function = survsql.surface.python.python_function(declared)
+        function = survsql.api.estimating.python_function(declared)
         assert function(ROWS, **COLUMNS).item() == ROWS["churned"].sum()
 
 

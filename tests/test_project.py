@@ -10,25 +10,15 @@ import pytest
 
 import survsql
 from scripts.generate import generated
+from survsql.calls.results import arrow_schema
 from survsql.cli.commands import survsql as command
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from survsql.report.config import KEYS
-from survsql.surface.results import arrow_schema
 from tests.support import ROOT, needs
 
-LAYERS = [
-    "errors",
-    "doubts",
-    "units",
-    "version",
-    "count",
-    "figures",
-    "output",
-    "estimate",
-    "prepare",
-    "sources",
-]
-LAYERS += ["surface", "functions", "expr", "charts", "report", "cli"]
+LAYERS = ["errors", "doubts", "units", "version", "arrays", "figures", "output", "plan", "count"]
+LAYERS += ["sources", "prepare", "estimate", "estimators", "calls", "engines", "api"]
+LAYERS += ["functions", "expr", "charts", "report", "cli"]
 
 
 def interface(con):

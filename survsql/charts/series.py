@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from survsql.api.estimating import is_a
 from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
 from survsql.charts.coverage import coverage
 from survsql.charts.late_entry import CURVE
+from survsql.engines.polars.frames import pandas_to_polars
 from survsql.errors import SurvsqlError, listing
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from survsql.figures import stratum_name
-from survsql.surface.frames import pandas_to_polars
-from survsql.surface.python import is_a
 
 
 class Style(NamedTuple):

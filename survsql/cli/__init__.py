@@ -1,7 +1,7 @@
 """The `survsql` command."""
 
 from survsql.cli.commands import survsql
-from survsql.cli.manners import run
+from survsql.cli.shell import run
 
 
 def main() -> None:

@@ -8,24 +8,24 @@ from typing import Any, get_args
 import click
 
 from survsql import charts
+from survsql.api.preparing import durations_step
+from survsql.calls.arguments import arguments
 from survsql.cli.flags import DATE_FLAGS, QUIET, SOURCE_FLAGS, flag_for, given_only
-from survsql.cli.manners import EXIT_CODES_HELP, progress
 from survsql.cli.printing import print_result
-from survsql.count.plan import Plan
+from survsql.cli.shell import EXIT_CODES_HELP, progress
 from survsql.doubts import as_one_warning, warn
+from survsql.engines.database import Stored, call_after, opened
+from survsql.engines.warehouse import COVERED, NOT_IN_SQL, SqlDialect, to_sql
 from survsql.errors import choose
-from survsql.estimate import ESTIMATORS
 from survsql.estimate.declaration import Estimator
+from survsql.estimators import ESTIMATORS
 from survsql.figures import values_with_rows
 from survsql.output import FORMATS, save_table
+from survsql.plan.plan import Plan
 from survsql.prepare.dates import with_today
 from survsql.prepare.durations import Durations
 from survsql.report import run_report
 from survsql.sources import POSTGRES_URL, File, Postgres, Source
-from survsql.surface.arguments import arguments
-from survsql.surface.preparing import durations_step
-from survsql.surface.stored import Stored, call_after, opened
-from survsql.surface.warehouse import COVERED, NOT_IN_SQL, SqlDialect, to_sql
 from survsql.version import __version__
 
 _EXAMPLE_VALUES = {"arm": "variant", "observable": "limit", "at": "30,90", "breaks": "0,30,90"}

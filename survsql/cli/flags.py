@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from survsql.surface.arguments import Argument
+from survsql.calls.arguments import Argument
 
 
 def flag_for(argument: Argument) -> click.Option:

@@ -1,1 +1,1 @@
-"""Count: check rows and reduce them to tallies, then to risk sets."""
+"""From rows or counts to tallies, and from tallies to risk sets."""

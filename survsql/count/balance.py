@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survsql.count.arrays import RESIDUE, Floats, Ints
-from survsql.count.segments import Segments
+from survsql.arrays.basics import RESIDUE, Floats, Ints
+from survsql.arrays.segments import Segments
 
 
 class Flow(NamedTuple):

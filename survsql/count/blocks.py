@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from survsql.count import parallel
-from survsql.count.arrays import Ints
-from survsql.count.segments import Segments
+from survsql.arrays import parallel
+from survsql.arrays.basics import Ints
+from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 
 BLOCK_ROWS = 1 << 18

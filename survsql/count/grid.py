@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from survsql.count import parallel
-from survsql.count.arrays import Ints
+from survsql.arrays import parallel
+from survsql.arrays.basics import Ints
 from survsql.count.tallies import Tallies
 
 _MIN_ROWS = 10_000  # fewer are sorted as quickly

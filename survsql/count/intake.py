@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survsql.count import labels, polars_count, rules
-from survsql.count.arrays import Flags, Floats, Ints, Numbers
-from survsql.count.arrow import unpacked
-from survsql.count.codes import encode, label_texts
-from survsql.count.plan import (
+from survsql.arrays.arrow import unpacked
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers
+from survsql.arrays.codes import encode, label_texts
+from survsql.count import labels
+from survsql.count.tallies import Tallies, narrowed
+from survsql.errors import SurvsqlError
+from survsql.plan import polars_count, rules
+from survsql.plan.plan import (
     ARM,
     CAUSE,
     ENTRY,
@@ -26,8 +29,6 @@ from survsql.count.plan import (
     WEIGHT,
     Plan,
 )
-from survsql.count.tallies import Tallies, narrowed
-from survsql.errors import SurvsqlError
 
 _MANY_ROWS = 100_000  # fewer are quicker to check one by one
 

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import polars as pl
 
-from survsql.count import polars_count
-from survsql.count.arrays import Flags
-from survsql.count.codes import find_label, folded, label_texts
-from survsql.count.plan import Plan
+from survsql.arrays.basics import Flags
+from survsql.arrays.codes import find_label, folded, label_texts
 from survsql.count.tallies import Tallies
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError, listing
+from survsql.plan import polars_count
+from survsql.plan.plan import Plan
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
 _NO_CAUSE = {*_NO_VALUE, "none", "-", ".", "?"}

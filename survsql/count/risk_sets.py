@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from survsql.count import parallel
-from survsql.count.arrays import Flags, Floats, Ints, Numbers
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers
+from survsql.arrays.segments import Segments, Side
 from survsql.count.balance import Balance, Flow
-from survsql.count.segments import Segments, Side
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Counts, count
-from survsql.count.tolerance import earliest, latest
 from survsql.doubts import warn
+from survsql.plan.tolerance import earliest, latest
 
 DIED_OUT = (
     "Everyone at risk had the event before others entered, so survival stays at 0 and says "

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from survsql.count import parallel
-from survsql.count.arrays import Flags, Floats, Ints, Numbers, dense_codes
-from survsql.count.segments import Segments
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, dense_codes
+from survsql.arrays.segments import Segments
 
 _ARRAYS = ("stratum", "time", "event", "weight", "moment", "entry", "label", "layer")
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survsql.count import parallel
-from survsql.count.arrays import Flags, Floats, Ints, Numbers, totals
-from survsql.count.keys import KEY_LIMIT, TimeCode, sort_keys, sort_order
-from survsql.count.segments import Segments
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, totals
+from survsql.arrays.keys import KEY_LIMIT, TimeCode, sort_keys, sort_order
+from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
-from survsql.count.tolerance import are_one_time
+from survsql.plan.tolerance import are_one_time
 
 _CELLS_PER_TALLY = 2  # a sparser grid is slower than sorting
 

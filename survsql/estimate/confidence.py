@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from survsql.count import parallel
-from survsql.count.arrays import Floats
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats
 from survsql.estimate.declaration import EST
 
 

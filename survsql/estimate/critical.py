@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from survsql.count.arrays import Floats
+from survsql.arrays.basics import Floats
 from survsql.estimate.confidence import normal_critical
 
 _DIRECTIONS = 1 << 14

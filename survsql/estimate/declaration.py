@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
-from survsql.count.arrays import Ints
-from survsql.count.segments import Segments
+from survsql.arrays.basics import Ints
+from survsql.arrays.segments import Segments
 from survsql.errors import SurvsqlError, choose
 from survsql.estimate.options import OPTIONS
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from survsql.count.arrays import Numbers
-from survsql.count.segments import Segments
+from survsql.arrays.basics import Numbers
+from survsql.arrays.segments import Segments
 from survsql.estimate.declaration import Labels, Table
 
 

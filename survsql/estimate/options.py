@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
 
-from survsql.count.bins import MAX_INTERVALS
 from survsql.errors import SurvsqlError
+from survsql.plan.bins import MAX_INTERVALS
 from survsql.units import SECONDS
 
 # A real number, or a duration that is read in `unit`. Estimators receive plain floats.

@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from survsql.count.arrays import Flags, Floats, Ints, totals
+from survsql.arrays.basics import Flags, Floats, Ints, totals
+from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
-from survsql.count.segments import Segments
-from survsql.count.tolerance import latest
 from survsql.errors import SurvsqlError
 from survsql.estimate.declaration import Options, Table
+from survsql.plan.tolerance import latest
 
 MAX_MATRIX_TIMES = 1_000
 

@@ -4,15 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survsql.count import grid, parallel
-from survsql.count.arrays import Ints
-from survsql.count.bins import MAX_INTERVALS
+from survsql.arrays import parallel
+from survsql.arrays.basics import Ints
+from survsql.arrays.segments import Segments
+from survsql.count import grid
 from survsql.count.blocks import Blocks
-from survsql.count.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
 from survsql.estimate.declaration import Estimator, Options, Table
 from survsql.estimate.joining import joined
+from survsql.plan.bins import MAX_INTERVALS
 
 MAX_REQUESTED_ROWS = 100_000_000
 

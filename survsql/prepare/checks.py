@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from survsql.count.dialects import DUCKDB
-from survsql.count.rules import FIX, an_example, invalid_rows
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError, rows_phrase
+from survsql.plan.dialects import DUCKDB
+from survsql.plan.rules import FIX, an_example, invalid_rows
 from survsql.prepare.dates import iso
 
 _INSTANTS = ("start", "end", "timestamp")

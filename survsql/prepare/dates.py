@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survsql.count import rules
-from survsql.count.dialects import SqlTable
-from survsql.count.polars_count import column_named, kind_of
 from survsql.errors import SurvsqlError
+from survsql.plan import rules
+from survsql.plan.dialects import SqlTable
+from survsql.plan.polars_count import column_named, kind_of
 from survsql.units import SECONDS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

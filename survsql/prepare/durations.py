@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from survsql.count.dialects import SqlTable
-from survsql.count.polars_count import divide_exactly
-from survsql.count.rules import Kind
 from survsql.errors import SurvsqlError, suggestion
+from survsql.plan.dialects import SqlTable
+from survsql.plan.polars_count import divide_exactly
+from survsql.plan.rules import Kind
 from survsql.prepare import dates, survey
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import is_placeholder, start_long_ago

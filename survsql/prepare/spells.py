@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from survsql.count.codes import text_of
-from survsql.count.dialects import DUCKDB, SqlTable
-from survsql.count.polars_count import column_named, is_like
-from survsql.count.rules import Kind
+from survsql.arrays.codes import text_of
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError
+from survsql.plan.dialects import DUCKDB, SqlTable
+from survsql.plan.polars_count import column_named, is_like
+from survsql.plan.rules import Kind
 from survsql.prepare import dates, survey
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import Formulas, refuse_taken_names

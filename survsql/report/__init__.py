@@ -5,8 +5,8 @@ from datetime import date
 from pathlib import Path
 
 from survsql.doubts import collected, warn
+from survsql.engines.polars.forks import refuse_if_stuck
 from survsql.errors import import_extra
-from survsql.surface.forks import refuse_if_stuck
 
 
 def run_report(

@@ -10,12 +10,12 @@ from typing import Any
 import polars as pl
 
 from survsql.doubts import warn
+from survsql.engines.database import opened
 from survsql.output import save, save_table
 from survsql.report import cautions, page
 from survsql.report.config import Config
 from survsql.report.publish import LATEST, new_run
 from survsql.sources import Postgres, Source
-from survsql.surface.stored import opened
 from survsql.version import __version__
 
 MANIFEST_VERSION = 1

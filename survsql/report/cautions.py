@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from survsql.engines.database import Census
 from survsql.figures import figure, stratum_name
 from survsql.report.config import Analysis
-from survsql.surface.stored import Census
 
 FEW_AT_RISK = 10
 

@@ -8,16 +8,16 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from survsql.api.preparing import durations_step, spells_step
+from survsql.calls.arguments import arguments
+from survsql.calls.call import Call
+from survsql.engines.database import call_after
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from survsql.prepare.dates import iso, with_today
 from survsql.prepare.durations import Durations
 from survsql.prepare.spells import Spells
 from survsql.sources import File, Postgres, Source
-from survsql.surface.arguments import arguments
-from survsql.surface.call import Call
-from survsql.surface.preparing import durations_step, spells_step
-from survsql.surface.stored import call_after
 
 VERSION = 1
 

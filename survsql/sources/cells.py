@@ -8,9 +8,9 @@ from collections.abc import Mapping
 
 import duckdb
 
-from survsql.count.dialects import DUCKDB
 from survsql.count.labels import INVISIBLE, ODD_SPACES
 from survsql.errors import SurvsqlError
+from survsql.plan.dialects import DUCKDB
 from survsql.sources import File, date_cells
 
 _MISSING = (

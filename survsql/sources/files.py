@@ -12,8 +12,8 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from survsql.count.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column, suggestion
+from survsql.plan.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 from survsql.sources import File, cells, parquet, text_files
 
 _SIGNATURES = {

@@ -7,8 +7,8 @@ import duckdb
 import pyarrow as pa
 from pyarrow.parquet import read_schema
 
-from survsql.count.dialects import DUCKDB
 from survsql.errors import SurvsqlError
+from survsql.plan.dialects import DUCKDB
 from survsql.sources.text_files import literal_path
 
 _MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}

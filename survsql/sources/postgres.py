@@ -10,9 +10,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survsql.count.dialects import POSTGRES, OpenTable
-from survsql.count.rules import Kind
 from survsql.errors import SourceError, SurvsqlError, import_extra, missing_column
+from survsql.plan.dialects import POSTGRES, OpenTable
+from survsql.plan.rules import Kind
 from survsql.sources import POSTGRES_URL, Postgres
 
 psycopg = import_extra("psycopg", "postgres")

@@ -19,9 +19,9 @@ from typing import IO, Any
 
 import duckdb
 
-from survsql.count.dialects import DUCKDB
 from survsql.doubts import warn
 from survsql.errors import SourceError, SurvsqlError
+from survsql.plan.dialects import DUCKDB
 from survsql.sources import File, header, totals, workbook
 
 TABLE = "__cells"

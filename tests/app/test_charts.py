@@ -9,7 +9,7 @@ import pytest
 import survsql
 from survsql import charts
 from survsql.charts import series
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from tests.support import TEN, awkward, generated, needs, usual_arguments
 
 needs("altair")

@@ -12,7 +12,7 @@ import pytest
 
 import survsql
 from survsql.errors import SourceError
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from tests.support import (
     ROOT,
     TEN,

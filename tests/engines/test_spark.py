@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.estimate import ESTIMATORS
-from survsql.surface.call import Call
+from survsql.calls.call import Call
+from survsql.estimators import ESTIMATORS
 from tests.engines.servers import require_spark
 from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
 
@@ -52,8 +52,8 @@ def test_a_collation_does_not_move_subjects_between_strata(spark):
 
 def test_a_stratum_is_never_split_between_batches(monkeypatch):
     require_spark()
-    from survsql.count import polars_count
-    from survsql.surface import spark
+    from survsql.engines import spark
+    from survsql.plan import polars_count
 
     rows = generated(2_000, strata=9).with_columns(pl.col("g").replace(8, None))
     call = Call.of(ESTIMATORS["kaplan_meier"], {"time": "t", "event": "e", "by": "g"})

@@ -9,8 +9,8 @@ import pytest
 import sqlglot
 
 import survsql
-from survsql.estimate import ESTIMATORS
-from survsql.surface.warehouse import COVERED, SqlDialect
+from survsql.engines.warehouse import COVERED, SqlDialect
+from survsql.estimators import ESTIMATORS
 from tests.engines.servers import DuckDB
 from tests.support import (
     CONTRARY_SETTINGS,

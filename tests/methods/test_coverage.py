@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 
 SAMPLES = 3_000
 TIME, AT = pl.col("time"), [0.3, 1.0]

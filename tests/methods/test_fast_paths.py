@@ -11,12 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import survsql
-from survsql.count import blocks, codes, grid, guesses, intake, parallel
-from survsql.count.keys import sort_order
-from survsql.count.segments import Segments
-from survsql.estimate import ESTIMATORS
+from survsql.arrays import codes, hash_lookup, parallel
+from survsql.arrays.keys import sort_order
+from survsql.arrays.segments import Segments
+from survsql.count import blocks, grid, intake
 from survsql.estimate.declaration import Labels, Table
 from survsql.estimate.joining import joined
+from survsql.estimators import ESTIMATORS
 from tests.support import (
     assert_same_table,
     generated,
@@ -148,7 +149,7 @@ def test_strata_guessed_from_a_sample_are_those_of_a_join(monkeypatch, values, s
     column = values.sample(3_000, with_replacement=True, seed=0)[1:]  # a slice has an offset
     plain = codes.encode([column], len(column))
     monkeypatch.setattr(codes, "_MANY_ROWS", 10)
-    monkeypatch.setattr(guesses, "_SLOT_BITS", slot_bits)
+    monkeypatch.setattr(hash_lookup, "_SLOT_BITS", slot_bits)
     guessed = codes.encode([column], len(column))
     assert np.array_equal(guessed.of_row, plain.of_row)
     assert guessed.decode(guessed.of_row)[0].equals(column)

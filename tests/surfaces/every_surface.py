@@ -7,11 +7,11 @@ import polars as pl
 from click.testing import CliRunner
 
 import survsql
+from survsql.calls.arguments import arguments
+from survsql.calls.call import as_tuple
 from survsql.cli.commands import survsql as command
-from survsql.count.dialects import DUCKDB
-from survsql.estimate import ESTIMATORS
-from survsql.surface.arguments import arguments
-from survsql.surface.call import as_tuple
+from survsql.estimators import ESTIMATORS
+from survsql.plan.dialects import DUCKDB
 from tests.support import needs
 
 

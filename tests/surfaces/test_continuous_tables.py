@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
 from tests.surfaces.every_surface import eager, table_macro
 

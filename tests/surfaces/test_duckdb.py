@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from tests.support import (
     CONTRARY_SETTINGS,
     assert_close,

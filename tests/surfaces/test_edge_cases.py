@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.surface.warehouse import COVERED
+from survsql.engines.warehouse import COVERED
 from tests.engines.servers import DuckDB
 from tests.support import assert_close, ignoring_doubts
 from tests.surfaces.every_surface import SURFACES

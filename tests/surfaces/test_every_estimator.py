@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.estimate import ESTIMATORS
+from survsql.estimators import ESTIMATORS
 from tests.support import (
     assert_same_table,
     awkward,

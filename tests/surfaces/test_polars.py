@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.count import polars_scan
-from survsql.estimate import ESTIMATORS
+from survsql.engines.polars import scans
+from survsql.estimators import ESTIMATORS
 from tests.support import (
     ROOT,
     assert_close,
@@ -35,7 +35,7 @@ def test_a_lazy_frame_is_not_read_until_collected(tmp_path):
 
 
 def test_only_counts_of_a_scan_reach_python(monkeypatch):
-    from survsql.surface import frames
+    from survsql.engines.polars import frames
 
     sizes, estimate = [], frames.from_inputs
     monkeypatch.setattr(
@@ -50,7 +50,7 @@ def test_only_counts_of_a_scan_reach_python(monkeypatch):
 @pytest.fixture
 def long_scan(monkeypatch, tmp_path):
     """Scans that count as long, so that they are grouped a batch at a time."""
-    monkeypatch.setattr(polars_scan, "BATCH_ROWS", 60)
+    monkeypatch.setattr(scans, "BATCH_ROWS", 60)
 
     def scan(rows):
         rows.write_parquet(file := tmp_path / "rows.parquet")
@@ -66,7 +66,7 @@ def test_a_long_scan_gives_the_same_in_batches(long_scan, name, many_groups):
     rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(3_000) % 9]
     given = usual_arguments(ESTIMATORS[name], weight=many_groups, entry=True) | {"by": "g"}
     lazy = getattr(survsql, name)(long_scan(rows), **given)
-    assert ("Parquet SCAN" not in lazy.explain()) == polars_scan.QUERIES_CAN_NEST
+    assert ("Parquet SCAN" not in lazy.explain()) == scans.QUERIES_CAN_NEST
     assert_same_table(lazy.collect(), getattr(survsql, name)(rows, **given))
 
 
@@ -96,7 +96,7 @@ def test_long_scans_do_not_wait_for_each_other_on_one_thread(tmp_path, engine):
     ROWS.write_parquet(file := tmp_path / "rows.parquet")
     program = f"""if True:
         import polars as pl, survsql
-        survsql.count.polars_scan.BATCH_ROWS = 60
+        survsql.engines.polars.scans.BATCH_ROWS = 60
         rows = pl.scan_parquet({str(file)!r}).with_columns(pl.col("t").rank().over("g"))
         tables = [survsql.life_table(rows, "t", width=width) for width in (9, 20, 50)]
         print([table["n_risk"][0] for table in pl.collect_all(tables, engine={engine!r})])"""

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.count.dialects import DUCKDB
+from survsql.plan.dialects import DUCKDB
 from tests.support import CONTRARY_SETTINGS, assert_same_table, ignoring_doubts, needs
 
 

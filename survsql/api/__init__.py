@@ -1,0 +1,1 @@
+"""The public Python functions: bind arguments, and pick the engine."""

@@ -1,0 +1,1 @@
+"""NumPy and Arrow tools that know nothing of survival."""

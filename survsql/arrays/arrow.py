@@ -1,0 +1,83 @@
+"""Between Arrow, polars and NumPy, where their own conversions fail or are slow."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from survsql.arrays.basics import Flags
+from survsql.units import SECONDS
+
+_INTERVAL_FIELDS = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
+
+
+def to_polars(columns: Mapping[str, pa.Array | pa.ChunkedArray], enums: bool) -> pl.DataFrame:
+    """With `enums`, dictionary columns sort as their dictionaries do, like SQL's ENUM."""
+    return pl.DataFrame([_to_series(column, enums).alias(name) for name, column in columns.items()])
+
+
+def single_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def unpacked(flags: pl.Series) -> Flags:
+    """Booleans with no nulls. NumPy unpacks their bits ten times faster than polars does."""
+    packed = flags.to_arrow()
+    bits = np.frombuffer(packed.buffers()[1] or b"", np.uint8)
+    return np.unpackbits(bits, bitorder="little")[packed.offset :][: len(flags)].view(np.bool_)
+
+
+def extremes_of(frame: pl.DataFrame, names: Sequence[str]) -> list[pl.Series]:
+    """Each column's least and greatest value, or NaN if it has one. polars seeks all at once."""
+    found = frame.select(
+        extreme.alias(f"{end} {name}")
+        for name in names
+        for end, extreme in (("min", pl.col(name).nan_min()), ("max", pl.col(name).nan_max()))
+    )
+    return [found[f"min {name}"].append(found[f"max {name}"]).alias(name) for name in names]
+
+
+def _to_series(column: pa.Array | pa.ChunkedArray, enums: bool) -> pl.Series:
+    kind = column.type
+    if isinstance(kind, pa.BaseExtensionType):
+        stored = _to_series(single_chunk(column).storage, enums)
+        return _decoded(stored, getattr(kind, "type_name", kind.extension_name))
+    if kind == pa.month_day_nano_interval():
+        return pl.Series(_as_duration(single_chunk(column)))
+    if pa.types.is_struct(kind) and "" in kind.names:  # a tuple in SQL
+        fields = [_to_series(field, enums) for field in single_chunk(column).flatten()]
+        return pl.DataFrame({f"v{at}": field for at, field in enumerate(fields, 1)}).to_struct()
+    if pa.types.is_dictionary(kind):
+        coded = single_chunk(column)
+        values = pl.Series(coded.dictionary)
+        if (enums or kind.ordered) and values.dtype == pl.String and not values.has_nulls():
+            values = values.cast(pl.Enum(values))
+        return values.gather(pl.Series(coded.indices).cast(pl.Int64))
+    return pl.Series(column)
+
+
+def _decoded(stored: pl.Series, extension: str) -> pl.Series:
+    if extension == "arrow.bool8":
+        return stored != 0
+    if extension == "arrow.uuid":
+        return stored.bin.encode("hex").str.replace("(.{8})(.{4})(.{4})(.{4})", "$1-$2-$3-$4-")
+    return stored.bin.reinterpret(dtype=pl.Int128) if extension == "hugeint" else stored
+
+
+def _as_duration(intervals: pa.Array) -> pa.Array:
+    if len(intervals) == 0:
+        return pa.array([], pa.duration("us"))
+    parts = np.frombuffer(
+        intervals.buffers()[1], _INTERVAL_FIELDS, intervals.offset + len(intervals)
+    )
+    parts = parts[intervals.offset :]
+    seconds = parts["months"] * np.int64(SECONDS["month"]) + parts["days"] * np.int64(
+        SECONDS["day"]
+    )
+    nulls = intervals.is_null().to_numpy(zero_copy_only=False)
+    return pa.array(
+        seconds * 1_000_000 + parts["nanoseconds"] // 1000, pa.duration("us"), mask=nulls
+    )

@@ -1,0 +1,89 @@
+"""Sort by several columns at once, by packing them into one integer.
+
+NumPy sorts one key many times faster than several. A non-negative float sorts as its bits do.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats, Ints, Numbers
+
+KEY_LIMIT = 2**63 - 2**53  # see `sort_keys`
+_KEY_BITS = KEY_LIMIT.bit_length() - 1
+
+
+class TimeCode:
+    """Times as integers in the same order, in as few bits as their range allows."""
+
+    def __init__(self, time: Numbers) -> None:
+        self.whole = time.dtype.kind == "i"
+        self._offset, self._has_zero = 0, False
+        if self.whole:
+            self.bits = parallel.extreme(np.maximum, time).bit_length()
+            return
+        patterns = time.view(np.int64)
+        least, most = (parallel.extreme(end, patterns) for end in (np.minimum, np.maximum))
+        if least <= 0:
+            # Zero, of either sign, is far from all others: it takes the code below the least.
+            self._has_zero = True
+            least = int(patterns.min(where=patterns > 0, initial=max(most, 1))) - 1
+        self._offset, self.bits = least, max(most - least, 0).bit_length()
+
+    def encode(self, time: Numbers, key_type: Any) -> Ints:
+        if self.whole:
+            return time.astype(key_type)
+        codes = time.view(np.int64)
+        codes = (np.maximum(codes, self._offset) if self._has_zero else codes) - self._offset
+        return codes.astype(key_type, copy=False)
+
+    def decode(self, codes: Ints) -> Floats:
+        if self.whole:
+            return codes.astype(np.float64)
+        time = np.add(codes, self._offset, dtype=np.int64).view(np.float64)
+        if self._has_zero:
+            time[codes == 0] = 0
+        return time
+
+
+def sort_order(stratum: Ints, n_strata: int, time: Numbers, known: TimeCode | None = None) -> Ints:
+    """As `np.lexsort((time, stratum))`: sort stratum, leading time bits and row as one key."""
+    row_bits = (len(time) - 1).bit_length()
+    time_bits = _KEY_BITS - row_bits - (n_strata - 1).bit_length()
+    code = known or TimeCode(time)
+    lost_bits = max(code.bits - time_bits, 0)
+
+    def pack(stratum: Ints, time: Numbers, row: Ints) -> list[Ints]:
+        keys = code.encode(time, np.int64)
+        keys >>= lost_bits
+        if n_strata > 1:
+            keys |= np.left_shift(stratum, time_bits, dtype=np.int64)
+        keys <<= row_bits
+        keys |= row
+        return [keys]
+
+    (keys,) = parallel.elementwise(pack, stratum, time, np.arange(len(time)))
+    if np.any(keys[1:] < keys[:-1]):
+        sort_keys(keys)
+    order = keys & ((1 << row_bits) - 1)
+    if lost_bits:
+        # Neighbours that agree in the bits that were kept still need their exact order.
+        keys >>= row_bits
+        alike = keys[1:] == keys[:-1]
+        unsure = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
+        rows = order[unsure]
+        exact = time[rows]
+        if np.any((exact[1:] < exact[:-1]) & alike[unsure[:-1]]):
+            order[unsure] = rows[np.lexsort((exact, stratum[rows]))]
+    return order
+
+
+def sort_keys(keys: Ints) -> None:
+    if keys.dtype != np.int64:
+        parallel.sort(keys)
+        return
+    # Without AVX-512, NumPy sorts floats faster. The offset makes every key a normal float.
+    keys += 1 << 52
+    parallel.sort(keys.view(np.float64))
+    keys -= 1 << 52

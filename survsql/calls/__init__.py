@@ -1,0 +1,1 @@
+"""One checked call: its arguments, and its result's shape."""

@@ -1,0 +1,171 @@
+"""One checked call of an estimator: what to count, and the options to estimate with."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from survsql.arrays.basics import Ints
+from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT
+from survsql.count import labels
+from survsql.count.intake import take_in
+from survsql.count.tallies import Tallies
+from survsql.doubts import as_one_warning, warn
+from survsql.errors import SurvsqlError, choose, listing
+from survsql.estimate import run
+from survsql.estimate.declaration import Estimator
+from survsql.estimate.options import parse_tolerance
+from survsql.plan import names
+from survsql.plan.bins import Bins
+from survsql.plan.plan import Plan
+from survsql.plan.tolerance import distinct
+
+ROLES = ("time", "event", "entry", "weight", "observable", "arm")
+# A batch holds only some strata, so what its few rows lack says little of the whole table.
+_TELLING_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Call:
+    estimator: Estimator
+    plan: Plan
+    options: Mapping[str, Any]
+    strata: tuple[str, ...]  # the names of the result's first columns
+
+    @classmethod
+    def of(cls, estimator: Estimator, given: Mapping[str, Any]) -> "Call":
+        """`given` holds public arguments by name. Those that are absent take their defaults."""
+        columns = {
+            role: _column(role, given[role]) for role in ROLES if given.get(role) is not None
+        }
+        if "time" not in columns:
+            raise SurvsqlError("time is needed: the column of times to the event or loss.")
+        unit, on_invalid = (
+            choose(shared.name, given.get(shared.name, shared.default), shared.choices)
+            for shared in (UNIT, ON_INVALID)
+        )
+        options = estimator.parse(given, columns, unit)
+        tolerance = parse_tolerance(given.get("tolerance", TOLERANCE.default))
+        if options.get("at"):
+            options["at"] = distinct(options["at"], tolerance)
+        if estimator.has_causes:
+            if "event" not in columns:
+                raise SurvsqlError(
+                    f"{estimator.name} needs event: the column that holds the cause."
+                )
+            columns["cause"] = columns.pop("event")
+        event_values = given.get("event_value")
+        if event_values is not None and ("event" not in columns or not as_tuple(event_values)):
+            raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
+        by, stratify = (
+            tuple(_column(role, source) for source in as_tuple(given.get(role)))
+            for role in ("by", "stratify")
+        )
+        breaks, width = options.get("breaks"), options.get("width")
+        plan = Plan(
+            columns,
+            by,
+            stratify,
+            event_values=None if event_values is None else as_tuple(event_values),
+            censored=options.get("censored"),
+            unit=unit,
+            drop_invalid=on_invalid == "drop",
+            bins=Bins(breaks, width, options.get("closed", "left")) if breaks or width else None,
+            paired=estimator.has_causes or options.get("variance_method") == "robust",
+            counts_rows=options.get("ties") == "fleming-harrington" and "weight" in columns,
+            tolerance=tolerance,
+        )
+        _doubt_event_name(plan)
+        return cls(estimator, plan, options, _strata_names(by, estimator))
+
+    def estimate(
+        self,
+        frame: pl.DataFrame,
+        stratum: Ints,
+        n_strata: int,
+        every_stratum: bool,
+        in_one_piece: bool = False,
+    ) -> run.Result:
+        """From rows or counts under working names. A batch may not hold `every_stratum`."""
+        with as_one_warning():
+            rows = take_in(frame, stratum, n_strata, self.plan, in_order=every_stratum)
+            if every_stratum:
+                run.check_arms(self.estimator, self.options, rows)
+            self.doubt_values(rows, every_stratum)
+            return run.run(self.estimator, self.options, rows, in_one_piece)
+
+    def with_plan(self, plan: Plan) -> "Call":
+        return replace(self, plan=plan)
+
+    def doubt_values(self, rows: Tallies, every_stratum: bool) -> None:
+        """Warn of values that were asked for and no row has, and of labels that look mistaken."""
+        plan = self.plan
+        if len(rows) == 0:
+            return
+        if rows.label is not None:
+            labels.doubt_labels(rows, plan)
+        if not every_stratum and max(len(rows), rows.weights.sum()) < _TELLING_ROWS:
+            return
+        if plan.event_values and not rows.event.any():  # a young cohort may truly have none yet
+            warn(
+                f"No row has the event_value {listing(plan.event_values)} in "
+                f"{plan.describe('event')}, so all count as censored. Check the value."
+            )
+        if plan.censored is not None and rows.event.all():
+            warn(
+                f"No row has censored={plan.censored!r} in {plan.describe('cause')}, so all count "
+                "as events. Name the value that marks a loss, or if none does, pass censored=None."
+            )
+
+    def doubt_missing_event(self, columns: Iterable[object]) -> None:
+        """`columns` are all those of the table."""
+        if "event" in self.plan.columns or self.estimator.has_causes:
+            return
+        read = {source for _, _, source in self.plan.inputs() if isinstance(source, str)}
+        if name := names.likely_event(column for column in columns if column not in read):
+            warn(
+                f"No event was given, so every row counts as an event, but there is a column "
+                f"{name!r}. If it tells events from losses, pass event={name!r}."
+            )
+
+
+def _doubt_event_name(plan: Plan) -> None:
+    for role, unnamed, way_out in (
+        ("event", plan.event_values is None, "event_value=0; if it marks an event, event_value=1"),
+        ("cause", plan.censored == 0, "censored=1"),
+    ):
+        if unnamed and names.marks_losses(plan.name_of(role)):
+            warn(names.loss_flag_doubt(plan.describe(role), way_out))
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _column(role: str, source: Any) -> Any:
+    if not isinstance(source, str | pl.Expr):
+        raise SurvsqlError(
+            f"{role} must be a column's name or a polars expression, not {type(source).__name__}. "
+            "Put the values in the table, and pass the column's name."
+        )
+    return source
+
+
+def _strata_names(by: tuple[Any, ...], estimator: Estimator) -> tuple[str, ...]:
+    names = []
+    for source in by:
+        if isinstance(source, pl.Expr) and source.meta.has_multiple_outputs():
+            raise SurvsqlError(f"by: {source} may be several columns. List them one by one.")
+        name = source if isinstance(source, str) else source.meta.output_name()
+        if name in estimator.columns:
+            raise SurvsqlError(
+                f"by: the column {name!r} has the name of a column that {estimator.name} returns. "
+                "Rename it first."
+            )
+        if name in names:
+            raise SurvsqlError(f"by names {name!r} twice. List each column once.")
+        names.append(name)
+    return tuple(names)

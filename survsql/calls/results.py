@@ -1,0 +1,76 @@
+"""Results as Arrow or polars, with null for NaN: flat, or with one list per stratum."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from survsql.arrays import parallel
+from survsql.arrays.arrow import single_chunk
+from survsql.arrays.segments import Segments
+from survsql.estimate.declaration import TEXT_COLUMNS, Labels
+from survsql.estimate.run import Result
+
+Column = TypeVar("Column")
+
+
+def arrow_schema(names: Iterable[str]) -> pa.Schema:
+    return pa.schema(
+        (name, pa.string() if name in TEXT_COLUMNS else pa.float64()) for name in names
+    )
+
+
+def polars_schema(names: Iterable[str]) -> pl.Schema:
+    return pl.Schema(
+        {name: pl.String() if name in TEXT_COLUMNS else pl.Float64() for name in names}
+    )
+
+
+def as_arrow(result: Result) -> pa.Table:
+    schema = arrow_schema(result.columns)
+    pieces = _converted(result, _arrow_piece)
+    return pa.table(list(map(pa.chunked_array, pieces, schema.types)), schema=schema)
+
+
+def as_polars(result: Result) -> pl.DataFrame:
+    """Not by way of Arrow, whose buffers need the GIL to be freed: pickling them can hang."""
+    schema = polars_schema(result.columns)
+    return pl.DataFrame(
+        pl.concat(pieces, rechunk=False).alias(name)
+        if pieces
+        else pl.Series(name, [], schema[name])
+        for name, pieces in zip(schema, _converted(result, _polars_piece), strict=True)
+    )
+
+
+def as_lists(result: Result, table: pa.Table) -> pa.ListArray:
+    """Cut the result's table into strata."""
+    offsets = pa.array(Segments.of_lengths(result.lengths).offsets, pa.int32())
+    rows = pa.StructArray.from_arrays(list(map(single_chunk, table.columns)), table.column_names)
+    return pa.ListArray.from_arrays(offsets, rows)
+
+
+def _converted(result: Result, convert: Callable[[Any], Column]) -> list[list[Column]]:
+    return parallel.each(
+        lambda pieces: list(map(convert, pieces)),
+        list(result.columns.values()),
+        worthwhile=parallel.is_long(int(result.lengths.sum())),
+    )
+
+
+def _arrow_piece(piece: Any) -> pa.Array:
+    if isinstance(piece, Labels):
+        codes = pa.array(piece.codes, pa.int64(), mask=piece.codes < 0)
+        return pa.array(piece.names, pa.string()).take(codes)
+    values = np.ascontiguousarray(piece, np.float64)
+    defined = values == values
+    validity = None if defined.all() else pa.py_buffer(np.packbits(defined, bitorder="little"))
+    return pa.Array.from_buffers(pa.float64(), len(values), [validity, pa.py_buffer(values)])
+
+
+def _polars_piece(piece: Any) -> pl.Series:
+    if isinstance(piece, Labels):
+        return pl.Series(_arrow_piece(piece))
+    return pl.Series(np.ascontiguousarray(piece, np.float64), nan_to_null=True)

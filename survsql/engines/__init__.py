@@ -1,0 +1,1 @@
+"""One folder or file for each place that rows can be."""

@@ -1,0 +1,1 @@
+"""DuckDB relations and macros."""

@@ -1,0 +1,1 @@
+"""polars frames, scans and expressions."""

@@ -1,0 +1,69 @@
+"""Each estimator as a polars expression, and as a method of the `.surv` namespace."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from survsql.arrays.segments import Segments
+from survsql.calls.arguments import arguments, signature
+from survsql.calls.binding import bind, described
+from survsql.calls.call import Call
+from survsql.calls.results import as_lists, as_polars, polars_schema
+from survsql.estimate.declaration import Estimator
+
+
+def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
+    shape = signature([], arguments(estimator, without=("by",)), "pl.Expr")
+
+    def function(*values: Any, **named: Any) -> pl.Expr:
+        return _expression(Call.of(estimator, bind(estimator, shape, values, named)))
+
+    return described(function, estimator, shape, "survsql.expr", expression_doc(estimator))
+
+
+def namespace_method(estimator: Estimator) -> Callable[..., pl.Expr]:
+    shape = signature(["self"], arguments(estimator, without=("time", "by")), "pl.Expr")
+
+    def method(*values: Any, **named: Any) -> pl.Expr:
+        given = bind(estimator, shape, values, named)
+        return _expression(Call.of(estimator, {**given, "time": given["self"].time}))
+
+    return described(method, estimator, shape, "survsql.expr", expression_doc(estimator))
+
+
+def expression_doc(estimator: Estimator) -> str:
+    result = "a struct" if estimator.one_row else "a list of structs"
+    return f"{estimator.summary}\n\nGives {result} per group. See `survsql.{estimator.name}`."
+
+
+def _expression(call: Call) -> pl.Expr:
+    row = pl.Struct(polars_schema(call.estimator.columns))
+    one_row = call.estimator.one_row
+
+    def estimate(groups: pl.Series) -> pl.Series:
+        lengths = groups.list.len().fill_null(0)
+        filled = groups.filter(lengths > 0)
+        flat = filled.list.explode() if len(filled) else pl.Series(dtype=groups.dtype.inner)  # type: ignore[attr-defined]
+        strata = Segments.of_lengths(lengths.to_numpy())
+        result = call.estimate(
+            flat.struct.unnest(), strata.ids, len(groups), every_stratum=False, in_one_piece=True
+        )
+        lists = pl.Series(as_lists(result, as_polars(result).to_arrow()))
+        return lists.list.first() if one_row else lists
+
+    # Once imploded, each element is a whole group. That makes the function elementwise,
+    # which lets polars hand it many groups in one call.
+    inputs = [_as_expression(source).alias(name) for _, name, source in call.plan.inputs()]
+    groups = pl.struct(inputs).implode()
+    estimates = groups.map_batches(estimate, row if one_row else pl.List(row), is_elementwise=True)
+    return estimates.alias(call.estimator.name)
+
+
+def _as_expression(source: str | pl.Expr) -> pl.Expr:
+    if isinstance(source, pl.Expr):
+        return source
+    is_pattern = source == "*" or (source.startswith("^") and source.endswith("$"))
+    escaped = re.sub(r"[\\.+*?()|\[\]{}^$]", r"\\\g<0>", source)
+    return pl.col(f"^{escaped}$" if is_pattern else source)

@@ -1,0 +1,12 @@
+"""The statistics, in folders by question: pure functions from tallies to columns."""
+
+import importlib
+import pkgutil
+
+from survsql.estimate.declaration import ESTIMATORS
+
+# Importing a module declares its estimators.
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)
+
+__all__ = ["ESTIMATORS"]

@@ -1,0 +1,61 @@
+"""Pair each arm of a stratum with its reference arm."""
+
+from typing import Any
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, Ints, pick
+from survsql.arrays.codes import find_label, text_of
+from survsql.arrays.segments import Segments
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError, listing, suggestion
+from survsql.estimate.declaration import Labels, Options
+
+
+def check_reference(arms: list[str], options: Options) -> None:
+    reference = options["reference"]
+    if reference is not None and find_label(arms, reference) is None:
+        raise SurvsqlError(
+            f"reference {reference!r} is not an arm.{suggestion(reference, arms)} "
+            f"The arms are {listing(arms)}."
+        )
+
+
+class Pairs:
+    """One pair for each arm besides the reference.
+
+    A stratum that holds only its reference gets one pair with no arm, so that it shows.
+    """
+
+    def __init__(self, rows: Tallies, reference: Any) -> None:
+        self.arms = rows.split("label")
+        arms, codes = self.arms.groups, self.arms.code
+        self._names = rows.names
+        if reference is None:
+            reference_code = codes[arms.starts]
+        else:
+            found = find_label(rows.names, reference)
+            self._names += (text_of(reference),)
+            reference_code = np.full(arms.count, len(rows.names) if found is None else found)
+        is_reference = codes == arms.spread(reference_code)
+        paired = ~is_reference | arms.spread(arms.lengths == 1)
+        self.groups = arms.keep(paired)
+        self._arm = np.where(is_reference, -1, np.arange(arms.size))[paired]
+        place = arms.first_where(is_reference)
+        self._reference = self.groups.spread(np.where(place < arms.ends, place, -1))
+        self._reference_code = self.groups.spread(reference_code)
+
+    def sides(self, per_arm: Floats) -> tuple[Floats, Floats]:
+        """Values for each pair's arm and for its reference, NaN where that is missing."""
+        padded = np.concatenate([per_arm, np.full_like(per_arm[:1], np.nan)])
+        return padded[self._arm], padded[self._reference]
+
+    def labels(self, repeats: int = 1) -> dict[str, Labels]:
+        arm: Ints = pick(self.arms.code, self._arm, self._arm >= 0, -1)
+        return {
+            "arm": Labels(np.repeat(arm, repeats), self._names),
+            "reference": Labels(np.repeat(self._reference_code, repeats), self._names),
+        }
+
+    def rows(self, per_pair: int) -> Segments:
+        return Segments(self.groups.offsets * per_pair)

@@ -1,0 +1,190 @@
+"""How far each arm lies from a reference: in survival at several times, and in mean."""
+
+from collections.abc import Collection
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from survsql.arrays.basics import Flags, Floats, ratio
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimate import critical
+from survsql.estimate.confidence import normal_critical, normal_errors
+from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.estimate.options import Time, Times
+from survsql.estimate.readout import MAX_MATRIX_TIMES, Readout
+from survsql.estimators.comparisons.arms import Pairs, check_reference
+from survsql.estimators.means.areas import Areas
+from survsql.estimators.tables.intervals import Intervals, need_one_of, refuse_entry
+from survsql.plan.bins import Bins
+
+
+def _check(options: Options, inputs: Collection[str]) -> None:
+    need_one_of(options, "breaks", "at")
+    if options["breaks"] is not None:
+        refuse_entry(inputs, "The actuarial comparison with breaks", "at instead")
+        if np.isinf(options["breaks"][-1]):
+            raise SurvsqlError("breaks must be finite here: arms are compared at each break.")
+    n_times = len(options["at"] or options["breaks"][1:])
+    if options["simultaneous"] == "max-t" and n_times > MAX_MATRIX_TIMES:
+        raise SurvsqlError(
+            f"max-t handles up to {MAX_MATRIX_TIMES:,} times, not {n_times:,}. "
+            "Compare at fewer times, or use bonferroni."
+        )
+
+
+def _check_arms(arms: list[str], options: Options) -> None:
+    check_reference(arms, options)
+    if len(arms) < 2:
+        raise SurvsqlError(
+            f"arm has the single value {arms[0]!r}, so there is nothing to compare. "
+            "Pass the column that holds two or more arms."
+        )
+
+
+class _Curves(NamedTuple):
+    """One row per arm and one column per time."""
+
+    survival: Floats
+    log_variance: Floats  # also the covariance of log S with every later time
+    any_loss: Flags
+
+
+@estimator(
+    *("arm", "reference", "time", "difference", *EST, "critical_value"),
+    inputs=("arm",),
+    check=_check,
+    check_arms=_check_arms,
+)
+def compare_survival(
+    rows: Tallies,
+    *,
+    reference: Any = None,
+    breaks: Times | None = None,
+    at: Times | None = None,
+    simultaneous: Literal["scheffe", "bonferroni", "max-t", "none"] = "scheffe",
+    conf_level: float = 0.95,
+) -> Table:
+    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
+
+    With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
+    Kaplan-Meier. The intervals are joint over times within one pair of arms, not over pairs.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})
+        >>> survsql.compare_survival(rows, "t", arm="plan", at=[2]).row(0)[:4]
+        ('b', 'a', 2.0, 0.5)
+    """
+    pairs = Pairs(rows, reference)
+    if breaks is None:
+        assert at is not None
+        times, curves = at, _product_limit_curves(pairs.arms.rows, at)
+    else:
+        times, curves = breaks[1:], _actuarial_curves(pairs.arms.rows, breaks)
+    survival = pairs.sides(curves.survival)
+    log_variance = pairs.sides(np.where(curves.survival > 0, curves.log_variance, np.nan))
+    difference = survival[0] - survival[1]
+    variance = survival[0] ** 2 * log_variance[0] + survival[1] ** 2 * log_variance[1]
+
+    bound = np.full(len(difference), normal_critical(conf_level))
+    if simultaneous == "bonferroni":
+        bound[:] = critical.bonferroni(conf_level, len(times))
+    elif simultaneous == "scheffe":
+        any_loss = np.add(*pairs.sides(curves.any_loss.astype(np.float64))) > 0
+        df_per_time = np.ones(len(bound)) if breaks is None else np.where(any_loss, 4.0, 2.0)
+        bound = critical.scheffe(conf_level, df_per_time * len(times))
+    elif simultaneous == "max-t":
+        earlier = np.minimum.outer(*[np.arange(len(times))] * 2)
+        for pair in range(len(bound)):
+            covariance = sum(
+                np.outer(curve[pair], curve[pair]) * spread[pair][earlier]
+                for curve, spread in zip(survival, log_variance, strict=True)
+            )
+            bound[pair] = critical.max_t(conf_level, np.asarray(covariance))
+    bound[np.isnan(difference).all(axis=1)] = np.nan
+
+    critical_value = np.repeat(bound, len(times))
+    columns = {
+        **pairs.labels(len(times)),
+        "time": np.tile(np.array(times), len(bound)),
+        "difference": difference.ravel(),
+        **normal_errors(difference.ravel(), variance.ravel(), critical_value),
+        "critical_value": critical_value,
+    }
+    return Table(pairs.rows(len(times)), columns)
+
+
+def _product_limit_curves(arms: Tallies, at: Times) -> _Curves:
+    risk = RiskSets.of(arms)
+    readout = Readout(risk, at)
+    greenwood = readout.read(risk.groups.cumsum(risk.greenwood_terms()), 0.0)
+    return _Curves(
+        readout.read_survival(risk.survival()).reshape(-1, len(at)),
+        greenwood.reshape(-1, len(at)),
+        risk.groups.sum(risk.n_censor) > 0,
+    )
+
+
+def _actuarial_curves(arms: Tallies, breaks: Times) -> _Curves:
+    """Berger and Gold's equations 36 to 44: deaths and losses are multinomial in each interval."""
+    table = Intervals(arms, Bins(tuple(breaks)))
+    n, d, w = (
+        counts.reshape(arms.n_strata, -1)
+        for counts in (table.n_risk, table.n_event, table.n_censor)
+    )
+    died, lost = d / n, w / n
+    alive = (table.n_through.reshape(n.shape) + w / 2) / n
+    survival = np.cumprod(alive / (alive + died), axis=1, dtype=np.float64)
+    survival[np.logical_or.accumulate(survival == 0, axis=1)] = 0
+    per_death = 1 / alive
+    per_loss = per_death * died / (2 - lost)
+    terms = (
+        died * (1 - died) * per_death**2
+        - 2 * died * lost * per_death * per_loss
+        + lost * (1 - lost) * per_loss**2
+    )
+    return _Curves(survival, np.cumsum(terms / n, axis=1), np.any(w > 0, axis=1))
+
+
+@estimator(
+    *("arm", "reference", "tau", "difference", *EST, "ratio", "ratio_low", "ratio_high", "p_value"),
+    inputs=("arm",),
+    check_arms=check_reference,
+)
+def compare_restricted_mean(
+    rows: Tallies, *, reference: Any = None, tau: Time | None = None, conf_level: float = 0.95
+) -> Table:
+    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+
+    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
+        >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
+        ('b', 'a', 4.0, 1.0)
+    """
+    from scipy.special import ndtr
+
+    pairs = Pairs(rows, reference)
+    arms, risk = pairs.arms.groups, RiskSets.of(pairs.arms.rows)
+    common = arms.min(risk.max_time) if tau is None else np.full(arms.count, tau)
+    whole = Areas(risk, arms.spread(common), "undefined").whole()
+    mean, reference_mean = pairs.sides(whole.mean)
+    variance, reference_variance = pairs.sides(whole.variance)
+    z = normal_critical(conf_level)
+    difference = mean - reference_mean
+    errors = normal_errors(difference, variance + reference_variance, z)
+    quotient = ratio(mean, reference_mean)
+    factor = np.exp(z * np.sqrt(variance / mean**2 + reference_variance / reference_mean**2))
+    columns = {
+        **pairs.labels(),
+        "tau": pairs.groups.spread(common),
+        "difference": difference,
+        **errors,
+        "ratio": quotient,
+        "ratio_low": quotient / factor,
+        "ratio_high": quotient * factor,
+        "p_value": 2 * ndtr(-np.abs(ratio(difference, errors["std_error"]))),
+    }
+    return Table(pairs.groups, columns)

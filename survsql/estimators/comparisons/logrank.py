@@ -1,0 +1,118 @@
+"""Tests of whether arms differ: all at once, and pair by pair."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, Ints
+from survsql.arrays.segments import Segments
+from survsql.count.tallies import Split, Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimate.declaration import Labels, Options, Table, estimator
+from survsql.estimators.comparisons.score_test import Weighting, score_test, split_arms
+
+Adjust = Literal["holm", "bonferroni", "bh", "none"]
+
+
+def _check(options: Options, _inputs: Collection[str]) -> None:
+    if options["weighting"] != "fleming-harrington" and (options["rho"] or options["gamma"]):
+        raise SurvsqlError("rho and gamma need weighting='fleming-harrington'. Add that.")
+
+
+@estimator("statistic", "df", "p_value", one_row=True, inputs=("arm", "stratify"), check=_check)
+def logrank_test(
+    rows: Tallies, *, weighting: Weighting = "logrank", rho: float = 0.0, gamma: float = 0.0
+) -> Table:
+    """A chi-square test that all arms have the same hazard.
+
+    `by` gives separate tests; `stratify` gives one test that compares arms only within its
+    levels. A stratum with no events, one arm or a singular covariance gets nulls.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
+        >>> survsql.logrank_test(rows, "t", arm="plan").row(0)[:2]
+        (1.0, 1.0)
+    """
+    return Table(Segments.uniform(rows.n_strata, 1), score_test(rows, weighting, rho, gamma))
+
+
+@estimator(
+    *("arm", "reference", "statistic", "p_value", "p_adjusted"),
+    inputs=("arm", "stratify"),
+    check=_check,
+)
+def pairwise_logrank(
+    rows: Tallies,
+    *,
+    weighting: Weighting = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    adjust: Adjust = "holm",
+) -> Table:
+    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+
+    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
+        >>> survsql.pairwise_logrank(rows, "t", arm="plan").select("arm", "reference").rows()
+        [('b', 'a'), ('c', 'a'), ('c', 'b')]
+    """
+    arms = split_arms(rows)
+    sizes, rank = arms.groups.lengths, arms.groups.ranks
+    # Each arm has a row for every earlier arm. A lone arm gets one row of nulls.
+    per_arm = Segments.of_lengths(np.maximum(rank, arms.groups.spread(sizes == 1)))
+    groups = Segments(per_arm.offsets[arms.groups.offsets])
+    statistic, p_value = np.full((2, groups.size), np.nan)
+    for place in range(sizes.max() - 1):
+        later = np.flatnonzero(rank > place)
+        tested = score_test(_against(arms, place, later), weighting, rho, gamma)
+        statistic[per_arm.starts[later] + place] = tested["statistic"]
+        p_value[per_arm.starts[later] + place] = tested["p_value"]
+    reference = groups.spread(arms.groups.starts) + per_arm.ranks
+    columns = {
+        "arm": Labels(per_arm.spread(np.where(rank > 0, arms.code, -1)), rows.names),
+        "reference": Labels(arms.code[reference], rows.names),
+        "statistic": statistic,
+        "p_value": p_value,
+        "p_adjusted": _adjusted(groups, p_value, adjust),
+    }
+    return Table(groups, columns)
+
+
+def _against(arms: Split, place: int, later: Ints) -> Tallies:
+    """One stratum for each later arm: its own tallies, and a copy of those of arm `place`."""
+    rank = arms.groups.ranks
+    n_later = arms.groups.spread(arms.groups.lengths) - 1 - place
+    copies = np.where(rank == place, n_later, rank > place)
+    first_pair = np.searchsorted(later, np.arange(len(rank)))
+
+    def pair_up(part: Tallies) -> Tallies:
+        repeated = Segments.of_lengths(copies[part.stratum])
+        taken = part.take(repeated.ids)
+        return replace(
+            taken,
+            n_strata=len(later),
+            stratum=first_pair[taken.stratum] + repeated.ranks,
+            label=(rank[taken.stratum] > place).astype(np.int8),
+        )
+
+    return arms.rows.with_marks(pair_up)
+
+
+def _adjusted(groups: Segments, p_value: Floats, adjust: Adjust) -> Floats:
+    """As R's `p.adjust`: pairs that could not be tested do not count."""
+    n_tests = groups.spread(groups.sum(~np.isnan(p_value)))
+    if adjust == "none":
+        return p_value
+    if adjust == "bonferroni":
+        return np.minimum(p_value * n_tests, 1)
+    holm = adjust == "holm"
+    order = np.lexsort((p_value if holm else -p_value, groups.ids))  # NaN sorts last either way
+    remaining = n_tests - groups.ranks
+    scaled = p_value[order] * (remaining if holm else n_tests / remaining)
+    adjusted = np.empty_like(p_value)
+    adjusted[order] = groups.accumulate(np.maximum if holm else np.minimum, scaled)
+    return np.minimum(adjusted, 1)

@@ -1,0 +1,138 @@
+"""The weighted log-rank test of equal hazards, for any number of arms in each stratum."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats, Ints, totals, without_residue
+from survsql.arrays.segments import Segments
+from survsql.count.balance import staying
+from survsql.count.blocks import is_oversized
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Split, Tallies
+from survsql.count.timeline import Timeline
+from survsql.errors import SurvsqlError
+from survsql.estimate.confidence import tie_correction
+
+Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
+
+MAX_ARMS = 1_000
+_SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as invertible
+
+
+def split_arms(rows: Tallies) -> Split:
+    arms = rows.split("label")
+    if (most := int(arms.groups.lengths.max())) > MAX_ARMS:
+        raise SurvsqlError(
+            f"arm has {most:,} values in one stratum, and the limit is {MAX_ARMS:,}. "
+            "Check that it names the groups to compare, not an identifier."
+        )
+    return arms
+
+
+def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) -> dict[str, Floats]:
+    """The statistic, df and p-value of each stratum.
+
+    Each arm takes one pass, so memory does not grow with arms × times.
+    """
+    from scipy.special import chdtrc
+
+    arms = split_arms(rows)
+    layered = rows if rows.layer is None else rows.split("layer").rows
+    timeline = Timeline(replace(layered, label=arms.rows.stratum, layer=None))
+    risk = RiskSets(timeline.counts, layered)
+    groups = risk.groups
+
+    slot, arm, exiting = timeline.slot, timeline.rows.labels, timeline.rows.weights
+    weight = _time_weights(risk, weighting, rho, gamma)
+    observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)
+    ranks = arms.groups.ranks.astype(np.int16)
+    rank = ranks.take(arm)
+    if (entries := layered.marks) is not None and arms.rows.marks is not None:
+        entry_slot = risk.first_at_risk(entries.stratum, entries.time)
+        entry_arm, rounded = arms.rows.marks.stratum, not layered.cancels_exactly
+
+    first_tallies = Segments.of_ids(timeline.rows.stratum, groups.count).starts
+    stratum_of_layer = rows.stratum[timeline.order[first_tallies]]
+    times = Segments(
+        groups.offsets[np.searchsorted(stratum_of_layer, np.arange(rows.n_strata + 1))]
+    )
+    expected = np.zeros(arms.groups.size)
+    covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))
+
+    def add_arm(place: int) -> None:
+        exits = totals(slot, exiting * (rank == place), groups.size)
+        if entries is None:
+            at_risk = groups.sum_onward(exits)
+        else:
+            entering = entries.weights * (ranks.take(entry_arm) == place)
+            entered = totals(entry_slot, entering, groups.size)
+            at_risk = exits + staying(groups, exits, entered, rounded)
+        deaths, variance, overlap = parallel.elementwise(
+            _arm_terms, at_risk, risk.n_risk, risk.n_event, weight
+        )
+        if place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
+            so_far = groups.cumsum(overlap)
+            covariance[place] -= totals(arm, exiting * so_far.take(slot), arms.groups.size)
+            if entries is not None:
+                missed = groups.before(so_far, entries.stratum, entry_slot, 0.0)
+                covariance[place] += totals(entry_arm, entries.weights * missed, arms.groups.size)
+        has_arm = arms.groups.lengths > place
+        own = arms.groups.starts[has_arm] + place
+        expected[own] = times.sum(deaths)[has_arm]
+        covariance[place, own] = times.sum(variance)[has_arm]
+
+    parallel.each(add_arm, range(len(covariance)), worthwhile=is_oversized(rows))
+    statistic, df = np.full((2, rows.n_strata), np.nan)
+    for size in np.unique(arms.groups.lengths[arms.groups.lengths > 1]):
+        strata = np.flatnonzero(arms.groups.lengths == size)
+        members = arms.groups.starts[strata, None] + np.arange(size)
+        matrices = covariance[:size, members].transpose(1, 0, 2)
+        statistic[strata], df[strata] = _quadratic_form(
+            (observed - expected)[members], matrices, expected[members] > 0
+        )
+    return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
+
+
+def _arm_terms(at_risk: Floats, n: Floats, d: Floats, weight: Floats) -> list[Floats]:
+    """At each time: an arm's expected score, its variance, and its covariance with a subject."""
+    share = at_risk / n
+    others = without_residue(1 - share, share)
+    expected = weight * d * share
+    hypergeometric = weight * expected * tie_correction(n, d)
+    return [expected, hypergeometric * others, hypergeometric / n]
+
+
+def _time_weights(risk: RiskSets, weighting: Weighting, rho: float, gamma: float) -> Floats:
+    if weighting == "gehan":
+        return risk.n_risk
+    if weighting == "tarone-ware":
+        return np.sqrt(risk.n_risk)
+    if weighting == "peto":
+        return risk.groups.cumprod(1 - risk.n_event / (risk.n_risk + 1))
+    if weighting == "fleming-harrington":
+        before = risk.groups.previous(risk.survival(), 1.0)
+        return before**rho * (1 - before) ** gamma
+    return np.ones(risk.groups.size)
+
+
+def _quadratic_form(score: Floats, upper: Floats, informative: Ints) -> tuple[Floats, Floats]:
+    """U' V⁻¹ U over the arms that were ever at risk at a death, less one, as R does it.
+
+    Only the upper triangle of each V is read.
+    """
+    variance = np.diagonal(upper, axis1=1, axis2=2)
+    # Scores sum to 0, so any arm may go. Dropping the weightiest keeps V well conditioned.
+    kept = informative.copy()
+    kept[np.arange(len(kept)), np.argmax(np.where(informative, variance, -1), axis=1)] = False
+    scale = np.where(kept & (variance > 0), 1 / np.sqrt(variance), 0)
+    correlation = upper * scale[:, :, None] * scale[:, None, :]
+    correlation += np.eye(kept.shape[1]) * ~kept[:, :, None]
+    values, vectors = np.linalg.eigh(correlation, UPLO="U")
+    components = np.einsum("sij,si->sj", vectors, score * scale)
+    df = kept.sum(axis=1)
+    defined = (df > 0) & (values[:, 0] > _SINGULAR)
+    statistic = (components**2 / values).sum(axis=1)
+    return np.where(defined, statistic, np.nan), np.where(defined, df, np.nan)

@@ -1,0 +1,1 @@
+"""What share lasts beyond each time?"""

@@ -1,0 +1,158 @@
+"""Competing risks: the Aalen-Johansen estimate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, totals, without_residue
+from survsql.arrays.segments import Segments
+from survsql.count.blocks import is_oversized
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.count.timeline import Timeline
+from survsql.errors import SurvsqlError
+from survsql.estimate.confidence import survival_errors
+from survsql.estimate.declaration import EST, Labels, Table, estimator
+from survsql.estimate.options import ConfType, Times
+from survsql.estimate.readout import Readout
+from survsql.estimators.curves.influence import Influence
+
+MAX_CAUSES = 1_000
+
+# From a cause's incidence, its events at each time, and which tallies those are.
+_Variance = Callable[[Floats, Floats, Flags], Floats]
+
+
+@estimator("cause", "time", "n_risk", "n_event", "incidence", *EST)
+def cumulative_incidence(
+    rows: Tallies,
+    *,
+    censored: Any = 0,
+    at: Times | None = None,
+    conf_type: ConfType = "log-log",
+    conf_level: float = 0.95,
+) -> Table:
+    """The chance of having left for each cause by each time, when causes compete.
+
+    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
+    in it; one with no events gets a single curve at 0, with a null cause.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
+        >>> survsql.cumulative_incidence(rows, "t", "why", censored="none", at=[3])["incidence"][0]
+        0.375
+    """
+    del censored  # the count has already told losses from causes
+    timeline = Timeline(rows)
+    risk, in_order = RiskSets(timeline.counts, rows), timeline.rows
+    causes, cause_code, cause_rank = _causes_by_stratum(in_order)
+    survival = risk.survival()
+    mass_per_death = risk.groups.previous(survival, 1.0)
+    mass_per_death /= risk.n_risk
+    if rows.entry is None:
+        variance_of = _multinomial_variance(risk, mass_per_death)
+    else:
+        variance_of = _jackknife_variance(Influence(timeline, risk), mass_per_death)
+
+    readout = Readout(risk, at)
+    curves = Segments.of_lengths(causes.spread(readout.groups.lengths))
+    names = ("time", "n_risk", "n_event", "incidence", "variance")
+    columns = {name: np.empty(curves.size) for name in names}
+    n_risk, settled = readout.n_risk(), risk.groups.last(survival) == 0
+
+    def fill(place: int) -> None:
+        """The curves of each stratum's first cause, or of its second, and so on."""
+        happened = cause_rank == place
+        happened &= in_order.event
+        n_event = timeline.total(happened * in_order.weights)
+        incidence = risk.groups.cumsum(mass_per_death * n_event)
+        np.minimum(incidence, 1, out=incidence)
+        values = (
+            readout.time,
+            n_risk,
+            readout.since_previous(n_event),
+            readout.read(incidence, 0.0, settled),
+            readout.read(variance_of(incidence, n_event, happened), 0.0),
+        )
+        has_cause = causes.lengths > place
+        wanted = slice(None) if has_cause.all() else readout.groups.spread(has_cause)
+        target = curves.rows_of(causes.ranks == place)
+        for name, value in zip(names, values, strict=True):
+            columns[name][target] = value[wanted]
+
+    parallel.each(fill, range(causes.lengths.max()), worthwhile=is_oversized(rows))
+    columns |= _errors(columns["incidence"], columns["variance"], conf_type, conf_level)
+    cause = Labels(curves.spread(cause_code), rows.names)
+    return Table(Segments(curves.offsets[causes.offsets]), {"cause": cause, **columns})
+
+
+def _jackknife_variance(influence: Influence, mass_per_death: Floats) -> _Variance:
+    """A subject's influence on an incidence F(t) is direct(t) - F(t) × overall(t)."""
+    overall = influence.on_log_survival()
+    overall_square = influence.product(overall, overall)
+
+    def variance(incidence: Floats, n_event: Floats, happened: Flags) -> Floats:
+        direct = influence.process(
+            (mass_per_death, happened, n_event),
+            (influence.per_survivor(incidence), influence.rows.event, influence.risk.n_event),
+        )
+        products = influence.product(direct, direct), influence.product(direct, overall)
+        return _square_of_difference(incidence, *products, overall_square)
+
+    return variance
+
+
+def _multinomial_variance(risk: RiskSets, mass_per_death: Floats) -> _Variance:
+    """The same sums from the counts alone: with no late entry, terms at two times cancel."""
+    greenwood = risk.greenwood_terms()
+    overall_square = risk.groups.cumsum(greenwood)
+
+    def terms(f: Floats, d: Floats, n: Floats, mass: Floats, greenwood: Floats) -> list[Floats]:
+        own = mass * d / n
+        cross = f * greenwood + own
+        return [f * (cross + own) + own * mass * (n - d), cross]
+
+    def variance(incidence: Floats, n_event: Floats, _happened: Flags) -> Floats:
+        arrays = incidence, n_event, risk.n_risk, mass_per_death, greenwood
+        direct_square, cross = map(risk.groups.cumsum, parallel.elementwise(terms, *arrays))
+        return _square_of_difference(incidence, direct_square, cross, overall_square)
+
+    return variance
+
+
+def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
+    """Σ (direct - F × overall)², from the sums of direct², direct × overall and overall²."""
+
+    def square(f: Floats, direct: Floats, cross: Floats, overall: Floats) -> list[Floats]:
+        squares = direct + f**2 * overall
+        return [without_residue(squares - 2 * f * cross, np.abs(squares))]
+
+    return parallel.elementwise(square, incidence, *sums)[0]
+
+
+def _causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
+    """Each stratum's causes, their labels, and the place of each tally's cause among them."""
+    parts = rows.split("label")
+    is_cause = totals(parts.rows.stratum, rows.event, parts.groups.size) > 0
+    no_events = parts.groups.spread(parts.groups.sum(is_cause) == 0)
+    kept = is_cause | (no_events & (parts.groups.ranks == 0))
+    causes = parts.groups.keep(kept)
+    if (most := int(causes.lengths.max())) > MAX_CAUSES:
+        raise SurvsqlError(
+            f"event has {most:,} causes in one stratum, and the limit is {MAX_CAUSES:,}. "
+            "Group rare causes together."
+        )
+    rank = np.full(parts.groups.size, -1, np.int16)
+    rank[kept] = causes.ranks
+    return causes, np.where(is_cause, parts.code, -1)[kept], rank.take(parts.rows.stratum)
+
+
+def _errors(incidence: Floats, variance: Floats, conf_type: str, level: float) -> dict[str, Floats]:
+    """As for survival, except that an incidence of 0 is known exactly."""
+    errors = survival_errors(incidence, variance / incidence**2, conf_type, level)
+    none_yet = np.flatnonzero(incidence == 0)
+    for values in errors.values():
+        values[none_yet] = 0
+    return errors

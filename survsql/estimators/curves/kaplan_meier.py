@@ -1,0 +1,82 @@
+"""Risk sets, and the product-limit estimate with its errors."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.estimate.confidence import survival_errors
+from survsql.estimate.declaration import EST, RISK, Table, estimator
+from survsql.estimate.options import ConfType, Time, Times
+from survsql.estimate.readout import Readout, keep_rows
+from survsql.estimators.curves.influence import robust_log_variance
+from survsql.plan.tolerance import latest
+
+
+@estimator(*RISK)
+def risk_set(rows: Tallies, *, at: Times | None = None) -> Table:
+    """The numbers at risk, dying and lost at each distinct time.
+
+    With `at`, n_risk is the number at risk at each requested time, and n_event and
+    n_censor count since the previous one.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
+        >>> survsql.risk_set(rows, "t", "died").rows()
+        [(1.0, 4.0, 1.0, 0.0), (2.0, 3.0, 1.0, 1.0), (5.0, 1.0, 1.0, 0.0)]
+    """
+    return Readout(RiskSets.of(rows), at).table()
+
+
+@estimator(*RISK, "survival", *EST)
+def kaplan_meier(
+    rows: Tallies,
+    *,
+    at: Times | None = None,
+    given: Time | None = None,
+    conf_type: ConfType = "log-log",
+    variance_method: Literal["greenwood", "aalen", "robust"] = "greenwood",
+    conf_level: float = 0.95,
+) -> Table:
+    """The chance to survive beyond each time, by the product-limit estimate.
+
+    Past a final loss the curve is null. With `given`, it is conditional on survival beyond
+    that time, and starts after it. The robust variance is for sampling or propensity
+    weights; the other two read weights as counts. Kaplan and Meier (1958), section 2.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
+        >>> survsql.kaplan_meier(rows, "t", "died", at=[0, 2, 4, 6])["survival"].to_list()
+        [1.0, 0.75, 0.375, None]
+    """
+    observed = rows
+    if given is not None:
+        # Deaths up to `given` become losses, which leave both the curve and its variance alone.
+        given = latest(given, rows.tolerance).item()
+        rows = replace(rows, event=rows.event & (rows.time > given))
+    if variance_method == "robust":
+        risk, log_variance = robust_log_variance(rows)
+        curve = risk.survival()
+    else:
+        risk = RiskSets.of(rows)
+        variance = partial(_log_variance, risk, variance_method)
+        curve, log_variance = parallel.together(risk.survival, variance, rows=risk.groups.size)
+
+    counted = risk if given is None or at is None else RiskSets.of(observed)
+    readout = Readout(counted, at)
+    survival = readout.read_survival(curve)
+    if given is not None:
+        survival[readout.groups.spread(risk.max_time <= given)] = np.nan
+    errors = survival_errors(survival, readout.read(log_variance, 0.0), conf_type, conf_level)
+    table = readout.table(survival=survival, **errors)
+    return table if given is None or at is not None else keep_rows(table, risk.time > given)
+
+
+def _log_variance(risk: RiskSets, method: str) -> Floats:
+    terms = risk.greenwood_terms() if method == "greenwood" else risk.n_event / risk.n_risk**2
+    return risk.groups.cumsum(terms)

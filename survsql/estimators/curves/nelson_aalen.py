@@ -1,0 +1,110 @@
+"""The cumulative hazard, and the survival curve that follows from it."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, ratio
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.count.timeline import count
+from survsql.estimate.confidence import (
+    normal_critical,
+    normal_errors,
+    survival_errors,
+    tie_correction,
+)
+from survsql.estimate.declaration import EST, RISK, Table, estimator
+from survsql.estimate.options import ConfType, Times
+from survsql.estimate.readout import Readout
+
+VarianceMethod = Literal["aalen", "binomial", "unbiased"]
+Ties = Literal["discrete", "fleming-harrington"]
+
+
+@estimator(*RISK, "cum_hazard", *EST)
+def nelson_aalen(
+    rows: Tallies,
+    *,
+    at: Times | None = None,
+    conf_type: Literal["plain", "log"] = "log",
+    variance_method: VarianceMethod = "aalen",
+    ties: Ties = "discrete",
+    conf_level: float = 0.95,
+) -> Table:
+    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
+
+    Past a final loss it is null.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
+        >>> survsql.nelson_aalen(rows, "t", "died")["cum_hazard"].to_list()
+        [0.25, 0.25, 0.75, 0.75]
+    """
+    readout, hazard, variance = _cumulative_hazard(rows, at, variance_method, ties)
+    critical = normal_critical(conf_level)
+    errors = normal_errors(hazard, variance, critical, floor=0)
+    if conf_type == "log":
+        factor = np.exp(ratio(critical * errors["std_error"], hazard, 0.0))
+        errors.update(conf_low=hazard / factor, conf_high=hazard * factor)
+    return readout.table(cum_hazard=hazard, **errors)
+
+
+@estimator(*RISK, "survival", *EST)
+def nelson_aalen_survival(
+    rows: Tallies,
+    *,
+    at: Times | None = None,
+    conf_type: ConfType = "log-log",
+    variance_method: VarianceMethod = "aalen",
+    ties: Ties = "discrete",
+    conf_level: float = 0.95,
+) -> Table:
+    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
+
+    It lies a little above the Kaplan-Meier curve, and never reaches 0.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2], "died": [1, 0]})
+        >>> survsql.nelson_aalen_survival(rows, "t", "died")["survival"].round(4).to_list()
+        [0.6065, 0.6065]
+    """
+    readout, hazard, variance = _cumulative_hazard(rows, at, variance_method, ties)
+    survival = np.exp(-hazard)
+    return readout.table(
+        survival=survival, **survival_errors(survival, variance, conf_type, conf_level)
+    )
+
+
+def _cumulative_hazard(
+    rows: Tallies, at: Times | None, variance_method: VarianceMethod, ties: Ties
+) -> tuple[Readout, Floats, Floats]:
+    risk = RiskSets.of(rows)
+    n, d = risk.n_risk, risk.n_event
+    hazard = d / n
+    variance = hazard / n
+    if ties == "fleming-harrington":
+        from scipy.special import digamma, zeta
+
+        # Tied deaths leave one by one: a row at a time, or a subject if rows stand for several.
+        n_rows = d if rows.moment is None else count(replace(rows, weight=rows.moment)).n_event
+        tied = np.flatnonzero(np.maximum(d, n_rows) > 1)
+        each = np.minimum(d[tied] / n_rows[tied], 1)
+        # 1/n + ... + 1/(n - d + 1) and its squares, in forms that allow fractional counts.
+        before, after = n[tied] / each + 1, risk.n_survive[tied] / each + 1
+        hazard[tied] = digamma(before) - digamma(after)
+        if variance_method == "aalen":
+            variance[tied] = (zeta(2, after) - zeta(2, before)) / each
+    if variance_method == "binomial":
+        variance *= risk.n_survive / n
+    elif variance_method == "unbiased":
+        variance *= tie_correction(n, d)
+
+    readout = Readout(risk, at)
+    all_died = risk.groups.last(risk.n_censor) == 0
+    return (
+        readout,
+        readout.read(risk.groups.cumsum(hazard), 0.0, settled=all_died),
+        readout.read(risk.groups.cumsum(variance), 0.0),
+    )

@@ -1,0 +1,99 @@
+"""Quantiles of the Kaplan-Meier curve, and the one-line summary built on the median."""
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, pick, ratio
+from survsql.arrays.segments import Segments
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.estimate.confidence import survival_errors
+from survsql.estimate.declaration import Table, estimator
+from survsql.estimate.options import ConfType, Times
+from survsql.estimate.readout import repeat_for_strata
+
+# A curve this near a level lies on it. Ten million factors leave less rounding than this.
+LEVEL_TOLERANCE = 1e-10
+
+
+@estimator("prob", "time", "conf_low", "conf_high")
+def survival_quantile(
+    rows: Tallies,
+    *,
+    probs: Times = (0.25, 0.5, 0.75),
+    conf_type: ConfType = "log-log",
+    conf_level: float = 0.95,
+) -> Table:
+    """The time by which each share of the subjects has had the event.
+
+    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
+    lies exactly there, as in R. It is null if the curve never gets that low.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
+        >>> survsql.survival_quantile(rows, "t", probs=[0.5, 0.6])["time"].to_list()
+        [2.5, 3.0]
+    """
+    risk = RiskSets.of(rows)
+    groups, prob = repeat_for_strata(rows.n_strata, probs)
+    time, low, high = (
+        np.stack([_crossing(risk, curve, 1 - prob) for prob in probs], axis=1).ravel()
+        for curve in _curve_and_limits(risk, conf_type, conf_level)
+    )
+    return Table(groups, {"prob": prob, "time": time, "conf_low": low, "conf_high": high})
+
+
+@estimator(
+    *("n", "n_event", "n_censor", "time_at_risk", "event_rate"),
+    *("median", "median_low", "median_high", "median_follow_up", "max_time"),
+    one_row=True,
+)
+def survival_summary(
+    rows: Tallies, *, conf_type: ConfType = "log-log", conf_level: float = 0.95
+) -> Table:
+    """One row per stratum: counts, event rate, median survival and median follow-up.
+
+    median_follow_up is the median with deaths and losses swapped.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
+        >>> survsql.survival_summary(rows, "t", "died").select("event_rate", "median").row(0)
+        (0.2, 3.0)
+    """
+    risk = RiskSets.of(rows)
+    groups = risk.groups
+    n_event = groups.sum(risk.n_event)
+    time_at_risk = groups.sum(risk.time * (risk.n_event + risk.n_censor))
+    if risk.entries is not None:
+        time_at_risk -= risk.entries.groups.sum(risk.entries.time * risk.entries.number)
+    median, low, high = (
+        _crossing(risk, curve, 0.5) for curve in _curve_and_limits(risk, conf_type, conf_level)
+    )
+    still_followed = groups.cumprod(1 - risk.n_censor / risk.n_risk)
+    columns = {
+        "n": risk.n_total,
+        "n_event": n_event,
+        "n_censor": groups.sum(risk.n_censor),
+        "time_at_risk": time_at_risk,
+        "event_rate": ratio(n_event, time_at_risk),
+        "median": median,
+        "median_low": low,
+        "median_high": high,
+        "median_follow_up": _crossing(risk, still_followed, 0.5),
+        "max_time": risk.max_time,
+    }
+    return Table(Segments.uniform(groups.count, 1), columns)
+
+
+def _curve_and_limits(risk: RiskSets, conf_type: str, conf_level: float) -> list[Floats]:
+    survival = risk.survival()
+    log_variance = risk.groups.cumsum(risk.greenwood_terms())
+    errors = survival_errors(survival, log_variance, conf_type, conf_level)
+    return [survival, errors["conf_low"], errors["conf_high"]]
+
+
+def _crossing(risk: RiskSets, curve: Floats, level: float) -> Floats:
+    """Midway between reaching the level and falling below it, or the end of follow-up."""
+    groups = risk.groups
+    reached = groups.first_where(curve <= level + LEVEL_TOLERANCE)
+    passed = np.minimum(groups.first_where(curve < level - LEVEL_TOLERANCE), groups.ends - 1)
+    return (pick(risk.time, reached, reached < groups.ends, np.nan) + risk.time[passed]) / 2

@@ -1,0 +1,97 @@
+"""The reduced-sample estimate, for subjects whose limits of observation are all known."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from survsql.arrays.basics import ratio, without_residue
+from survsql.arrays.segments import Segments
+from survsql.count.risk_sets import Marks, RiskSets
+from survsql.count.tallies import Tallies
+from survsql.count.timeline import count
+from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
+from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.estimate.options import ConfType, Time, Times
+from survsql.estimate.readout import Readout
+from survsql.estimators.tables.intervals import refuse_entry
+from survsql.plan.tolerance import latest
+
+
+def _check(_options: Options, inputs: Collection[str]) -> None:
+    refuse_entry(inputs, "The reduced sample", "kaplan_meier or restricted_mean")
+
+
+@estimator(
+    "time", "n_observable", "n_surviving", "survival", *EST, inputs=("observable",), check=_check
+)
+def reduced_sample(
+    rows: Tallies,
+    *,
+    at: Times | None = None,
+    conf_type: ConfType = "log-log",
+    conf_level: float = 0.95,
+) -> Table:
+    """The share still alive among those who could have been followed that long.
+
+    It is unbiased even in tiny strata, but need not be monotone. Kaplan and Meier (1958),
+    equations 3a and 3b.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 1, 3], "died": [1, 1, 0], "limit": [1, 3, 3]})
+        >>> survsql.reduced_sample(rows, "t", "died", observable="limit", at=[2])["survival"][0]
+        0.5
+    """
+    assert rows.marks is not None
+    risk = RiskSets.of(replace(rows, marks=None))
+    readout = Readout(risk, at)
+    limits, stratum = Marks(rows.marks), readout.groups.ids
+    n_observable = limits.from_position(stratum, limits.search(stratum, readout.time))
+    # A loss is always at its limit, so whoever is still at risk was observable.
+    alive = readout.n_risk() - readout.exactly_at(risk.n_event)
+    dead = without_residue(n_observable - alive, n_observable)
+    survival = ratio(alive, alive + dead)
+    errors = survival_errors(survival, dead / (n_observable * alive), conf_type, conf_level)
+    columns = {"time": readout.time, "n_observable": n_observable, "n_surviving": alive}
+    return Table(readout.groups, {**columns, "survival": survival, **errors})
+
+
+@estimator("tau", "mean", *EST, one_row=True, inputs=("observable",), check=_check)
+def reduced_sample_mean(
+    rows: Tallies, *, tau: Time | None = None, conf_level: float = 0.95
+) -> Table:
+    """The area under the reduced-sample curve up to tau.
+
+    tau defaults to the stratum's largest limit of observation, past which the mean is null.
+    Kaplan and Meier (1958), equation 3c and the variance below it.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 3], "died": [1, 0], "limit": [3, 3]})
+        >>> survsql.reduced_sample_mean(rows, "t", "died", observable="limit")["mean"].to_list()
+        [2.0]
+    """
+    limits = rows.marks
+    assert limits is not None
+    # One timeline of exits and limits, with the limits in the place of deaths.
+    groups, time, n_limit, n_exit, _ = count(
+        replace(
+            rows.take(slice(0)),
+            stratum=np.concatenate([rows.stratum, limits.stratum]),
+            time=np.concatenate([rows.time, limits.time]),
+            event=np.arange(len(rows) + len(limits)) >= len(rows),
+            weight=None
+            if rows.weight is None and limits.weight is None
+            else np.concatenate([rows.weights, limits.weights]),
+        )
+    )
+    end = groups.last(time) if tau is None else np.full(groups.count, tau)
+    capped = np.minimum(time, groups.spread(end))
+    width = capped - groups.previous(capped, 0.0)
+    n_observable = groups.sum_onward(n_limit)
+    survival = np.minimum(groups.sum_onward(n_exit) / n_observable, 1)  # on the step before
+    area = groups.sum_onward(survival * width)
+    mean = np.where(end > latest(groups.last(time), rows.tolerance), np.nan, area[groups.starts])
+    # The area that remains falls linearly over a step, so its mean is at the step's middle.
+    terms = (1 - survival) / n_observable * width * (area - survival * width / 2)
+    errors = normal_errors(mean, 2 * groups.sum(terms), normal_critical(conf_level), floor=0)
+    return Table(Segments.uniform(groups.count, 1), {"tau": end, "mean": mean, **errors})

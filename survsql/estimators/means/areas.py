@@ -1,0 +1,75 @@
+"""Areas under the product-limit curve up to tau, which all the means are made of."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats, Ints, ratio
+from survsql.count.risk_sets import RiskSets
+
+Tail = Literal["undefined", "zero", "flat"]
+
+FAINT = 1e-100  # the square of a curve much lower than this would underflow
+
+
+class Remainder(NamedTuple):
+    """For those who have survived beyond a time x. Nothing before x has any bearing on it."""
+
+    mean: Floats  # A(x) / S(x), for A(x) the area under S from x to tau
+    variance: Floats  # Σ over t > x of A(t)² d / (n (n - d)), over S(x)²
+
+
+class Areas:
+    def __init__(self, risk: RiskSets, tau: float | Floats | None, tail: Tail) -> None:
+        groups, factors = risk.groups, risk.factors()
+        self.risk = risk
+        self.survival = groups.cumprod(factors)
+        self.tau = risk.max_time if tau is None else np.broadcast_to(tau, groups.count)
+        self.strata = np.arange(groups.count)
+        self.tau_position = risk.search(self.strata, self.tau, "right")
+        self.last_died_out = groups.last_where(factors == 0)
+
+        past_end = risk.is_after(self.tau, risk.max_time)
+        self._needs_tail = past_end & (tail == "undefined")
+        self.survival_at_tau = groups.before(self.survival, self.strata, self.tau_position, 1.0)
+        if tail != "flat":
+            unknown = past_end & (self.last_died_out < groups.starts)
+            self.survival_at_tau[unknown] = 0.0 if tail == "zero" else np.nan
+
+        self._end = self.tau if tail == "flat" else np.minimum(self.tau, risk.max_time)
+        self._time = np.minimum(risk.time, groups.spread(self._end))
+        widths = groups.following(self._time, self._end) - self._time
+        # With delayed entry the curve can vanish while rows remain, and then cannot be divided by.
+        lowest = groups.before(self.survival, self.strata, groups.ends - 1, 1.0)
+        self._is_conditional = bool(lowest.min() < FAINT)
+        if self._is_conditional:
+            self._area = groups.recurrence(factors * widths, factors)
+            self._variance = groups.recurrence(self._area**2 * risk.greenwood_terms(), factors**2)
+        else:
+            self._area = groups.sum_onward(self.survival * widths)
+            self._variance = groups.sum_onward(self._area**2 * risk.greenwood_terms())
+
+    def whole(self) -> Remainder:
+        """From before any death, even one at time 0."""
+        self.risk.doubt_dying_out()
+        return self.beyond(self.strata, np.zeros(len(self.strata)), self.risk.groups.starts)
+
+    def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> Remainder:
+        """From each time on. `position` is the first later row of the risk sets, if known."""
+        if position is None:
+            position = self.risk.search(stratum, time, "right")
+        return Remainder(*parallel.elementwise(self._beyond, stratum, time, position))
+
+    def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> list[Floats]:
+        groups = self.risk.groups
+        area = groups.at(self._area, stratum, position, 0.0)
+        variance = groups.at(self._variance, stratum, position, 0.0)
+        if not self._is_conditional:
+            survival = groups.before(self.survival, stratum, position, 1.0)
+            area, variance = ratio(area, survival, 0.0), ratio(variance, survival**2, 0.0)
+        next_time = np.minimum(groups.at(self._time, stratum, position, np.inf), self._end[stratum])
+        area += np.maximum(next_time - time, 0)
+        if self._needs_tail.any():
+            area[self._needs_tail[stratum] & (position > self.last_died_out[stratum])] = np.nan
+        return [area, variance]

@@ -1,0 +1,182 @@
+"""Actuarial estimates: survival from deaths and losses grouped into intervals."""
+
+from collections.abc import Collection
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, ratio
+from survsql.count.risk_sets import DIED_OUT
+from survsql.count.tallies import Tallies
+from survsql.doubts import warn
+from survsql.estimate.confidence import survival_errors
+from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.estimate.options import Closed, ConfType, Time, Times
+from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
+from survsql.estimators.tables.intervals import Intervals, need_one_of, refuse_entry
+from survsql.plan.bins import Bins
+
+Method = Literal[
+    "actuarial",
+    "censor-last",
+    "censor-first",
+    "joint-risk",
+    "constant-hazard",
+    "mean-age",
+    "mean-age-geometric",
+]
+
+# The share of an interval's losses that counts as gone before its deaths.
+LOST_FIRST = {"actuarial": 0.5, "censor-last": 0.0, "censor-first": 1.0}
+
+CODED_AT_START = (
+    "Every exit is at the very start of its interval, so constant-hazard counts no time lived "
+    "in it. Code counts at their period's middle, such as 0.5 for the period from 0 to 1, or use "
+    "method='actuarial'."
+)
+
+
+def _check(options: Options, inputs: Collection[str]) -> None:
+    need_one_of(options, "breaks", "width")
+    if options["method"] != "constant-hazard":
+        refuse_entry(inputs, f"method={options['method']!r}", "method='constant-hazard'")
+
+
+@estimator(
+    *("interval_start", "interval_end", "n_risk", "n_event", "n_censor", "n_effective"),
+    *("event_prob", "event_prob_std_error", "survival_start", "survival", *EST),
+    *("density", "density_std_error", "hazard", "hazard_std_error"),
+    *("median_residual", "life_expectancy", "grouping_ratio"),
+    check=_check,
+)
+def life_table(
+    rows: Tallies,
+    *,
+    breaks: Times | None = None,
+    width: Time | None = None,
+    method: Method = "actuarial",
+    closed: Closed = "left",
+    conf_type: ConfType = "log-log",
+    conf_level: float = 0.95,
+) -> Table:
+    """Survival, hazard and life expectancy by interval, from rows or from counts.
+
+    survival is at the interval's end; median_residual and life_expectancy are at its start.
+    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
+
+    Examples:
+        >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
+        >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
+        [0.75, 0.75]
+    """
+    table = Intervals(rows, Bins(None if breaks is None else tuple(breaks), width, closed))
+    groups, n, d, w = table.groups, table.n_risk, table.n_event, table.n_censor
+    q, n_effective = _event_probability(table, method)
+    p = 1 - q
+    log_variance, q_variance = q / (n_effective * p), q * p / n_effective
+    if method == "constant-hazard":
+        if d.any() and _all_at_start(table):
+            warn(CODED_AT_START)
+        binomial = (d > 0) & (table.exposure == 0) & (p > 0)
+        log_variance = np.where(binomial, log_variance, ratio(np.log1p(-q) ** 2, d, 0.0))
+        q_variance = np.where(p == 0, np.nan, p**2 * log_variance)
+
+    # With delayed entry, the curve stays flat where nobody is at risk yet.
+    informative = ~np.isnan(q)
+    factors = np.where(informative, p, 1.0)
+    survival = groups.cumprod(factors)
+    greenwood = groups.cumsum(np.where(informative & (p > 0), log_variance, 0.0))
+    followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
+    survival[~followed & (survival > 0)] = np.nan
+    survival_start = groups.previous(survival, 1.0)
+    if rows.marks is not None and np.any((survival_start == 0) & informative):
+        warn(DIED_OUT)
+
+    span = np.where(np.isinf(table.width), np.nan, table.width)
+    hazard = 2 * q / (span * (1 + p))
+    hazard_std_error = 4 * np.sqrt(q_variance) / (span * (1 + p) ** 2)
+    if method == "constant-hazard":
+        hazard, hazard_std_error = ratio(d, table.exposure), ratio(np.sqrt(d), table.exposure)
+    density_variance = q**2 * groups.previous(greenwood, 0.0) + q_variance
+    columns = {
+        "interval_start": table.start,
+        "interval_end": table.end,
+        "n_risk": n,
+        "n_event": d,
+        "n_censor": w,
+        "n_effective": n_effective,
+        "event_prob": q,
+        "event_prob_std_error": np.sqrt(q_variance),
+        "survival_start": survival_start,
+        "survival": survival,
+        **survival_errors(survival, greenwood, conf_type, conf_level),
+        "density": survival_start * q / span,
+        "density_std_error": survival_start * np.sqrt(density_variance) / span,
+        "hazard": hazard,
+        "hazard_std_error": hazard_std_error,
+        "median_residual": np.where(followed, _median_residual(table, factors, span), np.nan),
+        "life_expectancy": _life_expectancy(table, factors, span, width is not None),
+        "grouping_ratio": ratio(d * w**2, (d + w + 2 * table.n_through) ** 2),
+    }
+    return Table(groups, columns)
+
+
+def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats]:
+    """The chance to die in each interval, and the sample size that makes it d / size."""
+    d, w, through = table.n_event, table.n_censor, table.n_through
+    n = through + d + w
+    lost_first = LOST_FIRST.get(method, 0.5)
+    if method.startswith("mean-age"):
+        lead = (table.event_age / d - table.loss_age / w) / table.width
+        lost_first = np.where(d * w > 0, np.clip(0.5 + lead, 0, 1), 0.5)  # type: ignore[assignment]
+    n_effective = through + d + (1 - lost_first) * w
+
+    # These come as log p, so that a small chance of death keeps its precision.
+    if method == "joint-risk":
+        log_p = d / (d + w) * np.log1p(-(d + w) / n)
+    elif method == "constant-hazard":
+        # With no exposure, all left at the interval's first instant, and deaths come first.
+        at_once = np.log1p(-d / (d + w))
+        log_p = np.where(table.exposure > 0, -d * table.width / table.exposure, at_once)
+    elif method == "mean-age-geometric":
+        first = np.where(lost_first > 0, lost_first * np.log1p(-d / (through + d)), 0.0)
+        last = np.where(lost_first < 1, (1 - lost_first) * np.log1p(-d / n), 0.0)
+        log_p = first + last
+    else:
+        return d / n_effective, n_effective
+    observed = table.exposure > 0 if method == "constant-hazard" else n > 0
+    q = np.where(d > 0, -np.expm1(log_p), np.where(observed, 0.0, np.nan))
+    return q, np.where(d > 0, d / q, n_effective)
+
+
+def _all_at_start(table: Intervals) -> bool:
+    return not (table.event_age.any() or table.loss_age.any())
+
+
+def _life_expectancy(table: Intervals, factors: Floats, span: Floats, by_width: bool) -> Floats:
+    """Trapezoids up to the last finite break, if follow-up gets there or nobody survives."""
+    groups, finite = table.groups, ~np.isnan(span)
+    last = np.maximum(groups.last_where(finite), groups.starts)
+    reached = (table.n_through[last] > 0) | table.exits_on_last_break
+    if by_width:
+        # Follow-up always ends within the last interval. That must not be most of the table.
+        age = (table.event_age + table.loss_age)[last] / (table.n_event + table.n_censor)[last]
+        reached = table.start[last] + age > table.end[last] / 2 * (1 + LEVEL_TOLERANCE)
+    dies_out = np.arange(groups.size) <= groups.spread(groups.last_where(finite & (factors == 0)))
+    years = groups.recurrence(np.where(finite, (1 + factors) / 2 * span, 0.0), factors)
+    return np.where(finite & (groups.spread(reached) | dies_out), years, np.nan)
+
+
+def _median_residual(table: Intervals, factors: Floats, span: Floats) -> Floats:
+    """The time until the curve, drawn straight between breaks, halves from each start."""
+    groups = table.groups
+    # As logarithms, and past any fall to 0, so that nothing before a start has any bearing.
+    fall = groups.cumsum(-np.log(np.maximum(factors, 0.25)))
+    fall_before = groups.previous(fall, 0.0)
+    position = groups.search(fall, groups.ids, fall_before + np.log(2) - LEVEL_TOLERANCE, "left")
+    start, width, factor, fallen = (
+        groups.at(values, groups.ids, position, np.nan)
+        for values in (table.start, span, factors, fall_before)
+    )
+    top = np.exp(fall_before - fallen)
+    return start - table.start + width * (top - 0.5) / (top * (1 - factor))

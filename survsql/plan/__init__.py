@@ -1,0 +1,1 @@
+"""What to count: roles, validity rules, bins, and the counting queries."""

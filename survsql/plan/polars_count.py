@@ -1,0 +1,224 @@
+"""Check and count rows with polars expressions."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from survsql.arrays.arrow import extremes_of
+from survsql.arrays.codes import NO_BREAK_SPACE, folded
+from survsql.errors import SurvsqlError, missing_column
+from survsql.plan import rules
+from survsql.plan.plan import (
+    ENTRY,
+    EVENT,
+    EVENTS,
+    LOSSES,
+    MARKS,
+    MOMENT,
+    SUMS,
+    TIME,
+    WEIGHT,
+    Plan,
+    working_name,
+)
+from survsql.units import SECONDS
+
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
+
+_TICKS_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_from_sql = lru_cache(maxsize=256)(pl.sql_expr)
+
+
+def kind_of(dtype: pl.DataType) -> rules.Kind:
+    if dtype.is_numeric() or dtype == pl.Null:
+        return "number"
+    if dtype == pl.Boolean:
+        return "boolean"
+    if dtype == pl.Duration:
+        return "duration"
+    if dtype in (pl.String, pl.Categorical, pl.Enum):
+        return "text"
+    return "date" if dtype in (pl.Date, pl.Datetime) else "other"
+
+
+def column_named(argument: str, source: Any, names: list[str]) -> pl.Expr:
+    if isinstance(source, pl.Expr):
+        return source
+    if source not in names:
+        raise missing_column(argument, source, names)
+    # By position, because `pl.col` reads "*" and "^a$" as patterns.
+    return pl.nth(names.index(source))
+
+
+def select_inputs(frame: Frame, plan: Plan) -> Frame:
+    """The columns that the plan reads, under their working names."""
+    names = frame.collect_schema().names()
+    inputs = {name: column_named(role, source, names) for role, name, source in plan.inputs()}
+    try:
+        for role, name, source in plan.inputs():
+            if isinstance(source, pl.Expr) and _width(frame, inputs[name]) != 1:
+                raise SurvsqlError(f"{role}: {source} is not one column. Name a single column.")
+        selected = frame.with_columns(**inputs).select(*inputs)
+        selected.collect_schema()
+    except pl.exceptions.ColumnNotFoundError as error:
+        raise SurvsqlError(f"An expression reads a column that is not there: {error}") from error
+    return selected
+
+
+def _width(frame: Frame, expression: pl.Expr) -> int:
+    return len(frame.lazy().select(expression).collect_schema())
+
+
+def fitted(schema: Mapping[str, pl.DataType], plan: Plan) -> Plan:
+    """The plan for the types of the selected inputs, before they are standardised."""
+    return plan.at_precision([r for r in plan.columns if schema[working_name(r)] == pl.Float32])
+
+
+def standardise(frame: Frame, plan: Plan) -> Frame:
+    """Refuse columns of the wrong type, and make numbers of the rest."""
+    schema = frame.collect_schema()
+    numbers = {} if "event" in plan.columns else {EVENT: pl.lit(1, pl.Int8)}
+    for role in plan.columns:
+        name = working_name(role)
+        rules.check_kind(role, kind_of(schema[name]), plan)
+        if role == "event" and plan.event_values is not None:
+            numbers[name] = _is_event_value(schema[name], plan.event_values)
+        elif role in ("arm", "cause") and schema[name].is_float():
+            numbers[name] = pl.col(name).fill_nan(None)
+        elif role not in rules.ROLES_OF_ANY_TYPE:
+            numbers[name] = _as_number(pl.col(name), schema[name], plan.unit)
+    return frame.with_columns(**numbers)
+
+
+def divide_exactly(numerator: pl.Expr, denominator: float) -> pl.Expr:
+    """polars multiplies by a constant's reciprocal, which can miss a whole number."""
+    as_float = numerator.cast(pl.Float64)
+    return as_float / (as_float * 0 + denominator)
+
+
+def validity(schema: Mapping[str, pl.DataType], plan: Plan) -> tuple[pl.Expr, pl.Expr]:
+    """Whether each standardised row is valid, and its fault code if it is not."""
+    holds = _conditions(schema, plan)
+    return _from_sql(" AND ".join(holds.values())), _from_sql(rules.fault_code(holds))
+
+
+def _conditions(schema: Mapping[str, pl.DataType], plan: Plan) -> dict[int, str]:
+    whole = [role for role in plan.columns if schema[working_name(role)].is_integer()]
+    return rules.conditions(plan, whole)
+
+
+def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
+    """A quick look that passes most valid frames, and no invalid one.
+
+    A rule about one column allows a range, so it is enough to try the column's extremes.
+    """
+    names = {EVENT, *map(working_name, plan.columns)}
+    if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
+        return False  # an event of 0.5 lies between valid extremes
+    numeric = [name for name in names if rows[name].dtype.is_numeric()]
+    extremes = pl.DataFrame(extremes_of(rows, numeric))
+    on_extremes: list[str] = []
+    on_rows: list[str] = []
+    for condition in _conditions(rows.schema, plan).values():
+        read = [name for name in names if name in condition]
+        tried = on_extremes if len(read) == 1 and read[0] in extremes else on_rows
+        tried.append(condition)
+    return all(
+        frame.select(_from_sql(" AND ".join(conditions)).all()).item()
+        for frame, conditions in ((extremes, on_extremes), (rows, on_rows))
+        if conditions
+    )
+
+
+def count(rows: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
+    """Standardised rows to a counted table, as a query that can stream."""
+    return counted_table([add_up(part) for part in keyed(rows, plan)])
+
+
+def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
+    """The exits, and any marks, as the keys to group by and the columns to add up."""
+    valid, fault = validity(rows.collect_schema(), plan)
+    time, event = pl.col(TIME), pl.col(EVENT)
+    weighted = "weight" in plan.columns
+    weight = pl.col(WEIGHT).cast(pl.Float64) if weighted else pl.lit(1.0)
+    bins = plan.bins
+
+    exit_time = _interval_numbers(time, bins.of_exits, plan) if bins else time
+    died = (event == 1).and_(valid)
+    sums = {EVENTS: died, LOSSES: ~died}
+    if weighted:
+        counted_weight = pl.when(valid).then(weight).otherwise(1.0)
+        sums = {name: counted_weight * flag for name, flag in sums.items()}
+    if plan.moment:
+        sums[MOMENT] = (
+            weight.sign() if plan.moment == "rows" else weight * (time if bins else weight)
+        )
+    keys = [*plan.group_keys, *plan.exit_keys]
+    exits = _select(rows, keys, pl.when(valid).then(exit_time).otherwise(fault), sums)
+    if plan.mark is None:
+        return [exits]
+
+    mark = pl.col(plan.mark)
+    sums = {MARKS: weight, MOMENT: weight * pl.col(ENTRY)} if bins else {MARKS: weight}
+    mark_time = _interval_numbers(mark, bins.of_entries, plan) if bins else mark
+    marks = _select(rows.filter(valid), plan.group_keys, mark_time, sums)
+    return [exits, marks]
+
+
+def add_up(part: pl.LazyFrame) -> pl.LazyFrame:
+    sums = [name for name in part.collect_schema() if name in SUMS]
+    return part.group_by(pl.exclude(sums)).agg(pl.col(sums).sum().cast(pl.Float64))
+
+
+def counted_table(parts: list[pl.LazyFrame]) -> pl.LazyFrame:
+    return pl.concat([part.cast({TIME: pl.Float64}) for part in parts], how="diagonal")
+
+
+def _select(
+    rows: pl.LazyFrame, keys: list[str], time: pl.Expr, sums: dict[str, pl.Expr]
+) -> pl.LazyFrame:
+    return rows.with_columns(time.alias(TIME), **sums).select(*keys, TIME, *sums)
+
+
+def _interval_numbers(time: pl.Expr, number: Any, plan: Plan) -> pl.Expr:
+    def numbers(times: pl.Series) -> pl.Series:
+        with np.errstate(all="ignore"):  # invalid times pass through here too
+            return pl.Series(number(times.to_numpy(), plan.tolerance))
+
+    return time.map_batches(numbers, pl.Float64, is_elementwise=True)
+
+
+def _as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
+    if isinstance(dtype, pl.Duration):
+        ticks_per_unit = _TICKS_PER_SECOND[dtype.time_unit] * SECONDS[unit]
+        return divide_exactly(column.to_physical(), ticks_per_unit)
+    if dtype == pl.Boolean:
+        return column.cast(pl.Int8)
+    if dtype in (pl.Int8, pl.Int16, pl.Int32, pl.Int64):
+        return column
+    return column.cast(pl.Int64 if dtype in (pl.UInt8, pl.UInt16, pl.UInt32) else pl.Float64)
+
+
+def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:
+    if kind_of(dtype) == "text":
+        return pl.col(EVENT).map_batches(partial(_text_event, values), pl.Int8, is_elementwise=True)
+    status = pl.col(EVENT).cast(pl.Float64).fill_nan(None)
+    return status.is_in([float(value) for value in values]).cast(pl.Int8)
+
+
+def _text_event(values: tuple[str, ...], status: pl.Series) -> pl.Series:
+    """Folding text is slow, so only the distinct values of the other rows are folded."""
+    texts = status.cast(pl.String)
+    event = texts.is_in(values).cast(pl.Int8)
+    others = texts.unique().to_frame("text").filter(~pl.col("text").is_in(values))
+    misspelt = others.filter(is_like(pl.col("text"), values))["text"].to_list()
+    return event + texts.is_in(misspelt).cast(pl.Int8) * rules.MISSPELT if misspelt else event
+
+
+def is_like(text: pl.Expr, values: Iterable[str]) -> pl.Expr:
+    """As `Dialect.is_like`."""
+    spaced = text.str.replace_all(NO_BREAK_SPACE, " ", literal=True)
+    return spaced.str.strip_chars(" ").str.to_lowercase().is_in(list(map(folded, values)))
