@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from survsql.errors import SurvsqlWarning
+from survsql.errors import SurvsqlWarning, without_secrets
 
 # A dictionary keeps the order, and each doubt once however many blocks of strata raise it.
 _heard: ContextVar[dict[str, None] | None] = ContextVar("doubts", default=None)
@@ -14,6 +14,7 @@ _heard: ContextVar[dict[str, None] | None] = ContextVar("doubts", default=None)
 
 def warn(*doubts: str) -> None:
     """Each doubt is one line that names its cause and the way out."""
+    doubts = tuple(map(without_secrets, doubts))
     if (heard := _heard.get()) is not None:
         heard.update(dict.fromkeys(doubts))
     elif doubts:

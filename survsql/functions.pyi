@@ -66,7 +66,7 @@ def compare_survival(
     Kaplan-Meier. The intervals are joint over times within one pair of arms, not over pairs.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -115,7 +115,7 @@ def compare_restricted_mean(
     tau defaults to the smallest of the arms' largest times. p_value tests the difference.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -164,7 +164,7 @@ def logrank_test(
     levels. A stratum with no events, one arm or a singular covariance gets nulls.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -213,7 +213,7 @@ def pairwise_logrank(
     Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -261,7 +261,7 @@ def cumulative_incidence(
     in it; one with no events gets a single curve at 0, with a null cause.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
@@ -305,7 +305,7 @@ def risk_set(
     n_censor count since the previous one.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -351,7 +351,7 @@ def kaplan_meier(
     weights; the other two read weights as counts. Kaplan and Meier (1958), section 2.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -400,7 +400,7 @@ def nelson_aalen(
     Past a final loss it is null.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -449,7 +449,7 @@ def nelson_aalen_survival(
     It lies a little above the Kaplan-Meier curve, and never reaches 0.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -494,7 +494,7 @@ def survival_covariance(
     Kaplan and Meier (1958), equation 6j. Like the variance, it is null where the curve is 0.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -536,7 +536,7 @@ def effective_sample_size(
     null in a stratum where someone does.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -576,7 +576,7 @@ def redistributed_mass(
     and event_weight is the number of subjects that each death stands for.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -618,7 +618,7 @@ def survival_quantile(
     lies exactly there, as in R. It is null if the curve never gets that low.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -661,7 +661,7 @@ def survival_summary(
     median_follow_up is the median with deaths and losses swapped.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -707,7 +707,7 @@ def reduced_sample(
     equations 3a and 3b.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -754,7 +754,7 @@ def reduced_sample_mean(
     Kaplan and Meier (1958), equation 3c and the variance below it.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -801,7 +801,7 @@ def survival_band(
     A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -848,7 +848,7 @@ def restricted_mean(
     is restricted. Kaplan and Meier (1958), section 2.3.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -895,7 +895,7 @@ def life_expectancy(
     is the estimator of Yang (1978).
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -940,7 +940,7 @@ def life_expectancy_covariance(
     Without censoring this is equation 3.2 of Yang (1978).
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -983,7 +983,7 @@ def life_expectancy_band(
     Brownian motion. Under censoring it covers the expectancy up to the largest time.
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
@@ -1038,7 +1038,7 @@ def life_table(
     The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
 
     Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.

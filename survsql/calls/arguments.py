@@ -4,9 +4,10 @@ import inspect
 import textwrap
 from typing import Any, Literal, NamedTuple, get_args
 
-from survsql.estimate.declaration import REQUIRED_INPUTS, Estimator
+from survsql.estimate.declaration import Estimator
 from survsql.estimate.options import OPTIONS
 from survsql.plan import tolerance
+from survsql.plan.roles import ROLES
 from survsql.units import Unit
 
 OnInvalid = Literal["raise", "drop"]
@@ -56,49 +57,31 @@ TOLERANCE = Argument(
     "number",
     tolerance.DEFAULT,
 )
-_TIME = Argument("time", "Time to the event or loss: a number or a duration.", "column", NO_DEFAULT)
-_EVENT = Argument(
-    "event", "True or 1 for an event, false or 0 for a loss. Default: all events.", "column"
-)
-_CAUSE = Argument("event", "The cause of each exit, or the censored value.", "column")
-_BY = Argument("by", "Columns that form the strata, each estimated on its own.", "columns")
 _EVENT_VALUE = Argument("event_value", "The values of event that count as the event.", "labels")
-_ROW_INPUTS = [
-    Argument("entry", "Delayed entry: the row is at risk on (entry, time].", "column"),
-    Argument("weight", "The number of subjects that the row stands for.", "column"),
-]
-_OWN_INPUTS = {
-    "arm": ("The groups to compare.", "column"),
-    "stratify": ("Compare arms only within the levels of these columns.", "columns"),
-    "observable": ("The longest that the subject could have been followed.", "column"),
-}
+
+
+def _column(name: str) -> Argument:
+    role = ROLES[name]
+    default = NO_DEFAULT if role.needed_as else None
+    return Argument(name, role.help, "columns" if role.several else "column", default)
 
 
 def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argument]:
     """Everything after the data, in order. The first two, time and event, are positional."""
-    own_inputs = [
-        Argument(name, *_OWN_INPUTS[name], NO_DEFAULT if name in REQUIRED_INPUTS else None)
-        for name in estimator.inputs
-    ]
     options = [
         Argument(
             name, OPTIONS[name].help, OPTIONS[name].shape, option.default, estimator.choices(name)
         )
         for name, option in estimator.options.items()
     ]
-    event, event_value = (_CAUSE, []) if estimator.has_causes else (_EVENT, [_EVENT_VALUE])
-    every = [
-        _TIME,
-        event,
-        _BY,
-        *own_inputs,
-        *options,
-        *_ROW_INPUTS,
-        *event_value,
-        UNIT,
-        ON_INVALID,
-        TOLERANCE,
-    ]
+    time, event, by = map(_column, ("time", "event", "by"))
+    if estimator.has_causes:
+        event, without = event._replace(help=ROLES["cause"].help), (*without, "event_value")
+    every = [time, event, by, *map(_column, estimator.inputs), *options]
+    every += [_column("entry"), _column("weight"), _EVENT_VALUE, UNIT, ON_INVALID, TOLERANCE]
+    # Macros take arguments by position too, so further shared roles come last.
+    listed = {argument.name for argument in every}
+    every += [_column(name) for name, role in ROLES.items() if role.shared and name not in listed]
     return [argument for argument in every if argument.name not in without]
 
 
@@ -117,7 +100,7 @@ def signature(leading: list[str], rest: list[Argument], returns: str) -> inspect
 def docstring(estimator: Estimator) -> str:
     text, _, examples = estimator.doc.partition("\n\nExamples:")
     described = [
-        "data: A polars or pandas frame, DuckDB relation, Arrow table, Spark frame or path.",
+        "data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.",
         *(f"{argument.name}: {argument.help}" for argument in arguments(estimator)),
     ]
     columns = f"The strata, then {', '.join(estimator.columns)}."

@@ -19,9 +19,14 @@ from survsql.estimate.options import parse_tolerance
 from survsql.plan import names
 from survsql.plan.bins import Bins
 from survsql.plan.plan import Plan
+from survsql.plan.roles import ROLES
 from survsql.plan.tolerance import distinct
 
-ROLES = ("time", "event", "entry", "weight", "observable", "arm")
+# With weights, these options need one more sum.
+SUMS_FOR_OPTIONS = {
+    "squared_weight": ("variance_method", "robust"),
+    "rows": ("ties", "fleming-harrington"),
+}
 # A batch holds only some strata, so what its few rows lack says little of the whole table.
 _TELLING_ROWS = 30
 
@@ -36,11 +41,15 @@ class Call:
     @classmethod
     def of(cls, estimator: Estimator, given: Mapping[str, Any]) -> "Call":
         """`given` holds public arguments by name. Those that are absent take their defaults."""
-        columns = {
-            role: _column(role, given[role]) for role in ROLES if given.get(role) is not None
-        }
+        columns: dict[str, Any] = {}
+        for role in ROLES.values():
+            if role.name in estimator.inputs or role.shared:
+                if role.several and (sources := as_tuple(given.get(role.name))):
+                    columns[role.name] = tuple(_column(role.name, each) for each in sources)
+                elif not role.several and given.get(role.name) is not None:
+                    columns[role.name] = _column(role.name, given[role.name])
         if "time" not in columns:
-            raise SurvsqlError("time is needed: the column of times to the event or loss.")
+            raise SurvsqlError(f"time is needed: {ROLES['time'].needed_as}.")
         unit, on_invalid = (
             choose(shared.name, given.get(shared.name, shared.default), shared.choices)
             for shared in (UNIT, ON_INVALID)
@@ -58,26 +67,20 @@ class Call:
         event_values = given.get("event_value")
         if event_values is not None and ("event" not in columns or not as_tuple(event_values)):
             raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
-        by, stratify = (
-            tuple(_column(role, source) for source in as_tuple(given.get(role)))
-            for role in ("by", "stratify")
-        )
         breaks, width = options.get("breaks"), options.get("width")
         plan = Plan(
             columns,
-            by,
-            stratify,
             event_values=None if event_values is None else as_tuple(event_values),
             censored=options.get("censored"),
             unit=unit,
             drop_invalid=on_invalid == "drop",
             bins=Bins(breaks, width, options.get("closed", "left")) if breaks or width else None,
             paired=estimator.has_causes or options.get("variance_method") == "robust",
-            counts_rows=options.get("ties") == "fleming-harrington" and "weight" in columns,
+            sums=_sums(columns, options),
             tolerance=tolerance,
         )
         _doubt_event_name(plan)
-        return cls(estimator, plan, options, _strata_names(by, estimator))
+        return cls(estimator, plan, options, _strata_names(columns.get("by", ()), estimator))
 
     def estimate(
         self,
@@ -86,19 +89,20 @@ class Call:
         n_strata: int,
         every_stratum: bool,
         in_one_piece: bool = False,
+        in_order: bool = False,
     ) -> run.Result:
         """From rows or counts under working names. A batch may not hold `every_stratum`."""
         with as_one_warning():
-            rows = take_in(frame, stratum, n_strata, self.plan, in_order=every_stratum)
+            rows = take_in(frame, stratum, n_strata, self.plan, in_order)
             if every_stratum:
                 run.check_arms(self.estimator, self.options, rows)
-            self.doubt_values(rows, every_stratum)
+            self._doubt_values(rows, every_stratum)
             return run.run(self.estimator, self.options, rows, in_one_piece)
 
     def with_plan(self, plan: Plan) -> "Call":
         return replace(self, plan=plan)
 
-    def doubt_values(self, rows: Tallies, every_stratum: bool) -> None:
+    def _doubt_values(self, rows: Tallies, every_stratum: bool) -> None:
         """Warn of values that were asked for and no row has, and of labels that look mistaken."""
         plan = self.plan
         if len(rows) == 0:
@@ -128,6 +132,17 @@ class Call:
                 f"No event was given, so every row counts as an event, but there is a column "
                 f"{name!r}. If it tells events from losses, pass event={name!r}."
             )
+
+
+def _sums(columns: Mapping[str, Any], options: Mapping[str, Any]) -> tuple[str, ...]:
+    sums = [role for role in columns if ROLES[role].counted_as == "sum"]
+    if options.get("breaks") or options.get("width"):
+        sums.append("weighted_time")
+    if "weight" in columns:
+        sums += [
+            name for name, (key, value) in SUMS_FOR_OPTIONS.items() if options.get(key) == value
+        ]
+    return tuple(sums)
 
 
 def _doubt_event_name(plan: Plan) -> None:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from survsql.arrays import parallel
 from survsql.arrays.arrow import single_chunk
+from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
 from survsql.estimate.declaration import TEXT_COLUMNS, Labels
 from survsql.estimate.run import Result
@@ -45,9 +46,9 @@ def as_polars(result: Result) -> pl.DataFrame:
     )
 
 
-def as_lists(result: Result, table: pa.Table) -> pa.ListArray:
-    """Cut the result's table into strata."""
-    offsets = pa.array(Segments.of_lengths(result.lengths).offsets, pa.int32())
+def as_lists(lengths: Ints, table: pa.Table) -> pa.ListArray:
+    """Cut a result's table into strata."""
+    offsets = pa.array(Segments.of_lengths(lengths).offsets, pa.int32())
     rows = pa.StructArray.from_arrays(list(map(single_chunk, table.columns)), table.column_names)
     return pa.ListArray.from_arrays(offsets, rows)
 

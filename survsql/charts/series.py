@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from survsql.api.estimating import is_a
 from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
 from survsql.charts.coverage import coverage
 from survsql.charts.late_entry import CURVE
-from survsql.engines.polars.frames import pandas_to_polars
+from survsql.engines import is_a
 from survsql.errors import SurvsqlError, listing
 from survsql.estimators import ESTIMATORS
 from survsql.figures import stratum_name
@@ -101,6 +100,8 @@ def _as_polars(result: Any) -> pl.DataFrame:
     if is_a(result, "duckdb", "DuckDBPyRelation"):
         result = result.pl()
     if is_a(result, "pandas", "DataFrame"):
+        from survsql.engines.pandas import pandas_to_polars
+
         return pandas_to_polars({str(name): values for name, values in result.items()})
     return result.collect() if isinstance(result, pl.LazyFrame) else pl.DataFrame(result)
 

@@ -8,13 +8,13 @@ from typing import Any, get_args
 import click
 
 from survsql import charts
+from survsql.api.jobs import Job, call_after, opened
 from survsql.api.preparing import durations_step
 from survsql.calls.arguments import arguments
 from survsql.cli.flags import DATE_FLAGS, QUIET, SOURCE_FLAGS, flag_for, given_only
 from survsql.cli.printing import print_result
 from survsql.cli.shell import EXIT_CODES_HELP, progress
 from survsql.doubts import as_one_warning, warn
-from survsql.engines.database import Stored, call_after, opened
 from survsql.engines.warehouse import COVERED, NOT_IN_SQL, SqlDialect, to_sql
 from survsql.errors import choose
 from survsql.estimate.declaration import Estimator
@@ -97,9 +97,9 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         if plot is not None:
             charts.picture_format(plot)
         with progress("counting and estimating", quiet):
-            with opened(_source(source, given), [call], step) as stored:
-                table = stored.estimate(call)
-                notes = _account(stored, call.plan, quiet, len(table))
+            with opened(_source(source, given), [call], step) as job:
+                table = job.estimate(call)
+                notes = _account(job, call.plan, quiet, len(table))
             if plot is not None:
                 label = given["time"] if step is None else f"Time in {step.unit}s"
                 chart = charts.plot_of_call(table, "entry" in call.plan.columns, label)
@@ -129,7 +129,10 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         QUIET,
     ]
     about = estimator.doc.partition("\n\nExamples:")[0]
-    sources = "SOURCE is a file, a glob, a folder, - for standard input, or a PostgreSQL URL."
+    sources = (
+        "SOURCE is a file, a glob, a folder, - for standard input, "
+        "or an s3, gs, https or PostgreSQL URL."
+    )
     example = f"survsql {_dashed(estimator)} subs.csv {_example_flags(estimator)}"
     text = f"{about}\n\n{sources}\n\n\b\nExample:\n  {example}"
     return click.Command(
@@ -137,14 +140,14 @@ def _estimator_command(estimator: Estimator) -> click.Command:
     )
 
 
-def _account(stored: Stored, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
+def _account(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
     """What became of the rows, unless all were plainly used. Warns of those that were dropped."""
     notes = []
-    if not (result_rows and stored.uses_every_row(plan)):
-        census = stored.census(plan)
+    if not (result_rows and job.uses_every_row(plan)):
+        census = job.census(plan)
         warn(*census.doubts())
         notes += [str(census)] * (census.used < census.read)
-    if not quiet and (losses := stored.losses(plan)):
+    if not quiet and (losses := job.losses(plan)):
         notes.append(f"counted as losses: {values_with_rows(losses)}")
     return [] if quiet else notes
 
@@ -184,10 +187,8 @@ def _dates(given: dict[str, Any]) -> Durations | None:
 
 
 def _source(source: str, given: dict[str, Any]) -> Source:
-    if "://" not in source:
-        return File(source, **{f.name: given[f.name] for f in fields(File) if f.name in given})
     if not re.match(POSTGRES_URL, source):
-        raise click.UsageError("The only URLs that survsql reads start with postgresql://.")
+        return File(source, **{f.name: given[f.name] for f in fields(File) if f.name in given})
     if "table" not in given or "query" in given:
         raise click.UsageError("A PostgreSQL source needs --table, which may be a view.")
     return Postgres(source, given["table"])

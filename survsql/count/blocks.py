@@ -29,7 +29,7 @@ class Blocks:
         opening = np.flatnonzero(np.diff(first_rows[occupied] // block_rows, prepend=-1))
         self._edges = np.append(occupied[opening], rows.n_strata)
         self._pieces = self._deal(rows)
-        self._mark_pieces = [] if rows.marks is None else self._deal(rows.marks)
+        self._entry_pieces = [] if rows.entries is None else self._deal(rows.entries)
 
     def __len__(self) -> int:
         return len(self._edges) - 1
@@ -39,7 +39,7 @@ class Blocks:
         n_strata = int(self.present[first:end].sum())
 
         def extract(part: Tallies) -> Tallies:
-            pieces = self._pieces if part is self._rows else self._mark_pieces
+            pieces = self._pieces if part is self._rows else self._entry_pieces
             taken = Tallies.joined([(piece, cuts[block]) for piece, cuts in pieces])
             stratum = taken.stratum
             if n_strata < end - first:
@@ -48,7 +48,7 @@ class Blocks:
                 stratum = stratum - first
             return replace(taken, n_strata=n_strata, stratum=stratum)
 
-        return self._rows.with_marks(extract)
+        return self._rows.with_entries(extract)
 
     def _deal(self, part: Tallies) -> list[tuple[Tallies, list[slice]]]:
         """Pieces of the tallies that are each in order of block, with the rows of each block."""

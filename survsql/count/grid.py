@@ -17,7 +17,9 @@ def collapse(rows: Tallies) -> Tallies:
     """Merge like tallies if there are far fewer grid cells than tallies; else change nothing."""
     if len(rows) < _MIN_ROWS or rows.time.dtype.kind != "i" or rows.entry is not None:
         return rows
-    columns = {name: getattr(rows, name) for name in ("stratum", "label", "layer", "time")}
+    if any(key.dtype.kind == "f" for key in rows.keys.values()):
+        return rows
+    columns = {"stratum": rows.stratum, "label": rows.label, **rows.keys, "time": rows.time}
     axes = {name: values for name, values in columns.items() if values is not None}
     inner = list(axes.values())[1:]
     shape = [rows.n_strata, *(parallel.extreme(np.maximum, values) + 1 for values in inner)]
@@ -25,7 +27,7 @@ def collapse(rows: Tallies) -> Tallies:
     if 2 * size > len(rows):
         return rows
     cell_type = np.int32 if size < 2**31 else np.int64
-    summed = [rows.weight] if rows.moment is None else [rows.weight, rows.moment]
+    summed = [rows.weight, *rows.sums.values()]
 
     def cell_of(step: slice) -> Ints:
         cell: Ints = rows.stratum[step]
@@ -43,10 +45,12 @@ def collapse(rows: Tallies) -> Tallies:
     for name, length in reversed(list(zip(axes, shape, strict=True))):
         rest, whole = rest // length, rest
         places[name] = whole - rest * length  # many times faster than %
+    keys = {name: places.pop(name) for name in rows.keys}
     return replace(
         rows,
         event=(cells & 1).astype(np.bool_),
         weight=sums[0].take(cells).astype(np.float64, copy=False),
-        moment=None if rows.moment is None else sums[1].take(cells),
+        sums={name: total.take(cells) for name, total in zip(rows.sums, sums[1:], strict=True)},
+        keys=keys,
         **places,
     )

@@ -22,7 +22,7 @@ DIED_OUT = (
 )
 
 
-class Marks:
+class SortedTimes:
     """The entry times, or the observation limits, of each stratum."""
 
     def __init__(self, rows: Tallies) -> None:
@@ -30,7 +30,7 @@ class Marks:
         self._tolerance = rows.tolerance
 
     def search(self, stratum: Ints, time: Floats, side: Side = "left") -> Ints:
-        """The first mark at or after each time (side "right": after it)."""
+        """The first one at or after each time (side "right": after it)."""
         return self.groups.search(self.time, stratum, _reach(time, self._tolerance, side), side)
 
     def from_position(self, stratum: Ints, position: Ints) -> Floats:
@@ -52,9 +52,9 @@ class RiskSets:
         self.tolerance = rows.tolerance
         self.yet_to_exit = self.n_risk = counts.remaining
         self.entries, self._balance = None, None
-        if rows.marks is None:
+        if rows.entries is None:
             return
-        self.entries = entries = Marks(rows.marks)
+        self.entries = entries = SortedTimes(rows.entries)
         groups, next_entry = self.groups, self._next_entry(self.groups.ids, self.time, "left")
         if rows.cancels_exactly:
             waiting = entries.from_position(groups.ids, next_entry)

@@ -1,8 +1,8 @@
 """Tallies: valid rows, or sums of like rows, as flat arrays in any order."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers, dense_codes
 from survsql.arrays.segments import Segments
 
-_ARRAYS = ("stratum", "time", "event", "weight", "moment", "entry", "label", "layer")
+_ARRAYS = ("stratum", "time", "event", "weight", "entry", "label")
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,12 @@ class Tallies:
     time: Numbers  # when counted into intervals, the interval's number: see `Bins`
     event: Flags
     weight: Floats | None = None  # None: each tally is one row
-    moment: Floats | None = None  # the sum that `Plan.moment` names
     entry: Floats | None = None  # only where the estimator needs entry and exit as a pair
     label: Ints | None = None  # the arm or cause, as an index into `names`
     names: tuple[str, ...] = ()
-    layer: Ints | None = None  # the level of `stratify`
-    marks: "Tallies | None" = None  # the rows' entries or observation limits, tallied alike
+    keys: Mapping[str, Numbers] = field(default_factory=dict)  # other roles; labels as codes
+    sums: Mapping[str, Floats] = field(default_factory=dict)  # those that the plan asks for
+    entries: "Tallies | None" = None  # the rows' entry times, tallied alike
     tolerance: float = 0.0  # the share by which two times may differ and still be one
 
     def __len__(self) -> int:
@@ -43,51 +43,66 @@ class Tallies:
         return self.label
 
     @property
+    def limits(self) -> "Tallies":
+        """Of observation. Estimators that take them allow no entries, whose place they have."""
+        assert self.entries is not None
+        return self.entries
+
+    @property
     def cancels_exactly(self) -> bool:
         """Whether entries can be taken from exits with no rounding, as whole counts can."""
-        weights = (part.weight for part in (self, self.marks) if part and part.weight is not None)
-        return self.marks is None or all(
+        weights = (part.weight for part in (self, self.entries) if part and part.weight is not None)
+        return self.entries is None or all(
             np.array_equal(weight, np.floor(weight)) and weight.sum() < 2**53 for weight in weights
         )
 
     def take(self, rows: Ints | slice) -> "Tallies":
-        """Some of the tallies, without marks."""
+        """Some of the tallies, without entries."""
 
         def picked(rows: Ints | slice) -> list[Any]:
-            return [getattr(self, name)[rows] for name in self._held]
+            return [array[rows] for array in self._arrays()]
 
-        taken: Any = picked(rows) if isinstance(rows, slice) else parallel.elementwise(picked, rows)
-        return replace(self, marks=None, **dict(zip(self._held, taken, strict=True)))
-
-    @property
-    def _held(self) -> list[str]:
-        return [name for name in _ARRAYS if getattr(self, name) is not None]
+        return self._with(
+            picked(rows) if isinstance(rows, slice) else parallel.elementwise(picked, rows)
+        )
 
     @staticmethod
     def joined(parts: Sequence[tuple["Tallies", slice]]) -> "Tallies":
-        """A slice of each, end to end, without marks."""
+        """A slice of each, end to end, without entries."""
         first, rows = parts[0]
         if len(parts) == 1:
             return first.take(rows)
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name)[rows] for part, rows in parts])
-            for name in first._held
-        }
-        return replace(first, marks=None, **arrays)
+        sliced = ([array[rows] for array in part._arrays()] for part, rows in parts)
+        return first._with(map(np.concatenate, zip(*sliced, strict=True)))
 
-    def with_marks(self, change: Callable[["Tallies"], "Tallies"]) -> "Tallies":
-        """Apply one change to the exits and to the marks."""
-        return replace(change(self), marks=None if self.marks is None else change(self.marks))
+    def _arrays(self) -> list[Numbers]:
+        own = (getattr(self, name) for name in _ARRAYS)
+        return [*(a for a in own if a is not None), *self.keys.values(), *self.sums.values()]
 
-    def split(self, by: Literal["label", "layer"]) -> "Split":
-        """Make each arm, cause or layer of each stratum a stratum of its own."""
-        radix = int(getattr(self, by).max()) + 1
+    def _with(self, arrays: Iterable[Numbers]) -> "Tallies":
+        """With others in the place of `_arrays`."""
+        each = iter(arrays)
+        own: dict[str, Any] = {n: next(each) for n in _ARRAYS if getattr(self, n) is not None}
+        keys, sums = ({name: next(each) for name in held} for held in (self.keys, self.sums))
+        return replace(self, entries=None, keys=keys, sums=sums, **own)
+
+    def with_entries(self, change: Callable[["Tallies"], "Tallies"]) -> "Tallies":
+        """Apply one change to the exits and to the entries."""
+        return replace(change(self), entries=None if self.entries is None else change(self.entries))
+
+    def split(self, by: str) -> "Split":
+        """Make each arm or cause, or each value of a key, a stratum within its stratum."""
+
+        def codes(part: Tallies) -> Ints:
+            return part.labels if by == "label" else part.keys[by]
+
+        radix = int(codes(self).max()) + 1
 
         def key(part: Tallies) -> Ints:
-            return part.stratum.astype(np.int64) * radix + getattr(part, by)
+            return part.stratum.astype(np.int64) * radix + codes(part)
 
         distinct, place = dense_codes(key(self), self.n_strata * radix)
-        rows = self.with_marks(
+        rows = self.with_entries(
             lambda part: replace(
                 part,
                 n_strata=len(distinct),
@@ -99,7 +114,7 @@ class Tallies:
 
 class Split(NamedTuple):
     groups: Segments  # the parts of each original stratum, in sort order
-    code: Ints  # each part's label or layer
+    code: Ints  # each part's label or key
     rows: Tallies  # with the parts as strata
 
 

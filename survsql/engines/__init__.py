@@ -1,1 +1,48 @@
-"""One folder or file for each place that rows can be."""
+"""One folder or file for each place that rows can be. Each is imported only by those who use it."""
+
+import os
+import pkgutil
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from survsql.engines.base import Engine
+from survsql.engines.polars.forks import refuse_if_stuck
+from survsql.errors import SurvsqlError
+from survsql.sources import Source
+
+
+def is_a(data: Any, module: str, class_name: str) -> bool:
+    """`isinstance` without the import: data cannot come from a module that is not loaded."""
+    return isinstance(data, getattr(sys.modules.get(module), class_name, ()))
+
+
+# The first that fits takes the data. Many kinds of data can also be read as an Arrow stream.
+ENGINES: dict[str, Callable[[Any], bool]] = {
+    "polars.frames:Frame": lambda data: is_a(data, "polars", "DataFrame"),
+    "polars.scans:Scan": lambda data: is_a(data, "polars", "LazyFrame"),
+    "pandas:Pandas": lambda data: is_a(data, "pandas", "DataFrame"),
+    "duckdb.relations:Relation": lambda data: is_a(data, "duckdb", "DuckDBPyRelation"),
+    "spark:Spark": lambda data: is_a(data, "pyspark.sql", "DataFrame"),
+    "stored:Stored": lambda data: isinstance(data, str | os.PathLike | Source),
+    "arrow:Table": lambda data: (
+        is_a(data, "pyarrow", "Table") or is_a(data, "pyarrow", "RecordBatch")
+    ),
+    "arrow:Stream": lambda data: (
+        hasattr(data, "__arrow_c_stream__")
+        or any(is_a(data, "pyarrow.dataset", name) for name in ("Dataset", "Scanner"))
+    ),
+}
+
+
+def engine_for(data: Any) -> Engine:
+    refuse_if_stuck()
+    for name, fits in ENGINES.items():
+        if fits(data):
+            engine: Engine = pkgutil.resolve_name(f"{__name__}.{name}")(data)
+            return engine
+    raise SurvsqlError(
+        "data must be a polars or pandas frame, a DuckDB relation, an Arrow table, stream or "
+        "dataset, a Spark frame, a path, survsql.File or survsql.Postgres, "
+        f"not {type(data).__name__}."
+    )

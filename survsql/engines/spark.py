@@ -1,18 +1,25 @@
-"""Estimates from a Spark DataFrame: counted in Spark SQL, estimated on the executors."""
+"""A Spark DataFrame: counted and prepared in Spark SQL, estimated on the executors."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, functions, types
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
-from survsql.engines.polars.frames import column_place, from_arrow_inputs
+from survsql.engines.arrow import from_counts
+from survsql.engines.base import column_place
 from survsql.estimate.declaration import TEXT_COLUMNS
 from survsql.plan.dialects import SPARK, SqlTable
 from survsql.plan.rules import Kind
 from survsql.plan.sql_count import count_query, fitted
+from survsql.prepare import checks
+from survsql.prepare.dates import microseconds_per
+from survsql.prepare.step import Step
+from survsql.prepare.survey import TELLING_ROWS, survey
 
 BATCH_ROWS = 1 << 20  # counted rows to gather before estimating the strata that are whole
 
@@ -26,35 +33,65 @@ _KINDS: dict[Kind, tuple[type, ...]] = {
 }
 
 
+# Microseconds since 1970. None of these goes through the session's time zone.
+_INSTANTS: dict[type, str] = {
+    types.DateType: f"CAST(unix_date({{0}}) AS BIGINT) * {microseconds_per('day')}",
+    types.TimestampType: "unix_micros({0})",
+    types.TimestampNTZType: "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00', {0})",
+}
+
+
+@dataclass(frozen=True)
 class _ByPosition(SqlTable):
     """Users' column names never enter the SQL text, where Spark would expand ${...}."""
 
-    def column(self, argument: str, name: str) -> str:
-        return f"c{list(self.kinds).index(name)}"
+    schema: types.StructType
+
+    def column(self, argument: str, name: Any) -> str:
+        return f"c{column_place(argument, name, self.schema.names)}"
+
+    def instant(self, argument: str, name: Any) -> str:
+        return _INSTANTS[type(self.schema[name].dataType)].format(self.column(argument, name))
 
 
-def from_spark(frame: DataFrame, call: Call) -> DataFrame:
-    """Nothing runs until the result is read, and nothing passes through the driver."""
-    fields = {
-        source: column_place(role, source, frame.columns) for role, _, source in call.plan.inputs()
-    }
-    kinds = {name: _kind(frame.schema[place].dataType) for name, place in fields.items()}
-    numbered = frame.toDF(*(f"d{place}" for place in range(len(frame.columns))))
-    # A cast drops any collation, which would merge spellings at some times and not others.
-    rows = numbered.select(
-        *(
-            functions.col(f"d{place}").cast("string") if kinds[name] == "text" else f"d{place}"
-            for name, place in fields.items()
+class Spark:
+    def __init__(self, frame: DataFrame) -> None:
+        kinds = {field.name: _kind(field.dataType) for field in frame.schema}
+        held = {field.name: type(field.dataType) for field in frame.schema}
+        floats = {name: _FLOAT_BITS[kind] for name, kind in held.items() if kind in _FLOAT_BITS}
+        self._table = _ByPosition(SPARK, "{rows}", kinds, floats, frame.schema)
+        self._rows = frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))
+
+    def estimate(self, call: Call) -> DataFrame:
+        """Nothing runs until the result is read, and nothing passes through the driver."""
+        table = self._table
+        read = {table.column(role, source): source for role, _, source in call.plan.inputs()}
+        call = call.with_plan(fitted(table, call.plan))
+        call.doubt_missing_event(table.kinds)
+        # A cast drops any collation, which would merge spellings at some times and not others.
+        rows = self._rows.selectExpr(
+            *(
+                f"CAST({c} AS STRING) AS {c}" if table.kinds[s] == "text" else c
+                for c, s in read.items()
+            )
         )
-    )
-    rows = rows.toDF(*(f"c{place}" for place in range(len(fields))))
-    held = {name: type(frame.schema[place].dataType) for name, place in fields.items()}
-    floats = {name: _FLOAT_BITS[kind] for name, kind in held.items() if kind in _FLOAT_BITS}
-    table = _ByPosition(SPARK, "{rows}", kinds, floats)
-    call = call.with_plan(fitted(table, call.plan))
-    call.doubt_missing_event(frame.columns)
-    counts = frame.sparkSession.sql(count_query(table, call.plan), rows=rows)
+        return _estimated(rows.sparkSession.sql(count_query(table, call.plan), rows=rows), call)
 
+    def prepare(self, step: Step) -> DataFrame:
+        """The dates are checked now, in one pass. The result is lazy."""
+        source, shown = step.over(self._table)
+        sql, run = step.sql(SPARK), partial(self._rows.sparkSession.sql, rows=self._rows)
+        asked = sql.questions(source, step.as_of)
+        survey(asked, lambda query: run(query).toArrow(), step.drop_invalid, TELLING_ROWS)
+        valid = checks.none_of(asked.faults)
+        if not step.drop_invalid:
+            changed = SPARK.string(f"survsql: a row has become invalid. Call {step.name} again.")
+            valid = f"CASE WHEN {valid} THEN TRUE ELSE raise_error({changed}) END"
+        names = [*step.shown_of(self._table.kinds), *step.added()]
+        return run(sql.query(source, shown, valid)).toDF(*names)
+
+
+def _estimated(counts: DataFrame, call: Call) -> DataFrame:
     # Range partitions keep each stratum whole, and the strata in order.
     order = [functions.asc_nulls_last(name) for name in call.plan.strata_names]
     whole = (
@@ -72,7 +109,7 @@ def from_spark(frame: DataFrame, call: Call) -> DataFrame:
 
 def estimate_partition(call: Call, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for counts in _whole_strata(batches, call.plan.strata_names):
-        yield from from_arrow_inputs(counts, call, every_stratum=False).to_batches(BATCH_ROWS)
+        yield from from_counts(counts, call, every_stratum=False).to_batches(BATCH_ROWS)
 
 
 def _whole_strata(batches: Iterator[pa.RecordBatch], strata: list[str]) -> Iterator[pa.Table]:

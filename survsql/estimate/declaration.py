@@ -10,14 +10,11 @@ from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
 from survsql.errors import SurvsqlError, choose
 from survsql.estimate.options import OPTIONS
+from survsql.plan.roles import ROLES
 
 RISK = ("time", "n_risk", "n_event", "n_censor")
 EST = ("variance", "std_error", "conf_low", "conf_high")
 TEXT_COLUMNS = frozenset({"arm", "reference", "cause"})  # every other column is Float64
-REQUIRED_INPUTS = {
-    "arm": "the column of the groups to compare, which by would keep apart",
-    "observable": "the column of how long each subject could have been followed",
-}
 
 Options = Mapping[str, Any]
 Check = Callable[[Options, Collection[str]], None]
@@ -42,7 +39,7 @@ class Estimator:
     compute: Callable[..., Table]
     columns: tuple[str, ...]
     one_row: bool = False  # per stratum: aggregates then give a struct, not a list
-    inputs: tuple[str, ...] = ()  # arm, stratify or observable, besides the shared columns
+    inputs: tuple[str, ...] = ()  # its roles, besides the shared ones
     check: Check | None = None  # refuses options that clash with each other or with the inputs
     check_arms: Callable[[list[str], Options], None] | None = None  # given all strata's arms
 
@@ -83,8 +80,9 @@ class Estimator:
             elif value is not None or parameter.default is not None:
                 value = OPTIONS[name].parse(name, value, unit)
             options[name] = value
-        for role in (REQUIRED_INPUTS.keys() & self.inputs).difference(inputs):
-            raise SurvsqlError(f"{self.name} needs {role}: {REQUIRED_INPUTS[role]}.")
+        for role in (ROLES[name] for name in self.inputs if name not in inputs):
+            if role.needed_as:
+                raise SurvsqlError(f"{self.name} needs {role.name}: {role.needed_as}.")
         if self.check:
             self.check(options, inputs)
         return options

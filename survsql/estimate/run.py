@@ -29,7 +29,7 @@ def run(
     lengths = np.zeros(rows.n_strata, np.int64)
     if len(rows) == 0:
         return Result(lengths, {name: [] for name in estimator.columns})
-    blocks = Blocks(rows.with_marks(grid.collapse))
+    blocks = Blocks(rows.with_entries(grid.collapse))
     _check_size(estimator, options, rows, int(blocks.present.sum()))
 
     def compute(block: int) -> Table:

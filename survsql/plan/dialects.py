@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import polars as pl
 import pyarrow as pa
 
 from survsql.arrays.codes import NO_BREAK_SPACE, folded
@@ -37,6 +38,10 @@ class Dialect:
     def number(self, value: Any) -> str:
         """A float literal that no engine takes for a decimal."""
         return f"CAST({float_literal(value)} AS {self.double})"
+
+    def list_of(self, texts: Iterable[str]) -> str:
+        """In DuckDB's syntax."""
+        return f"[{', '.join(map(self.string, texts))}]"
 
     def is_like(self, text: str, values: Iterable[str]) -> str:
         """Whether text equals one of the values but for its case and spaces."""
@@ -113,6 +118,9 @@ class SqlTable:
             return column
         return f"CASE WHEN {column} <> {self.dialect.not_a_number} THEN {column} END"
 
+    def instant(self, argument: str, name: Any) -> str:
+        return self.dialect.microseconds.format(self.column(argument, name))
+
 
 @dataclass(frozen=True)
 class OpenTable(SqlTable):
@@ -121,6 +129,9 @@ class OpenTable(SqlTable):
     fetch: Callable[[str], pa.Table]
     every_name: tuple[str, ...]  # of the source's columns, even those that are not read
     skipped: Mapping[str, int] = field(default_factory=dict)  # rows that are no data, by reason
+    # Where the rows are at hand, it is faster to take them out than to count them in SQL.
+    stream: Callable[[str], pa.RecordBatchReader] | None = None
+    scan: pl.LazyFrame | None = None  # the same rows, where polars reads them alike
 
 
 def boolean_as_number(value: str, type_name: str) -> str:

@@ -2,94 +2,80 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import polars as pl
 
 from survsql.plan.bins import Bins
+from survsql.plan.roles import ENTRY, OBSERVABLE, ROLES, working_name
 from survsql.plan.tolerance import for_single_precision
 
-# Engines give the columns that they work on these names, which users' columns do not have.
-TIME = "__time"
-EVENT = "__event"
-ENTRY = "__entry"
-OBSERVABLE = "__observable"
-WEIGHT = "__weight"
-ARM = "__arm"
-CAUSE = "__cause"
+# A counted table has the keys, TIME, EVENT, this sum of the weights, and the plan's further sums.
+COUNT = "__count"
+ENTERS = -1  # the EVENT of a tally of entries, or of limits of observation
 
-# A counted table has TIME, the strata, labels and layers, and these sums.
-EVENTS = "__events"
-LOSSES = "__losses"
-MARKS = "__marks"
-MOMENT = "__moment"
-SUMS = (EVENTS, LOSSES, MARKS, MOMENT)
-
-LAYER_PREFIX = "__layer"
+# What estimators can ask to have added up, besides roles.
+SUMS = {
+    "weighted_time": "{weight} * {time}",
+    "squared_weight": "{weight} * {weight}",
+    "rows": "SIGN({weight})",
+}
 
 
-def working_name(role: str) -> str:
-    return f"__{role}"
+def sum_name(name: str) -> str:
+    return f"__sum_{name}"
+
+
+def sum_formula(name: str) -> str:
+    """Portable SQL for one row's term, with blanks for its weight and its time."""
+    return SUMS.get(name, f"{{weight}} * {working_name(name)}")
 
 
 @dataclass(frozen=True)
 class Plan:
-    # The column, or expression, that plays each role: time, event, entry, weight,
-    # observable, arm or cause. Roles that were not given are absent.
+    # The column, or expression, that plays each role; a tuple where a role takes several.
+    # Roles that were not given are absent.
     columns: Mapping[str, Any]
-    by: tuple[Any, ...] = ()
-    stratify: tuple[Any, ...] = ()
     event_values: tuple[Any, ...] | None = None
     censored: Any = None  # the cause that stands for a loss
     unit: str = "day"
     drop_invalid: bool = False
     bins: Bins | None = None
     paired: bool = False  # keep each entry with its exit
-    counts_rows: bool = False  # keep the number of rows beside their weight
+    sums: tuple[str, ...] = ()  # of `SUMS`, and roles
     tolerance: float = 0.0
     aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role
 
+    def inputs(self) -> list[tuple[str, str, Any]]:
+        """The role, working name and source of every column that the count reads."""
+        found = []
+        for role, source in self.columns.items():
+            name = working_name(role)
+            if ROLES[role].several:
+                found += [(role, f"{name}{place}", each) for place, each in enumerate(source)]
+            else:
+                found.append((role, name, source))
+        return found
+
+    def names_of(self, role: str) -> list[str]:
+        return [name for each, name, _ in self.inputs() if each == role]
+
     @property
     def strata_names(self) -> list[str]:
-        return [f"__by{place}" for place in range(len(self.by))]
+        return self.names_of("by")
 
     @property
-    def layer_names(self) -> list[str]:
-        return [f"{LAYER_PREFIX}{place}" for place in range(len(self.stratify))]
+    def keys(self) -> list[str]:
+        """What rows are grouped by, besides their time and event."""
+        keys = [name for role, name, _ in self.inputs() if ROLES[role].counted_as == "key"]
+        return [*keys, ENTRY] if self.paired and "entry" in self.columns else keys
 
     @property
-    def mark(self) -> str | None:
+    def second_time(self) -> str | None:
         """The working column whose times are tallied apart from the exits."""
         if "observable" in self.columns:
             return OBSERVABLE
         return ENTRY if "entry" in self.columns and not self.paired else None
-
-    @property
-    def moment(self) -> Literal["weight × time", "weight²", "rows"] | None:
-        """What is added up besides the weights."""
-        if self.bins is not None:
-            return "weight × time"
-        return "weight²" if self.paired else "rows" if self.counts_rows else None
-
-    @property
-    def group_keys(self) -> list[str]:
-        """What both exits and marks are grouped by, besides their time."""
-        labels = [working_name(role) for role in ("arm", "cause") if role in self.columns]
-        return [*self.strata_names, *labels, *self.layer_names]
-
-    @property
-    def exit_keys(self) -> list[str]:
-        """What exits alone are grouped by. A moment belongs to deaths or to losses, not both."""
-        entry = [ENTRY] if self.paired and "entry" in self.columns else []
-        return [*entry, *([EVENT] if self.moment else [])]
-
-    def inputs(self) -> list[tuple[str, str, Any]]:
-        """The role, working name and source of every column that the count reads."""
-        return [
-            *((role, working_name(role), source) for role, source in self.columns.items()),
-            *(("by", *pair) for pair in zip(self.strata_names, self.by, strict=True)),
-            *(("stratify", *pair) for pair in zip(self.layer_names, self.stratify, strict=True)),
-        ]
 
     def at_precision(self, single: Collection[str]) -> Self:
         """For rows in which the roles in `single` are 32-bit floats."""

@@ -11,19 +11,8 @@ from survsql.arrays.arrow import extremes_of
 from survsql.arrays.codes import NO_BREAK_SPACE, folded
 from survsql.errors import SurvsqlError, missing_column
 from survsql.plan import rules
-from survsql.plan.plan import (
-    ENTRY,
-    EVENT,
-    EVENTS,
-    LOSSES,
-    MARKS,
-    MOMENT,
-    SUMS,
-    TIME,
-    WEIGHT,
-    Plan,
-    working_name,
-)
+from survsql.plan.plan import COUNT, ENTERS, Plan, sum_formula, sum_name
+from survsql.plan.roles import EVENT, MISSPELT, ROLES, TIME, WEIGHT
 from survsql.units import SECONDS
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
@@ -74,22 +63,21 @@ def _width(frame: Frame, expression: pl.Expr) -> int:
 
 def fitted(schema: Mapping[str, pl.DataType], plan: Plan) -> Plan:
     """The plan for the types of the selected inputs, before they are standardised."""
-    return plan.at_precision([r for r in plan.columns if schema[working_name(r)] == pl.Float32])
+    return plan.at_precision([r for r, name, _ in plan.inputs() if schema[name] == pl.Float32])
 
 
 def standardise(frame: Frame, plan: Plan) -> Frame:
     """Refuse columns of the wrong type, and make numbers of the rest."""
     schema = frame.collect_schema()
     numbers = {} if "event" in plan.columns else {EVENT: pl.lit(1, pl.Int8)}
-    for role in plan.columns:
-        name = working_name(role)
+    for role, name, _ in plan.inputs():
         rules.check_kind(role, kind_of(schema[name]), plan)
         if role == "event" and plan.event_values is not None:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
-        elif role in ("arm", "cause") and schema[name].is_float():
-            numbers[name] = pl.col(name).fill_nan(None)
-        elif role not in rules.ROLES_OF_ANY_TYPE:
+        elif ROLES[role].kind != "label":
             numbers[name] = _as_number(pl.col(name), schema[name], plan.unit)
+        elif schema[name].is_float() and not ROLES[role].several:
+            numbers[name] = pl.col(name).fill_nan(None)
     return frame.with_columns(**numbers)
 
 
@@ -106,7 +94,7 @@ def validity(schema: Mapping[str, pl.DataType], plan: Plan) -> tuple[pl.Expr, pl
 
 
 def _conditions(schema: Mapping[str, pl.DataType], plan: Plan) -> dict[int, str]:
-    whole = [role for role in plan.columns if schema[working_name(role)].is_integer()]
+    whole = [role for role, name, _ in plan.inputs() if schema[name].is_integer()]
     return rules.conditions(plan, whole)
 
 
@@ -115,7 +103,7 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
 
     A rule about one column allows a range, so it is enough to try the column's extremes.
     """
-    names = {EVENT, *map(working_name, plan.columns)}
+    names = {EVENT, *(name for role, name, _ in plan.inputs() if ROLES[role].rules)}
     if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
         return False  # an event of 0.5 lies between valid extremes
     numeric = [name for name in names if rows[name].dtype.is_numeric()]
@@ -139,48 +127,45 @@ def count(rows: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
 
 
 def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
-    """The exits, and any marks, as the keys to group by and the columns to add up."""
+    """The exits, and any entries, as the keys to group by and the columns to add up."""
     valid, fault = validity(rows.collect_schema(), plan)
-    time, event = pl.col(TIME), pl.col(EVENT)
-    weighted = "weight" in plan.columns
-    weight = pl.col(WEIGHT).cast(pl.Float64) if weighted else pl.lit(1.0)
-    bins = plan.bins
+    bins, weight = plan.bins, pl.col(WEIGHT).cast(pl.Float64)
 
-    exit_time = _interval_numbers(time, bins.of_exits, plan) if bins else time
-    died = (event == 1).and_(valid)
-    sums = {EVENTS: died, LOSSES: ~died}
-    if weighted:
-        counted_weight = pl.when(valid).then(weight).otherwise(1.0)
-        sums = {name: counted_weight * flag for name, flag in sums.items()}
-    if plan.moment:
-        sums[MOMENT] = (
-            weight.sign() if plan.moment == "rows" else weight * (time if bins else weight)
-        )
-    keys = [*plan.group_keys, *plan.exit_keys]
-    exits = _select(rows, keys, pl.when(valid).then(exit_time).otherwise(fault), sums)
-    if plan.mark is None:
-        return [exits]
+    def part(rows: pl.LazyFrame, column: str, time: pl.Expr, count: pl.Expr) -> pl.LazyFrame:
+        sums = ({COUNT: count} if "weight" in plan.columns else {}) | sum_terms(plan, column)
+        return rows.with_columns(time.alias(TIME), **sums).select(*plan.keys, TIME, EVENT, *sums)
 
-    mark = pl.col(plan.mark)
-    sums = {MARKS: weight, MOMENT: weight * pl.col(ENTRY)} if bins else {MARKS: weight}
-    mark_time = _interval_numbers(mark, bins.of_entries, plan) if bins else mark
-    marks = _select(rows.filter(valid), plan.group_keys, mark_time, sums)
-    return [exits, marks]
+    time = _interval_numbers(pl.col(TIME), bins.of_exits, plan) if bins else pl.col(TIME)
+    if_valid = pl.when(valid).then
+    parts = [part(rows, TIME, if_valid(time).otherwise(fault), if_valid(weight).otherwise(1.0))]
+    if second := plan.second_time:
+        time = _interval_numbers(pl.col(second), bins.of_entries, plan) if bins else pl.col(second)
+        entries = rows.filter(valid).with_columns(pl.lit(ENTERS, pl.Int8).alias(EVENT))
+        parts.append(part(entries, second, time, weight))
+    return parts
+
+
+def sum_terms(plan: Plan, time: str) -> dict[str, pl.Expr]:
+    """Each row's term of the plan's further sums."""
+    blanks = {"time": f"CAST({time} AS DOUBLE)", "weight": f"CAST({WEIGHT} AS DOUBLE)"}
+    if "weight" not in plan.columns:
+        blanks["weight"] = "CAST(1 AS DOUBLE)"
+    return {sum_name(name): _from_sql(sum_formula(name).format(**blanks)) for name in plan.sums}
+
+
+def summed_names(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name == COUNT or name.startswith(sum_name(""))]
 
 
 def add_up(part: pl.LazyFrame) -> pl.LazyFrame:
-    sums = [name for name in part.collect_schema() if name in SUMS]
-    return part.group_by(pl.exclude(sums)).agg(pl.col(sums).sum().cast(pl.Float64))
+    """With no COUNT, each row counts once."""
+    sums = summed_names(part.collect_schema())
+    totals = {COUNT: pl.len()} | {name: pl.col(name).sum() for name in sums}
+    return part.group_by(pl.exclude(sums)).agg(**totals).cast({COUNT: pl.Float64})
 
 
 def counted_table(parts: list[pl.LazyFrame]) -> pl.LazyFrame:
-    return pl.concat([part.cast({TIME: pl.Float64}) for part in parts], how="diagonal")
-
-
-def _select(
-    rows: pl.LazyFrame, keys: list[str], time: pl.Expr, sums: dict[str, pl.Expr]
-) -> pl.LazyFrame:
-    return rows.with_columns(time.alias(TIME), **sums).select(*keys, TIME, *sums)
+    return pl.concat(part.cast({TIME: pl.Float64, EVENT: pl.Int8}, strict=False) for part in parts)
 
 
 def _interval_numbers(time: pl.Expr, number: Any, plan: Plan) -> pl.Expr:
@@ -215,7 +200,7 @@ def _text_event(values: tuple[str, ...], status: pl.Series) -> pl.Series:
     event = texts.is_in(values).cast(pl.Int8)
     others = texts.unique().to_frame("text").filter(~pl.col("text").is_in(values))
     misspelt = others.filter(is_like(pl.col("text"), values))["text"].to_list()
-    return event + texts.is_in(misspelt).cast(pl.Int8) * rules.MISSPELT if misspelt else event
+    return event + texts.is_in(misspelt).cast(pl.Int8) * MISSPELT if misspelt else event
 
 
 def is_like(text: pl.Expr, values: Iterable[str]) -> pl.Expr:

@@ -5,114 +5,20 @@ number of the first rule broken, so one pass both counts and checks.
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan.names import marks_losses
-from survsql.plan.plan import ARM, CAUSE, ENTRY, EVENT, OBSERVABLE, TIME, WEIGHT, Plan
+from survsql.plan.plan import Plan
 from survsql.plan.reach import Reach
+from survsql.plan.roles import ENTRY, FIX, OBSERVABLE, RECODE, ROLES, TIME, ZERO_OR_ONE, Rule
 
 Kind = Literal["number", "boolean", "duration", "text", "date", "other"]
 
-ROLES_OF_ANY_TYPE = ("by", "stratify", "arm", "cause")
 
-ZERO_OR_ONE = f"{EVENT} * (1 - {EVENT}) = 0"  # an OR would branch unpredictably on every row
-
-MISSPELT = 2  # the event of a row whose text differs from an event_value in case or spaces
-
-FIX = "Correct those rows"
-_RECODE = (
-    "name the values that count as the event with event_value=2, "
-    "or in SQL pass a condition such as status = 2"
-)
-
-
-class Rule(NamedTuple):
-    role: str
-    holds: str  # portable SQL that is true of a valid row, with the blanks of `spelt_out`
-    fault: str
-    way_out: str
-    needs: str  # the role, or other circumstance, without which the rule does not apply
-
-
-def _amount(role: str, column: str, if_null: str) -> list[Rule]:
-    return [
-        Rule(role, f"{column} IS NOT NULL", "is null", if_null, role),
-        Rule(role, f"{column} - {column} = 0", "is NaN or infinite", FIX, "float"),
-        Rule(role, f"{column} >= 0", "is negative", FIX, role),
-    ]
-
-
-_STILL_THERE = (
-    "If these subjects have not left yet, give them their time so far and a false event "
-    "(durations does this from dates); dropping them would bias the curve"
-)
-
-RULES: list[Rule] = [
-    *_amount("time", TIME, _STILL_THERE),
-    Rule(
-        "event",
-        f"{EVENT} IS NOT NULL",
-        "is null",
-        "If null means that the event has not happened, fill it with false",
-        "event",
-    ),
-    Rule(
-        "event",
-        f"{EVENT} <> {MISSPELT}",
-        "differs from an event_value only in case or spaces",
-        "List every spelling in event_value, or spell them alike. If they do mean different "
-        "things, pass a boolean column",
-        "event_value",
-    ),
-    Rule(
-        "event",
-        ZERO_OR_ONE,
-        "is neither 0 nor 1",
-        f"For a status coded 1/2 or the like, {_RECODE}",
-        "event",
-    ),
-    *_amount("weight", WEIGHT, FIX),
-    *_amount("entry", ENTRY, "Use 0 for subjects observed from the start"),
-    Rule(
-        "entry",
-        f"({{entry_before_time}} OR {ENTRY} = 0)",
-        "is not before time",
-        "A row is at risk on (entry, time], so it needs an entry of 0, or one below time by more "
-        f"than the tolerance. {FIX}",
-        "entry",
-    ),
-    *_amount("observable", OBSERVABLE, FIX),
-    Rule(
-        "observable",
-        "NOT {limit_before_time}",
-        "is less than time",
-        f"It must be the longest that the subject could have been followed. {FIX}",
-        "observable",
-    ),
-    Rule(
-        "observable",
-        f"({EVENT} = 1 OR NOT {{time_before_limit}})",
-        "is greater than the time of a loss",
-        "The reduced sample allows no loss before its limit. Use kaplan_meier",
-        "observable",
-    ),
-    Rule("arm", f"{ARM} IS NOT NULL", "is null", "Give those rows an arm", "arm"),
-    Rule(
-        "cause",
-        f"{CAUSE} IS NOT NULL",
-        "is null",
-        "If null marks a loss, pass censored=None (in SQL, censored := NULL)",
-        "censored",
-    ),
-    Rule(
-        "time",
-        "{reaches_first_break}",
-        "is before the first break",
-        "Start the breaks at 0",
-        "breaks",
-    ),
-]
+def numbered() -> dict[int, tuple[str, Rule]]:
+    """Every rule, with its role."""
+    return dict(enumerate(((role.name, rule) for role in ROLES.values() for rule in role.rules), 1))
 
 
 def spelt_out(rule: Rule, tolerance: str | None, first_break: str = "") -> str:
@@ -136,7 +42,7 @@ def conditions(
 ) -> dict[int, str]:
     """The rules that apply to a plan, by number. `whole_roles` hold integers."""
     reach = reach or Reach(plan.tolerance)
-    met = {*plan.columns, *(["censored"] if plan.censored is not None else [])}
+    met: set[str | None] = {None} if plan.censored is None else {None, "censored"}
     if any(isinstance(value, str) for value in plan.event_values or ()):
         met.add("event_value")
     first_break = ""
@@ -151,10 +57,10 @@ def conditions(
         return None if is_exact else reach.share
 
     return {
-        number: spelt_out(rule, tolerance(rule.role), first_break)
-        for number, rule in enumerate(RULES, start=1)
-        if rule.role in met
-        and (rule.role not in whole_roles if rule.needs == "float" else rule.needs in met)
+        number: spelt_out(rule, tolerance(role), first_break)
+        for number, (role, rule) in numbered().items()
+        if role in plan.columns
+        and (role not in whole_roles if rule.needs == "float" else rule.needs in met)
     }
 
 
@@ -180,11 +86,11 @@ def refusal(number: int, plan: Plan, rows: int, example: str = "") -> InvalidRow
 
 
 def explain(number: int, plan: Plan, rows: int | None = None, example: str = "") -> str:
-    rule = RULES[number - 1]
+    role, rule = numbered()[number]
     way_out = rule.way_out
     if rule.holds == ZERO_OR_ONE and marks_losses(plan.name_of("event")):
         way_out = "If 0 marks an event and the other values a loss, pass event_value=0"
-    return invalid_rows(f"{plan.describe(rule.role)} {rule.fault}", way_out, rows, example)
+    return invalid_rows(f"{plan.describe(role)} {rule.fault}", way_out, rows, example)
 
 
 def invalid_rows(fault: str, way_out: str = FIX, rows: int | None = None, example: str = "") -> str:
@@ -213,17 +119,16 @@ def _shown(value: Any) -> str:
 
 def wrong_kind(role: str, kind: Kind, described: str) -> str | None:
     """Why a column of this kind cannot play the role, or None if it can."""
-    if role in ROLES_OF_ANY_TYPE or kind == "number":
+    needed = ROLES[role].kind
+    if needed == "label" or kind == "number":
         return None
-    if role == "event":
+    if needed == "event":
         if kind == "boolean":
             return None
         if kind == "date":
             return f"{described} holds dates. Pass whether it is filled in, or use durations."
-        return (
-            f"{described} must be boolean or 0/1, but it is {KIND_NOUNS[kind]}. Either {_RECODE}."
-        )
-    if role == "weight":
+        return f"{described} must be boolean or 0/1, but it is {KIND_NOUNS[kind]}. Either {RECODE}."
+    if needed == "number":
         return f"{described} must be a number, but it is {KIND_NOUNS[kind]}. Cast it to a number."
     if kind == "duration":
         return None

@@ -8,15 +8,16 @@ import pyarrow as pa
 from survsql.plan import rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.plan.dialects import Dialect, SqlTable, boolean_as_number
-from survsql.plan.plan import ENTRY, EVENT, EVENTS, LOSSES, MARKS, MOMENT, TIME, WEIGHT, Plan
+from survsql.plan.plan import COUNT, ENTERS, Plan, sum_formula, sum_name
 from survsql.plan.reach import Reach, float_literal
+from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT
 from survsql.units import SECONDS
 
 
 def fitted(table: SqlTable, plan: Plan) -> Plan:
     """The plan for this table's types. The queries below, and the estimate, take that one."""
-    columns = plan.columns.items()
-    return plan.at_precision([role for role, name in columns if table.floats.get(name) == 32])
+    inputs = plan.inputs()
+    return plan.at_precision([role for role, _, name in inputs if table.floats.get(name) == 32])
 
 
 def count_query(table: SqlTable, plan: Plan) -> str:
@@ -25,35 +26,34 @@ def count_query(table: SqlTable, plan: Plan) -> str:
     holds = rules.conditions(plan)
     valid = " AND ".join(holds.values())
     weight = WEIGHT if "weight" in plan.columns else "1"
-    keys = [*plan.group_keys, *plan.exit_keys]
 
-    def branch(time: str, sums: Mapping[str, str], own_keys: Sequence[str], where: str) -> str:
-        shown = [key if key in own_keys else f"NULL AS {key}" for key in keys]
-        # Each branch gives every sum, so that the two line up in a union.
-        summed = [
-            f"CAST({sums.get(name, 0)} AS {dialect.double}) AS {name}"
-            for name in (EVENTS, LOSSES, *[MARKS] * bool(plan.mark), *[MOMENT] * bool(plan.moment))
-        ]
-        keyed = f"SELECT *, CAST({time} AS {dialect.double}) AS __key FROM __rows WHERE {where}"
+    def branch(time: str, interval: str, event: str, where: str) -> str:
+        sums = {COUNT: f"CASE WHEN __key < 0 THEN COUNT(*) ELSE SUM({weight}) END"}
+        for name in plan.sums:
+            sums[sum_name(name)] = f"SUM({sum_formula(name).format(weight=weight, time=time)})"
+        selected = [*plan.keys, f"__key AS {TIME}", f"__kind AS {EVENT}"]
+        selected += [f"CAST({sql} AS {dialect.double}) AS {name}" for name, sql in sums.items()]
+        keys = f"CAST({interval} AS {dialect.double}) AS __key, {event} AS __kind"
         return (
-            f"SELECT {', '.join([*shown, f'__key AS {TIME}', *summed])}\n"
-            f"FROM ({keyed}) AS __keyed GROUP BY {', '.join([*own_keys, '__key'])}"
+            f"SELECT {', '.join(selected)}\n"
+            f"FROM (SELECT *, {keys} FROM __rows WHERE {where}) AS __keyed\n"
+            f"GROUP BY {', '.join([*plan.keys, '__key', '__kind'])}"
         )
 
-    exit_sums = {
-        EVENTS: f"SUM({weight} * {EVENT})",
-        LOSSES: f"CASE WHEN __key < 0 THEN COUNT(*) ELSE SUM({weight} * (1 - {EVENT})) END",
-        MOMENT: f"SUM(SIGN({weight}))"
-        if plan.moment == "rows"
-        else f"SUM({weight} * {TIME if bins else weight})",
-    }
     exit_time = interval_of_exit(TIME, bins, reach) if bins else TIME
-    branches = [branch(checked_time(exit_time, valid, holds), exit_sums, keys, "TRUE")]
-    if plan.mark:
-        mark_time = interval_of_entry(ENTRY, bins, reach) if bins else plan.mark
-        mark_sums = {MARKS: f"SUM({weight})", MOMENT: f"SUM({weight} * {plan.mark})"}
-        branches.append(branch(mark_time, mark_sums, plan.group_keys, valid))
+    branches = [branch(TIME, checked_time(exit_time, valid, holds), EVENT, "TRUE")]
+    if second := plan.second_time:
+        entry_time = interval_of_entry(ENTRY, bins, reach) if bins else second
+        branches.append(branch(second, entry_time, str(ENTERS), valid))
     return f"WITH __rows AS ({_rows_query(table, plan)})\n" + "\nUNION ALL\n".join(branches)
+
+
+def inputs_query(table: SqlTable, plan: Plan) -> str:
+    """A query for the columns as they are, under their working names, to be counted elsewhere."""
+    for role, _, source in plan.inputs():
+        _input(table, plan, role, source)  # refuses a wrong type before any row is read
+    named = (f"{table.column(role, source)} AS {name}" for role, name, source in plan.inputs())
+    return f"SELECT {', '.join(named)} FROM {table.source}"
 
 
 def census_query(table: SqlTable, plan: Plan) -> str:
@@ -106,12 +106,12 @@ def widths_passed(time: str, width: str, tolerance: str, inclusive: bool, limite
     return f"FLOOR({widths}) + 1" if inclusive else f"CEIL({widths})"
 
 
-def interval_of_exit(time: str, bins: Bins, reach: Reach, marks_last_break: bool = True) -> str:
+def interval_of_exit(time: str, bins: Bins, reach: Reach, tells_last_break: bool = True) -> str:
     """As `Bins.of_exits`."""
     if bins.closed == "left":
         return _breaks_passed(time, bins, reach, inclusive=True)
     number = f"GREATEST({interval_of_entry(time, bins, reach)}, 1)"
-    if (last := bins.closing_break) is None or not marks_last_break:
+    if (last := bins.closing_break) is None or not tells_last_break:
         return number
     on_it = f"{time} BETWEEN {reach.earliest(last)} AND {reach.latest(last)}"
     return f"CASE WHEN {on_it} THEN {ON_LAST_BREAK} ELSE {number} END"
@@ -152,10 +152,8 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
     dialect, column = table.dialect, table.column(role, source)
     kind = table.kinds[source]
     rules.check_kind(role, kind, plan)
-    if role in ("arm", "cause"):
-        return table.label(role, source)
-    if role in rules.ROLES_OF_ANY_TYPE:
-        return column
+    if ROLES[role].kind == "label":
+        return column if ROLES[role].several else table.label(role, source)
     if kind == "duration":
         return f"CAST({dialect.seconds.format(column)} AS {dialect.double}) / {SECONDS[plan.unit]}"
     if kind == "boolean":
@@ -172,6 +170,6 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
 def text_event(status: str, values: Sequence[str], dialect: Dialect) -> str:
     return (
         f"CASE WHEN {status} IN ({', '.join(map(dialect.string, values))}) THEN 1 "
-        f"WHEN {dialect.is_like(status, values)} THEN {rules.MISSPELT} "
+        f"WHEN {dialect.is_like(status, values)} THEN {MISSPELT} "
         f"WHEN {status} IS NOT NULL THEN 0 END"
     )

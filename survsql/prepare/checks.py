@@ -9,7 +9,8 @@ import polars as pl
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan.dialects import DUCKDB
-from survsql.plan.rules import FIX, an_example, invalid_rows
+from survsql.plan.roles import FIX
+from survsql.plan.rules import an_example, invalid_rows
 from survsql.prepare.dates import iso
 
 _INSTANTS = ("start", "end", "timestamp")

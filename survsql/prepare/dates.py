@@ -4,12 +4,9 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from survsql.errors import SurvsqlError
 from survsql.plan import rules
-from survsql.plan.dialects import SqlTable
-from survsql.plan.polars_count import column_named, kind_of
 from survsql.units import SECONDS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -59,18 +56,6 @@ def not_dates(described: str, kind: rules.Kind) -> str:
     )
 
 
-def in_polars(rows: pl.LazyFrame, argument: str, source: Any) -> pl.Expr:
-    column = column_named(argument, source, rows.collect_schema().names())
-    dtype = rows.select(column).collect_schema().dtypes()[0]
-    if dtype == pl.Null:
-        return column.cast(pl.Int64)
-    if kind_of(dtype) != "date":
-        raise SurvsqlError(not_dates(f"{argument} (column {source!r})", kind_of(dtype)))
-    return column.dt.epoch("us")
-
-
-def in_sql(table: SqlTable, argument: str, name: str) -> str:
-    column = table.column(argument, name)
-    if table.kinds[name] != "date":
-        raise SurvsqlError(not_dates(f"{argument} (column {name!r})", table.kinds[name]))
-    return table.dialect.microseconds.format(column)
+def check_kind(argument: str, source: Any, kind: rules.Kind) -> None:
+    if kind != "date":
+        raise SurvsqlError(not_dates(f"{argument} (column {source!r})", kind))

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import polars as pl
+import pyarrow as pa
 
 from survsql.doubts import warn
 from survsql.prepare import checks, dates
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import YEAR, is_placeholder, unknown_start
 
-FirstRow = Callable[[str], Mapping[str, Any]]  # runs a query
+Fetch = Callable[[str], pa.Table]  # runs a query
 
 # In a table with fewer rows, a quiet spell before as_of means little unless a job runs unwatched.
 TELLING_ROWS = 100
@@ -39,7 +39,7 @@ class Survey(NamedTuple):
     left_out: dict[str, int]
 
 
-def survey(asked: Questions, first_row: FirstRow, drop: bool, least_rows: int = 0) -> Survey:
+def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> Survey:
     """Raises and warns. A source with fewer than `least_rows` is not called stale."""
     which, (name, start) = checks.which_of(asked.faults), asked.start
     valid, stands_in = checks.none_of(asked.faults), is_placeholder(start)
@@ -48,7 +48,7 @@ def survey(asked: Questions, first_row: FirstRow, drop: bool, least_rows: int = 
         for x in asked.instants
     ]
     answers = _ask(
-        first_row,
+        fetch,
         asked.source,
         read=["COUNT(*)"],
         faults=[_count(f"{which} = {place}") for place in range(len(asked.faults))],
@@ -62,9 +62,11 @@ def survey(asked: Questions, first_row: FirstRow, drop: bool, least_rows: int = 
     )
 
     def tell(fault: Fault, condition: str, rows: int | None) -> None:
-        shown = [f'{sql} AS "{key}"' for key, sql in fault.shown.items()]
+        shown = [f"{sql} AS __shown_{key}" for key, sql in fault.shown.items()]
         query = f"SELECT {', '.join(shown)} FROM {asked.source} WHERE {condition} LIMIT 1"
-        fault.tell(drop, first_row(query), rows)
+        fault.tell(
+            drop, dict(zip(fault.shown, fetch(query).to_pylist()[0].values(), strict=True)), rows
+        )
 
     found = [(place, int(rows)) for place, rows in enumerate(answers["faults"]) if rows]
     for place, rows in found:
@@ -85,26 +87,14 @@ def survey(asked: Questions, first_row: FirstRow, drop: bool, least_rows: int = 
     return Survey(read, invalid, {why: int(rows) for why, rows in left_out if rows})
 
 
-def filter_in_polars(rows: pl.LazyFrame, asked: Questions, drop: bool, in_memory: bool) -> pl.Expr:
-    """One that keeps valid rows. Those in memory are surveyed now, and a scan as it is read."""
-    if not in_memory:
-        return checks.in_polars(asked.faults, drop)
-
-    def first_row(query: str) -> dict[str, Any]:
-        return pl.SQLContext({asked.source: rows}).execute(query).collect().row(0, named=True)
-
-    found = survey(asked, first_row, drop, TELLING_ROWS)
-    return pl.sql_expr(checks.none_of(asked.faults)) if found.invalid else pl.lit(True)
-
-
 def _count(condition: str) -> str:
     return f"SUM(CASE WHEN {condition} THEN 1 ELSE 0 END)"
 
 
-def _ask(first_row: FirstRow, source: str, **totals: list[str]) -> dict[str, list[Any]]:
-    named = [f"{sql} AS {key}{at}" for key, each in totals.items() for at, sql in enumerate(each)]
-    row = first_row(f"SELECT {', '.join(named)} FROM {source}")
-    return {key: [row[f"{key}{at}"] for at in range(len(each))] for key, each in totals.items()}
+def _ask(fetch: Fetch, source: str, **totals: list[str]) -> dict[str, list[Any]]:
+    named = [f"{sql} AS __{key}{at}" for key, each in totals.items() for at, sql in enumerate(each)]
+    (row,) = fetch(f"SELECT {', '.join(named)} FROM {source}").to_pylist()
+    return {key: [row[f"__{key}{at}"] for at in range(len(each))] for key, each in totals.items()}
 
 
 def _doubt_staleness(seen: list[float], rows: int, as_of: int) -> None:

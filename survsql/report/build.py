@@ -9,8 +9,9 @@ from typing import Any
 
 import polars as pl
 
+from survsql.api.jobs import opened
 from survsql.doubts import warn
-from survsql.engines.database import opened
+from survsql.errors import without_secrets
 from survsql.output import save, save_table
 from survsql.report import cautions, page
 from survsql.report.config import Config
@@ -28,11 +29,11 @@ def build(config: Config, doubts: Collection[str]) -> Path:
     calls |= {analysis.id: analysis.call for analysis in config.analyses}
     summary = calls["summary"]
     with new_run(config.output, config.keep_runs) as folder:
-        with opened(config.source, list(calls.values()), config.step, repeatable=True) as stored:
-            tables = {key: stored.estimate(call) for key, call in calls.items()}
-            risk_sets = stored.estimate(config.call("risk_set", {}))
-            counts = {key: stored.census(call.plan) for key, call in calls.items()}
-            losses = stored.losses(summary.plan)
+        with opened(config.source, list(calls.values()), config.step, repeatable=True) as job:
+            tables = {key: job.estimate(call) for key, call in calls.items()}
+            risk_sets = job.estimate(config.call("risk_set", {}))
+            counts = {key: job.census(call.plan) for key, call in calls.items()}
+            losses = job.losses(summary.plan)
         warn(*cautions.about_rows(config.analyses, counts))
 
         unit = summary.plan.unit
@@ -79,4 +80,4 @@ def _describe(source: Source) -> str:
         from survsql.sources.postgres import describe
 
         return describe(source)
-    return str(source.path) + (f", table {source.table}" if source.table else "")
+    return without_secrets(str(source.path)) + (f", table {source.table}" if source.table else "")

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from survsql.engines.database import Census
+from survsql.api.jobs import Census
 from survsql.figures import figure, stratum_name
 from survsql.report.config import Analysis
 

@@ -8,23 +8,25 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from survsql.api.jobs import call_after
 from survsql.api.preparing import durations_step, spells_step
 from survsql.calls.arguments import arguments
 from survsql.calls.call import Call
-from survsql.engines.database import call_after
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
 from survsql.estimators import ESTIMATORS
+from survsql.plan.roles import ROLES
 from survsql.prepare.dates import iso, with_today
-from survsql.prepare.durations import Durations
-from survsql.prepare.spells import Spells
-from survsql.sources import File, Postgres, Source
+from survsql.prepare.step import Step
+from survsql.sources import POSTGRES_URL, File, Postgres, Source, is_url
 
 VERSION = 1
 
 _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
-_PLAIN_COLUMNS = ("time", "event", "event_value", "entry", "weight")
-_DATE_COLUMNS = ("start", "end", "observed_from", "weight")
-_LOG_COLUMNS = ("subject", "timestamp", "kind", "start", "end", "weight")
+_ROLES = [name for name, role in ROLES.items() if role.shared and name not in _SHARED]
+_UNPREPARED = [name for name in _ROLES if name not in ("time", "event", "entry")]
+_PLAIN_COLUMNS = tuple(dict.fromkeys(["time", "event", "event_value", *_ROLES]))
+_DATE_COLUMNS = ("start", "end", "observed_from", *_UNPREPARED)
+_LOG_COLUMNS = ("subject", "timestamp", "kind", "start", "end", *_UNPREPARED)
 
 # Every key of each table, with the types that it takes.
 KEYS: dict[str, dict[str, Any]] = {
@@ -62,7 +64,7 @@ class Config:
     keep_runs: int
     as_of: str | None
     source: Source
-    step: Durations | Spells | None
+    step: Step | None
     shared: Mapping[str, Any]  # the arguments that every estimator gets
     analyses: tuple[Analysis, ...]
 
@@ -122,13 +124,14 @@ def _source(table: dict[str, Any], folder: Path) -> Source:
         _check(table, "[source] with url", dict.fromkeys(("url", "table"), str), ("table",))
         return Postgres(table["url"], table["table"])
     _check(table, "[source]", KEYS["source"], ("path",))
-    if "://" in table["path"]:
+    if re.match(POSTGRES_URL, table["path"]):
         raise SurvsqlError("[source] path must be a file. For PostgreSQL, use url and table.")
-    where = table["path"] if table["path"] == "-" else folder / Path(table["path"]).expanduser()
-    return File(**{**table, "path": where})
+    if table["path"] == "-" or is_url(table["path"]):
+        return File(**table)
+    return File(**{**table, "path": folder / Path(table["path"]).expanduser()})
 
 
-def _columns(top: dict[str, Any], as_of: Any) -> tuple[Durations | Spells | None, dict[str, Any]]:
+def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, Any]]:
     table = top["columns"]
     if "time" in table or not {"start", "end", "subject"} & table.keys():
         _check(table, "[columns] with time", dict.fromkeys(_PLAIN_COLUMNS, object), ("time",))
@@ -138,7 +141,7 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Durations | Spells | None
     if as_of is None:
         raise SurvsqlError('Dates need as_of: set it to a date or "today", or pass --as-of.')
     unit, on_invalid = top.get("unit", "day"), top.get("on_invalid", "raise")
-    weight = {"weight": table.get("weight")}
+    others = {name: table.get(name) for name in _UNPREPARED}
     if not {"subject", "timestamp", "kind"} & table.keys():
         _check(
             table,
@@ -147,12 +150,12 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Durations | Spells | None
             ("start", "end"),
         )
         start, end, observed_from = map(table.get, _DATE_COLUMNS[:3])
-        return durations_step(start, end, as_of, unit, observed_from, on_invalid), weight
+        return durations_step(start, end, as_of, unit, observed_from, on_invalid), others
     _check(
         table, "[columns] of an event log", dict.fromkeys(_LOG_COLUMNS, object), _LOG_COLUMNS[:5]
     )
     subject, timestamp, kind, start, end = (table[key] for key in _LOG_COLUMNS[:5])
-    return spells_step(subject, timestamp, kind, start, end, as_of, unit, None, on_invalid), weight
+    return spells_step(subject, timestamp, kind, start, end, as_of, unit, None, on_invalid), others
 
 
 def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:

@@ -1,7 +1,9 @@
 """Where rows are stored: files and databases. Readers are imported on use."""
 
 import os
+import re
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any, Literal, TypeAlias
 
 from survsql.errors import without_secrets
@@ -15,7 +17,7 @@ class File:
     """A file, with what is needed to read it. A bare path will do for most.
 
     Args:
-        path: A file, a glob, a folder of Parquet files, or "-" for standard input.
+        path: A file, a glob, a folder, "-" for standard input, or an s3, gs or https URL.
         table: The table of a DuckDB file, or the sheet of a workbook.
         query: A SELECT to run in a DuckDB file, instead of a table.
         encoding: Of a text file. Default: UTF-8, UTF-16 or Windows-1252, as found.
@@ -49,3 +51,12 @@ class Postgres:
 
 
 Source: TypeAlias = File | Postgres
+
+
+def is_url(path: object) -> bool:
+    return re.match(r"[a-zA-Z][\w+:.-]+://", str(path)) is not None
+
+
+def is_data(within_folder: PurePath) -> bool:
+    """Writers keep unfinished files and bookkeeping under names that start with _ or a dot."""
+    return not any(part[0] in "._" and "=" not in part for part in within_folder.parts)

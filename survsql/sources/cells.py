@@ -29,7 +29,7 @@ _MISSING = (
     ".",
     "?",
 )
-_TRUE, _FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
+TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 # A label takes a type only if no value's text changes by it, so 007 stays text.
 _LABEL_TYPES = {
@@ -51,16 +51,16 @@ def typed(
 ) -> str:
     """A query for the columns, given by name and SQL. Those not in `wants` are labels."""
     cells = _Cells(con, source, file, delimiter)
-    dated = {name: _present(columns[name]) for name, want in wants.items() if want == "date"}
+    dated = {name: present(columns[name]) for name, want in wants.items() if want == "date"}
     values = date_cells.parsed(con, source, dated, file.date_format)
     for name, column in columns.items():
         want = wants.get(name, "label")
         if want == "as is":
             values[name] = column
         elif want == "label":
-            values[name] = cells.label(_as_seen(column))
+            values[name] = cells.label(column)
         elif want != "date":
-            values[name] = cells.number(name, _present(column), want)
+            values[name] = cells.number(name, present(column), want)
     selected = ", ".join(f"{values[name]} AS {DUCKDB.quote(name)}" for name in columns)
     return f"SELECT {selected} FROM {source}"
 
@@ -74,21 +74,24 @@ class _Cells:
         self._decimal = file.decimal
         self._usual_decimal = "," if delimiter == ";" else "."
 
-    def label(self, text: str) -> str:
-        misfits = self._examples(
-            text, [f"NOT coalesce({test.format('cell')}, false)" for test in _LABEL_TYPES.values()]
-        )
-        if self._examples(text, ["true"]) != [None]:
-            for type_name, misfit in zip(_LABEL_TYPES, misfits, strict=True):
-                if misfit is None:
-                    return f"CAST({text} AS {type_name})"
-        return text
+    def label(self, column: str) -> str:
+        text = _as_seen("raw")
+        tests = [f"NOT coalesce({test.format('cell')}, false)" for test in _LABEL_TYPES.values()]
+        found = ", ".join(f"count(cell) FILTER ({test})" for test in tests)
+        distinct = f"SELECT DISTINCT CAST({column} AS VARCHAR) AS raw FROM {self._source}"
+        filled, untidy, *misfits = self._con.sql(
+            f"SELECT count(cell), count(*) FILTER (cell IS DISTINCT FROM raw), {found} "
+            f"FROM (SELECT raw, {text} AS cell FROM ({distinct}))"
+        ).fetchall()[0]
+        text = _as_seen(column) if untidy else f"CAST({column} AS VARCHAR)"
+        fitting = (name for name, n in zip(_LABEL_TYPES, misfits, strict=True) if filled and not n)
+        return next((f"CAST({text} AS {name})" for name in fitting), text)
 
     def number(self, name: str, text: str, want: str) -> str:
         original = text
         if want == "event":
-            text = f"""CASE WHEN lower({text}) IN {_TRUE} THEN '1'
-                WHEN lower({text}) IN {_FALSE} THEN '0' ELSE {text} END"""
+            text = f"""CASE WHEN lower({text}) IN {TRUE} THEN '1'
+                WHEN lower({text}) IN {FALSE} THEN '0' ELSE {text} END"""
         point, comma = with_decimal("cell", "."), with_decimal("cell", ",")
         not_point, not_comma, neither, differing, grouped = self._examples(
             text,
@@ -131,7 +134,7 @@ def _as_seen(column: str) -> str:
     return f"nfc_normalize({_trimmed(plain)})"
 
 
-def _present(column: str) -> str:
+def present(column: str) -> str:
     markers = ", ".join(map(DUCKDB.string, _MISSING))
     return f"CASE WHEN lower({_trimmed(column)}) NOT IN ({markers}) THEN {_trimmed(column)} END"
 

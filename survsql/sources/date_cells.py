@@ -33,6 +33,8 @@ def parsed(
     con: duckdb.DuckDBPyConnection, source: str, texts: Mapping[str, str], date_format: str | None
 ) -> dict[str, str]:
     """SQL for each column, from SQL for its text. Timestamps come back in UTC."""
+    if not texts:
+        return {}
     # The distinct days are few, so Python reads those, and DuckDB the times of day.
     days = {name: f"regexp_replace({text}, {_CLOCK}, '')" for name, text in texts.items()}
     column_of = {

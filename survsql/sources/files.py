@@ -1,20 +1,21 @@
-"""Find a source's files, tell their format by their content, and open them in DuckDB."""
+"""Tell the format of a source's files by their content, and open them in DuckDB."""
 
-import glob
 import re
-import shutil
-import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import duckdb
+import polars as pl
 import pyarrow as pa
 
-from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column, suggestion
+from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
 from survsql.plan.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
-from survsql.sources import File, cells, parquet, text_files
+from survsql.sources import File, cells, clean_cells, parquet, text_files
+from survsql.sources.locations import Found, find
+from survsql.sources.streaming import streamed
 
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -23,6 +24,7 @@ _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
     b"\xd0\xcf\x11\xe0": "xls",
 }
+_READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.exceptions.ComputeError)
 
 
 @contextmanager
@@ -45,24 +47,19 @@ def open_file(
             con.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             if one_thread:
                 con.execute("SET threads = 1")
-            paths, found = _find_alike(file, Path(scratch))
-            if found == "duckdb":
+            found = find(str(file.path), Path(scratch))
+            file_format = _common_format(file, found)
+            if file_format == "duckdb":
                 define_functions(con)
-            rows, every_name, totals = _read(
-                con, file, paths, found, wants, every_column, Path(scratch)
-            )
-        except (duckdb.Error, OSError, EOFError, pa.ArrowException) as error:
-            raise _unreadable(file, error) from error
-
-        def fetch(query: str) -> pa.Table:
-            try:
-                return con.sql(query).to_arrow_table()
-            except duckdb.Error as error:
-                raise _unreadable(file, error) from error
-
-        relation, skipped = con.sql(rows), {"totals": totals} if totals else {}
-        types = duckdb_kinds(relation), duckdb_floats(relation)
-        yield OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(every_name), skipped)
+            if file_format in ("text", "xlsx"):
+                is_workbook = file_format == "xlsx"
+                table = _text(con, file, found, is_workbook, wants, every_column, Path(scratch))
+            else:
+                table = _typed(con, file, found, file_format, wants, every_column)
+            yield table
+        except _READING_ERRORS as error:
+            reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
+            raise SourceError(f"Could not read {file.path}: {reason}") from error
 
 
 @contextmanager
@@ -74,48 +71,74 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
             con.interrupt()  # after Ctrl-C, closing would wait for the query's other threads
 
 
-def _find_alike(file: File, scratch: Path) -> tuple[list[Path], str]:
-    """The files, and the one format that they have."""
-    paths = _find(str(file.path), scratch)
-    examples = {_format(path): path for path in paths}
+def _common_format(file: File, found: Found) -> str:
+    examples = {"parquet": None} if found.store else {_format(path): path for path in found.paths}
     if len(examples) > 1:
-        shown = "; ".join(f"{path} is {found}" for found, path in examples.items())
+        shown = "; ".join(f"{path} is {name}" for name, path in examples.items())
         raise SourceError(f"{file.path} matches files of several formats: {shown}.")
-    return paths, next(iter(examples))
+    (name,) = examples
+    if name == "xls":
+        raise SourceError(f"{file.path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if (file.query and name != "duckdb") or (file.table and name not in ("duckdb", "xlsx")):
+        raise SurvsqlError(f"table and query do not apply to {file.path}, which is {name}.")
+    return name
 
 
-def _read(
+def _table(
+    con: duckdb.DuckDBPyConnection, rows: str, names: Iterable[str], **more: Any
+) -> OpenTable:
+    def fetch(query: str) -> pa.Table:
+        return con.sql(query).to_arrow_table()
+
+    relation = con.sql(rows)
+    types = duckdb_kinds(relation), duckdb_floats(relation)
+    return OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(names), **more)
+
+
+def _text(
     con: duckdb.DuckDBPyConnection,
     file: File,
-    paths: list[Path],
-    found: str,
+    found: Found,
+    is_workbook: bool,
     wants: Mapping[str, str],
     every_column: bool,
     scratch: Path,
-) -> tuple[str, Iterable[str], int]:
-    """A query for the rows, the names of all columns, and how many rows of totals there were."""
-    if found == "xls":
-        raise SourceError(f"{file.path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if (file.query and found != "duckdb") or (file.table and found not in ("duckdb", "xlsx")):
-        raise SurvsqlError(f"table and query do not apply to {file.path}, which is {found}.")
+) -> OpenTable:
+    """Its rows are counted in SQL: parsing takes far longer, and holding them would take memory."""
 
-    if found in ("text", "xlsx"):
-        loader = text_files.Loader(con, file, list(wants), every_column, scratch)
-        for path in paths:
-            loader.load(path, is_workbook=found == "xlsx")
-        rows = cells.typed(
-            con, text_files.TABLE, loader.columns, wants, loader.file, loader.delimiter
-        )
-        return rows, [*loader.columns, *loader.unread], loader.totals
+    def loaded(hopes: Mapping[str, str]) -> text_files.Loader:
+        loader = text_files.Loader(con, file, list(wants), every_column, scratch, hopes)
+        for path in found.paths:
+            loader.load(path, is_workbook)
+        return loader
 
+    try:
+        loader = loaded(wants)
+    except clean_cells.NotClean:
+        loader = loaded({})
+    wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
+    rows = cells.typed(con, text_files.TABLE, loader.columns, wants, loader.file, loader.delimiter)
+    skipped = {"totals": loader.totals} if loader.totals else {}
+    return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
+
+
+def _typed(
+    con: duckdb.DuckDBPyConnection,
+    file: File,
+    found: Found,
+    file_format: str,
+    wants: Mapping[str, str],
+    every_column: bool,
+) -> OpenTable:
     untyped: list[str] = []
-    if found == "parquet":
-        source, untyped = parquet.reader(con, paths, wants)
-    elif found == "arrow":
-        con.register("__arrow", pa.concat_tables(map(_arrow, paths), promote_options="permissive"))
-        source = "__arrow"
+    scan = None
+    if file_format == "parquet":
+        source, untyped, scan = parquet.reader(con, found, wants)
+    elif file_format == "arrow":
+        tables = map(_arrow, found.paths)
+        con.register(source := "__arrow", pa.concat_tables(tables, promote_options="permissive"))
     else:
-        source = _database(con, paths, file)
+        source = _database(con, found.paths, file)
         source = duckdb_bytewise(source, con.sql(f"FROM {source}"))
     kinds = duckdb_kinds(con.sql(f"FROM {source}"))
     for name in set(wants).difference(kinds):
@@ -127,43 +150,8 @@ def _read(
         for name in columns
         if kinds[name] != "text" or (wants.get(name, "label") == "label" and name not in untyped)
     ]
-    wants = {**wants, **dict.fromkeys(as_typed, "as is")}
-    return cells.typed(con, source, columns, wants, file), kinds, 0
-
-
-def _find(pattern: str, scratch: Path) -> list[Path]:
-    if re.match(r"[a-zA-Z][\w+:.-]+://", pattern):
-        raise SourceError(
-            f"{pattern} is a URL, where a file's path belongs. Download the file first, or for a "
-            "database pass survsql.Postgres(url, table)."
-        )
-    path = Path(pattern).expanduser()
-    if pattern == "-" or path.is_fifo() or path.is_char_device():
-        spool = scratch / "input"  # the file is read more than once
-        with spool.open("wb") as copy:
-            if pattern == "-":
-                shutil.copyfileobj(sys.stdin.buffer, copy)
-            else:
-                with path.open("rb") as stream:
-                    shutil.copyfileobj(stream, copy)
-        return [spool]
-    if path.is_file():
-        return [path]
-    if path.is_dir():
-        # Writers keep unfinished files and bookkeeping under names that start with _ or a dot.
-        found = [
-            inner
-            for inner in path.rglob("*")
-            if not any(
-                part[0] in "._" and "=" not in part for part in inner.relative_to(path).parts
-            )
-        ]
-    else:
-        found = list(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
-    if files := sorted(filter(Path.is_file, found)):
-        return files
-    beside = (other.name for other in path.parent.glob("*"))
-    raise SourceError(f"There is no file at {pattern}.{suggestion(path.name, beside)}")
+    rows = cells.typed(con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, file)
+    return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
 
 
 def _format(path: Path) -> str:
@@ -205,8 +193,3 @@ def _database(con: duckdb.DuckDBPyConnection, paths: list[Path], file: File) -> 
     if len(tables) != 1:
         raise SurvsqlError(f"Name the table to read with table (--table): {listing(tables)}.")
     return next(iter(tables.values()))
-
-
-def _unreadable(file: File, error: Exception) -> SourceError:
-    reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
-    return SourceError(f"Could not read {file.path}: {reason}")

@@ -49,7 +49,9 @@ _TEXT: tuple[Kind, pa.DataType] = ("text", pa.string())
 
 
 @contextmanager
-def open_table(source: Postgres, names: Collection[str], one_thread: bool) -> Iterator[OpenTable]:
+def open_postgres(
+    source: Postgres, names: Collection[str], every_column: bool, one_thread: bool
+) -> Iterator[OpenTable]:
     parts = source.table.split(".") if isinstance(source.table, str) else source.table
     table = ".".join(map(POSTGRES.quote, parts))
     secrets = [os.environ.get("PGPASSWORD", "")]
@@ -73,7 +75,7 @@ def open_table(source: Postgres, names: Collection[str], one_thread: bool) -> It
             cursor.execute("SET TRANSACTION READ ONLY")
             for setting in (*_SESSION, *(_ONE_THREAD if one_thread else ())):
                 cursor.execute(f"SET LOCAL {setting}")
-            yield _table(cursor, table, names)
+            yield _table(cursor, table, names, every_column)
     except psycopg.Error as error:
         reason = str(error).strip().partition("\nLINE ")[0]
         for secret in filter(None, secrets):
@@ -94,12 +96,13 @@ def _unprepared(connection: Any) -> Iterator[None]:
         connection.prepare_threshold = threshold
 
 
-def _table(cursor: Any, table: str, names: Collection[str]) -> OpenTable:
+def _table(cursor: Any, table: str, names: Collection[str], every_column: bool) -> OpenTable:
     oids = {
         c.name: c.type_code for c in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
     }
     for name in set(names).difference(oids):
         raise missing_column(table, name, oids)
+    names = list(oids) if every_column else names
     listed = f"""SELECT enumtypid, array_agg(CAST(enumlabel AS TEXT) ORDER BY enumsortorder)
         FROM pg_catalog.pg_enum WHERE enumtypid IN ({", ".join(str(oids[name]) for name in names)})
         GROUP BY enumtypid"""

@@ -1,4 +1,4 @@
-"""Load CSV, JSON Lines and workbooks into one table of text cells.
+"""Load CSV, JSON Lines and workbooks into one table of cells.
 
 DuckDB reads a well-formed UTF-8 file itself. Anything else is rewritten as one first.
 """
@@ -11,7 +11,7 @@ import io
 import re
 import shutil
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -22,7 +22,7 @@ import duckdb
 from survsql.doubts import warn
 from survsql.errors import SourceError, SurvsqlError
 from survsql.plan.dialects import DUCKDB
-from survsql.sources import File, header, totals, workbook
+from survsql.sources import File, clean_cells, header, is_url, totals, workbook
 
 TABLE = "__cells"
 
@@ -45,20 +45,25 @@ class Loader:
         wanted: Sequence[str],
         every_column: bool,
         scratch: Path,
+        hopes: Mapping[str, str],
     ) -> None:
+        """`hopes` says what columns are wanted as, to give them that type if they are clean."""
         self.file = file
         self.columns: dict[str, str] = {}  # each name's column in TABLE
+        self.clean: dict[str, str] = {}  # the type of each column that is not text
         self.unread: list[str] = []  # the names of the file's other columns
         self.totals = 0  # rows that were left out as such
         self.delimiter = ","
         self._con = con
         self._wanted = wanted
+        self._hopes = hopes
         self._every_column = every_column
         self._copy = scratch / "rewritten"
         self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)  # the last rows, with all cells
 
     def load(self, path: Path, is_workbook: bool) -> None:
-        name = "standard input" if self.file.path == "-" else str(path)
+        name = str(self.file.path if is_url(self.file.path) else path)
+        name = "standard input" if self.file.path == "-" else name
         self._foot.clear()
         before = self._last_row()
         self._load(path, is_workbook, name)
@@ -189,7 +194,7 @@ class Loader:
             f"compression = '{'gzip' if _is_gzip(path) else 'none'}', "
             f"columns = {dict.fromkeys(fields, 'VARCHAR')})"
         )
-        filled = " OR ".join(f"trim({field}) <> ''" for field in fields)
+        filled = " OR ".join(f"{field} >= '!' OR trim({field}) <> ''" for field in fields)
         self._insert(
             {name: fields[place] for name, place in places.items()}, f"{reader} WHERE {filled}"
         )
@@ -214,11 +219,27 @@ class Loader:
 
     def _insert(self, values: dict[str, str], source: str) -> None:
         if not self.columns:
+            self.clean = clean_cells.types_of(
+                self._con, source, values, self._hopes, self.file, self.delimiter
+            )
             self.columns = {name: f"c{place}" for place, name in enumerate(values)}
-            definitions = ", ".join(f"{column} VARCHAR" for column in self.columns.values())
-            self._con.execute(f"CREATE TEMP TABLE {TABLE} ({definitions})")
+            types = (
+                f"{sql} {self.clean.get(name, 'VARCHAR')}" for name, sql in self.columns.items()
+            )
+            self._con.execute(f"CREATE OR REPLACE TEMP TABLE {TABLE} ({', '.join(types)})")
+        elif "DOUBLE" in self.clean.values() and self.delimiter == ";" and not self.file.decimal:
+            raise clean_cells.NotClean  # in this file, a point may part thousands
+        values |= {
+            name: clean_cells.read(values[name], self._hopes[name], kind)
+            for name, kind in self.clean.items()
+        }
         selected = ", ".join(values.get(name, "NULL") for name in self.columns)
-        self._con.execute(f"INSERT INTO {TABLE} SELECT {selected} FROM {source}")
+        try:
+            self._con.execute(f"INSERT INTO {TABLE} SELECT {selected} FROM {source}")
+        except duckdb.InvalidInputException as error:
+            if clean_cells.NOT_CLEAN in str(error):
+                raise clean_cells.NotClean from None
+            raise
 
     def _has_columns(self, rows: Iterator[list[str]]) -> bool:
         return any(self._fitness(row)[0] == len(self._wanted) for row in islice(rows, _HEADER_ROWS))

@@ -54,7 +54,7 @@ def _shares(con: duckdb.DuckDBPyConnection, rows: str, columns: Iterable[str]) -
     """For each number above 0 in the last row, the sum of those above it as a share of it."""
 
     def share(column: str, mark: str) -> str:
-        number = with_decimal(f"trim({column})", mark)
+        number = with_decimal(f"trim(CAST({column} AS VARCHAR))", mark)
         last = f"nullif(arg_max_null({number}, place), 0)"
         return f"sum({number}) / {last} - 1"
 

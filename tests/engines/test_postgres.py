@@ -203,7 +203,8 @@ def test_urls_as_other_tools_spell_them(postgres, postgres_url, scheme):
     [
         f"postgresql://me:{PASSWORD}@db.invalid/shop",
         f"mysql://me:a/b@{PASSWORD}@db.invalid/shop",
-        f"https://files.invalid/rows.parquet?X-Amz-Signature={PASSWORD}",
+        f"ftp://files.invalid/rows.parquet?X-Amz-Signature={PASSWORD}",
+        f"s3://key:{PASSWORD}@bucket/rows.parquet",
     ],
 )
 def test_a_url_in_the_wrong_place_keeps_its_secret(url):

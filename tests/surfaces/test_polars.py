@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.engines.polars import scans
+from survsql.count import merging
 from survsql.estimators import ESTIMATORS
 from tests.support import (
     ROOT,
@@ -34,23 +34,11 @@ def test_a_lazy_frame_is_not_read_until_collected(tmp_path):
     assert_same_table(curves.collect(), survsql.kaplan_meier(ROWS, "t", "e", by="g"))
 
 
-def test_only_counts_of_a_scan_reach_python(monkeypatch):
-    from survsql.engines.polars import frames
-
-    sizes, estimate = [], frames.from_inputs
-    monkeypatch.setattr(
-        frames,
-        "from_inputs",
-        lambda counts, call: sizes.append(len(counts)) or estimate(counts, call),
-    )
-    survsql.risk_set(ROWS.lazy(), "t", "e").collect()
-    assert sizes == [ROWS["t"].n_unique()]
-
-
 @pytest.fixture
 def long_scan(monkeypatch, tmp_path):
     """Scans that count as long, so that they are grouped a batch at a time."""
-    monkeypatch.setattr(scans, "BATCH_ROWS", 60)
+    monkeypatch.setattr(merging, "BATCH_ROWS", 20)
+    monkeypatch.setattr(merging, "HELD_ROWS", 60)
 
     def scan(rows):
         rows.write_parquet(file := tmp_path / "rows.parquet")
@@ -66,7 +54,6 @@ def test_a_long_scan_gives_the_same_in_batches(long_scan, name, many_groups):
     rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(3_000) % 9]
     given = usual_arguments(ESTIMATORS[name], weight=many_groups, entry=True) | {"by": "g"}
     lazy = getattr(survsql, name)(long_scan(rows), **given)
-    assert ("Parquet SCAN" not in lazy.explain()) == scans.QUERIES_CAN_NEST
     assert_same_table(lazy.collect(), getattr(survsql, name)(rows, **given))
 
 
@@ -96,7 +83,7 @@ def test_long_scans_do_not_wait_for_each_other_on_one_thread(tmp_path, engine):
     ROWS.write_parquet(file := tmp_path / "rows.parquet")
     program = f"""if True:
         import polars as pl, survsql
-        survsql.engines.polars.scans.BATCH_ROWS = 60
+        survsql.count.merging.BATCH_ROWS = survsql.count.merging.HELD_ROWS = 60
         rows = pl.scan_parquet({str(file)!r}).with_columns(pl.col("t").rank().over("g"))
         tables = [survsql.life_table(rows, "t", width=width) for width in (9, 20, 50)]
         print([table["n_risk"][0] for table in pl.collect_all(tables, engine={engine!r})])"""

@@ -1,73 +1,96 @@
-"""Estimates from a DuckDB relation, counted by its own connection."""
+"""A DuckDB relation. Its own connection reads it, and holds the result."""
 
 import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import duckdb
+import polars as pl
+import pyarrow as pa
 
 from survsql.calls.call import Call
-from survsql.engines.duckdb.macros.values import text_list
-from survsql.engines.polars.frames import from_arrow_inputs
+from survsql.calls.estimates import Estimates
+from survsql.engines.arrow import from_counts, polars_batches, with_strata
+from survsql.engines.base import Batches
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB, SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
-from survsql.plan.sql_count import count_query, fitted, with_example
+from survsql.plan.plan import Plan
+from survsql.plan.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.prepare import checks
-from survsql.prepare.durations import Durations
-from survsql.prepare.spells import Spells, doubt_kinds
+from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, survey
+from survsql.sources.streaming import streamed
+
+# Strata that come back from polars as they were. DuckDB itself groups by the others.
+_PLAIN_TYPES = (
+    r"(U?(TINY|SMALL|BIG)?INT(EGER)?|FLOAT|DOUBLE|BOOLEAN|VARCHAR|DATE|TIMESTAMP)$|ENUM\(.*\)$"
+)
 
 
-def from_relation(relation: duckdb.DuckDBPyRelation, call: Call) -> duckdb.DuckDBPyRelation:
-    """The result is computed now, and wrapped as a relation of the same connection."""
-    with _viewed(relation) as view:
-        table = _table(relation, duckdb_bytewise(view, relation))
-        call = call.with_plan(fitted(table, call.plan))
-        call.doubt_missing_event(relation.columns)
+class Relation(Batches):
+    is_ordered = False
 
-        def fetch(query: str) -> Any:
-            return _query(relation, view, query).to_arrow_table()
+    def __init__(self, relation: duckdb.DuckDBPyRelation) -> None:
+        self._relation, self.names = relation, relation.columns
+        self._types = dict(zip(relation.columns, map(str, relation.types), strict=True))
 
-        with with_example(table, call.plan, fetch):
-            estimates = from_arrow_inputs(fetch(count_query(table, call.plan)), call)
-        types = dict(zip(relation.columns, relation.types, strict=True))
+    def estimate(self, call: Call) -> duckdb.DuckDBPyRelation:
+        """The result is computed now."""
+        if all(re.match(_PLAIN_TYPES, self._types.get(name, "DATE")) for name in call.strata):
+            return super().estimate(call)
+        call.doubt_missing_event(self.names)
+        with _viewed(self._relation) as view:
+            table = self._table(duckdb_bytewise(view, self._relation))
+            call, fetch = call.with_plan(fitted(table, call.plan)), partial(self._fetch, view)
+            with with_example(table, call.plan, fetch):
+                result = from_counts(fetch(count_query(table, call.plan)), call)
+        return self._as_relation(result, call)
+
+    def batches(self, plan: Plan) -> Iterator[pl.DataFrame]:
+        with _viewed(self._relation) as view:
+            rows = _query(self._relation, view, inputs_query(self._table(view), plan))
+            yield from polars_batches(streamed(rows), None, enums=True)
+
+    def wrap(self, estimates: Estimates) -> duckdb.DuckDBPyRelation:
+        strata = [values.to_arrow() for values in estimates.strata]
+        return self._as_relation(with_strata(estimates, strata), estimates.call)
+
+    def prepare(self, step: Step) -> duckdb.DuckDBPyRelation:
+        """This stays lazy, so an invalid row raises when the relation is read."""
+        relation, view, sql = self._relation, _view_name(), step.sql(DUCKDB)
+        source, shown = step.over(self._table(view))
+        if surveyed := _can_be_read_twice(relation):
+            self._doubt_dates(step)
+        can_warn = not surveyed and _is_registered(relation)
+        faults = sql.questions(source, step.as_of).faults
+        valid = checks.in_duckdb(faults, str(step.drop_invalid), can_warn)
+        return _query(relation, view, sql.query(source, shown, valid, can_warn))
+
+    def _doubt_dates(self, step: Step) -> None:
+        with _viewed(self._relation) as view, suppress(SurvsqlError):  # the query raises it too
+            source, _ = step.over(self._table(view))
+            asked = step.sql(DUCKDB).questions(source, step.as_of)
+            survey(asked, partial(self._fetch, view), step.drop_invalid, TELLING_ROWS)
+
+    def _as_relation(self, result: pa.Table, call: Call) -> duckdb.DuckDBPyRelation:
         # Arrow has no ENUM, UUID or HUGEINT, so the strata get their own types back here.
         columns = [
-            (f"CAST(#{place} AS {types[name]})" if name in call.strata else f"#{place}")
+            (f"CAST(#{place} AS {self._types[name]})" if name in call.strata else f"#{place}")
             + f" AS {DUCKDB.quote(name)}"
-            for place, name in enumerate(estimates.column_names, start=1)
+            for place, name in enumerate(result.column_names, start=1)
         ]
-        result = _query(
-            relation, view, f"SELECT {', '.join(columns)} FROM __survsql_estimates", estimates
-        )
-        return result.set_alias(call.estimator.name)
+        select = f"SELECT {', '.join(columns)} FROM __survsql_estimates"
+        with _viewed(self._relation) as view:
+            return _query(self._relation, view, select, result).set_alias(call.estimator.name)
 
+    def _fetch(self, view: str, query: str) -> pa.Table:
+        return _query(self._relation, view, query).to_arrow_table()
 
-def prepared(
-    relation: duckdb.DuckDBPyRelation, step: Durations | Spells
-) -> duckdb.DuckDBPyRelation:
-    """This stays lazy, so an invalid row raises when the relation is read."""
-    view = _view_name()
-    table = _table(relation, view)
-    if surveyed := _can_be_read_twice(relation):
-        _doubt_dates(relation, step)
-    can_warn = not surveyed and _is_registered(relation)
-    valid = checks.in_duckdb(step.questions(table).faults, str(step.drop_invalid), can_warn)
-    if can_warn and isinstance(step, Spells):
-        return _query(relation, view, step.query(table, valid, doubt_kinds(text_list(step.bounds))))
-    return _query(relation, view, step.query(table, valid))
-
-
-def _doubt_dates(relation: duckdb.DuckDBPyRelation, step: Durations | Spells) -> None:
-    with _viewed(relation) as view, suppress(SurvsqlError):  # the query raises it in its turn
-        survey(
-            step.questions(_table(relation, view)),
-            lambda query: _query(relation, view, query).to_arrow_table().to_pylist()[0],
-            step.drop_invalid,
-            TELLING_ROWS,
-        )
+    def _table(self, source: str) -> SqlTable:
+        return SqlTable(DUCKDB, source, duckdb_kinds(self._relation), duckdb_floats(self._relation))
 
 
 def _is_registered(relation: duckdb.DuckDBPyRelation) -> bool:
@@ -78,10 +101,6 @@ def _is_registered(relation: duckdb.DuckDBPyRelation) -> bool:
 
 def _can_be_read_twice(relation: duckdb.DuckDBPyRelation) -> bool:
     return re.search(r"(?i)arrow.scan|/dev/", relation.explain() + relation.sql_query()) is None
-
-
-def _table(relation: duckdb.DuckDBPyRelation, source: str) -> SqlTable:
-    return SqlTable(DUCKDB, source, duckdb_kinds(relation), duckdb_floats(relation))
 
 
 def _query(

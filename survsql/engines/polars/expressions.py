@@ -50,7 +50,7 @@ def _expression(call: Call) -> pl.Expr:
         result = call.estimate(
             flat.struct.unnest(), strata.ids, len(groups), every_stratum=False, in_one_piece=True
         )
-        lists = pl.Series(as_lists(result, as_polars(result).to_arrow()))
+        lists = pl.Series(as_lists(result.lengths, as_polars(result).to_arrow()))
         return lists.list.first() if one_row else lists
 
     # Once imploded, each element is a whole group. That makes the function elementwise,

@@ -51,7 +51,7 @@ def render(call: Call, table: list[str], dialect: str) -> str:
 
     if len({isinstance(value, str) for value in plan.event_values or ()}) > 1:
         raise SurvsqlError("event_value mixes text and numbers. Give values of the column's type.")
-    source = {role: quoted(name) for role, name in plan.columns.items()}
+    source = {role: quoted(name) for role, name in plan.columns.items() if role != "by"}
     tolerance_by_type = _tolerance_by_type(plan.tolerance, source, dialect)
     reach = Reach(plan.tolerance)
     if tolerance_by_type:
@@ -66,7 +66,7 @@ def render(call: Call, table: list[str], dialect: str) -> str:
     intervals = {}
     if bins := plan.bins:
         intervals = {
-            "exit_interval": interval_of_exit("time", bins, reach, marks_last_break=False),
+            "exit_interval": interval_of_exit("time", bins, reach, tells_last_break=False),
             "entry_interval": interval_of_entry("entry", bins, reach),
             "finite_breaks": bins.finite_breaks,
             "closing_break": bins.closing_break,
@@ -87,7 +87,7 @@ def render(call: Call, table: list[str], dialect: str) -> str:
             earliest_tau="max_time" if tau is None else reach.earliest(tau),
             latest_tau="max_time" if tau is None else reach.latest(tau),
             text_event=partial(text_event, dialect=replace(POSTGRES, string=literal)),
-            by=[quoted(name) for name in plan.by],
+            by=[quoted(name) for name in call.plan.columns.get("by", ())],
             output=call.estimator.columns,
             event_values=plan.event_values,
             conditions=conditions,

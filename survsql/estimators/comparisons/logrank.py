@@ -99,7 +99,7 @@ def _against(arms: Split, place: int, later: Ints) -> Tallies:
             label=(rank[taken.stratum] > place).astype(np.int8),
         )
 
-    return arms.rows.with_marks(pair_up)
+    return arms.rows.with_entries(pair_up)
 
 
 def _adjusted(groups: Segments, p_value: Floats, adjust: Adjust) -> Floats:

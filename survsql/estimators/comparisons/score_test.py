@@ -40,9 +40,9 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
     from scipy.special import chdtrc
 
     arms = split_arms(rows)
-    layered = rows if rows.layer is None else rows.split("layer").rows
-    timeline = Timeline(replace(layered, label=arms.rows.stratum, layer=None))
-    risk = RiskSets(timeline.counts, layered)
+    stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
+    timeline = Timeline(replace(stratified, label=arms.rows.stratum, keys={}))
+    risk = RiskSets(timeline.counts, stratified)
     groups = risk.groups
 
     slot, arm, exiting = timeline.slot, timeline.rows.labels, timeline.rows.weights
@@ -50,14 +50,14 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
     observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)
     ranks = arms.groups.ranks.astype(np.int16)
     rank = ranks.take(arm)
-    if (entries := layered.marks) is not None and arms.rows.marks is not None:
+    if (entries := stratified.entries) is not None and arms.rows.entries is not None:
         entry_slot = risk.first_at_risk(entries.stratum, entries.time)
-        entry_arm, rounded = arms.rows.marks.stratum, not layered.cancels_exactly
+        entry_arm, rounded = arms.rows.entries.stratum, not stratified.cancels_exactly
 
     first_tallies = Segments.of_ids(timeline.rows.stratum, groups.count).starts
-    stratum_of_layer = rows.stratum[timeline.order[first_tallies]]
+    stratum_of_level = rows.stratum[timeline.order[first_tallies]]
     times = Segments(
-        groups.offsets[np.searchsorted(stratum_of_layer, np.arange(rows.n_strata + 1))]
+        groups.offsets[np.searchsorted(stratum_of_level, np.arange(rows.n_strata + 1))]
     )
     expected = np.zeros(arms.groups.size)
     covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))

@@ -22,13 +22,12 @@ class Process(NamedTuple):
 class Influence:
     """Sums over subjects of products of influence processes, at every time at once."""
 
-    def __init__(self, timeline: Timeline, risk: RiskSets, sampling_weights: bool = False) -> None:
+    def __init__(self, timeline: Timeline, risk: RiskSets) -> None:
         self.risk = risk
         self.rows = rows = timeline.rows
         self.slot = timeline.slot
         # A row that stands for w subjects counts w times. One sampled with weight w counts w².
-        use_squares = sampling_weights and rows.moment is not None
-        self._multiplicity = rows.moment if use_squares else rows.weight
+        self._multiplicity = rows.sums.get("squared_weight", rows.weight)
         self._first_at_risk = None
         if rows.entry is not None:
             self._first_at_risk = np.minimum(
@@ -87,6 +86,6 @@ class Influence:
 def robust_log_variance(rows: Tallies) -> tuple[RiskSets, Floats]:
     """The variance of log S under sampling weights, as R's `survfit(robust=TRUE)`."""
     timeline = Timeline(rows)
-    influence = Influence(timeline, RiskSets(timeline.counts, rows), sampling_weights=True)
+    influence = Influence(timeline, RiskSets(timeline.counts, rows))
     process = influence.on_log_survival()
     return influence.risk, np.maximum(influence.product(process, process), 0)

@@ -88,7 +88,7 @@ def _cumulative_hazard(
         from scipy.special import digamma, zeta
 
         # Tied deaths leave one by one: a row at a time, or a subject if rows stand for several.
-        n_rows = d if rows.moment is None else count(replace(rows, weight=rows.moment)).n_event
+        n_rows = count(replace(rows, weight=rows.sums["rows"])).n_event if rows.sums else d
         tied = np.flatnonzero(np.maximum(d, n_rows) > 1)
         each = np.minimum(d[tied] / n_rows[tied], 1)
         # 1/n + ... + 1/(n - d + 1) and its squares, in forms that allow fractional counts.

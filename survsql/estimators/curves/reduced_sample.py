@@ -7,7 +7,7 @@ import numpy as np
 
 from survsql.arrays.basics import ratio, without_residue
 from survsql.arrays.segments import Segments
-from survsql.count.risk_sets import Marks, RiskSets
+from survsql.count.risk_sets import RiskSets, SortedTimes
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import count
 from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
@@ -42,10 +42,9 @@ def reduced_sample(
         >>> survsql.reduced_sample(rows, "t", "died", observable="limit", at=[2])["survival"][0]
         0.5
     """
-    assert rows.marks is not None
-    risk = RiskSets.of(replace(rows, marks=None))
+    risk = RiskSets.of(replace(rows, entries=None))
     readout = Readout(risk, at)
-    limits, stratum = Marks(rows.marks), readout.groups.ids
+    limits, stratum = SortedTimes(rows.limits), readout.groups.ids
     n_observable = limits.from_position(stratum, limits.search(stratum, readout.time))
     # A loss is always at its limit, so whoever is still at risk was observable.
     alive = readout.n_risk() - readout.exactly_at(risk.n_event)
@@ -70,8 +69,7 @@ def reduced_sample_mean(
         >>> survsql.reduced_sample_mean(rows, "t", "died", observable="limit")["mean"].to_list()
         [2.0]
     """
-    limits = rows.marks
-    assert limits is not None
+    limits = rows.limits
     # One timeline of exits and limits, with the limits in the place of deaths.
     groups, time, n_limit, n_exit, _ = count(
         replace(

@@ -50,8 +50,8 @@ class Intervals:
         lost, self.loss_age = self._count(rows, number, ~rows.event)
         entered: Floats = np.zeros(self._cells.size)
         entry_age: Floats | float = 0.0
-        if rows.marks is not None:
-            entered, entry_age = self._count(rows.marks, rows.marks.time, ~rows.marks.event)
+        if rows.entries is not None:
+            entered, entry_age = self._count(rows.entries, rows.entries.time, ~rows.entries.event)
         present = staying(self._cells, died + lost, entered, not rows.cancels_exactly)
         self.n_event, self.n_censor = died[self._inner], lost[self._inner]
         self.n_risk, self.n_through = present[self._inner - 1], present[self._inner]
@@ -61,9 +61,8 @@ class Intervals:
 
     def _count(self, rows: Tallies, number: Ints, wanted: Flags) -> tuple[Floats, Floats]:
         """The weight in each cell, and the age in each interval."""
-        assert rows.moment is not None
         cells, stratum = self._cells, rows.stratum[wanted]
         cell = np.minimum(cells.starts[stratum] + number[wanted], cells.ends[stratum] - 1)
         weight = totals(cell, rows.weights[wanted], cells.size)
-        moment = totals(cell, rows.moment[wanted], cells.size)[self._inner]
-        return weight, without_residue(moment - weight[self._inner] * self.start, moment)
+        times = totals(cell, rows.sums["weighted_time"][wanted], cells.size)[self._inner]
+        return weight, without_residue(times - weight[self._inner] * self.start, times)

@@ -89,7 +89,7 @@ def life_table(
     followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
     survival[~followed & (survival > 0)] = np.nan
     survival_start = groups.previous(survival, 1.0)
-    if rows.marks is not None and np.any((survival_start == 0) & informative):
+    if rows.entries is not None and np.any((survival_start == 0) & informative):
         warn(DIED_OUT)
 
     span = np.where(np.isinf(table.width), np.nan, table.width)

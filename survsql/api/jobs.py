@@ -1,0 +1,157 @@
+"""For the command and reports: several calls on one open source, and what became of its rows."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from survsql.arrays.codes import text_of
+from survsql.calls.call import Call
+from survsql.engines.database import Database
+from survsql.engines.stored import Location, open_table, wants_of
+from survsql.errors import SurvsqlError, rows_phrase
+from survsql.estimate.declaration import Estimator
+from survsql.plan.plan import Plan
+from survsql.plan.sql_count import census_query, losses_query
+from survsql.prepare.spells import Spells
+from survsql.prepare.step import Step
+from survsql.prepare.survey import Survey
+
+_UNKNOWN_CAUSE = "(unknown)"
+
+
+class Census(NamedTuple):
+    """What became of each row that was read."""
+
+    read: int
+    used: int
+    dropped: int  # as invalid
+    left_out: Mapping[str, int]  # by reason
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"read": self.read, "used": self.used, "dropped": self.dropped}
+
+    def __str__(self) -> str:
+        parts = [f"{rows_phrase(self.read)} read", f"{self.used:,} used"]
+        parts += [f"{self.dropped:,} dropped as invalid"] * bool(self.dropped)
+        parts += [f"{rows:,} left out ({why})" for why, rows in self.left_out.items()]
+        return ", ".join(parts)
+
+    def doubts(self) -> list[str]:
+        found = []
+        if self.used == 0:
+            found.append("No rows were left to analyse. Check the source and as_of.")
+        if self.dropped:
+            found.append(
+                f"Invalid rows were dropped ({self.dropped:,}), which can bias every figure. "
+                'To see what is wrong with them, use on_invalid="raise".'
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Job:
+    rows: Database  # after any preparing step
+    step: Step | None = None
+    survey: Survey | None = None
+
+    def estimate(self, call: Call) -> pl.DataFrame:
+        rows, plan = self._fitted(call.plan)
+        return rows.estimate(call.with_plan(plan))
+
+    def census(self, plan: Plan) -> Census:
+        source, plan = self._fitted(plan)
+        rows, invalid = self._one_row(census_query(source.table, plan))
+        read, dropped, left_out = self.survey or Survey(rows, 0, {})
+        if rest := read - dropped - sum(left_out.values()) - rows:
+            left_out = {**left_out, "not the start of a subject's first spell": rest}
+        skipped = self.rows.table.skipped
+        return Census(
+            read + sum(skipped.values()), rows - invalid, invalid + dropped, {**skipped, **left_out}
+        )
+
+    def uses_every_row(self, plan: Plan) -> bool:
+        """Whether that is known without a census."""
+        _, dropped, left_out = self.survey or Survey(0, 0, {})
+        is_log = isinstance(self.step, Spells)
+        return not (plan.drop_invalid or dropped or left_out or is_log or self.rows.table.skipped)
+
+    def losses(self, plan: Plan) -> dict[str, int]:
+        """With `event_value`, the other values, each with its rows. The commonest come first."""
+        if plan.event_values is None:
+            return {}
+        counted = self.rows.fetch(losses_query(self.rows.table, self.rows.fitted(plan)))
+        return {text_of(value): rows for value, rows in counted.rows()}
+
+    @cached_property
+    def _one_row(self) -> Callable[[str], tuple[Any, ...]]:
+        """Most of a report's estimators ask the same questions, so answers are kept."""
+        return cache(lambda query: self.rows.fetch(query).row(0))
+
+    def _fitted(self, plan: Plan) -> tuple[Database, Plan]:
+        plan = self.rows.fitted(plan)
+        if self.step and "cause" in plan.columns and "cause" not in self.step.added():
+            return self._causes_known_by_then(plan)
+        return self.rows, plan
+
+    def _causes_known_by_then(self, plan: Plan) -> tuple[Database, Plan]:
+        """A subject who left after as_of has a cause on record, but was still there."""
+        table, dialect = self.rows.table, self.rows.table.dialect
+        name = plan.columns["cause"]
+        cause = f"CAST({table.label('event', name)} AS {dialect.text})"
+        cause = f"COALESCE({cause}, '{_UNKNOWN_CAUSE}')"
+        if plan.censored is not None:
+            loss = dialect.is_like(cause, [text_of(plan.censored)])
+            cause = f"CASE WHEN NOT {loss} THEN {cause} END"
+        source = (
+            f"(SELECT *, CASE WHEN event THEN {cause} END AS __why FROM {table.source}) AS __then"
+        )
+        return (
+            self.rows.with_table(source=source, kinds={**table.kinds, "__why": "text"}),
+            replace(
+                plan,
+                columns={**plan.columns, "cause": "__why"},
+                censored=None,
+                aliases={"cause": name},
+            ),
+        )
+
+
+def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    """A call on the columns that a preparing step makes."""
+    if step is None:
+        if estimator.has_causes:
+            given = {**given, "event_value": None}  # a report's, meant for its other estimators
+        return Call.of(estimator, given)
+    made: dict[str, Any] = {"time": "duration", "event": "event"}
+    made |= {role: role for role in ("entry", *estimator.inputs) if role in step.added()}
+    if estimator.has_causes:
+        made |= {"censored": given.get("censored"), "event": given.get("event")}
+        if isinstance(step, Spells):
+            made |= {"censored": None, "event": "cause"}
+    elif given.get("event") or given.get("event_value"):
+        raise SurvsqlError("With dates, the event is that a subject has ended. Leave event out.")
+    return Call.of(estimator, {**given, **made})
+
+
+@contextmanager
+def opened(
+    location: Location, calls: Sequence[Call], step: Step | None = None, repeatable: bool = False
+) -> Iterator[Job]:
+    """Reads only the columns that are needed. `repeatable` results agree to the last bit."""
+    wants = wants_of(call.plan for call in calls)
+    if step is not None:
+        wants = {name: want for name, want in wants.items() if name not in step.added()}
+        if isinstance(step, Spells):
+            step = replace(step, keep=tuple(name for name in wants if name != step.subject))
+        wants |= step.wants()
+    # Counts are exact in any order. Other sums are repeatable on one thread only.
+    sums = any("weight" in call.plan.columns or call.plan.sums for call in calls)
+    with open_table(location, wants, one_thread=repeatable and sums) as table:
+        rows = Database(table, repeatable)
+        prepared, found = (rows, None) if step is None else rows.after(step)
+        yield Job(prepared, step, found)

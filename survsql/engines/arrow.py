@@ -1,0 +1,166 @@
+"""Arrow tables; and readers, datasets and whatever else gives a stream of Arrow batches."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+
+from survsql.arrays.arrow import to_polars
+from survsql.calls.call import Call
+from survsql.calls.estimates import Estimates
+from survsql.calls.results import as_arrow
+from survsql.count import merging
+from survsql.engines.base import Batches, column_place
+from survsql.engines.polars.preparing import rows_and_added
+from survsql.errors import SurvsqlError
+from survsql.plan.plan import Plan
+from survsql.prepare.step import Step
+
+
+class Table(Batches):
+    """Columns that are given back are taken from it, so they keep their types."""
+
+    def __init__(self, table: pa.Table | pa.RecordBatch) -> None:
+        self._table, self.names = pa.table(table), table.schema.names
+
+    def batches(self, plan: Plan) -> list[pl.DataFrame]:
+        inputs = {name: self._column(role, source) for role, name, source in plan.inputs()}
+        return [to_polars(inputs, enums=False)]
+
+    def wrap(self, estimates: Estimates) -> pa.Table:
+        return with_strata_from(estimates, [self._column("by", by) for by in estimates.call.strata])
+
+    def prepare(self, step: Step) -> pa.Table:
+        shown = step.shown_of(self.names)
+        needed = {source: self._column(name, source) for name, source, _ in step.inputs().values()}
+        rows, added = rows_and_added(to_polars(needed, enums=False), step)
+        table = self._table if step.shown is None else self._table.select(shown)
+        columns = [*(_take(column, rows) for column in table.columns), *added.to_arrow().columns]
+        return pa.table(columns, [*shown, *added.columns])
+
+    def _column(self, role: str, source: Any) -> pa.ChunkedArray:
+        return self._table[column_place(role, source, self.names)]
+
+
+class Stream(Batches):
+    def __init__(self, data: Any) -> None:
+        self._is_dataset = hasattr(data, "scanner")  # which can leave other columns unread
+        self._data = data if self._is_dataset else _reader(data)
+        self.names = self._data.schema.names
+
+    def estimate(self, call: Call) -> pa.Table:
+        if all(_is_plain(self._type(name)) for name in call.strata):
+            return super().estimate(call)
+        return self._whole().estimate(call)
+
+    def batches(self, plan: Plan) -> Iterator[pl.DataFrame]:
+        wanted = {name: self.names[column_place(r, s, self.names)] for r, name, s in plan.inputs()}
+        reader = self._data
+        if self._is_dataset:
+            reader = reader.scanner(columns=list(dict.fromkeys(wanted.values()))).to_reader()
+        return polars_batches(reader, wanted, enums=False)
+
+    def wrap(self, estimates: Estimates) -> pa.Table:
+        strata = [_as_type(values, self._type(values.name)) for values in estimates.strata]
+        return with_strata(estimates, strata)
+
+    def prepare(self, step: Step) -> pa.Table:
+        return self._whole().prepare(step)
+
+    def _type(self, name: str) -> pa.DataType:
+        return self._data.schema.field(column_place("by", name, self.names)).type
+
+    def _whole(self) -> Table:
+        return Table(self._data.to_table() if self._is_dataset else self._data.read_all())
+
+
+def polars_batches(
+    reader: pa.RecordBatchReader, columns: Mapping[str, str] | None, enums: bool
+) -> Iterator[pl.DataFrame]:
+    """Long ones, and at least one. `columns` gives the reader's name for each, if they differ."""
+    columns = columns or {name: name for name in reader.schema.names}
+    # A batch's columns are freed together, so a few out of many are copied.
+    is_wide = len(reader.schema) > 2 * len(columns)
+
+    def converted(held: list[pa.RecordBatch]) -> pl.DataFrame:
+        table = pa.Table.from_batches(held, reader.schema)
+        arrays = {name: table[source] for name, source in columns.items()}
+        if is_wide and held:
+            arrays = {name: pa.concat_arrays(array.chunks) for name, array in arrays.items()}
+        return to_polars(arrays, enums)
+
+    held: list[pa.RecordBatch] = []
+    n_held = 0
+    for batch in reader:
+        if n_held >= merging.BATCH_ROWS // 2:
+            yield converted(held)
+            held, n_held = [], 0
+        held.append(batch)
+        n_held += len(batch)
+    yield converted(held)
+
+
+def from_counts(counts: pa.Table, call: Call, every_stratum: bool = True) -> pa.Table:
+    """For engines that count by themselves, and take the result as Arrow."""
+    frame = to_polars(dict(zip(counts.column_names, counts.columns, strict=True)), enums=True)
+    strata = [counts[name] for name in call.plan.strata_names]
+    return with_strata_from(Estimates.of(frame, call, every_stratum), strata)
+
+
+def with_strata_from(estimates: Estimates, inputs: list[pa.ChunkedArray]) -> pa.Table:
+    examples = estimates.example_rows()
+    return with_strata(estimates, [_take(column, examples) for column in inputs])
+
+
+def with_strata(estimates: Estimates, strata: list[Any]) -> pa.Table:
+    """`strata` have one value for each stratum."""
+    result = as_arrow(estimates.result)
+    place = estimates.stratum_of_rows() if strata else None
+    columns = [*(_take(values, place) for values in strata), *result.columns]
+    return pa.table(columns, [*estimates.call.strata, *result.column_names])
+
+
+def _take(column: Any, rows: Any) -> Any:
+    if pa.types.is_string_view(column.type):  # Arrow cannot take from views
+        return column.cast(pa.large_string()).take(rows).cast(column.type)
+    return column.take(rows)
+
+
+def _reader(data: Any) -> pa.RecordBatchReader:
+    if hasattr(data, "to_reader"):
+        return data.to_reader()
+    try:
+        return (
+            data
+            if isinstance(data, pa.RecordBatchReader)
+            else pa.RecordBatchReader.from_stream(data)
+        )
+    except pa.ArrowInvalid as error:
+        raise SurvsqlError(
+            f"data must be a table, but this {type(data).__name__} is not one ({error}). "
+            "Put the values in a frame, and pass the column's name."
+        ) from error
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    """Whether its values come back from polars as they were."""
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    tests = (
+        "integer",
+        "floating",
+        "boolean",
+        "date",
+        "timestamp",
+        "string",
+        "large_string",
+        "string_view",
+    )
+    return any(getattr(pa.types, f"is_{test}")(kind) for test in tests)
+
+
+def _as_type(values: pl.Series, kind: pa.DataType) -> pa.Array:
+    array = values.to_arrow()
+    if pa.types.is_dictionary(kind) and not pa.types.is_dictionary(array.type):
+        array = array.cast(kind.value_type).dictionary_encode()
+    return array.cast(kind)

@@ -1,0 +1,58 @@
+"""What an engine does, and the way that most do it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
+
+import polars as pl
+
+from survsql.calls.call import Call
+from survsql.calls.estimates import Estimates
+from survsql.count.merging import gathered
+from survsql.errors import SurvsqlError, missing_column
+from survsql.plan.plan import Plan
+from survsql.prepare.step import Step
+
+
+class Engine(Protocol):
+    """It is made from the user's data, and answers in that kind of data."""
+
+    def estimate(self, call: Call) -> Any: ...
+
+    def prepare(self, step: Step) -> Any: ...
+
+
+class Batches(ABC):
+    """An engine that names its columns, gives them in batches, and wraps the result."""
+
+    names: Sequence[Any]
+    is_ordered = True  # so that an error may give a row's number
+
+    @abstractmethod
+    def batches(self, plan: Plan) -> Iterable[pl.DataFrame]:
+        """The plan's inputs under their working names, or else their counts. At least one."""
+
+    def wrap(self, estimates: Estimates) -> Any:
+        return estimates.to_polars()
+
+    def estimate(self, call: Call) -> Any:
+        call.doubt_missing_event(self.names)
+        return self._estimate(call)
+
+    def _estimate(self, call: Call) -> Any:
+        frame, plan = gathered(self.batches(call.plan), call.plan)
+        return self.wrap(Estimates.of(frame, call.with_plan(plan), in_order=self.is_ordered))
+
+
+def column_name(role: str, source: Any) -> Any:
+    if isinstance(source, pl.Expr):
+        raise SurvsqlError(f"{role}: polars expressions need polars data. Pass a column's name.")
+    return source
+
+
+def column_place(role: str, source: Any, names: Sequence[Any]) -> int:
+    if column_name(role, source) not in names:
+        raise missing_column(role, source, map(str, names))
+    if names.count(source) > 1:
+        raise SurvsqlError(f"{role}: several columns are named {source!r}. Rename all but one.")
+    return names.index(source)

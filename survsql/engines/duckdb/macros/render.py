@@ -1,0 +1,85 @@
+"""Fill in the templates of the macros."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import jinja2
+
+from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
+from survsql.calls.call import SUMS_FOR_OPTIONS
+from survsql.engines.duckdb.macros.counter import Counter
+from survsql.errors import listing
+from survsql.estimators import ESTIMATORS
+from survsql.plan import bins, names, plan, rules, sql_count, tolerance
+from survsql.plan.dialects import DUCKDB, boolean_as_number, is_kind
+from survsql.prepare import checks, dates, spells, step
+from survsql.prepare.durations import DurationsSql
+from survsql.units import SECONDS
+
+# With more distinct times than this, grouping is taken to cost more than it saves.
+CONTINUOUS_VALUES = 3_000_000
+
+# A text constant, alone or as a member of a list or tuple.
+_QUOTED_NAME = r"""^'.*'$|^(\S*(list_value|row"?)\(|[\[(])([^(\[']*, )?'[^']*'[,)\]]"""
+
+
+@lru_cache(maxsize=8)
+def macros(prefix: str, udf: str, has_statistics: bool) -> str:
+    """`udf` starts the names of the Python functions. DuckDB `has_statistics` from release 2."""
+    estimators = [(estimator, Counter.of(estimator)) for estimator in ESTIMATORS.values()]
+    return (
+        _templates()
+        .get_template("all.sql")
+        .render(
+            prefix=prefix,
+            udf=udf,
+            has_statistics=has_statistics,
+            estimators=estimators,
+            counters=dict.fromkeys(counter for _, counter in estimators),
+        )
+    )
+
+
+def _refusal(argument: Argument) -> str:
+    valid = DUCKDB.string(f"{argument.name} must be one of {listing(argument.choices)}, not '")
+    return f"error(concat({valid}, {argument.name}, '''.'))"
+
+
+def _default_of(argument: Argument) -> str:
+    value = None if argument.required else argument.default
+    if isinstance(value, str):
+        return DUCKDB.string(value)
+    return "NULL" if value is None else str(list(value) if isinstance(value, tuple) else value)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("survsql.engines.duckdb.macros")
+    environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined)
+    environment.filters.update(
+        text=DUCKDB.string, texts=DUCKDB.list_of, name=DUCKDB.quote, sum_name=plan.sum_name
+    )
+    phrases: list[Any] = [arguments, boolean_as_number, is_kind, checks.in_duckdb, dates.not_dates]
+    phrases += [names.loss_flag_doubt, plan.sum_formula, plan.sum_name, rules.fault_code]
+    phrases += [rules.wrong_kind, sql_count.widths_passed, step.name_taken, _default_of, _refusal]
+    phrases += [DurationsSql, spells.SpellsSql]
+    environment.globals.update(
+        {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
+        both_start_and_end=spells.BOTH_START_AND_END,
+        continuous_values=CONTINUOUS_VALUES,
+        enters=plan.ENTERS,
+        max_intervals=bins.MAX_INTERVALS,
+        names_losses=names.MARKS_LOSSES,
+        on_invalid_argument=ON_INVALID,
+        on_last_break=bins.ON_LAST_BREAK,
+        quoted_name=_QUOTED_NAME,
+        seconds=SECONDS,
+        seconds_of=DUCKDB.seconds.format,
+        single_precision=tolerance.SINGLE_PRECISION,
+        spells_added=spells.ADDED,
+        sums_for_options=SUMS_FOR_OPTIONS,
+        unit_argument=UNIT,
+        unquote=" In a macro call, write a column's name without quotes.",
+        whole_reach=bins.WHOLE_REACH,
+    )
+    return environment

@@ -1,0 +1,5 @@
+{#- Everything that `register` defines. A macro must come after those that it calls. -#}
+{% include "values.sql" %}
+{% for counter in counters %}{% include "count.sql" %}{% endfor %}
+{% for estimator, counter in estimators %}{% include "estimator.sql" %}{% endfor %}
+{% include "preparing.sql" %}

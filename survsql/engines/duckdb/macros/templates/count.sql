@@ -1,0 +1,94 @@
+{#- Checks and counts rows, and gives all tallies as one list. Like estimators share this macro.
+
+    A macro is one fixed query, so what `Plan` decides in Python is decided here by constant
+    expressions, which DuckDB folds before it runs anything. The table is read once: it may be a
+    stream, or a view that gives other rows each time. -#}
+{% import "parts.sql" as sql %}
+{% set holds = counter.conditions(sql.tolerance) %}
+{% set second = "__observable" if "observable" in counter.own else "__entry" %}
+{% set keys %}
+  {{ counter.keys | texts }}
+  {#- With limits of observation, entry is kept only so that the estimator can refuse it. #}
+  || CASE WHEN paired OR {{ second != "__entry" }} THEN ['__entry'] ELSE [] END
+{% endset %}
+{% set spellings = counter.spelt | map("replace", "__", "__spelling_") | list %}
+{% set groups %}strata || {{ keys }} || {{ spellings | texts }}{% endset %}
+{#- The test of the type folds, which takes the ungrouped branch out of most plans. -#}
+{% set continuous = "(__survsql_is_float(__given_time) AND __continuous)" %}
+
+CREATE OR REPLACE TEMP MACRO {{ counter.name }}(
+  tbl, strata, {{ counter.arguments | map("name") | join(", ") }}, unit, tolerance, paired, sums
+  {%- if counter.has_causes %}, censored{% endif %}
+  {%- if counter.can_bin %}, binned, breaks, width, right_closed{% endif %}
+) AS TABLE
+WITH __checked AS (
+  SELECT *,
+    {{ counter.valid(holds) }} AS __valid
+  FROM (
+    SELECT COLUMNS(strata || {{ counter.working_names | texts }} || {{ spellings | texts }})
+    FROM (
+      SELECT *,
+        {% for role in counter.roles %}
+          {% set argument = "event" if role.name == "cause" else role.name %}
+          {% if role.name == "event" and counter.has_causes %}1.0::DOUBLE
+          {% elif role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
+          {% elif role.several %}{{ sql.labels(argument) }}
+          {% elif role.kind == "label" %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
+          {% else %}__survsql_{{ role.kind }}({{ argument | name }}, '{{ argument }}'{{ ", unit" if role.kind == "time" }})
+          {% endif %} AS __{{ role.name }},
+          {#- Under a collation, GROUP BY would keep one spelling at each time. #}
+          {% if "__" ~ role.name in counter.spelt %}
+          CASE WHEN typeof({{ argument | name }}) = 'VARCHAR' THEN hash(encode(CAST({{ argument | name }} AS VARCHAR))) END
+            AS __spelling_{{ role.name }},
+          {% endif %}
+        {% endfor %}
+        {#- These are here for their types, which let later steps fold away. DuckDB 1 gives an
+            untyped NULL a type on the way, so there only the flags are left to tell. #}
+        {% for role in counter.arguments %}{{ role | name }} AS __given_{{ role }},{% endfor %}
+        {% for role in counter.optional %}__survsql_absent({{ role | name }}) AS __no_{{ role }},{% endfor %}
+        row({% for role in counter.roles if role.kind == "time" %}{{ role.name | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
+        {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous("time") AS __continuous
+      FROM query_table(tbl)
+      WHERE {{ sql.doubt_name(counter.has_causes) }}
+    )
+  )
+),
+__keyed AS (
+  {% for time in ("__time", second) %}
+  {% set interval = sql.interval(time, loop.first) if counter.can_bin else time %}
+  SELECT COLUMNS({{ groups }} || ['__given_time', '__continuous', '__types']),
+    {% if loop.first %}
+    CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
+    CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) AS __kind,
+    CASE WHEN __valid THEN __weight ELSE 1 END AS __count
+    {% else %}
+    {{ interval }} AS __key, CAST({{ enters }} AS TINYINT) AS __kind, __weight AS __count
+    {% endif %}
+    {% for name in counter.sums %}, CAST({{ sum_formula(name).format(weight="__weight", time=time) }} AS DOUBLE) AS {{ sum_name(name) }}{% endfor %}
+  FROM __checked
+  {% if loop.first %}UNION ALL
+  {% elif second == "__entry" %}WHERE __valid AND NOT (paired OR __survsql_absent(__given_entry) OR __no_entry)
+  {% else %}WHERE __valid{% endif %}
+  {% endfor %}
+),
+{#- Continuous times have no like rows, so each row is then its own tally. #}
+__tallies AS (
+  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), sum(COLUMNS(['__count'] || sums)), first(__types) AS __types
+  FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
+  UNION ALL
+  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), COLUMNS(['__count'] || sums), __types
+  FROM __keyed WHERE {{ continuous }}
+)
+{#- One list costs a tenth of a list for each stratum. The UDF names a tally of each stratum, whose
+    values are then found in the second. #}
+SELECT
+  list(struct_pack(*COLUMNS('^__(by_|tally_)'))) AS __tallies,
+  list(__stratum) AS __strata,
+  first(__types) AS __types
+FROM (
+  SELECT __types,
+    struct_pack(*COLUMNS(strata || ['__all'])) AS __stratum,
+    __survsql_key(COLUMNS(strata || ['__all'])) AS "__by_\0",
+    COLUMNS({{ keys }} || ['__time', '__event', '__count'] || sums) AS "__tally_\0"
+  FROM (SELECT *, true AS __all, __key AS __time, __kind AS __event FROM __tallies)
+);

@@ -1,0 +1,64 @@
+{#- An estimator's table macro and its aggregate. -#}
+{% import "parts.sql" as sql %}
+{% set name, own = estimator.name, estimator.options %}
+
+{#- Only time is required here: the UDF explains better than DuckDB what else is missing. -#}
+{% macro parameters(given) %}
+  "time", event := true{% for argument in given[2:] %}, {{ argument.name | name }} := {{ default_of(argument) }}{% endfor %}
+{% endmacro %}
+{% macro options(given, tolerance) %}
+  struct_pack(tolerance := {{ tolerance }}
+    {%- for argument in given if not argument.shape.startswith("column") and argument.name != "tolerance" %},
+    {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
+{% endmacro %}
+{% macro asks(option, value) %}{% if option in own %}{{ option }} IS NOT DISTINCT FROM '{{ value }}'{% else %}false{% endif %}{% endmacro %}
+{% set width = "width" if "width" in own else "NULL" %}
+{% set binned = "coalesce(len(breaks) > 0, " ~ width ~ " IS NOT NULL)" if counter.can_bin else "false" %}
+
+{% set given = arguments(estimator, without=("event_value",)) %}
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ parameters(given) }}) AS TABLE
+SELECT * EXCLUDE (__all) FROM (
+  SELECT unnest(__stratum), unnest(__rows, recursive := true)
+  FROM (
+    SELECT unnest(list_select(__strata, __found.examples)) AS __stratum, unnest(__found.rows) AS __rows
+    FROM (
+      SELECT __strata,
+        {{ udf }}{{ name }}_table(
+          __tallies,
+          struct_insert({{ options(given, sql.tolerance) }}, "by" := __survsql_names("by")),
+          __survsql_query()
+        ) AS __found
+      FROM {{ counter.name }}(
+        tbl, __survsql_names("by"), {{ counter.arguments | map("name") | join(", ") }}, unit, tolerance,
+        {{ "true" if estimator.has_causes else asks("variance_method", "robust") }},
+        {{ counter.summed_roles | map("sum_name") | texts }}
+          || CASE WHEN {{ binned }} THEN [{{ "weighted_time" | sum_name | text }}] ELSE [] END
+          {% for sum, (option, value) in sums_for_options.items() if option in own %}
+          || CASE WHEN {{ asks(option, value) }} THEN [{{ sum | sum_name | text }}] ELSE [] END
+          {% endfor %}
+        {%- if estimator.has_causes %}, censored{% endif %}
+        {%- if counter.can_bin %},
+        {{ binned }}, __survsql_times(breaks, unit), __survsql_time({{ width }}, 'width', unit), {{ asks("closed", "right") }}
+        {% endif %}
+      )
+    )
+  )
+);
+
+{% set given = arguments(estimator, without=("by", "event_value")) %}
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ parameters(given) }}) AS {{ udf }}{{ name }}(
+  list(struct_pack(
+    __time := CASE WHEN {{ sql.doubt_name(estimator.has_causes) }} THEN __survsql_label("time", 'time') END
+    {%- for argument in given[1:] if argument.shape.startswith("column") %},
+    __{{ argument.name }} := {% if argument.shape == "columns" %}{{ sql.labels(argument.name) }}
+      {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
+    {%- endfor %}
+  )),
+  {{ options(given, "tolerance") }},
+  {#- By way of text, since as intervals a month equals 30 days. #}
+  hash(CAST({{ options(given, "tolerance") }} AS VARCHAR)),
+  __survsql_query()
+){{ "[1]" if estimator.one_row }};
+
+COMMENT ON MACRO TABLE temp.{{ prefix }}{{ name }} IS {{ estimator.summary | text }};
+COMMENT ON MACRO temp.{{ prefix }}{{ name }} IS {{ estimator.summary | text }};

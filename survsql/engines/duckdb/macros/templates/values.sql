@@ -1,0 +1,91 @@
+{#- Small macros that read an argument of any type, or explain why they cannot. Their tests of
+    `typeof` fold to constants, so they cost nothing per row. -#}
+{% set units %}{% for unit, length in seconds.items() %}WHEN '{{ unit }}' THEN {{ length }} {% endfor %}{% endset %}
+
+CREATE OR REPLACE TEMP MACRO __survsql_seconds(unit) AS
+  CASE unit {{ units }} ELSE {{ refusal(unit_argument) }} END;
+
+CREATE OR REPLACE TEMP MACRO __survsql_names(x) AS CASE
+  WHEN x IS NULL THEN []
+  WHEN ends_with(typeof(x), ']') THEN CAST(x AS VARCHAR[])
+  ELSE [CAST(x AS VARCHAR)] END;
+
+{# DuckDB does not fold the type of a bare NULL column, but it does that of a list. #}
+CREATE OR REPLACE TEMP MACRO __survsql_absent(x) AS typeof([x]) = '"NULL"[]';
+
+CREATE OR REPLACE TEMP MACRO __survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT');
+
+{# It tells one query from the next, so that each gives a warning once. #}
+CREATE OR REPLACE TEMP MACRO __survsql_query() AS hash(now(), current_query_id());
+
+CREATE OR REPLACE TEMP MACRO __survsql_warn(doubt) AS {{ udf }}warn(doubt, __survsql_query());
+
+{# Always true. It warns of an event that is named as its opposite. #}
+CREATE OR REPLACE TEMP MACRO __survsql_doubt_name(x, applies, doubt) AS CASE
+  WHEN applies AND regexp_matches(lower(trim(alias(x), '"')), {{ names_losses | text }})
+  THEN __survsql_warn(doubt) ELSE true END;
+
+{# As in plan/tolerance.py. #}
+CREATE OR REPLACE TEMP MACRO __survsql_tolerance(x, types) AS CASE
+  WHEN contains(typeof(types), 'FLOAT') AND CAST(x AS DOUBLE) > 0
+  THEN greatest(CAST(x AS DOUBLE), {{ single_precision }}) ELSE CAST(x AS DOUBLE) END;
+
+CREATE OR REPLACE TEMP MACRO __survsql_earliest(x, share) AS
+  greatest(x * (1 - share), CASE WHEN x % 1 = 0 THEN least(nextafter(x - 1, 1e308), x) END);
+
+CREATE OR REPLACE TEMP MACRO __survsql_latest(x, share) AS
+  least(x / (1 - share), CASE WHEN x % 1 = 0 THEN greatest(nextafter(x + 1, 0), x) END);
+
+{# Only DuckDB's own tables know their distinct values, and DuckDB 1 gives them only as text. #}
+CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS
+  {% if has_statistics %}coalesce(CAST(stats(x).approx_unique AS BIGINT) > {{ continuous_values }}, false)
+  {% else %}false{% endif %};
+
+{# Python tells strata apart and sorts them by these, so they follow any type and collation. #}
+CREATE OR REPLACE TEMP MACRO __survsql_key
+  {% for type in ("BOOLEAN", "INTEGER", "BIGINT") %}(x {{ type }}) AS x,{% endfor %}
+  (x) AS create_sort_key(x, 'ASC NULLS LAST');
+
+CREATE OR REPLACE TEMP MACRO __survsql_label(x, role) AS CASE
+  WHEN regexp_matches(alias(x), {{ quoted_name | text }})
+  THEN error(role || ' (' || alias(x) || {{ (") is a constant." ~ unquote) | text }}) ELSE x END;
+
+CREATE OR REPLACE TEMP MACRO __survsql_known(x) AS
+  CASE WHEN __survsql_is_float(x) AND isnan(TRY_CAST(x AS DOUBLE)) THEN NULL ELSE x END;
+
+CREATE OR REPLACE TEMP MACRO __survsql_double(x, role, if_text, if_date, if_other) AS CASE
+  WHEN {{ is_kind("x", "number") }} THEN CAST(x AS DOUBLE)
+  ELSE error(role || ' (' || alias(x) || ')' || CASE
+    WHEN {{ is_kind("x", "text") }} THEN if_text
+    WHEN {{ is_kind("x", "date") }} THEN if_date
+    ELSE if_other END) END;
+
+{% macro double_or_error(like_role) %}
+  __survsql_double(x, role, {{ (wrong_kind(like_role, "text", "") ~ unquote) | text }},
+    {{ wrong_kind(like_role, "date", "") | text }}, {{ wrong_kind(like_role, "other", "") | text }})
+{% endmacro %}
+
+CREATE OR REPLACE TEMP MACRO __survsql_number(x, role) AS {{ double_or_error("weight") }};
+
+CREATE OR REPLACE TEMP MACRO __survsql_event(x, role) AS CASE typeof(x)
+  WHEN 'BOOLEAN' THEN {{ boolean_as_number("CAST(x AS BOOLEAN)", "DOUBLE") }}
+  ELSE {{ double_or_error("event") }} END;
+
+CREATE OR REPLACE TEMP MACRO __survsql_time(x, role, unit) AS CASE typeof(x)
+  WHEN 'INTERVAL' THEN {{ seconds_of("CAST(x AS INTERVAL)") }} / __survsql_seconds(unit)
+  ELSE {{ double_or_error("time") }} END;
+
+{# No error() in the lambda: that would keep the list from being folded to a constant. #}
+CREATE OR REPLACE TEMP MACRO __survsql_times(x, unit) AS CASE typeof(x)
+  WHEN 'INTERVAL[]' THEN list_transform(
+    CAST(x AS INTERVAL[]), lambda __edge: {{ seconds_of("__edge") }} / CASE unit {{ units }} END)
+  ELSE CAST(x AS DOUBLE[]) END;
+
+{# A binary search, since a life table can have thousands of breaks. #}
+CREATE OR REPLACE TEMP MACRO __survsql_passed(x, breaks, inclusive) AS list_reduce(
+  list_transform(
+    range(CAST(floor(log2(greatest(len(breaks), 1))) AS INT), -1, -1), lambda __power: 1 << __power),
+  lambda __below, __step: __below + CASE
+    WHEN breaks[__below + __step] < x OR (inclusive AND breaks[__below + __step] = x) THEN __step
+    ELSE 0 END,
+  0);

@@ -1,0 +1,66 @@
+"""A pandas DataFrame. Columns that are given back are taken from it, so they keep their types."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+
+from survsql.arrays.arrow import to_polars
+from survsql.calls.estimates import Estimates
+from survsql.calls.results import as_arrow
+from survsql.engines.base import Batches, column_place
+from survsql.engines.polars.preparing import rows_and_added
+from survsql.errors import SurvsqlError
+from survsql.plan.plan import Plan
+from survsql.prepare.step import Step
+
+
+class Pandas(Batches):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame, self.names = frame, list(frame.columns)
+
+    def batches(self, plan: Plan) -> list[pl.DataFrame]:
+        inputs = {name: self._column(role, source) for role, name, source in plan.inputs()}
+        return [pandas_to_polars(inputs)]
+
+    def wrap(self, estimates: Estimates) -> pd.DataFrame:
+        result = as_arrow(estimates.result).to_pandas()
+        if estimates.call.strata:
+            rows = estimates.example_rows()[estimates.stratum_of_rows()]
+            for at, name in enumerate(estimates.call.strata):
+                result.insert(at, name, self._column("by", name).iloc[rows].reset_index(drop=True))
+        return result
+
+    def prepare(self, step: Step) -> pd.DataFrame:
+        shown = step.shown_of(self.names)
+        needed = {source: self._column(name, source) for name, source, _ in step.inputs().values()}
+        rows, added = rows_and_added(pandas_to_polars(needed), step)
+        columns = {column.name: column.to_numpy() for column in added}
+        frame = (
+            (self._frame if step.shown is None else self._frame[shown]).iloc[rows].assign(**columns)
+        )
+        return frame if step.shown is None else frame.reset_index(drop=True)
+
+    def _column(self, role: str, source: object) -> pd.Series:
+        return self._frame.iloc[:, column_place(role, source, self.names)]
+
+
+def pandas_to_polars(series: Mapping[str, pd.Series]) -> pl.DataFrame:
+    arrays = {}
+    for name, values in series.items():
+        try:
+            arrays[name] = pa.array(_with_plain_labels(values), from_pandas=True)
+        except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
+            raise SurvsqlError(
+                f"Column {values.name!r} mixes types ({error}). Convert it to one, with astype."
+            ) from error
+    return to_polars(arrays, enums=True)
+
+
+def _with_plain_labels(values: pd.Series) -> pd.Series:
+    """Periods and intervals as ordered text. Arrow stores them as bare numbers."""
+    labels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else values
+    if not isinstance(labels.dtype, pd.PeriodDtype | pd.IntervalDtype):
+        return values
+    return values.astype("category").cat.as_ordered().cat.rename_categories(str)

@@ -1,0 +1,127 @@
+"""Run a preparing step's SQL on polars data.
+
+polars reads SQL that works row by row, which keeps a scan streaming. DuckDB runs the rest.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from survsql.arrays.basics import Ints
+from survsql.arrays.codes import encode
+from survsql.doubts import as_one_warning
+from survsql.plan.dialects import DUCKDB
+from survsql.plan.polars_count import column_named, divide_exactly, kind_of
+from survsql.prepare import checks, dates
+from survsql.prepare.durations import DurationsSql
+from survsql.prepare.step import Input, Step
+from survsql.prepare.survey import TELLING_ROWS, survey
+
+_ROW = "__row"
+_TYPES = {"number": pl.Float64(), "boolean": pl.Boolean(), "text": pl.String()}
+
+
+def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
+    """Rows that are `in_memory` are checked now, and a scan as it is read."""
+    schema = rows.collect_schema()
+    shown = step.shown_of(schema.names())
+    inputs = {name: _read(rows, each) for name, each in step.inputs().items()}
+    sql = step.sql(DUCKDB)
+    if isinstance(sql, DurationsSql):
+        return _row_by_row(rows.with_columns(**inputs), step, sql, in_memory).drop(*inputs)
+    needed = rows.select(*(pl.nth(schema.names().index(name)) for name in shown), **inputs)
+    if in_memory:
+        return _in_duckdb(step, needed.collect()).lazy()
+    types = {name: schema[name] for name in shown}
+    types |= {name: _TYPES[kind] for name, kind in step.added().items()}
+    return whole_frame(needed, partial(_in_duckdb, step), pl.Schema(types))
+
+
+def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, pl.DataFrame]:
+    """For other frames: which of their rows the result has, and the columns to put beside them."""
+    rows = needed.lazy()
+    rows = rows.select(**{name: _read(rows, each) for name, each in step.inputs().items()})
+    rows, sql = rows.with_row_index(_ROW), step.sql(DUCKDB)
+    if isinstance(sql, DurationsSql):
+        result = _row_by_row(rows, step, sql, in_memory=True).collect()
+    else:
+        result = _in_duckdb(step, rows.collect())
+    return result[_ROW].to_numpy(), result.select(*step.added())
+
+
+def whole_frame(
+    rows: pl.LazyFrame, function: Callable[[pl.DataFrame], pl.DataFrame], schema: pl.Schema
+) -> pl.LazyFrame:
+    """A filter or slice of the result must not reach the function's input, and change it."""
+    return rows.map_batches(
+        function,
+        schema=schema,
+        predicate_pushdown=False,
+        projection_pushdown=False,
+        slice_pushdown=False,
+        streamable=False,
+    )
+
+
+def _read(rows: pl.LazyFrame, wanted: Input) -> pl.Expr:
+    column = column_named(wanted.argument, wanted.source, rows.collect_schema().names())
+    dtype = rows.select(column).collect_schema().dtypes()[0]
+    if wanted.read_as == "instant":
+        if dtype == pl.Null:
+            return column.cast(pl.Int64)
+        dates.check_kind(wanted.argument, wanted.source, kind_of(dtype))
+        return column.dt.epoch("us")
+    if wanted.read_as == "text":
+        return column.cast(pl.String)
+    return column.fill_nan(None) if wanted.read_as == "label" and dtype.is_float() else column
+
+
+def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bool) -> pl.LazyFrame:
+    def fetch(query: str) -> pa.Table:
+        return pl.SQLContext(__inputs=rows).execute(query).collect().to_arrow()
+
+    asked, valid = sql.questions("__inputs", step.as_of), pl.lit(True)
+    if not in_memory:
+        valid = checks.in_polars(asked.faults, step.drop_invalid)
+    elif survey(asked, fetch, step.drop_invalid, TELLING_ROWS).invalid:
+        valid = pl.sql_expr(checks.none_of(asked.faults))
+    columns = {name: pl.sql_expr(formula) for name, formula in sql.columns().items()}
+    times = {
+        name: divide_exactly(columns[name], int(sql.per_unit))
+        for name in columns.keys() - {"event"}
+    }
+    # One filter, so that polars cannot leave an invalid row out before it is checked.
+    kept = pl.when(valid).then(pl.sql_expr(sql.kept())).otherwise(False)
+    return rows.filter(kept).with_columns(**columns | times)
+
+
+@as_one_warning()
+def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
+    """The columns that are not the step's inputs stay here, so they keep their types."""
+    import duckdb
+
+    inputs = step.inputs()
+    table = pl.DataFrame([_portable(rows[name], each) for name, each in inputs.items()])
+    sql = step.sql(DUCKDB)
+    asked = sql.questions("__inputs", step.as_of)
+    with duckdb.connect() as con:
+        con.execute("SET enable_progress_bar = false")
+        con.register("__inputs", table.with_row_index("__number").to_arrow())
+        found = survey(
+            asked, lambda query: con.sql(query).to_arrow_table(), step.drop_invalid, TELLING_ROWS
+        )
+        valid = checks.none_of(asked.faults) if found.invalid else "TRUE"
+        result = con.sql(sql.query("__inputs", "__number", valid)).pl()
+    return rows.drop(*inputs)[result["__number"]].hstack(result.drop("__number"))
+
+
+def _portable(column: pl.Series, wanted: Input) -> pl.Series:
+    """DuckDB does not know every type, or sort it as polars does. Ranks stand in for those."""
+    is_plain = column.dtype in (pl.Int32, pl.Int64, pl.String)
+    if is_plain and wanted.read_as != "order":
+        return column
+    ranks = pl.Series(column.name, encode([column], len(column)).of_row.astype(np.int64))
+    return ranks.set(column.is_null(), None)

@@ -1,0 +1,66 @@
+"""A path, `File` or `Postgres`, which is open for the length of a call."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
+
+import polars as pl
+
+from survsql.calls.call import Call
+from survsql.engines.base import column_name
+from survsql.engines.database import Database
+from survsql.plan.dialects import OpenTable
+from survsql.plan.plan import Plan
+from survsql.plan.roles import ROLES
+from survsql.prepare.step import Step
+from survsql.sources import File, Postgres, Source
+
+Location = str | os.PathLike[str] | Source
+
+
+class Stored:
+    def __init__(self, location: Location) -> None:
+        self._location = location
+
+    def estimate(self, call: Call) -> pl.DataFrame:
+        with open_table(self._location, wants_of([call.plan])) as table:
+            return Database(table).estimate(call)
+
+    def prepare(self, step: Step) -> pl.DataFrame:
+        with open_table(self._location, step.wants(), every_column=step.shown is None) as table:
+            return Database(table).prepare(step)
+
+
+def open_table(
+    location: Location,
+    wants: Mapping[str, str],
+    every_column: bool = False,
+    one_thread: bool = False,
+) -> AbstractContextManager[OpenTable]:
+    if isinstance(location, Postgres):
+        from survsql.sources.postgres import open_postgres
+
+        return open_postgres(location, wants, every_column, one_thread)
+    from survsql.engines.duckdb.macros.register import register
+    from survsql.sources.files import open_file
+
+    file = location if isinstance(location, File) else File(location)
+    return open_file(file, wants, every_column, one_thread, define_functions=register)
+
+
+def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
+    """The columns to read, and what each must hold."""
+    wants: dict[str, str] = {}
+    reads = [
+        (role, column_name(role, source), plan.event_values)
+        for plan in plans
+        for role, _, source in plan.inputs()
+    ]
+    for role, source, event_values in reads:
+        if ROLES[role].kind == "label":
+            wants.setdefault(source, "label")
+        elif role == "event":
+            wants[source] = "event" if event_values is None else "status"
+        else:
+            wants[source] = "number"
+    return wants

@@ -1,0 +1,201 @@
+"""The parts that input columns play. Counts, macros, flags and report keys derive from these."""
+
+from typing import Literal, NamedTuple
+
+
+def working_name(role: str) -> str:
+    """Engines give a role's column this name, which users' columns do not have."""
+    return f"__{role}"
+
+
+TIME, EVENT, WEIGHT, ENTRY, OBSERVABLE, ARM, CAUSE = map(
+    working_name, ("time", "event", "weight", "entry", "observable", "arm", "cause")
+)
+
+FIX = "Correct those rows"
+RECODE = (
+    "name the values that count as the event with event_value=2, "
+    "or in SQL pass a condition such as status = 2"
+)
+ZERO_OR_ONE = f"{EVENT} * (1 - {EVENT}) = 0"  # an OR would branch unpredictably on every row
+MISSPELT = 2  # the event of a row whose text differs from an event_value in case or spaces
+
+
+class Rule(NamedTuple):
+    holds: str  # portable SQL that is true of a valid row, with the blanks of `rules.spelt_out`
+    fault: str
+    way_out: str = FIX
+    needs: Literal["float", "event_value", "censored", "breaks"] | None = None  # to apply at all
+
+
+class Role(NamedTuple):
+    name: str
+    help: str
+    kind: Literal["time", "event", "number", "label"]  # a time may also be a duration
+    # A key parts the tallies, and arrives in `Tallies.keys`. A sum is added up within each, times
+    # the weight, and arrives in `Tallies.sums`. The others shape the count itself.
+    counted_as: Literal["key", "sum"] | None = None
+    rules: tuple[Rule, ...] = ()
+    shared: bool = False  # every estimator takes it, and not only those that list it in `inputs`
+    needed_as: str = ""  # if an estimator cannot do without it, what to ask the user for
+    several: bool = False  # it is a list of columns
+
+
+ROLES: dict[str, Role] = {}
+
+
+def declare(role: Role) -> None:
+    """A row is blamed for the first rule that it breaks, in the order of declaration."""
+    ROLES[role.name] = role
+
+
+def amount(role: str, if_null: str = FIX) -> tuple[Rule, ...]:
+    """The rules of a finite number of at least 0."""
+    column = working_name(role)
+    return (
+        Rule(f"{column} IS NOT NULL", "is null", if_null),
+        Rule(f"{column} - {column} = 0", "is NaN or infinite", needs="float"),
+        Rule(f"{column} >= 0", "is negative"),
+    )
+
+
+declare(
+    Role(
+        "time",
+        "Time to the event or loss: a number or a duration.",
+        "time",
+        rules=(
+            *amount(
+                "time",
+                "If these subjects have not left yet, give them their time so far and a false "
+                "event (durations does this from dates); dropping them would bias the curve",
+            ),
+            Rule(
+                "{reaches_first_break}",
+                "is before the first break",
+                "Start the breaks at 0",
+                "breaks",
+            ),
+        ),
+        shared=True,
+        needed_as="the column of times to the event or loss",
+    )
+)
+declare(
+    Role(
+        "event",
+        "True or 1 for an event, false or 0 for a loss. Default: all events.",
+        "event",
+        rules=(
+            Rule(
+                f"{EVENT} IS NOT NULL",
+                "is null",
+                "If null means that the event has not happened, fill it with false",
+            ),
+            Rule(
+                f"{EVENT} <> {MISSPELT}",
+                "differs from an event_value only in case or spaces",
+                "List every spelling in event_value, or spell them alike. If they do mean "
+                "different things, pass a boolean column",
+                "event_value",
+            ),
+            Rule(
+                ZERO_OR_ONE, "is neither 0 nor 1", f"For a status coded 1/2 or the like, {RECODE}"
+            ),
+        ),
+        shared=True,
+    )
+)
+declare(
+    Role(
+        "entry",
+        "Delayed entry: the row is at risk on (entry, time].",
+        "time",
+        rules=(
+            *amount("entry", "Use 0 for subjects observed from the start"),
+            Rule(
+                f"({{entry_before_time}} OR {ENTRY} = 0)",
+                "is not before time",
+                "A row is at risk on (entry, time], so it needs an entry of 0, or one below time "
+                f"by more than the tolerance. {FIX}",
+            ),
+        ),
+        shared=True,
+    )
+)
+declare(
+    Role(
+        "weight",
+        "The number of subjects that the row stands for.",
+        "number",
+        rules=amount("weight"),
+        shared=True,
+    )
+)
+declare(
+    Role(
+        "observable",
+        "The longest that the subject could have been followed.",
+        "time",
+        rules=(
+            *amount("observable"),
+            Rule(
+                "NOT {limit_before_time}",
+                "is less than time",
+                f"It must be the longest that the subject could have been followed. {FIX}",
+            ),
+            Rule(
+                f"({EVENT} = 1 OR NOT {{time_before_limit}})",
+                "is greater than the time of a loss",
+                "The reduced sample allows no loss before its limit. Use kaplan_meier",
+            ),
+        ),
+        needed_as="the column of how long each subject could have been followed",
+    )
+)
+declare(
+    Role(
+        "arm",
+        "The groups to compare.",
+        "label",
+        "key",
+        rules=(Rule(f"{ARM} IS NOT NULL", "is null", "Give those rows an arm"),),
+        needed_as="the column of the groups to compare, which by would keep apart",
+    )
+)
+# Users pass it as event.
+declare(
+    Role(
+        "cause",
+        "The cause of each exit, or the censored value.",
+        "label",
+        "key",
+        rules=(
+            Rule(
+                f"{CAUSE} IS NOT NULL",
+                "is null",
+                "If null marks a loss, pass censored=None (in SQL, censored := NULL)",
+                "censored",
+            ),
+        ),
+    )
+)
+declare(
+    Role(
+        "stratify",
+        "Compare arms only within the levels of these columns.",
+        "label",
+        "key",
+        several=True,
+    )
+)
+declare(
+    Role(
+        "by",
+        "Columns that form the strata, each estimated on its own.",
+        "label",
+        "key",
+        shared=True,
+        several=True,
+    )
+)

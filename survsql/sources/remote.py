@@ -1,0 +1,88 @@
+"""Files in S3, Google Cloud Storage or on the web. Credentials come from the environment."""
+
+import base64
+import os
+import re
+import shutil
+from http.client import HTTPException
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote, urlsplit
+from urllib.request import Request, urlopen
+
+from pyarrow import fs
+
+from survsql.errors import SourceError
+from survsql.sources import is_data
+
+_PATIENCE_SECONDS = 60
+
+
+def find(url: str, scratch: Path) -> tuple[list[Any], Any]:
+    """Parquet files in a store are left there, and come with its file system."""
+    scheme, _, pattern = url.partition("://")
+    if scheme.lower() in ("http", "https"):
+        return [_download(url, scratch / "input")], None
+    if scheme.lower() not in ("s3", "gs", "gcs") or "@" in pattern.partition("/")[0]:
+        raise SourceError(
+            f"{url} is not a URL of a file. Those start with s3://, gs:// or https://, and take "
+            "keys from the environment. For a database, pass survsql.Postgres(url, table)."
+        )
+    store = _s3(pattern.partition("/")[0]) if scheme.lower() == "s3" else fs.GcsFileSystem()
+    if not (paths := _matching(store, pattern.rstrip("/"))):
+        raise SourceError(f"There is no file at {url}.")
+    with store.open_input_file(paths[0]) as first:
+        if first.read(4) == b"PAR1":
+            return paths, store
+    copies = [scratch / f"{place}-{PurePosixPath(path).name}" for place, path in enumerate(paths)]
+    for path, copy in zip(paths, copies, strict=True):
+        with store.open_input_stream(path, compression=None) as stream, copy.open("wb") as file:
+            shutil.copyfileobj(stream, file)
+    return copies, None
+
+
+def _s3(bucket: str) -> Any:
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    if endpoint:
+        return fs.S3FileSystem(endpoint_override=endpoint, region=region or "us-east-1")
+    return fs.S3FileSystem(region=fs.resolve_s3_region(bucket))
+
+
+def _matching(store: Any, pattern: str) -> list[str]:
+    """One file, those of a folder, or those that * and ** match."""
+    folder = pattern.partition("*")[0].rpartition("/")[0] if "*" in pattern else pattern
+    if folder == pattern and store.get_file_info(pattern).is_file:
+        return [pattern]
+    listed = store.get_file_info(fs.FileSelector(folder, allow_not_found=True, recursive=True))
+    paths = sorted(info.path for info in listed if info.is_file)
+    if folder == pattern:
+        return [path for path in paths if is_data(PurePosixPath(path).relative_to(folder))]
+    shape = (
+        re.escape(pattern)
+        .replace(r"\*\*/", "(.+/)?")
+        .replace(r"\*\*", ".+")
+        .replace(r"\*", "[^/]*")
+    )
+    return [path for path in paths if re.fullmatch(shape, path)]
+
+
+def _download(url: str, copy: Path) -> Path:
+    """No error is chained, since any could repeat the URL's secrets."""
+    try:
+        parts = urlsplit(url)
+        login, _, host = parts.netloc.rpartition("@")
+        request = Request(parts._replace(netloc=host).geturl())
+        if login:
+            encoded = base64.b64encode(unquote(login).encode()).decode()
+            request.add_unredirected_header("Authorization", f"Basic {encoded}")
+        with urlopen(request, timeout=_PATIENCE_SECONDS) as response, copy.open("wb") as file:
+            shutil.copyfileobj(response, file)
+            reason = "the download was cut short" if response.length else None
+    except OSError as error:
+        reason = str(error)
+    except (HTTPException, ValueError):
+        reason = "the URL or the server's answer is malformed"
+    if reason:
+        raise SourceError(f"Could not read {url} ({reason}). Check the URL, and try again.")
+    return copy
