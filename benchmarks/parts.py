@@ -80,6 +80,7 @@ def variants() -> None:
         "skewed": {"by": "skewed"},
         "weights": {"weight": "w"},
         "entry": {"entry": "start"},
+        "tolerance=0": {"tolerance": 0},
     }
 
     def rows(in_sql: bool) -> Iterator[list[object]]:
@@ -105,7 +106,7 @@ def variants() -> None:
             costs.append(best_of(grouped))
             if in_sql:
                 costs.append(best_of(partial(run, **plain, time="t * 2")))
-            yield [shape, *("" if cost is None else f"{cost / base:.1f}x" for cost in costs)]
+            yield [shape, *("" if cost is None else f"{cost / base:.2f}x" for cost in costs)]
 
     print_table("Cost over the plain case: polars", ["shape", *changes, "expression"], rows(False))
     print_table(
@@ -195,7 +196,7 @@ def overheads() -> None:
     )
 
 
-def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **columns: str) -> Any:
+def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **columns: Any) -> Any:
     named = "".join(f", {role} := {column}" for role, column in columns.items())
     return con.sql(f"FROM kaplan_meier('rows', {time}, e, by := {by!r}{named})").to_arrow_table()
 

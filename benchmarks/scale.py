@@ -14,37 +14,35 @@ from benchmarks.contenders import curve_digest
 from benchmarks.data import ROWS, Shape, generate
 from benchmarks.harness import Case, check_agreement, measure, print_table
 
-SIZES = (50_000_000, 500_000_000)
+SIZE = 1_000_000_000
 SHAPE = Shape(whole_days=True, strata=1_000)
 
 
 def scale() -> None:
     """Whole days and 1,000 strata, beside each engine's bare GROUP BY of the same file."""
-    header = ["rows", "engine", "seconds", "bare GROUP BY", "ratio", "peak of the process"]
-    print_table("Larger than memory", header, _rows())
+    header = ["route", "seconds", "bare GROUP BY", "peak of the process"]
+    print_table("A billion rows", header, _rows())
 
 
 def _rows() -> Iterator[list[str]]:
     batch = generate(SHAPE, ROWS).to_arrow()
-    for size in SIZES:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "rows.parquet"
-            with ParquetWriter(path, batch.schema) as writer:
-                for _ in range(size // ROWS):
-                    writer.write_table(batch, row_group_size=250_000)
-            ours: dict[str, Any] = {}
-            for engine, case in (("DuckDB macro", _duckdb), ("polars scan", _polars)):
-                ours[engine] = full = measure(case, path, False, time_out=900)
-                bare = measure(case, path, True, time_out=900)
-                assert full is not None
-                assert bare is not None
-                times = (
-                    f"{full.seconds:.1f}",
-                    f"{bare.seconds:.1f}",
-                    f"{full.seconds / bare.seconds:.2f}x",
-                )
-                yield [f"{size // 10**6}M", engine, *times, f"{full.peak_bytes / 1e6:,.0f} MB"]
-            check_agreement(ours)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rows.parquet"
+        with ParquetWriter(path, batch.schema) as writer:
+            for _ in range(SIZE // ROWS):
+                writer.write_table(batch, row_group_size=250_000)
+        ours: dict[str, Any] = {}
+        for route, case in (("DuckDB macro", _duckdb), ("polars scan", _polars), ("path", _path)):
+            ours[route] = full = measure(case, path, False, time_out=900)
+            bare = None if case is _path else measure(case, path, True, time_out=900)
+            assert full is not None
+            floor = f"{bare.seconds:.0f}" if bare else ""
+            yield [route, f"{full.seconds:.0f}", floor, f"{full.peak_bytes / 1e6:,.0f} MB"]
+        check_agreement(ours)
+
+
+def _path(path: Path, _bare: bool) -> Case:
+    return Case(lambda: survsql.kaplan_meier(path, "t", "e", by="g"), curve_digest)
 
 
 def _duckdb(path: Path, bare: bool) -> Case:

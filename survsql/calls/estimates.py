@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from survsql.arrays import parallel
 from survsql.arrays.basics import Ints
 from survsql.arrays.codes import Codes, encode
 from survsql.calls.call import Call
@@ -50,10 +51,12 @@ class Estimates:
 
     def example_rows(self) -> Ints:
         """An input row of each of them, for types that polars cannot give back."""
-        example = np.zeros(self.codes.size, np.int64)
-        if self.call.strata:
-            example[self.codes.of_row] = np.arange(len(self.codes.of_row))
-        return example[self.result.lengths > 0]
+        example, wanted = np.full(self.codes.size, -1), self.result.lengths > 0
+        for step in parallel.steps(slice(0, len(self.codes.of_row)), max(len(example), 1 << 16)):
+            example[self.codes.of_row[step]] = np.arange(step.start, step.stop)
+            if example.min(where=wanted, initial=0) >= 0:
+                break
+        return example[wanted]
 
     def stratum_of_rows(self) -> Ints:
         return np.repeat(np.arange(len(self.lengths), dtype=np.uint32), self.lengths)

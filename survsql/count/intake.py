@@ -114,14 +114,27 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
             "NaN got past the check of the rows, or the weights are too large to add up. DuckDB "
             "can miss NaN in a Parquet file: read it with read_parquet(..., can_have_nan := true)."
         )
-    # Where no two rows were alike, the faster ways for plain rows are open.
     weight = None if least == most == 1 else _floats(frame, COUNT)
     counts = replace(_with_keys(frame, stratum, n_strata, plan, weight), sums=_sums(frame, plan))
+    counts = _plain_if_few_tie(counts)
     if plan.second_time is None:
         return counts
     enters = frame[EVENT].to_numpy() == ENTERS
     entries = counts.take(np.flatnonzero(enters))
     return replace(counts.take(np.flatnonzero(~enters)), entries=_entries_of(entries, entries.time))
+
+
+def _plain_if_few_tie(counts: Tallies) -> Tallies:
+    """Rows without weights sort twice as fast, which repays repeating a few."""
+    if counts.weight is None or counts.sums or counts.weight.sum() > 1.25 * len(counts):
+        return counts
+    tied = np.flatnonzero(counts.weight != 1)
+    repeats = counts.weight[tied] - 1
+    if np.any((repeats < 0) | (repeats % 1 != 0)):
+        return counts
+    plain = replace(counts, weight=None)
+    copies = plain.take(np.repeat(tied, repeats.astype(np.int64)))
+    return Tallies.joined([(plain, slice(None)), (copies, slice(None))])
 
 
 def _with_keys(

@@ -54,7 +54,8 @@ def aggregate_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 
 def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.StructArray:
     fields = _fields(tallies)
-    strata = [values for name, values in fields.items() if name.startswith("__by_")][:-1]
+    fields.pop("__by___all", None)  # it stands in where there are no strata
+    strata = [values for name, values in fields.items() if name.startswith("__by_")]
     counts = _frame(
         {
             name.removeprefix("__tally_"): v

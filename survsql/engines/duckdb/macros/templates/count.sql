@@ -56,13 +56,13 @@ WITH __checked AS (
 __keyed AS (
   {% for time in ("__time", second) %}
   {% set interval = sql.interval(time, loop.first) if counter.can_bin else time %}
-  SELECT COLUMNS({{ groups }} || ['__given_time', '__continuous', '__types']),
+  SELECT COLUMNS({{ groups }} || ['__given_time', '__given_weight', '__continuous', '__types']),
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
     CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) AS __kind,
-    CASE WHEN __valid THEN __weight ELSE 1 END AS __count
+    CASE WHEN __valid THEN __weight ELSE 1 END AS __amount
     {% else %}
-    {{ interval }} AS __key, CAST({{ enters }} AS TINYINT) AS __kind, __weight AS __count
+    {{ interval }} AS __key, CAST({{ enters }} AS TINYINT) AS __kind, __weight AS __amount
     {% endif %}
     {% for name in counter.sums %}, CAST({{ sum_formula(name).format(weight="__weight", time=time) }} AS DOUBLE) AS {{ sum_name(name) }}{% endfor %}
   FROM __checked
@@ -73,10 +73,12 @@ __keyed AS (
 ),
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
-  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), sum(COLUMNS(['__count'] || sums)), first(__types) AS __types
+  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), sum(COLUMNS(['__amount'] || sums)),
+    CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
+    first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
-  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), COLUMNS(['__count'] || sums), __types
+  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), COLUMNS(['__amount'] || sums), __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
 {#- One list costs a tenth of a list for each stratum. The UDF names a tally of each stratum, whose
@@ -88,7 +90,7 @@ SELECT
 FROM (
   SELECT __types,
     struct_pack(*COLUMNS(strata || ['__all'])) AS __stratum,
-    __survsql_key(COLUMNS(strata || ['__all'])) AS "__by_\0",
+    __survsql_key(COLUMNS(CASE WHEN len(strata) > 0 THEN strata ELSE ['__all'] END)) AS "__by_\0",
     COLUMNS({{ keys }} || ['__time', '__event', '__count'] || sums) AS "__tally_\0"
   FROM (SELECT *, true AS __all, __key AS __time, __kind AS __event FROM __tallies)
 );
