@@ -29,19 +29,21 @@ def examples(page):
     )
 
 
+USERS_PAGES = [page for page in PAGES if examples(page) and page.stem != "architecture"]
+
+
 @pytest.fixture
 def shop(con):
     con.from_arrow(ROWS.to_arrow()).create("subscriptions")
     return con
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", USERS_PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
     needs("vl_convert")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", symlinks=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setattr("survsql.estimate.declaration.ESTIMATORS", {})  # a page declares one
     if "DATABASE_URL" in page.read_text():
         request.getfixturevalue("spark")
         request.getfixturevalue("postgres").load(ROWS, "subscriptions")
@@ -64,9 +66,31 @@ def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
         else:  # CI runs the make and pip lines, which build environments
             for line in re.findall(r"^(?!make |pip ).+", code, re.MULTILINE):
                 subprocess.run(line, shell=True, check=True, capture_output=True)
-    for declared in survsql.estimate.declaration.ESTIMATORS.values():
-        function = survsql.api.estimating.python_function(declared)
-        assert function(ROWS, **COLUMNS).item() == ROWS["churned"].sum()
+
+
+USE_THE_ADDITIONS = """
+import duckdb, polars as pl, pytest, survsql
+from tests.api.every_surface import SURFACES
+
+survsql.register(con := duckdb.connect())
+rows = pl.DataFrame(dict(t=[1, 1, 2, 3], e=[1, 1, 0, 1], pays=[5, 7, 11, 13], w=[1, 2, 1, 1]))
+given = {"time": "t", "event": "e"}
+for surface in SURFACES[:3] + SURFACES[4:]:
+    assert surface(con, "early_deaths", rows, **given, tau=2).item() == 2
+    assert surface(con, "lost_revenue", rows, **given, revenue="pays", weight="w").item() == 32
+    with pytest.raises(Exception, match="revenue.* is negative in 4 rows"):
+        surface(con, "lost_revenue", rows.with_columns(pays=-1), **given, revenue="pays")
+assert survsql.lost_revenue(rows.to_dicts(), **given, revenue="pays").item() == 25
+"""
+
+
+def test_an_estimator_a_role_and_an_engine_are_added_as_described(tmp_path):
+    for folder in ("survsql", "tests"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for _, code in examples(ROOT / "docs" / "architecture.md"):
+        with (tmp_path / code.partition("\n")[0].removeprefix("# ")).open("a") as module:
+            module.write(code)
+    subprocess.run([sys.executable, "-c", USE_THE_ADDITIONS], cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

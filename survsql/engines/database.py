@@ -12,7 +12,7 @@ from survsql.calls.call import Call
 from survsql.engines.arrow import polars_batches
 from survsql.engines.base import Batches
 from survsql.engines.polars.scans import Scan
-from survsql.plan.dialects import OpenTable
+from survsql.plan.dialects import DUCKDB, OpenTable
 from survsql.plan.plan import Plan
 from survsql.plan.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.prepare import checks
@@ -54,8 +54,10 @@ class Database(Batches):
         source, shown = step.over(table)
         asked = sql.questions(source, step.as_of)
         found = survey(asked, table.fetch, step.drop_invalid, least_rows)
-        # A later query can see rows that the survey did not, where the source has no snapshots.
-        rows = f"({sql.query(source, shown, checks.none_of(asked.faults))}) AS __prepared"
+        # Without snapshots, a database can show a later query rows that the survey did not see.
+        is_clean = table.dialect is DUCKDB and not found.invalid
+        valid = "TRUE" if is_clean else checks.none_of(asked.faults)
+        rows = f"({sql.query(source, shown, valid)}) AS __prepared"
         kinds = {name: table.kinds[name] for name in step.shown_of(table.kinds)} | step.added()
         return self.with_table(source=rows, kinds=kinds), found
 

@@ -13,10 +13,11 @@ from survsql.sources.cells import FALSE, TRUE, present
 NOT_CLEAN = "survsql: not clean"
 
 _SAMPLE_ROWS = 2_000
-# A cast takes many spellings, so only what it would write itself counts as clean.
-_AS_WRITTEN = (
-    "CASE WHEN strlen({{0}}) = {length} AND CAST(TRY_CAST({{0}} AS {kind}) AS VARCHAR) = {text} "
-    "THEN TRY_CAST({{0}} AS {kind}) END"
+# A cast takes many spellings, so the shape is checked too.
+_DATE = "CASE WHEN {0} LIKE '____-__-__' AND {0} >= '1' THEN TRY_CAST({0} AS DATE) END"
+_TIMESTAMP = (
+    "CASE WHEN strlen({0}) = 19 AND CAST(TRY_CAST({0} AS TIMESTAMP) AS VARCHAR) "
+    "= replace({0}, 'T', ' ') THEN TRY_CAST({0} AS TIMESTAMP) END"
 )
 _NUMBER = (
     "CASE WHEN NOT contains({0}, '_') AND NOT isnan(TRY_CAST({0} AS DOUBLE)) "
@@ -26,10 +27,7 @@ _FLAG = f"CASE WHEN lower({{0}}) IN {TRUE} THEN 1 WHEN lower({{0}}) IN {FALSE} T
 
 # For what a column is wanted as: its types, each with SQL that is null unless a cell is clean.
 _READINGS = {
-    "date": {
-        "DATE": _AS_WRITTEN.format(kind="DATE", length=10, text="{0}"),
-        "TIMESTAMP": _AS_WRITTEN.format(kind="TIMESTAMP", length=19, text="replace({0}, 'T', ' ')"),
-    },
+    "date": {"DATE": _DATE, "TIMESTAMP": _TIMESTAMP},
     "number": {"DOUBLE": _NUMBER},
     "status": {"DOUBLE": _NUMBER},
     "event": {"DOUBLE": f"coalesce({_NUMBER}, {_FLAG})"},

@@ -74,7 +74,7 @@ class Postgres:
 
     def load(self, rows, name=None):
         name = name or f"t{uuid.uuid4().hex}"
-        columns = ", ".join(f"{_quoted(c)} {_POSTGRES_TYPES[t]}" for c, t in rows.schema.items())
+        columns = ", ".join(f"{_quoted(c)} {_postgres_type(t)}" for c, t in rows.schema.items())
         self.connection.execute(f"CREATE TABLE {_quoted(name)} ({columns})")
         with self.connection.cursor().copy(f"COPY {_quoted(name)} FROM STDIN") as copy:
             for row in rows.rows():
@@ -160,3 +160,7 @@ def engine(request):
 
 def _quoted(name):
     return '"' + name.replace('"', '""') + '"'
+
+
+def _postgres_type(dtype):
+    return "timestamptz" if getattr(dtype, "time_zone", None) else _POSTGRES_TYPES[dtype]

@@ -7,9 +7,9 @@ import pytest
 
 import survsql
 from survsql.engines.warehouse import COVERED
+from tests.api.every_surface import SURFACES
 from tests.engines.servers import DuckDB
 from tests.support import assert_close, ignoring_doubts
-from tests.surfaces.every_surface import SURFACES
 
 pytestmark = ignoring_doubts
 

@@ -48,6 +48,16 @@ def stored(con, rows):
     return con.execute("CREATE OR REPLACE TABLE kept AS FROM input_rows").table("kept")
 
 
+def on_server(server):
+    if server.dialect == "spark":
+        return converted(
+            lambda _, rows: server.frame(rows), lambda out: pl.from_arrow(out.toArrow())
+        )
+    return converted(
+        lambda _, rows: survsql.Postgres(server.connection, server.load(rows)), lambda out: out
+    )
+
+
 WAYS = {
     "polars": converted(lambda _, rows: rows, lambda result: result),
     "lazy": converted(lambda _, rows: rows.lazy(), pl.LazyFrame.collect),
@@ -56,6 +66,7 @@ WAYS = {
         lambda _, rows: needs("pandas") and rows.to_pandas(use_pyarrow_extension_array=True),
         pl.from_pandas,
     ),
+    "stream": converted(lambda _, rows: rows.to_arrow().to_reader(2), pl.from_arrow),
     "relation": converted(
         lambda con, rows: con.from_arrow(rows.to_arrow()), lambda result: result.pl()
     ),
@@ -64,10 +75,12 @@ WAYS = {
 }
 
 
-@pytest.fixture(params=WAYS)
+@pytest.fixture(params=[*WAYS, "postgres", "spark"])
 def prepare(request, con):
     con.execute(f"SET TimeZone = 'America/Los_Angeles'; {CONTRARY_SETTINGS}")  # to no effect
-    return lambda *values, **options: WAYS[request.param](con, *values, **options)
+    if (way := WAYS.get(request.param)) is None:
+        way = on_server(request.getfixturevalue(request.param))
+    return lambda *values, **options: way(con, *values, **options)
 
 
 def dated(*pairs):

@@ -12,9 +12,9 @@ import pytest
 
 import survsql
 from survsql import SurvsqlWarning
+from tests.api.every_surface import SQL, SURFACES, eager, lazy, path, relation, table_macro
 from tests.engines.servers import DuckDB
 from tests.support import generated
-from tests.surfaces.every_surface import SQL, SURFACES, eager, lazy, path, relation, table_macro
 
 ROWS = pl.DataFrame({"t": range(1, 41), "e": [1, 0] * 20})
 

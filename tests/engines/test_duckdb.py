@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import survsql
 from survsql.estimators import ESTIMATORS
+from tests.api.every_surface import eager, relation, table_macro
 from tests.support import (
     CONTRARY_SETTINGS,
     assert_close,
@@ -20,7 +21,6 @@ from tests.support import (
     ignoring_doubts,
     usual_arguments,
 )
-from tests.surfaces.every_surface import eager, relation, table_macro
 
 ROWS = generated(400)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="g")
@@ -277,3 +277,14 @@ def test_booleans_and_dates_that_duckdb_reads_from_csv(con, tmp_path):
         "WITH d AS (FROM durations('subs', a, b, '2025-03-30')) FROM risk_set('d', duration, event)"
     )
     assert con.sql(dated).fetchall() == expected
+
+
+def test_under_a_small_memory_limit(tmp_path):
+    generated(3_000_000, whole=False).select("g", "t").write_parquet(file := tmp_path / "a.parquet")
+    with duckdb.connect(config={"memory_limit": "60MB", "threads": 2}) as con:
+        con.execute(f"SET temp_directory = '{tmp_path}'")
+        survsql.register(con)
+        counted = "SELECT sum(n_event) FROM risk_set('{}', {}, by := ['g'])"
+        assert con.sql(counted.format(file, "ceil(t)")).fetchall() == [(3_000_000,)]
+        result = survsql.risk_set(con.read_parquet(str(file)), "t", by="g")
+        assert result.sum("n_event").fetchall() == [(3_000_000,)]

@@ -18,6 +18,7 @@ from survsql.count import blocks, grid, intake
 from survsql.estimate.declaration import Labels, Table
 from survsql.estimate.joining import joined
 from survsql.estimators import ESTIMATORS
+from tests.api.every_surface import expression
 from tests.support import (
     assert_same_table,
     generated,
@@ -25,7 +26,6 @@ from tests.support import (
     small_tables,
     usual_arguments,
 )
-from tests.surfaces.every_surface import expression
 
 # Either side of each width that a packed key can have.
 EDGES = [0, 1, 2, 2**15, 2**30, 2**31 - 1, 2**31, 2**40]

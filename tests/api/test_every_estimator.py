@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import survsql
 from survsql.estimators import ESTIMATORS
+from tests.api.every_surface import SURFACES, eager
 from tests.support import (
     assert_same_table,
     awkward,
@@ -18,7 +19,6 @@ from tests.support import (
     small_tables,
     usual_arguments,
 )
-from tests.surfaces.every_surface import SURFACES, eager
 
 pytestmark = ignoring_doubts
 

@@ -27,6 +27,10 @@ def arrow(_con, name, rows, **given):
     return pl.from_arrow(getattr(survsql, name)(rows.to_arrow(), **given))
 
 
+def stream(_con, name, rows, **given):
+    return pl.from_arrow(getattr(survsql, name)(rows.to_arrow().to_reader(50), **given))
+
+
 def pandas(_con, name, rows, **given):
     frame = rows.to_arrow().to_pandas(types_mapper=needs("pandas").ArrowDtype)
     result = getattr(survsql, name)(frame, **given)
@@ -82,7 +86,18 @@ def aggregate(con, name, rows, by=None, **given):
 
 ONE_GROUP_AT_A_TIME = [expression, namespace, aggregate]
 SQL = [table_macro, aggregate]
-SURFACES = [eager, lazy, arrow, pandas, relation, path, cli, table_macro, *ONE_GROUP_AT_A_TIME]
+SURFACES = [
+    eager,
+    lazy,
+    arrow,
+    pandas,
+    relation,
+    stream,
+    path,
+    cli,
+    table_macro,
+    *ONE_GROUP_AT_A_TIME,
+]
 
 
 def _grouped(rows, by, estimate):

@@ -6,8 +6,8 @@ import pytest
 
 import survsql
 from survsql.estimators import ESTIMATORS
+from tests.api.every_surface import eager, table_macro
 from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
-from tests.surfaces.every_surface import eager, table_macro
 
 
 @pytest.fixture(scope="module", params=["true", "hash(x) % 2 = 0"], ids=["all rows", "some rows"])

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 import survsql
+from tests.api.every_surface import SURFACES, arrow, eager, expression, lazy, table_macro
 from tests.support import assert_same_table, generated, needs
-from tests.surfaces.every_surface import SURFACES, arrow, eager, expression, lazy, table_macro
 
 
 @pytest.mark.parametrize("surface", SURFACES)

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.surfaces.every_surface import (
+from tests.api.every_surface import (
     ONE_GROUP_AT_A_TIME,
     SQL,
     SURFACES,
