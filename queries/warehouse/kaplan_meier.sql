@@ -6,7 +6,7 @@ WITH survsql_input AS (
     CASE
       WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
       THEN CAST(5.96e-08 AS DOUBLE PRECISION)
-      ELSE CAST(1e-09 AS DOUBLE PRECISION)
+      ELSE CAST(1.0e-09 AS DOUBLE PRECISION)
     END AS tolerance,
     CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
     CAST(1 AS DOUBLE PRECISION) AS weight,

@@ -116,12 +116,11 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
         )
     weight = None if least == most == 1 else _floats(frame, COUNT)
     counts = replace(_with_keys(frame, stratum, n_strata, plan, weight), sums=_sums(frame, plan))
-    counts = _plain_if_few_tie(counts)
-    if plan.second_time is None:
-        return counts
-    enters = frame[EVENT].to_numpy() == ENTERS
-    entries = counts.take(np.flatnonzero(enters))
-    return replace(counts.take(np.flatnonzero(~enters)), entries=_entries_of(entries, entries.time))
+    if plan.second_time is not None:
+        enters = frame[EVENT].to_numpy() == ENTERS
+        entries, exits = (counts.take(np.flatnonzero(part)) for part in (enters, ~enters))
+        counts = replace(exits, entries=_entries_of(entries, entries.time))
+    return counts.with_entries(_plain_if_few_tie)
 
 
 def _plain_if_few_tie(counts: Tallies) -> Tallies:

@@ -44,6 +44,6 @@ class ColumnReach(Reach):
 
 
 def float_literal(value: float) -> str:
-    """With an exponent, so that no engine takes it for an integer or a short decimal."""
-    digits = repr(float(value))
-    return digits if "e" in digits else f"{digits}e0"
+    """With a point and an exponent, so that no engine takes it for an integer or a decimal."""
+    digits, _, exponent = repr(float(value)).partition("e")
+    return f"{digits}{'' if '.' in digits else '.0'}e{exponent or 0}"

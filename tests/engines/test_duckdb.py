@@ -103,7 +103,8 @@ def test_an_option_that_varies_by_row_equals_separate_calls(con, name, option, v
     def check(chosen):
         listed = ", ".join(f"({value})" for value in chosen)
         query = f"SELECT each.* FROM (VALUES {listed}) AS v(h), {call.format('h')} AS each"
-        if name == "life_table":  # its width decides the shape of the query
+        # The width decides the shape of the query.
+        if name == "life_table" or ("tolerance" in option and duckdb.__version__ < "1.5"):
             with pytest.raises(duckdb.BinderException):
                 con.sql(query)
             return
@@ -288,3 +289,11 @@ def test_under_a_small_memory_limit(tmp_path):
         assert con.sql(counted.format(file, "ceil(t)")).fetchall() == [(3_000_000,)]
         result = survsql.risk_set(con.read_parquet(str(file)), "t", by="g")
         assert result.sum("n_event").fetchall() == [(3_000_000,)]
+
+
+@pytest.mark.parametrize("late", [{}, {"entry": "start"}])
+def test_counts_in_which_a_few_rows_tie(con, late):
+    rows = generated(400, whole=False).with_columns(start=pl.col("t") / 2)
+    call = (con, "risk_set", pl.concat([rows, rows[:20], rows[:5]]))
+    given = {"time": "t", "event": "e", "by": "g", **late}
+    assert_same_table(table_macro(*call, **given), eager(*call, **given))

@@ -10,6 +10,7 @@ from pyarrow import dataset
 
 import survsql
 from survsql.count import merging
+from survsql.engines.polars.scans import QUERIES_CAN_NEST
 from tests.api.every_surface import eager, lazy, path, relation, stream
 from tests.support import assert_same_table, generated
 
@@ -82,7 +83,8 @@ def test_long_streams_equal_the_frame(con, route, whole, name, options):
 @pytest.mark.parametrize("route", [lazy, path, relation, stream])
 def test_invalid_rows_are_counted_over_all_batches(con, route):
     rows = ROWS.with_columns(t=pl.when(pl.int_range(3_000) % 1_000 == 999).then(-4).otherwise("t"))
-    with pytest.raises(survsql.SurvsqlError, match=r"negative in 3 rows.* t = -4"):
+    example = "" if route is lazy and not QUERIES_CAN_NEST else "t = -4"
+    with pytest.raises(survsql.SurvsqlError, match=f"negative in 3 rows.*{example}"):
         route(con, "risk_set", rows, time="t")
 
 

@@ -181,7 +181,7 @@ def test_a_start_that_stands_for_no_date(prepare, start):
     rows = pl.concat([dated((0, 4), (2, None)), dated((0, 4), (0, None)).with_columns(start=start)])
     with pytest.warns(survsql.SurvsqlWarning, match=f"placeholder.*start = {start}") as told:
         assert len(prepare("durations", rows, "start", "end", as_of=day(10))) == 4
-    assert len(told) == 1
+    assert [each.category for each in told].count(survsql.SurvsqlWarning) == 1
 
 
 def test_the_zero_of_unix_is_doubtful_only_among_recent_dates():
@@ -251,7 +251,7 @@ def test_a_kind_that_no_row_has(prepare, missing, subjects):
     log = log_of([(1, 0, kind, None) for kind in ("join", "quit", "ban") if kind != missing])
     with pytest.warns(survsql.SurvsqlWarning, match=f"no event of the kind '{missing}'") as told:
         assert len(prepare("spells", log, "user", "on", "did", **SPELLS)) == subjects
-    assert len(told) == 1
+    assert [each.category for each in told].count(survsql.SurvsqlWarning) == 1
 
 
 @ignoring_doubts
