@@ -8,240 +8,6 @@ import polars as pl
 Column: TypeAlias = str | pl.Expr
 Time: TypeAlias = float | timedelta
 
-def compare_survival(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    reference: object = None,
-    breaks: Time | Iterable[Time] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    simultaneous: Literal["scheffe", "bonferroni", "max-t", "none"] = "scheffe",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
-
-    Gives a list of structs per group. See `survsql.compare_survival`.
-    """
-
-def compare_restricted_mean(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    reference: object = None,
-    tau: Time | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
-
-    Gives a list of structs per group. See `survsql.compare_restricted_mean`.
-    """
-
-def logrank_test(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A chi-square test that all arms have the same hazard.
-
-    Gives a struct per group. See `survsql.logrank_test`.
-    """
-
-def pairwise_logrank(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
-
-    Gives a list of structs per group. See `survsql.pairwise_logrank`.
-    """
-
-def cumulative_incidence(
-    time: Column,
-    event: Column | None = None,
-    *,
-    censored: object = 0,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The chance of having left for each cause by each time, when causes compete.
-
-    Gives a list of structs per group. See `survsql.cumulative_incidence`.
-    """
-
-def risk_set(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The numbers at risk, dying and lost at each distinct time.
-
-    Gives a list of structs per group. See `survsql.risk_set`.
-    """
-
-def kaplan_meier(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    given: Time | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    variance_method: Literal["greenwood", "aalen", "robust"] = "greenwood",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The chance to survive beyond each time, by the product-limit estimate.
-
-    Gives a list of structs per group. See `survsql.kaplan_meier`.
-    """
-
-def nelson_aalen(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log"] = "log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
-
-    Gives a list of structs per group. See `survsql.nelson_aalen`.
-    """
-
-def nelson_aalen_survival(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
-
-    Gives a list of structs per group. See `survsql.nelson_aalen_survival`.
-    """
-
-def survival_covariance(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time],
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The covariance of the Kaplan-Meier estimate between each pair of times.
-
-    Gives a list of structs per group. See `survsql.survival_covariance`.
-    """
-
-def effective_sample_size(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """How many subjects, with no losses, would estimate survival as precisely.
-
-    Gives a list of structs per group. See `survsql.effective_sample_size`.
-    """
-
-def redistributed_mass(
-    time: Column,
-    event: Column | None = None,
-    *,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The probability on each death time once losses pass theirs on to later subjects.
-
-    Gives a list of structs per group. See `survsql.redistributed_mass`.
-    """
-
 def survival_quantile(
     time: Column,
     event: Column | None = None,
@@ -255,6 +21,8 @@ def survival_quantile(
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
 ) -> pl.Expr:
     """The time by which each share of the subjects has had the event.
 
@@ -273,145 +41,12 @@ def survival_summary(
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
 ) -> pl.Expr:
     """One row per stratum: counts, event rate, median survival and median follow-up.
 
     Gives a struct per group. See `survsql.survival_summary`.
-    """
-
-def reduced_sample(
-    time: Column,
-    event: Column | None = None,
-    *,
-    observable: Column,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The share still alive among those who could have been followed that long.
-
-    Gives a list of structs per group. See `survsql.reduced_sample`.
-    """
-
-def reduced_sample_mean(
-    time: Column,
-    event: Column | None = None,
-    *,
-    observable: Column,
-    tau: Time | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The area under the reduced-sample curve up to tau.
-
-    Gives a struct per group. See `survsql.reduced_sample_mean`.
-    """
-
-def survival_band(
-    time: Column,
-    event: Column | None = None,
-    *,
-    method: Literal["equal-precision", "hall-wellner"] = "equal-precision",
-    time_range: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
-
-    Gives a list of structs per group. See `survsql.survival_band`.
-    """
-
-def restricted_mean(
-    time: Column,
-    event: Column | None = None,
-    *,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    small_sample: bool = False,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
-
-    Gives a struct per group. See `survsql.restricted_mean`.
-    """
-
-def life_expectancy(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The mean time left, up to tau, for those who have survived beyond each time.
-
-    Gives a list of structs per group. See `survsql.life_expectancy`.
-    """
-
-def life_expectancy_covariance(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time],
-    tau: Time | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """The covariance of the estimated life expectancy between each pair of times.
-
-    Gives a list of structs per group. See `survsql.life_expectancy_covariance`.
-    """
-
-def life_expectancy_band(
-    time: Column,
-    event: Column | None = None,
-    *,
-    at: Time | Iterable[Time] | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> pl.Expr:
-    """A band that covers the whole life expectancy curve at once.
-
-    Gives a list of structs per group. See `survsql.life_expectancy_band`.
     """
 
 def life_table(
@@ -438,8 +73,417 @@ def life_table(
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
 ) -> pl.Expr:
     """Survival, hazard and life expectancy by interval, from rows or from counts.
 
     Gives a list of structs per group. See `survsql.life_table`.
+    """
+
+def compare_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    reference: object = None,
+    breaks: Time | Iterable[Time] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    simultaneous: Literal["scheffe", "bonferroni", "max-t", "none"] = "scheffe",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
+
+    Gives a list of structs per group. See `survsql.compare_survival`.
+    """
+
+def compare_restricted_mean(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    reference: object = None,
+    tau: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+
+    Gives a list of structs per group. See `survsql.compare_restricted_mean`.
+    """
+
+def logrank_test(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """A chi-square test that all arms have the same hazard.
+
+    Gives a struct per group. See `survsql.logrank_test`.
+    """
+
+def pairwise_logrank(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+
+    Gives a list of structs per group. See `survsql.pairwise_logrank`.
+    """
+
+def cumulative_incidence(
+    time: Column,
+    event: Column | None = None,
+    *,
+    censored: object = 0,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The chance of having left for each cause by each time, when causes compete.
+
+    Gives a list of structs per group. See `survsql.cumulative_incidence`.
+    """
+
+def risk_set(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The numbers at risk, dying and lost at each distinct time.
+
+    Gives a list of structs per group. See `survsql.risk_set`.
+    """
+
+def kaplan_meier(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    given: Time | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    variance_method: Literal["greenwood", "aalen", "robust"] = "greenwood",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The chance to survive beyond each time, by the product-limit estimate.
+
+    Gives a list of structs per group. See `survsql.kaplan_meier`.
+    """
+
+def nelson_aalen(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log"] = "log",
+    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
+
+    Gives a list of structs per group. See `survsql.nelson_aalen`.
+    """
+
+def nelson_aalen_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
+
+    Gives a list of structs per group. See `survsql.nelson_aalen_survival`.
+    """
+
+def survival_covariance(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time],
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The covariance of the Kaplan-Meier estimate between each pair of times.
+
+    Gives a list of structs per group. See `survsql.survival_covariance`.
+    """
+
+def effective_sample_size(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """How many subjects, with no losses, would estimate survival as precisely.
+
+    Gives a list of structs per group. See `survsql.effective_sample_size`.
+    """
+
+def redistributed_mass(
+    time: Column,
+    event: Column | None = None,
+    *,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The probability on each death time once losses pass theirs on to later subjects.
+
+    Gives a list of structs per group. See `survsql.redistributed_mass`.
+    """
+
+def reduced_sample(
+    time: Column,
+    event: Column | None = None,
+    *,
+    observable: Column,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The share still alive among those who could have been followed that long.
+
+    Gives a list of structs per group. See `survsql.reduced_sample`.
+    """
+
+def reduced_sample_mean(
+    time: Column,
+    event: Column | None = None,
+    *,
+    observable: Column,
+    tau: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The area under the reduced-sample curve up to tau.
+
+    Gives a struct per group. See `survsql.reduced_sample_mean`.
+    """
+
+def survival_band(
+    time: Column,
+    event: Column | None = None,
+    *,
+    method: Literal["equal-precision", "hall-wellner"] = "equal-precision",
+    time_range: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
+
+    Gives a list of structs per group. See `survsql.survival_band`.
+    """
+
+def restricted_mean(
+    time: Column,
+    event: Column | None = None,
+    *,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    small_sample: bool = False,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+
+    Gives a struct per group. See `survsql.restricted_mean`.
+    """
+
+def life_expectancy(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The mean time left, up to tau, for those who have survived beyond each time.
+
+    Gives a list of structs per group. See `survsql.life_expectancy`.
+    """
+
+def life_expectancy_covariance(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time],
+    tau: Time | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The covariance of the estimated life expectancy between each pair of times.
+
+    Gives a list of structs per group. See `survsql.life_expectancy_covariance`.
+    """
+
+def life_expectancy_band(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """A band that covers the whole life expectancy curve at once.
+
+    Gives a list of structs per group. See `survsql.life_expectancy_band`.
     """

@@ -41,561 +41,6 @@ __all__ = [
     "survival_summary",
 ]
 
-def compare_survival(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    reference: object = None,
-    breaks: Time | Iterable[Time] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    simultaneous: Literal["scheffe", "bonferroni", "max-t", "none"] = "scheffe",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
-
-    With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
-    Kaplan-Meier. The intervals are joint over times within one pair of arms, not over pairs.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        reference: The arm to compare with; by default a stratum's first.
-        breaks: The edges of the intervals, in increasing order.
-        at: Report at these times.
-        simultaneous: How the intervals allow for comparing at several times.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then arm, reference, time, difference, variance, std_error, conf_low,
-        conf_high, critical_value.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})
-        >>> survsql.compare_survival(rows, "t", arm="plan", at=[2]).row(0)[:4]
-        ('b', 'a', 2.0, 0.5)
-    """
-
-def compare_restricted_mean(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    reference: object = None,
-    tau: Time | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
-
-    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        reference: The arm to compare with; by default a stratum's first.
-        tau: Count lifetime only up to this time.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then arm, reference, tau, difference, variance, std_error, conf_low,
-        conf_high, ratio, ratio_low, ratio_high, p_value.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
-        >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
-        ('b', 'a', 4.0, 1.0)
-    """
-
-def logrank_test(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A chi-square test that all arms have the same hazard.
-
-    `by` gives separate tests; `stratify` gives one test that compares arms only within its
-    levels. A stratum with no events, one arm or a singular covariance gets nulls.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        stratify: Compare arms only within the levels of these columns.
-        weighting: The weight of each event time in the test.
-        rho: The power of S(t-) in fleming-harrington weights.
-        gamma: The power of 1 - S(t-) in fleming-harrington weights.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then statistic, df, p_value.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
-        >>> survsql.logrank_test(rows, "t", arm="plan").row(0)[:2]
-        (1.0, 1.0)
-    """
-
-def pairwise_logrank(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    stratify: Column | Sequence[Column] | None = None,
-    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
-    rho: float = 0.0,
-    gamma: float = 0.0,
-    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
-
-    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        stratify: Compare arms only within the levels of these columns.
-        weighting: The weight of each event time in the test.
-        rho: The power of S(t-) in fleming-harrington weights.
-        gamma: The power of 1 - S(t-) in fleming-harrington weights.
-        adjust: How p-values allow for testing several pairs.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then arm, reference, statistic, p_value, p_adjusted.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
-        >>> survsql.pairwise_logrank(rows, "t", arm="plan").select("arm", "reference").rows()
-        [('b', 'a'), ('c', 'a'), ('c', 'b')]
-    """
-
-def cumulative_incidence(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    censored: object = 0,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The chance of having left for each cause by each time, when causes compete.
-
-    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
-    in it; one with no events gets a single curve at 0, with a null cause.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: The cause of each exit, or the censored value.
-        by: Columns that form the strata, each estimated on its own.
-        censored: The value of event that marks a loss; None for null.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then cause, time, n_risk, n_event, incidence, variance, std_error, conf_low,
-        conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
-        >>> survsql.cumulative_incidence(rows, "t", "why", censored="none", at=[3])["incidence"][0]
-        0.375
-    """
-
-def risk_set(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The numbers at risk, dying and lost at each distinct time.
-
-    With `at`, n_risk is the number at risk at each requested time, and n_event and
-    n_censor count since the previous one.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_risk, n_event, n_censor.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
-        >>> survsql.risk_set(rows, "t", "died").rows()
-        [(1.0, 4.0, 1.0, 0.0), (2.0, 3.0, 1.0, 1.0), (5.0, 1.0, 1.0, 0.0)]
-    """
-
-def kaplan_meier(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    given: Time | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    variance_method: Literal["greenwood", "aalen", "robust"] = "greenwood",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The chance to survive beyond each time, by the product-limit estimate.
-
-    Past a final loss the curve is null. With `given`, it is conditional on survival beyond
-    that time, and starts after it. The robust variance is for sampling or propensity
-    weights; the other two read weights as counts. Kaplan and Meier (1958), section 2.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        given: Condition on survival beyond this time.
-        conf_type: The scale on which the limits are symmetric.
-        variance_method: The variance formula.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
-        conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
-        >>> survsql.kaplan_meier(rows, "t", "died", at=[0, 2, 4, 6])["survival"].to_list()
-        [1.0, 0.75, 0.375, None]
-    """
-
-def nelson_aalen(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log"] = "log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
-
-    Past a final loss it is null.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        variance_method: The variance formula.
-        ties: How tied deaths add to the hazard.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_risk, n_event, n_censor, cum_hazard, variance, std_error,
-        conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
-        >>> survsql.nelson_aalen(rows, "t", "died")["cum_hazard"].to_list()
-        [0.25, 0.25, 0.75, 0.75]
-    """
-
-def nelson_aalen_survival(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
-
-    It lies a little above the Kaplan-Meier curve, and never reaches 0.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        variance_method: The variance formula.
-        ties: How tied deaths add to the hazard.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
-        conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2], "died": [1, 0]})
-        >>> survsql.nelson_aalen_survival(rows, "t", "died")["survival"].round(4).to_list()
-        [0.6065, 0.6065]
-    """
-
-def survival_covariance(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time],
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The covariance of the Kaplan-Meier estimate between each pair of times.
-
-    Kaplan and Meier (1958), equation 6j. Like the variance, it is null where the curve is 0.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, other_time, covariance.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
-        >>> survsql.survival_covariance(rows, "t", at=[1, 2])["covariance"].round(5).to_list()
-        [0.04688, 0.03125, 0.03125, 0.0625]
-    """
-
-def effective_sample_size(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """How many subjects, with no losses, would estimate survival as precisely.
-
-    Kaplan and Meier (1958), equation 2j, with the bounds 2k. All three are null where the
-    curve is 0 or 1. The bounds assume that nobody enters after the first death, and are
-    null in a stratum where someone does.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, survival, n_effective, n_effective_low, n_effective_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
-        >>> survsql.effective_sample_size(rows, "t", at=[2])["n_effective"].round(9).to_list()
-        [4.0]
-    """
-
-def redistributed_mass(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The probability on each death time once losses pass theirs on to later subjects.
-
-    This is Efron's redistribution to the right. mass is the drop in the Kaplan-Meier curve,
-    and event_weight is the number of subjects that each death stands for.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_event, mass, event_weight.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
-        >>> survsql.redistributed_mass(rows, "t", "died")["event_weight"].to_list()
-        [1.0, 1.5, 1.5]
-    """
-
 def survival_quantile(
     data: Data | Location,
     time: Column,
@@ -611,6 +56,8 @@ def survival_quantile(
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
 ) -> Data:
     """The time by which each share of the subjects has had the event.
 
@@ -626,11 +73,13 @@ def survival_quantile(
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
+        weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
         The strata, then prob, time, conf_low, conf_high.
@@ -655,6 +104,8 @@ def survival_summary(
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
 ) -> Data:
     """One row per stratum: counts, event rate, median survival and median follow-up.
 
@@ -668,11 +119,13 @@ def survival_summary(
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
+        weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
         The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
@@ -682,327 +135,6 @@ def survival_summary(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
         >>> survsql.survival_summary(rows, "t", "died").select("event_rate", "median").row(0)
         (0.2, 3.0)
-    """
-
-def reduced_sample(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    observable: Column,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The share still alive among those who could have been followed that long.
-
-    It is unbiased even in tiny strata, but need not be monotone. Kaplan and Meier (1958),
-    equations 3a and 3b.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        observable: The longest that the subject could have been followed.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_observable, n_surviving, survival, variance, std_error,
-        conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 1, 3], "died": [1, 1, 0], "limit": [1, 3, 3]})
-        >>> survsql.reduced_sample(rows, "t", "died", observable="limit", at=[2])["survival"][0]
-        0.5
-    """
-
-def reduced_sample_mean(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    observable: Column,
-    tau: Time | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The area under the reduced-sample curve up to tau.
-
-    tau defaults to the stratum's largest limit of observation, past which the mean is null.
-    Kaplan and Meier (1958), equation 3c and the variance below it.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        observable: The longest that the subject could have been followed.
-        tau: Count lifetime only up to this time.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then tau, mean, variance, std_error, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 3], "died": [1, 0], "limit": [3, 3]})
-        >>> survsql.reduced_sample_mean(rows, "t", "died", observable="limit")["mean"].to_list()
-        [2.0]
-    """
-
-def survival_band(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    method: Literal["equal-precision", "hall-wellner"] = "equal-precision",
-    time_range: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
-
-    The range defaults to the first death through the last, and leaves out times at which
-    the curve is 1 or 0. A stratum with no such time keeps its rows, with a null band.
-    A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        method: The form of the estimator.
-        time_range: The first and last time that the band covers.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, survival, band_low, band_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})
-        >>> survsql.survival_band(rows, "t", "died")["time"].to_list()
-        [2.0, 3.0, 4.0]
-    """
-
-def restricted_mean(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    small_sample: bool = False,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
-
-    tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
-    is restricted. Kaplan and Meier (1958), section 2.3.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        tau: Count lifetime only up to this time.
-        tail: The curve between a final loss and a later tau.
-        small_sample: Multiply the variance by D / (D - 1), for D deaths.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
-        >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
-        [2.875]
-    """
-
-def life_expectancy(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The mean time left, up to tau, for those who have survived beyond each time.
-
-    By default it is given at 0 and at each distinct time below tau. Without censoring this
-    is the estimator of Yang (1978).
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        tau: Count lifetime only up to this time.
-        tail: The curve between a final loss and a later tau.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
-        std_error, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
-        >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
-        [5.0]
-    """
-
-def life_expectancy_covariance(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time],
-    tau: Time | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """The covariance of the estimated life expectancy between each pair of times.
-
-    Without censoring this is equation 3.2 of Yang (1978).
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        tau: Count lifetime only up to this time.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, other_time, covariance.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
-        >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
-        1.667
-    """
-
-def life_expectancy_band(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    at: Time | Iterable[Time] | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-) -> Data:
-    """A band that covers the whole life expectancy curve at once.
-
-    Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
-    Brownian motion. Under censoring it covers the expectancy up to the largest time.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-
-    Returns:
-        The strata, then time, life_expectancy, band_low, band_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 3]})
-        >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
-        [3.585]
     """
 
 def life_table(
@@ -1031,6 +163,8 @@ def life_table(
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
 ) -> Data:
     """Survival, hazard and life expectancy by interval, from rows or from counts.
 
@@ -1049,11 +183,13 @@ def life_table(
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
-        weight: The number of subjects that the row stands for.
+        weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
         The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
@@ -1065,4 +201,958 @@ def life_table(
         >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
         >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
         [0.75, 0.75]
+    """
+
+def compare_survival(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    reference: object = None,
+    breaks: Time | Iterable[Time] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    simultaneous: Literal["scheffe", "bonferroni", "max-t", "none"] = "scheffe",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
+
+    With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
+    Kaplan-Meier. The intervals are joint over times within one pair of arms, not over pairs.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        reference: The arm to compare with; by default a stratum's first.
+        breaks: The edges of the intervals, in increasing order.
+        at: Report at these times.
+        simultaneous: How the intervals allow for comparing at several times.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then arm, reference, time, difference, variance, std_error, conf_low,
+        conf_high, critical_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})
+        >>> survsql.compare_survival(rows, "t", arm="plan", at=[2]).row(0)[:4]
+        ('b', 'a', 2.0, 0.5)
+    """
+
+def compare_restricted_mean(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    reference: object = None,
+    tau: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+
+    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        reference: The arm to compare with; by default a stratum's first.
+        tau: Count lifetime only up to this time.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then arm, reference, tau, difference, variance, std_error, conf_low,
+        conf_high, ratio, ratio_low, ratio_high, p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
+        >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
+        ('b', 'a', 4.0, 1.0)
+    """
+
+def logrank_test(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """A chi-square test that all arms have the same hazard.
+
+    `by` gives separate tests; `stratify` gives one test that compares arms only within its
+    levels. A stratum with no events, one arm or a singular covariance gets nulls. With
+    sampling weights or `subject` it is the robust score test.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        stratify: Compare arms only within the levels of these columns.
+        weighting: The weight of each event time in the test.
+        rho: The power of S(t-) in fleming-harrington weights.
+        gamma: The power of 1 - S(t-) in fleming-harrington weights.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then statistic, df, p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
+        >>> survsql.logrank_test(rows, "t", arm="plan").row(0)[:2]
+        (1.0, 1.0)
+    """
+
+def pairwise_logrank(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    weighting: Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"] = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    adjust: Literal["holm", "bonferroni", "bh", "none"] = "holm",
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+
+    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        stratify: Compare arms only within the levels of these columns.
+        weighting: The weight of each event time in the test.
+        rho: The power of S(t-) in fleming-harrington weights.
+        gamma: The power of 1 - S(t-) in fleming-harrington weights.
+        adjust: How p-values allow for testing several pairs.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then arm, reference, statistic, p_value, p_adjusted.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
+        >>> survsql.pairwise_logrank(rows, "t", arm="plan").select("arm", "reference").rows()
+        [('b', 'a'), ('c', 'a'), ('c', 'b')]
+    """
+
+def cumulative_incidence(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    censored: object = 0,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The chance of having left for each cause by each time, when causes compete.
+
+    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
+    in it; one with no events gets a single curve at 0, with a null cause.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: The cause of each exit, or the censored value.
+        by: Columns that form the strata, each estimated on its own.
+        censored: The value of event that marks a loss; None for null.
+        at: Report at these times.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then cause, time, n_risk, n_event, incidence, variance, std_error, conf_low,
+        conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
+        >>> survsql.cumulative_incidence(rows, "t", "why", censored="none", at=[3])["incidence"][0]
+        0.375
+    """
+
+def risk_set(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The numbers at risk, dying and lost at each distinct time.
+
+    With `at`, n_risk is the number at risk at each requested time, and n_event and
+    n_censor count since the previous one.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_risk, n_event, n_censor.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
+        >>> survsql.risk_set(rows, "t", "died").rows()
+        [(1.0, 4.0, 1.0, 0.0), (2.0, 3.0, 1.0, 1.0), (5.0, 1.0, 1.0, 0.0)]
+    """
+
+def kaplan_meier(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    given: Time | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    variance_method: Literal["greenwood", "aalen", "robust"] = "greenwood",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The chance to survive beyond each time, by the product-limit estimate.
+
+    Past a final loss the curve is null. With `given`, it is conditional on survival beyond
+    that time, and starts after it. The robust variance is that of weight_kind="sampling".
+    Kaplan and Meier (1958), section 2.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        given: Condition on survival beyond this time.
+        conf_type: The scale on which the limits are symmetric.
+        variance_method: The variance formula.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
+        conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
+        >>> survsql.kaplan_meier(rows, "t", "died", at=[0, 2, 4, 6])["survival"].to_list()
+        [1.0, 0.75, 0.375, None]
+    """
+
+def nelson_aalen(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log"] = "log",
+    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
+
+    Past a final loss it is null. With `subject` and repeated events, it is the mean number of
+    events per subject.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        conf_type: The scale on which the limits are symmetric.
+        variance_method: The variance formula.
+        ties: How tied deaths add to the hazard.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_risk, n_event, n_censor, cum_hazard, variance, std_error,
+        conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
+        >>> survsql.nelson_aalen(rows, "t", "died")["cum_hazard"].to_list()
+        [0.25, 0.25, 0.75, 0.75]
+    """
+
+def nelson_aalen_survival(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
+
+    It lies a little above the Kaplan-Meier curve, and never reaches 0.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        conf_type: The scale on which the limits are symmetric.
+        variance_method: The variance formula.
+        ties: How tied deaths add to the hazard.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
+        conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2], "died": [1, 0]})
+        >>> survsql.nelson_aalen_survival(rows, "t", "died")["survival"].round(4).to_list()
+        [0.6065, 0.6065]
+    """
+
+def survival_covariance(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time],
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The covariance of the Kaplan-Meier estimate between each pair of times.
+
+    Kaplan and Meier (1958), equation 6j. Like the variance, it is null where the curve is 0.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, other_time, covariance.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
+        >>> survsql.survival_covariance(rows, "t", at=[1, 2])["covariance"].round(5).to_list()
+        [0.04688, 0.03125, 0.03125, 0.0625]
+    """
+
+def effective_sample_size(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """How many subjects, with no losses, would estimate survival as precisely.
+
+    Kaplan and Meier (1958), equation 2j, with the bounds 2k. All three are null where the
+    curve is 0 or 1. The bounds assume that nobody enters after the first death, and are
+    null in a stratum where someone does, and with sampling weights.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, survival, n_effective, n_effective_low, n_effective_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
+        >>> survsql.effective_sample_size(rows, "t", at=[2])["n_effective"].round(9).to_list()
+        [4.0]
+    """
+
+def redistributed_mass(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The probability on each death time once losses pass theirs on to later subjects.
+
+    This is Efron's redistribution to the right. mass is the drop in the Kaplan-Meier curve,
+    and event_weight is the number of subjects that each death stands for.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_event, mass, event_weight.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
+        >>> survsql.redistributed_mass(rows, "t", "died")["event_weight"].to_list()
+        [1.0, 1.5, 1.5]
+    """
+
+def reduced_sample(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    observable: Column,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The share still alive among those who could have been followed that long.
+
+    It is unbiased even in tiny strata, but need not be monotone. Kaplan and Meier (1958),
+    equations 3a and 3b.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        observable: The longest that the subject could have been followed.
+        at: Report at these times.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_observable, n_surviving, survival, variance, std_error,
+        conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 1, 3], "died": [1, 1, 0], "limit": [1, 3, 3]})
+        >>> survsql.reduced_sample(rows, "t", "died", observable="limit", at=[2])["survival"][0]
+        0.5
+    """
+
+def reduced_sample_mean(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    observable: Column,
+    tau: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The area under the reduced-sample curve up to tau.
+
+    tau defaults to the stratum's largest limit of observation, past which the mean is null.
+    Kaplan and Meier (1958), equation 3c and the variance below it.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        observable: The longest that the subject could have been followed.
+        tau: Count lifetime only up to this time.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then tau, mean, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 3], "died": [1, 0], "limit": [3, 3]})
+        >>> survsql.reduced_sample_mean(rows, "t", "died", observable="limit")["mean"].to_list()
+        [2.0]
+    """
+
+def survival_band(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    method: Literal["equal-precision", "hall-wellner"] = "equal-precision",
+    time_range: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
+
+    The range defaults to the first death through the last, and leaves out times at which
+    the curve is 1 or 0. A stratum with no such time keeps its rows, with a null band.
+    A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        method: The form of the estimator.
+        time_range: The first and last time that the band covers.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, survival, band_low, band_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})
+        >>> survsql.survival_band(rows, "t", "died")["time"].to_list()
+        [2.0, 3.0, 4.0]
+    """
+
+def restricted_mean(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    small_sample: bool = False,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+
+    tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
+    is restricted. Kaplan and Meier (1958), section 2.3.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        tau: Count lifetime only up to this time.
+        tail: The curve between a final loss and a later tau.
+        small_sample: Multiply the variance by D / (D - 1), for D deaths.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
+        >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
+        [2.875]
+    """
+
+def life_expectancy(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The mean time left, up to tau, for those who have survived beyond each time.
+
+    By default it is given at 0 and at each distinct time below tau. Without censoring this
+    is the estimator of Yang (1978).
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        tau: Count lifetime only up to this time.
+        tail: The curve between a final loss and a later tau.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
+        std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
+        >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
+        [5.0]
+    """
+
+def life_expectancy_covariance(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time],
+    tau: Time | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The covariance of the estimated life expectancy between each pair of times.
+
+    Without censoring this is equation 3.2 of Yang (1978).
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        tau: Count lifetime only up to this time.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, other_time, covariance.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
+        >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
+        1.667
+    """
+
+def life_expectancy_band(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """A band that covers the whole life expectancy curve at once.
+
+    Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
+    Brownian motion. Under censoring it covers the expectancy up to the largest time.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, life_expectancy, band_low, band_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 3]})
+        >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
+        [3.585]
     """

@@ -30,7 +30,9 @@ class Argument(NamedTuple):
     def annotation(self) -> str:
         """Its type, in the names that the stub files define."""
         if self.choices:
-            return f"Literal[{', '.join(map(repr, self.choices))}]"
+            return f"Literal[{', '.join(map(repr, self.choices))}]" + " | None" * (
+                self.default is None
+            )
         if self.shape == "number" and self.default is not None:
             return "float"
         name = _TYPE_NAMES[self.shape]
@@ -57,6 +59,14 @@ TOLERANCE = Argument(
     "number",
     tolerance.DEFAULT,
 )
+WEIGHT_KIND = Argument(
+    "weight_kind",
+    "frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, "
+    "with robust errors. Left out, it is frequency, with a warning if a weight is fractional.",
+    "choice",
+    None,
+    ("frequency", "sampling"),
+)
 _EVENT_VALUE = Argument("event_value", "The values of event that count as the event.", "labels")
 
 
@@ -79,6 +89,7 @@ def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argum
         event, without = event._replace(help=ROLES["cause"].help), (*without, "event_value")
     every = [time, event, by, *map(_column, estimator.inputs), *options]
     every += [_column("entry"), _column("weight"), _EVENT_VALUE, UNIT, ON_INVALID, TOLERANCE]
+    every.append(WEIGHT_KIND)
     # Macros take arguments by position too, so further shared roles come last.
     listed = {argument.name for argument in every}
     every += [_column(name) for name, role in ROLES.items() if role.shared and name not in listed]

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.basics import Ints
-from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT
-from survsql.count import labels
+from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND
+from survsql.count import labels, subjects
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
 from survsql.doubts import as_one_warning, warn
@@ -22,11 +22,6 @@ from survsql.plan.plan import Plan
 from survsql.plan.roles import ROLES
 from survsql.plan.tolerance import distinct
 
-# With weights, these options need one more sum.
-SUMS_FOR_OPTIONS = {
-    "squared_weight": ("variance_method", "robust"),
-    "rows": ("ties", "fleming-harrington"),
-}
 # A batch holds only some strata, so what its few rows lack says little of the whole table.
 _TELLING_ROWS = 30
 
@@ -54,7 +49,11 @@ class Call:
             choose(shared.name, given.get(shared.name, shared.default), shared.choices)
             for shared in (UNIT, ON_INVALID)
         )
-        options = estimator.parse(given, columns, unit)
+        if (weight_kind := given.get("weight_kind")) is not None:
+            choose("weight_kind", weight_kind, WEIGHT_KIND.choices)
+        options = estimator.parse(given, [*columns, *filter(None, [weight_kind])], unit)
+        if options.get("variance_method") == "robust":
+            weight_kind = "sampling"
         tolerance = parse_tolerance(given.get("tolerance", TOLERANCE.default))
         if options.get("at"):
             options["at"] = distinct(options["at"], tolerance)
@@ -75,10 +74,11 @@ class Call:
             unit=unit,
             drop_invalid=on_invalid == "drop",
             bins=Bins(breaks, width, options.get("closed", "left")) if breaks or width else None,
-            paired=estimator.has_causes or options.get("variance_method") == "robust",
-            sums=_sums(columns, options),
+            weight_kind=weight_kind,
             tolerance=tolerance,
         )
+        plan = replace(plan, paired=estimator.has_causes or plan.is_robust)
+        plan = replace(plan, sums=_sums(plan, options))
         _doubt_event_name(plan)
         return cls(estimator, plan, options, _strata_names(columns.get("by", ()), estimator))
 
@@ -109,6 +109,12 @@ class Call:
             return
         if rows.label is not None:
             labels.doubt_labels(rows, plan)
+        if not self.estimator.allows_repeats and subjects.has_repeated_events(rows):
+            warn(
+                f"Some subjects are at risk again after an event, so {self.estimator.name} is not "
+                "about their time to the first. Keep each subject's rows up to its first event, "
+                "or use nelson_aalen for the mean number of events."
+            )
         if not every_stratum and max(len(rows), rows.weights.sum()) < _TELLING_ROWS:
             return
         if plan.event_values and not rows.event.any():  # a young cohort may truly have none yet
@@ -134,14 +140,15 @@ class Call:
             )
 
 
-def _sums(columns: Mapping[str, Any], options: Mapping[str, Any]) -> tuple[str, ...]:
-    sums = [role for role in columns if ROLES[role].counted_as == "sum"]
-    if options.get("breaks") or options.get("width"):
+def _sums(plan: Plan, options: Mapping[str, Any]) -> tuple[str, ...]:
+    """templates/estimator.sql asks for the same."""
+    sums = [role for role in plan.columns if ROLES[role].counted_as == "sum"]
+    if plan.counted_bins:
         sums.append("weighted_time")
-    if "weight" in columns:
-        sums += [
-            name for name, (key, value) in SUMS_FOR_OPTIONS.items() if options.get(key) == value
-        ]
+    if "weight" in plan.columns and plan.weight_kind == "sampling":
+        sums.append("squared_weight")
+    if "weight" in plan.columns and (plan.is_robust or options.get("ties") == "fleming-harrington"):
+        sums.append("rows")
     return tuple(sums)
 
 

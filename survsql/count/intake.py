@@ -12,12 +12,13 @@ import polars as pl
 from survsql.arrays.arrow import extremes_of, unpacked
 from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.codes import encode, label_texts
-from survsql.count import labels
+from survsql.count import labels, subjects
 from survsql.count.tallies import Tallies, narrowed
+from survsql.doubts import warn
 from survsql.errors import SurvsqlError
 from survsql.plan import polars_count, rules
-from survsql.plan.plan import COUNT, ENTERS, Plan, sum_name
-from survsql.plan.roles import ENTRY, EVENT, ROLES, TIME, WEIGHT
+from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, sum_name
+from survsql.plan.roles import ENTRY, EVENT, OBSERVABLE, ROLES, SUBJECT, TIME, WEIGHT
 
 _MANY_ROWS = 100_000  # fewer are quicker to check one by one
 
@@ -34,11 +35,27 @@ def take_in(
     else:
         plan = polars_count.fitted(frame.schema, plan)
         rows = _from_rows(frame, stratum, n_strata, plan, in_order)
-    if plan.paired and rows.entry is not None:
-        rows = replace(rows, entries=_entries_of(rows, rows.entry))
+    if plan.paired:
+        rows = _with_other_times(rows, plan)
+    traits: dict[str, Any] = {"weight_kind": plan.weight_kind, "is_robust": plan.is_robust}
     return rows.with_entries(
-        lambda part: replace(part, time=narrowed(part.time), tolerance=plan.tolerance)
+        lambda part: replace(part, time=narrowed(part.time), tolerance=plan.tolerance, **traits)
     )
+
+
+def _with_other_times(rows: Tallies, plan: Plan) -> Tallies:
+    """What the count does for times that it need not keep in pairs."""
+    if (other := rows.keys.get("observable", rows.entry)) is not None:
+        rows = replace(rows, entries=_entries_of(rows, other))
+    if (bins := plan.bins) is None:
+        return rows
+
+    def binned(part: Tallies) -> Tallies:
+        interval_of = bins.of_exits if part is rows else bins.of_entries
+        sums = {**part.sums, "weighted_time": part.weights * part.time}
+        return replace(part, time=interval_of(part.time, plan.tolerance), sums=sums)
+
+    return rows.with_entries(binned)
 
 
 def _from_rows(
@@ -56,17 +73,29 @@ def _from_rows(
     if usable is not None:
         frame, stratum = frame.filter(usable), stratum[usable.to_numpy()]
 
-    def tallied(rows: Tallies, column: str, interval_of: Callable[..., Floats] | None) -> Tallies:
-        time = interval_of(rows.time, plan.tolerance) if interval_of else rows.time
-        terms = frame.select(**polars_count.sum_terms(plan, column)) if plan.sums else frame
-        return replace(rows, time=time, sums=_sums(terms, plan))
+    weight, bins = _floats(frame, WEIGHT), plan.counted_bins
+    if weight is not None and plan.doubts_fractions and np.any(weight != np.floor(weight)):
+        _doubt_fractions(plan)
 
-    bins, rows = plan.bins, _with_keys(frame, stratum, n_strata, plan, _floats(frame, WEIGHT))
-    entries = None
+    def sums(time: str) -> dict[str, Floats]:
+        return _sums(
+            frame.select(**polars_count.sum_terms(plan, time)) if plan.sums else frame, plan
+        )
+
+    rows = _with_keys(frame, stratum, n_strata, plan, weight, sums(TIME))
     if second := plan.second_time:
-        entries = _entries_of(rows, frame[second].to_numpy())
-        entries = tallied(entries, second, bins.of_entries if bins else None)
-    return replace(tallied(rows, TIME, bins.of_exits if bins else None), entries=entries)
+        time = frame[second].to_numpy()
+        time = bins.of_entries(time, plan.tolerance) if bins else time
+        rows = replace(rows, entries=replace(_entries_of(rows, time), sums=sums(second)))
+    return replace(rows, time=bins.of_exits(rows.time, plan.tolerance)) if bins else rows
+
+
+def _doubt_fractions(plan: Plan) -> None:
+    warn(
+        f"{plan.describe('weight')} has fractions, but is read as a number of subjects. For "
+        "survey, propensity or revenue weights, errors and p-values are then wrong: pass "
+        'weight_kind="sampling". If they are counts, pass weight_kind="frequency".'
+    )
 
 
 def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> pl.Series | None:
@@ -115,7 +144,11 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
             "can miss NaN in a Parquet file: read it with read_parquet(..., can_have_nan := true)."
         )
     weight = None if least == most == 1 else _floats(frame, COUNT)
-    counts = replace(_with_keys(frame, stratum, n_strata, plan, weight), sums=_sums(frame, plan))
+    if (frame[EVENT].max() or 0) >= FRACTIONAL:  # type: ignore[operator]
+        frame = frame.with_columns(pl.col(EVENT) - (pl.col(EVENT) >= FRACTIONAL) * FRACTIONAL)
+        if plan.doubts_fractions:
+            _doubt_fractions(plan)
+    counts = _with_keys(frame, stratum, n_strata, plan, weight, _sums(frame, plan))
     if plan.second_time is not None:
         enters = frame[EVENT].to_numpy() == ENTERS
         entries, exits = (counts.take(np.flatnonzero(part)) for part in (enters, ~enters))
@@ -137,7 +170,12 @@ def _plain_if_few_tie(counts: Tallies) -> Tallies:
 
 
 def _with_keys(
-    frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan, weight: Floats | None
+    frame: pl.DataFrame,
+    stratum: Ints,
+    n_strata: int,
+    plan: Plan,
+    weight: Floats | None,
+    sums: Mapping[str, Floats],
 ) -> Tallies:
     """Tallies with everything that rows and counts hold in the same form."""
     fields: dict[str, Any] = {"event": frame[EVENT].to_numpy() == 1, "keys": {}}
@@ -156,7 +194,11 @@ def _with_keys(
             fields["event"] = labels.is_a_cause(values, plan)[codes.of_row]
     if ENTRY in plan.keys:
         fields["entry"] = _floats(frame, ENTRY)
-    return Tallies(n_strata, stratum, frame[TIME].to_numpy(), weight=weight, **fields)
+    if OBSERVABLE in plan.keys:
+        fields["keys"]["observable"] = _floats(frame, OBSERVABLE)
+    rows = Tallies(n_strata, stratum, frame[TIME].to_numpy(), weight=weight, sums=sums, **fields)
+    has_subjects = "subject" in plan.columns and len(rows) > 0
+    return subjects.histories(rows, plan, frame[SUBJECT]) if has_subjects else rows
 
 
 def _entries_of(rows: Tallies, time: Numbers) -> Tallies:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Flags, Floats, Ints, Numbers
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, totals, without_residue
 from survsql.arrays.segments import Segments, Side
 from survsql.count.balance import Balance, Flow
 from survsql.count.tallies import Tallies
-from survsql.count.timeline import Counts, count
+from survsql.count.timeline import Timeline, count
 from survsql.doubts import warn
 from survsql.plan.tolerance import earliest, latest
 
@@ -44,7 +44,10 @@ class RiskSets:
     a tie. Compare any other time with these through the methods, which allow for rounding.
     """
 
-    def __init__(self, counts: Counts, rows: Tallies) -> None:
+    def __init__(self, rows: Tallies, timeline: Timeline | None = None) -> None:
+        """A `timeline` of the rows also tells where each tally went."""
+        self.timeline, self.is_robust, self._rows = timeline, rows.is_robust, rows
+        counts = count(rows) if timeline is None else timeline.counts
         self.groups: Segments = counts.groups
         self.time = counts.time
         self.n_event = counts.n_event
@@ -68,7 +71,7 @@ class RiskSets:
 
     @classmethod
     def of(cls, rows: Tallies) -> "RiskSets":
-        return cls(count(rows), rows)
+        return cls(rows, Timeline(rows) if rows.is_robust else None)
 
     @cached_property
     def n_survive(self) -> Floats:
@@ -77,7 +80,17 @@ class RiskSets:
     @property
     def n_total(self) -> Floats:
         """The number of subjects in each stratum."""
+        if "first" in self._rows.sums:
+            return totals(self._rows.stratum, self._rows.sums["first"], self.groups.count)
         return self.yet_to_exit[self.groups.starts]
+
+    @property
+    def n_lost(self) -> Floats:
+        """`n_censor` without the rows that their subjects' next rows continue."""
+        if self.timeline is None or "continued" not in self._rows.sums:
+            return self.n_censor
+        continued = self.timeline.total(self.timeline.rows.sums["continued"])
+        return without_residue(self.n_censor - continued, self.n_censor)
 
     @property
     def max_time(self) -> Floats:

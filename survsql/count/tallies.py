@@ -29,6 +29,8 @@ class Tallies:
     sums: Mapping[str, Floats] = field(default_factory=dict)  # those that the plan asks for
     entries: "Tallies | None" = None  # the rows' entry times, tallied alike
     tolerance: float = 0.0  # the share by which two times may differ and still be one
+    weight_kind: str | None = None
+    is_robust: bool = False  # variances are to be those of the infinitesimal jackknife
 
     def __len__(self) -> int:
         return len(self.time)
@@ -36,6 +38,11 @@ class Tallies:
     @property
     def weights(self) -> Floats:
         return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
+    def multiplicity(self) -> Floats | None:
+        """In a variance. A row that stands for w subjects counts w times; a sampled one, w²."""
+        return self.sums.get("squared_weight", self.weight)
 
     @property
     def labels(self) -> Ints:

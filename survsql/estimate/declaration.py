@@ -40,6 +40,7 @@ class Estimator:
     columns: tuple[str, ...]
     one_row: bool = False  # per stratum: aggregates then give a struct, not a list
     inputs: tuple[str, ...] = ()  # its roles, besides the shared ones
+    allows_repeats: bool = False  # it has a meaning where subjects have several events
     check: Check | None = None  # refuses options that clash with each other or with the inputs
     check_arms: Callable[[list[str], Options], None] | None = None  # given all strata's arms
 
@@ -69,7 +70,7 @@ class Estimator:
         return get_args(annotation) if get_origin(annotation) is Literal else ()
 
     def parse(self, given: Options, inputs: Collection[str], unit: str) -> dict[str, Any]:
-        """Check the given options, and fill in the rest. `inputs` are the roles in use."""
+        """Check the options, and fill in the rest. `inputs` are the roles and weight_kind."""
         options = {}
         for name, parameter in self.options.items():
             value = given.get(name, parameter.default)

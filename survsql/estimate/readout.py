@@ -50,6 +50,11 @@ class Readout:
             self.groups, self.time = repeat_for_strata(risk.groups.count, at)
             self._position = risk.search(self.groups.ids, self.time, "right")
 
+    def slots(self) -> Ints:
+        """For each stratum and time in `at`, the last row of the risk sets by then, or -1."""
+        has_one = self._position > self.groups.spread(self._risk.groups.starts)
+        return np.where(has_one, self._position - 1, -1).reshape(self.groups.count, -1)
+
     def read(self, curve: Floats, start: float, settled: Flags | None = None) -> Floats:
         """A curve that begins at `start`.
 
@@ -92,6 +97,6 @@ class Readout:
             "time": self.time,
             "n_risk": self.n_risk(),
             "n_event": self.since_previous(self._risk.n_event),
-            "n_censor": self.since_previous(self._risk.n_censor),
+            "n_censor": self.since_previous(self._risk.n_lost),
         }
         return Table(self.groups, counts | columns)

@@ -7,12 +7,14 @@ from typing import Any, Self
 import polars as pl
 
 from survsql.plan.bins import Bins
-from survsql.plan.roles import ENTRY, OBSERVABLE, ROLES, working_name
+from survsql.plan.roles import ENTRY, OBSERVABLE, ROLES, WEIGHT, working_name
 from survsql.plan.tolerance import for_single_precision
 
 # A counted table has the keys, TIME, EVENT, this sum of the weights, and the plan's further sums.
 COUNT = "__count"
 ENTERS = -1  # the EVENT of a tally of entries, or of limits of observation
+FRACTIONAL = 4  # added to the EVENT of exits whose weight is not whole, which a sum could hide
+IS_FRACTIONAL = f"{WEIGHT} <> FLOOR({WEIGHT})"
 
 # What estimators can ask to have added up, besides roles.
 SUMS = {
@@ -41,7 +43,8 @@ class Plan:
     unit: str = "day"
     drop_invalid: bool = False
     bins: Bins | None = None
-    paired: bool = False  # keep each entry with its exit
+    weight_kind: str | None = None
+    paired: bool = False  # keep each entry, or limit of observation, with its exit
     sums: tuple[str, ...] = ()  # of `SUMS`, and roles
     tolerance: float = 0.0
     aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role
@@ -68,14 +71,32 @@ class Plan:
     def keys(self) -> list[str]:
         """What rows are grouped by, besides their time and event."""
         keys = [name for role, name, _ in self.inputs() if ROLES[role].counted_as == "key"]
-        return [*keys, ENTRY] if self.paired and "entry" in self.columns else keys
+        return [*keys, self.other_time] if self.paired and self.other_time else keys
+
+    @property
+    def other_time(self) -> str | None:
+        """The working column of the limits of observation, or of the entries."""
+        if "observable" in self.columns:
+            return OBSERVABLE
+        return ENTRY if "entry" in self.columns else None
 
     @property
     def second_time(self) -> str | None:
-        """The working column whose times are tallied apart from the exits."""
-        if "observable" in self.columns:
-            return OBSERVABLE
-        return ENTRY if "entry" in self.columns and not self.paired else None
+        """The same, where those times are tallied apart from the exits."""
+        return None if self.paired else self.other_time
+
+    @property
+    def counted_bins(self) -> Bins | None:
+        """Paired times stay exact in the count, and go into their intervals after it."""
+        return None if self.paired else self.bins
+
+    @property
+    def is_robust(self) -> bool:
+        return self.weight_kind == "sampling" or "subject" in self.columns
+
+    @property
+    def doubts_fractions(self) -> bool:
+        return self.weight_kind is None and "weight" in self.columns
 
     def at_precision(self, single: Collection[str]) -> Self:
         """For rows in which the roles in `single` are 32-bit floats."""

@@ -11,7 +11,7 @@ from survsql.arrays.arrow import extremes_of
 from survsql.arrays.codes import NO_BREAK_SPACE, folded
 from survsql.errors import SurvsqlError, missing_column
 from survsql.plan import rules
-from survsql.plan.plan import COUNT, ENTERS, Plan, sum_formula, sum_name
+from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, sum_formula, sum_name
 from survsql.plan.roles import EVENT, MISSPELT, ROLES, TIME, WEIGHT
 from survsql.units import SECONDS
 
@@ -129,19 +129,25 @@ def count(rows: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
 def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
     """The exits, and any entries, as the keys to group by and the columns to add up."""
     valid, fault = validity(rows.collect_schema(), plan)
-    bins, weight = plan.bins, pl.col(WEIGHT).cast(pl.Float64)
+    bins, weight = plan.counted_bins, pl.col(WEIGHT).cast(pl.Float64)
 
-    def part(rows: pl.LazyFrame, column: str, time: pl.Expr, count: pl.Expr) -> pl.LazyFrame:
+    def part(
+        rows: pl.LazyFrame, column: str, time: pl.Expr, event: pl.Expr, count: pl.Expr
+    ) -> pl.LazyFrame:
         sums = ({COUNT: count} if "weight" in plan.columns else {}) | sum_terms(plan, column)
-        return rows.with_columns(time.alias(TIME), **sums).select(*plan.keys, TIME, EVENT, *sums)
+        changed = {TIME: time, EVENT: event, **sums}
+        return rows.with_columns(**changed).select(*plan.keys, *changed)
 
     time = _interval_numbers(pl.col(TIME), bins.of_exits, plan) if bins else pl.col(TIME)
     if_valid = pl.when(valid).then
-    parts = [part(rows, TIME, if_valid(time).otherwise(fault), if_valid(weight).otherwise(1.0))]
+    event = pl.col(EVENT)
+    if plan.doubts_fractions:
+        event += (weight != weight.floor()).cast(pl.Int8) * FRACTIONAL
+    time, count = if_valid(time).otherwise(fault), if_valid(weight).otherwise(1.0)
+    parts = [part(rows, TIME, time, event, count)]
     if second := plan.second_time:
         time = _interval_numbers(pl.col(second), bins.of_entries, plan) if bins else pl.col(second)
-        entries = rows.filter(valid).with_columns(pl.lit(ENTERS, pl.Int8).alias(EVENT))
-        parts.append(part(entries, second, time, weight))
+        parts.append(part(rows.filter(valid), second, time, pl.lit(ENTERS, pl.Int8), weight))
     return parts
 
 

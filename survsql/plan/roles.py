@@ -8,8 +8,8 @@ def working_name(role: str) -> str:
     return f"__{role}"
 
 
-TIME, EVENT, WEIGHT, ENTRY, OBSERVABLE, ARM, CAUSE = map(
-    working_name, ("time", "event", "weight", "entry", "observable", "arm", "cause")
+TIME, EVENT, WEIGHT, ENTRY, OBSERVABLE, ARM, CAUSE, SUBJECT = map(
+    working_name, ("time", "event", "weight", "entry", "observable", "arm", "cause", "subject")
 )
 
 FIX = "Correct those rows"
@@ -126,7 +126,7 @@ declare(
 declare(
     Role(
         "weight",
-        "The number of subjects that the row stands for.",
+        "What the row counts for: see weight_kind.",
         "number",
         rules=amount("weight"),
         shared=True,
@@ -178,6 +178,16 @@ declare(
                 "censored",
             ),
         ),
+    )
+)
+declare(
+    Role(
+        "subject",
+        "Whose row it is, where a subject has several from entry to time.",
+        "label",
+        "key",
+        rules=(Rule(f"{SUBJECT} IS NOT NULL", "is null", "Give each of those rows a subject"),),
+        shared=True,
     )
 )
 declare(

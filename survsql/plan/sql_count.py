@@ -8,7 +8,7 @@ import pyarrow as pa
 from survsql.plan import rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.plan.dialects import Dialect, SqlTable, boolean_as_number
-from survsql.plan.plan import COUNT, ENTERS, Plan, sum_formula, sum_name
+from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, IS_FRACTIONAL, Plan, sum_formula, sum_name
 from survsql.plan.reach import Reach, float_literal
 from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT
 from survsql.units import SECONDS
@@ -22,7 +22,7 @@ def fitted(table: SqlTable, plan: Plan) -> Plan:
 
 def count_query(table: SqlTable, plan: Plan) -> str:
     """A query for the counted table, which is all that leaves the engine."""
-    dialect, bins, reach = table.dialect, plan.bins, Reach(plan.tolerance)
+    dialect, bins, reach = table.dialect, plan.counted_bins, Reach(plan.tolerance)
     holds = rules.conditions(plan)
     valid = " AND ".join(holds.values())
     weight = WEIGHT if "weight" in plan.columns else "1"
@@ -41,7 +41,10 @@ def count_query(table: SqlTable, plan: Plan) -> str:
         )
 
     exit_time = interval_of_exit(TIME, bins, reach) if bins else TIME
-    branches = [branch(TIME, checked_time(exit_time, valid, holds), EVENT, "TRUE")]
+    event = EVENT
+    if plan.doubts_fractions:
+        event += f" + CASE WHEN {IS_FRACTIONAL} THEN {FRACTIONAL} ELSE 0 END"
+    branches = [branch(TIME, checked_time(exit_time, valid, holds), event, "TRUE")]
     if second := plan.second_time:
         entry_time = interval_of_entry(ENTRY, bins, reach) if bins else second
         branches.append(branch(second, entry_time, str(ENTERS), valid))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import survsql
 from survsql.estimators import ESTIMATORS
-from tests.api.every_surface import SURFACES, eager
+from tests.api.every_surface import SURFACES, aggregate, cli, eager, expression, lazy, table_macro
 from tests.support import (
     assert_same_table,
     awkward,
@@ -101,3 +101,13 @@ def test_all_surfaces_agree(con, name, rows, surface, weight, entry):
 def test_options_that_change_the_count(con, name, options, surface):
     given = {"time": "t", "event": "e", "by": "g", **options}
     assert_same_table(surface(con, name, awkward(), **given), eager(con, name, awkward(), **given))
+
+
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if not name.endswith("_band")])
+@pytest.mark.parametrize("surface", [lazy, cli, table_macro, expression, aggregate])
+def test_sampling_weights_and_subjects(con, name, surface):
+    rows = awkward().with_row_index("id")
+    given = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
+    for robust in ({"weight_kind": "sampling"}, {"subject": "id"}):
+        expected = eager(con, name, rows, **given, **robust)
+        assert_same_table(surface(con, name, rows, **given, **robust), expected, 1e-7)

@@ -18,6 +18,7 @@ from tests.support import (
     TEN,
     assert_same_table,
     awkward,
+    generated,
     ignoring_doubts,
     needs,
     run_cli,
@@ -37,6 +38,16 @@ def test_every_estimator(postgres, postgres_url, name):
         assert_same_table(
             function(survsql.Postgres(connection, table), **given), function(rows, **given)
         )
+
+
+def test_subjects_and_fractions(postgres):
+    rows = generated(100).with_columns(id=pl.int_range(100))
+    given = {"time": "t", "event": "e", "entry": "start", "weight": "w", "subject": "id"}
+    with pytest.warns(survsql.SurvsqlWarning, match="has fractions"):
+        result = survsql.restricted_mean(
+            survsql.Postgres(postgres.connection, postgres.load(rows)), **given
+        )
+    assert_same_table(result, survsql.restricted_mean(rows, **given))
 
 
 def test_only_counts_travel_and_nothing_can_be_written(postgres):

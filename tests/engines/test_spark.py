@@ -25,6 +25,14 @@ def test_every_estimator(spark, name):
     assert_same_table(pl.from_arrow(result.toArrow()), function(rows, **given))
 
 
+def test_sampling_weights_and_subjects(spark):
+    rows = generated(100).with_columns(id=pl.int_range(100))
+    given = usual_arguments(ESTIMATORS["logrank_test"], weight=True, entry=True)
+    given |= {"subject": "id", "weight_kind": "sampling"}
+    result = survsql.logrank_test(spark.frame(rows), **given)
+    assert_same_table(pl.from_arrow(result.toArrow()), survsql.logrank_test(rows, **given))
+
+
 def test_nothing_runs_until_the_result_is_read(spark):
     result = survsql.kaplan_meier(spark.frame(pl.DataFrame({"t": [1, -1]})), "t")
     assert result.columns[:2] == ["time", "n_risk"]

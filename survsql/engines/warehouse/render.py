@@ -32,12 +32,14 @@ _PYTHON_ONLY = {"variance_method": "robust", "ties": "fleming-harrington"}
 
 def render(call: Call, table: list[str], dialect: str) -> str:
     plan, options = call.plan, call.options
-    for option, value in _PYTHON_ONLY.items():
-        if options.get(option) == value:
-            raise SurvsqlError(
-                f"{option}={value!r} has no plain SQL form. Use survsql.{call.estimator.name}, "
-                "which also counts inside DuckDB, PostgreSQL and Spark."
-            )
+    asked = [f"{key}={value!r}" for key, value in _PYTHON_ONLY.items() if options.get(key) == value]
+    asked += ['weight_kind="sampling"'] * (plan.weight_kind == "sampling")
+    asked += ["subject"] * ("subject" in plan.columns)
+    if asked:
+        raise SurvsqlError(
+            f"{asked[0]} has no plain SQL form. Use survsql.{call.estimator.name}, "
+            "which also counts inside DuckDB, PostgreSQL and Spark."
+        )
 
     def quoted(name: Any) -> str:
         if not isinstance(name, str) or not name:

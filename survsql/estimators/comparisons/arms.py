@@ -1,10 +1,11 @@
 """Pair each arm of a stratum with its reference arm."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, Ints, pick
+from survsql.arrays.basics import Flags, Floats, Ints, pick
 from survsql.arrays.codes import find_label, text_of
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
@@ -49,6 +50,24 @@ class Pairs:
         """Values for each pair's arm and for its reference, NaN where that is missing."""
         padded = np.concatenate([per_arm, np.full_like(per_arm[:1], np.nan)])
         return padded[self._arm], padded[self._reference]
+
+    @property
+    def is_whole(self) -> Flags:
+        """Whether each pair has both its sides."""
+        return (self._arm >= 0) & (self._reference >= 0)
+
+    def side_by_side(self) -> Tallies:
+        """Two strata for each whole pair: its arm, then a copy of its reference."""
+        sides = np.column_stack([self._arm, self._reference])[self.is_whole].ravel()
+
+        def copied(part: Tallies) -> Tallies:
+            order = np.argsort(part.stratum, kind="stable")
+            arms = Segments.of_ids(part.stratum[order], part.n_strata)
+            copies = Segments.of_lengths(arms.lengths[sides])
+            taken = part.take(order[copies.spread(arms.starts[sides]) + copies.ranks])
+            return replace(taken, n_strata=len(sides), stratum=copies.ids)
+
+        return self.arms.rows.with_entries(copied)
 
     def labels(self, repeats: int = 1) -> dict[str, Labels]:
         arm: Ints = pick(self.arms.code, self._arm, self._arm >= 0, -1)

@@ -12,11 +12,15 @@ from survsql.errors import SurvsqlError
 from survsql.estimate import critical
 from survsql.estimate.confidence import normal_critical, normal_errors
 from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.estimate.influence import Influence, Spans
 from survsql.estimate.options import Time, Times
 from survsql.estimate.readout import MAX_MATRIX_TIMES, Readout
+from survsql.estimate.refusals import need_one_of, refuse_entry
 from survsql.estimators.comparisons.arms import Pairs, check_reference
 from survsql.estimators.means.areas import Areas
-from survsql.estimators.tables.intervals import Intervals, need_one_of, refuse_entry
+from survsql.estimators.tables.influence import on_counts
+from survsql.estimators.tables.intervals import Intervals
+from survsql.estimators.tables.life_table import LOST_FIRST
 from survsql.plan.bins import Bins
 
 
@@ -86,6 +90,11 @@ def compare_survival(
     log_variance = pairs.sides(np.where(curves.survival > 0, curves.log_variance, np.nan))
     difference = survival[0] - survival[1]
     variance = survival[0] ** 2 * log_variance[0] + survival[1] ** 2 * log_variance[1]
+    robust = None
+    if rows.is_robust:
+        robust = _robust_covariances(pairs, survival, breaks, at, full=simultaneous == "max-t")
+        diagonal = np.diagonal(robust, axis1=1, axis2=2) if robust.ndim == 3 else robust
+        variance = np.where(np.isnan(variance), np.nan, np.maximum(diagonal, 0))
 
     bound = np.full(len(difference), normal_critical(conf_level))
     if simultaneous == "bonferroni":
@@ -101,6 +110,8 @@ def compare_survival(
                 np.outer(curve[pair], curve[pair]) * spread[pair][earlier]
                 for curve, spread in zip(survival, log_variance, strict=True)
             )
+            if robust is not None:
+                covariance = np.where(np.isnan(covariance), np.nan, robust[pair])
             bound[pair] = critical.max_t(conf_level, np.asarray(covariance))
     bound[np.isnan(difference).all(axis=1)] = np.nan
 
@@ -115,8 +126,34 @@ def compare_survival(
     return Table(pairs.rows(len(times)), columns)
 
 
+def _robust_covariances(
+    pairs: Pairs,
+    survival: tuple[Floats, Floats],
+    breaks: Times | None,
+    at: Times | None,
+    full: bool,
+) -> Floats:
+    """Of each pair's differences. A subject who changes arm has an influence on both sides."""
+    n_pairs, n_times = survival[0].shape
+    found = np.full((n_pairs, *[n_times] * (1 + full)), np.nan)
+    if not pairs.is_whole.any():
+        return found
+    sides = pairs.side_by_side()
+    if breaks is None:
+        influence = Influence(risk := RiskSets.of(sides))
+        spans: Spans = influence
+        steps, slots = influence.on_log_survival(), Readout(risk, at).slots()
+    else:
+        table = Intervals(sides, Bins(tuple(breaks)))
+        spans, steps = on_counts(table, LOST_FIRST["actuarial"])
+        slots = table.inner.reshape(-1, n_times)
+    signed = np.stack([survival[0], -survival[1]], axis=1)[pairs.is_whole].reshape(-1, n_times)
+    found[pairs.is_whole] = spans.covariances(steps, slots, np.nan_to_num(signed), 2, full)
+    return found
+
+
 def _product_limit_curves(arms: Tallies, at: Times) -> _Curves:
-    risk = RiskSets.of(arms)
+    risk = RiskSets(arms)
     readout = Readout(risk, at)
     greenwood = readout.read(risk.groups.cumsum(risk.greenwood_terms()), 0.0)
     return _Curves(
@@ -174,9 +211,15 @@ def compare_restricted_mean(
     variance, reference_variance = pairs.sides(whole.variance)
     z = normal_critical(conf_level)
     difference = mean - reference_mean
-    errors = normal_errors(difference, variance + reference_variance, z)
+    of_difference = variance + reference_variance
+    of_log_ratio = variance / mean**2 + reference_variance / reference_mean**2
+    if "subject" in rows.keys and pairs.is_whole.any():
+        shared = _shared_by_means(pairs, pairs.groups.spread(common))
+        of_difference = np.maximum(of_difference - 2 * shared, 0)
+        of_log_ratio = np.maximum(of_log_ratio - 2 * shared / (mean * reference_mean), 0)
+    errors = normal_errors(difference, of_difference, z)
     quotient = ratio(mean, reference_mean)
-    factor = np.exp(z * np.sqrt(variance / mean**2 + reference_variance / reference_mean**2))
+    factor = np.exp(z * np.sqrt(of_log_ratio))
     columns = {
         **pairs.labels(),
         "tau": pairs.groups.spread(common),
@@ -188,3 +231,16 @@ def compare_restricted_mean(
         "p_value": 2 * ndtr(-np.abs(ratio(difference, errors["std_error"]))),
     }
     return Table(pairs.groups, columns)
+
+
+def _shared_by_means(pairs: Pairs, tau: Floats) -> Floats:
+    """The covariance of each pair's two means, from subjects who change arm."""
+    risk = RiskSets.of(pairs.side_by_side())
+    areas = Areas(risk, np.repeat(tau[pairs.is_whole], 2), "undefined")
+    starts = risk.groups.starts
+    each_alone = np.tile(np.eye(2), (len(starts) // 2, 1))
+    shared = np.zeros(len(tau))
+    shared[pairs.is_whole] = areas.covariances(np.column_stack([starts, starts]), each_alone, 2)[
+        :, 0, 1
+    ]
+    return shared

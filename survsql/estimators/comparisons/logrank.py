@@ -21,14 +21,23 @@ def _check(options: Options, _inputs: Collection[str]) -> None:
         raise SurvsqlError("rho and gamma need weighting='fleming-harrington'. Add that.")
 
 
-@estimator("statistic", "df", "p_value", one_row=True, inputs=("arm", "stratify"), check=_check)
+@estimator(
+    "statistic",
+    "df",
+    "p_value",
+    one_row=True,
+    inputs=("arm", "stratify"),
+    allows_repeats=True,
+    check=_check,
+)
 def logrank_test(
     rows: Tallies, *, weighting: Weighting = "logrank", rho: float = 0.0, gamma: float = 0.0
 ) -> Table:
     """A chi-square test that all arms have the same hazard.
 
     `by` gives separate tests; `stratify` gives one test that compares arms only within its
-    levels. A stratum with no events, one arm or a singular covariance gets nulls.
+    levels. A stratum with no events, one arm or a singular covariance gets nulls. With
+    sampling weights or `subject` it is the robust score test.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
@@ -41,6 +50,7 @@ def logrank_test(
 @estimator(
     *("arm", "reference", "statistic", "p_value", "p_adjusted"),
     inputs=("arm", "stratify"),
+    allows_repeats=True,
     check=_check,
 )
 def pairwise_logrank(

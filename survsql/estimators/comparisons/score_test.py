@@ -1,12 +1,13 @@
 """The weighted log-rank test of equal hazards, for any number of arms in each stratum."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import Literal
 
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Floats, Ints, totals, without_residue
+from survsql.arrays.basics import Flags, Floats, Ints, dense_codes, totals, without_residue
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
 from survsql.count.blocks import is_oversized
@@ -15,18 +16,21 @@ from survsql.count.tallies import Split, Tallies
 from survsql.count.timeline import Timeline
 from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import tie_correction
+from survsql.estimate.influence import Influence
 
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 
 MAX_ARMS = 1_000
+MAX_ROBUST_ARMS = 100  # that test takes a pass for each pair
 _SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as invertible
 
 
 def split_arms(rows: Tallies) -> Split:
     arms = rows.split("label")
-    if (most := int(arms.groups.lengths.max())) > MAX_ARMS:
+    limit = MAX_ROBUST_ARMS if rows.is_robust else MAX_ARMS
+    if (most := int(arms.groups.lengths.max())) > limit:
         raise SurvsqlError(
-            f"arm has {most:,} values in one stratum, and the limit is {MAX_ARMS:,}. "
+            f"arm has {most:,} values in one stratum, and the limit is {limit:,}. "
             "Check that it names the groups to compare, not an identifier."
         )
     return arms
@@ -41,12 +45,14 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
 
     arms = split_arms(rows)
     stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
-    timeline = Timeline(replace(stratified, label=arms.rows.stratum, keys={}))
-    risk = RiskSets(timeline.counts, stratified)
+    subjects = {name: key for name, key in rows.keys.items() if name == "subject"}
+    timeline = Timeline(replace(stratified, label=arms.rows.stratum, keys=subjects))
+    risk = RiskSets(stratified, timeline)
     groups = risk.groups
 
     slot, arm, exiting = timeline.slot, timeline.rows.labels, timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
+    residuals = _Residuals(risk, weight, rows.stratum[timeline.order]) if rows.is_robust else None
     observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)
     ranks = arms.groups.ranks.astype(np.int16)
     rank = ranks.take(arm)
@@ -73,7 +79,9 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
         deaths, variance, overlap = parallel.elementwise(
             _arm_terms, at_risk, risk.n_risk, risk.n_event, weight
         )
-        if place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
+        if residuals is not None:
+            residuals.add_arm(place, rank == place, at_risk / risk.n_risk)
+        elif place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
             so_far = groups.cumsum(overlap)
             covariance[place] -= totals(arm, exiting * so_far.take(slot), arms.groups.size)
             if entries is not None:
@@ -85,6 +93,8 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
         covariance[place, own] = times.sum(variance)[has_arm]
 
     parallel.each(add_arm, range(len(covariance)), worthwhile=is_oversized(rows))
+    if residuals is not None:
+        covariance = residuals.covariance(arms.groups)
     statistic, df = np.full((2, rows.n_strata), np.nan)
     for size in np.unique(arms.groups.lengths[arms.groups.lengths > 1]):
         strata = np.flatnonzero(arms.groups.lengths == size)
@@ -96,12 +106,45 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
     return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
 
 
+class _Residuals:
+    """Each subject's part in each arm's score, as Lin and Wei (1989) and R's robust score test."""
+
+    def __init__(self, risk: RiskSets, weight: Floats, stratum: Ints) -> None:
+        self._influence, self._weight = Influence(risk), weight
+        self._stratum, self._subject = stratum, None
+        if (subject := self._influence.rows.keys.get("subject")) is not None:
+            radix = int(subject.max()) + 1
+            key = stratum.astype(np.int64) * radix + subject
+            distinct, self._subject = dense_codes(key, int(key.max()) + 1)
+            self._stratum = distinct // radix
+        self._overall = self._influence.total(self._influence.on_deaths(weight))
+        self._of_arm: dict[int, Floats] = {}
+
+    def add_arm(self, place: int, is_member: Flags, share: Floats) -> None:
+        expected = self._influence.total(self._influence.on_deaths(self._weight * share))
+        own = is_member * self._overall - expected
+        if self._subject is not None:
+            own = totals(self._subject, own, len(self._stratum))
+        self._of_arm[place] = own
+
+    def covariance(self, arms: Segments) -> Floats:
+        """Its upper triangle, with a row for each place and a column for each stratum's arms."""
+        covariance = np.zeros((len(self._of_arm), arms.size))
+        for one, other in combinations_with_replacement(range(len(covariance)), 2):
+            sums = totals(self._stratum, self._of_arm[one] * self._of_arm[other], arms.count)
+            has_both = arms.lengths > other
+            covariance[one, arms.starts[has_both] + other] = sums[has_both]
+        return covariance
+
+
 def _arm_terms(at_risk: Floats, n: Floats, d: Floats, weight: Floats) -> list[Floats]:
     """At each time: an arm's expected score, its variance, and its covariance with a subject."""
     share = at_risk / n
     others = without_residue(1 - share, share)
     expected = weight * d * share
-    hypergeometric = weight * expected * tie_correction(n, d)
+    # The second binds only for fractional weights: a time at which all die says nothing.
+    ties = np.fmin(tie_correction(n, d), without_residue(n - d, n) / np.minimum(d, 1))
+    hypergeometric = weight * expected * ties
     return [expected, hypergeometric * others, hypergeometric / n]
 
 
@@ -111,11 +154,23 @@ def _time_weights(risk: RiskSets, weighting: Weighting, rho: float, gamma: float
     if weighting == "tarone-ware":
         return np.sqrt(risk.n_risk)
     if weighting == "peto":
-        return risk.groups.cumprod(1 - risk.n_event / (risk.n_risk + 1))
+        return risk.groups.cumprod(1 - risk.n_event / (risk.n_risk + _one_subject(risk)))
     if weighting == "fleming-harrington":
         before = risk.groups.previous(risk.survival(), 1.0)
         return before**rho * (1 - before) ** gamma
     return np.ones(risk.groups.size)
+
+
+def _one_subject(risk: RiskSets) -> Floats | float:
+    """Sampling weights have no scale of their own, so there it is their mean."""
+    assert risk.timeline is not None
+    rows = risk.timeline.rows
+    if rows.weight_kind != "sampling" or "rows" not in rows.sums:
+        return 1.0
+    weight, n_rows = (
+        totals(rows.stratum, each, rows.n_strata) for each in (rows.weight, rows.sums["rows"])
+    )
+    return risk.groups.spread(weight / n_rows)
 
 
 def _quadratic_form(score: Floats, upper: Floats, informative: Ints) -> tuple[Floats, Floats]:

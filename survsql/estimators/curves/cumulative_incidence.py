@@ -15,9 +15,9 @@ from survsql.count.timeline import Timeline
 from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import survival_errors
 from survsql.estimate.declaration import EST, Labels, Table, estimator
+from survsql.estimate.influence import Influence
 from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import Readout
-from survsql.estimators.curves.influence import Influence
 
 MAX_CAUSES = 1_000
 
@@ -46,15 +46,15 @@ def cumulative_incidence(
     """
     del censored  # the count has already told losses from causes
     timeline = Timeline(rows)
-    risk, in_order = RiskSets(timeline.counts, rows), timeline.rows
+    risk, in_order = RiskSets(rows, timeline), timeline.rows
     causes, cause_code, cause_rank = _causes_by_stratum(in_order)
     survival = risk.survival()
     mass_per_death = risk.groups.previous(survival, 1.0)
     mass_per_death /= risk.n_risk
-    if rows.entry is None:
+    if rows.entry is None and not rows.is_robust:
         variance_of = _multinomial_variance(risk, mass_per_death)
     else:
-        variance_of = _jackknife_variance(Influence(timeline, risk), mass_per_death)
+        variance_of = _jackknife_variance(Influence(risk), mass_per_death)
 
     readout = Readout(risk, at)
     curves = Segments.of_lengths(causes.spread(readout.groups.lengths))
@@ -90,14 +90,15 @@ def cumulative_incidence(
 
 def _jackknife_variance(influence: Influence, mass_per_death: Floats) -> _Variance:
     """A subject's influence on an incidence F(t) is direct(t) - F(t) × overall(t)."""
-    overall = influence.on_log_survival()
+    overall = influence.process(influence.on_log_survival())
     overall_square = influence.product(overall, overall)
 
     def variance(incidence: Floats, n_event: Floats, happened: Flags) -> Floats:
-        direct = influence.process(
+        steps = influence.steps(
             (mass_per_death, happened, n_event),
             (influence.per_survivor(incidence), influence.rows.event, influence.risk.n_event),
         )
+        direct = influence.process(steps)
         products = influence.product(direct, direct), influence.product(direct, overall)
         return _square_of_difference(incidence, *products, overall_square)
 

@@ -1,5 +1,6 @@
 """Risk sets, and the product-limit estimate with its errors."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -10,15 +11,17 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import survival_errors
-from survsql.estimate.declaration import EST, RISK, Table, estimator
+from survsql.estimate.declaration import EST, RISK, Options, Table, estimator
+from survsql.estimate.influence import log_variance
 from survsql.estimate.options import ConfType, Time, Times
 from survsql.estimate.readout import Readout, keep_rows
-from survsql.estimators.curves.influence import robust_log_variance
+from survsql.estimate.refusals import refuse_robust
 from survsql.plan.tolerance import latest
 
 
-@estimator(*RISK)
+@estimator(*RISK, allows_repeats=True)
 def risk_set(rows: Tallies, *, at: Times | None = None) -> Table:
     """The numbers at risk, dying and lost at each distinct time.
 
@@ -33,7 +36,16 @@ def risk_set(rows: Tallies, *, at: Times | None = None) -> Table:
     return Readout(RiskSets.of(rows), at).table()
 
 
-@estimator(*RISK, "survival", *EST)
+def _check(options: Options, inputs: Collection[str]) -> None:
+    if options["variance_method"] == "aalen":
+        refuse_robust(inputs, "variance_method='aalen'", "the default")
+    if options["variance_method"] == "robust" and "frequency" in inputs:
+        raise SurvsqlError(
+            'variance_method="robust" is for sampling weights. Leave it out, or weight_kind.'
+        )
+
+
+@estimator(*RISK, "survival", *EST, check=_check)
 def kaplan_meier(
     rows: Tallies,
     *,
@@ -46,8 +58,8 @@ def kaplan_meier(
     """The chance to survive beyond each time, by the product-limit estimate.
 
     Past a final loss the curve is null. With `given`, it is conditional on survival beyond
-    that time, and starts after it. The robust variance is for sampling or propensity
-    weights; the other two read weights as counts. Kaplan and Meier (1958), section 2.
+    that time, and starts after it. The robust variance is that of weight_kind="sampling".
+    Kaplan and Meier (1958), section 2.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -59,24 +71,19 @@ def kaplan_meier(
         # Deaths up to `given` become losses, which leave both the curve and its variance alone.
         given = latest(given, rows.tolerance).item()
         rows = replace(rows, event=rows.event & (rows.time > given))
-    if variance_method == "robust":
-        risk, log_variance = robust_log_variance(rows)
-        curve = risk.survival()
-    else:
-        risk = RiskSets.of(rows)
-        variance = partial(_log_variance, risk, variance_method)
-        curve, log_variance = parallel.together(risk.survival, variance, rows=risk.groups.size)
+    risk = RiskSets.of(rows)
+    variance = partial(_aalen_variance if variance_method == "aalen" else log_variance, risk)
+    curve, of_log = parallel.together(risk.survival, variance, rows=risk.groups.size)
 
     counted = risk if given is None or at is None else RiskSets.of(observed)
     readout = Readout(counted, at)
     survival = readout.read_survival(curve)
     if given is not None:
         survival[readout.groups.spread(risk.max_time <= given)] = np.nan
-    errors = survival_errors(survival, readout.read(log_variance, 0.0), conf_type, conf_level)
+    errors = survival_errors(survival, readout.read(of_log, 0.0), conf_type, conf_level)
     table = readout.table(survival=survival, **errors)
     return table if given is None or at is not None else keep_rows(table, risk.time > given)
 
 
-def _log_variance(risk: RiskSets, method: str) -> Floats:
-    terms = risk.greenwood_terms() if method == "greenwood" else risk.n_event / risk.n_risk**2
-    return risk.groups.cumsum(terms)
+def _aalen_variance(risk: RiskSets) -> Floats:
+    return risk.groups.cumsum(risk.n_event / risk.n_risk**2)

@@ -1,5 +1,6 @@
 """The cumulative hazard, and the survival curve that follows from it."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
 
@@ -15,15 +16,22 @@ from survsql.estimate.confidence import (
     survival_errors,
     tie_correction,
 )
-from survsql.estimate.declaration import EST, RISK, Table, estimator
+from survsql.estimate.declaration import EST, RISK, Options, Table, estimator
+from survsql.estimate.influence import Influence
 from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import Readout
+from survsql.estimate.refusals import refuse_robust
 
 VarianceMethod = Literal["aalen", "binomial", "unbiased"]
 Ties = Literal["discrete", "fleming-harrington"]
 
 
-@estimator(*RISK, "cum_hazard", *EST)
+def _check(options: Options, inputs: Collection[str]) -> None:
+    if options["variance_method"] != "aalen":
+        refuse_robust(inputs, f"variance_method={options['variance_method']!r}", "the default")
+
+
+@estimator(*RISK, "cum_hazard", *EST, allows_repeats=True, check=_check)
 def nelson_aalen(
     rows: Tallies,
     *,
@@ -35,7 +43,8 @@ def nelson_aalen(
 ) -> Table:
     """The cumulative hazard: the sum of deaths over number at risk, up to each time.
 
-    Past a final loss it is null.
+    Past a final loss it is null. With `subject` and repeated events, it is the mean number of
+    events per subject.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -51,7 +60,7 @@ def nelson_aalen(
     return readout.table(cum_hazard=hazard, **errors)
 
 
-@estimator(*RISK, "survival", *EST)
+@estimator(*RISK, "survival", *EST, check=_check)
 def nelson_aalen_survival(
     rows: Tallies,
     *,
@@ -88,9 +97,12 @@ def _cumulative_hazard(
         from scipy.special import digamma, zeta
 
         # Tied deaths leave one by one: a row at a time, or a subject if rows stand for several.
-        n_rows = count(replace(rows, weight=rows.sums["rows"])).n_event if rows.sums else d
-        tied = np.flatnonzero(np.maximum(d, n_rows) > 1)
-        each = np.minimum(d[tied] / n_rows[tied], 1)
+        n_rows = (
+            count(replace(rows, weight=rows.sums["rows"])).n_event if "rows" in rows.sums else d
+        )
+        leaving = n_rows if rows.weight_kind == "sampling" else np.maximum(d, n_rows)
+        tied = np.flatnonzero(leaving > 1)
+        each = d[tied] / leaving[tied]
         # 1/n + ... + 1/(n - d + 1) and its squares, in forms that allow fractional counts.
         before, after = n[tied] / each + 1, risk.n_survive[tied] / each + 1
         hazard[tied] = digamma(before) - digamma(after)
@@ -101,10 +113,16 @@ def _cumulative_hazard(
     elif variance_method == "unbiased":
         variance *= tie_correction(n, d)
 
+    if rows.is_robust:
+        influence = Influence(risk)
+        variance = influence.variance(influence.on_deaths(ratio(variance * n, d, 0.0)))
+    else:
+        variance = risk.groups.cumsum(variance)
+
     readout = Readout(risk, at)
     all_died = risk.groups.last(risk.n_censor) == 0
     return (
         readout,
         readout.read(risk.groups.cumsum(hazard), 0.0, settled=all_died),
-        readout.read(risk.groups.cumsum(variance), 0.0),
+        readout.read(variance, 0.0),
     )

@@ -6,6 +6,7 @@ from survsql.arrays.basics import RESIDUE
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimate.declaration import Table, estimator
+from survsql.estimate.influence import Influence, log_variance
 from survsql.estimate.options import Times
 from survsql.estimate.readout import Readout, check_matrix_size, keep_rows, time_pairs
 
@@ -25,9 +26,15 @@ def survival_covariance(rows: Tallies, *, at: Times) -> Table:
     readout = Readout(risk, at)
     survival = readout.read_survival(risk.survival())
     survival[survival == 0] = np.nan
-    greenwood = readout.read(risk.groups.cumsum(risk.greenwood_terms()), 0.0)
     pairs, first, second = time_pairs(readout.groups, len(at))
-    covariance = survival[first] * survival[second] * greenwood[np.minimum(first, second)]
+    if rows.is_robust:
+        influence, slots = Influence(risk), readout.slots()
+        of_logs = influence.covariances(
+            influence.on_log_survival(), slots, np.ones(slots.shape)
+        ).ravel()
+    else:
+        of_logs = readout.read(log_variance(risk), 0.0)[np.minimum(first, second)]
+    covariance = survival[first] * survival[second] * of_logs
     times = {"time": readout.time[first], "other_time": readout.time[second]}
     return Table(pairs, {**times, "covariance": covariance})
 
@@ -38,7 +45,7 @@ def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
 
     Kaplan and Meier (1958), equation 2j, with the bounds 2k. All three are null where the
     curve is 0 or 1. The bounds assume that nobody enters after the first death, and are
-    null in a stratum where someone does.
+    null in a stratum where someone does, and with sampling weights.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -49,10 +56,11 @@ def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
     groups, readout = risk.groups, Readout(risk, at)
     survival = readout.read_survival(risk.survival())
     interior = np.where((survival > 0) & (survival < 1), survival, np.nan)
-    greenwood = readout.read(groups.cumsum(risk.greenwood_terms()), 0.0)
+    greenwood = readout.read(log_variance(risk), 0.0)
     deaths = readout.read(groups.cumsum(risk.n_event), 0.0)
     alive = readout.n_risk() - readout.exactly_at(risk.n_event)
     late = groups.sum((risk.n_event > 0) & (risk.n_risk < risk.yet_to_exit * (1 - RESIDUE))) > 0
+    late |= rows.weight_kind == "sampling"
     bounded = np.where(readout.groups.spread(late), np.nan, interior)
     columns = {
         "time": readout.time,

@@ -8,6 +8,7 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimate.confidence import survival_errors
 from survsql.estimate.declaration import Table, estimator
+from survsql.estimate.influence import log_variance
 from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import repeat_for_strata
 
@@ -46,6 +47,7 @@ def survival_quantile(
     *("n", "n_event", "n_censor", "time_at_risk", "event_rate"),
     *("median", "median_low", "median_high", "median_follow_up", "max_time"),
     one_row=True,
+    allows_repeats=True,
 )
 def survival_summary(
     rows: Tallies, *, conf_type: ConfType = "log-log", conf_level: float = 0.95
@@ -68,11 +70,11 @@ def survival_summary(
     median, low, high = (
         _crossing(risk, curve, 0.5) for curve in _curve_and_limits(risk, conf_type, conf_level)
     )
-    still_followed = groups.cumprod(1 - risk.n_censor / risk.n_risk)
+    still_followed = groups.cumprod(1 - risk.n_lost / risk.n_risk)
     columns = {
         "n": risk.n_total,
         "n_event": n_event,
-        "n_censor": groups.sum(risk.n_censor),
+        "n_censor": groups.sum(risk.n_lost),
         "time_at_risk": time_at_risk,
         "event_rate": ratio(n_event, time_at_risk),
         "median": median,
@@ -86,8 +88,7 @@ def survival_summary(
 
 def _curve_and_limits(risk: RiskSets, conf_type: str, conf_level: float) -> list[Floats]:
     survival = risk.survival()
-    log_variance = risk.groups.cumsum(risk.greenwood_terms())
-    errors = survival_errors(survival, log_variance, conf_type, conf_level)
+    errors = survival_errors(survival, log_variance(risk), conf_type, conf_level)
     return [survival, errors["conf_low"], errors["conf_high"]]
 
 

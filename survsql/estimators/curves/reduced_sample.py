@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from survsql.arrays.basics import ratio, without_residue
+from survsql.arrays.basics import Floats, Numbers, ratio, totals, without_residue
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets, SortedTimes
 from survsql.count.tallies import Tallies
@@ -14,7 +14,7 @@ from survsql.estimate.confidence import normal_critical, normal_errors, survival
 from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.options import ConfType, Time, Times
 from survsql.estimate.readout import Readout
-from survsql.estimators.tables.intervals import refuse_entry
+from survsql.estimate.refusals import refuse_entry
 from survsql.plan.tolerance import latest
 
 
@@ -42,17 +42,27 @@ def reduced_sample(
         >>> survsql.reduced_sample(rows, "t", "died", observable="limit", at=[2])["survival"][0]
         0.5
     """
-    risk = RiskSets.of(replace(rows, entries=None))
+    readout, n_observable, alive, dead = _observed(rows, at)
+    survival = ratio(alive, alive + dead)
+    log_variance = dead / (n_observable * alive)
+    if rows.is_robust:
+        squared = rows.with_entries(lambda part: replace(part, weight=part.multiplicity))
+        *_, of_alive, of_dead = _observed(squared, at)
+        log_variance = (of_alive * (dead / alive) ** 2 + of_dead) / n_observable**2
+    errors = survival_errors(survival, log_variance, conf_type, conf_level)
+    columns = {"time": readout.time, "n_observable": n_observable, "n_surviving": alive}
+    return Table(readout.groups, {**columns, "survival": survival, **errors})
+
+
+def _observed(rows: Tallies, at: Times | None) -> tuple[Readout, Floats, Floats, Floats]:
+    """How many were observable at each time, and how many of those were alive and dead."""
+    risk = RiskSets(replace(rows, entries=None))
     readout = Readout(risk, at)
     limits, stratum = SortedTimes(rows.limits), readout.groups.ids
     n_observable = limits.from_position(stratum, limits.search(stratum, readout.time))
     # A loss is always at its limit, so whoever is still at risk was observable.
     alive = readout.n_risk() - readout.exactly_at(risk.n_event)
-    dead = without_residue(n_observable - alive, n_observable)
-    survival = ratio(alive, alive + dead)
-    errors = survival_errors(survival, dead / (n_observable * alive), conf_type, conf_level)
-    columns = {"time": readout.time, "n_observable": n_observable, "n_surviving": alive}
-    return Table(readout.groups, {**columns, "survival": survival, **errors})
+    return readout, n_observable, alive, without_residue(n_observable - alive, n_observable)
 
 
 @estimator("tau", "mean", *EST, one_row=True, inputs=("observable",), check=_check)
@@ -74,6 +84,8 @@ def reduced_sample_mean(
     groups, time, n_limit, n_exit, _ = count(
         replace(
             rows.take(slice(0)),
+            keys={},
+            sums={},
             stratum=np.concatenate([rows.stratum, limits.stratum]),
             time=np.concatenate([rows.time, limits.time]),
             event=np.arange(len(rows) + len(limits)) >= len(rows),
@@ -91,5 +103,16 @@ def reduced_sample_mean(
     mean = np.where(end > latest(groups.last(time), rows.tolerance), np.nan, area[groups.starts])
     # The area that remains falls linearly over a step, so its mean is at the step's middle.
     terms = (1 - survival) / n_observable * width * (area - survival * width / 2)
-    errors = normal_errors(mean, 2 * groups.sum(terms), normal_critical(conf_level), floor=0)
+    variance = 2 * groups.sum(terms)
+    if rows.is_robust:
+
+        def integral(values: Floats, until: Numbers) -> Floats:
+            position = groups.search(time, rows.stratum, until, "right")
+            return groups.before(groups.cumsum(values * width), rows.stratum, position, 0.0)
+
+        influence = integral(1 / n_observable, rows.time)
+        influence -= integral(survival / n_observable, rows.keys["observable"])
+        squares = influence**2 * (1 if rows.multiplicity is None else rows.multiplicity)
+        variance = totals(rows.stratum, squares, groups.count)
+    errors = normal_errors(mean, variance, normal_critical(conf_level), floor=0)
     return Table(Segments.uniform(groups.count, 1), {"tau": end, "mean": mean, **errors})

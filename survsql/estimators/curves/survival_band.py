@@ -1,5 +1,6 @@
 """Bands that cover a whole stretch of the survival curve at once."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import Literal
 
@@ -10,15 +11,20 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimate import critical
 from survsql.estimate.confidence import probability_limits
-from survsql.estimate.declaration import Table, estimator
+from survsql.estimate.declaration import Options, Table, estimator
 from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import keep_rows
+from survsql.estimate.refusals import refuse_sampling
 from survsql.plan.tolerance import earliest, latest
 
 FEW_DEATHS = 5  # by simulation, the least that gives the default band its level
 
 
-@estimator("time", "survival", "band_low", "band_high")
+def _check(_options: Options, inputs: Collection[str]) -> None:
+    refuse_sampling(inputs, "survival_band", "kaplan_meier, whose intervals hold at each time")
+
+
+@estimator("time", "survival", "band_low", "band_high", check=_check)
 def survival_band(
     rows: Tallies,
     *,

@@ -6,7 +6,9 @@ import numpy as np
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Floats, Ints, ratio
+from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
+from survsql.estimate.influence import Influence, Steps
 
 Tail = Literal["undefined", "zero", "flat"]
 
@@ -49,6 +51,13 @@ class Areas:
         else:
             self._area = groups.sum_onward(self.survival * widths)
             self._variance = groups.sum_onward(self._area**2 * risk.greenwood_terms())
+        if risk.is_robust:
+            self._onward = _Onward(risk, self._area, self._is_conditional)
+            self._variance = self._onward.variance()
+
+    def covariances(self, position: Ints, factors: Floats, together: int = 1) -> Floats:
+        """The robust ones, of the means from a few positions: see `Spans.covariances`."""
+        return self._onward.covariances(position, factors, together)
 
     def whole(self) -> Remainder:
         """From before any death, even one at time 0."""
@@ -73,3 +82,30 @@ class Areas:
         if self._needs_tail.any():
             area[self._needs_tail[stratum] & (position > self.last_died_out[stratum])] = np.nan
         return [area, variance]
+
+
+class _Onward:
+    """The influence on the area from each time on."""
+
+    def __init__(self, risk: RiskSets, area: Floats, is_conditional: bool) -> None:
+        factors, self._strata = risk.factors(), risk.groups
+        # No row outlasts a time at which all die, so what follows is a curve of its own.
+        curves = Segments(np.union1d(risk.groups.offsets, np.flatnonzero(factors == 0) + 1))
+        self._before = curves.previous(curves.cumprod(factors), 1.0)
+        self._unit = self._before if is_conditional else 1.0
+        influence = Influence(risk, curves)
+        steps = influence.on_deaths(influence.per_survivor(area * self._unit))
+        self._spans, self._steps = (
+            influence.reversed(),
+            Steps(steps.drift[::-1], 0.0, steps.on_exit),
+        )
+
+    def variance(self) -> Floats:
+        return self._spans.variance(self._steps)[::-1] / self._unit**2
+
+    def covariances(self, position: Ints, factors: Floats, together: int) -> Floats:
+        slots = np.where(
+            position < self._strata.ends[:, None], self._strata.size - 1 - position, -1
+        )
+        factors = factors / self._before.take(position, mode="clip")
+        return self._spans.covariances(self._steps, slots, factors, together)

@@ -1,5 +1,7 @@
 """Mean lifetime, and life expectancy at every age."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from survsql.arrays.basics import Floats, Ints, ratio
@@ -8,14 +10,25 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimate import critical
 from survsql.estimate.confidence import normal_critical, normal_errors
-from survsql.estimate.declaration import EST, Table, estimator
+from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.options import Time, Times
 from survsql.estimate.readout import check_matrix_size, repeat_for_strata, time_pairs
+from survsql.estimate.refusals import refuse_sampling
 from survsql.estimators.means.areas import Areas, Tail
 from survsql.plan.tolerance import earliest, latest
 
 
-@estimator("tau", "survival_at_tau", "mean", *EST, one_row=True)
+def _check_mean(options: Options, inputs: Collection[str]) -> None:
+    if options["small_sample"]:
+        refuse_sampling(inputs, "small_sample", "the default")
+
+
+def _check_band(_options: Options, inputs: Collection[str]) -> None:
+    instead = "life_expectancy, whose intervals hold at each time"
+    refuse_sampling(inputs, "life_expectancy_band", instead)
+
+
+@estimator("tau", "survival_at_tau", "mean", *EST, one_row=True, check=_check_mean)
 def restricted_mean(
     rows: Tallies,
     *,
@@ -94,13 +107,17 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
     ages = _Expectancy(rows, at, tau, "undefined")
     pairs, first, second = time_pairs(ages.groups, len(at))
     earlier, later = np.minimum(first, second), np.maximum(first, second)
-    covariance = ages.variance[later] * ages.chance_to_last(earlier, later)
-    covariance[np.isnan(ages.variance[earlier])] = np.nan
+    if rows.is_robust:
+        position = ages.position.reshape(-1, len(at))
+        covariance = ages.areas.covariances(position, np.ones(position.shape)).ravel()
+    else:
+        covariance = ages.variance[later] * ages.chance_to_last(earlier, later)
+    covariance[np.isnan(ages.variance[earlier] + ages.variance[later])] = np.nan
     times = {"time": ages.time[first], "other_time": ages.time[second]}
     return Table(pairs, {**times, "covariance": covariance})
 
 
-@estimator("time", "life_expectancy", "band_low", "band_high")
+@estimator("time", "life_expectancy", "band_low", "band_high", check=_check_band)
 def life_expectancy_band(
     rows: Tallies, *, at: Times | None = None, conf_level: float = 0.95
 ) -> Table:

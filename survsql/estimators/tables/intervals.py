@@ -1,32 +1,21 @@
 """Counts and exposure in the intervals of a life table."""
 
-from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, Ints, totals, without_residue
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, totals, without_residue
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
 from survsql.count.tallies import Tallies
-from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Options
 from survsql.plan.bins import ON_LAST_BREAK, Bins
-
-
-def need_one_of(options: Options, first: str, second: str) -> None:
-    if (options[first] is None) == (options[second] is None):
-        raise SurvsqlError(f"Give exactly one of {first} and {second}.")
-
-
-def refuse_entry(inputs: Collection[str], what: str, instead: str) -> None:
-    if "entry" in inputs:
-        raise SurvsqlError(f"{what} has no sound meaning with delayed entry. Use {instead}.")
 
 
 class Intervals:
     """One row for each interval of each stratum, from tallies that are counted into `bins`."""
 
     def __init__(self, rows: Tallies, bins: Bins) -> None:
+        self.rows, self.bins = rows, bins
         number, on_last_break = rows.time, np.zeros(len(rows), np.bool_)
         if bins.closing_break is not None:
             on_last_break = number == ON_LAST_BREAK
@@ -43,26 +32,38 @@ class Intervals:
         self.exits_on_last_break = totals(rows.stratum[on_last_break], None, rows.n_strata) > 0
 
         # Each stratum also has a cell before its first interval, and one after its last.
-        self._cells = Segments.of_lengths(self.groups.lengths + 2)
-        self._inner = np.arange(self.groups.size) + 2 * self.groups.ids + 1
+        self.cells = Segments.of_lengths(self.groups.lengths + 2)
+        self.inner = np.arange(self.groups.size) + 2 * self.groups.ids + 1
+        self._number = number
         # An age is the time from the interval's start, summed over those counted.
         died, self.event_age = self._count(rows, number, rows.event)
         lost, self.loss_age = self._count(rows, number, ~rows.event)
-        entered: Floats = np.zeros(self._cells.size)
+        entered: Floats = np.zeros(self.cells.size)
         entry_age: Floats | float = 0.0
         if rows.entries is not None:
             entered, entry_age = self._count(rows.entries, rows.entries.time, ~rows.entries.event)
-        present = staying(self._cells, died + lost, entered, not rows.cancels_exactly)
-        self.n_event, self.n_censor = died[self._inner], lost[self._inner]
-        self.n_risk, self.n_through = present[self._inner - 1], present[self._inner]
+        present = staying(self.cells, died + lost, entered, not rows.cancels_exactly)
+        self.n_event, self.n_censor = died[self.inner], lost[self.inner]
+        self.n_lost = self.n_censor
+        if "continued" in rows.sums:
+            continued = totals(self.exit_cell, rows.sums["continued"], self.cells.size)[self.inner]
+            self.n_lost = without_residue(self.n_censor - continued, self.n_censor)
+        self.n_risk, self.n_through = present[self.inner - 1], present[self.inner]
         whole_intervals = np.where(self.n_through > 0, self.n_through * self.width, 0)
         lived = whole_intervals + self.event_age + self.loss_age
         self.exposure = without_residue(lived - entry_age, lived)
 
+    @cached_property
+    def exit_cell(self) -> Ints:
+        return self.cell_of(self.rows.stratum, self._number)
+
+    def cell_of(self, stratum: Ints, number: Numbers) -> Ints:
+        cell = np.minimum(self.cells.starts[stratum] + number, self.cells.ends[stratum] - 1)
+        return cell.astype(np.int64, copy=False)
+
     def _count(self, rows: Tallies, number: Ints, wanted: Flags) -> tuple[Floats, Floats]:
         """The weight in each cell, and the age in each interval."""
-        cells, stratum = self._cells, rows.stratum[wanted]
-        cell = np.minimum(cells.starts[stratum] + number[wanted], cells.ends[stratum] - 1)
+        cells, cell = self.cells, self.cell_of(rows.stratum[wanted], number[wanted])
         weight = totals(cell, rows.weights[wanted], cells.size)
-        times = totals(cell, rows.sums["weighted_time"][wanted], cells.size)[self._inner]
-        return weight, without_residue(times - weight[self._inner] * self.start, times)
+        times = totals(cell, rows.sums["weighted_time"][wanted], cells.size)[self.inner]
+        return weight, without_residue(times - weight[self.inner] * self.start, times)

@@ -1,19 +1,21 @@
 """Actuarial estimates: survival from deaths and losses grouped into intervals."""
 
 from collections.abc import Collection
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, ratio
+from survsql.arrays.basics import Flags, Floats, ratio
 from survsql.count.risk_sets import DIED_OUT
 from survsql.count.tallies import Tallies
 from survsql.doubts import warn
 from survsql.estimate.confidence import survival_errors
 from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.options import Closed, ConfType, Time, Times
+from survsql.estimate.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
-from survsql.estimators.tables.intervals import Intervals, need_one_of, refuse_entry
+from survsql.estimators.tables import influence
+from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins
 
 Method = Literal[
@@ -40,6 +42,8 @@ def _check(options: Options, inputs: Collection[str]) -> None:
     need_one_of(options, "breaks", "width")
     if options["method"] != "constant-hazard":
         refuse_entry(inputs, f"method={options['method']!r}", "method='constant-hazard'")
+    if options["method"].startswith("mean-age"):
+        refuse_robust(inputs, f"method={options['method']!r}", "method='constant-hazard'")
 
 
 @estimator(
@@ -73,19 +77,16 @@ def life_table(
     groups, n, d, w = table.groups, table.n_risk, table.n_event, table.n_censor
     q, n_effective = _event_probability(table, method)
     p = 1 - q
-    log_variance, q_variance = q / (n_effective * p), q * p / n_effective
-    if method == "constant-hazard":
-        if d.any() and _all_at_start(table):
-            warn(CODED_AT_START)
-        binomial = (d > 0) & (table.exposure == 0) & (p > 0)
-        log_variance = np.where(binomial, log_variance, ratio(np.log1p(-q) ** 2, d, 0.0))
-        q_variance = np.where(p == 0, np.nan, p**2 * log_variance)
+    if method == "constant-hazard" and d.any() and _all_at_start(table):
+        warn(CODED_AT_START)
+    variances = _variances(table, method, q, n_effective)
+    if rows.is_robust:
+        variances = _robust_variances(table, method, q, variances)
 
     # With delayed entry, the curve stays flat where nobody is at risk yet.
     informative = ~np.isnan(q)
     factors = np.where(informative, p, 1.0)
     survival = groups.cumprod(factors)
-    greenwood = groups.cumsum(np.where(informative & (p > 0), log_variance, 0.0))
     followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
     survival[~followed & (survival > 0)] = np.nan
     survival_start = groups.previous(survival, 1.0)
@@ -94,24 +95,23 @@ def life_table(
 
     span = np.where(np.isinf(table.width), np.nan, table.width)
     hazard = 2 * q / (span * (1 + p))
-    hazard_std_error = 4 * np.sqrt(q_variance) / (span * (1 + p) ** 2)
+    hazard_std_error = 4 * np.sqrt(variances.q) / (span * (1 + p) ** 2)
     if method == "constant-hazard":
-        hazard, hazard_std_error = ratio(d, table.exposure), ratio(np.sqrt(d), table.exposure)
-    density_variance = q**2 * groups.previous(greenwood, 0.0) + q_variance
+        hazard, hazard_std_error = ratio(d, table.exposure), np.sqrt(variances.rate)
     columns = {
         "interval_start": table.start,
         "interval_end": table.end,
         "n_risk": n,
         "n_event": d,
-        "n_censor": w,
+        "n_censor": table.n_lost,
         "n_effective": n_effective,
         "event_prob": q,
-        "event_prob_std_error": np.sqrt(q_variance),
+        "event_prob_std_error": np.sqrt(variances.q),
         "survival_start": survival_start,
         "survival": survival,
-        **survival_errors(survival, greenwood, conf_type, conf_level),
+        **survival_errors(survival, variances.log_survival, conf_type, conf_level),
         "density": survival_start * q / span,
-        "density_std_error": survival_start * np.sqrt(density_variance) / span,
+        "density_std_error": survival_start * np.sqrt(variances.density) / span,
         "hazard": hazard,
         "hazard_std_error": hazard_std_error,
         "median_residual": np.where(followed, _median_residual(table, factors, span), np.nan),
@@ -147,6 +147,50 @@ def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats
     observed = table.exposure > 0 if method == "constant-hazard" else n > 0
     q = np.where(d > 0, -np.expm1(log_p), np.where(observed, 0.0, np.nan))
     return q, np.where(d > 0, d / q, n_effective)
+
+
+class _Variances(NamedTuple):
+    log_survival: Floats
+    q: Floats
+    density: Floats  # of S q, over S² at the interval's start
+    rate: Floats  # of deaths over exposure
+
+
+def _variances(table: Intervals, method: Method, q: Floats, n_effective: Floats) -> _Variances:
+    groups, d, p = table.groups, table.n_event, 1 - q
+    of_log_p, of_q = q / (n_effective * p), q * p / n_effective
+    if method == "constant-hazard":
+        of_log_p = np.where(_has_no_rate(table, q), of_log_p, ratio(np.log1p(-q) ** 2, d, 0.0))
+        of_q = np.where(p == 0, np.nan, p**2 * of_log_p)
+    greenwood = groups.cumsum(np.where(p > 0, of_log_p, 0.0))
+    density = q**2 * groups.previous(greenwood, 0.0) + of_q
+    return _Variances(greenwood, of_q, density, ratio(d, table.exposure**2))
+
+
+def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Variances) -> _Variances:
+    """They are undefined wherever the `plain` ones are."""
+    groups, p, width = table.groups, 1 - q, np.where(np.isinf(table.width), 1.0, table.width)
+    if method == "constant-hazard":
+        spans, steps = influence.on_exposure(table, width)
+    else:
+        spans, steps = influence.on_counts(table, LOST_FIRST.get(method))
+    so_far, own = (
+        spans.variance(steps)[table.inner],
+        spans.variance_within_slots(steps)[table.inner],
+    )
+    if method == "constant-hazard":
+        own[_has_no_rate(table, q)] = np.nan
+        so_far[np.isnan(groups.cumsum(own))] = np.nan
+    before = groups.previous(so_far, 0.0)
+    density = np.maximum(q**2 * before + p**2 * own - q * p * (so_far - before - own), 0)
+    robust = so_far, p**2 * own, density, own / width**2
+    pairs = zip(plain, robust, strict=True)
+    return _Variances(*(np.where(np.isnan(old), np.nan, new) for old, new in pairs))
+
+
+def _has_no_rate(table: Intervals, q: Floats) -> Flags:
+    """Whether there are deaths and survivors, but no exposure."""
+    return (table.n_event > 0) & (table.exposure == 0) & (q < 1)
 
 
 def _all_at_start(table: Intervals) -> bool:

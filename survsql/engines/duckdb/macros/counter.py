@@ -43,12 +43,14 @@ class Counter(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
-        return [working_name(role.name) for role in self.roles if role.counted_as == "key"]
+        keys = (r.name for r in self.roles if r.counted_as == "key" and r.name != "subject")
+        return list(map(working_name, [*keys, "history"]))
 
     @property
     def spelt(self) -> list[str]:
         """The keys that may be text under a collation."""
-        return [working_name(r.name) for r in self.roles if r.kind == "label" and not r.several]
+        labels = (working_name(r.name) for r in self.roles if r.kind == "label" and not r.several)
+        return [name for name in labels if name in self.keys]
 
     @property
     def summed_roles(self) -> list[str]:
@@ -61,7 +63,7 @@ class Counter(NamedTuple):
     @property
     def working_names(self) -> list[str]:
         names = [role.name for role in self.roles] + [f"given_{name}" for name in self.arguments]
-        names += [*(f"no_{name}" for name in self.optional), "types", "continuous"]
+        names += [*(f"no_{name}" for name in self.optional), "types", "continuous", "history"]
         return list(map(working_name, names))
 
     def conditions(self, tolerance: str) -> dict[int, str]:

@@ -6,12 +6,12 @@ from typing import Any
 import jinja2
 
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
-from survsql.calls.call import SUMS_FOR_OPTIONS
 from survsql.engines.duckdb.macros.counter import Counter
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS
 from survsql.plan import bins, names, plan, rules, sql_count, tolerance
 from survsql.plan.dialects import DUCKDB, boolean_as_number, is_kind
+from survsql.plan.roles import ROLES
 from survsql.prepare import checks, dates, spells, step
 from survsql.prepare.durations import DurationsSql
 from survsql.units import SECONDS
@@ -77,7 +77,9 @@ def _templates() -> jinja2.Environment:
         seconds_of=DUCKDB.seconds.format,
         single_precision=tolerance.SINGLE_PRECISION,
         spells_added=spells.ADDED,
-        sums_for_options=SUMS_FOR_OPTIONS,
+        roles=ROLES,
+        fractional=plan.FRACTIONAL,
+        is_fractional=plan.IS_FRACTIONAL,
         unit_argument=UNIT,
         unquote=" In a macro call, write a column's name without quotes.",
         whole_reach=bins.WHOLE_REACH,

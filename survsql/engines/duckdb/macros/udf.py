@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from survsql.arrays.arrow import single_chunk, to_polars
 from survsql.arrays.segments import Segments
@@ -15,8 +16,8 @@ from survsql.calls.estimates import Estimates
 from survsql.calls.results import as_arrow, as_lists
 from survsql.engines.duckdb.macros.warning import once_in
 from survsql.estimate.declaration import Estimator
-from survsql.plan.plan import ENTERS, sum_name
-from survsql.plan.roles import CAUSE, ENTRY, EVENT, ROLES, TIME, working_name
+from survsql.plan.plan import COUNT, ENTERS, sum_name
+from survsql.plan.roles import CAUSE, ENTRY, EVENT, ROLES, TIME, WEIGHT, working_name
 from survsql.units import SECONDS
 
 
@@ -56,14 +57,15 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     fields = _fields(tallies)
     fields.pop("__by___all", None)  # it stands in where there are no strata
     strata = [values for name, values in fields.items() if name.startswith("__by_")]
-    counts = _frame(
-        {
-            name.removeprefix("__tally_"): v
-            for name, v in fields.items()
-            if not name.startswith("__by_")
-        }
-        | {f"__by{place}": values for place, values in enumerate(strata)}
-    )
+    columns = {
+        name.removeprefix("__tally_"): values
+        for name, values in fields.items()
+        if not name.startswith("__by_")
+    }
+    if pa.types.is_struct((history := columns.pop("__history")).type):
+        columns |= dict(zip(history.type.names, history.flatten(), strict=True))
+        columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
+    counts = _frame(columns | {f"__by{place}": values for place, values in enumerate(strata)})
     roles = {"weight", *({"observable"} & {*estimator.inputs}), *_roles_in(counts)}
     if "observable" not in roles and (counts[EVENT] == ENTERS).any():
         roles.add("entry")

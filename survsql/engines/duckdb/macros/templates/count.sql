@@ -8,8 +8,9 @@
 {% set second = "__observable" if "observable" in counter.own else "__entry" %}
 {% set keys %}
   {{ counter.keys | texts }}
+  || CASE WHEN paired THEN ['{{ second }}'] ELSE [] END
   {#- With limits of observation, entry is kept only so that the estimator can refuse it. #}
-  || CASE WHEN paired OR {{ second != "__entry" }} THEN ['__entry'] ELSE [] END
+  {% if second != "__entry" %}|| ['__entry']{% endif %}
 {% endset %}
 {% set spellings = counter.spelt | map("replace", "__", "__spelling_") | list %}
 {% set groups %}strata || {{ keys }} || {{ spellings | texts }}{% endset %}
@@ -29,19 +30,16 @@ WITH __checked AS (
     FROM (
       SELECT *,
         {% for role in counter.roles %}
-          {% set argument = "event" if role.name == "cause" else role.name %}
-          {% if role.name == "event" and counter.has_causes %}1.0::DOUBLE
-          {% elif role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
-          {% elif role.several %}{{ sql.labels(argument) }}
-          {% elif role.kind == "label" %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
-          {% else %}__survsql_{{ role.kind }}({{ argument | name }}, '{{ argument }}'{{ ", unit" if role.kind == "time" }})
-          {% endif %} AS __{{ role.name }},
-          {#- Under a collation, GROUP BY would keep one spelling at each time. #}
-          {% if "__" ~ role.name in counter.spelt %}
-          CASE WHEN typeof({{ argument | name }}) = 'VARCHAR' THEN hash(encode(CAST({{ argument | name }} AS VARCHAR))) END
-            AS __spelling_{{ role.name }},
-          {% endif %}
+          {{ "1.0::DOUBLE" if role.name == "event" and counter.has_causes else sql.read(role) }} AS __{{ role.name }},
+          {% if "__" ~ role.name in counter.spelt %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
         {% endfor %}
+        {#- Whether there is a subject is known too late to choose columns, so all that it needs is one. #}
+        __survsql_if_given(subject, struct_pack(
+          {% for role in counter.roles if "__" ~ role.name in ("__subject", "__weight", second) %}
+          __{{ role.name }} := {{ sql.read(role) }},
+          {% endfor %}
+          __spelling := {{ sql.spelling(roles.subject) }}
+        )) AS __history,
         {#- These are here for their types, which let later steps fold away. DuckDB 1 gives an
             untyped NULL a type on the way, so there only the flags are left to tell. #}
         {% for role in counter.arguments %}{{ role | name }} AS __given_{{ role }},{% endfor %}
@@ -59,7 +57,8 @@ __keyed AS (
   SELECT COLUMNS({{ groups }} || ['__given_time', '__given_weight', '__continuous', '__types']),
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
-    CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) AS __kind,
+    CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) + CAST(CASE
+      WHEN NOT __survsql_absent(__given_weight) AND {{ is_fractional }} THEN {{ fractional }} ELSE 0 END AS TINYINT) AS __kind,
     CASE WHEN __valid THEN __weight ELSE 1 END AS __amount
     {% else %}
     {{ interval }} AS __key, CAST({{ enters }} AS TINYINT) AS __kind, __weight AS __amount
@@ -67,8 +66,9 @@ __keyed AS (
     {% for name in counter.sums %}, CAST({{ sum_formula(name).format(weight="__weight", time=time) }} AS DOUBLE) AS {{ sum_name(name) }}{% endfor %}
   FROM __checked
   {% if loop.first %}UNION ALL
-  {% elif second == "__entry" %}WHERE __valid AND NOT (paired OR __survsql_absent(__given_entry) OR __no_entry)
-  {% else %}WHERE __valid{% endif %}
+  {% else %}WHERE __valid AND __no_subject AND NOT paired
+    {{- " AND NOT (__survsql_absent(__given_entry) OR __no_entry)" if second == "__entry" }}
+  {% endif %}
   {% endfor %}
 ),
 {#- Continuous times have no like rows, so each row is then its own tally. #}

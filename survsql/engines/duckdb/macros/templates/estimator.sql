@@ -13,7 +13,8 @@
 {% endmacro %}
 {% macro asks(option, value) %}{% if option in own %}{{ option }} IS NOT DISTINCT FROM '{{ value }}'{% else %}false{% endif %}{% endmacro %}
 {% set width = "width" if "width" in own else "NULL" %}
-{% set binned = "coalesce(len(breaks) > 0, " ~ width ~ " IS NOT NULL)" if counter.can_bin else "false" %}
+{% set sampled %}(weight_kind IS NOT DISTINCT FROM 'sampling' OR {{ asks("variance_method", "robust") }}){% endset %}
+{% set binned = "(NOT " ~ sampled ~ " AND coalesce(len(breaks) > 0, " ~ width ~ " IS NOT NULL))" if counter.can_bin else "false" %}
 
 {% set given = arguments(estimator, without=("event_value",)) %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ parameters(given) }}) AS TABLE
@@ -30,12 +31,11 @@ SELECT * EXCLUDE (__all) FROM (
         ) AS __found
       FROM {{ counter.name }}(
         tbl, __survsql_names("by"), {{ counter.arguments | map("name") | join(", ") }}, unit, tolerance,
-        {{ "true" if estimator.has_causes else asks("variance_method", "robust") }},
+        {{ "true" if estimator.has_causes else sampled }},
         {{ counter.summed_roles | map("sum_name") | texts }}
           || CASE WHEN {{ binned }} THEN [{{ "weighted_time" | sum_name | text }}] ELSE [] END
-          {% for sum, (option, value) in sums_for_options.items() if option in own %}
-          || CASE WHEN {{ asks(option, value) }} THEN [{{ sum | sum_name | text }}] ELSE [] END
-          {% endfor %}
+          || CASE WHEN {{ sampled }} THEN [{{ "squared_weight" | sum_name | text }}] ELSE [] END
+          || CASE WHEN {{ sampled }} OR {{ asks("ties", "fleming-harrington") }} THEN [{{ "rows" | sum_name | text }}] ELSE [] END
         {%- if estimator.has_causes %}, censored{% endif %}
         {%- if counter.can_bin %},
         {{ binned }}, __survsql_times(breaks, unit), __survsql_time({{ width }}, 'width', unit), {{ asks("closed", "right") }}

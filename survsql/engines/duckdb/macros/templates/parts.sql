@@ -15,11 +15,27 @@
   CAST(__survsql_label({{ role | name }}, '{{ role }}') AS VARCHAR) COLLATE "binary"
 {% endmacro %}
 
+{#- A role's column, checked for its type. -#}
+{% macro read(role) %}
+  {% set argument = "event" if role.name == "cause" else role.name %}
+  {% if role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
+  {% elif role.several %}{{ labels(argument) }}
+  {% elif role.kind == "label" %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
+  {% else %}__survsql_{{ role.kind }}({{ argument | name }}, '{{ argument }}'{{ ", unit" if role.kind == "time" }})
+  {% endif %}
+{% endmacro %}
+
+{#- Under a collation, GROUP BY would keep one spelling at each time. -#}
+{% macro spelling(role) %}
+  {% set argument = ("event" if role.name == "cause" else role.name) | name %}
+  CASE WHEN typeof({{ argument }}) = 'VARCHAR' THEN hash(encode(CAST({{ argument }} AS VARCHAR))) END
+{% endmacro %}
+
 {#- A time, or the number of its interval: see plan/bins.py. -#}
 {% macro interval(time, is_exit) %}
   {% set inclusive, least = ("NOT right_closed", 1) if is_exit else ("false", 0) %}
   {% set finite = "list_filter(breaks, lambda __edge: isfinite(__edge))" %}
-  CASE WHEN NOT binned OR width <= 0 THEN {{ time }}
+  CASE WHEN NOT (binned AND __no_subject) OR width <= 0 THEN {{ time }}
     {% if is_exit %}
     WHEN right_closed AND len({{ finite }}) > 1
       AND {{ time }} >= __survsql_earliest({{ finite }}[-1], {{ tolerance }})

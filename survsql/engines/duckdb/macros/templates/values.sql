@@ -13,6 +13,10 @@ CREATE OR REPLACE TEMP MACRO __survsql_names(x) AS CASE
 {# DuckDB does not fold the type of a bare NULL column, but it does that of a list. #}
 CREATE OR REPLACE TEMP MACRO __survsql_absent(x) AS typeof([x]) = '"NULL"[]';
 
+{# Only a bare NULL fits the first form, which then takes one byte where x would take many. #}
+CREATE OR REPLACE TEMP MACRO __survsql_if_given
+  (given STRUCT(__never BOOLEAN), x) AS CAST(NULL AS BOOLEAN), (given, x) AS x;
+
 CREATE OR REPLACE TEMP MACRO __survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT');
 
 {# It tells one query from the next, so that each gives a warning once. #}

@@ -1,0 +1,112 @@
+"""Put each subject's rows in order, refuse those that overlap, and join those that continue."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from survsql.arrays.basics import Flags, dense_codes
+from survsql.arrays.keys import sort_order
+from survsql.count.tallies import Tallies, narrowed
+from survsql.doubts import warn
+from survsql.errors import SurvsqlError, rows_phrase
+from survsql.plan import rules
+from survsql.plan.plan import Plan
+from survsql.plan.tolerance import earliest, latest
+
+
+def histories(rows: Tallies, plan: Plan, names: pl.Series) -> Tallies:
+    """`names` has each tally's subject. In the result, that key is unique across strata.
+
+    The sum "first" is the weight of a subject's first row, and "continued" that of a row which
+    the next continues with another weight or arm.
+    """
+    codes = rows.keys["subject"]
+    radix = int(codes.max()) + 1
+    distinct, subject = dense_codes(
+        rows.stratum.astype(np.int64) * radix + codes, rows.n_strata * radix
+    )
+    order = sort_order(subject, len(distinct), narrowed(rows.time))
+    rows = replace(rows, keys={**rows.keys, "subject": subject}).take(order)
+    if (overlaps := _overlapping(rows, plan)).any():
+        example = names[int(order[np.argmax(overlaps)])]
+        rows = _without_their_subjects(rows, plan, overlaps, example)
+    if len(rows) == 0:
+        return rows
+    _check_weights(rows, plan)
+    rows = _joined(rows, plan)
+    sums = {**rows.sums, "first": rows.weights * ~np.roll(_has_next(rows), 1)}
+    if (continued := _is_continued(rows, plan)).any():
+        sums["continued"] = rows.weights * continued
+    return replace(rows, sums=sums)
+
+
+def has_repeated_events(rows: Tallies) -> bool:
+    """Of tallies from `histories`."""
+    return "subject" in rows.keys and bool(np.any(rows.event & _has_next(rows)))
+
+
+def _has_next(rows: Tallies) -> Flags:
+    subject = rows.keys["subject"]
+    return np.append(subject[1:] == subject[:-1], False)
+
+
+def _overlapping(rows: Tallies, plan: Plan) -> Flags:
+    with_next = _has_next(rows)
+    if rows.entry is not None:
+        starts_early = np.roll(rows.entry, -1) < earliest(rows.time, plan.tolerance)
+        with_next &= starts_early | (np.roll(rows.time, -1) == rows.time)
+    return with_next | np.roll(with_next, 1) | (_n_rows(rows) > 1)
+
+
+def _n_rows(rows: Tallies) -> np.ndarray:
+    return np.round(rows.sums.get("rows", rows.weights))
+
+
+def _without_their_subjects(rows: Tallies, plan: Plan, overlaps: Flags, example: object) -> Tallies:
+    if not plan.drop_invalid:
+        way_out = "Make each row's entry at least the time of the subject's row before it"
+        if rows.entry is None:
+            way_out = "With no entry, every row starts at 0. Pass each row's start as entry"
+        raise SurvsqlError(
+            rules.invalid_rows(
+                f"{plan.describe('subject')} has rows that overlap in time,",
+                way_out,
+                int(_n_rows(rows)[overlaps].sum()),
+                rules.an_example({"subject": example}),
+            )
+        )
+    subject = rows.keys["subject"]
+    dropped = np.isin(subject, subject[overlaps])
+    # No census sees these, since each row is valid by itself.
+    lost = rows_phrase(int(_n_rows(rows)[dropped].sum()))
+    warn(f'Subjects whose rows overlap were dropped ({lost}). To see one, use on_invalid="raise".')
+    return rows.take(np.flatnonzero(~dropped))
+
+
+def _check_weights(rows: Tallies, plan: Plan) -> None:
+    weight = rows.weights
+    if plan.weight_kind != "sampling" and np.any(_has_next(rows) & (np.roll(weight, -1) != weight)):
+        raise SurvsqlError(
+            f"{plan.describe('weight')} changes within a subject, so it is not a number of like "
+            'subjects. For a propensity, survey or revenue weight, pass weight_kind="sampling".'
+        )
+
+
+def _is_continued(rows: Tallies, plan: Plan) -> Flags:
+    if rows.entry is None:
+        return np.zeros(len(rows), np.bool_)
+    goes_on = np.roll(rows.entry, -1) <= latest(rows.time, plan.tolerance)
+    return _has_next(rows) & ~rows.event & goes_on
+
+
+def _joined(rows: Tallies, plan: Plan) -> Tallies:
+    """Where nothing changes, two rows become the later one, with the entry of the earlier."""
+    if rows.entry is None:
+        return rows
+    merges = _is_continued(rows, plan)
+    arm = rows.label if "arm" in plan.columns else None
+    for values in (rows.weight, arm, *rows.keys.values(), *rows.sums.values()):
+        if values is not None:
+            merges &= np.roll(values, -1) == values
+    return replace(rows.take(np.flatnonzero(~merges)), entry=rows.entry[~np.roll(merges, 1)])

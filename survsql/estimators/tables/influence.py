@@ -1,0 +1,49 @@
+"""Each row's influence on -log p, for p the chance to outlast an interval of a life table."""
+
+import numpy as np
+
+from survsql.arrays.basics import Floats
+from survsql.estimate.influence import Spans, Steps
+from survsql.estimators.tables.intervals import Intervals
+
+
+def on_counts(table: Intervals, lost_first: float | None) -> tuple[Spans, Steps]:
+    """`lost_first` is the share of losses that precede the deaths; None for the joint risk."""
+    d, w, through = table.n_event, table.n_censor, table.n_through
+    # The derivatives of log p by each of the three.
+    if lost_first is None:
+        n, share = through + d + w, d / (d + w)
+        shift = np.log(through / n) / (d + w) ** 2
+        by_through = share * (1 / through - 1 / n)
+        by_death, by_loss = w * shift - share / n, -d * shift - share / n
+    else:
+        alive = through + (1 - lost_first) * w
+        by_through = d / (alive * (alive + d))
+        by_death, by_loss = -1 / (alive + d), (1 - lost_first) * by_through
+    drift, by_death, by_loss = (_in_cells(table, each) for each in (by_through, by_death, by_loss))
+    last = table.exit_cell
+    on_exit = drift[last] - np.where(table.rows.event, by_death[last], by_loss[last])
+    return Spans(table.rows, table.cells, None, last), Steps(drift, on_exit)
+
+
+def on_exposure(table: Intervals, width: Floats) -> tuple[Spans, Steps]:
+    """For a constant hazard, over intervals of this finite width."""
+    rows, last = table.rows, table.exit_cell
+    per_death = _in_cells(table, width / table.exposure)
+    per_time = per_death * _in_cells(table, table.n_event / table.exposure)
+    start, drift = _in_cells(table, table.start), per_time * _in_cells(table, width)
+    age = rows.sums["weighted_time"] / rows.weights - start[last]
+    on_exit = drift[last] + rows.event * per_death[last] - per_time[last] * age
+    if rows.entry is None:
+        return Spans(rows, table.cells, None, last), Steps(drift, on_exit)
+    number = table.bins.of_entries(rows.entry, rows.tolerance)
+    first = np.minimum(table.cell_of(rows.stratum, number), last)
+    on_entry = per_time[first] * (rows.entry - start[first])
+    return Spans(rows, table.cells, first, last), Steps(drift, on_exit, on_entry)
+
+
+def _in_cells(table: Intervals, values: Floats) -> Floats:
+    """With 0 outside the table, and where an interval says nothing."""
+    cells = np.zeros(table.cells.size)
+    cells[table.inner] = np.where(np.isfinite(values), values, 0.0)
+    return cells
