@@ -6,11 +6,15 @@ from importlib.metadata import version
 import psutil
 
 from benchmarks.parts import estimators, overheads, peers, variants
+from benchmarks.preparing import preparing
 from benchmarks.routes import routes
 from benchmarks.scale import scale
 from survsql.errors import choose
 
-PARTS = {part.__name__: part for part in (peers, routes, variants, estimators, overheads, scale)}
+PARTS = {
+    part.__name__: part
+    for part in (peers, routes, variants, estimators, preparing, overheads, scale)
+}
 PACKAGES = (
     "survsql",
     "duckdb",

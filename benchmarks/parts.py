@@ -135,7 +135,7 @@ def estimators() -> None:
     print_table(
         "Seconds for every estimator, from a polars DataFrame",
         ["estimator", *header],
-        map(row, ESTIMATORS),
+        (row(name) for name, each in ESTIMATORS.items() if not each.is_dated),
     )
     frames.clear()
 

@@ -18,7 +18,7 @@ NOTICE = "Written by `make generated` from the estimators' declarations. Do not 
 
 _STUB_HEAD = f"""# {NOTICE}
 from collections.abc import Iterable, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 {{0}}from typing import Literal, TypeAlias
 
 import polars as pl

@@ -1,7 +1,13 @@
 """Survival analysis where the data already is: in DuckDB and polars, per stratum."""
 
 from survsql import expr, functions
-from survsql.api.preparing import durations, spells
+from survsql.api.preparing import (
+    activity_spells,
+    durations,
+    snapshot_spells,
+    spells,
+    stitched_spells,
+)
 from survsql.charts import plot
 from survsql.engines.duckdb.macros.register import register
 from survsql.engines.warehouse import to_sql
@@ -17,12 +23,15 @@ __all__ = [
     "SurvsqlError",
     "SurvsqlWarning",
     "__version__",
+    "activity_spells",
     "durations",
     "expr",
     "plot",
     "register",
     "run_report",
+    "snapshot_spells",
     "spells",
+    "stitched_spells",
     "to_sql",
 ]
 __all__ += functions.__all__

@@ -1,6 +1,6 @@
 # Written by `make generated` from the estimators' declarations. Do not edit.
 from collections.abc import Iterable, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
 import polars as pl
@@ -486,4 +486,21 @@ def life_expectancy_band(
     """A band that covers the whole life expectancy curve at once.
 
     Gives a list of structs per group. See `survsql.life_expectancy_band`.
+    """
+
+def cohort_retention(
+    start: Column,
+    end: Column,
+    *,
+    as_of: date | str,
+    period: Literal["day", "week", "month", "quarter", "year"] = "month",
+    no_end: object = None,
+    conf_level: float = 0.95,
+    weight: Column | None = None,
+    on_invalid: Literal["raise", "drop"] = "raise",
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+) -> pl.Expr:
+    """The share of each calendar cohort that is still there after each whole period.
+
+    Gives a list of structs per group. See `survsql.cohort_retention`.
     """

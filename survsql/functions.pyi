@@ -1,6 +1,6 @@
 # Written by `make generated` from the estimators' declarations. Do not edit.
 from collections.abc import Iterable, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from os import PathLike
 from typing import Literal, TypeAlias
 
@@ -17,6 +17,7 @@ Data = TypeVar("Data", default=pl.DataFrame)
 Location: TypeAlias = str | PathLike[str] | Source
 
 __all__ = [
+    "cohort_retention",
     "compare_restricted_mean",
     "compare_survival",
     "cumulative_incidence",
@@ -1155,4 +1156,45 @@ def life_expectancy_band(
         >>> rows = pl.DataFrame({"t": [1, 3]})
         >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
         [3.585]
+    """
+
+def cohort_retention(
+    data: Data | Location,
+    start: Column,
+    end: Column,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    as_of: date | str,
+    period: Literal["day", "week", "month", "quarter", "year"] = "month",
+    no_end: object = None,
+    conf_level: float = 0.95,
+    weight: Column | None = None,
+    on_invalid: Literal["raise", "drop"] = "raise",
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+) -> Data:
+    """The share of each calendar cohort that is still there after each whole period.
+
+    A subject is retained at period k if it has no end on or before its k-th anniversary. A cohort
+    has a row for k only once all its members have had theirs. The limits are Wilson's.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        start: The dates or timestamps at which subjects start.
+        end: Those at which they have the event; null if one has not.
+        by: Columns that form the strata, each estimated on its own.
+        as_of: The end of observation.
+        period: The length of a cohort, and of a step of its age.
+        no_end: A date, or several, that stands for "has not ended".
+        conf_level: The confidence level.
+        weight: What the row counts for: see weight_kind.
+        on_invalid: What to do with invalid rows.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+
+    Returns:
+        The strata, then cohort, period, n, n_retained, retention, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})
+        >>> survsql.cohort_retention(rows, "from", "to", as_of="2025-03-01")["retention"].to_list()
+        [1.0, 0.5]
     """

@@ -12,6 +12,9 @@ import pytest
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from survsql.estimators import ESTIMATORS
+
+OF_TIMES = {name: each for name, each in ESTIMATORS.items() if not each.is_dated}
 ROOT = Path(__file__).parent.parent
 
 # A warning fails a test. Random and awkward tables earn some, which have tests of their own.

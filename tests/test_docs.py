@@ -15,6 +15,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import survsql
+from survsql.api.preparing import STEPS
 from survsql.estimators import ESTIMATORS
 from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
 
@@ -103,7 +104,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, "durations", "spells", "register", "to_sql", "plot"])
+@pytest.mark.parametrize("name", [*ESTIMATORS, *STEPS, "register", "to_sql", "plot"])
 def test_docstrings(name):
     if name == "plot":
         needs("altair")

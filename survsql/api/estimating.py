@@ -25,7 +25,7 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
             given |= {name: _expanded(data, given[name]) for name in several & {*given}}
         with as_one_warning():
             call = Call.of(estimator, given)
-            return engine_for(data).estimate(call)
+            return engine_for(data, call.blanks()).estimate(call)
 
     return described(function, estimator, shape, "survsql", docstring(estimator))
 

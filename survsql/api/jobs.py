@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from survsql.api.forms import keeping
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.engines.database import Database
 from survsql.engines.stored import Location, open_table, wants_of
-from survsql.errors import SurvsqlError, rows_phrase
-from survsql.estimate.declaration import Estimator
+from survsql.errors import rows_phrase
 from survsql.plan.plan import Plan
 from survsql.plan.sql_count import census_query, losses_query
-from survsql.prepare.spells import Spells
 from survsql.prepare.step import Step
 from survsql.prepare.survey import Survey
 
@@ -65,10 +64,13 @@ class Job:
 
     def census(self, plan: Plan) -> Census:
         source, plan = self._fitted(plan)
-        rows, invalid = self._one_row(census_query(source.table, plan))
+        return self.census_of(*self._one_row(census_query(source.table, plan)))
+
+    def census_of(self, rows: int, invalid: int) -> Census:
+        """From the number of rows after any preparing step, and of those that are invalid."""
         read, dropped, left_out = self.survey or Survey(rows, 0, {})
-        if rest := read - dropped - sum(left_out.values()) - rows:
-            left_out = {**left_out, "not the start of a subject's first spell": rest}
+        if self.step and (rest := read - dropped - sum(left_out.values()) - rows) > 0:
+            left_out = {**left_out, self.step.absorbed: rest}
         skipped = self.rows.table.skipped
         return Census(
             read + sum(skipped.values()), rows - invalid, invalid + dropped, {**skipped, **left_out}
@@ -77,7 +79,7 @@ class Job:
     def uses_every_row(self, plan: Plan) -> bool:
         """Whether that is known without a census."""
         _, dropped, left_out = self.survey or Survey(0, 0, {})
-        is_log = isinstance(self.step, Spells)
+        is_log = self.step is not None and bool(self.step.absorbed)
         return not (plan.drop_invalid or dropped or left_out or is_log or self.rows.table.skipped)
 
     def losses(self, plan: Plan) -> dict[str, int]:
@@ -121,23 +123,6 @@ class Job:
         )
 
 
-def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
-    """A call on the columns that a preparing step makes."""
-    if step is None:
-        if estimator.has_causes:
-            given = {**given, "event_value": None}  # a report's, meant for its other estimators
-        return Call.of(estimator, given)
-    made: dict[str, Any] = {"time": "duration", "event": "event"}
-    made |= {role: role for role in ("entry", *estimator.inputs) if role in step.added()}
-    if estimator.has_causes:
-        made |= {"censored": given.get("censored"), "event": given.get("event")}
-        if isinstance(step, Spells):
-            made |= {"censored": None, "event": "cause"}
-    elif given.get("event") or given.get("event_value"):
-        raise SurvsqlError("With dates, the event is that a subject has ended. Leave event out.")
-    return Call.of(estimator, {**given, **made})
-
-
 @contextmanager
 def opened(
     location: Location, calls: Sequence[Call], step: Step | None = None, repeatable: bool = False
@@ -146,12 +131,20 @@ def opened(
     wants = wants_of(call.plan for call in calls)
     if step is not None:
         wants = {name: want for name, want in wants.items() if name not in step.added()}
-        if isinstance(step, Spells):
-            step = replace(step, keep=tuple(name for name in wants if name != step.subject))
+        step = keeping(step, wants)
         wants |= step.wants()
     # Counts are exact in any order. Other sums are repeatable on one thread only.
     sums = any("weight" in call.plan.columns or call.plan.sums for call in calls)
-    with open_table(location, wants, one_thread=repeatable and sums) as table:
+    with open_table(
+        location, wants, step.blanks() if step else {}, one_thread=repeatable and sums
+    ) as table:
         rows = Database(table, repeatable)
         prepared, found = (rows, None) if step is None else rows.after(step)
         yield Job(prepared, step, found)
+
+
+def prepared(location: Location, step: Step) -> tuple[pl.DataFrame, Census]:
+    with open_table(location, step.wants(), step.blanks(), step.shown is None) as table:
+        rows, found = Database(table).after(step)
+        result = rows.fetch(f"SELECT * FROM {rows.table.source}")
+        return result, Job(rows, step, found).census_of(len(result), 0)

@@ -1,7 +1,8 @@
-"""`durations` and `spells` as Python functions that answer in the kind of data they were given."""
+"""The preparing steps as Python functions that answer in the kind of data they were given."""
 
-from collections.abc import Sequence
-from datetime import date
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
@@ -11,11 +12,18 @@ from survsql.calls.call import as_tuple
 from survsql.doubts import as_one_warning
 from survsql.engines import engine_for
 from survsql.errors import choose
-from survsql.prepare.dates import instant
+from survsql.estimate.options import parse_flag, parse_time, parse_width
+from survsql.prepare.activity import Activity
+from survsql.prepare.dates import instant, microseconds_per
 from survsql.prepare.durations import Durations
+from survsql.prepare.no_end import NoEnd
+from survsql.prepare.snapshots import Snapshots
 from survsql.prepare.spells import Spells
 from survsql.prepare.step import Step
+from survsql.prepare.stitching import Stitched
 from survsql.units import Unit
+
+_LONGEST = 1e18  # microseconds: longer than any two dates are apart, and it fits 64 bits
 
 
 def durations(
@@ -27,6 +35,8 @@ def durations(
     unit: Unit = "day",
     observed_from: date | str | pl.Expr | None = None,
     on_invalid: OnInvalid = "raise",
+    calendar: bool = False,
+    no_end: object = None,
 ) -> Any:
     """The input with duration, event and observable, from start and end dates.
 
@@ -42,13 +52,15 @@ def durations(
         observed_from: A date or column before which events went unrecorded. It adds entry,
             and leaves out rows that started before it and have no time at risk after it.
         on_invalid: What to do with a null start, or an end before its start.
+        calendar: Count months and years by the start's anniversaries, not as equal lengths.
+        no_end: A date, or several, that stands for "has not ended". In a text file, also a word.
 
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 1)] * 2, "to": [date(2025, 1, 4), None]})
         >>> survsql.durations(rows, "from", "to", as_of="2025-01-11").drop("from", "to").rows()
         [(3.0, True, 10.0), (10.0, False, 10.0)]
     """
-    return _prepare(data, durations_step(start, end, as_of, unit, observed_from, on_invalid))
+    return _prepare("durations", locals())
 
 
 def spells(
@@ -87,47 +99,160 @@ def spells(
         >>> survsql.spells(log, "user", "on", "did", start="join", end="quit", as_of=days[0]).rows()
         [(7, 7.0, True, 'quit', 7.0)]
     """
-    step = spells_step(subject, timestamp, kind, start, end, as_of, unit, keep, on_invalid)
-    return _prepare(data, step)
+    return _prepare("spells", locals())
 
 
-def durations_step(
-    start: Any, end: Any, as_of: Any, unit: str, observed_from: Any, on_invalid: str
-) -> Durations:
-    settings = _settings(as_of, unit, on_invalid)
-    return Durations(start=start, end=end, observed_from=observed_from, **settings)
+def stitched_spells(
+    data: Any,
+    subject: str,
+    start: str,
+    end: str,
+    *,
+    as_of: date | str,
+    gap: float | timedelta = 0,
+    track: str | Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
+    every: bool = False,
+    unit: Unit = "day",
+    on_invalid: OnInvalid = "raise",
+    no_end: object = None,
+) -> Any:
+    """Spells from a subject's rows that overlap or follow each other, as plan changes do.
+
+    An end is final only once the gap has passed, so follow-up stops at as_of minus gap. The result
+    has the subject, the kept and tracked columns, spell, duration, event and observable.
+
+    Args:
+        data: Any kind of data that the estimators take.
+        subject: The column that says whose each row is.
+        start: The column of dates or timestamps at which rows start.
+        end: The column of those at which they end; null if one has not.
+        as_of: The end of observation.
+        gap: A row that starts no more than this after the others' end continues the spell.
+        track: Give a row, with entry, for each stretch in which these columns are constant.
+        keep: Columns to take from the spell's first row.
+        every: Give all of a subject's spells, and not only the first.
+        unit: The unit of the results, and of gap.
+        on_invalid: What to do with a null subject or start, or an end before its start.
+        no_end: A date, or several, that stands for "has not ended". In a text file, also a word.
+
+    Examples:
+        >>> days = [date(2025, 1, day) for day in (1, 5, 9)]
+        >>> rows = pl.DataFrame({"user": 7, "from": days[:2], "to": days[1:]})
+        >>> survsql.stitched_spells(rows, "user", "from", "to", as_of="2025-01-11").rows()
+        [(7, 1, 8.0, True, 10.0)]
+    """
+    return _prepare("stitched_spells", locals())
 
 
-def spells_step(
+def activity_spells(
+    data: Any,
     subject: str,
     timestamp: str,
-    kind: str,
-    start: Any,
-    end: Any,
-    as_of: Any,
-    unit: str,
-    keep: Any,
-    on_invalid: str,
-) -> Spells:
-    return Spells(
-        subject=subject,
-        timestamp=timestamp,
-        kind=kind,
-        start=as_tuple(start),
-        end=as_tuple(end),
-        keep=as_tuple(keep),
-        **_settings(as_of, unit, on_invalid),
+    silence: float | timedelta,
+    *,
+    as_of: date | str,
+    keep: str | Sequence[str] | None = None,
+    unit: Unit = "day",
+    on_invalid: OnInvalid = "raise",
+) -> Any:
+    """One row per subject of an activity log: from its first activity to the last before a silence.
+
+    Nobody is known to have left within the last silence, so follow-up stops at as_of minus
+    silence. The result has the subject, the kept columns, duration, event and observable.
+
+    Args:
+        data: Any kind of data that the estimators take.
+        subject: The column that says whose activity each row is.
+        timestamp: The column of dates or timestamps.
+        silence: A subject has left once it has been inactive for longer than this.
+        as_of: The end of observation. Later activity is ignored.
+        keep: Columns to take from the first row.
+        unit: The unit of the results, and of silence.
+        on_invalid: What to do with a null subject or timestamp.
+
+    Examples:
+        >>> log = pl.DataFrame({"user": 7, "on": [date(2025, 1, day) for day in (1, 4, 20)]})
+        >>> survsql.activity_spells(log, "user", "on", 7, as_of="2025-01-21").rows()
+        [(7, 3.0, True, 13.0)]
+    """
+    return _prepare("activity_spells", locals())
+
+
+def snapshot_spells(
+    data: Any,
+    subject: str,
+    timestamp: str,
+    event: str | None = None,
+    *,
+    as_of: date | str,
+    age: str | None = None,
+    period: float | timedelta = 1,
+    keep: str | Sequence[str] | None = None,
+    unit: Unit = "day",
+    on_invalid: OnInvalid = "raise",
+) -> Any:
+    """One row per subject from periodic status rows, up to its first event.
+
+    A subject that vanishes is lost. With no event column it has had its event, unless it is in
+    the last snapshot. The result has the subject, the kept columns, duration, event and observable.
+
+    Args:
+        data: Any kind of data that the estimators take.
+        subject: The column that says whose status each row is.
+        timestamp: The column of the snapshots' dates or timestamps.
+        event: A column that is true or 1 in the snapshot of the event.
+        as_of: The end of observation. Later snapshots are ignored.
+        age: A column of ages, such as hours in service. Times are then ages, and there is entry.
+        period: The time that one snapshot covers.
+        keep: Columns to take from the first row.
+        unit: The unit of the results, and of age and period.
+        on_invalid: What to do with a null subject, timestamp, event or age.
+
+    Examples:
+        >>> days = [date(2025, 1, 1), date(2025, 1, 2)]
+        >>> rows = pl.DataFrame({"disk": "a", "on": days, "failed": [0, 1]})
+        >>> survsql.snapshot_spells(rows, "disk", "on", "failed", as_of=days[1]).rows()
+        [('a', 2.0, True, 2.0)]
+    """
+    return _prepare("snapshot_spells", locals())
+
+
+STEPS: dict[str, tuple[Callable[..., Any], type[Step]]] = {
+    "durations": (durations, Durations),
+    "spells": (spells, Spells),
+    "stitched_spells": (stitched_spells, Stitched),
+    "activity_spells": (activity_spells, Activity),
+    "snapshot_spells": (snapshot_spells, Snapshots),
+}
+
+
+def parameters_of(name: str) -> dict[str, inspect.Parameter]:
+    """Those of a step's function, after the data."""
+    return dict(list(inspect.signature(STEPS[name][0]).parameters.items())[1:])
+
+
+def step_of(name: str, given: Mapping[str, Any]) -> Step:
+    """From the function's arguments by name. Others are ignored, and absent ones have defaults."""
+    values = {key: given.get(key, each.default) for key, each in parameters_of(name).items()}
+    unit = choose("unit", values["unit"], UNIT.choices)
+    drop = choose("on_invalid", values.pop("on_invalid"), ON_INVALID.choices) == "drop"
+    for key, value in values.items():
+        if key in ("keep", "track") or (name == "spells" and key in ("start", "end")):
+            values[key] = as_tuple(value)
+        elif key in ("gap", "silence", "period"):
+            length = (parse_time if key == "gap" else parse_width)(key, value, unit)
+            values[key] = round(min(length * microseconds_per(unit), _LONGEST))
+        elif key in ("calendar", "every"):
+            values[key] = parse_flag(key, value, unit)
+        elif key == "no_end":
+            values[key] = NoEnd.of(value)
+    return STEPS[name][1](
+        **{**values, "as_of": instant("as_of", values["as_of"])}, drop_invalid=drop
     )
 
 
-def _settings(as_of: Any, unit: str, on_invalid: str) -> dict[str, Any]:
-    return {
-        "unit": choose("unit", unit, UNIT.choices),
-        "drop_invalid": choose("on_invalid", on_invalid, ON_INVALID.choices) == "drop",
-        "as_of": instant("as_of", as_of),
-    }
-
-
 @as_one_warning()
-def _prepare(data: Any, step: Step) -> Any:
-    return engine_for(data).prepare(step)
+def _prepare(name: str, given: Mapping[str, Any]) -> Any:
+    step = step_of(name, given)
+    return engine_for(given["data"], step.blanks()).prepare(step)

@@ -46,6 +46,7 @@ _TYPE_NAMES = {
     "numbers": "Time | Iterable[Time]",
     "label": "object",
     "labels": "object",
+    "date": "date | str",
     "flag": "bool",
 }
 
@@ -77,14 +78,25 @@ def _column(name: str) -> Argument:
 
 
 def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argument]:
-    """Everything after the data, in order. The first two, time and event, are positional."""
+    """Everything after the data, in order. The first two are positional."""
     options = [
         Argument(
             name, OPTIONS[name].help, OPTIONS[name].shape, option.default, estimator.choices(name)
         )
         for name, option in estimator.options.items()
     ]
-    time, event, by = map(_column, ("time", "event", "by"))
+    time, event, by = map(_column, (*estimator.leading, "by"))
+    if estimator.is_dated:
+        without = (
+            *without,
+            "time",
+            "event",
+            "entry",
+            "event_value",
+            "unit",
+            "tolerance",
+            "subject",
+        )
     if estimator.has_causes:
         event, without = event._replace(help=ROLES["cause"].help), (*without, "event_value")
     every = [time, event, by, *map(_column, estimator.inputs), *options]
@@ -100,7 +112,7 @@ def signature(leading: list[str], rest: list[Argument], returns: str) -> inspect
     kinds = inspect.Parameter
     parameters = [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in leading]
     for argument in rest:
-        positional = argument.name in ("time", "event")
+        positional = argument.name in ("time", "event", "start", "end")
         kind = kinds.POSITIONAL_OR_KEYWORD if positional else kinds.KEYWORD_ONLY
         parameters.append(
             kinds(argument.name, kind, default=argument.default, annotation=argument.annotation)

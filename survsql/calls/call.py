@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.basics import Ints
-from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND
+from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND, arguments
 from survsql.count import labels, subjects
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
@@ -21,9 +21,13 @@ from survsql.plan.bins import Bins
 from survsql.plan.plan import Plan
 from survsql.plan.roles import ROLES
 from survsql.plan.tolerance import distinct
+from survsql.prepare.cohorts import in_whole_days
+from survsql.prepare.dates import DAY
+from survsql.prepare.no_end import NoEnd
+from survsql.prepare.survey import TELLING_ROWS, doubt_staleness
 
 # A batch holds only some strata, so what its few rows lack says little of the whole table.
-_TELLING_ROWS = 30
+_TELLING_BATCH = 30
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,14 @@ class Call:
     def of(cls, estimator: Estimator, given: Mapping[str, Any]) -> "Call":
         """`given` holds public arguments by name. Those that are absent take their defaults."""
         columns: dict[str, Any] = {}
+        taken = {argument.name for argument in arguments(estimator)}
         for role in ROLES.values():
-            if role.name in estimator.inputs or role.shared:
+            if role.name in taken:
                 if role.several and (sources := as_tuple(given.get(role.name))):
                     columns[role.name] = tuple(_column(role.name, each) for each in sources)
                 elif not role.several and given.get(role.name) is not None:
                     columns[role.name] = _column(role.name, given[role.name])
-        if "time" not in columns:
+        if "time" in taken and "time" not in columns:
             raise SurvsqlError(f"time is needed: {ROLES['time'].needed_as}.")
         unit, on_invalid = (
             choose(shared.name, given.get(shared.name, shared.default), shared.choices)
@@ -77,6 +82,9 @@ class Call:
             weight_kind=weight_kind,
             tolerance=tolerance,
         )
+        if estimator.is_dated:
+            no_end = options["no_end"] or NoEnd()
+            plan = replace(plan, derived=in_whole_days(f"({options['as_of']})", no_end))
         plan = replace(plan, paired=estimator.has_causes or plan.is_robust)
         plan = replace(plan, sums=_sums(plan, options))
         _doubt_event_name(plan)
@@ -102,6 +110,11 @@ class Call:
     def with_plan(self, plan: Plan) -> "Call":
         return replace(self, plan=plan)
 
+    def blanks(self) -> dict[str, tuple[str, ...]]:
+        """As for a preparing step."""
+        no_end = self.options.get("no_end") or NoEnd()
+        return {str(self.plan.columns["end"]): no_end.words} if no_end.words else {}
+
     def _doubt_values(self, rows: Tallies, every_stratum: bool) -> None:
         """Warn of values that were asked for and no row has, and of labels that look mistaken."""
         plan = self.plan
@@ -115,8 +128,12 @@ class Call:
                 "about their time to the first. Keep each subject's rows up to its first event, "
                 "or use nelson_aalen for the mean number of events."
             )
-        if not every_stratum and max(len(rows), rows.weights.sum()) < _TELLING_ROWS:
+        if not every_stratum and max(len(rows), rows.weights.sum()) < _TELLING_BATCH:
             return
+        if self.estimator.is_dated and every_stratum and (n := rows.weights.sum()) >= TELLING_ROWS:
+            start = rows.keys["start_day"]
+            seen = [start.min() * DAY, (start + rows.time).max() * DAY]
+            doubt_staleness(seen, n, self.options["as_of"])
         if plan.event_values and not rows.event.any():  # a young cohort may truly have none yet
             warn(
                 f"No row has the event_value {listing(plan.event_values)} in "
@@ -130,7 +147,7 @@ class Call:
 
     def doubt_missing_event(self, columns: Iterable[object]) -> None:
         """`columns` are all those of the table."""
-        if "event" in self.plan.columns or self.estimator.has_causes:
+        if "event" in self.plan.columns or self.estimator.has_causes or self.plan.derived:
             return
         read = {source for _, _, source in self.plan.inputs() if isinstance(source, str)}
         if name := names.likely_event(column for column in columns if column not in read):

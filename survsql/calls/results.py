@@ -11,22 +11,22 @@ from survsql.arrays import parallel
 from survsql.arrays.arrow import single_chunk
 from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
-from survsql.estimate.declaration import TEXT_COLUMNS, Labels
+from survsql.estimate.declaration import Labels, type_of
 from survsql.estimate.run import Result
 
 Column = TypeVar("Column")
 
 
+_ARROW_TYPES = {"number": pa.float64(), "text": pa.string(), "date": pa.date32()}
+_POLARS_TYPES = {"number": pl.Float64(), "text": pl.String(), "date": pl.Date()}
+
+
 def arrow_schema(names: Iterable[str]) -> pa.Schema:
-    return pa.schema(
-        (name, pa.string() if name in TEXT_COLUMNS else pa.float64()) for name in names
-    )
+    return pa.schema((name, _ARROW_TYPES[type_of(name)]) for name in names)
 
 
 def polars_schema(names: Iterable[str]) -> pl.Schema:
-    return pl.Schema(
-        {name: pl.String() if name in TEXT_COLUMNS else pl.Float64() for name in names}
-    )
+    return pl.Schema({name: _POLARS_TYPES[type_of(name)] for name in names})
 
 
 def as_arrow(result: Result) -> pa.Table:
@@ -54,9 +54,17 @@ def as_lists(lengths: Ints, table: pa.Table) -> pa.ListArray:
 
 
 def _converted(result: Result, convert: Callable[[Any], Column]) -> list[list[Column]]:
+    def converted(name: str) -> list[Column]:
+        is_date = type_of(name) == "date"
+        pieces = result.columns[name]
+        return [
+            convert(each.astype(np.int64).astype("datetime64[D]") if is_date else each)
+            for each in pieces
+        ]
+
     return parallel.each(
-        lambda pieces: list(map(convert, pieces)),
-        list(result.columns.values()),
+        converted,
+        list(result.columns),
         worthwhile=parallel.is_long(int(result.lengths.sum())),
     )
 
@@ -65,6 +73,8 @@ def _arrow_piece(piece: Any) -> pa.Array:
     if isinstance(piece, Labels):
         codes = pa.array(piece.codes, pa.int64(), mask=piece.codes < 0)
         return pa.array(piece.names, pa.string()).take(codes)
+    if piece.dtype.kind == "M":
+        return pa.array(piece)
     values = np.ascontiguousarray(piece, np.float64)
     defined = values == values
     validity = None if defined.all() else pa.py_buffer(np.packbits(defined, bitorder="little"))
@@ -72,6 +82,6 @@ def _arrow_piece(piece: Any) -> pa.Array:
 
 
 def _polars_piece(piece: Any) -> pl.Series:
-    if isinstance(piece, Labels):
+    if isinstance(piece, Labels) or piece.dtype.kind == "M":
         return pl.Series(_arrow_piece(piece))
     return pl.Series(np.ascontiguousarray(piece, np.float64), nan_to_null=True)

@@ -1,5 +1,6 @@
-"""One command for each estimator, and `sql` and `report`."""
+"""One command for each estimator and preparing step, and `sql` and `report`."""
 
+import inspect
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -8,10 +9,19 @@ from typing import Any, get_args
 import click
 
 from survsql import charts
-from survsql.api.jobs import Job, call_after, opened
-from survsql.api.preparing import durations_step
-from survsql.calls.arguments import arguments
-from survsql.cli.flags import DATE_FLAGS, QUIET, SOURCE_FLAGS, flag_for, given_only
+from survsql.api.forms import call_after, step_asked_by
+from survsql.api.jobs import Job, opened, prepared
+from survsql.api.preparing import STEPS, parameters_of, step_of
+from survsql.calls.arguments import NO_DEFAULT, arguments
+from survsql.cli.flags import (
+    OUTPUT_FLAGS,
+    QUIET,
+    SOURCE_FLAGS,
+    STEP_FLAGS,
+    flag_for,
+    flags_of_step,
+    given_only,
+)
 from survsql.cli.printing import print_result
 from survsql.cli.shell import EXIT_CODES_HELP, progress
 from survsql.doubts import as_one_warning, warn
@@ -23,12 +33,18 @@ from survsql.figures import values_with_rows
 from survsql.output import FORMATS, save_table
 from survsql.plan.plan import Plan
 from survsql.prepare.dates import with_today
-from survsql.prepare.durations import Durations
+from survsql.prepare.step import Step
 from survsql.report import run_report
 from survsql.sources import POSTGRES_URL, File, Postgres, Source
 from survsql.version import __version__
 
+_SOURCES = (
+    "SOURCE is a file, a glob, a folder, - for standard input, "
+    "or an s3, gs, https or PostgreSQL URL."
+)
 _EXAMPLE_VALUES = {"arm": "variant", "observable": "limit", "at": "30,90", "breaks": "0,30,90"}
+_EXAMPLE_VALUES |= {"start": "joined", "end": "left", "as_of": "2025-06-30", "subject": "user"}
+_EXAMPLE_VALUES |= {"timestamp": "day", "kind": "action", "silence": "30"}
 
 
 @click.group(
@@ -83,17 +99,9 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         source: str, output: Path | None, plot: Path | None, quiet: bool, **_flags: Any
     ) -> None:
         given = given_only(click.get_current_context())
-        step = _dates(given)
+        step = _step(given, estimator)
         call = call_after(step, estimator, given)
-        file_format = given.get("format")
-        if output is not None:
-            file_format = choose(
-                "--format, or the output's ending,",
-                file_format or output.suffix.lower()[1:],
-                FORMATS,
-            )
-            if output.resolve() == Path(source).resolve():
-                raise click.UsageError("The output would overwrite the input. Choose another name.")
+        file_format = _file_format(source, output, given)
         if plot is not None:
             charts.picture_format(plot)
         with progress("counting and estimating", quiet):
@@ -115,26 +123,17 @@ def _estimator_command(estimator: Estimator) -> click.Command:
     parameters = [
         click.Argument(["source"]),
         *map(flag_for, arguments(estimator)),
-        *DATE_FLAGS,
+        *([] if estimator.is_dated else STEP_FLAGS),
         *SOURCE_FLAGS,
-        click.Option(["-o", "--output"], type=path, metavar="FILE", help="Write the result here."),
-        click.Option(
-            ["--format"],
-            type=click.Choice([*FORMATS, "table"]),
-            help="Default: by the output's ending; else table on a terminal, csv in a pipe.",
-        ),
+        *OUTPUT_FLAGS,
         click.Option(
             ["--plot"], type=path, metavar="FILE", help="Also draw it: png, svg, pdf or html."
         ),
         QUIET,
     ]
     about = estimator.doc.partition("\n\nExamples:")[0]
-    sources = (
-        "SOURCE is a file, a glob, a folder, - for standard input, "
-        "or an s3, gs, https or PostgreSQL URL."
-    )
     example = f"survsql {_dashed(estimator)} subs.csv {_example_flags(estimator)}"
-    text = f"{about}\n\n{sources}\n\n\b\nExample:\n  {example}"
+    text = f"{about}\n\n{_SOURCES}\n\n\b\nExample:\n  {example}"
     return click.Command(
         _dashed(estimator), callback=run, params=parameters, help=text, short_help=estimator.summary
     )
@@ -169,21 +168,67 @@ def _sql_command(estimator: Estimator) -> click.Command:
     return click.Command(_dashed(estimator), callback=run, params=parameters, help=text)
 
 
-def _dates(given: dict[str, Any]) -> Durations | None:
-    if not given.keys() & {flag.name for flag in DATE_FLAGS}:
+def _step_command(name: str) -> click.Command:
+    @as_one_warning()
+    def run(source: str, output: Path | None, quiet: bool, **_flags: Any) -> None:
+        given = given_only(click.get_current_context())
+        step = step_of(name, {**given, "as_of": with_today(given["as_of"])})
+        file_format = _file_format(source, output, given)
+        with progress("preparing rows", quiet):
+            table, census = prepared(_source(source, given), step)
+            warn(*census.doubts())
+            if output is not None:
+                save_table(table, output, str(file_format))
+        if census.used < census.read and not quiet:
+            click.echo(f"survsql: {census}.", err=True)
+        if output is None:
+            print_result(table, 0, file_format)
+
+    about = inspect.cleandoc(STEPS[name][0].__doc__ or "").partition("\n\nArgs:")[0]
+    own = flags_of_step(name)
+    needed = "".join(
+        f" {flag.opts[0]} {_EXAMPLE_VALUES[str(flag.name)]}" for flag in own if flag.required
+    )
+    dashed = name.replace("_", "-")
+    return click.Command(
+        dashed,
+        callback=run,
+        params=[click.Argument(["source"]), *own, *SOURCE_FLAGS, *OUTPUT_FLAGS, QUIET],
+        help=f"{about}\n\n{_SOURCES}\n\n\b\nExample:\n  survsql {dashed} rows.csv{needed}",
+        short_help=about.partition("\n")[0],
+    )
+
+
+def _file_format(source: str, output: Path | None, given: dict[str, Any]) -> str | None:
+    if output is None:
+        return given.get("format")
+    if output.resolve() == Path(source).resolve():
+        raise click.UsageError("The output would overwrite the input. Choose another name.")
+    named = given.get("format") or output.suffix.lower()[1:]
+    return choose("--format, or the output's ending,", named, FORMATS)
+
+
+def _step(given: dict[str, Any], estimator: Estimator) -> Step | None:
+    asked = [] if estimator.is_dated else [f.name for f in STEP_FLAGS if f.name in given]
+    if not asked and not estimator.is_dated:
         if "time" not in given:
             raise click.UsageError("Give --time, or for dates --start, --end and --as-of.")
         return None
-    if "time" in given or not {"start", "end", "as_of"} <= given.keys():
-        raise click.UsageError("Dates need all of --start, --end and --as-of, and no --time.")
-    return durations_step(
-        given["start"],
-        given["end"],
-        with_today(given["as_of"]),
-        given.get("unit", "day"),
-        given.get("observed_from"),
-        given.get("on_invalid", "raise"),
-    )
+    name = "durations" if estimator.is_dated else step_asked_by(given)
+    taken = parameters_of(name)
+    needed = [key for key, each in taken.items() if each.default is NO_DEFAULT]
+    if "time" in given or not {*needed} <= given.keys():
+        *most, last = map(_flag, needed)
+        raise click.UsageError(f"Dates need all of {', '.join(most)} and {last}, and no --time.")
+    for other in (key for key in asked if key not in taken):
+        raise click.UsageError(
+            f"{_flag(str(other))} does not go with {_flag(needed[0])} and {_flag(needed[1])}."
+        )
+    return step_of(name, {**given, "as_of": with_today(given["as_of"])})
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _source(source: str, given: dict[str, Any]) -> Source:
@@ -197,8 +242,10 @@ def _source(source: str, given: dict[str, Any]) -> Source:
 def _example_flags(estimator: Estimator) -> str:
     needed = [a.name for a in arguments(estimator) if a.required or a.name == "breaks"]
     extra = "".join(
-        f" --{name} {_EXAMPLE_VALUES[name]}" for name in needed if name in _EXAMPLE_VALUES
+        f" {_flag(name)} {_EXAMPLE_VALUES[name]}" for name in needed if name in _EXAMPLE_VALUES
     )
+    if estimator.is_dated:
+        return f"--by plan{extra}"
     event = "reason --censored active" if estimator.has_causes else "churned"
     return f"--time days --event {event} --by plan{extra}"
 
@@ -211,3 +258,5 @@ for _estimator in ESTIMATORS.values():
     survsql.add_command(_estimator_command(_estimator))
     if _estimator.name in COVERED:
         sql.add_command(_sql_command(_estimator))
+for _name in STEPS:
+    survsql.add_command(_step_command(_name))

@@ -179,7 +179,7 @@ def _with_keys(
 ) -> Tallies:
     """Tallies with everything that rows and counts hold in the same form."""
     fields: dict[str, Any] = {"event": frame[EVENT].to_numpy() == 1, "keys": {}}
-    for role in (role for role in plan.columns if ROLES[role].counted_as == "key" and role != "by"):
+    for role in (role for role in plan.key_roles if role != "by"):
         columns = [frame[name] for name in plan.names_of(role)]
         if ROLES[role].kind != "label":
             fields["keys"][role] = columns[0].cast(pl.Float64).to_numpy()

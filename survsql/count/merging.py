@@ -51,7 +51,8 @@ def _joined(batches: list[pl.DataFrame]) -> pl.DataFrame:
 def _would_shrink(held: list[pl.DataFrame], plan: Plan) -> bool:
     if plan.counted_bins is not None:
         return True
-    keys = _joined(held).select(TIME, *plan.keys)
+    rows = _joined(held)
+    keys = (polars_count.standardise(rows, plan) if plan.derived else rows).select(TIME, *plan.keys)
     return 2 * int(keys.hash_rows().to_frame().select(pl.all().approx_n_unique()).item()) < len(
         keys
     )

@@ -3,13 +3,14 @@
 import os
 import pkgutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from survsql.engines.base import Engine
 from survsql.engines.polars.forks import refuse_if_stuck
 from survsql.errors import SurvsqlError
-from survsql.sources import Source
+from survsql.sources import Source, refuse_words_for_no_end
 
 
 def is_a(data: Any, module: str, class_name: str) -> bool:
@@ -35,8 +36,11 @@ ENGINES: dict[str, Callable[[Any], bool]] = {
 }
 
 
-def engine_for(data: Any) -> Engine:
+def engine_for(data: Any, blanks: Mapping[str, Sequence[str]]) -> Engine:
+    """`blanks` are words that stand for no date, which only stored text can hold."""
     refuse_if_stuck()
+    if not ENGINES["stored:Stored"](data):
+        refuse_words_for_no_end(chain(*blanks.values()))
     for name, fits in ENGINES.items():
         if fits(data):
             engine: Engine = pkgutil.resolve_name(f"{__name__}.{name}")(data)

@@ -33,11 +33,14 @@ class Table(Batches):
 
     def prepare(self, step: Step) -> pa.Table:
         shown = step.shown_of(self.names)
-        needed = {source: self._column(name, source) for name, source, _ in step.inputs().values()}
-        rows, added = rows_and_added(to_polars(needed, enums=False), step)
+        needed = {source: self._column(name, source) for name, source, *_ in step.inputs().values()}
+        rows, tracked, added = rows_and_added(to_polars(needed, enums=False), step)
         table = self._table if step.shown is None else self._table.select(shown)
-        columns = [*(_take(column, rows) for column in table.columns), *added.to_arrow().columns]
-        return pa.table(columns, [*shown, *added.columns])
+        pairs = zip(shown, table.columns, strict=True)
+        columns = [
+            _take(column, tracked if name in step.tracked else rows) for name, column in pairs
+        ]
+        return pa.table([*columns, *added.to_arrow().columns], [*shown, *added.columns])
 
     def _column(self, role: str, source: Any) -> pa.ChunkedArray:
         return self._table[column_place(role, source, self.names)]

@@ -14,6 +14,7 @@ from survsql.engines.base import Batches
 from survsql.engines.polars.scans import Scan
 from survsql.plan.dialects import DUCKDB, OpenTable
 from survsql.plan.plan import Plan
+from survsql.plan.polars_count import kind_of
 from survsql.plan.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.prepare import checks
 from survsql.prepare.step import Step
@@ -58,7 +59,8 @@ class Database(Batches):
         is_clean = table.dialect is DUCKDB and not found.invalid
         valid = "TRUE" if is_clean else checks.none_of(asked.faults)
         rows = f"({sql.query(source, shown, valid)}) AS __prepared"
-        kinds = {name: table.kinds[name] for name in step.shown_of(table.kinds)} | step.added()
+        kinds = {name: table.kinds[name] for name in step.shown_of(table.kinds)}
+        kinds |= {name: kind_of(dtype) for name, dtype in step.added().items()}
         return self.with_table(source=rows, kinds=kinds), found
 
     def with_table(self, **changes: Any) -> "Database":

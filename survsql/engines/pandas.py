@@ -34,13 +34,15 @@ class Pandas(Batches):
 
     def prepare(self, step: Step) -> pd.DataFrame:
         shown = step.shown_of(self.names)
-        needed = {source: self._column(name, source) for name, source, _ in step.inputs().values()}
-        rows, added = rows_and_added(pandas_to_polars(needed), step)
+        needed = {source: self._column(name, source) for name, source, *_ in step.inputs().values()}
+        rows, tracked, added = rows_and_added(pandas_to_polars(needed), step)
         columns = {column.name: column.to_numpy() for column in added}
-        frame = (
-            (self._frame if step.shown is None else self._frame[shown]).iloc[rows].assign(**columns)
+        if step.shown is None:
+            return self._frame.iloc[rows].assign(**columns)
+        taken = (
+            self._frame[name].iloc[tracked if name in step.tracked else rows] for name in shown
         )
-        return frame if step.shown is None else frame.reset_index(drop=True)
+        return pd.concat([each.reset_index(drop=True) for each in taken], axis=1).assign(**columns)
 
     def _column(self, role: str, source: object) -> pd.Series:
         return self._frame.iloc[:, column_place(role, source, self.names)]

@@ -12,7 +12,7 @@ from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
 from survsql.engines.arrow import from_counts
 from survsql.engines.base import column_place
-from survsql.estimate.declaration import TEXT_COLUMNS
+from survsql.estimate.declaration import type_of
 from survsql.plan.dialects import SPARK, SqlTable
 from survsql.plan.rules import Kind
 from survsql.plan.sql_count import count_query, fitted
@@ -24,6 +24,7 @@ from survsql.prepare.survey import TELLING_ROWS, survey
 BATCH_ROWS = 1 << 20  # counted rows to gather before estimating the strata that are whole
 
 _FLOAT_BITS: dict[type, int] = {types.FloatType: 32, types.DoubleType: 64}
+_RESULT_TYPES = {"number": types.DoubleType(), "text": types.StringType(), "date": types.DateType()}
 _KINDS: dict[Kind, tuple[type, ...]] = {
     "number": (types.NumericType, types.NullType),
     "boolean": (types.BooleanType,),
@@ -103,7 +104,7 @@ def _estimated(counts: DataFrame, call: Call) -> DataFrame:
     for name, working in zip(call.strata, call.plan.strata_names, strict=True):
         schema.add(name, counts.schema[working].dataType)
     for name in call.estimator.columns:
-        schema.add(name, types.StringType() if name in TEXT_COLUMNS else types.DoubleType())
+        schema.add(name, _RESULT_TYPES[type_of(name)])
     return whole.mapInArrow(partial(estimate_partition, call), schema)
 
 

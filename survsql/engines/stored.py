@@ -1,8 +1,9 @@
 """A path, `File` or `Postgres`, which is open for the length of a call."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from itertools import chain
 
 import polars as pl
 
@@ -13,7 +14,7 @@ from survsql.plan.dialects import OpenTable
 from survsql.plan.plan import Plan
 from survsql.plan.roles import ROLES
 from survsql.prepare.step import Step
-from survsql.sources import File, Postgres, Source
+from survsql.sources import File, Postgres, Source, refuse_words_for_no_end
 
 Location = str | os.PathLike[str] | Source
 
@@ -23,29 +24,33 @@ class Stored:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
-        with open_table(self._location, wants_of([call.plan])) as table:
+        with open_table(self._location, wants_of([call.plan]), call.blanks()) as table:
             return Database(table).estimate(call)
 
     def prepare(self, step: Step) -> pl.DataFrame:
-        with open_table(self._location, step.wants(), every_column=step.shown is None) as table:
+        with open_table(
+            self._location, step.wants(), step.blanks(), every_column=step.shown is None
+        ) as table:
             return Database(table).prepare(step)
 
 
 def open_table(
     location: Location,
     wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
     every_column: bool = False,
     one_thread: bool = False,
 ) -> AbstractContextManager[OpenTable]:
     if isinstance(location, Postgres):
         from survsql.sources.postgres import open_postgres
 
+        refuse_words_for_no_end(chain(*blanks.values()))
         return open_postgres(location, wants, every_column, one_thread)
     from survsql.engines.duckdb.macros.register import register
     from survsql.sources.files import open_file
 
     file = location if isinstance(location, File) else File(location)
-    return open_file(file, wants, every_column, one_thread, define_functions=register)
+    return open_file(file, wants, blanks, every_column, one_thread, define_functions=register)
 
 
 def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
@@ -62,5 +67,5 @@ def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
         elif role == "event":
             wants[source] = "event" if event_values is None else "status"
         else:
-            wants[source] = "number"
+            wants[source] = "date" if ROLES[role].kind == "date" else "number"
     return wants

@@ -14,10 +14,15 @@ from survsql.plan.roles import ROLES
 
 RISK = ("time", "n_risk", "n_event", "n_censor")
 EST = ("variance", "std_error", "conf_low", "conf_high")
-TEXT_COLUMNS = frozenset({"arm", "reference", "cause"})  # every other column is Float64
+_TYPES = {"arm": "text", "reference": "text", "cause": "text", "cohort": "date"}
 
 Options = Mapping[str, Any]
 Check = Callable[[Options, Collection[str]], None]
+
+
+def type_of(column: str) -> str:
+    """A result's column is a number, text, or a date, which is given as days since 1970."""
+    return _TYPES.get(column, "number")
 
 
 class Table(NamedTuple):
@@ -39,6 +44,7 @@ class Estimator:
     compute: Callable[..., Table]
     columns: tuple[str, ...]
     one_row: bool = False  # per stratum: aggregates then give a struct, not a list
+    leading: tuple[str, str] = ("time", "event")  # the roles that can be given by position
     inputs: tuple[str, ...] = ()  # its roles, besides the shared ones
     allows_repeats: bool = False  # it has a meaning where subjects have several events
     check: Check | None = None  # refuses options that clash with each other or with the inputs
@@ -65,6 +71,11 @@ class Estimator:
     def has_causes(self) -> bool:
         return "censored" in self.options
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether it reads start and end dates, and not times."""
+        return "start" in self.leading
+
     def choices(self, name: str) -> tuple[str, ...]:
         annotation = self.options[name].annotation
         return get_args(annotation) if get_origin(annotation) is Literal else ()
@@ -81,7 +92,7 @@ class Estimator:
             elif value is not None or parameter.default is not None:
                 value = OPTIONS[name].parse(name, value, unit)
             options[name] = value
-        for role in (ROLES[name] for name in self.inputs if name not in inputs):
+        for role in (ROLES[name] for name in (*self.leading, *self.inputs) if name not in inputs):
             if role.needed_as:
                 raise SurvsqlError(f"{self.name} needs {role.name}: {role.needed_as}.")
         if self.check:

@@ -10,6 +10,8 @@ import numpy as np
 
 from survsql.errors import SurvsqlError
 from survsql.plan.bins import MAX_INTERVALS
+from survsql.prepare.dates import instant
+from survsql.prepare.no_end import NoEnd
 from survsql.units import SECONDS
 
 # A real number, or a duration that is read in `unit`. Estimators receive plain floats.
@@ -23,7 +25,7 @@ Closed = Literal["left", "right"]
 class Option(NamedTuple):
     help: str
     # A choice takes its values from the Literal in the estimator's signature.
-    shape: Literal["number", "numbers", "label", "flag", "choice"] = "choice"
+    shape: Literal["number", "numbers", "label", "labels", "date", "flag", "choice"] = "choice"
     parse: Callable[[str, Any, str], Any] = lambda name, value, unit: value
 
 
@@ -44,7 +46,7 @@ def _each(name: str, value: Any) -> list[Any]:
     return values
 
 
-def _time(name: str, value: Any, unit: str | None) -> float:
+def parse_time(name: str, value: Any, unit: str | None) -> float:
     time = _number(name, value, unit)
     if not 0 <= time < math.inf:
         raise SurvsqlError(f"{name} must be finite and at least 0, not {value!r}.")
@@ -52,10 +54,10 @@ def _time(name: str, value: Any, unit: str | None) -> float:
 
 
 def _times(name: str, value: Any, unit: str) -> tuple[float, ...]:
-    return tuple(sorted({_time(name, time, unit) for time in _each(name, value)}))
+    return tuple(sorted({parse_time(name, time, unit) for time in _each(name, value)}))
 
 
-def _width(name: str, value: Any, unit: str) -> float:
+def parse_width(name: str, value: Any, unit: str) -> float:
     width = _number(name, value, unit)
     if not 0 < width < math.inf:
         raise SurvsqlError(f"{name} must be finite and more than 0, not {value!r}.")
@@ -69,7 +71,7 @@ def _breaks(name: str, value: Any, unit: str) -> tuple[float, ...]:
             f"{name} must make from 1 to {MAX_INTERVALS:,} intervals, but {len(breaks):,} "
             "values were given. List the start of the first interval and the end of each."
         )
-    _time(name, breaks[0], None)
+    parse_time(name, breaks[0], None)
     for earlier, later in pairwise(breaks):
         if later <= earlier:
             fault = "is repeated" if later == earlier else f"comes after {earlier:g}"
@@ -110,10 +112,10 @@ def _probs(name: str, value: Any, _unit: str) -> tuple[float, ...]:
 
 
 def _exponent(name: str, value: Any, _unit: str) -> float:
-    return _time(name, value, None)
+    return parse_time(name, value, None)
 
 
-def _flag(name: str, value: Any, _unit: str) -> bool:
+def parse_flag(name: str, value: Any, _unit: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise SurvsqlError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
@@ -127,18 +129,27 @@ def _label(name: str, value: Any, _unit: str) -> Any:
 
 OPTIONS: dict[str, Option] = {
     "at": Option("Report at these times.", "numbers", _times),
-    "given": Option("Condition on survival beyond this time.", "number", _time),
-    "tau": Option("Count lifetime only up to this time.", "number", _time),
+    "given": Option("Condition on survival beyond this time.", "number", parse_time),
+    "tau": Option("Count lifetime only up to this time.", "number", parse_time),
     "probs": Option("The shares of subjects who have had the event.", "numbers", _probs),
     "breaks": Option("The edges of the intervals, in increasing order.", "numbers", _breaks),
-    "width": Option("Intervals of this width from 0, instead of breaks.", "number", _width),
+    "width": Option("Intervals of this width from 0, instead of breaks.", "number", parse_width),
     "time_range": Option("The first and last time that the band covers.", "numbers", _time_range),
     "conf_level": Option("The confidence level.", "number", _level),
     "rho": Option("The power of S(t-) in fleming-harrington weights.", "number", _exponent),
     "gamma": Option("The power of 1 - S(t-) in fleming-harrington weights.", "number", _exponent),
-    "small_sample": Option("Multiply the variance by D / (D - 1), for D deaths.", "flag", _flag),
+    "small_sample": Option(
+        "Multiply the variance by D / (D - 1), for D deaths.", "flag", parse_flag
+    ),
     "reference": Option("The arm to compare with; by default a stratum's first.", "label", _label),
     "censored": Option("The value of event that marks a loss; None for null.", "label", _label),
+    "as_of": Option("The end of observation.", "date", lambda name, value, _: instant(name, value)),
+    "no_end": Option(
+        'A date, or several, that stands for "has not ended".',
+        "labels",
+        lambda _name, value, _: NoEnd.of(value),
+    ),
+    "period": Option("The length of a cohort, and of a step of its age."),
     "conf_type": Option("The scale on which the limits are symmetric."),
     "variance_method": Option("The variance formula."),
     "ties": Option("How tied deaths add to the hazard."),

@@ -25,6 +25,7 @@ class Dialect:
     quote_mark: str
     string: Callable[[str], str]
     seconds: str  # the length of an interval
+    days_in_months: str  # from a date to the same day, or the last, so many months later
     microseconds: str = ""  # a date or timestamp since 1970, with no time zone meaning UTC
 
     @property
@@ -70,6 +71,7 @@ DUCKDB = Dialect(
     quote_mark='"',
     string=_standard_string,
     seconds=f"(epoch({{0}}) + {_MONTH_SHORTFALL} * month({{0}}))",
+    days_in_months="(CAST({date} + to_months({months}) AS DATE) - {date})",
     microseconds="epoch_us({0})",
 )
 POSTGRES = Dialect(
@@ -78,6 +80,7 @@ POSTGRES = Dialect(
     quote_mark='"',
     string=lambda text: "E" + _standard_string(text.replace("\\", "\\\\")),
     seconds=f"(EXTRACT(EPOCH FROM {{0}}) + {_MONTH_SHORTFALL} * EXTRACT(MONTH FROM {{0}}))",
+    days_in_months="(CAST({date} + make_interval(months => {months}) AS DATE) - {date})",
     microseconds="(EXTRACT(EPOCH FROM {0}) * 1000000)",
 )
 SPARK = Dialect(
@@ -86,6 +89,7 @@ SPARK = Dialect(
     quote_mark="`",
     string=_spark_string,
     seconds="CAST(CAST({0} AS INTERVAL SECOND) AS DECIMAL(20, 6))",
+    days_in_months="datediff(add_months({date}, {months}), {date})",
 )
 
 DUCKDB_TYPES: dict[Kind, str] = {

@@ -47,6 +47,8 @@ class Plan:
     paired: bool = False  # keep each entry, or limit of observation, with its exit
     sums: tuple[str, ...] = ()  # of `SUMS`, and roles
     tolerance: float = 0.0
+    # Portable SQL for roles that are worked out from the given ones.
+    derived: Mapping[str, str] = field(default_factory=dict)
     aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role
 
     def inputs(self) -> list[tuple[str, str, Any]]:
@@ -61,7 +63,12 @@ class Plan:
         return found
 
     def names_of(self, role: str) -> list[str]:
-        return [name for each, name, _ in self.inputs() if each == role]
+        given = [name for each, name, _ in self.inputs() if each == role]
+        return given or [working_name(role)] * (role in self.derived)
+
+    @property
+    def key_roles(self) -> list[str]:
+        return [role for role in (*self.columns, *self.derived) if ROLES[role].counted_as == "key"]
 
     @property
     def strata_names(self) -> list[str]:
@@ -70,7 +77,7 @@ class Plan:
     @property
     def keys(self) -> list[str]:
         """What rows are grouped by, besides their time and event."""
-        keys = [name for role, name, _ in self.inputs() if ROLES[role].counted_as == "key"]
+        keys = [name for role in self.key_roles for name in self.names_of(role)]
         return [*keys, self.other_time] if self.paired and self.other_time else keys
 
     @property

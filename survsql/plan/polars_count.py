@@ -12,7 +12,7 @@ from survsql.arrays.codes import NO_BREAK_SPACE, folded
 from survsql.errors import SurvsqlError, missing_column
 from survsql.plan import rules
 from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, sum_formula, sum_name
-from survsql.plan.roles import EVENT, MISSPELT, ROLES, TIME, WEIGHT
+from survsql.plan.roles import EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
 from survsql.units import SECONDS
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
@@ -71,14 +71,21 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
     schema = frame.collect_schema()
     numbers = {} if "event" in plan.columns else {EVENT: pl.lit(1, pl.Int8)}
     for role, name, _ in plan.inputs():
-        rules.check_kind(role, kind_of(schema[name]), plan)
+        is_blank = schema[name] == pl.Null and ROLES[role].kind == "date"
+        rules.check_kind(role, "date" if is_blank else kind_of(schema[name]), plan)
         if role == "event" and plan.event_values is not None:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
+        elif ROLES[role].kind == "date":
+            numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
         elif ROLES[role].kind != "label":
-            numbers[name] = _as_number(pl.col(name), schema[name], plan.unit)
+            numbers[name] = as_number(pl.col(name), schema[name], plan.unit)
         elif schema[name].is_float() and not ROLES[role].several:
             numbers[name] = pl.col(name).fill_nan(None)
-    return frame.with_columns(**numbers)
+    derived = {
+        working_name(role): _from_sql(sql).cast(pl.Float64) for role, sql in plan.derived.items()
+    }
+    frame = frame.with_columns(**numbers)
+    return frame.with_columns(**derived) if derived else frame
 
 
 def divide_exactly(numerator: pl.Expr, denominator: float) -> pl.Expr:
@@ -182,7 +189,7 @@ def _interval_numbers(time: pl.Expr, number: Any, plan: Plan) -> pl.Expr:
     return time.map_batches(numbers, pl.Float64, is_elementwise=True)
 
 
-def _as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
+def as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
     if isinstance(dtype, pl.Duration):
         ticks_per_unit = _TICKS_PER_SECOND[dtype.time_unit] * SECONDS[unit]
         return divide_exactly(column.to_physical(), ticks_per_unit)

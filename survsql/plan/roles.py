@@ -11,6 +11,7 @@ def working_name(role: str) -> str:
 TIME, EVENT, WEIGHT, ENTRY, OBSERVABLE, ARM, CAUSE, SUBJECT = map(
     working_name, ("time", "event", "weight", "entry", "observable", "arm", "cause", "subject")
 )
+START, END = map(working_name, ("start", "end"))
 
 FIX = "Correct those rows"
 RECODE = (
@@ -31,7 +32,7 @@ class Rule(NamedTuple):
 class Role(NamedTuple):
     name: str
     help: str
-    kind: Literal["time", "event", "number", "label"]  # a time may also be a duration
+    kind: Literal["time", "event", "number", "label", "date"]  # a time may also be a duration
     # A key parts the tallies, and arrives in `Tallies.keys`. A sum is added up within each, times
     # the weight, and arrives in `Tallies.sums`. The others shape the count itself.
     counted_as: Literal["key", "sum"] | None = None
@@ -190,6 +191,33 @@ declare(
         shared=True,
     )
 )
+declare(
+    Role(
+        "start",
+        "The dates or timestamps at which subjects start.",
+        "date",
+        rules=(Rule(f"{START} IS NOT NULL", "is null"),),
+        needed_as="the column of start dates",
+    )
+)
+declare(
+    Role(
+        "end",
+        "Those at which they have the event; null if one has not.",
+        "date",
+        rules=(
+            Rule(
+                f"({END} IS NULL OR {END} >= {START})",
+                "is before start",
+                "Correct those rows, or if that value stands for no end, name it in no_end",
+            ),
+        ),
+        needed_as="the column of end dates",
+    )
+)
+# These two, like time and event, are derived from start and end: see prepare/cohorts.py.
+declare(Role("start_day", "The start, in days since 1970.", "number", "key"))
+declare(Role("days_seen", "The whole days from the start to as_of.", "number", "key"))
 declare(
     Role(
         "stratify",

@@ -120,6 +120,8 @@ def _shown(value: Any) -> str:
 def wrong_kind(role: str, kind: Kind, described: str) -> str | None:
     """Why a column of this kind cannot play the role, or None if it can."""
     needed = ROLES[role].kind
+    if needed == "date":
+        return None if kind == "date" else not_dates(described, kind)
     if needed == "label" or kind == "number":
         return None
     if needed == "event":
@@ -138,6 +140,12 @@ def wrong_kind(role: str, kind: Kind, described: str) -> str | None:
         else "Cast it to a number."
     )
     return f"{described} must be a number or a duration, but it is {KIND_NOUNS[kind]}. {way_out}"
+
+
+def not_dates(described: str, kind: Kind) -> str:
+    return (
+        f"{described} must be a date or timestamp, but it is {KIND_NOUNS[kind]}. Convert it first."
+    )
 
 
 def check_kind(role: str, kind: Kind, plan: Plan) -> None:

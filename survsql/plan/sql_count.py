@@ -1,5 +1,6 @@
 """The query that checks and counts rows inside DuckDB, PostgreSQL or Spark."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -10,7 +11,7 @@ from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.plan.dialects import Dialect, SqlTable, boolean_as_number
 from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, IS_FRACTIONAL, Plan, sum_formula, sum_name
 from survsql.plan.reach import Reach, float_literal
-from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT
+from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
 from survsql.units import SECONDS
 
 
@@ -147,6 +148,12 @@ def _breaks_passed(time: str, bins: Bins, reach: Reach, inclusive: bool) -> str:
 def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
     inputs = {name: _input(table, plan, role, source) for role, name, source in plan.inputs()}
     inputs.setdefault(EVENT, "1")
+
+    def derived(formula: str) -> str:
+        sql = re.sub(r"\b__\w+", lambda name: inputs[name[0]], formula)
+        return f"CAST({sql} AS {table.dialect.double})"
+
+    inputs |= {working_name(role): derived(formula) for role, formula in plan.derived.items()}
     selected = ", ".join([*(f"{sql} AS {name}" for name, sql in inputs.items()), *also])
     return f"SELECT {selected} FROM {table.source}"
 
@@ -157,17 +164,22 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
     rules.check_kind(role, kind, plan)
     if ROLES[role].kind == "label":
         return column if ROLES[role].several else table.label(role, source)
-    if kind == "duration":
-        return f"CAST({dialect.seconds.format(column)} AS {dialect.double}) / {SECONDS[plan.unit]}"
-    if kind == "boolean":
-        column = boolean_as_number(column, "INT")
-    number = f"CAST({column} AS {dialect.double})"
+    if ROLES[role].kind == "date":
+        return table.instant(role, source)
+    number = as_number(column, kind, plan.unit, dialect)
     if role != "event" or plan.event_values is None:
         return number
     if kind == "text":
         return text_event(f"CAST({column} AS {dialect.text})", plan.event_values, dialect)
     values = ", ".join(map(dialect.number, plan.event_values))
     return f"CAST(NULLIF({number}, {dialect.not_a_number}) IN ({values}) AS INT)"
+
+
+def as_number(column: str, kind: rules.Kind, unit: str, dialect: Dialect) -> str:
+    if kind == "duration":
+        return f"CAST({dialect.seconds.format(column)} AS {dialect.double}) / {SECONDS[unit]}"
+    number = boolean_as_number(column, "INT") if kind == "boolean" else column
+    return f"CAST({number} AS {dialect.double})"
 
 
 def text_event(status: str, values: Sequence[str], dialect: Dialect) -> str:

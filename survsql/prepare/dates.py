@@ -16,6 +16,9 @@ def microseconds_per(unit: str) -> int:
     return SECONDS[unit] * 1_000_000
 
 
+DAY = microseconds_per("day")
+
+
 def instant(argument: str, value: Any) -> int:
     """A date stands for the midnight at which it starts."""
     given = value
@@ -49,13 +52,11 @@ def iso(microseconds: float | None) -> str | None:
     return moment.isoformat().removesuffix("T00:00:00+00:00")
 
 
-def not_dates(described: str, kind: rules.Kind) -> str:
-    return (
-        f"{described} must be a date or timestamp, but it is {rules.KIND_NOUNS[kind]}. "
-        "Convert it first."
-    )
-
-
 def check_kind(argument: str, source: Any, kind: rules.Kind) -> None:
     if kind != "date":
-        raise SurvsqlError(not_dates(f"{argument} (column {source!r})", kind))
+        raise SurvsqlError(rules.not_dates(f"{argument} (column {source!r})", kind))
+
+
+def check_number(argument: str, source: Any, like_role: str, kind: rules.Kind) -> None:
+    if fault := rules.wrong_kind(like_role, kind, f"{argument} (column {source!r})"):
+        raise SurvsqlError(fault.partition(" Either")[0])  # steps take no event_value

@@ -8,27 +8,38 @@ import polars as pl
 
 from survsql.errors import SurvsqlError, suggestion
 from survsql.plan.dialects import Dialect
-from survsql.plan.rules import Kind
+from survsql.plan.roles import END, START
 from survsql.prepare import dates
+from survsql.prepare.anniversaries import MONTHS, elapsed_sql
 from survsql.prepare.checks import Fault
+from survsql.prepare.no_end import NoEnd
 from survsql.prepare.placeholders import is_placeholder, start_long_ago
-from survsql.prepare.step import Input, Step
+from survsql.prepare.step import Input, Shown, Step
 from survsql.prepare.survey import Questions
 
-START, END, OBSERVED_FROM = "__start", "__end", "__observed_from"
+OBSERVED_FROM = "__observed_from"
+
+
+TIMES: dict[str, pl.DataType] = {
+    "duration": pl.Float64(),
+    "event": pl.Boolean(),
+    "observable": pl.Float64(),
+}
+WITH_ENTRY = {**TIMES, "entry": pl.Float64()}
 
 
 @dataclass(frozen=True)
 class DurationsSql:
-    """Row by row, in SQL that polars can read too. Instants are in microseconds."""
+    """Row by row, from microseconds. polars can read all of it but the calendar."""
 
     as_of: str
     per_unit: str
-    double: str
+    dialect: Dialect
     observed_from: str | None = None
+    months: str | None = None  # in a unit of the calendar's; 0 is for none
 
     @property
-    def _stop(self) -> str:
+    def stop(self) -> str:
         return f"CASE WHEN {END} <= {self.as_of} THEN {END} ELSE {self.as_of} END"
 
     @property
@@ -45,24 +56,24 @@ class DurationsSql:
                 f"{early} AND {is_placeholder(END)}",
                 "end is before start",
                 {"end": END},
-                "Such a date often stands for no end. If these subjects have not left, make it "
-                "null: dropping them biases the curve",
+                "Such a date often stands for no end. If these subjects have not left, name it in "
+                "no_end: dropping them biases the curve",
                 warns=True,
             ),
             Fault(
                 early,
                 "end is before start",
                 both,
-                "Correct those rows, or if that value stands for no end, make it null",
+                "Correct those rows, or if that value stands for no end, name it in no_end",
             ),
-            start_long_ago("start", START, self._stop),
+            start_long_ago("start", START, self.stop),
         ]
 
     def left_out(self) -> dict[str, str]:
         """The valid rows that have no duration, by reason."""
         reasons = {"started after as_of": f"{START} > {self.as_of}"}
         if self.observed_from:
-            unseen = f"{self._entry} > {START} AND {self._entry} >= {self._stop}"
+            unseen = f"{self._entry} > {START} AND {self._entry} >= {self.stop}"
             reasons["never at risk after observed_from"] = f"{START} <= {self.as_of} AND {unseen}"
         return reasons
 
@@ -77,22 +88,28 @@ class DurationsSql:
     def columns(self) -> dict[str, str]:
         """All but event are in microseconds."""
         return {
-            "duration": f"{self._stop} - {START}",
+            "duration": f"{self.stop} - {START}",
             "event": f"COALESCE({END} <= {self.as_of}, FALSE)",
             "observable": f"{self.as_of} - {START}",
             **({"entry": f"{self._entry} - {START}"} if self.observed_from else {}),
         }
 
+    def in_units(self, elapsed: str) -> str:
+        plain = f"CAST({elapsed} AS {self.dialect.double}) / {self.per_unit}"
+        if self.months is None:
+            return plain
+        by_calendar = elapsed_sql(START, elapsed, self.months, self.dialect)
+        return f"CASE WHEN {self.months} > 0 THEN {by_calendar} ELSE {plain} END"
+
     def selected(self, name: str) -> str:
         sql = self.columns()[name]
-        value = sql if name == "event" else f"CAST({sql} AS {self.double}) / {self.per_unit}"
-        return f"{value} AS {name}"
+        return f"{sql if name == 'event' else self.in_units(sql)} AS {name}"
 
-    def query(self, source: str, shown: str, valid: str, can_warn: bool = False) -> str:
+    def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         # One filter, so that no engine can leave an invalid row out before it is checked.
         return (
-            f"SELECT {shown}, {', '.join(map(self.selected, self.columns()))} FROM {source} "
-            f"WHERE CASE WHEN {valid} THEN {self.kept()} END"
+            f"SELECT {shown.columns}, {', '.join(map(self.selected, self.columns()))} "
+            f"FROM {source} WHERE CASE WHEN {valid} THEN {self.kept()} END"
         )
 
 
@@ -102,26 +119,27 @@ class Durations(Step):
     start: Any
     end: Any
     observed_from: Any  # a column or a date
+    calendar: bool
+    no_end: NoEnd
 
     def inputs(self) -> dict[str, Input]:
         inputs = {
             START: Input("start", self.start, "instant"),
-            END: Input("end", self.end, "instant"),
+            END: Input("end", self.end, "instant", self.no_end),
         }
         if self._observed_column is not None:
             inputs[OBSERVED_FROM] = Input("observed_from", self.observed_from, "instant")
         return inputs
 
-    def added(self) -> dict[str, Kind]:
-        added: dict[str, Kind] = {"duration": "number", "event": "boolean", "observable": "number"}
-        return added if self.observed_from is None else {**added, "entry": "number"}
+    def added(self) -> dict[str, pl.DataType]:
+        return TIMES if self.observed_from is None else WITH_ENTRY
 
     def sql(self, dialect: Dialect) -> DurationsSql:
         observed_from = None if self.observed_from is None else OBSERVED_FROM
         if observed_from and self._observed_column is None:
             observed_from = f"({dates.instant('observed_from', self.observed_from)})"
-        per_unit = str(dates.microseconds_per(self.unit))
-        return DurationsSql(f"({self.as_of})", per_unit, dialect.double, observed_from)
+        months = str(MONTHS[self.unit]) if self.calendar and self.unit in MONTHS else None
+        return DurationsSql(f"({self.as_of})", self.per_unit, dialect, observed_from, months)
 
     def shown_of(self, names: Collection[Any]) -> list[Any]:
         if isinstance(name := self._observed_column, str) and name not in names:

@@ -3,24 +3,26 @@
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
+
 from survsql.arrays.codes import text_of
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB, Dialect
-from survsql.plan.rules import Kind
-from survsql.prepare import dates
+from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
 from survsql.prepare.placeholders import start_long_ago
-from survsql.prepare.step import Input, Step
+from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
 from survsql.prepare.survey import Questions
 
-SUBJECT, INSTANT, KIND = "__subject", "__instant", "__kind"
-ADDED: dict[str, Kind] = {
-    "duration": "number",
-    "event": "boolean",
-    "cause": "text",
-    "observable": "number",
+INSTANT, KIND = "__instant", "__kind"
+ADDED: dict[str, pl.DataType] = {
+    "duration": pl.Float64(),
+    "event": pl.Boolean(),
+    "cause": pl.String(),
+    "observable": pl.Float64(),
 }
+NEEDS_KINDS = "spells needs start and end: the kinds of event that bound a spell."
 BOTH_START_AND_END = "A kind cannot be both start and end: each spell would end as it began."
 
 _UNSEEN = "The log has no event of the kind '{}'. Check the spelling, or leave that kind out."
@@ -51,10 +53,9 @@ class SpellsSql:
         expected = {_UNSEEN.format(kind): rows for kind, rows in self.each_kind.items()}
         return Questions(source, self.faults(), as_of, [INSTANT], start, expected=expected)
 
-    def query(self, source: str, shown: str, valid: str, can_warn: bool = False) -> str:
+    def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         """The check of each row lies inside __at, where no other filter can run ahead of it."""
         duration, event, observable = map(self.durations.selected, self.durations.columns())
-        ties = "".join(f", {sql} ASC NULLS LAST" for sql in self.ties)
         told = f"""AND (
     SELECT coalesce(bool_and(__survsql_warn(format({DUCKDB.string(_UNSEEN)}, __bound))), true)
     FROM (SELECT unnest({self.kinds}) AS __bound EXCEPT SELECT {KIND} FROM __log))"""
@@ -67,7 +68,7 @@ class SpellsSql:
 ),
 __starts AS (
     SELECT *, __at AS __start,
-        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC{ties}) AS __place
+        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC{then_by(self.ties)}) AS __place
     FROM __log WHERE __is_start AND __at <= {self.durations.as_of}
 ),
 __firsts AS (SELECT * FROM __starts WHERE __place = 1),
@@ -78,7 +79,7 @@ __ends AS (
     FROM __log AS __e JOIN __firsts ON __firsts.{SUBJECT} = __e.{SUBJECT}
     WHERE NOT __e.__is_start AND __e.__at BETWEEN __start AND {self.durations.as_of}
 )
-SELECT {shown}, {duration}, {event}, __cause AS cause, {observable}
+SELECT {shown.columns}, {duration}, {event}, __cause AS cause, {observable}
 FROM __firsts LEFT JOIN (SELECT * FROM __ends WHERE __rank = 1) AS __first_ends
     ON __whose = {SUBJECT}
 WHERE TRUE {told * can_warn}
@@ -88,6 +89,7 @@ ORDER BY {SUBJECT} ASC"""
 @dataclass(frozen=True, kw_only=True)
 class Spells(Step):
     name = "spells"
+    absorbed = "not the start of a subject's first spell"
     subject: str
     timestamp: str
     kind: str
@@ -97,11 +99,9 @@ class Spells(Step):
 
     def __post_init__(self) -> None:
         if not self.start or not self.end:
-            raise SurvsqlError("spells needs start and end: the kinds of event that bound a spell.")
+            raise SurvsqlError(NEEDS_KINDS)
         if set(map(text_of, self.start)) & set(map(text_of, self.end)):
             raise SurvsqlError(BOTH_START_AND_END)
-        if len(set(self.shown)) < len(self.shown):
-            raise SurvsqlError("keep repeats a column, or names the subject. List each once.")
 
     @property
     def shown(self) -> tuple[str, ...]:
@@ -112,10 +112,10 @@ class Spells(Step):
             SUBJECT: Input("subject", self.subject, "label"),
             KIND: Input("kind", self.kind, "text"),
             INSTANT: Input("timestamp", self.timestamp, "instant"),
-            **{f"__keep{at}": Input("keep", name, "order") for at, name in enumerate(self.keep)},
+            **ordered_by("keep", self.keep),
         }
 
-    def added(self) -> dict[str, Kind]:
+    def added(self) -> dict[str, pl.DataType]:
         return ADDED
 
     def sql(self, dialect: Dialect) -> SpellsSql:
@@ -123,13 +123,12 @@ class Spells(Step):
             return f"{KIND} IN ({', '.join(dialect.string(text_of(kind)) for kind in kinds)})"
 
         kinds = list(map(text_of, (*self.start, *self.end)))
-        per_unit = str(dates.microseconds_per(self.unit))
         return SpellsSql(
-            DurationsSql(f"({self.as_of})", per_unit, dialect.double),
+            DurationsSql(f"({self.as_of})", self.per_unit, dialect),
             is_start=one_of(*self.start),
             relevant=one_of(*kinds),
             alike=dialect.is_like(KIND, kinds),
-            ties=[name for name, each in self.inputs().items() if each.read_as == "order"],
+            ties=list(ordered_by("keep", self.keep)),
             kinds=DUCKDB.list_of(kinds),
             each_kind={kind: one_of(kind) for kind in kinds},
         )

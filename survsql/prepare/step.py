@@ -1,22 +1,36 @@
 """A preparing step is written once, in portable SQL over working names that an engine supplies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
+import polars as pl
+
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import Dialect, SqlTable
-from survsql.plan.rules import Kind
+from survsql.plan.sql_count import as_number
 from survsql.prepare import dates
+from survsql.prepare.no_end import NoEnd
 from survsql.prepare.survey import Questions
+
+LISTED_TWICE = "A column is listed twice among subject, keep and track. List each once."
 
 
 class Input(NamedTuple):
     argument: str
     source: Any
-    # As microseconds; as it is but with null for NaN; as text; or as anything that sorts alike.
-    read_as: Literal["instant", "label", "text", "order"]
+    # As microseconds; as it is but with null for NaN; as text; as anything that sorts alike; or
+    # as the estimators read a time or an event.
+    read_as: Literal["instant", "label", "text", "order", "time", "event"]
+    no_end: NoEnd = NoEnd()
+
+
+class Shown(NamedTuple):
+    """The input's columns that a result starts with, as SQL."""
+
+    columns: str
+    tracked: str = ""  # these come from each stretch's own row, and not from the spell's first
 
 
 class StepSql(Protocol):
@@ -24,13 +38,14 @@ class StepSql(Protocol):
 
     def questions(self, source: str, as_of: int) -> Questions: ...
 
-    def query(self, source: str, shown: str, valid: str, can_warn: bool = False) -> str:
+    def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         """Rows of which `valid` holds. `can_warn` in DuckDB, on a registered connection."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Step(ABC):
     name: ClassVar[str]
+    absorbed: ClassVar[str] = ""  # why a valid row may have no row of its own in the result
     as_of: int
     unit: str
     drop_invalid: bool
@@ -40,7 +55,7 @@ class Step(ABC):
         """By working name."""
 
     @abstractmethod
-    def added(self) -> dict[str, Kind]: ...
+    def added(self) -> dict[str, pl.DataType]: ...
 
     @abstractmethod
     def sql(self, dialect: Dialect) -> StepSql: ...
@@ -50,9 +65,20 @@ class Step(ABC):
         """The input's columns that the result starts with, or None for all."""
         return None
 
+    @property
+    def tracked(self) -> tuple[str, ...]:
+        """The last of those, where they are `Shown.tracked`."""
+        return ()
+
+    @property
+    def per_unit(self) -> str:
+        return str(dates.microseconds_per(self.unit))
+
     def shown_of(self, names: Collection[Any]) -> list[Any]:
         """The same for one table. Refuses names that are missing or taken."""
         shown = list(names if self.shown is None else self.shown)
+        if self.shown is not None and len(set(shown)) < len(shown):
+            raise SurvsqlError(LISTED_TWICE)
         for name in map(str, shown):
             if name.lower() in self.added():  # SQL does not tell Event from event
                 raise SurvsqlError(name_taken(repr(name), self.name))
@@ -61,27 +87,51 @@ class Step(ABC):
     def wants(self) -> dict[str, str]:
         """The columns to read from a file, and what each must hold."""
         named = [each for each in self.inputs().values() if isinstance(each.source, str)]
+        typed = {"instant": "date", "time": "number", "event": "event"}
         wants = {each.source: "label" for each in named}
-        return wants | {each.source: "date" for each in named if each.read_as == "instant"}
+        return wants | {each.source: typed[each.read_as] for each in named if each.read_as in typed}
 
-    def over(self, table: SqlTable) -> tuple[str, str]:
-        """The `source` and the `shown` columns, for rows in an SQL engine."""
-        shown = self.shown_of(table.kinds)
-        inputs = [f"{_read(table, each)} AS {name}" for name, each in self.inputs().items()]
+    def blanks(self) -> dict[str, tuple[str, ...]]:
+        """The words that stand for no value, in each of those columns that has some."""
+        inputs = self.inputs().values()
+        return {str(each.source): each.no_end.words for each in inputs if each.no_end.words}
+
+    def over(self, table: SqlTable) -> tuple[str, Shown]:
+        """The `source` and what is shown, for rows in an SQL engine."""
+        names = self.shown_of(table.kinds)
+        inputs = [
+            f"{_read(table, each, self.unit)} AS {name}" for name, each in self.inputs().items()
+        ]
         source = f"(SELECT *, {', '.join(inputs)} FROM {table.source}) AS __inputs"
-        return source, ", ".join(table.column("keep", name) for name in shown)
+        shown, first = (
+            [table.column("keep", name) for name in names],
+            len(names) - len(self.tracked),
+        )
+        return source, Shown(", ".join(shown[:first]), ", ".join(shown[first:]))
+
+
+def ordered_by(argument: str, names: Sequence[str]) -> dict[str, Input]:
+    """Inputs that settle which of several rows at one instant counts."""
+    return {f"__{argument}{at}": Input(argument, name, "order") for at, name in enumerate(names)}
+
+
+def then_by(ties: Iterable[str]) -> str:
+    return "".join(f", {sql} ASC NULLS LAST" for sql in ties)
 
 
 def name_taken(name: str, step: str) -> str:
     return f"The input has a column named {name}, which {step} adds. Rename or drop it first."
 
 
-def _read(table: SqlTable, wanted: Input) -> str:
-    argument, source, read_as = wanted
+def _read(table: SqlTable, wanted: Input, unit: str) -> str:
+    argument, source, read_as, no_end = wanted
     column = table.column(argument, source)
     if read_as == "instant":
         dates.check_kind(argument, source, table.kinds[source])
-        return table.instant(argument, source)
+        return no_end.nulled(table.instant(argument, source))
+    if read_as in ("time", "event"):
+        dates.check_number(wanted.argument, source, read_as, table.kinds[source])
+        return as_number(column, table.kinds[source], unit, table.dialect)
     if read_as == "text":
         return f"CAST({column} AS {table.dialect.text})"
     return table.label(argument, source) if read_as == "label" else column

@@ -81,7 +81,7 @@ def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> S
             *(doubt for doubt, n in zip(asked.expected, answers["expected"], strict=True) if not n)
         )
     if read >= least_rows and (seen := [float(end) for end in answers["ends"] if end is not None]):
-        _doubt_staleness(seen, read, asked.as_of)
+        doubt_staleness(seen, read, asked.as_of)
     invalid = sum(rows for place, rows in found if asked.faults[place].is_invalid)
     left_out = zip(asked.left_out, answers["left_out"], strict=True)
     return Survey(read, invalid, {why: int(rows) for why, rows in left_out if rows})
@@ -97,7 +97,7 @@ def _ask(fetch: Fetch, source: str, **totals: list[str]) -> dict[str, list[Any]]
     return {key: [row[f"__{key}{at}"] for at in range(len(each))] for key, each in totals.items()}
 
 
-def _doubt_staleness(seen: list[float], rows: int, as_of: int) -> None:
+def doubt_staleness(seen: list[float], rows: int, as_of: int) -> None:
     """It has been quiet for a week, for a twentieth of its span, and for ten usual gaps."""
     latest, span = max(seen), max(seen) - min(seen)
     if as_of - latest > max(_WEEK, span / 20, min(10 * span / rows, YEAR)):

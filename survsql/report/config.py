@@ -5,12 +5,13 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from survsql.api.jobs import call_after
-from survsql.api.preparing import durations_step, spells_step
-from survsql.calls.arguments import arguments
+from survsql.api.forms import call_after, step_asked_by
+from survsql.api.preparing import STEPS, parameters_of, step_of
+from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
 from survsql.estimators import ESTIMATORS
@@ -23,10 +24,15 @@ VERSION = 1
 
 _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
 _ROLES = [name for name, role in ROLES.items() if role.shared and name not in _SHARED]
-_UNPREPARED = [name for name in _ROLES if name not in ("time", "event", "entry")]
-_PLAIN_COLUMNS = tuple(dict.fromkeys(["time", "event", "event_value", *_ROLES]))
-_DATE_COLUMNS = ("start", "end", "observed_from", *_UNPREPARED)
-_LOG_COLUMNS = ("subject", "timestamp", "kind", "start", "end", *_UNPREPARED)
+_WEIGHTS = ("weight", "weight_kind")
+_PLAIN_COLUMNS = tuple(dict.fromkeys(["time", "event", "event_value", *_ROLES, *_WEIGHTS]))
+_NAMING_COLUMNS = ("subject", "start", "end", "observed_from", "timestamp", "event", "age")
+_STEP_COLUMNS = {
+    name: [key for key in parameters_of(name) if key not in ("as_of", "keep", *_SHARED)]
+    for name in STEPS
+}
+
+_NOT_OVERRIDDEN = ("time", "start", "end", "as_of", "no_end", "unit", "on_invalid")
 
 # Every key of each table, with the types that it takes.
 KEYS: dict[str, dict[str, Any]] = {
@@ -42,9 +48,10 @@ KEYS: dict[str, dict[str, Any]] = {
         "columns": dict,
         "estimators": list,
         "tolerance": (float, int),
+        "weight_kind": str,
     },
     "source": dict.fromkeys([*(field.name for field in fields(File)), "url"], str),
-    "columns": dict.fromkeys([*_PLAIN_COLUMNS, *_DATE_COLUMNS, *_LOG_COLUMNS], object),
+    "columns": dict.fromkeys(chain(_PLAIN_COLUMNS, *_STEP_COLUMNS.values()), object),
     "estimators": {"name": str, "id": str, "title": str},  # and the estimator's own arguments
 }
 
@@ -91,6 +98,8 @@ def load(path: Path, as_of: date | str | None = None, output: Path | None = None
 
 
 def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) -> Config:
+    if isinstance(top.get("version"), str):
+        raise SurvsqlError(f"version is text. Write it without quotes: version = {VERSION}")
     if top.get("version", VERSION) != VERSION:
         raise SurvsqlError(
             f"version is {top['version']!r}, but this survsql reads version {VERSION}. Upgrade it."
@@ -109,7 +118,8 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
         as_of=None if step is None else iso(step.as_of),
         source=_source(top["source"], path.parent),
         step=step,
-        shared=columns | {key: top[key] for key in (*_SHARED, "tolerance") if key in top},
+        shared=columns
+        | {key: top[key] for key in (*_SHARED, "tolerance", "weight_kind") if key in top},
         analyses=(),
     )
     if isinstance(config.source, File):
@@ -133,29 +143,22 @@ def _source(table: dict[str, Any], folder: Path) -> Source:
 
 def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, Any]]:
     table = top["columns"]
-    if "time" in table or not {"start", "end", "subject"} & table.keys():
+    if "time" in table or not {"start", "end", "timestamp"} & table.keys():
         _check(table, "[columns] with time", dict.fromkeys(_PLAIN_COLUMNS, object), ("time",))
         if as_of is not None:
             raise SurvsqlError("as_of needs dates: give start and end in [columns], not time.")
         return None, table
     if as_of is None:
         raise SurvsqlError('Dates need as_of: set it to a date or "today", or pass --as-of.')
-    unit, on_invalid = top.get("unit", "day"), top.get("on_invalid", "raise")
-    others = {name: table.get(name) for name in _UNPREPARED}
-    if not {"subject", "timestamp", "kind"} & table.keys():
-        _check(
-            table,
-            "[columns] with dates",
-            dict.fromkeys(_DATE_COLUMNS, (str, date)),
-            ("start", "end"),
-        )
-        start, end, observed_from = map(table.get, _DATE_COLUMNS[:3])
-        return durations_step(start, end, as_of, unit, observed_from, on_invalid), others
-    _check(
-        table, "[columns] of an event log", dict.fromkeys(_LOG_COLUMNS, object), _LOG_COLUMNS[:5]
-    )
-    subject, timestamp, kind, start, end = (table[key] for key in _LOG_COLUMNS[:5])
-    return spells_step(subject, timestamp, kind, start, end, as_of, unit, None, on_invalid), others
+    name = step_asked_by(table)
+    types: dict[str, Any] = dict.fromkeys([*_STEP_COLUMNS[name], *_WEIGHTS], object)
+    if name != "spells":  # whose start and end are kinds
+        types |= {key: (str, date) for key in _NAMING_COLUMNS if key in types}
+    needed = [key for key in _STEP_COLUMNS[name] if parameters_of(name)[key].default is NO_DEFAULT]
+    _check(table, f"[columns] for {name}", types, needed)
+    return step_of(name, {**top, **table, "as_of": as_of}), {
+        key: table.get(key) for key in _WEIGHTS
+    }
 
 
 def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
@@ -165,7 +168,7 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
         if not isinstance(table, dict):
             raise SurvsqlError(f"{where} must be a table with a name, not {table!r}.")
         name = choose(f"{where}: name", str(table.get("name", "")).replace("-", "_"), ESTIMATORS)
-        own = [a.name for a in arguments(ESTIMATORS[name], without=("time", "unit", "on_invalid"))]
+        own = [a.name for a in arguments(ESTIMATORS[name], without=_NOT_OVERRIDDEN)]
         _check(table, f"{where} ({name})", KEYS["estimators"] | dict.fromkeys(own, object))
         given = {key: table[key] for key in own if key in table}
         if given.get("censored") == "":  # TOML has no null

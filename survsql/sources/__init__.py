@@ -2,11 +2,15 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, Literal, TypeAlias
 
-from survsql.errors import without_secrets
+from survsql.errors import SurvsqlError, without_secrets
+
+# What databases export where they have no date.
+NO_DATE = ("0000-00-00", "0000-00-00 00:00:00", "infinity")
 
 # Also as SQLAlchemy and JDBC spell it.
 POSTGRES_URL = r"(?i)^(jdbc:)?postgres(ql)?(\+\w+)?://"
@@ -60,3 +64,11 @@ def is_url(path: object) -> bool:
 def is_data(within_folder: PurePath) -> bool:
     """Writers keep unfinished files and bookkeeping under names that start with _ or a dot."""
     return not any(part[0] in "._" and "=" not in part for part in within_folder.parts)
+
+
+def refuse_words_for_no_end(words: Iterable[str]) -> None:
+    """For columns that hold dates, and not text."""
+    for word in words:
+        raise SurvsqlError(
+            f"no_end {word!r} cannot occur in a column of dates. Give one such as '9999-12-31'."
+        )

@@ -4,14 +4,14 @@ A column is wanted as a "number", an "event" (which may also be yes or no), a "s
 (numbers if they all are, else text), a "date", a "label", or "as is".
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import duckdb
 
 from survsql.count.labels import INVISIBLE, ODD_SPACES
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB
-from survsql.sources import File, date_cells
+from survsql.sources import NO_DATE, File, date_cells
 
 _MISSING = (
     "",
@@ -46,12 +46,17 @@ def typed(
     source: str,
     columns: Mapping[str, str],
     wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
     file: File,
     delimiter: str = ",",
 ) -> str:
     """A query for the columns, given by name and SQL. Those not in `wants` are labels."""
     cells = _Cells(con, source, file, delimiter)
-    dated = {name: present(columns[name]) for name, want in wants.items() if want == "date"}
+    dated = {
+        name: present(columns[name], [*NO_DATE, *blanks.get(name, ())])
+        for name, want in wants.items()
+        if want == "date"
+    }
     values = date_cells.parsed(con, source, dated, file.date_format)
     for name, column in columns.items():
         want = wants.get(name, "label")
@@ -134,8 +139,8 @@ def _as_seen(column: str) -> str:
     return f"nfc_normalize({_trimmed(plain)})"
 
 
-def present(column: str) -> str:
-    markers = ", ".join(map(DUCKDB.string, _MISSING))
+def present(column: str, blanks: Sequence[str] = ()) -> str:
+    markers = ", ".join(DUCKDB.string(word.strip().lower()) for word in (*_MISSING, *blanks))
     return f"CASE WHEN lower({_trimmed(column)}) NOT IN ({markers}) THEN {_trimmed(column)} END"
 
 

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
 from survsql.plan.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
-from survsql.sources import File, cells, clean_cells, parquet, text_files
+from survsql.sources import File, cells, clean_cells, parquet, refuse_words_for_no_end, text_files
 from survsql.sources.locations import Found, find
 from survsql.sources.streaming import streamed
 
@@ -31,6 +31,7 @@ _READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.except
 def open_file(
     file: File,
     wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
     every_column: bool,
     one_thread: bool,
     define_functions: Callable[[duckdb.DuckDBPyConnection], None],
@@ -53,9 +54,11 @@ def open_file(
                 define_functions(con)
             if file_format in ("text", "xlsx"):
                 is_workbook = file_format == "xlsx"
-                table = _text(con, file, found, is_workbook, wants, every_column, Path(scratch))
+                table = _text(
+                    con, file, found, is_workbook, wants, blanks, every_column, Path(scratch)
+                )
             else:
-                table = _typed(con, file, found, file_format, wants, every_column)
+                table = _typed(con, file, found, file_format, wants, blanks, every_column)
             yield table
         except _READING_ERRORS as error:
             reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
@@ -101,6 +104,7 @@ def _text(
     found: Found,
     is_workbook: bool,
     wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
     every_column: bool,
     scratch: Path,
 ) -> OpenTable:
@@ -113,11 +117,13 @@ def _text(
         return loader
 
     try:
-        loader = loaded(wants)
+        loader = loaded({name: want for name, want in wants.items() if name not in blanks})
     except clean_cells.NotClean:
         loader = loaded({})
     wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
-    rows = cells.typed(con, text_files.TABLE, loader.columns, wants, loader.file, loader.delimiter)
+    rows = cells.typed(
+        con, text_files.TABLE, loader.columns, wants, blanks, loader.file, loader.delimiter
+    )
     skipped = {"totals": loader.totals} if loader.totals else {}
     return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
 
@@ -128,6 +134,7 @@ def _typed(
     found: Found,
     file_format: str,
     wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
     every_column: bool,
 ) -> OpenTable:
     untyped: list[str] = []
@@ -143,6 +150,9 @@ def _typed(
     kinds = duckdb_kinds(con.sql(f"FROM {source}"))
     for name in set(wants).difference(kinds):
         raise missing_column(str(file.path), name, kinds)
+    refuse_words_for_no_end(
+        word for name in blanks if kinds[name] == "date" for word in blanks[name]
+    )
     columns = {name: DUCKDB.quote(name) for name in (kinds if every_column else wants)}
     # These formats have types, which stand, except that text can still hold dates or events.
     as_typed = [
@@ -150,7 +160,9 @@ def _typed(
         for name in columns
         if kinds[name] != "text" or (wants.get(name, "label") == "label" and name not in untyped)
     ]
-    rows = cells.typed(con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, file)
+    rows = cells.typed(
+        con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, blanks, file
+    )
     return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
 
 

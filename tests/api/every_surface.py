@@ -35,7 +35,7 @@ def pandas(_con, name, rows, **given):
     frame = rows.to_arrow().to_pandas(types_mapper=needs("pandas").ArrowDtype)
     result = getattr(survsql, name)(frame, **given)
     text = {column: pl.String for column in ("arm", "reference", "cause") if column in result}
-    return pl.from_pandas(result).cast(text)
+    return pl.from_pandas(result).cast(text | ({"cohort": pl.Date} if "cohort" in result else {}))
 
 
 def relation(con, name, rows, **given):

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.estimators import ESTIMATORS
 from tests.api.every_surface import SURFACES, aggregate, cli, eager, expression, lazy, table_macro
 from tests.support import (
+    OF_TIMES,
     assert_same_table,
     awkward,
     ignoring_doubts,
@@ -45,9 +45,9 @@ def con():
 
 
 @pytest.mark.parametrize("surface", SURFACES)
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 def test_awkward_inputs(con, name, surface):
-    estimator, rows = ESTIMATORS[name], awkward()
+    estimator, rows = OF_TIMES[name], awkward()
     plain = usual_arguments(estimator) | {"by": "g"}
     assert_same_table(surface(con, name, rows, **plain), eager(con, name, rows, **plain))
 
@@ -68,7 +68,7 @@ def test_awkward_inputs(con, name, surface):
     assert empty.schema == expected.drop(ODD_NAMES["g"]).schema
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 @settings(max_examples=12)
 @given(
     rows=small_tables(),
@@ -77,7 +77,7 @@ def test_awkward_inputs(con, name, surface):
     entry=st.booleans(),
 )
 def test_all_surfaces_agree(con, name, rows, surface, weight, entry):
-    arguments = usual_arguments(ESTIMATORS[name], weight, entry) | {"by": ["g", "late"]}
+    arguments = usual_arguments(OF_TIMES[name], weight, entry) | {"by": ["g", "late"]}
     assert_same_table(surface(con, name, rows, **arguments), eager(con, name, rows, **arguments))
 
 
@@ -103,11 +103,11 @@ def test_options_that_change_the_count(con, name, options, surface):
     assert_same_table(surface(con, name, awkward(), **given), eager(con, name, awkward(), **given))
 
 
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if not name.endswith("_band")])
+@pytest.mark.parametrize("name", [name for name in OF_TIMES if not name.endswith("_band")])
 @pytest.mark.parametrize("surface", [lazy, cli, table_macro, expression, aggregate])
 def test_sampling_weights_and_subjects(con, name, surface):
     rows = awkward().with_row_index("id")
-    given = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
+    given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
     for robust in ({"weight_kind": "sampling"}, {"subject": "id"}):
         expected = eager(con, name, rows, **given, **robust)
         assert_same_table(surface(con, name, rows, **given, **robust), expected, 1e-7)

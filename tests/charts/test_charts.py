@@ -9,8 +9,7 @@ import pytest
 import survsql
 from survsql import charts
 from survsql.charts import series
-from survsql.estimators import ESTIMATORS
-from tests.support import TEN, awkward, generated, needs, usual_arguments
+from tests.support import OF_TIMES, TEN, awkward, generated, needs, usual_arguments
 
 needs("altair")
 
@@ -24,7 +23,7 @@ def texts(chart):
 
 @pytest.mark.parametrize("name", series.STYLES)
 def test_each_kind_of_result_has_titled_axes(name):
-    result = getattr(survsql, name)(awkward(), by="g", **usual_arguments(ESTIMATORS[name]))
+    result = getattr(survsql, name)(awkward(), by="g", **usual_arguments(OF_TIMES[name]))
     chart = survsql.plot(result, time_label="Weeks")
     chart.to_dict(validate=True)
     assert {"Weeks", series.STYLES[name].axis} <= set(texts(chart))

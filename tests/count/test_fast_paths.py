@@ -17,9 +17,9 @@ from survsql.arrays.segments import Segments
 from survsql.count import blocks, grid, intake
 from survsql.estimate.declaration import Labels, Table
 from survsql.estimate.joining import joined
-from survsql.estimators import ESTIMATORS
 from tests.api.every_surface import expression
 from tests.support import (
+    OF_TIMES,
     assert_same_table,
     generated,
     ignoring_doubts,
@@ -90,7 +90,7 @@ def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
     assert np.array_equal(groups.sum_onward(values), onward)
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("ordered", [True, False])
 def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, ordered):
@@ -98,7 +98,7 @@ def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, order
     rows = generated(6_000, whole=whole, strata=400).with_columns(g=(pl.col("g") / 400 * 2.2) ** 4)
     rows = rows.with_columns(pl.col("g").cast(pl.Int64) // 4 * 2)
     rows = rows.sort("g") if ordered else rows
-    arguments = usual_arguments(ESTIMATORS[name], weight=ordered, entry=True) | {"by": "g"}
+    arguments = usual_arguments(OF_TIMES[name], weight=ordered, entry=True) | {"by": "g"}
     plain = getattr(survsql, name)(rows, **arguments)
     monkeypatch.setattr(grid, "_MIN_ROWS", 0)
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 50)

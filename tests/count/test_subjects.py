@@ -7,9 +7,8 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.estimators import ESTIMATORS
 from tests.api.every_surface import SURFACES, eager
-from tests.support import assert_same_table, generated, ignoring_doubts, usual_arguments
+from tests.support import OF_TIMES, assert_same_table, generated, ignoring_doubts, usual_arguments
 
 FIVE = pl.DataFrame(
     {
@@ -42,10 +41,10 @@ def split(rows):
     return rows, pl.concat([rows.with_columns(start=pl.col("cut") * (1 - 1e-14)), early])
 
 
-@pytest.mark.parametrize("name", [n for n, e in ESTIMATORS.items() if "observable" not in e.inputs])
+@pytest.mark.parametrize("name", [n for n, e in OF_TIMES.items() if "observable" not in e.inputs])
 @ignoring_doubts
 def test_splitting_a_subjects_row_changes_nothing(name):
-    given = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {
+    given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {
         "subject": "id",
         "by": "g",
     }

@@ -5,9 +5,15 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.estimators import ESTIMATORS
 from tests.api.every_surface import eager, table_macro
-from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
+from tests.support import (
+    OF_TIMES,
+    assert_same_table,
+    awkward,
+    generated,
+    ignoring_doubts,
+    usual_arguments,
+)
 
 
 @pytest.fixture(scope="module", params=["true", "hash(x) % 2 = 0"], ids=["all rows", "some rows"])
@@ -19,19 +25,19 @@ def ungrouped(request):
         yield con
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize(("weight", "entry"), [(False, False), (False, True), (True, True)])
 @ignoring_doubts
 def test_ungrouped_rows_give_the_same_estimates(ungrouped, name, weight, entry):
     rows = awkward()
     rows = rows if entry else pl.concat([rows, rows.head(2).with_columns(t=0.0, limit=0.0)])
-    arguments = usual_arguments(ESTIMATORS[name], weight, entry) | {"by": "g"}
+    arguments = usual_arguments(OF_TIMES[name], weight, entry) | {"by": "g"}
     expected = eager(None, name, rows, **arguments)
     assert_same_table(table_macro(ungrouped, name, rows, **arguments), expected)
 
 
 def test_ungrouped_rows_keep_their_squared_weights(ungrouped):
-    arguments = usual_arguments(ESTIMATORS["kaplan_meier"], True, True)
+    arguments = usual_arguments(OF_TIMES["kaplan_meier"], True, True)
     call = (ungrouped, "kaplan_meier", generated(200))
     arguments["variance_method"] = "robust"
     assert_same_table(table_macro(*call, **arguments), eager(*call, **arguments))

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.estimators import ESTIMATORS
 from tests.api.every_surface import eager, relation, table_macro
 from tests.support import (
     CONTRARY_SETTINGS,
+    OF_TIMES,
     assert_close,
     assert_same_table,
     awkward,
@@ -172,7 +172,7 @@ def test_every_function_is_described(con):
         "SELECT function_name, function_type, comment FROM duckdb_functions() WHERE NOT internal"
     )
     comments = {(name, kind): comment for name, kind, comment in con.sql(listed).fetchall()}
-    for name, estimator in ESTIMATORS.items():
+    for name, estimator in OF_TIMES.items():
         assert comments[name, "macro"] == comments[name, "table_macro"] == estimator.summary
     assert "start and end dates" in comments["durations", "table_macro"]
 
@@ -213,10 +213,10 @@ def test_filters_on_the_result_do_not_change_it(con):
 
 
 @ignoring_doubts
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 def test_settings_of_the_session_change_nothing(con, name):
     con.execute(CONTRARY_SETTINGS)
-    arguments = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
+    arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
     expected = eager(con, name, awkward(), **arguments)
     for surface in (table_macro, relation):
         assert_same_table(surface(con, name, awkward(), **arguments), expected)

@@ -11,8 +11,8 @@ import pytest
 
 import survsql
 from survsql.count import merging
-from survsql.estimators import ESTIMATORS
 from tests.support import (
+    OF_TIMES,
     ROOT,
     assert_close,
     assert_same_table,
@@ -47,12 +47,12 @@ def long_scan(monkeypatch, tmp_path):
     return scan
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("many_groups", [True, False])
 @ignoring_doubts
 def test_a_long_scan_gives_the_same_in_batches(long_scan, name, many_groups):
     rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(3_000) % 9]
-    given = usual_arguments(ESTIMATORS[name], weight=many_groups, entry=True) | {"by": "g"}
+    given = usual_arguments(OF_TIMES[name], weight=many_groups, entry=True) | {"by": "g"}
     lazy = getattr(survsql, name)(long_scan(rows), **given)
     assert_same_table(lazy.collect(), getattr(survsql, name)(rows, **given))
 

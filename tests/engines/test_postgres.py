@@ -12,8 +12,8 @@ import pytest
 
 import survsql
 from survsql.errors import SourceError
-from survsql.estimators import ESTIMATORS
 from tests.support import (
+    OF_TIMES,
     ROOT,
     TEN,
     assert_same_table,
@@ -29,12 +29,12 @@ PASSWORD = "s3cret-word"
 
 
 @ignoring_doubts
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 def test_every_estimator(postgres, postgres_url, name):
     function, rows = getattr(survsql, name), awkward()
     table = postgres.load(rows)
     for connection, late in ((postgres.connection, False), (postgres_url, True)):
-        given = usual_arguments(ESTIMATORS[name], weight=late, entry=late) | {"by": "g"}
+        given = usual_arguments(OF_TIMES[name], weight=late, entry=late) | {"by": "g"}
         assert_same_table(
             function(survsql.Postgres(connection, table), **given), function(rows, **given)
         )

@@ -11,23 +11,29 @@ import pytest
 
 import survsql
 from survsql.calls.call import Call
-from survsql.estimators import ESTIMATORS
 from tests.engines.servers import require_spark
-from tests.support import assert_same_table, awkward, generated, ignoring_doubts, usual_arguments
+from tests.support import (
+    OF_TIMES,
+    assert_same_table,
+    awkward,
+    generated,
+    ignoring_doubts,
+    usual_arguments,
+)
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", OF_TIMES)
 @ignoring_doubts
 def test_every_estimator(spark, name):
     function, rows = getattr(survsql, name), awkward()
-    given = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
+    given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
     result = function(spark.frame(rows), **given)
     assert_same_table(pl.from_arrow(result.toArrow()), function(rows, **given))
 
 
 def test_sampling_weights_and_subjects(spark):
     rows = generated(100).with_columns(id=pl.int_range(100))
-    given = usual_arguments(ESTIMATORS["logrank_test"], weight=True, entry=True)
+    given = usual_arguments(OF_TIMES["logrank_test"], weight=True, entry=True)
     given |= {"subject": "id", "weight_kind": "sampling"}
     result = survsql.logrank_test(spark.frame(rows), **given)
     assert_same_table(pl.from_arrow(result.toArrow()), survsql.logrank_test(rows, **given))
@@ -64,7 +70,7 @@ def test_a_stratum_is_never_split_between_batches(monkeypatch):
     from survsql.plan import polars_count
 
     rows = generated(2_000, strata=9).with_columns(pl.col("g").replace(8, None))
-    call = Call.of(ESTIMATORS["kaplan_meier"], {"time": "t", "event": "e", "by": "g"})
+    call = Call.of(OF_TIMES["kaplan_meier"], {"time": "t", "event": "e", "by": "g"})
     inputs = polars_count.standardise(polars_count.select_inputs(rows.lazy(), call.plan), call.plan)
     counts = polars_count.count(inputs, call.plan).collect().sort("__by0", nulls_last=True)
     monkeypatch.setattr(spark, "BATCH_ROWS", 10)

@@ -10,10 +10,10 @@ import sqlglot
 
 import survsql
 from survsql.engines.warehouse import COVERED, SqlDialect
-from survsql.estimators import ESTIMATORS
 from tests.engines.servers import DuckDB
 from tests.support import (
     CONTRARY_SETTINGS,
+    OF_TIMES,
     assert_same_table,
     awkward,
     ignoring_doubts,
@@ -50,7 +50,7 @@ MORE_OPTIONS = [
     ),
     *(
         ("life_table", {"method": method, "weight": "w", **intervals})
-        for method in ESTIMATORS["life_table"].choices("method")
+        for method in OF_TIMES["life_table"].choices("method")
         for intervals in [{"width": 0.5, "closed": "right"}, {"breaks": [0, 1, 2.5, 9, 20]}]
     ),
 ]
@@ -76,7 +76,7 @@ def test_equal_with_other_options(engine, name, options):
 @pytest.mark.parametrize("name", COVERED)
 @pytest.mark.parametrize("rows", [lifetimes([0, -0.0, 1], [0, 3]), lifetimes([1]).clear()])
 def test_without_strata_with_deaths_at_zero_or_no_rows(engine, name, rows):
-    check(engine, rows, name, **usual_arguments(ESTIMATORS[name]))
+    check(engine, rows, name, **usual_arguments(OF_TIMES[name]))
 
 
 @pytest.mark.parametrize("name", ["kaplan_meier", "restricted_mean"])
@@ -157,7 +157,7 @@ def test_an_absurd_width_fails_the_query():
 def test_dialects_that_are_not_run_say_so_and_parse(dialect, name, options):
     query = survsql.to_sql(name, "shop.subs", "t", "e", by="g", dialect=dialect, **options)
     assert "Not run on this engine" in query.splitlines()[0]
-    assert sqlglot.parse_one(query, dialect).named_selects == ["g", *ESTIMATORS[name].columns]
+    assert sqlglot.parse_one(query, dialect).named_selects == ["g", *OF_TIMES[name].columns]
 
 
 @pytest.mark.parametrize(

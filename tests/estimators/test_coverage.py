@@ -77,7 +77,7 @@ BANDS = ["survival_band", "life_expectancy_band"]
 def test_none_is_missing():
     judged = {"conf_low", "band_low", "median_low", "p_value"}
     needed = {name for name, estimator in ESTIMATORS.items() if judged & {*estimator.columns}}
-    assert needed == {*POINTWISE, *TESTS, *BANDS}
+    assert needed == {*POINTWISE, *TESTS, *BANDS, "cohort_retention"}  # in test_cohorts
 
 
 @pytest.mark.parametrize("name", POINTWISE)

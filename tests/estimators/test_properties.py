@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.estimators import ESTIMATORS
 from tests.support import (
+    OF_TIMES,
     TEN,
     assert_close,
     assert_same_table,
@@ -20,7 +20,7 @@ from tests.support import (
 )
 
 pytestmark = ignoring_doubts
-every_estimator = pytest.mark.parametrize("name", ESTIMATORS)
+every_estimator = pytest.mark.parametrize("name", OF_TIMES)
 quickly = settings(max_examples=15)
 
 FREE_OF_UNITS = {
@@ -44,7 +44,7 @@ CURVES = {
 
 
 def run(name, rows, weight=True, entry=True):
-    return getattr(survsql, name)(rows, by="g", **usual_arguments(ESTIMATORS[name], weight, entry))
+    return getattr(survsql, name)(rows, by="g", **usual_arguments(OF_TIMES[name], weight, entry))
 
 
 @every_estimator
@@ -80,7 +80,7 @@ def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
 @quickly
 @given(rows=small_tables(), scale=st.sampled_from([1 / 30.4375, 0.1, 1 / 365.25, 86_400.7]))
 def test_scaling_all_times_changes_no_probability(name, rows, scale):
-    arguments = usual_arguments(ESTIMATORS[name], weight=True, entry=True)
+    arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True)
     # By two routes, which round differently.
     times = {
         key: [x / (1 / scale) for x in arguments[key]] for key in {"at", "breaks"} & {*arguments}
@@ -106,8 +106,8 @@ def test_splitting_a_row_changes_no_curve(name, rows, share):
     start, end = pl.col("start"), pl.col("t")
     before = rows.with_columns(t=start + share * (end - start), e=False, why=pl.col("why") * 0)
     after = rows.with_columns(start=(1 - share) * start + share * end)  # rounds otherwise
-    arguments = usual_arguments(ESTIMATORS[name], weight=True, entry=True) | {"by": "g"}
-    if "at" in ESTIMATORS[name].options:
+    arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
+    if "at" in OF_TIMES[name].options:
         arguments["at"] = [0, 0.5, 1, 2.1, 3, 7]
     whole, split = (
         getattr(survsql, name)(x, **arguments) for x in (rows, pl.concat([before, after]))

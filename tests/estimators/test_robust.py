@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 import survsql
-from survsql.estimators import ESTIMATORS
 from tests.estimators.test_against_r import from_r
 from tests.support import (
+    OF_TIMES,
     TEN,
     assert_close,
     assert_printed,
@@ -181,10 +181,10 @@ COUNTS = pl.selectors.matches(
 )
 
 
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in BANDS])
+@pytest.mark.parametrize("name", [name for name in OF_TIMES if name not in BANDS])
 @ignoring_doubts
 def test_the_scale_of_sampling_weights_changes_only_counts(name):
-    given = usual_arguments(ESTIMATORS[name], entry=True) | SAMPLING
+    given = usual_arguments(OF_TIMES[name], entry=True) | SAMPLING
     given |= {"weighting": "peto"} if "logrank" in name else {}
     rows = generated(200)
     small, large = (

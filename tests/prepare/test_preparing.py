@@ -1,6 +1,9 @@
 """durations and spells, the same in every engine."""
 
+import re
+from calendar import monthrange
 from datetime import UTC, date, datetime, timedelta
+from random import Random
 from zoneinfo import ZoneInfo
 
 import duckdb
@@ -10,77 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from survsql.plan.dialects import DUCKDB
-from tests.support import CONTRARY_SETTINGS, assert_same_table, ignoring_doubts, needs
-
-
-def day(number):
-    return None if number is None else date(2025, 1, 1) + timedelta(number)
-
-
-def in_macro(con, name, rows, *columns, **options):
-    def literal(value):
-        if isinstance(value, list):
-            return f"[{', '.join(map(literal, value))}]"
-        if isinstance(value, str):
-            return (
-                DUCKDB.quote(value)
-                if value in rows.columns and options.get("observed_from") == value
-                else DUCKDB.string(value)
-            )
-        return f"DATE '{value}'"
-
-    con.register("input_rows", rows.to_arrow())
-    named = ", ".join(f'"{key}" := {literal(value)}' for key, value in options.items())
-    return con.sql(
-        f"FROM {name}('input_rows', {', '.join(map(DUCKDB.quote, columns))}, {named})"
-    ).pl()
-
-
-def converted(into, back):
-    return lambda con, name, rows, *columns, **options: back(
-        getattr(survsql, name)(into(con, rows), *columns, **options)
-    )
-
-
-def stored(con, rows):
-    con.register("input_rows", rows.to_arrow())
-    return con.execute("CREATE OR REPLACE TABLE kept AS FROM input_rows").table("kept")
-
-
-def on_server(server):
-    if server.dialect == "spark":
-        return converted(
-            lambda _, rows: server.frame(rows), lambda out: pl.from_arrow(out.toArrow())
-        )
-    return converted(
-        lambda _, rows: survsql.Postgres(server.connection, server.load(rows)), lambda out: out
-    )
-
-
-WAYS = {
-    "polars": converted(lambda _, rows: rows, lambda result: result),
-    "lazy": converted(lambda _, rows: rows.lazy(), pl.LazyFrame.collect),
-    "arrow": converted(lambda _, rows: rows.to_arrow(), pl.from_arrow),
-    "pandas": converted(
-        lambda _, rows: needs("pandas") and rows.to_pandas(use_pyarrow_extension_array=True),
-        pl.from_pandas,
-    ),
-    "stream": converted(lambda _, rows: rows.to_arrow().to_reader(2), pl.from_arrow),
-    "relation": converted(
-        lambda con, rows: con.from_arrow(rows.to_arrow()), lambda result: result.pl()
-    ),
-    "table": converted(stored, lambda result: result.pl()),
-    "macro": in_macro,
-}
-
-
-@pytest.fixture(params=[*WAYS, "postgres", "spark"])
-def prepare(request, con):
-    con.execute(f"SET TimeZone = 'America/Los_Angeles'; {CONTRARY_SETTINGS}")  # to no effect
-    if (way := WAYS.get(request.param)) is None:
-        way = on_server(request.getfixturevalue(request.param))
-    return lambda *values, **options: way(con, *values, **options)
+from tests.prepare.ways import day, in_macro
+from tests.support import assert_same_table, ignoring_doubts
 
 
 def dated(*pairs):
@@ -281,3 +215,78 @@ def test_spells_agree_between_engines_in_any_order(con):
         assert_same_table(survsql.spells(log_of(events), *arguments, **SPELLS), in_sql)
 
     check()
+
+
+def anniversary(start, months):
+    year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
+    return start.replace(year, month + 1, min(start.day, monthrange(year, month + 1)[1]))
+
+
+@pytest.mark.parametrize(("unit", "months"), [("month", 1), ("year", 12)])
+@ignoring_doubts
+def test_the_calendar(prepare, unit, months):
+    def elapsed(start, stop):
+        k = max(k for k in range(70) if anniversary(start, k * months) <= stop)
+        earlier, later = (anniversary(start, n * months) for n in (k, k + 1))
+        return k + (stop - earlier) / (later - earlier)
+
+    random = Random(0)
+    starts = [datetime(2024, 1, 31), datetime(2024, 2, 29, 18), datetime(2023, 12, 30)] * 30
+    starts += [datetime(2023, 1, 1) + timedelta(hours=random.randrange(17_000)) for _ in range(90)]
+    ends = [
+        anniversary(start, random.randrange(1, 40)) + timedelta(random.choice([0, 0, -1, 0.5, 15]))
+        for start in starts
+    ]
+    rows, as_of = pl.DataFrame({"start": starts, "end": ends}), datetime(2027, 2, 28)
+    result = prepare(
+        "durations", rows, "start", "end", as_of=as_of.date(), unit=unit, calendar=True
+    )
+    for start, end, duration, _, observable in result.rows():
+        assert duration == pytest.approx(elapsed(start, min(end, as_of)), abs=1e-12)
+        assert observable == pytest.approx(elapsed(start, as_of), abs=1e-12)
+    assert len(result) == len(rows)
+
+
+def test_an_anniversary_is_a_whole_month_even_before_1970(prepare):
+    rows = pl.DataFrame({"start": [date(2024, 1, 31), date(1968, 1, 31)], "end": date(2024, 2, 29)})
+    result = prepare(
+        "durations", rows, "start", "end", as_of="2024-03-01", unit="month", calendar=True
+    )
+    assert result["duration"].to_list() == [1, 56 * 12 + 1]
+
+
+def test_values_that_stand_for_no_end(prepare):
+    ends = [datetime(2025, 1, 3), datetime(1900, 1, 1), datetime(2025, 1, 6, 23, 59), None]
+    rows = pl.DataFrame({"start": day(0), "end": ends})
+    result = prepare(
+        "durations", rows, "start", "end", as_of=day(9), no_end=["1900-01-01", "2025-01-06"]
+    )
+    assert result.select("duration", "event").rows() == [(2, True), *[(9, False)] * 3]
+    with pytest.raises((survsql.SurvsqlError, duckdb.Error), match="ongoing"):
+        prepare("durations", rows, "start", "end", as_of=day(9), no_end="ongoing")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "durations('rows', a, {} := b, as_of := '2025-02-01')",
+        "durations('rows', a, {} := b, as_of := '2025-02-01', observed_from := a)",
+        "stitched_spells('rows', id, a, {} := b, as_of := '2025-02-01')",
+        "cohort_retention('rows', a, {} := b, as_of := '2025-02-01')",
+        "spells('rows', id, a, id, start := 1, {} := 2, as_of := '2025-02-01')",
+    ],
+)
+def test_in_sql_end_is_also_called_stop(con, call):
+    con.register("rows", dated((0, 3), (1, None)).select(a="start", b="end", id=pl.Series([1, 2])))
+    quoted, plain = (con.sql(f"FROM {call.format(name)}").pl() for name in ('"end"', "stop"))
+    assert len(plain)
+    assert_same_table(plain, quoted)
+    with pytest.raises(duckdb.Error):
+        con.sql("FROM " + re.sub(r"{} := \w, ", "", call)).fetchall()
+
+
+def test_released_calls_by_position_still_choose_their_overload(con):
+    con.register("rows", dated((0, 14)))
+    for rest in ("'week', 'drop'", "unit := 'week'", "'week', on_invalid := 'drop'"):
+        call = f"""durations('rows', start, "end", '2025-02-01', '2025-01-08', {rest})"""
+        assert con.sql(f"SELECT entry, duration FROM {call}").fetchall() == [(1, 2)]

@@ -19,7 +19,7 @@ PLAIN = [("date", "2025-01-31"), ("date", "2025-01-31 08:00:00"), ("number", "2.
 
 
 def read(file, want):
-    with suppress(survsql.SurvsqlError), open_table(file, {"x": want}) as table:
+    with suppress(survsql.SurvsqlError), open_table(file, {"x": want}, {}) as table:
         return survsql.engines.database.Database(table).fetch(f"SELECT x FROM {table.source}")
     return None
 

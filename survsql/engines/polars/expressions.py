@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,7 @@ from survsql.calls.binding import bind, described
 from survsql.calls.call import Call
 from survsql.calls.results import as_lists, as_polars, polars_schema
 from survsql.estimate.declaration import Estimator
+from survsql.sources import refuse_words_for_no_end
 
 
 def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
@@ -24,11 +26,13 @@ def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
 
 
 def namespace_method(estimator: Estimator) -> Callable[..., pl.Expr]:
-    shape = signature(["self"], arguments(estimator, without=("time", "by")), "pl.Expr")
+    shape = signature(
+        ["self"], arguments(estimator, without=(estimator.leading[0], "by")), "pl.Expr"
+    )
 
     def method(*values: Any, **named: Any) -> pl.Expr:
         given = bind(estimator, shape, values, named)
-        return _expression(Call.of(estimator, {**given, "time": given["self"].time}))
+        return _expression(Call.of(estimator, {**given, estimator.leading[0]: given["self"].time}))
 
     return described(method, estimator, shape, "survsql.expr", expression_doc(estimator))
 
@@ -39,6 +43,7 @@ def expression_doc(estimator: Estimator) -> str:
 
 
 def _expression(call: Call) -> pl.Expr:
+    refuse_words_for_no_end(chain(*call.blanks().values()))
     row = pl.Struct(polars_schema(call.estimator.columns))
     one_row = call.estimator.one_row
 

@@ -14,42 +14,43 @@ from survsql.arrays.basics import Ints
 from survsql.arrays.codes import encode
 from survsql.doubts import as_one_warning
 from survsql.plan.dialects import DUCKDB
-from survsql.plan.polars_count import column_named, divide_exactly, kind_of
+from survsql.plan.polars_count import as_number, column_named, divide_exactly, kind_of
 from survsql.prepare import checks, dates
 from survsql.prepare.durations import DurationsSql
-from survsql.prepare.step import Input, Step
+from survsql.prepare.step import Input, Shown, Step
 from survsql.prepare.survey import TELLING_ROWS, survey
 
-_ROW = "__row"
-_TYPES = {"number": pl.Float64(), "boolean": pl.Boolean(), "text": pl.String()}
+_ROW, _TRACKED_ROW = "__row", "__tracked_row"
 
 
 def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
     """Rows that are `in_memory` are checked now, and a scan as it is read."""
     schema = rows.collect_schema()
     shown = step.shown_of(schema.names())
-    inputs = {name: _read(rows, each) for name, each in step.inputs().items()}
+    inputs = {name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
     sql = step.sql(DUCKDB)
-    if isinstance(sql, DurationsSql):
+    if isinstance(sql, DurationsSql) and sql.months is None:
         return _row_by_row(rows.with_columns(**inputs), step, sql, in_memory).drop(*inputs)
     needed = rows.select(*(pl.nth(schema.names().index(name)) for name in shown), **inputs)
     if in_memory:
         return _in_duckdb(step, needed.collect()).lazy()
-    types = {name: schema[name] for name in shown}
-    types |= {name: _TYPES[kind] for name, kind in step.added().items()}
+    types = {name: schema[name] for name in shown} | step.added()
     return whole_frame(needed, partial(_in_duckdb, step), pl.Schema(types))
 
 
-def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, pl.DataFrame]:
-    """For other frames: which of their rows the result has, and the columns to put beside them."""
+def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.DataFrame]:
+    """For other frames: the rows to show, those of tracked columns, and what to add."""
     rows = needed.lazy()
-    rows = rows.select(**{name: _read(rows, each) for name, each in step.inputs().items()})
-    rows, sql = rows.with_row_index(_ROW), step.sql(DUCKDB)
-    if isinstance(sql, DurationsSql):
-        result = _row_by_row(rows, step, sql, in_memory=True).collect()
+    rows = rows.select(
+        **{name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
+    )
+    sql = step.sql(DUCKDB)
+    if isinstance(sql, DurationsSql) and sql.months is None:
+        result = _row_by_row(rows.with_row_index(_ROW), step, sql, in_memory=True).collect()
     else:
-        result = _in_duckdb(step, rows.collect())
-    return result[_ROW].to_numpy(), result.select(*step.added())
+        result = _numbered_result(step, rows.collect())
+    tracked = result[_TRACKED_ROW if step.tracked else _ROW]
+    return result[_ROW].to_numpy(), tracked.to_numpy(), result.select(*step.added())
 
 
 def whole_frame(
@@ -66,14 +67,18 @@ def whole_frame(
     )
 
 
-def _read(rows: pl.LazyFrame, wanted: Input) -> pl.Expr:
+def _read(rows: pl.LazyFrame, wanted: Input, unit: str) -> pl.Expr:
     column = column_named(wanted.argument, wanted.source, rows.collect_schema().names())
     dtype = rows.select(column).collect_schema().dtypes()[0]
     if wanted.read_as == "instant":
         if dtype == pl.Null:
             return column.cast(pl.Int64)
         dates.check_kind(wanted.argument, wanted.source, kind_of(dtype))
-        return column.dt.epoch("us")
+        instant, days = column.dt.epoch("us"), wanted.no_end.days
+        return pl.when(~(instant // dates.DAY).is_in(days)).then(instant) if days else instant
+    if wanted.read_as in ("time", "event"):
+        dates.check_number(wanted.argument, wanted.source, wanted.read_as, kind_of(dtype))
+        return as_number(column, dtype, unit).cast(pl.Float64)
     if wanted.read_as == "text":
         return column.cast(pl.String)
     return column.fill_nan(None) if wanted.read_as == "label" and dtype.is_float() else column
@@ -98,9 +103,18 @@ def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bo
     return rows.filter(kept).with_columns(**columns | times)
 
 
-@as_one_warning()
 def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
     """The columns that are not the step's inputs stay here, so they keep their types."""
+    result = _numbered_result(step, rows)
+    shown = (
+        column.gather(result[_TRACKED_ROW if column.name in step.tracked else _ROW])
+        for column in rows.drop(*step.inputs())
+    )
+    return pl.DataFrame([*shown, *result.select(*step.added())])
+
+
+@as_one_warning()
+def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
     import duckdb
 
     inputs = step.inputs()
@@ -109,19 +123,21 @@ def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
     asked = sql.questions("__inputs", step.as_of)
     with duckdb.connect() as con:
         con.execute("SET enable_progress_bar = false")
-        con.register("__inputs", table.with_row_index("__number").to_arrow())
+        con.register(
+            "__inputs",
+            table.with_row_index(_ROW).with_columns(pl.col(_ROW).alias(_TRACKED_ROW)).to_arrow(),
+        )
         found = survey(
             asked, lambda query: con.sql(query).to_arrow_table(), step.drop_invalid, TELLING_ROWS
         )
         valid = checks.none_of(asked.faults) if found.invalid else "TRUE"
-        result = con.sql(sql.query("__inputs", "__number", valid)).pl()
-    return rows.drop(*inputs)[result["__number"]].hstack(result.drop("__number"))
+        return con.sql(sql.query("__inputs", Shown(_ROW, _TRACKED_ROW), valid)).pl()
 
 
 def _portable(column: pl.Series, wanted: Input) -> pl.Series:
     """DuckDB does not know every type, or sort it as polars does. Ranks stand in for those."""
     is_plain = column.dtype in (pl.Int32, pl.Int64, pl.String)
-    if is_plain and wanted.read_as != "order":
+    if wanted.read_as != "order" and (is_plain or wanted.read_as != "label"):
         return column
     ranks = pl.Series(column.name, encode([column], len(column)).of_row.astype(np.int64))
     return ranks.set(column.is_null(), None)

@@ -17,6 +17,7 @@ class Counter(NamedTuple):
     @classmethod
     def of(cls, estimator: Estimator) -> "Counter":
         own = (*["cause"] * estimator.has_causes, *estimator.inputs)
+        own += ("start_day", "days_seen") * estimator.is_dated
         return cls(own, "breaks" in estimator.options)
 
     @property

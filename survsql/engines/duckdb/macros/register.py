@@ -11,7 +11,7 @@ from survsql.engines.duckdb.macros.udf import aggregate_udf, table_udf
 from survsql.engines.duckdb.macros.warning import warn_udf
 from survsql.engines.polars.forks import refuse_if_stuck
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import TEXT_COLUMNS
+from survsql.estimate.declaration import type_of
 from survsql.estimators import ESTIMATORS
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _DEFINING_UDFS = threading.Lock()
 
 
 def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
-    """Make every estimator, `durations` and `spells` available in SQL on this connection.
+    """Make every estimator and preparing step available in SQL on this connection.
 
     The macros are temporary: this works on a read-only database, stores nothing in its file
     and may be repeated. A cursor is a connection of its own, and needs its own call.
@@ -56,7 +56,7 @@ def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
 def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
     """Returns what their names start with."""
     import duckdb
-    from duckdb.sqltypes import BIGINT, BOOLEAN, DOUBLE, VARCHAR
+    from duckdb.sqltypes import BIGINT, BOOLEAN, DATE, DOUBLE, VARCHAR
 
     with suppress(duckdb.CatalogException):
         con.sql(f"SELECT {_SHARED_NAMES}warn('', 0)")
@@ -69,8 +69,9 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
         settings |= {"type": "arrow", "null_handling": "special"}
         con.create_function(start + name, function, None, returns, **settings)
 
+    types = {"number": DOUBLE, "text": VARCHAR, "date": DATE}
     for name, estimator in ESTIMATORS.items():
-        fields: Any = {c: VARCHAR if c in TEXT_COLUMNS else DOUBLE for c in estimator.columns}
+        fields: Any = {column: types[type_of(column)] for column in estimator.columns}
         rows = duckdb.list_type(duckdb.struct_type(fields))
         strata: Any = {"examples": duckdb.list_type(BIGINT), "rows": duckdb.list_type(rows)}
         define(name, _UDFS[name][0], rows)

@@ -12,8 +12,12 @@ from survsql.estimators import ESTIMATORS
 from survsql.plan import bins, names, plan, rules, sql_count, tolerance
 from survsql.plan.dialects import DUCKDB, boolean_as_number, is_kind
 from survsql.plan.roles import ROLES
-from survsql.prepare import checks, dates, spells, step
-from survsql.prepare.durations import DurationsSql
+from survsql.prepare import checks, spells, step, stitching
+from survsql.prepare.activity import ActivitySql
+from survsql.prepare.cohorts import in_whole_days
+from survsql.prepare.durations import TIMES, DurationsSql
+from survsql.prepare.no_end import NoEnd
+from survsql.prepare.snapshots import SnapshotsSql
 from survsql.units import SECONDS
 
 # With more distinct times than this, grouping is taken to cost more than it saves.
@@ -59,14 +63,22 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(
         text=DUCKDB.string, texts=DUCKDB.list_of, name=DUCKDB.quote, sum_name=plan.sum_name
     )
-    phrases: list[Any] = [arguments, boolean_as_number, is_kind, checks.in_duckdb, dates.not_dates]
+    phrases: list[Any] = [arguments, boolean_as_number, is_kind, checks.in_duckdb, rules.not_dates]
     phrases += [names.loss_flag_doubt, plan.sum_formula, plan.sum_name, rules.fault_code]
     phrases += [rules.wrong_kind, sql_count.widths_passed, step.name_taken, _default_of, _refusal]
-    phrases += [DurationsSql, spells.SpellsSql]
+    phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
+    phrases += [step.Shown]
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
         continuous_values=CONTINUOUS_VALUES,
+        cohort_roles=in_whole_days("__as_of", NoEnd()),
+        dialect=DUCKDB,
+        listed_twice=step.LISTED_TWICE,
+        needs_kinds=spells.NEEDS_KINDS,
+        not_given="'not given'",  # as NULL, a forgotten end would mean that nobody has ended
+        stitched_added=list(stitching.ADDED),
+        times=list(TIMES),
         enters=plan.ENTERS,
         max_intervals=bins.MAX_INTERVALS,
         names_losses=names.MARKS_LOSSES,

@@ -66,7 +66,12 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         columns |= dict(zip(history.type.names, history.flatten(), strict=True))
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
     counts = _frame(columns | {f"__by{place}": values for place, values in enumerate(strata)})
-    roles = {"weight", *({"observable"} & {*estimator.inputs}), *_roles_in(counts)}
+    roles = {
+        "weight",
+        *estimator.leading,
+        *({"observable"} & {*estimator.inputs}),
+        *_roles_in(counts),
+    }
     if "observable" not in roles and (counts[EVENT] == ENTERS).any():
         roles.add("entry")
     elif ENTRY in counts.columns and counts[ENTRY].null_count() == len(counts):

@@ -4,11 +4,13 @@
 
 {#- Only time is required here: the UDF explains better than DuckDB what else is missing. -#}
 {% macro parameters(given) %}
-  "time", event := true{% for argument in given[2:] %}, {{ argument.name | name }} := {{ default_of(argument) }}{% endfor %}
+  {% if estimator.is_dated %}"start", "end" := {{ not_given }}{% else %}"time", event := true{% endif %}
+  {%- for argument in given[2:] %}, {{ argument.name | name }} := {{ default_of(argument) }}{% endfor %}
+  {{- ", stop := NULL" if estimator.is_dated }}
 {% endmacro %}
 {% macro options(given, tolerance) %}
-  struct_pack(tolerance := {{ tolerance }}
-    {%- for argument in given if not argument.shape.startswith("column") and argument.name != "tolerance" %},
+  struct_pack({{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
+    {%- for argument in given if not argument.shape.startswith("column") and argument.name not in ("tolerance", "as_of", "no_end") %},
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
 {% endmacro %}
 {% macro asks(option, value) %}{% if option in own %}{{ option }} IS NOT DISTINCT FROM '{{ value }}'{% else %}false{% endif %}{% endmacro %}
@@ -18,6 +20,17 @@
 
 {% set given = arguments(estimator, without=("event_value",)) %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ parameters(given) }}) AS TABLE
+{% if estimator.is_dated %}
+WITH __dated AS (
+  SELECT *{% for role, formula in cohort_roles.items() %}, {{ formula }} AS __derived_{{ role }}{% endfor %}
+  FROM (
+    SELECT *, __survsql_instant("start", 'start', false) AS __start, __survsql_end("end", stop, no_end) AS __end,
+      __survsql_as_of(as_of) AS __as_of
+    FROM query_table(tbl)
+  )
+  WHERE {{ in_duckdb(DurationsSql("__as_of", "1", dialect).faults(), "__survsql_drops(on_invalid)") }}
+)
+{% endif %}
 SELECT * EXCLUDE (__all) FROM (
   SELECT unnest(__stratum), unnest(__rows, recursive := true)
   FROM (
@@ -30,7 +43,13 @@ SELECT * EXCLUDE (__all) FROM (
           __survsql_query()
         ) AS __found
       FROM {{ counter.name }}(
+        {% if estimator.is_dated %}
+        '__dated', __survsql_names("by"),
+        {% for role in counter.arguments %}{{ "__derived_" ~ role if role in cohort_roles else role if role == "weight" else "NULL" }}, {% endfor %}
+        'day', 0,
+        {% else %}
         tbl, __survsql_names("by"), {{ counter.arguments | map("name") | join(", ") }}, unit, tolerance,
+        {% endif %}
         {{ "true" if estimator.has_causes else sampled }},
         {{ counter.summed_roles | map("sum_name") | texts }}
           || CASE WHEN {{ binned }} THEN [{{ "weighted_time" | sum_name | text }}] ELSE [] END
@@ -48,8 +67,13 @@ SELECT * EXCLUDE (__all) FROM (
 {% set given = arguments(estimator, without=("by", "event_value")) %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ parameters(given) }}) AS {{ udf }}{{ name }}(
   list(struct_pack(
+    {% if estimator.is_dated %}
+    __start := make_timestamp(__survsql_instant("start", 'start', false)),
+    __end := make_timestamp(__survsql_end("end", stop, no_end))
+    {% else %}
     __time := CASE WHEN {{ sql.doubt_name(estimator.has_causes) }} THEN __survsql_label("time", 'time') END
-    {%- for argument in given[1:] if argument.shape.startswith("column") %},
+    {% endif %}
+    {%- for argument in given[1:] if argument.shape.startswith("column") and argument.name != "end" %},
     __{{ argument.name }} := {% if argument.shape == "columns" %}{{ sql.labels(argument.name) }}
       {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
     {%- endfor %}

@@ -93,3 +93,33 @@ CREATE OR REPLACE TEMP MACRO __survsql_passed(x, breaks, inclusive) AS list_redu
     WHEN breaks[__below + __step] < x OR (inclusive AND breaks[__below + __step] = x) THEN __step
     ELSE 0 END,
   0);
+
+{# Text is taken only where a constant is usual. Casting through the session's time zone is
+   avoided, so that the answer is the same in every zone. #}
+CREATE OR REPLACE TEMP MACRO __survsql_instant(x, role, constant) AS CASE
+  WHEN typeof(x) = 'TIMESTAMP WITH TIME ZONE' THEN epoch_us(CAST(x AS TIMESTAMPTZ))
+  WHEN typeof(x) = 'DATE' THEN epoch_us(CAST(x AS DATE))
+  WHEN constant AND typeof(x) = 'VARCHAR' AND regexp_matches(CAST(x AS VARCHAR), '\d:\d\d(\.\d+)?\s*([Z+-]|[A-Za-z])')
+    THEN epoch_us(CAST(x AS TIMESTAMPTZ))
+  WHEN {{ is_kind("x", "date") }} OR __survsql_absent(x) OR (constant AND typeof(x) = 'VARCHAR')
+    THEN epoch_us(CAST(x AS TIMESTAMP))
+  ELSE error(role || ' (' || alias(x) || ')' || CASE WHEN {{ is_kind("x", "text") }}
+    THEN {{ (not_dates("", "text") ~ unquote) | text }} ELSE {{ not_dates("", "other") | text }} END) END;
+
+CREATE OR REPLACE TEMP MACRO __survsql_as_of(x) AS
+  coalesce(__survsql_instant(x, 'as_of', true), error('as_of must not be null.'));
+
+CREATE OR REPLACE TEMP MACRO __survsql_drops(on_invalid) AS
+  CASE on_invalid WHEN 'drop' THEN true WHEN 'raise' THEN false ELSE {{ refusal(on_invalid_argument) }} END;
+
+{# As in prepare/no_end.py. #}
+CREATE OR REPLACE TEMP MACRO __survsql_unless_no_end(x, no_end) AS CASE
+  WHEN len(__survsql_names(no_end)) = 0 OR NOT list_contains(
+    list_transform(__survsql_names(no_end), lambda __value: CAST(CAST(__value AS TIMESTAMP) AS DATE)),
+    CAST(make_timestamp(x) AS DATE))
+  THEN x END;
+
+{# END is a keyword, so that argument is also called stop. #}
+CREATE OR REPLACE TEMP MACRO __survsql_end(x, stop, no_end) AS __survsql_unless_no_end(
+  CASE WHEN __survsql_absent(stop) THEN __survsql_instant(x, 'end', false)
+    ELSE __survsql_instant(stop, 'stop', false) END, no_end);

@@ -1,0 +1,86 @@
+"""For the command and reports: which preparing step is asked for, and calls on its rows."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from survsql.calls.call import Call
+from survsql.errors import SurvsqlError
+from survsql.estimate.declaration import Estimator
+from survsql.prepare.dates import DAY, iso
+from survsql.prepare.durations import Durations
+from survsql.prepare.snapshots import Snapshots
+from survsql.prepare.spells import Spells
+from survsql.prepare.step import Step
+from survsql.prepare.stitching import Stitched
+
+
+def step_asked_by(keys: Collection[str]) -> str:
+    """Its name, from the arguments that were given."""
+    if "kind" in keys or ("timestamp" in keys and "start" in keys):
+        return "spells"
+    if "silence" in keys:
+        return "activity_spells"
+    if "timestamp" not in keys:
+        return "stitched_spells" if "subject" in keys else "durations"
+    if not {"event", "age", "period"} & {*keys}:
+        raise SurvsqlError(
+            "A timestamp needs silence if the rows are activity, or period if they are snapshots."
+        )
+    return "snapshot_spells"
+
+
+def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    """A call on the columns that a preparing step makes. `given` may hold the step's arguments."""
+    if estimator.is_dated:
+        return _call_on_dates(step, estimator, given)
+    if step is None:
+        if estimator.has_causes:
+            given = {**given, "event_value": None}  # a report's, meant for its other estimators
+        return Call.of(estimator, given)
+    made: dict[str, Any] = {"time": "duration", "event": "event", "subject": _subject(step)}
+    made |= {role: role for role in ("entry", *estimator.inputs) if role in step.added()}
+    if estimator.has_causes:
+        if not isinstance(step, Durations | Spells):
+            raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
+        made |= {"censored": given.get("censored"), "event": given.get("event")}
+        if isinstance(step, Spells):
+            made |= {"censored": None, "event": "cause"}
+    elif given.get("event_value") or given.get("event") not in (None, _own_event(step)):
+        raise SurvsqlError("With dates, the event is that a subject has ended. Leave event out.")
+    return Call.of(estimator, {**given, **made})
+
+
+def keeping(step: Step, names: Collection[str]) -> Step:
+    """The step, with these columns in its result."""
+    if step.shown is None:
+        return step
+    keep = tuple(name for name in names if name not in (step.shown[0], *step.tracked))
+    return replace(step, keep=keep)  # type: ignore[call-arg]
+
+
+def _own_event(step: Step) -> str | None:
+    return step.event if isinstance(step, Snapshots) else None
+
+
+def _subject(step: Step) -> str | None:
+    """Where a subject has several rows on one time scale."""
+    if not isinstance(step, Stitched) or not step.track:
+        return None
+    if step.every:
+        raise SurvsqlError(
+            "With both every and track, a subject's spells overlap in time. Write the rows with "
+            "stitched_spells first, then pass subject a column that tells spells apart."
+        )
+    return step.subject
+
+
+def _call_on_dates(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    if not isinstance(step, Durations) or step.observed_from is not None:
+        raise SurvsqlError(
+            f"{estimator.name} needs start and end dates, one row for each subject, and no "
+            "observed_from: a cohort must be seen whole."
+        )
+    dates = {"start": step.start, "end": step.end, "as_of": iso(step.as_of)}
+    no_end = [iso(day * DAY) for day in step.no_end.days]
+    return Call.of(estimator, {**given, **dates, "no_end": no_end})

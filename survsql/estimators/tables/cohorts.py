@@ -1,0 +1,110 @@
+"""The retention triangle: Kaplan and Meier's reduced sample, by calendar period."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, Ints, dense_codes, totals
+from survsql.arrays.segments import Segments
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimate.confidence import normal_critical
+from survsql.estimate.declaration import Table, estimator
+from survsql.estimate.run import MAX_REQUESTED_ROWS
+from survsql.prepare.anniversaries import MONTHS, whole_months
+
+Period = Literal["day", "week", "month", "quarter", "year"]
+
+_DAYS = {"day": 1, "week": 7}
+_FIRST_MONDAY = 4  # of 1970
+
+
+@estimator(
+    *("cohort", "period", "n", "n_retained", "retention", "conf_low", "conf_high"),
+    leading=("start", "end"),
+)
+def cohort_retention(
+    rows: Tallies,
+    *,
+    as_of: Any,
+    period: Period = "month",
+    no_end: Any = None,
+    conf_level: float = 0.95,
+) -> Table:
+    """The share of each calendar cohort that is still there after each whole period.
+
+    A subject is retained at period k if it has no end on or before its k-th anniversary. A cohort
+    has a row for k only once all its members have had theirs. The limits are Wilson's.
+
+    Examples:
+        >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})
+        >>> survsql.cohort_retention(rows, "from", "to", as_of="2025-03-01")["retention"].to_list()
+        [1.0, 0.5]
+    """
+    del as_of, no_end  # the count has applied them
+    rows = rows.take(np.flatnonzero(rows.keys["days_seen"] >= 0))
+    start, seen = (rows.keys[name].astype(np.int64) for name in ("start_day", "days_seen"))
+    first_day = _first_day(start, period)
+    earliest, span = int(first_day.min(initial=0)), int(np.ptp(np.append(first_day, 0))) + 1
+    key = rows.stratum.astype(np.int64) * span + first_day - earliest
+    distinct, cohort = dense_codes(key, rows.n_strata * span)
+
+    lengths = np.full(len(distinct), np.iinfo(np.int64).max)
+    np.minimum.at(lengths, cohort, _whole_periods(start, seen, period) + 1)
+    if lengths.sum() > MAX_REQUESTED_ROWS:
+        raise SurvsqlError(
+            f"period={period!r} makes {lengths.sum():,} rows, and the limit is "
+            f"{MAX_REQUESTED_ROWS:,}. Use a longer period, and check for very early starts."
+        )
+    # Each cohort has one more cell, for those who outlast its rows.
+    cells = Segments.of_lengths(lengths + 1)
+    ended = np.where(rows.event, _whole_periods(start, rows.time - 1, period) + 1, lengths[cohort])
+    cell = cells.starts[cohort] + np.minimum(ended, lengths[cohort]).astype(np.int64)
+    shown = np.flatnonzero(cells.ranks < cells.spread(lengths))
+
+    def split(weight: Floats | None) -> tuple[Floats, Floats]:
+        """Between those who are retained and those who have left."""
+        leaving = totals(cell, weight, cells.size)
+        return cells.sum_onward(leaving)[shown + 1], cells.cumsum(leaving)[shown]
+
+    retained, left = split(rows.weight)
+    size = n = retained + left
+    share = retained / n
+    if rows.is_robust:
+        size = _effective_size(share, n, *split(rows.multiplicity))
+    columns = {
+        "cohort": np.repeat(distinct % span + earliest, lengths),
+        "period": cells.ranks[shown],
+        "n": n,
+        "n_retained": retained,
+        "retention": share,
+        **_wilson(share, size, normal_critical(conf_level)),
+    }
+    strata = Segments.of_ids(distinct // span, rows.n_strata)
+    return Table(Segments(Segments.of_lengths(lengths).offsets[strata.offsets]), columns)
+
+
+def _first_day(day: Ints, period: Period) -> Ints:
+    if period in _DAYS:
+        return day - (day - _FIRST_MONDAY) % _DAYS[period]
+    month = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    first = month - month % MONTHS[period]
+    return first.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def _whole_periods(start: Ints, days: Ints, period: Period) -> Ints:
+    days = days.astype(np.int64)
+    return days // _DAYS[period] if period in _DAYS else whole_months(start, days) // MONTHS[period]
+
+
+def _effective_size(share: Floats, n: Floats, retained: Floats, left: Floats) -> Floats:
+    """Of a plain sample with the robust variance, else Kish's. From sums of squared weights."""
+    variance = (retained * (1 - share) ** 2 + left * share**2) / n**2
+    return np.where(variance > 0, share * (1 - share) / variance, n**2 / (retained + left))
+
+
+def _wilson(share: Floats, size: Floats, critical: float) -> dict[str, Floats]:
+    pull = critical**2 / size
+    margin = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    low, high = ((share + pull / 2 + sign * margin) / (1 + pull) for sign in (-1, 1))
+    return {"conf_low": np.clip(low, 0, share), "conf_high": np.clip(high, share, 1)}

@@ -1,0 +1,35 @@
+"""The k-th anniversary is k calendar months after the start, or that month's last day."""
+
+import numpy as np
+
+from survsql.arrays.basics import Ints
+from survsql.plan.dialects import Dialect
+from survsql.prepare.dates import DAY
+
+MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_MEAN_MONTH = 365.2425 / 12 * DAY
+
+
+def elapsed_sql(start: str, elapsed: str, months: str, dialect: Dialect) -> str:
+    """Microseconds after a start, in steps of so many months, and linear between anniversaries."""
+    elapsed, day = f"CAST({elapsed} AS {dialect.double})", dialect.number(DAY)
+    date = f"(DATE '1970-01-01' + CAST(FLOOR(CAST({start} AS {dialect.double}) / {day}) AS INT))"
+
+    def anniversary(number: str) -> str:
+        return (
+            f"({dialect.days_in_months.format(date=date, months=f'({number}) * {months}')} * {day})"
+        )
+
+    near = f"CAST(ROUND({elapsed} / ({months} * {dialect.number(_MEAN_MONTH)})) AS INT)"
+    beyond = f"({elapsed} - {anniversary(near)})"
+    other = f"{near} + 1 - 2 * CAST({beyond} < 0 AS INT)"
+    return f"({near} + {beyond} / ABS({anniversary(other)} - {anniversary(near)}))"
+
+
+def whole_months(start: Ints, days: Ints) -> Ints:
+    """How many anniversaries of each start, a day since 1970, fall within so many days of it."""
+    first, last = (day.astype("datetime64[D]") for day in (start, start + days))
+    first_month, last_month = (day.astype("datetime64[M]") for day in (first, last))
+    last_day = (last_month + 1).astype("datetime64[D]") - 1
+    anniversary = np.minimum(last_month + (first - first_month), last_day)
+    return (last_month - first_month).astype(np.int64) - (last < anniversary)

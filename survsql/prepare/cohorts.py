@@ -1,0 +1,21 @@
+"""What the count of cohorts needs of start and end dates. Anniversaries are whole days apart."""
+
+from survsql.plan.roles import END, START
+from survsql.prepare.dates import DAY
+from survsql.prepare.no_end import NoEnd
+
+_DAY = f"{DAY}.0e0"
+_SLACK = 500  # microseconds: polars divides by multiplying, which can miss a whole number
+
+
+def in_whole_days(as_of: str, no_end: NoEnd) -> dict[str, str]:
+    """Portable SQL for roles, from microseconds."""
+    end = no_end.nulled(END)
+    has_ended = f"CASE WHEN {end} <= {as_of} THEN"
+    return {
+        "end": end,
+        "time": f"{has_ended} CEIL(({END} - {START} - {_SLACK}) / {_DAY}) ELSE 0 END",
+        "event": f"{has_ended} 1 ELSE 0 END",
+        "start_day": f"FLOOR(({START} + {_SLACK}) / {_DAY})",
+        "days_seen": f"FLOOR(({as_of} - {START} + {_SLACK}) / {_DAY})",
+    }

@@ -1,0 +1,132 @@
+"""From periodic status rows to one row per subject."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from survsql.plan.dialects import Dialect
+from survsql.plan.roles import SUBJECT
+from survsql.prepare.activity import faults_of_a_log, known_rows
+from survsql.prepare.checks import Fault
+from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
+from survsql.prepare.spells import INSTANT
+from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.survey import Questions
+
+FAILED, AGE = "__failed", "__age"
+# A subject is missing from the last snapshot if that came this share of a period after its own
+# last. February is 0.92 of a month, and the rows of one snapshot may differ in their times.
+_MISSED = "0.9"
+
+
+@dataclass(frozen=True)
+class SnapshotsSql:
+    durations: DurationsSql
+    period: str
+    ties: list[str]
+    failed: str  # SQL for the column, or for null
+    age: str
+    has_event: str  # conditions
+    has_age: str
+    with_entry: bool
+
+    def faults(self) -> list[Fault]:
+        as_of, failed, age = self.durations.as_of, self.failed, self.age
+        *invalid, doubtful = faults_of_a_log(as_of)
+
+        def unless(name: str, value: str, is_given: str, holds: str, fault: str) -> Fault:
+            condition = f"{is_given} AND {INSTANT} <= {as_of} AND NOT COALESCE({holds}, FALSE)"
+            shown = {"subject": SUBJECT, "timestamp": INSTANT, name: value}
+            return Fault(condition, f"{name} is {fault}", shown)
+
+        return [
+            *invalid,
+            unless(
+                "event", failed, self.has_event, f"{failed} IN (0, 1)", "null, or neither 0 nor 1"
+            ),
+            unless(
+                "age",
+                age,
+                self.has_age,
+                f"{age} >= 0 AND {age} - {age} = 0",
+                "null, negative or infinite",
+            ),
+            doubtful,
+        ]
+
+    def questions(self, source: str, as_of: int) -> Questions:
+        """Follow-up ends with the last snapshot, so a later as_of does no harm."""
+        later = {"after as_of": f"{INSTANT} > {self.durations.as_of}"}
+        return Questions(source, self.faults(), as_of, [], ("timestamp", INSTANT), later)
+
+    def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
+        in_units, subject = self.durations.in_units, f"OVER (PARTITION BY {SUBJECT})"
+        by_dates = in_units(f"__stop - __first + {self.period}")
+        duration = f"COALESCE(__last_age + {in_units(self.period)}, {by_dates})"
+        vanished = f"__newest - __stop >= {_MISSED} * {self.period}"
+        return f"""WITH __log AS ({known_rows(source, valid, self.durations.as_of)}),
+__subjects AS (
+    SELECT {SUBJECT} AS __whose, MIN(__at) AS __first, MAX(__at) AS __latest,
+        MAX({self.failed}) AS __has_failed,
+        COALESCE(MIN(CASE WHEN {self.failed} = 1 THEN __at END), MAX(__at)) AS __stop
+    FROM __log GROUP BY {SUBJECT}
+),
+__ends AS (
+    SELECT *,
+        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC{then_by(self.ties)}) AS __place,
+        MIN(CASE WHEN __at = __first THEN {self.age} END) {subject} AS __first_age,
+        MAX(CASE WHEN __at = __stop THEN {self.age} END) {subject} AS __last_age
+    FROM __log JOIN __subjects ON __whose = {SUBJECT}
+    WHERE __at = __first OR __at = __stop
+)
+SELECT {shown.columns}, {duration} AS duration,
+    COALESCE(__has_failed = 1, {vanished}) AS event,
+    {duration} + {in_units("__newest - __stop")} AS observable
+    {", __first_age AS entry" * self.with_entry}
+FROM __ends CROSS JOIN (SELECT MAX(__latest) AS __newest FROM __subjects) AS __table
+WHERE __place = 1
+ORDER BY {SUBJECT} ASC"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshots(Step):
+    name = "snapshot_spells"
+    absorbed = "not a subject's first snapshot"
+    subject: str
+    timestamp: str
+    event: str | None
+    age: str | None
+    period: int
+    keep: tuple[str, ...]
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        return (self.subject, *self.keep)
+
+    def inputs(self) -> dict[str, Input]:
+        inputs = {
+            SUBJECT: Input("subject", self.subject, "label"),
+            INSTANT: Input("timestamp", self.timestamp, "instant"),
+            **ordered_by("keep", self.keep),
+        }
+        optional = {
+            FAILED: Input("event", self.event, "event"),
+            AGE: Input("age", self.age, "time"),
+        }
+        return inputs | {name: each for name, each in optional.items() if each.source is not None}
+
+    def added(self) -> dict[str, pl.DataType]:
+        return TIMES if self.age is None else WITH_ENTRY
+
+    def sql(self, dialect: Dialect) -> SnapshotsSql:
+        null = f"CAST(NULL AS {dialect.double})"
+        return SnapshotsSql(
+            DurationsSql(f"({self.as_of})", self.per_unit, dialect),
+            period=f"CAST({self.period} AS BIGINT)",
+            ties=list(ordered_by("keep", self.keep)),
+            failed=null if self.event is None else FAILED,
+            age=null if self.age is None else AGE,
+            has_event=str(self.event is not None),
+            has_age=str(self.age is not None),
+            with_entry=self.age is not None,
+        )

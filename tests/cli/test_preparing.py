@@ -1,0 +1,109 @@
+"""Preparing steps as commands, as flags of an estimator, and as a report's columns."""
+
+import json
+from datetime import date
+
+import polars as pl
+import pytest
+
+import survsql
+from tests.support import assert_same_table, ignoring_doubts, needs, run_cli
+
+ROWS = pl.DataFrame(
+    {
+        "who": [1, 1, 2, 3, 3, 4],
+        "a": [date(2025, 1, day) for day in (1, 5, 2, 3, 20, 30)],
+        "b": [date(2025, 1, 5), date(2025, 1, 9), None, date(2025, 1, 4), None, None],
+        "plan": list("xyxyyx"),
+        "failed": [0, 1, 0, 0, 0, 0],
+        "hours": [0, 4, 9, 2, 19, 7],
+    }
+)
+AS_OF = "2025-01-25"
+LOG = {"subject": "who", "timestamp": "a"}
+FORMS = {
+    "durations": {"start": "a", "end": "b", "calendar": True, "no_end": "2025-01-04"},
+    "stitched_spells": {"subject": "who", "start": "a", "end": "b", "gap": 2, "track": "plan"},
+    "activity_spells": LOG | {"silence": 5},
+    "snapshot_spells": LOG | {"event": "failed", "age": "hours"},
+}
+
+
+def flags(given):
+    return [
+        f"--{key.replace('_', '-')}" + f"={value}" * (value is not True)
+        for key, value in given.items()
+    ]
+
+
+def expected_counts(name):
+    keep = {"keep": "plan"} if "timestamp" in FORMS[name] else {}
+    rows = getattr(survsql, name)(ROWS, as_of=AS_OF, **FORMS[name], **keep)
+    late = {"entry": "entry"} if "entry" in rows.columns else {}
+    late |= {"subject": "who"} if name == "stitched_spells" else {}
+    return survsql.risk_set(rows, "duration", "event", by="plan", **late)
+
+
+@pytest.fixture
+def file(tmp_path):
+    ROWS.write_csv(tmp_path / "rows.csv")
+    return tmp_path / "rows.csv"
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_commands(file, name):
+    given, output = flags(FORMS[name] | {"as_of": AS_OF}), file.with_name("out.parquet")
+    done = run_cli(name.replace("_", "-"), file, *given, "-o", output)
+    assert done.stderr.startswith("survsql: 6 rows read, "), done.stderr
+    assert_same_table(
+        pl.read_parquet(output), getattr(survsql, name)(ROWS, as_of=AS_OF, **FORMS[name])
+    )
+    run_cli("risk-set", file, *given, "--by=plan", "-o", output, check=True)
+    assert_same_table(pl.read_parquet(output), expected_counts(name))
+
+
+def test_spells_as_a_command(file):
+    done = run_cli(
+        "spells", file, *flags(LOG), "--kind=plan", "--start=x", "--end=y", f"--as-of={AS_OF}"
+    )
+    assert done.stdout.splitlines()[1:] == ["1,4.0,true,y,24.0", "2,23.0,false,,23.0"]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (LOG, "needs silence if the rows are activity, or period"),
+        ({"start": "a", "end": "b", "gap": 3}, "--gap does not go with"),
+        (FORMS["stitched_spells"] | {"every": True}, "both every and track"),
+    ],
+)
+def test_flags_that_do_not_fit(file, given, message):
+    done = run_cli("kaplan-meier", file, *flags(given), f"--as-of={AS_OF}")
+    assert done.returncode
+    assert message in done.stderr
+
+
+def report(file, columns, estimator):
+    needs("vl_convert")
+    keys = "\n".join(f"{key} = {json.dumps(value)}" for key, value in columns.items())
+    (config := file.with_name("report.toml")).write_text(
+        f'version = 1\nas_of = {AS_OF}\nby = "plan"\n[source]\npath = "rows.csv"\n'
+        f'[columns]\n{keys}\n[[estimators]]\nname = "{estimator}"\n'
+    )
+    folder = survsql.run_report(config).parent
+    manifest = json.loads((folder / "manifest.json").read_text())
+    assert manifest["rows"]["used"] + sum(manifest["left_out"].values()) == len(ROWS)
+    return pl.read_parquet(folder / f"{estimator}.parquet")
+
+
+@pytest.mark.parametrize("name", FORMS)
+@ignoring_doubts
+def test_reports(file, name):
+    assert_same_table(report(file, FORMS[name], "risk_set"), expected_counts(name))
+
+
+def test_cohorts_in_a_report(file):
+    expected = survsql.cohort_retention(ROWS, "a", "b", as_of=AS_OF, by="plan")
+    assert_same_table(report(file, {"start": "a", "end": "b"}, "cohort_retention"), expected)
+    with pytest.raises(survsql.SurvsqlError, match="seen whole"):
+        report(file, FORMS["activity_spells"], "cohort_retention")
