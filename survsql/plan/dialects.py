@@ -26,6 +26,7 @@ class Dialect:
     string: Callable[[str], str]
     seconds: str  # the length of an interval
     days_in_months: str  # from a date to the same day, or the last, so many months later
+    first_by: str = "MIN_BY({0}, {1})"  # the value in the row with the least key that is not null
     microseconds: str = ""  # a date or timestamp since 1970, with no time zone meaning UTC
 
     @property
@@ -81,6 +82,7 @@ POSTGRES = Dialect(
     string=lambda text: "E" + _standard_string(text.replace("\\", "\\\\")),
     seconds=f"(EXTRACT(EPOCH FROM {{0}}) + {_MONTH_SHORTFALL} * EXTRACT(MONTH FROM {{0}}))",
     days_in_months="(CAST({date} + make_interval(months => {months}) AS DATE) - {date})",
+    first_by="(ARRAY_AGG({0} ORDER BY {1}) FILTER (WHERE {1} IS NOT NULL))[1]",
     microseconds="(EXTRACT(EPOCH FROM {0}) * 1000000)",
 )
 SPARK = Dialect(

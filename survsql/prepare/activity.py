@@ -8,25 +8,9 @@ from survsql.plan.dialects import Dialect
 from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, DurationsSql
-from survsql.prepare.placeholders import start_long_ago
-from survsql.prepare.spells import INSTANT
-from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.logs import INSTANT, OF_SUBJECT, by_kept_values, faults_of_a_log, known_rows
+from survsql.prepare.step import Input, Shown, Step, ordered_by
 from survsql.prepare.survey import Questions
-
-
-def faults_of_a_log(as_of: str) -> list[Fault]:
-    shown = {"subject": SUBJECT, "timestamp": INSTANT}
-    return [
-        Fault(f"{SUBJECT} IS NULL", "subject is null", shown),
-        Fault(f"{INSTANT} IS NULL", "timestamp is null", shown),
-        start_long_ago("timestamp", INSTANT, as_of),
-    ]
-
-
-def known_rows(source: str, valid: str, as_of: str) -> str:
-    """The check of each row lies inside __at, where no other filter can run ahead of it."""
-    read = f"SELECT *, CASE WHEN {valid} THEN {INSTANT} END AS __at FROM {source}"
-    return f"SELECT * FROM ({read}) AS __read WHERE __at <= {as_of}"
 
 
 @dataclass(frozen=True)
@@ -46,20 +30,17 @@ class ActivitySql:
         """An activity is known as the last only a silence later, so follow-up stops sooner."""
         as_of = self.durations.as_of
         spells = replace(self.durations, as_of=f"({as_of} - {self.silence})")
-        in_order = f"OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC{then_by(self.ties)})"
-        return f"""WITH __log AS ({known_rows(source, valid, as_of)}),
-__gaps AS (
-    SELECT *, ROW_NUMBER() {in_order} = 1 AS __is_first,
-        COALESCE(LEAD(__at) {in_order} - __at > {self.silence}, TRUE) AS __is_last
-    FROM __log
+        last = {
+            "__last": f"MIN(CASE WHEN COALESCE(__next - __at > {self.silence}, TRUE) THEN __at END)"
+        }
+        return f"""WITH __log AS (
+    SELECT *, LEAD(__at) OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC) AS __next
+    FROM ({known_rows(source, valid, as_of)}) AS __known
 ),
-__bounds AS (
-    SELECT *, __at AS {START},
-        MIN(CASE WHEN __is_last THEN __at END) OVER (PARTITION BY {SUBJECT}) AS {END}
-    FROM __gaps WHERE __is_first OR __is_last
-)
+__parts AS ({by_kept_values("__log", shown, self.ties, last, spells.dialect)}),
+__spells AS (SELECT *, __first AS {START}, MIN(__last) {OF_SUBJECT} AS {END} FROM __parts)
 SELECT {shown.columns}, {", ".join(map(spells.selected, TIMES))}
-FROM __bounds WHERE __is_first AND {spells.kept()}
+FROM __spells WHERE __place = 1 AND {spells.kept()}
 ORDER BY {SUBJECT} ASC"""
 
 

@@ -6,11 +6,10 @@ import polars as pl
 
 from survsql.plan.dialects import Dialect
 from survsql.plan.roles import SUBJECT
-from survsql.prepare.activity import faults_of_a_log, known_rows
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
-from survsql.prepare.spells import INSTANT
-from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.logs import INSTANT, OF_SUBJECT, by_kept_values, faults_of_a_log, known_rows
+from survsql.prepare.step import Input, Shown, Step, ordered_by
 from survsql.prepare.survey import Questions
 
 FAILED, AGE = "__failed", "__age"
@@ -29,6 +28,7 @@ class SnapshotsSql:
     has_event: str  # conditions
     has_age: str
     with_entry: bool
+    carried: tuple[str, ...] = ()  # columns that those conditions read, and the result shows
 
     def faults(self) -> list[Fault]:
         as_of, failed, age = self.durations.as_of, self.failed, self.age
@@ -60,30 +60,38 @@ class SnapshotsSql:
         return Questions(source, self.faults(), as_of, [], ("timestamp", INSTANT), later)
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
-        in_units, subject = self.durations.in_units, f"OVER (PARTITION BY {SUBJECT})"
+        in_units, dialect = self.durations.in_units, self.durations.dialect
+        failure = f"CASE WHEN {self.failed} = 1 THEN __at END"
+        totals = {"__latest": "MAX(__at)", "__failure": f"MIN({failure})"} | {
+            name: dialect.first_by.format(self.age, key)
+            for name, key in (
+                ("__first_age", "__at"),
+                ("__latest_age", "-__at"),
+                ("__failure_age", failure),
+            )
+        }
+        totals |= {name: f"MIN({name})" for name in self.carried}
         by_dates = in_units(f"__stop - __first + {self.period}")
-        duration = f"COALESCE(__last_age + {in_units(self.period)}, {by_dates})"
+        by_age = f"__last_age + {in_units(self.period)}"
+        duration = f"CASE WHEN {self.has_age} THEN {by_age} ELSE {by_dates} END"
         vanished = f"__newest - __stop >= {_MISSED} * {self.period}"
         return f"""WITH __log AS ({known_rows(source, valid, self.durations.as_of)}),
-__subjects AS (
-    SELECT {SUBJECT} AS __whose, MIN(__at) AS __first, MAX(__at) AS __latest,
-        MAX({self.failed}) AS __has_failed,
-        COALESCE(MIN(CASE WHEN {self.failed} = 1 THEN __at END), MAX(__at)) AS __stop
-    FROM __log GROUP BY {SUBJECT}
+__parts AS ({by_kept_values("__log", shown, self.ties, totals, dialect)}),
+__stops AS (
+    SELECT *, MIN(__failure) {OF_SUBJECT} IS NOT NULL AS __has_failed,
+        COALESCE(MIN(__failure) {OF_SUBJECT}, MAX(__latest) {OF_SUBJECT}) AS __stop
+    FROM __parts
 ),
-__ends AS (
-    SELECT *,
-        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC{then_by(self.ties)}) AS __place,
-        MIN(CASE WHEN __at = __first THEN {self.age} END) {subject} AS __first_age,
-        MAX(CASE WHEN __at = __stop THEN {self.age} END) {subject} AS __last_age
-    FROM __log JOIN __subjects ON __whose = {SUBJECT}
-    WHERE __at = __first OR __at = __stop
+__subjects AS (
+    SELECT *, MAX(CASE __stop WHEN __failure THEN __failure_age WHEN __latest THEN __latest_age END)
+        {OF_SUBJECT} AS __last_age
+    FROM __stops
 )
-SELECT {shown.columns}, {duration} AS duration,
-    COALESCE(__has_failed = 1, {vanished}) AS event,
+SELECT {", ".join([shown.columns, *self.carried])}, {duration} AS duration,
+    CASE WHEN {self.has_event} THEN __has_failed ELSE {vanished} END AS event,
     {duration} + {in_units("__newest - __stop")} AS observable
     {", __first_age AS entry" * self.with_entry}
-FROM __ends CROSS JOIN (SELECT MAX(__latest) AS __newest FROM __subjects) AS __table
+FROM __subjects CROSS JOIN (SELECT MAX(__latest) AS __newest FROM __parts) AS __table
 WHERE __place = 1
 ORDER BY {SUBJECT} ASC"""
 

@@ -11,11 +11,12 @@ from survsql.plan.dialects import DUCKDB, Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
+from survsql.prepare.logs import INSTANT
 from survsql.prepare.placeholders import start_long_ago
 from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
 from survsql.prepare.survey import Questions
 
-INSTANT, KIND = "__instant", "__kind"
+KIND = "__kind"
 ADDED: dict[str, pl.DataType] = {
     "duration": pl.Float64(),
     "event": pl.Boolean(),

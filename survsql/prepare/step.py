@@ -31,6 +31,7 @@ class Shown(NamedTuple):
 
     columns: str
     tracked: str = ""  # these come from each stretch's own row, and not from the spell's first
+    is_row_number: bool = False  # of a frame, whose columns are fetched afterwards
 
 
 class StepSql(Protocol):

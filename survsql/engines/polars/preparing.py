@@ -131,7 +131,9 @@ def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
             asked, lambda query: con.sql(query).to_arrow_table(), step.drop_invalid, TELLING_ROWS
         )
         valid = checks.none_of(asked.faults) if found.invalid else "TRUE"
-        return con.sql(sql.query("__inputs", Shown(_ROW, _TRACKED_ROW), valid)).pl()
+        return con.sql(
+            sql.query("__inputs", Shown(_ROW, _TRACKED_ROW, is_row_number=True), valid)
+        ).pl()
 
 
 def _portable(column: pl.Series, wanted: Input) -> pl.Series:

@@ -53,7 +53,7 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
 {% set durations = DurationsSql("__survsql_as_of(as_of)", per_unit, dialect) %}
 {% macro columns(listed) %}COLUMNS(__survsql_names({{ listed }}) || ['__all']){% endmacro %}
 {% macro of_subjects(names) %}(
-  SELECT subject, {{ columns("keep") }}, struct_pack(*{{ columns("keep") }}) AS __kept, __subject, {{ names }}
+  SELECT subject, {{ columns("keep") }}, __survsql_if_given(keep, struct_pack(*{{ columns("keep") }})) AS __kept, __subject, {{ names }}
   FROM (
     SELECT *, true AS __all, __survsql_known(__survsql_label(subject, 'subject')) AS __subject, {{ caller() }}
     FROM query_table(tbl)
@@ -132,23 +132,24 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}activity_spells IS 'One row per subject 
 
 {% set step = SnapshotsSql(
   durations, "__survsql_length(period, 'period', unit, false)", ["__kept"], "__failed", "__age",
-  has_event="NOT __no_event", has_age="NOT __no_age", with_entry=true,
+  has_event="typeof(__marked) <> 'BOOLEAN'", has_age="typeof(__aged) <> 'BOOLEAN'", with_entry=true,
+  carried=("__marked", "__aged"),
 ) %}
 {% set source %}
-  {% call of_subjects("__instant, __failed, __age, __no_event, __no_age, __aged") %}
+  {% call of_subjects("__instant, __failed, __age, __marked, __aged") %}
     {{ instant }}, __survsql_event(event, 'event') AS __failed, __survsql_time(age, 'age', unit) AS __age,
-    __survsql_absent(event) AS __no_event, __survsql_absent(age) AS __no_age, __survsql_if_given(age, 1) AS __aged
+    __survsql_if_given(event, 1) AS __marked, __survsql_if_given(age, 1) AS __aged
   {% endcall %}
 {% endset %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}snapshot_spells(
   tbl, subject, "timestamp", event := NULL, as_of := NULL, age := NULL, period := 1, keep := NULL, {{ options }}
 ) AS TABLE
-SELECT * EXCLUDE (__aged, duration, event, observable, entry), unnest(__survsql_either(
+SELECT * EXCLUDE (__marked, __aged, duration, event, observable, entry), unnest(__survsql_either(
   __aged,
   struct_pack(duration, __row.event, observable),
   struct_pack(duration, __row.event, observable, entry)))
 FROM (
-  {{ step.query(source, Shown(shown(times + ["entry"], "snapshot_spells") ~ ", __aged"), in_duckdb(step.faults(), drop)) }}
+  {{ step.query(source, Shown(shown(times + ["entry"], "snapshot_spells")), in_duckdb(step.faults(), drop)) }}
 ) AS __row;
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}snapshot_spells IS 'One row per subject from periodic status rows.';
