@@ -35,7 +35,20 @@ USERS_PAGES = [page for page in PAGES if examples(page) and page.stem != "archit
 
 @pytest.fixture
 def shop(con):
+    """The example's customers, also as changes of plan, as visits and as daily snapshots."""
     con.from_arrow(ROWS.to_arrow()).create("subscriptions")
+    con.execute("""
+        CREATE VIEW contracts AS
+            SELECT customer, plan, started, started + (tenure_days // 2)::INT AS ended FROM subscriptions
+            UNION ALL SELECT customer, 'upgrade', started + (tenure_days // 2 + 1)::INT, ended
+            FROM subscriptions WHERE tenure_days > 0;
+        CREATE VIEW days AS
+            SELECT *, started + n::INT AS day FROM subscriptions, generate_series(tenure_days) AS s(n);
+        CREATE VIEW activity AS SELECT customer, day AS visited FROM days;
+        CREATE VIEW drive_days AS
+            SELECT customer AS serial_number, plan AS model, day, churned AND day = ended AS failure,
+                24 * n AS power_on_hours
+            FROM days""")
     return con
 
 
@@ -120,11 +133,14 @@ def recipe(con, name):
     return con.sql((ROOT / "queries" / f"{name}.sql").read_text()).pl()
 
 
+def curves_as_of(day, **options):
+    rows = survsql.durations(ROWS, "started", "ended", as_of=day)
+    return survsql.kaplan_meier(rows, "duration", "event", **options)["survival"]
+
+
 def test_recipes(shop):
     cohorts = ROWS.with_columns(
         year=pl.col("started").dt.year(),
-        month=pl.col("started").dt.truncate("1mo"),
-        months=pl.col("tenure_days") / 30.4375,
     )
     tests = survsql.logrank_test(ROWS, **COLUMNS, arm="variant", by=["plan", "region"])
     at = [30, 90, 365]
@@ -140,10 +156,16 @@ def test_recipes(shop):
             ],
         ),
         "risk_sets": ("n_risk", survsql.risk_set(ROWS, **COLUMNS, by="plan")["n_risk"]),
-        "monthly_cohort_life_table": (
+        "monthly_cohort_retention": (
             "retained",
-            survsql.life_table(cohorts, "months", "churned", by="month", width=1)["survival"],
+            survsql.cohort_retention(ROWS, "started", "ended", as_of="2025-06-30")["retention"],
         ),
+        "subscriptions_with_plan_changes": (
+            "retained",
+            curves_as_of("2025-06-23", by="plan", at=at),
+        ),
+        "churn_by_inactivity": ("retained", curves_as_of("2025-05-31", at=[7, 30, 90])),
+        "drive_failures": ("failed", 1 - curves_as_of("2025-06-30", by="plan", at=[364, 729])),
         "two_arm_comparison": (
             "difference",
             survsql.compare_survival(ROWS, **COLUMNS, arm="variant", at=at)["difference"],

@@ -136,7 +136,11 @@ SOURCE_FLAGS = [
         ["--encoding"], metavar="NAME", help="Of a text file, if not UTF or Windows-1252."
     ),
     click.Option(["--decimal"], type=click.Choice(".,"), help="The decimal mark, if ambiguous."),
-    click.Option(["--date-format"], metavar="FORMAT", help="Such as %d/%m/%Y, if ambiguous."),
+    click.Option(
+        ["--date-format"],
+        metavar="FORMAT",
+        help="Such as %d/%m/%Y, if ambiguous; or epoch-s, epoch-ms, epoch-us or excel.",
+    ),
 ]
 OUTPUT_FLAGS = [
     click.Option(

@@ -22,11 +22,12 @@ class File:
 
     Args:
         path: A file, a glob, a folder, "-" for standard input, or an s3, gs or https URL.
-        table: The table of a DuckDB file, or the sheet of a workbook.
+        table: The table of a DuckDB file, the sheet of a workbook, or a zip file's member.
         query: A SELECT to run in a DuckDB file, instead of a table.
         encoding: Of a text file. Default: UTF-8, UTF-16 or Windows-1252, as found.
         decimal: The decimal mark, where the file leaves it ambiguous.
-        date_format: A strptime format such as "%d/%m/%Y", where dates are ambiguous.
+        date_format: A strptime format such as "%d/%m/%Y", where dates are ambiguous; or for
+            counts, "epoch-s", "epoch-ms", "epoch-us" or "excel".
     """
 
     path: str | os.PathLike[str]

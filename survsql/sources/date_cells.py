@@ -8,11 +8,19 @@ import duckdb
 import pyarrow as pa
 
 from survsql.doubts import warn
-from survsql.errors import SurvsqlError
+from survsql.errors import SurvsqlError, listing
 
 _CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*)$'"
 _YEARS_AHEAD = 20  # a two-digit year that would be later than this is of the last century
 _SET_FORMAT = 'Give its format with date_format (--date-format), such as "%d/%m/%Y".'
+
+# Microseconds in each, and the date of 0.
+_COUNTS = {
+    "epoch-s": (10**6, "1970-01-01"),
+    "epoch-ms": (10**3, "1970-01-01"),
+    "epoch-us": (1, "1970-01-01"),
+    "excel": (86_400 * 10**6, "1899-12-30"),
+}
 
 # After separators become dashes. These can be read in one way only.
 _PLAIN = (
@@ -35,6 +43,11 @@ def parsed(
     """SQL for each column, from SQL for its text. Timestamps come back in UTC."""
     if not texts:
         return {}
+    if date_format in _COUNTS:
+        return {
+            name: _counted(con, source, name, text, str(date_format))
+            for name, text in texts.items()
+        }
     # The distinct days are few, so Python reads those, and DuckDB the times of day.
     days = {name: f"regexp_replace({text}, {_CLOCK}, '')" for name, text in texts.items()}
     column_of = {
@@ -65,6 +78,30 @@ def parsed(
                     "Write it as 14:30:00, with any time zone as an offset such as +02:00."
                 )
     return values
+
+
+def _counted(con: duckdb.DuckDBPyConnection, source: str, name: str, text: str, unit: str) -> str:
+    """A workbook can have real dates among its counts."""
+    scale, origin = _COUNTS[unit]
+    number = f"TRY_CAST(replace({text}, ',', '.') AS DOUBLE)"
+    # A day's fraction is stored to within a few microseconds.
+    elapsed = f"round({number} * {scale}, {-3 if unit == 'excel' else 0})"
+    value = f"""CASE WHEN {number} IS NULL THEN TRY_CAST({text} AS TIMESTAMP)
+        WHEN abs({elapsed}) < 2.56e17 THEN
+            TIMESTAMP '{origin}' + to_microseconds(CAST({elapsed} AS BIGINT)) END"""
+    ((misfit, farthest, has_times),) = con.sql(
+        f"""SELECT min({text}) FILTER ({value} IS NULL), max(abs({number})),
+            bool_or({value} <> CAST({value} AS DATE)) FROM {source}"""
+    ).fetchall()
+    # In a unit a thousand times too small, every date falls in the first weeks of 1970.
+    if unit != "excel" and 1 < (farthest or 0) < 100 * 86_400e6 / scale:
+        misfit = f"{farthest:.0f}"
+    if misfit is not None:
+        raise SurvsqlError(
+            f"Column {name!r} has {misfit!r}, which is no likely date as {unit}. Correct it, or "
+            f"date_format (--date-format): one of {listing(_COUNTS)}."
+        )
+    return f"({value})" if has_times else f"CAST({value} AS DATE)"
 
 
 def looks_like_date(text: str) -> bool:
@@ -123,7 +160,10 @@ def _fault(text: str, date_format: str | None) -> str:
     if date_format is not None:
         return f"which does not fit {date_format!r}. Correct it, or date_format (--date-format)."
     if re.fullmatch(r"\d{5}([.,]\d+)?|\d{9,}([.,]\d+)?", text):
-        return "which looks like a count of days or seconds. Export the column as dates."
+        return (
+            "which looks like a count of days or seconds. Say which with date_format "
+            f"(--date-format): one of {listing(_COUNTS)}."
+        )
     if not re.search("[1-9]", text):
         return "which is not a date. Correct it, or leave the cell blank."
     return f"which is not a date in the format of the others. Correct it, or: {_SET_FORMAT}"

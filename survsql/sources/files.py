@@ -1,9 +1,10 @@
-"""Tell the format of a source's files by their content, and open them in DuckDB."""
+"""Open a source's files in DuckDB, whatever their format."""
 
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,10 @@ import pyarrow as pa
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
 from survsql.plan.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 from survsql.sources import File, cells, clean_cells, parquet, refuse_words_for_no_end, text_files
+from survsql.sources.formats import STATISTICS, WORKBOOKS, format_of, unpacked
 from survsql.sources.locations import Found, find
 from survsql.sources.streaming import streamed
 
-_SIGNATURES = {
-    b"PAR1": "parquet",
-    b"ARROW1": "arrow",
-    b"\xff\xff\xff\xff": "arrow",
-    b"PK\x03\x04": "xlsx",
-    b"\xd0\xcf\x11\xe0": "xls",
-}
 _READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.exceptions.ComputeError)
 
 
@@ -49,13 +44,22 @@ def open_file(
             if one_thread:
                 con.execute("SET threads = 1")
             found = find(str(file.path), Path(scratch))
-            file_format = _common_format(file, found)
+            names = {} if found.store else _unpacked(file, found.paths, Path(scratch))
+            if any(name.endswith(f"/{file.table}") for name in names.values()):
+                file = replace(file, table=None)  # it has picked a member of a zip file
+            found = found if found.store else Found(list(names))
+            file_format = _common_format(file, names) if names else "parquet"
+            if (file.query and file_format != "duckdb") or (
+                file.table and file_format not in ("duckdb", *WORKBOOKS)
+            ):
+                raise SurvsqlError(
+                    f"table and query do not apply to {file.path}, which is {file_format}."
+                )
             if file_format == "duckdb":
                 define_functions(con)
-            if file_format in ("text", "xlsx"):
-                is_workbook = file_format == "xlsx"
+            if file_format in ("text", *WORKBOOKS, *STATISTICS):
                 table = _text(
-                    con, file, found, is_workbook, wants, blanks, every_column, Path(scratch)
+                    con, file, names, file_format, wants, blanks, every_column, Path(scratch)
                 )
             else:
                 table = _typed(con, file, found, file_format, wants, blanks, every_column)
@@ -74,17 +78,21 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
             con.interrupt()  # after Ctrl-C, closing would wait for the query's other threads
 
 
-def _common_format(file: File, found: Found) -> str:
-    examples = {"parquet": None} if found.store else {_format(path): path for path in found.paths}
+def _unpacked(file: File, paths: list[Path], scratch: Path) -> dict[Path, str]:
+    """Each file to read, with what messages call it."""
+    files: dict[Path, str] = {}
+    for path in paths:
+        name = str(file.path if path.is_relative_to(scratch) else path)
+        files |= unpacked(path, "standard input" if name == "-" else name, file.table, scratch)
+    return files
+
+
+def _common_format(file: File, names: Mapping[Path, str]) -> str:
+    examples = {format_of(path, name): name for path, name in names.items()}
     if len(examples) > 1:
-        shown = "; ".join(f"{path} is {name}" for name, path in examples.items())
+        shown = "; ".join(f"{name} is {kind}" for kind, name in examples.items())
         raise SourceError(f"{file.path} matches files of several formats: {shown}.")
-    (name,) = examples
-    if name == "xls":
-        raise SourceError(f"{file.path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if (file.query and name != "duckdb") or (file.table and name not in ("duckdb", "xlsx")):
-        raise SurvsqlError(f"table and query do not apply to {file.path}, which is {name}.")
-    return name
+    return next(iter(examples))
 
 
 def _table(
@@ -101,8 +109,8 @@ def _table(
 def _text(
     con: duckdb.DuckDBPyConnection,
     file: File,
-    found: Found,
-    is_workbook: bool,
+    names: Mapping[Path, str],
+    file_format: str,
     wants: Mapping[str, str],
     blanks: Mapping[str, Sequence[str]],
     every_column: bool,
@@ -112,8 +120,8 @@ def _text(
 
     def loaded(hopes: Mapping[str, str]) -> text_files.Loader:
         loader = text_files.Loader(con, file, list(wants), every_column, scratch, hopes)
-        for path in found.paths:
-            loader.load(path, is_workbook)
+        for path, name in names.items():
+            loader.load(path, name, file_format)
         return loader
 
     try:
@@ -160,18 +168,12 @@ def _typed(
         for name in columns
         if kinds[name] != "text" or (wants.get(name, "label") == "label" and name not in untyped)
     ]
+    # A number that is wanted as a date counts days or seconds.
+    as_typed = [n for n in as_typed if (kinds[n], wants.get(n)) != ("number", "date")]
     rows = cells.typed(
         con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, blanks, file
     )
     return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
-
-
-def _format(path: Path) -> str:
-    with path.open("rb") as stream:
-        head = stream.read(12)
-    if head[8:] == b"DUCK":
-        return "duckdb"
-    return next((name for magic, name in _SIGNATURES.items() if head.startswith(magic)), "text")
 
 
 def _arrow(path: Path) -> pa.Table:

@@ -85,7 +85,9 @@ def _scan(
         return None
     columns = []
     for name, want in wanted.items():
-        if schema.names.count(name) != 1:
+        if schema.names.count(name) != 1 or (
+            want == "date" and schema.field(name).type != pa.date32()
+        ):
             return None
         kind = schema.field(name).type
         column = pl.nth(schema.names.index(name))

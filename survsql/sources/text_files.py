@@ -1,4 +1,4 @@
-"""Load CSV, JSON Lines and workbooks into one table of cells.
+"""Load text, JSON, workbooks and statistics files into one table of cells.
 
 DuckDB reads a well-formed UTF-8 file itself. Anything else is rewritten as one first.
 """
@@ -6,23 +6,25 @@ DuckDB reads a well-formed UTF-8 file itself. Anything else is rewritten as one 
 import codecs
 import csv
 import glob
-import gzip
 import io
 import re
-import shutil
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import duckdb
 
 from survsql.doubts import warn
 from survsql.errors import SourceError, SurvsqlError
 from survsql.plan.dialects import DUCKDB
-from survsql.sources import File, clean_cells, header, is_url, totals, workbook
+from survsql.sources import File, aligned, clean_cells, header, totals, workbook
+from survsql.sources.formats import STATISTICS, WORKBOOKS
+from survsql.sources.json_layouts import copy_as_records
+from survsql.sources.sheet_cells import Formula
+from survsql.sources.statistics import stored_rows
 
 TABLE = "__cells"
 
@@ -30,6 +32,7 @@ _HEADER_ROWS = 100  # how far down the header may be
 _FOOT_ROWS = 200
 _FOOT_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 20
+_LINE_BYTES = 2_000_000  # the most that DuckDB expects
 _DELIMITERS = ",;\t|"
 
 
@@ -61,12 +64,10 @@ class Loader:
         self._copy = scratch / "rewritten"
         self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)  # the last rows, with all cells
 
-    def load(self, path: Path, is_workbook: bool) -> None:
-        name = str(self.file.path if is_url(self.file.path) else path)
-        name = "standard input" if self.file.path == "-" else name
+    def load(self, path: Path, name: str, kind: str) -> None:
         self._foot.clear()
         before = self._last_row()
-        self._load(path, is_workbook, name)
+        self._load(path, name, kind)
         rows = f"SELECT *, rowid AS place FROM {TABLE} WHERE rowid > {before}"
         while self._foot and totals.is_totals(
             self._con, rows, self.columns.values(), self._foot, name
@@ -86,13 +87,18 @@ class Loader:
             "Remove it from the file, or if it is a subject, move it up."
         )
 
-    def _load(self, path: Path, is_workbook: bool, name: str) -> None:
-        if is_workbook:
-            # A workbook's numbers are numbers, so 1.234 is not ambiguous there.
+    def _load(self, path: Path, name: str, kind: str) -> None:
+        if kind != "text":
+            # Their numbers are numbers, so 1.234 is not ambiguous there.
             self.file = replace(self.file, decimal=self.file.decimal or ".")
-            self._load_rows(
-                workbook.sheet_rows(path, self.file, self._has_columns), name, ragged=True
-            )
+        if kind in WORKBOOKS:
+            rows = workbook.sheet_rows(path, name, kind, self.file, self._has_columns)
+            self._load_rows(rows, name, ragged=True)
+            return
+        if kind in STATISTICS:
+            wanted = None if self._every_column else self._wanted
+            self._load_rows(stored_rows(path, name, kind, self.file, wanted), name, ragged=True)
+            self._foot.clear()  # they hold no totals
             return
         encodings = [self.file.encoding] if self.file.encoding else _likely_encodings(path)
         for encoding in encodings:
@@ -108,7 +114,9 @@ class Loader:
             except LookupError as error:
                 raise SurvsqlError(f"encoding: {error}. Try one such as cp1250.") from None
             except csv.Error as error:
-                raise SourceError(f"{name} is not well-formed CSV: {error}.") from None
+                raise SourceError(
+                    f"{name} is not well-formed CSV: {error}. Look for a stray quote."
+                ) from None
         raise SourceError(
             f"{name} is not text in {' or '.join(encodings)}. Set encoding (--encoding)."
         )
@@ -142,7 +150,18 @@ class Loader:
             _DELIMITERS, key=lambda mark: max(map(self._fitness, first_rows(mark)))
         )
         first = first_rows(self.delimiter)
-        if encoding == "utf-8" and max(first, key=self._fitness) is first[0]:
+        lines = sample.splitlines()[:_HEADER_ROWS]
+        if (
+            not self._has_columns(iter(first))
+            and (top := aligned.header_line(lines, self._wanted)) is not None
+        ):
+            with _text(path, encoding) as stream:
+                lines = stream.read().lstrip("\ufeff").splitlines()[top:]
+            self._load_rows(iter(aligned.rows(lines, self._wanted, name)), name, ragged=False)
+            return
+        # The sample may end within its last row.
+        is_short = aligned.has_row_names(lines, first[: max(len(first) - 1, 2)], self.delimiter)
+        if encoding == "utf-8" and not is_short and max(first, key=self._fitness) is first[0]:
             try:
                 self._insert_csv(path, self._places(first[0], name), len(first[0]), self.delimiter)
                 self._foot.extend(_last_rows(path, self.delimiter, len(first[0])))
@@ -150,8 +169,10 @@ class Loader:
             except duckdb.InvalidInputException:
                 pass  # the slower reading below either copes, or explains better
         with _text(path, encoding) as stream:
-            lines = chain([stream.readline().lstrip("\ufeff")], stream)
-            self._load_rows(_rows(lines, self.delimiter, strict=True), name, ragged=False)
+            top_line = self.delimiter * is_short + stream.readline().lstrip("\ufeff")
+            self._load_rows(
+                _rows(chain([top_line], stream), self.delimiter, strict=True), name, ragged=False
+            )
 
     def _load_rows(self, rows: Iterator[list[str]], name: str, ragged: bool) -> None:
         first = list(islice(rows, _HEADER_ROWS))
@@ -159,7 +180,7 @@ class Loader:
             raise SourceError(f"{name} is empty: it has no header.")
         top = first.index(max(first, key=self._fitness))
         width, places = len(first[top]), self._places(first[top], name)
-        least = max(places.values()) + 1
+        least, longest = max(places.values()) + 1, 0
         with self._copy.open("w", encoding="utf-8", newline="") as copy:
             writer = csv.writer(copy, quoting=csv.QUOTE_ALL)
             writer.writerow([*places.values(), "filled"])
@@ -176,22 +197,24 @@ class Loader:
                         f"{width}: {self.delimiter.join(row)[:80]!r}. Correct or remove that row."
                     )
                 cells = [row[place] if place < len(row) else "" for place in places.values()]
-                if ragged and any(isinstance(cell, workbook.Formula) for cell in cells):
+                if ragged and any(isinstance(cell, Formula) for cell in cells):
                     raise SourceError(
                         f"{name}, row {number}, has a formula that was never calculated. "
                         "Open the workbook in a spreadsheet program, and save it again."
                     )
-                writer.writerow([*cells, "1"])
-        self._insert_csv(
-            self._copy, {name: at for at, name in enumerate(places)}, len(places) + 1, ","
-        )
+                longest = max(longest, writer.writerow([*cells, "1"]))
+        copied = {name: at for at, name in enumerate(places)}
+        self._insert_csv(self._copy, copied, len(places) + 1, ",", 4 * longest)
 
-    def _insert_csv(self, path: Path, places: dict[str, int], width: int, delimiter: str) -> None:
+    def _insert_csv(
+        self, path: Path, places: dict[str, int], width: int, delimiter: str, line_bytes: int = 0
+    ) -> None:
+        room = f"max_line_size = {line_bytes}, " if line_bytes > _LINE_BYTES else ""
         fields = [f"f{place}" for place in range(width)]
         reader = (
             f"read_csv({literal_path(path)}, auto_detect = false, header = true, quote = '\"', "
             f"escape = '\"', delim = '{delimiter}', hive_partitioning = false, "
-            f"compression = '{'gzip' if _is_gzip(path) else 'none'}', "
+            f"compression = 'none', {room}"
             f"columns = {dict.fromkeys(fields, 'VARCHAR')})"
         )
         filled = " OR ".join(f"{field} >= '!' OR trim({field}) <> ''" for field in fields)
@@ -201,8 +224,7 @@ class Loader:
 
     def _load_json(self, path: Path, encoding: str, name: str) -> None:
         with _text(path, encoding) as stream, self._copy.open("w", encoding="utf-8") as copy:
-            copy.write(stream.read(1).lstrip("\ufeff"))
-            shutil.copyfileobj(stream, copy)
+            copy_as_records(stream, copy)
         self.file = replace(self.file, decimal=self.file.decimal or ".")
         reader = f"read_json_objects({literal_path(self._copy)}, format = 'auto')"
         listed = f"""SELECT unnest(keys) AS key, generate_subscripts(keys, 1) AS place
@@ -260,7 +282,7 @@ def _rows(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[s
 
 def _last_rows(path: Path, delimiter: str, width: int) -> list[list[str]]:
     """Of a well-formed UTF-8 file. None are given if the cut falls within a quoted cell."""
-    with _bytes(path) as stream:
+    with path.open("rb") as stream:
         stream.seek(max(stream.seek(0, io.SEEK_END) - _FOOT_BYTES, 0))
         text = stream.read().decode(errors="replace")
     rows = islice(_rows(io.StringIO(text, newline=""), delimiter, strict=False), 1, None)
@@ -268,28 +290,19 @@ def _last_rows(path: Path, delimiter: str, width: int) -> list[list[str]]:
     return filled if filled and len(filled[-1]) == width else []
 
 
-def _is_gzip(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(2) == b"\x1f\x8b"
-
-
-def _bytes(path: Path) -> Any:
-    return gzip.open(path) if _is_gzip(path) else path.open("rb")
-
-
 def _text(path: Path, encoding: str) -> IO[str]:
     codecs.lookup(encoding)
-    return io.TextIOWrapper(_bytes(path), encoding, newline="")
+    return io.TextIOWrapper(path.open("rb"), encoding, newline="")
 
 
 def _is_partly_utf8(path: Path) -> bool:
     """Windows-1252 text all but never holds a valid UTF-8 sequence by chance."""
-    with io.TextIOWrapper(_bytes(path), "utf-8", errors="ignore") as stream:
+    with io.TextIOWrapper(path.open("rb"), "utf-8", errors="ignore") as stream:
         return not all(part.isascii() for part in iter(lambda: stream.read(_SAMPLE_BYTES), ""))
 
 
 def _likely_encodings(path: Path) -> list[str]:
-    with _bytes(path) as stream:
+    with path.open("rb") as stream:
         head = stream.read(64)
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return ["utf-32"]

@@ -1,94 +1,105 @@
-"""The rows of an Excel sheet, as text."""
+"""The rows of a workbook's sheet, as text.
+
+calamine reads an error such as #REF! as a blank, which for an end date means "has not left". So it
+reads only ods, where such cells can be rewritten first.
+"""
 
 import re
+import struct
 import zipfile
 from collections.abc import Callable, Iterator
-from datetime import datetime, time
+from functools import partial
+from io import BytesIO, StringIO
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from survsql.errors import SourceError, SurvsqlError, choose, import_extra, listing
-from survsql.sources import File, totals
+from survsql.sources import File, xlsx
+from survsql.sources.sheet_cells import Formula, Sheets, cell_text
 
-# A formula with no value after it. One whose value is empty text has the type "str".
-_NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[ >][^<]*</f>(<v ?/>|<v></v>)?</c>')
-_FORMULA = re.compile(rb'<c r="([A-Z]+)\d+"[^>]*><f[ >][^<]*</f><v>([^<]*)</v>')
-_SAMPLE_BYTES = 1 << 24
-
-
-class Formula(str):
-    """A cell that no spreadsheet has calculated. Read as a value, it would pass for a blank."""
+_UNCALCULATED = "survsql: never calculated"
+_ODS_ERROR = re.compile(rb'<table:table-cell [^>]*:value-type="error"[^>]*>')
+_ODS_BARE_FORMULA = re.compile(
+    rb"(<table:table-cell (?![^>]*office:value-type)[^>]*table:formula=[^>]*?)"
+    rb"(/>|></table:table-cell>)"
+)
+# SyntaxError is what XML parsers raise.
+_BROKEN = (KeyError, IndexError, AssertionError, SyntaxError, struct.error, zipfile.BadZipFile)
 
 
 def sheet_rows(
-    path: Path, file: File, has_columns: Callable[[Iterator[list[str]]], bool]
+    path: Path, name: str, kind: str, file: File, has_columns: Callable[[Iterator[list[str]]], bool]
 ) -> Iterator[list[str]]:
     """Of the sheet that `file` names, or else of the one whose rows have the wanted columns."""
-    openpyxl = import_extra("openpyxl", "excel")
-    with path.open("rb") as stream:
-        try:
-            calculated = _is_calculated(path)
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=calculated)
-        except (KeyError, OSError, zipfile.BadZipFile):
-            raise SourceError(
-                f"{path} is a zip file, but not a workbook. Unpack it first."
-            ) from None
-
-        def rows(sheet: Any) -> Iterator[list[str]]:
-            sheet.reset_dimensions()  # some writers state a wrong size
-            declared = _totals_rows(path, sheet._worksheet_path)
-            for number, row in enumerate(sheet.iter_rows(), start=1):
-                cells = [_text(cell, file.decimal) for cell in row]
-                yield totals.Declared(cells) if number in declared else cells
-
-        sheets = {sheet.title: sheet for sheet in book.worksheets}
-        fitting = [title for title, sheet in sheets.items() if has_columns(rows(sheet))]
+    try:
+        sheets = {"xlsx": xlsx.sheets, "xls": _xls, "ods": _ods}[kind](path, file.decimal)
+        fitting = [title for title, rows in sheets.items() if has_columns(rows())]
         if file.table is None and len(fitting) > 1:
             raise SurvsqlError(f"Name the sheet to read with table (--table): {listing(fitting)}.")
         title = file.table or [*fitting, *sheets][0]
-        yield from rows(sheets[choose("table (the sheet)", title, sheets)])
+        yield from sheets[choose("table (the sheet)", title, sheets)]()
+    except (*_BROKEN, _Unreadable) as error:
+        raise SourceError(
+            f"{name} is damaged, encrypted or not a workbook ({error}). "
+            "Save it again, as xlsx or CSV."
+        ) from None
 
 
-def _is_calculated(path: Path) -> bool:
-    """Libraries that write formulas calculate none of them, so the first rows tell."""
-    with zipfile.ZipFile(path) as archive:
-        names = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        sheets = [archive.open(name).read(_SAMPLE_BYTES) for name in names]
-        left_to_excel = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
-    if left_to_excel and any(map(_has_column_of_zeros, sheets)):
-        return False
-    return not any(map(_NEVER_CALCULATED.search, sheets))
+class _Unreadable(Exception):
+    pass
 
 
-def _has_column_of_zeros(sheet: bytes) -> bool:
-    """XlsxWriter stores 0 as the value of every formula."""
-    formulas = _FORMULA.findall(sheet)
-    return bool({column for column, _ in formulas} - {c for c, value in formulas if value != b"0"})
+def _xls(path: Path, decimal: str | None) -> Sheets:
+    xlrd = import_extra("xlrd", "excel")
+    try:
+        book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=StringIO())
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
+        raise _Unreadable(error) from None
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    def is_uncalculated(column: list[Any]) -> bool:
+        """Libraries store empty text for every formula. Only the header is then filled."""
+        is_empty_text = (cell.ctype == xlrd.XL_CELL_TEXT and not cell.value for cell in column)
+        return any(is_empty_text) and sum(cell.value != "" for cell in column) <= 1
+
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        formulas = [is_uncalculated(sheet.col(place)) for place in range(sheet.ncols)]
+        for row in sheet.get_rows():
+            yield [
+                Formula("=")
+                if formula and cell.ctype == xlrd.XL_CELL_TEXT and not cell.value
+                else cell_text(value(cell), decimal)
+                for cell, formula in zip(row, formulas, strict=True)
+            ]
+
+    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
 
-def _totals_rows(path: Path, sheet: str) -> set[int]:
-    """The numbers of the rows that the sheet's tables declare as their totals."""
-    from openpyxl.packaging.relationship import get_dependents, get_rels_path
+def _ods(path: Path, decimal: str | None) -> Sheets:
+    calamine = import_extra("python_calamine", "excel")
+    marked = rb'\1 office:value-type="string" office:string-value="%s"/>' % _UNCALCULATED.encode()
+    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(copy := BytesIO(), "w") as rewritten:
+        for part in ("mimetype", "META-INF/manifest.xml", "content.xml"):
+            xml = _ODS_BARE_FORMULA.sub(marked, archive.read(part))
+            xml = _ODS_ERROR.sub(lambda tag: tag[0].replace(b' office:string-value=""', b""), xml)
+            rewritten.writestr(part, xml)
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(BytesIO(copy.getvalue()))
+    except calamine.CalamineError as error:
+        raise _Unreadable(error) from None
 
-    with zipfile.ZipFile(path) as archive:
-        if (links := get_rels_path(sheet)) not in archive.namelist():
-            return set()
-        parts = (link for link in get_dependents(archive, links) if link.Type.endswith("/table"))
-        tables = [ElementTree.fromstring(archive.read(part.target)) for part in parts]
-    return {
-        int(re.sub(r".*\D", "", table.attrib["ref"]))
-        for table in tables
-        if table.get("totalsRowCount", "0") != "0"
-    }
+    def rows(title: str) -> Iterator[list[str]]:
+        for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False):
+            yield [
+                Formula("=") if cell == _UNCALCULATED else cell_text(cell, decimal) for cell in row
+            ]
 
-
-def _text(cell: Any, decimal: str | None) -> str:
-    value = cell.value
-    if cell.data_type == "f":
-        return Formula(value)
-    if isinstance(value, datetime) and value.time() == time():
-        value = value.date()
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else str(value).replace(".", decimal or ".")
-    return "" if value is None else str(value)
+    return {title: partial(rows, title) for title in book.sheet_names}

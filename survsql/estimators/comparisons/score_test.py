@@ -107,7 +107,7 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
 
 
 class _Residuals:
-    """Each subject's part in each arm's score, as Lin and Wei (1989) and R's robust score test."""
+    """Each subject's part in each arm's score, as in R's robust score test."""
 
     def __init__(self, risk: RiskSets, weight: Floats, stratum: Ints) -> None:
         self._influence, self._weight = Influence(risk), weight

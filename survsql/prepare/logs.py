@@ -1,0 +1,45 @@
+"""What the steps share that make one row of a subject's many timestamps."""
+
+from collections.abc import Mapping
+
+from survsql.plan.dialects import DUCKDB, Dialect
+from survsql.plan.roles import SUBJECT
+from survsql.prepare.checks import Fault
+from survsql.prepare.placeholders import start_long_ago
+from survsql.prepare.step import Shown, then_by
+
+INSTANT = "__instant"
+OF_SUBJECT = f"OVER (PARTITION BY {SUBJECT})"
+
+
+def faults_of_a_log(as_of: str) -> list[Fault]:
+    shown = {"subject": SUBJECT, "timestamp": INSTANT}
+    return [
+        Fault(f"{SUBJECT} IS NULL", "subject is null", shown),
+        Fault(f"{INSTANT} IS NULL", "timestamp is null", shown),
+        start_long_ago("timestamp", INSTANT, as_of),
+    ]
+
+
+def known_rows(source: str, valid: str, as_of: str) -> str:
+    """The check of each row lies inside __at, where no other filter can run ahead of it."""
+    read = f"SELECT *, CASE WHEN {valid} THEN {INSTANT} END AS __at FROM {source}"
+    return f"SELECT * FROM ({read}) AS __read WHERE __at <= {as_of}"
+
+
+def by_kept_values(
+    rows: str, shown: Shown, ties: list[str], totals: Mapping[str, str], dialect: Dialect
+) -> str:
+    """Totals for each subject and set of kept values, from __first on. The earliest has __place 1.
+
+    Kept values seldom change, so this leaves about a row for each subject with no sorting.
+    """
+    keys = ", ".join([SUBJECT, *ties])
+    columns = f"MIN({shown.columns}) AS {shown.columns}" if shown.is_row_number else shown.columns
+    listed = ", ".join(f"{sql} AS {name}" for name, sql in totals.items())
+    return f"""SELECT *,
+        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __first ASC{then_by(ties)}) AS __place
+    FROM (
+        SELECT {columns}, {keys}, MIN(__at) AS __first, {listed} FROM {rows}
+        GROUP BY {"ALL" if dialect is DUCKDB else f"{shown.columns}, {keys}"}
+    ) AS __totals"""
