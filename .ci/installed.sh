@@ -16,5 +16,7 @@ asks_for() { # EXTRA COMMAND...
 }
 asks_for plot survsql report examples/weekly.toml
 asks_for postgres survsql kaplan-meier postgresql:///shop --table subscriptions "${columns[@]}"
-printf 'PK\3\4' >book.xlsx
-asks_for excel survsql kaplan-meier book.xlsx "${columns[@]}"
+printf '\xd0\xcf\x11\xe0' >book.xls
+asks_for excel survsql kaplan-meier book.xls "${columns[@]}"
+printf '<stata_dta>' >rows.dta
+asks_for stats survsql kaplan-meier rows.dta "${columns[@]}"

@@ -39,15 +39,17 @@ def shop(con):
     con.from_arrow(ROWS.to_arrow()).create("subscriptions")
     con.execute("""
         CREATE VIEW contracts AS
-            SELECT customer, plan, started, started + (tenure_days // 2)::INT AS ended FROM subscriptions
+            SELECT customer, plan, started, started + (tenure_days // 2)::INT AS ended
+            FROM subscriptions
             UNION ALL SELECT customer, 'upgrade', started + (tenure_days // 2 + 1)::INT, ended
             FROM subscriptions WHERE tenure_days > 0;
         CREATE VIEW days AS
-            SELECT *, started + n::INT AS day FROM subscriptions, generate_series(tenure_days) AS s(n);
+            SELECT *, started + n::INT AS day
+            FROM subscriptions, generate_series(tenure_days) AS s(n);
         CREATE VIEW activity AS SELECT customer, day AS visited FROM days;
         CREATE VIEW drive_days AS
-            SELECT customer AS serial_number, plan AS model, day, churned AND day = ended AS failure,
-                24 * n AS power_on_hours
+            SELECT customer AS serial_number, plan AS model, day, 24 * n AS power_on_hours,
+                churned AND day = ended AS failure
             FROM days""")
     return con
 
