@@ -1,7 +1,17 @@
+import duckdb
 import pytest
 
+import survsql
 from tests.prepare.ways import WAYS, on_server
-from tests.support import CONTRARY_SETTINGS
+from tests.support import CONTRARY_SETTINGS, refuse_bare_table_names
+
+
+@pytest.fixture(scope="module")
+def con():
+    with duckdb.connect() as connection:
+        refuse_bare_table_names(connection)
+        survsql.register(connection)
+        yield connection
 
 
 @pytest.fixture(params=[*WAYS, "postgres", "spark"])

@@ -93,10 +93,10 @@ def test_mistakes_in_durations(prepare, change, options, message):
         )
 
 
-def test_an_observed_from_before_all_starts_changes_nothing(prepare):
+def test_an_observed_from_before_all_starts_changes_nothing(prepare, examples):
     spans = st.tuples(st.integers(0, 11), st.none() | st.integers(0, 3))
 
-    @settings(max_examples=10)
+    @settings(max_examples=examples)
     @given(st.lists(spans, min_size=1, max_size=9), st.integers(-2, 0))
     def check(spans, first):
         rows = dated(*((start, None if days is None else start + days) for start, days in spans))
@@ -241,10 +241,9 @@ def test_the_calendar(prepare, unit, months):
     result = prepare(
         "durations", rows, "start", "end", as_of=as_of.date(), unit=unit, calendar=True
     )
-    for start, end, duration, _, observable in result.rows():
+    for start, end, (*_, duration, _, observable) in zip(starts, ends, result.rows(), strict=True):
         assert duration == pytest.approx(elapsed(start, min(end, as_of)), abs=1e-12)
         assert observable == pytest.approx(elapsed(start, as_of), abs=1e-12)
-    assert len(result) == len(rows)
 
 
 def test_an_anniversary_is_a_whole_month_even_before_1970(prepare):

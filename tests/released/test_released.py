@@ -27,10 +27,13 @@ def test_the_interface_has_only_grown(release):
         more = "" if line.startswith("columns") else r"(, [^,]+)*"
         if line.startswith(("python", "expr")):
             more = r"(, \w+=[^,]+)*"  # with defaults
-        if line.startswith(("command", "config")):
-            pattern = r"( \S+)*? ".join(map(re.escape, line.split())) + r"( \S+)*"
-        else:
-            pattern = re.escape(line.removesuffix(")")) + more + r"\)" * line.endswith(")")
+        if line.startswith(("command", "config")):  # flags and keys have no order
+            words = line.split()
+            assert any(o.split()[:2] == words[:2] and {*words} <= {*o.split()} for o in current), (
+                line
+            )
+            continue
+        pattern = re.escape(line.removesuffix(")")) + more + r"\)" * line.endswith(")")
         assert any(re.fullmatch(pattern, other) for other in current), line
 
 

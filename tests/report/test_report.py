@@ -147,7 +147,7 @@ def test_a_repeated_estimator_is_numbered_among_its_own_kind(config):
 
 def test_an_estimators_warning_reaches_the_page_and_the_manifest(config):
     generated(300).rename({"e": "cnsr"}).write_parquet(config.parent / "rows.parquet")
-    config.write_text(PLAIN.replace('"e"', '"cnsr"'))
+    config.write_text('weight_kind = "frequency"\n' + PLAIN.replace('"e"', '"cnsr"'))
     with pytest.warns(survsql.SurvsqlWarning, match="flag of censoring") as told:
         page = survsql.run_report(config)
     assert [str(each.message) for each in told] == manifest_of(page)["warnings"][:1]
