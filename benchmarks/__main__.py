@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 import psutil
 
+from benchmarks.models import models
 from benchmarks.parts import estimators, overheads, peers, variants
 from benchmarks.preparing import preparing
 from benchmarks.routes import routes
@@ -13,7 +14,7 @@ from survsql.errors import choose
 
 PARTS = {
     part.__name__: part
-    for part in (peers, routes, variants, estimators, preparing, overheads, scale)
+    for part in (peers, routes, variants, estimators, models, preparing, overheads, scale)
 }
 PACKAGES = (
     "survsql",

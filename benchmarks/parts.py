@@ -135,7 +135,7 @@ def estimators() -> None:
     print_table(
         "Seconds for every estimator, from a polars DataFrame",
         ["estimator", *header],
-        (row(name) for name, each in ESTIMATORS.items() if not each.is_dated),
+        (row(name) for name, each in ESTIMATORS.items() if each.is_timed),
     )
     frames.clear()
 
@@ -206,12 +206,12 @@ def _estimate(name: str, frame: Any, shape: Shape) -> Any:
     given: dict[str, Any] = {"by": "g" if shape.strata > 1 else None}
     given |= {
         role: column
-        for role, column in (("arm", "arm"), ("observable", "limit"))
-        if role in estimator.inputs
+        for role, column in (("arm", "arm"), ("observable", "limit"), ("stratify", "minor"))
+        if role in estimator.inputs and (role != "stratify" or role in estimator.needs)
     }
     if "width" in estimator.options:
         given["width"] = 90
-    elif "breaks" in estimator.options or "other_time" in estimator.columns:
+    elif "breaks" in estimator.options or "other_time" in estimator.columns or estimator.needs:
         given["at"] = [30, 90, 180, 365, 730]
     return partial(
         getattr(survsql, name), frame, "t", "cause" if estimator.has_causes else "e", **given

@@ -6,12 +6,12 @@ import textwrap
 from pathlib import Path
 
 import survsql
-from survsql.calls.arguments import Argument, arguments, docstring
+from survsql.calls.arguments import Argument, arguments, docstring, expression_arguments
 from survsql.engines.polars.expressions import expression_doc
 from survsql.engines.warehouse import COVERED
 from survsql.estimate.declaration import Estimator
 from survsql.estimate.options import OPTIONS
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 
 ROOT = Path(__file__).parent.parent
 NOTICE = "Written by `make generated` from the estimators' declarations. Do not edit."
@@ -57,27 +57,31 @@ def generated() -> dict[str, str]:
 def _functions_stub() -> str:
     imports = "from typing_extensions import TypeVar\n\nfrom survsql.sources import Source\n"
     definitions = [
-        _definition(e.name, ["data: Data | Location"], arguments(e), "Data", docstring(e))
-        for e in ESTIMATORS.values()
+        _definition(e, ["data: Data | Location"], arguments(e), "Data", docstring(e))
+        for e in FUNCTIONS.values()
     ]
     head = _STUB_HEAD.format("from os import PathLike\n", imports) + _DATA
-    return f"{head}\n__all__ = {sorted(ESTIMATORS)}\n" + "".join(definitions)
+    return f"{head}\n__all__ = {sorted(FUNCTIONS)}\n" + "".join(definitions)
 
 
 def _expressions_stub() -> str:
     return _STUB_HEAD.format("", "") + "".join(
-        _definition(e.name, [], arguments(e, without=("by",)), "pl.Expr", expression_doc(e))
-        for e in ESTIMATORS.values()
+        _definition(e, [], expression_arguments(e), "pl.Expr", expression_doc(e))
+        for e in FUNCTIONS.values()
     )
 
 
-def _definition(name: str, leading: list[str], rest: list[Argument], returns: str, doc: str) -> str:
+def _definition(
+    of: Estimator, leading: list[str], rest: list[Argument], returns: str, doc: str
+) -> str:
     written = [
         f"{a.name}: {a.annotation}" + ("" if a.required else f" = {a.default!r}") for a in rest
     ]
-    parameters = ", ".join([*leading, *written[:2], "*", *written[2:]])
+    parameters = ", ".join(
+        [*leading, *written[: len(of.leading)], "*", *written[len(of.leading) :]]
+    )
     body = textwrap.indent(f'"""{doc}\n"""', "    ")
-    return f"def {name}({parameters}) -> {returns}:\n{body}\n"
+    return f"def {of.name}({parameters}) -> {returns}:\n{body}\n"
 
 
 def _formatted(stub: str) -> str:
@@ -91,7 +95,7 @@ def _estimators_page() -> str:
         f"<!-- {NOTICE} -->\n# Estimators\n\n"
         "Each also takes the [shared arguments](reference.md#shared-arguments). Results start with "
         "the strata.\nThe formulas are in [Methods](methods.md).\n\n"
-        + "".join(map(_section, sorted(ESTIMATORS.values(), key=lambda e: e.name)))
+        + "".join(map(_section, sorted(FUNCTIONS.values(), key=lambda e: e.name)))
         + f"## What the options mean\n\n| Option | Meaning |\n|---|---|\n{meanings}"
     )
 
@@ -107,11 +111,17 @@ def _section(estimator: Estimator) -> str:
         others = [choice for choice in argument.choices if choice != argument.default]
         return f"`{shown}`{default}" + (f" (or {', '.join(others)})" if others else "")
 
-    own = [a for a in arguments(estimator) if a.name in (*estimator.inputs, *estimator.options)]
-    lines = [f"- Arguments: {', '.join(map(described, own))}."] if own else []
-    lines.append(
-        f"- Columns{', one row per stratum' * estimator.one_row}: {', '.join(estimator.columns)}."
+    first = () if estimator.is_timed else estimator.leading
+    own = [
+        a for a in arguments(estimator) if a.name in (*first, *estimator.inputs, *estimator.options)
+    ]
+    shape = (
+        ", added to the input's"
+        if estimator.per_row
+        else ", one row per stratum" * estimator.one_row
     )
+    lines = [f"- Arguments: {', '.join(map(described, own))}."] if own else []
+    lines.append(f"- Columns{shape}: {', '.join(estimator.columns)}.")
     wrapped = (
         textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False) for line in lines
     )

@@ -3,7 +3,7 @@
 import polars as pl
 
 from survsql.engines.polars.expressions import expression_function, namespace_method
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 
 
 @pl.api.register_expr_namespace("surv")
@@ -14,8 +14,8 @@ class SurvNamespace:
         self.time = time
 
 
-for _name, _estimator in ESTIMATORS.items():
+for _name, _estimator in FUNCTIONS.items():
     globals()[_name] = expression_function(_estimator)
     setattr(SurvNamespace, _name, namespace_method(_estimator))
 
-__all__ = list(ESTIMATORS)
+__all__ = list(FUNCTIONS)

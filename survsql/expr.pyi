@@ -81,6 +81,37 @@ def life_table(
     Gives a list of structs per group. See `survsql.life_table`.
     """
 
+def grouped_life_expectancy(
+    time: Column,
+    event: Column | None = None,
+    *,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """A life table's life expectancy at each interval's start, with its variance.
+
+    Gives a list of structs per group. See `survsql.grouped_life_expectancy`.
+    """
+
 def compare_survival(
     time: Column,
     event: Column | None = None,
@@ -99,6 +130,7 @@ def compare_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    joint: Literal["pair", "all"] = "pair",
 ) -> pl.Expr:
     """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
 
@@ -243,8 +275,8 @@ def nelson_aalen(
     *,
     at: Time | Iterable[Time] | None = None,
     conf_type: Literal["plain", "log"] = "log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    variance_method: Literal["aalen", "binomial", "unbiased", "greenwood"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington", "product-limit"] = "discrete",
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -266,8 +298,8 @@ def nelson_aalen_survival(
     *,
     at: Time | Iterable[Time] | None = None,
     conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    variance_method: Literal["aalen", "binomial", "unbiased", "greenwood"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington", "product-limit"] = "discrete",
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -382,6 +414,29 @@ def reduced_sample_mean(
     Gives a struct per group. See `survsql.reduced_sample_mean`.
     """
 
+def standardized_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    stratify: Column | Sequence[Column],
+    arm: Column | None = None,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The Kaplan-Meier curves of the levels of `stratify`, averaged by their sizes.
+
+    Gives a list of structs per group. See `survsql.standardized_survival`.
+    """
+
 def survival_band(
     time: Column,
     event: Column | None = None,
@@ -409,7 +464,7 @@ def restricted_mean(
     event: Column | None = None,
     *,
     tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
     small_sample: bool = False,
     conf_level: float = 0.95,
     entry: Column | None = None,
@@ -420,6 +475,8 @@ def restricted_mean(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    tail_from: Time | None = None,
+    discount: float = 0.0,
 ) -> pl.Expr:
     """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
 
@@ -432,7 +489,7 @@ def life_expectancy(
     *,
     at: Time | Iterable[Time] | None = None,
     tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -442,6 +499,8 @@ def life_expectancy(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    tail_from: Time | None = None,
+    discount: float = 0.0,
 ) -> pl.Expr:
     """The mean time left, up to tau, for those who have survived beyond each time.
 
@@ -482,10 +541,91 @@ def life_expectancy_band(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    tau: Time | None = None,
 ) -> pl.Expr:
     """A band that covers the whole life expectancy curve at once.
 
     Gives a list of structs per group. See `survsql.life_expectancy_band`.
+    """
+
+def total_time_on_test(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The number of subjects times the area under the Kaplan-Meier curve up to each time.
+
+    Gives a list of structs per group. See `survsql.total_time_on_test`.
+    """
+
+def parametric_fit(
+    time: Column,
+    event: Column | None = None,
+    *,
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The distribution of lifetimes that is most likely to have given each stratum's rows.
+
+    Gives a struct per group. See `survsql.parametric_fit`.
+    """
+
+def parametric_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    at: Time | Iterable[Time] | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The chance to survive beyond each time, by a fitted distribution.
+
+    Gives a list of structs per group. See `survsql.parametric_survival`.
+    """
+
+def parametric_quantile(
+    time: Column,
+    event: Column | None = None,
+    *,
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The time by which each share of the subjects has had the event, by a fitted distribution.
+
+    Gives a list of structs per group. See `survsql.parametric_quantile`.
     """
 
 def cohort_retention(
@@ -503,4 +643,87 @@ def cohort_retention(
     """The share of each calendar cohort that is still there after each whole period.
 
     Gives a list of structs per group. See `survsql.cohort_retention`.
+    """
+
+def period_life_table(
+    age: Column,
+    deaths: Column,
+    exposure: Column,
+    *,
+    infant_fraction: float = 0.1,
+    conf_level: float = 0.95,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> pl.Expr:
+    """Life expectancy at each age, if the death rates of one period were to hold for life.
+
+    Gives a list of structs per group. See `survsql.period_life_table`.
+    """
+
+def event_rate(
+    time: Column,
+    event: Column | None = None,
+    *,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    per: float = 1.0,
+    method: Literal["exposure", "joint-risk"] = "exposure",
+    closed: Literal["left", "right"] = "left",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
+
+    Gives a list of structs per group. See `survsql.event_rate`.
+    """
+
+def redistributed_weights(
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+
+    Gives a number per row. See `survsql.redistributed_weights`.
+    """
+
+def predict_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    horizon: Time | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+
+    Gives a struct per row. See `survsql.predict_survival`.
     """

@@ -1,8 +1,8 @@
 """The estimators as Python functions. Their static form is in functions.pyi."""
 
 from survsql.api.estimating import python_function
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 
-globals().update({name: python_function(estimator) for name, estimator in ESTIMATORS.items()})
+globals().update({name: python_function(estimator) for name, estimator in FUNCTIONS.items()})
 
-__all__ = list(ESTIMATORS)
+__all__ = list(FUNCTIONS)

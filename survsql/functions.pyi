@@ -22,6 +22,8 @@ __all__ = [
     "compare_survival",
     "cumulative_incidence",
     "effective_sample_size",
+    "event_rate",
+    "grouped_life_expectancy",
     "kaplan_meier",
     "life_expectancy",
     "life_expectancy_band",
@@ -31,15 +33,23 @@ __all__ = [
     "nelson_aalen",
     "nelson_aalen_survival",
     "pairwise_logrank",
+    "parametric_fit",
+    "parametric_quantile",
+    "parametric_survival",
+    "period_life_table",
+    "predict_survival",
     "redistributed_mass",
+    "redistributed_weights",
     "reduced_sample",
     "reduced_sample_mean",
     "restricted_mean",
     "risk_set",
+    "standardized_survival",
     "survival_band",
     "survival_covariance",
     "survival_quantile",
     "survival_summary",
+    "total_time_on_test",
 ]
 
 def survival_quantile(
@@ -204,6 +214,67 @@ def life_table(
         [0.75, 0.75]
     """
 
+def grouped_life_expectancy(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """A life table's life expectancy at each interval's start, with its variance.
+
+    It counts time up to tau, the last finite break. Kaplan and Meier (1958), section 2.3.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        breaks: The edges of the intervals, in increasing order.
+        width: Intervals of this width from 0, instead of breaks.
+        method: The form of the estimator.
+        closed: The side of an interval that includes its edge.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then interval_start, tau, survival_at_tau, life_expectancy, variance,
+        std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [0.5, 1.5]})
+        >>> survsql.grouped_life_expectancy(rows, "t", width=1)["life_expectancy"].to_list()
+        [1.0, 0.5]
+    """
+
 def compare_survival(
     data: Data | Location,
     time: Column,
@@ -224,11 +295,13 @@ def compare_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    joint: Literal["pair", "all"] = "pair",
 ) -> Data:
     """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
 
     With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
-    Kaplan-Meier. The intervals are joint over times within one pair of arms, not over pairs.
+    Kaplan-Meier. The intervals are joint over times within one pair of arms, or with `joint="all"`
+    over all of a stratum's pairs too.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -249,6 +322,7 @@ def compare_survival(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
+        joint: Whether the intervals hold jointly within each pair of arms, or over all.
 
     Returns:
         The strata, then arm, reference, time, difference, variance, std_error, conf_low,
@@ -577,8 +651,8 @@ def nelson_aalen(
     by: Column | Sequence[Column] | None = None,
     at: Time | Iterable[Time] | None = None,
     conf_type: Literal["plain", "log"] = "log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    variance_method: Literal["aalen", "binomial", "unbiased", "greenwood"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington", "product-limit"] = "discrete",
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -591,7 +665,8 @@ def nelson_aalen(
 ) -> Data:
     """The cumulative hazard: the sum of deaths over number at risk, up to each time.
 
-    Past a final loss it is null. With `subject` and repeated events, it is the mean number of
+    Past a final loss it is null. With `ties="product-limit"` it is -log S, and null where S is 0.
+    With `subject` and repeated events, it is the mean number of
     events per subject.
 
     Args:
@@ -631,8 +706,8 @@ def nelson_aalen_survival(
     by: Column | Sequence[Column] | None = None,
     at: Time | Iterable[Time] | None = None,
     conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    variance_method: Literal["aalen", "binomial", "unbiased"] = "aalen",
-    ties: Literal["discrete", "fleming-harrington"] = "discrete",
+    variance_method: Literal["aalen", "binomial", "unbiased", "greenwood"] = "aalen",
+    ties: Literal["discrete", "fleming-harrington", "product-limit"] = "discrete",
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -910,6 +985,59 @@ def reduced_sample_mean(
         [2.0]
     """
 
+def standardized_survival(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    stratify: Column | Sequence[Column],
+    arm: Column | None = None,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The Kaplan-Meier curves of the levels of `stratify`, averaged by their sizes.
+
+    Every arm gets the same sizes. The curve is null where that of any level is, and for an arm
+    that lacks a level. Kaplan and Meier (1958), section 3.2.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        stratify: Compare arms only within the levels of these columns.
+        arm: The groups to compare.
+        at: Report at these times.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then arm, time, survival, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 3, 3, 3], "site": ["x", "y", "y", "y"]})
+        >>> survsql.standardized_survival(rows, "t", stratify="site", at=[2])["survival"].to_list()
+        [0.75]
+    """
+
 def survival_band(
     data: Data | Location,
     time: Column,
@@ -969,7 +1097,7 @@ def restricted_mean(
     *,
     by: Column | Sequence[Column] | None = None,
     tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
     small_sample: bool = False,
     conf_level: float = 0.95,
     entry: Column | None = None,
@@ -980,11 +1108,14 @@ def restricted_mean(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    tail_from: Time | None = None,
+    discount: float = 0.0,
 ) -> Data:
     """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
 
     tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
-    is restricted. Kaplan and Meier (1958), section 2.3.
+    is restricted. With a fitted tail, tau defaults to infinity. With `discount`, and times the
+    revenue per unit of time, it is lifetime value. Kaplan and Meier (1958), section 2.3.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -992,7 +1123,7 @@ def restricted_mean(
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         tau: Count lifetime only up to this time.
-        tail: The curve between a final loss and a later tau.
+        tail: The curve past a final loss, or a distribution that is fitted to its end.
         small_sample: Multiply the variance by D / (D - 1), for D deaths.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
@@ -1003,6 +1134,8 @@ def restricted_mean(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
+        tail_from: Fit the tail to the time lived after this.
+        discount: Divide time by 1 + this for each unit that it lies ahead.
 
     Returns:
         The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
@@ -1021,7 +1154,7 @@ def life_expectancy(
     by: Column | Sequence[Column] | None = None,
     at: Time | Iterable[Time] | None = None,
     tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat"] = "undefined",
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -1031,6 +1164,8 @@ def life_expectancy(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    tail_from: Time | None = None,
+    discount: float = 0.0,
 ) -> Data:
     """The mean time left, up to tau, for those who have survived beyond each time.
 
@@ -1044,7 +1179,7 @@ def life_expectancy(
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         tau: Count lifetime only up to this time.
-        tail: The curve between a final loss and a later tau.
+        tail: The curve past a final loss, or a distribution that is fitted to its end.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
@@ -1054,6 +1189,8 @@ def life_expectancy(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
+        tail_from: Fit the tail to the time lived after this.
+        discount: Divide time by 1 + this for each unit that it lies ahead.
 
     Returns:
         The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
@@ -1127,11 +1264,12 @@ def life_expectancy_band(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    tau: Time | None = None,
 ) -> Data:
     """A band that covers the whole life expectancy curve at once.
 
     Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
-    Brownian motion. Under censoring it covers the expectancy up to the largest time.
+    Brownian motion. It covers the expectancy up to tau, by default the largest time.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1148,6 +1286,7 @@ def life_expectancy_band(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
+        tau: Count lifetime only up to this time.
 
     Returns:
         The strata, then time, life_expectancy, band_low, band_high.
@@ -1156,6 +1295,191 @@ def life_expectancy_band(
         >>> rows = pl.DataFrame({"t": [1, 3]})
         >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
         [3.585]
+    """
+
+def total_time_on_test(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The number of subjects times the area under the Kaplan-Meier curve up to each time.
+
+    scaled is its share of that at the stratum's last time. Against 1 - S, a concave curve means
+    that risk rises with age. Past a final loss both are null. Yang (1978), section 1.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, total_time, scaled.
+
+    Examples:
+        >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()
+        [(1.0, 2.0, 0.5), (3.0, 4.0, 1.0)]
+    """
+
+def parametric_fit(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The distribution of lifetimes that is most likely to have given each stratum's rows.
+
+    log T = log(scale) + W / shape, as in R's survreg. A stratum with no maximum, such as one with
+    no events, gets nulls. So does an infinite mean.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        distribution: The family of lifetimes to fit.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then scale, scale_std_error, shape, shape_std_error, log_likelihood, aic,
+        median, mean.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
+        >>> fitted = survsql.parametric_fit(rows, "t", "died", distribution="exponential")
+        >>> round(fitted["mean"].item(), 9)
+        6.0
+    """
+
+def parametric_survival(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    at: Time | Iterable[Time] | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The chance to survive beyond each time, by a fitted distribution.
+
+    By default it is given at each distinct time. Past the data it is only as good as the family.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        distribution: The family of lifetimes to fit.
+        at: Report at these times.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, survival, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
+        >>> survsql.parametric_survival(rows, "t", "died", at=[0])["survival"].to_list()
+        [1.0]
+    """
+
+def parametric_quantile(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The time by which each share of the subjects has had the event, by a fitted distribution.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        distribution: The family of lifetimes to fit.
+        probs: The shares of subjects who have had the event.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then prob, time, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
+        >>> survsql.parametric_quantile(rows, "t", "died", probs=[0.5])["time"].round(1).to_list()
+        [4.1]
     """
 
 def cohort_retention(
@@ -1197,4 +1521,196 @@ def cohort_retention(
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})
         >>> survsql.cohort_retention(rows, "from", "to", as_of="2025-03-01")["retention"].to_list()
         [1.0, 0.5]
+    """
+
+def period_life_table(
+    data: Data | Location,
+    age: Column,
+    deaths: Column,
+    exposure: Column,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    infant_fraction: float = 0.1,
+    conf_level: float = 0.95,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+) -> Data:
+    """Life expectancy at each age, if the death rates of one period were to hold for life.
+
+    Rows are added up by age. A band ends where the next begins, and the last is open.
+    survival_start and person_years are per person at the first age.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        age: The age at which the row's band starts.
+        deaths: The deaths in that band.
+        exposure: The time lived in it, such as the mid-year population.
+        by: Columns that form the strata, each estimated on its own.
+        infant_fraction: The share of the band from 0 to 1 that those who die in it live.
+        conf_level: The confidence level.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+
+    Returns:
+        The strata, then age, age_end, deaths, exposure, rate, event_prob, survival_start,
+        person_years, life_expectancy, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"age": [0, 50], "died": [0, 4], "people": [900, 100]})
+        >>> survsql.period_life_table(rows, "age", "died", "people")["life_expectancy"].to_list()
+        [75.0, 25.0]
+    """
+
+def event_rate(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    per: float = 1.0,
+    method: Literal["exposure", "joint-risk"] = "exposure",
+    closed: Literal["left", "right"] = "left",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
+
+    `joint-risk` needs only the counts in each interval, and gives the exposure that they imply.
+    With the event reversed it is the rate of loss. Sawyer (2005), equation 7.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        breaks: The edges of the intervals, in increasing order.
+        width: Intervals of this width from 0, instead of breaks.
+        per: Give events per this much time.
+        method: The form of the estimator.
+        closed: The side of an interval that includes its edge.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then interval_start, interval_end, n_event, exposure, rate, conf_low,
+        conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
+        >>> survsql.event_rate(rows, "t", "died", per=100)["rate"].to_list()
+        [20.0]
+    """
+
+def redistributed_weights(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+
+    The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
+    has nobody to go to, and is in no row.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The input, then redistributed_weight.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
+        >>> survsql.redistributed_weights(rows, "t", "died")["redistributed_weight"].to_list()
+        [1.0, 0.0, 1.5, 1.5]
+    """
+
+def predict_survival(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    horizon: Time | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+
+    Both come from the curve of the row's stratum. They are null for a row that has had its event,
+    for all but a subject's latest row, and where the data cannot say. event_prob needs `horizon`.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        horizon: Give the chance of the event within this much more time.
+        tau: Count lifetime only up to this time.
+        tail: The curve past a final loss, or a distribution that is fitted to its end.
+        tail_from: Fit the tail to the time lived after this.
+        discount: Divide time by 1 + this for each unit that it lies ahead.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The input, then event_prob, life_expectancy.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
+        >>> survsql.predict_survival(rows, "t", "died", horizon=2).row(0)
+        (1, 0, 0.5, 2.0)
     """

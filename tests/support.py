@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 
 from survsql.estimators import ESTIMATORS
 
-OF_TIMES = {name: each for name, each in ESTIMATORS.items() if not each.is_dated}
+OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.is_timed}
 ROOT = Path(__file__).parent.parent
 
 # A warning fails a test. Random and awkward tables earn some, which have tests of their own.
@@ -147,7 +147,11 @@ def usual_arguments(estimator, weight=False, entry=False):
         given["at"] = [0, 1, 2.5, 6]
     elif "breaks" in estimator.options:
         given["breaks"] = [0, 1, 2.5, 6, 12]
-        given |= {"method": "constant-hazard"} if entry else {}
+        given |= (
+            {"method": "constant-hazard"}
+            if entry and "constant-hazard" in estimator.choices("method")
+            else {}
+        )
     if weight:
         given["weight"] = "w"
     if entry and "observable" not in estimator.inputs:

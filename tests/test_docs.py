@@ -16,11 +16,14 @@ from scipy.stats import false_discovery_control
 
 import survsql
 from survsql.api.preparing import STEPS
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv", try_parse_dates=True)
+MORTALITY = pl.DataFrame(
+    {"region": "north", "age": [0, 65], "deaths": [0, 50], "population": 1_000}
+)
 COLUMNS = {"time": "tenure_days", "event": "churned"}
 
 
@@ -119,7 +122,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, *STEPS, "register", "to_sql", "plot"])
+@pytest.mark.parametrize("name", [*FUNCTIONS, *STEPS, "register", "to_sql", "plot"])
 def test_docstrings(name):
     if name == "plot":
         needs("altair")
@@ -145,7 +148,7 @@ def test_recipes(shop):
         year=pl.col("started").dt.year(),
     )
     tests = survsql.logrank_test(ROWS, **COLUMNS, arm="variant", by=["plan", "region"])
-    at = [30, 90, 365]
+    at, tailed = [30, 90, 365], COLUMNS | {"by": "plan", "tail": "exponential"}
     expected = {
         "retention_by_plan": (
             "retained",
@@ -168,6 +171,18 @@ def test_recipes(shop):
         ),
         "churn_by_inactivity": ("retained", curves_as_of("2025-05-31", at=[7, 30, 90])),
         "drive_failures": ("failed", 1 - curves_as_of("2025-06-30", by="plan", at=[364, 729])),
+        "lifetime_value_by_plan": (
+            "value",
+            survsql.restricted_mean(ROWS, **tailed, discount=0.0002)["mean"]
+            * pl.Series([0.3, 1, 3]),
+        ),
+        "churn_score_per_customer": (
+            "churn_score",
+            survsql.predict_survival(ROWS, **tailed, horizon=90).filter(churned=False)[
+                "event_prob"
+            ],
+        ),
+        "life_expectancy_by_region": ("life_expectancy", [85, 20]),
         "two_arm_comparison": (
             "difference",
             survsql.compare_survival(ROWS, **COLUMNS, arm="variant", at=at)["difference"],

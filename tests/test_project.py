@@ -12,7 +12,7 @@ import survsql
 from scripts.generate import generated
 from survsql.calls.results import arrow_schema
 from survsql.cli.commands import survsql as command
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 from survsql.report.config import KEYS
 from tests.support import ROOT, needs
 
@@ -30,7 +30,7 @@ def interface(con):
         set(survsql.__all__) - {"expr", "__version__", "SurvsqlError", "SurvsqlWarning"}
     ):
         yield f"python {name}{signature(getattr(survsql, name))}"
-    for name, estimator in sorted(ESTIMATORS.items()):
+    for name, estimator in sorted(FUNCTIONS.items()):
         yield f"expr {name}{signature(getattr(survsql.expr, name))}"
         yield f"columns {name}: " + ", ".join(
             f"{c.name} {c.type}" for c in arrow_schema(estimator.columns)

@@ -15,7 +15,7 @@ from survsql.plan.roles import ROLES
 
 
 def python_function(estimator: Estimator) -> Callable[..., Any]:
-    shape = signature(["data"], arguments(estimator), "Data")
+    shape = signature(estimator, ["data"], arguments(estimator), "Data")
     several = {name for name, role in ROLES.items() if role.several}
 
     def function(*values: Any, **named: Any) -> Any:
@@ -25,7 +25,8 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
             given |= {name: _expanded(data, given[name]) for name in several & {*given}}
         with as_one_warning():
             call = Call.of(estimator, given)
-            return engine_for(data, call.blanks()).estimate(call)
+            engine = engine_for(data, call.blanks())
+            return engine.extend(call) if estimator.per_row else engine.estimate(call)
 
     return described(function, estimator, shape, "survsql", docstring(estimator))
 

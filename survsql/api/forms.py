@@ -34,6 +34,8 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
     """A call on the columns that a preparing step makes. `given` may hold the step's arguments."""
     if estimator.is_dated:
         return _call_on_dates(step, estimator, given)
+    if step is not None and not estimator.is_timed:
+        raise SurvsqlError(f"{estimator.name} takes counts, and not the rows of {step.name}.")
     if step is None:
         if estimator.has_causes:
             given = {**given, "event_value": None}  # a report's, meant for its other estimators

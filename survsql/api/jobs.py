@@ -60,7 +60,8 @@ class Job:
 
     def estimate(self, call: Call) -> pl.DataFrame:
         rows, plan = self._fitted(call.plan)
-        return rows.estimate(call.with_plan(plan))
+        call = call.with_plan(plan)
+        return rows.extend(call) if call.estimator.per_row else rows.estimate(call)
 
     def census(self, plan: Plan) -> Census:
         source, plan = self._fitted(plan)
@@ -135,9 +136,9 @@ def opened(
         wants |= step.wants()
     # Counts are exact in any order. Other sums are repeatable on one thread only.
     sums = any("weight" in call.plan.columns or call.plan.sums for call in calls)
-    with open_table(
-        location, wants, step.blanks() if step else {}, one_thread=repeatable and sums
-    ) as table:
+    blanks = step.blanks() if step else {}
+    every_column = any(call.estimator.per_row for call in calls) and not (step and step.shown)
+    with open_table(location, wants, blanks, every_column, repeatable and sums) as table:
         rows = Database(table, repeatable)
         prepared, found = (rows, None) if step is None else rows.after(step)
         yield Job(prepared, step, found)

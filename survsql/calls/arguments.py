@@ -71,48 +71,54 @@ WEIGHT_KIND = Argument(
 _EVENT_VALUE = Argument("event_value", "The values of event that count as the event.", "labels")
 
 
-def _column(name: str) -> Argument:
+def _column(name: str, estimator: Estimator) -> Argument:
     role = ROLES[name]
-    default = NO_DEFAULT if role.needed_as else None
-    return Argument(name, role.help, "columns" if role.several else "column", default)
+    default = NO_DEFAULT if estimator.cannot_do_without(name) else None
+    about = ROLES["cause"].help if name == "event" and estimator.has_causes else role.help
+    return Argument(name, about, "columns" if role.several else "column", default)
 
 
 def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argument]:
-    """Everything after the data, in order. The first two are positional."""
+    """Everything after the data, in order. Macros take all by position, so new ones come last."""
+
+    def columns(*names: str) -> list[Argument]:
+        return [_column(name, estimator) for name in names]
+
     options = [
         Argument(
             name, OPTIONS[name].help, OPTIONS[name].shape, option.default, estimator.choices(name)
         )
         for name, option in estimator.options.items()
     ]
-    time, event, by = map(_column, (*estimator.leading, "by"))
+    every = columns(*estimator.leading, "by", *estimator.inputs)
+    every += [option for option in options if option.name not in estimator.later]
     if estimator.is_dated:
-        without = (
-            *without,
-            "time",
-            "event",
-            "entry",
-            "event_value",
-            "unit",
-            "tolerance",
-            "subject",
+        every += [*columns("weight"), ON_INVALID, WEIGHT_KIND]
+    elif not estimator.is_timed:
+        every += [UNIT, ON_INVALID, TOLERANCE]
+    else:
+        every += [*columns("entry", "weight"), *[_EVENT_VALUE] * (not estimator.has_causes)]
+        every += [UNIT, ON_INVALID, TOLERANCE, WEIGHT_KIND]
+        listed = {argument.name for argument in every}
+        every += columns(
+            *(name for name, role in ROLES.items() if role.shared and name not in listed)
         )
-    if estimator.has_causes:
-        event, without = event._replace(help=ROLES["cause"].help), (*without, "event_value")
-    every = [time, event, by, *map(_column, estimator.inputs), *options]
-    every += [_column("entry"), _column("weight"), _EVENT_VALUE, UNIT, ON_INVALID, TOLERANCE]
-    every.append(WEIGHT_KIND)
-    # Macros take arguments by position too, so further shared roles come last.
-    listed = {argument.name for argument in every}
-    every += [_column(name) for name, role in ROLES.items() if role.shared and name not in listed]
+    every += [option for option in options if option.name in estimator.later]
     return [argument for argument in every if argument.name not in without]
 
 
-def signature(leading: list[str], rest: list[Argument], returns: str) -> inspect.Signature:
+def expression_arguments(estimator: Estimator) -> list[Argument]:
+    """An estimator's expression is grouped by polars. One that keeps the rows takes by itself."""
+    return arguments(estimator, without=() if estimator.per_row else ("by",))
+
+
+def signature(
+    estimator: Estimator, leading: list[str], rest: list[Argument], returns: str
+) -> inspect.Signature:
     kinds = inspect.Parameter
     parameters = [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in leading]
     for argument in rest:
-        positional = argument.name in ("time", "event", "start", "end")
+        positional = argument.name in estimator.leading
         kind = kinds.POSITIONAL_OR_KEYWORD if positional else kinds.KEYWORD_ONLY
         parameters.append(
             kinds(argument.name, kind, default=argument.default, annotation=argument.annotation)
@@ -126,7 +132,9 @@ def docstring(estimator: Estimator) -> str:
         "data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.",
         *(f"{argument.name}: {argument.help}" for argument in arguments(estimator)),
     ]
-    columns = f"The strata, then {', '.join(estimator.columns)}."
+    columns = (
+        f"The {'input' if estimator.per_row else 'strata'}, then {', '.join(estimator.columns)}."
+    )
     return "\n\n".join(
         [
             text,

@@ -68,6 +68,8 @@ class Call:
                     f"{estimator.name} needs event: the column that holds the cause."
                 )
             columns["cause"] = columns.pop("event")
+        if "age" in columns:
+            columns = {"time": columns.pop("age"), **columns}
         event_values = given.get("event_value")
         if event_values is not None and ("event" not in columns or not as_tuple(event_values)):
             raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
@@ -80,6 +82,7 @@ class Call:
             drop_invalid=on_invalid == "drop",
             bins=Bins(breaks, width, options.get("closed", "left")) if breaks or width else None,
             weight_kind=weight_kind,
+            given_as={"cause": "event", "time": estimator.leading[0]},
             tolerance=tolerance,
         )
         if estimator.is_dated:
@@ -101,11 +104,19 @@ class Call:
     ) -> run.Result:
         """From rows or counts under working names. A batch may not hold `every_stratum`."""
         with as_one_warning():
-            rows = take_in(frame, stratum, n_strata, self.plan, in_order)
-            if every_stratum:
-                run.check_arms(self.estimator, self.options, rows)
-            self._doubt_values(rows, every_stratum)
+            rows = self.tallies(frame, stratum, n_strata, every_stratum, in_order)
             return run.run(self.estimator, self.options, rows, in_one_piece)
+
+    def tallies(
+        self, frame: pl.DataFrame, stratum: Ints, n_strata: int, every_stratum: bool, in_order: bool
+    ) -> Tallies:
+        rows = take_in(frame, stratum, n_strata, self.plan, in_order)
+        if every_stratum:
+            run.check_arms(self.estimator, self.options, rows)
+        if self.estimator.inspect and len(rows):
+            self.estimator.inspect(rows, self.options, every_stratum)
+        self._doubt_values(rows, every_stratum)
+        return rows
 
     def with_plan(self, plan: Plan) -> "Call":
         return replace(self, plan=plan)
@@ -147,7 +158,7 @@ class Call:
 
     def doubt_missing_event(self, columns: Iterable[object]) -> None:
         """`columns` are all those of the table."""
-        if "event" in self.plan.columns or self.estimator.has_causes or self.plan.derived:
+        if "event" in self.plan.columns or self.estimator.has_causes or not self.estimator.is_timed:
             return
         read = {source for _, _, source in self.plan.inputs() if isinstance(source, str)}
         if name := names.likely_event(column for column in columns if column not in read):
@@ -199,7 +210,7 @@ def _strata_names(by: tuple[Any, ...], estimator: Estimator) -> tuple[str, ...]:
         if isinstance(source, pl.Expr) and source.meta.has_multiple_outputs():
             raise SurvsqlError(f"by: {source} may be several columns. List them one by one.")
         name = source if isinstance(source, str) else source.meta.output_name()
-        if name in estimator.columns:
+        if name in estimator.columns and not estimator.per_row:
             raise SurvsqlError(
                 f"by: the column {name!r} has the name of a column that {estimator.name} returns. "
                 "Rename it first."

@@ -1,9 +1,12 @@
 """Charts of result tables. Altair is imported on use."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from survsql.calls.call import Call
 from survsql.errors import SurvsqlError, choose, import_extra
+from survsql.estimators import ESTIMATORS
 from survsql.output import save
 
 if TYPE_CHECKING:
@@ -19,11 +22,12 @@ def plot(
     time_label: str = "Time",
     max_strata: int = 8,
     width: int = 600,
+    over: Any = None,
 ) -> "alt.TopLevelMixin":
     """An Altair chart of an estimator's result, chosen by the result's columns.
 
     It draws survival curves (with limits, censor marks and numbers at risk), cumulative
-    hazard, life-table hazard, life expectancy, incidence, differences and bands. Needs the
+    hazard, rates, life expectancy, incidence, differences and bands. Needs the
     extra `plot`. Save it with `.save("curves.png")`.
 
     Args:
@@ -32,6 +36,7 @@ def plot(
         time_label: The title of the time axis, such as "Days since sign-up".
         max_strata: Show only this many curves, the largest; at most 8, one for each colour.
         width: Of the plotting area, in pixels.
+        over: A Kaplan-Meier result with the same strata, to draw a fitted curve over.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -44,17 +49,28 @@ def plot(
 
     if not 1 <= max_strata <= len(draw.PALETTE):
         raise SurvsqlError(f"max_strata must be from 1 to {len(draw.PALETTE)}, not {max_strata}.")
-    return draw.chart(series.extract(result, max_strata, width), title, time_label, width)
+    curves = series.with_under(series.extract(result, max_strata, width), over, width)
+    return draw.chart(curves, title, time_label, width)
 
 
 def plot_of_call(
-    result: Any, has_entry: bool, time_label: str, width: int = 600
+    result: Any, has_entry: bool, time_label: str, width: int = 600, over: Any = None
 ) -> "alt.TopLevelMixin":
     """For callers that know whether there was delayed entry, which `plot` has to infer."""
     from survsql.charts import draw, series
 
     curves = series.extract(result, len(draw.PALETTE), width, has_entry)
-    return draw.chart(curves, None, time_label, width)
+    return draw.chart(series.with_under(curves, over, width), None, time_label, width)
+
+
+def curve_under(call: Call) -> Call | None:
+    """The call for the Kaplan-Meier curve that a fit is drawn over."""
+    if call.estimator.name != "parametric_survival":
+        return None
+    curve = ESTIMATORS["kaplan_meier"]
+    return replace(
+        call, estimator=curve, options=curve.parse({}, call.plan.columns, call.plan.unit)
+    )
 
 
 def picture_format(path: Path) -> str:

@@ -16,7 +16,8 @@ _FEW_POINTS = 30
 
 
 def chart(curves: Curves, title: str | None, time_label: str, width: int) -> Any:
-    end = float(curves.points["time"].to_numpy().max()) or 1
+    drawn = (points for points in (curves.points, curves.under) if points is not None)
+    end = max(float(points["time"].to_numpy().max(initial=0)) for points in drawn) or 1
     columns = 2 if len(curves.panels) > 1 and width >= 500 else 1
     ticks: dict[str, Any] = {"tickCount": max(width // columns // 80, 3)}
     if curves.at_risk:
@@ -58,6 +59,15 @@ def _layers(curves: Curves, time: alt.X, width: int) -> Any:
             y=value, order="row:Q"
         ),
     ]
+    if curves.under is not None:
+        steps = alt.Chart(_inline(curves.under)).mark_line(
+            interpolate="step-after", strokeWidth=1, opacity=0.6
+        )
+        layers.append(
+            steps.encode(
+                x=time, y=value, color=_colour(curves, width), detail="stretch:N", order="row:Q"
+            )
+        )
     if n_marks := points["censored"].sum():
         faint = n_marks > _MANY_MARKS
         marks = base.mark_tick(

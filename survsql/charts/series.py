@@ -1,6 +1,7 @@
 """From a result table to the few points that a chart needs."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -22,8 +23,10 @@ class Style(NamedTuple):
     stepped: bool = True
     origin: float | None = None  # the value at time 0
     is_share: bool = False
+    time: str = "time"
 
 
+_FEW_TIMES = 30  # at so few, a curve with no counts is taken to be at requested times
 _SURVIVAL = Style("survival", "Survival", origin=1, is_share=True)
 _EXPECTANCY = Style("life_expectancy", "Expected time left", stepped=False)
 STYLES = {
@@ -37,6 +40,12 @@ STYLES = {
     "life_expectancy_band": _EXPECTANCY,
     "cumulative_incidence": Style("incidence", "Cumulative incidence", origin=0, is_share=True),
     "compare_survival": Style("difference", "Difference in survival", stepped=False, is_share=True),
+    "period_life_table": _EXPECTANCY._replace(time="age"),
+    "grouped_life_expectancy": _EXPECTANCY._replace(time="interval_start"),
+    "event_rate": Style("rate", "Event rate", time="interval_start"),
+    "total_time_on_test": Style("scaled", "Share of the total time on test", False, 0, True),
+    "standardized_survival": _SURVIVAL,
+    "parametric_survival": _SURVIVAL._replace(stepped=False),
 }
 
 
@@ -49,12 +58,16 @@ class Curves:
     panels: list[str]
     notes: list[str]
     at_risk: AtRisk | None
+    under: pl.DataFrame | None = None  # the points of steps to draw faintly behind
 
 
 def extract(result: Any, max_strata: int, width: int, has_entry: bool = False) -> Curves:
     table = _as_polars(result)
     name, strata = _recognise(table)
     style = STYLES[name]
+    if name == "standardized_survival":
+        strata += ["arm"] * table["arm"].is_not_null().any()
+        style = style._replace(stepped=table["time"].n_unique() > _FEW_TIMES)
     points = _points(table[list(ESTIMATORS[name].columns)], name, style)
     label = _labels([table[column] for column in strata], len(table))
     legend, panel = ", ".join(strata), pl.repeat("", len(table), eager=True)
@@ -94,6 +107,16 @@ def extract(result: Any, max_strata: int, width: int, has_entry: bool = False) -
     return Curves(style, drawn, legend, shown["series"], shown["panel"], notes, at_risk)
 
 
+def with_under(curves: Curves, observed: Any, width: int) -> Curves:
+    if observed is None:
+        return curves
+    under = extract(observed, sys.maxsize, width)
+    if under.style.value != curves.style.value or not {*curves.series} <= {*under.series}:
+        raise SurvsqlError(f"over must be a result with {curves.style.value}, for the same strata.")
+    points = under.points.filter(pl.col("series").is_in(curves.series))
+    return replace(curves, under=points, notes=[*curves.notes, "Thin steps: the observed curve"])
+
+
 def _as_polars(result: Any) -> pl.DataFrame:
     if is_a(result, "pyspark.sql", "DataFrame"):
         result = result.toArrow()
@@ -131,9 +154,14 @@ def _points(table: pl.DataFrame, name: str, style: Style) -> pl.DataFrame:
             "low": (value - margin).clip(0),
             "high": value + margin,
         }
+    elif name == "total_time_on_test":
+        drawn = {"low": value, "high": value}
     else:
         limits = "band" if "band_low" in table.columns else "conf"
         drawn = {"low": pl.col(f"{limits}_low"), "high": pl.col(f"{limits}_high")}
+        drawn["time"] = pl.col(style.time)
+    if name == "event_rate":
+        drawn["until"] = pl.col("interval_end")
     return table.with_columns(**drawn, value=value, size=size)
 
 

@@ -28,7 +28,7 @@ from survsql.doubts import as_one_warning, warn
 from survsql.engines.warehouse import COVERED, NOT_IN_SQL, SqlDialect, to_sql
 from survsql.errors import choose
 from survsql.estimate.declaration import Estimator
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
 from survsql.output import FORMATS, save_table
 from survsql.plan.plan import Plan
@@ -44,7 +44,8 @@ _SOURCES = (
 )
 _EXAMPLE_VALUES = {"arm": "variant", "observable": "limit", "at": "30,90", "breaks": "0,30,90"}
 _EXAMPLE_VALUES |= {"start": "joined", "end": "left", "as_of": "2025-06-30", "subject": "user"}
-_EXAMPLE_VALUES |= {"timestamp": "day", "kind": "action", "silence": "30"}
+_EXAMPLE_VALUES |= {"timestamp": "day", "kind": "action", "silence": "30", "stratify": "site"}
+_EXAMPLE_VALUES |= {"age": "age", "deaths": "deaths", "exposure": "population"}
 
 
 @click.group(
@@ -107,23 +108,28 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         with progress("counting and estimating", quiet):
             with opened(_source(source, given), [call], step) as job:
                 table = job.estimate(call)
+                over = (
+                    job.estimate(observed)
+                    if plot and (observed := charts.curve_under(call))
+                    else None
+                )
                 notes = _account(job, call.plan, quiet, len(table))
             if plot is not None:
-                label = given["time"] if step is None else f"Time in {step.unit}s"
-                chart = charts.plot_of_call(table, "entry" in call.plan.columns, label)
+                label = given.get("time", "Age") if step is None else f"Time in {step.unit}s"
+                chart = charts.plot_of_call(table, "entry" in call.plan.columns, label, over=over)
                 charts.save_chart(chart, plot)
             if output is not None:
                 save_table(table, output, str(file_format))
         for note in notes:
             click.echo(f"survsql: {note}.", err=True)
         if output is None:
-            print_result(table, len(call.strata), file_format)
+            print_result(table, 0 if estimator.per_row else len(call.strata), file_format)
 
     path = click.Path(path_type=Path)
     parameters = [
         click.Argument(["source"]),
         *map(flag_for, arguments(estimator)),
-        *([] if estimator.is_dated else STEP_FLAGS),
+        *(STEP_FLAGS if estimator.is_timed else []),
         *SOURCE_FLAGS,
         *OUTPUT_FLAGS,
         click.Option(
@@ -209,9 +215,9 @@ def _file_format(source: str, output: Path | None, given: dict[str, Any]) -> str
 
 
 def _step(given: dict[str, Any], estimator: Estimator) -> Step | None:
-    asked = [] if estimator.is_dated else [f.name for f in STEP_FLAGS if f.name in given]
+    asked = [flag.name for flag in STEP_FLAGS if flag.name in given and estimator.is_timed]
     if not asked and not estimator.is_dated:
-        if "time" not in given:
+        if estimator.is_timed and "time" not in given:
             raise click.UsageError("Give --time, or for dates --start, --end and --as-of.")
         return None
     name = "durations" if estimator.is_dated else step_asked_by(given)
@@ -244,7 +250,7 @@ def _example_flags(estimator: Estimator) -> str:
     extra = "".join(
         f" {_flag(name)} {_EXAMPLE_VALUES[name]}" for name in needed if name in _EXAMPLE_VALUES
     )
-    if estimator.is_dated:
+    if not estimator.is_timed:
         return f"--by plan{extra}"
     event = "reason --censored active" if estimator.has_causes else "churned"
     return f"--time days --event {event} --by plan{extra}"
@@ -254,7 +260,7 @@ def _dashed(estimator: Estimator) -> str:
     return estimator.name.replace("_", "-")
 
 
-for _estimator in ESTIMATORS.values():
+for _estimator in FUNCTIONS.values():
     survsql.add_command(_estimator_command(_estimator))
     if _estimator.name in COVERED:
         sql.add_command(_sql_command(_estimator))

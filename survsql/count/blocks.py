@@ -50,6 +50,11 @@ class Blocks:
 
         return self._rows.with_entries(extract)
 
+    def renumbered(self, block: int, sorted_strata: Ints) -> tuple[slice, Ints]:
+        """Which of some present strata are in a block, and their numbers there."""
+        part = slice(*np.searchsorted(sorted_strata, self._edges[block : block + 2]))
+        return part, self._renumbered[sorted_strata[part]] - self._renumbered[self._edges[block]]
+
     def _deal(self, part: Tallies) -> list[tuple[Tallies, list[slice]]]:
         """Pieces of the tallies that are each in order of block, with the rows of each block."""
         if len(self) < 2:

@@ -31,6 +31,10 @@ class Table(Batches):
     def wrap(self, estimates: Estimates) -> pa.Table:
         return with_strata_from(estimates, [self._column("by", by) for by in estimates.call.strata])
 
+    def extend(self, call: Call, every_stratum: bool = True) -> pa.Table:
+        added = self.added(call, every_stratum).to_arrow()
+        return pa.table([*self._table.columns, *added.columns], [*self.names, *added.column_names])
+
     def prepare(self, step: Step) -> pa.Table:
         shown = step.shown_of(self.names)
         needed = {source: self._column(name, source) for name, source, *_ in step.inputs().values()}
@@ -67,6 +71,9 @@ class Stream(Batches):
     def wrap(self, estimates: Estimates) -> pa.Table:
         strata = [_as_type(values, self._type(values.name)) for values in estimates.strata]
         return with_strata(estimates, strata)
+
+    def extend(self, call: Call) -> pa.Table:
+        return self._whole().extend(call)
 
     def prepare(self, step: Step) -> pa.Table:
         return self._whole().prepare(step)

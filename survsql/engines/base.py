@@ -8,6 +8,7 @@ import polars as pl
 
 from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
+from survsql.calls.per_row import added_columns, check_names
 from survsql.count.merging import gathered
 from survsql.errors import SurvsqlError, missing_column
 from survsql.plan.plan import Plan
@@ -18,6 +19,9 @@ class Engine(Protocol):
     """It is made from the user's data, and answers in that kind of data."""
 
     def estimate(self, call: Call) -> Any: ...
+
+    def extend(self, call: Call) -> Any:
+        """The rows, with the columns of a function that answers for each."""
 
     def prepare(self, step: Step) -> Any: ...
 
@@ -38,6 +42,11 @@ class Batches(ABC):
     def estimate(self, call: Call) -> Any:
         call.doubt_missing_event(self.names)
         return self._estimate(call)
+
+    def added(self, call: Call, every_stratum: bool = True) -> pl.DataFrame:
+        """For `extend`, where the batches are rows in their order."""
+        check_names(call, self.names)
+        return added_columns(pl.concat(self.batches(call.plan), rechunk=False), call, every_stratum)
 
     def _estimate(self, call: Call) -> Any:
         frame, plan = gathered(self.batches(call.plan), call.plan)

@@ -11,6 +11,7 @@ from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.engines.arrow import polars_batches
 from survsql.engines.base import Batches
+from survsql.engines.polars.frames import Frame
 from survsql.engines.polars.scans import Scan
 from survsql.plan.dialects import DUCKDB, OpenTable
 from survsql.plan.plan import Plan
@@ -44,6 +45,10 @@ class Database(Batches):
         if table.scan is not None:
             return Scan(table.scan).batches(plan)
         return polars_batches(table.stream(query), None, enums=True)
+
+    def extend(self, call: Call) -> pl.DataFrame:
+        rows = Frame(self.fetch(f"SELECT * FROM {self.table.source}"))
+        return rows.extend(call.with_plan(self.fitted(call.plan)))
 
     def prepare(self, step: Step) -> pl.DataFrame:
         prepared, _ = self.after(step, TELLING_ROWS)

@@ -7,6 +7,7 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.arrays.arrow import to_polars
+from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
 from survsql.calls.results import as_arrow
 from survsql.engines.base import Batches, column_place
@@ -31,6 +32,9 @@ class Pandas(Batches):
             for at, name in enumerate(estimates.call.strata):
                 result.insert(at, name, self._column("by", name).iloc[rows].reset_index(drop=True))
         return result
+
+    def extend(self, call: Call) -> pd.DataFrame:
+        return self._frame.assign(**{column.name: column.to_numpy() for column in self.added(call)})
 
     def prepare(self, step: Step) -> pd.DataFrame:
         shown = step.shown_of(self.names)

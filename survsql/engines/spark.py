@@ -10,12 +10,13 @@ from pyspark.sql import DataFrame, functions, types
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
-from survsql.engines.arrow import from_counts
+from survsql.calls.per_row import check_names
+from survsql.engines.arrow import Table, from_counts
 from survsql.engines.base import column_place
 from survsql.estimate.declaration import type_of
 from survsql.plan.dialects import SPARK, SqlTable
 from survsql.plan.rules import Kind
-from survsql.plan.sql_count import count_query, fitted
+from survsql.plan.sql_count import count_query, fitted, inputs_query
 from survsql.prepare import checks
 from survsql.prepare.dates import microseconds_per
 from survsql.prepare.step import Step
@@ -78,6 +79,20 @@ class Spark:
         )
         return _estimated(rows.sparkSession.sql(count_query(table, call.plan), rows=rows), call)
 
+    def extend(self, call: Call) -> DataFrame:
+        """An executor holds whole strata. Subjects can change stratum, so then one holds all."""
+        table, names = self._table, self._table.schema.names
+        check_names(call, names)
+        inputs_query(table, call.plan)  # refuses a wrong name or type now
+        strata = [table.column("by", name) for name in call.strata]
+        rows = self._rows.withColumn("place", functions.monotonically_increasing_id())
+        is_parted = strata and "subject" not in call.plan.columns
+        rows = rows.repartition(*strata) if is_parted else rows.repartition(1)
+        added = [types.StructField(name, types.DoubleType()) for name in call.estimator.columns]
+        extend = partial(_extended, call, [*names, "__place"])
+        result = rows.mapInArrow(extend, types.StructType([*rows.schema, *added]))
+        return result.orderBy("place").drop("place").toDF(*names, *call.estimator.columns)
+
     def prepare(self, step: Step) -> DataFrame:
         """The dates are checked now, in one pass. The result is lazy."""
         source, shown = step.over(self._table)
@@ -90,6 +105,15 @@ class Spark:
             valid = f"CASE WHEN {valid} THEN TRUE ELSE raise_error({changed}) END"
         names = [*step.shown_of(self._table.kinds), *step.added()]
         return run(sql.query(source, shown, valid)).toDF(*names)
+
+
+def _extended(
+    call: Call, names: list[str], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    if held := list(batches):
+        rows = pa.Table.from_batches(held)
+        result = Table(rows.rename_columns(names)).extend(call, every_stratum=False)
+        yield from result.rename_columns([*rows.column_names, *call.estimator.columns]).to_batches()
 
 
 def _estimated(counts: DataFrame, call: Call) -> DataFrame:

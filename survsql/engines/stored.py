@@ -27,6 +27,10 @@ class Stored:
         with open_table(self._location, wants_of([call.plan]), call.blanks()) as table:
             return Database(table).estimate(call)
 
+    def extend(self, call: Call) -> pl.DataFrame:
+        with open_table(self._location, wants_of([call.plan]), {}, every_column=True) as table:
+            return Database(table).extend(call)
+
     def prepare(self, step: Step) -> pl.DataFrame:
         with open_table(
             self._location, step.wants(), step.blanks(), every_column=step.shown is None
@@ -57,12 +61,14 @@ def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
     """The columns to read, and what each must hold."""
     wants: dict[str, str] = {}
     reads = [
-        (role, column_name(role, source), plan.event_values)
+        (plan.given_as.get(role) == "age", role, column_name(role, source), plan.event_values)
         for plan in plans
         for role, _, source in plan.inputs()
     ]
-    for role, source, event_values in reads:
-        if ROLES[role].kind == "label":
+    for is_age, role, source, event_values in reads:
+        if is_age:
+            wants[source] = "age"
+        elif ROLES[role].kind == "label":
             wants.setdefault(source, "label")
         elif role == "event":
             wants[source] = "event" if event_values is None else "status"

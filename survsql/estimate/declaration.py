@@ -1,13 +1,14 @@
 """How an estimator is declared. Every surface is built from these declarations."""
 
-import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from inspect import Parameter, cleandoc, signature
 from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
+from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError, choose
 from survsql.estimate.options import OPTIONS
 from survsql.plan.roles import ROLES
@@ -41,14 +42,21 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimator:
-    compute: Callable[..., Table]
+    compute: Callable[..., Any]
     columns: tuple[str, ...]
     one_row: bool = False  # per stratum: aggregates then give a struct, not a list
-    leading: tuple[str, str] = ("time", "event")  # the roles that can be given by position
+    leading: tuple[str, ...] = ("time", "event")  # the roles that can be given by position
     inputs: tuple[str, ...] = ()  # its roles, besides the shared ones
+    optional: tuple[str, ...] = ()  # roles that others need, and it does not
+    needs: tuple[str, ...] = ()  # and the reverse
+    later: tuple[str, ...] = ()  # options newer than its first release, which macros take last
+    # For a function that adds columns to the input: which rows it has something to say about.
+    per_row: Literal["survivors", "deaths"] | None = None
     allows_repeats: bool = False  # it has a meaning where subjects have several events
     check: Check | None = None  # refuses options that clash with each other or with the inputs
     check_arms: Callable[[list[str], Options], None] | None = None  # given all strata's arms
+    # A look at the tallies before they are cut into blocks, and whether they are the whole table.
+    inspect: Callable[[Tallies, Options, bool], None] | None = None
 
     @property
     def name(self) -> str:
@@ -56,20 +64,27 @@ class Estimator:
 
     @property
     def doc(self) -> str:
-        return inspect.cleandoc(self.compute.__doc__ or "")
+        return cleandoc(self.compute.__doc__ or "")
 
     @property
     def summary(self) -> str:
         return self.doc.partition("\n")[0]
 
     @cached_property
-    def options(self) -> dict[str, inspect.Parameter]:
-        _, *options = inspect.signature(self.compute).parameters.values()
-        return {option.name: option for option in options}
+    def options(self) -> dict[str, Parameter]:
+        parameters = signature(self.compute).parameters.values()
+        return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
 
     @property
     def has_causes(self) -> bool:
         return "censored" in self.options
+
+    @property
+    def is_timed(self) -> bool:
+        return "time" in self.leading
+
+    def cannot_do_without(self, role: str) -> bool:
+        return role in self.needs or (bool(ROLES[role].needed_as) and role not in self.optional)
 
     @property
     def is_dated(self) -> bool:
@@ -93,23 +108,26 @@ class Estimator:
                 value = OPTIONS[name].parse(name, value, unit)
             options[name] = value
         for role in (ROLES[name] for name in (*self.leading, *self.inputs) if name not in inputs):
-            if role.needed_as:
-                raise SurvsqlError(f"{self.name} needs {role.name}: {role.needed_as}.")
+            if self.cannot_do_without(role.name):
+                what = role.needed_as or role.help.lower().rstrip(".")
+                raise SurvsqlError(f"{self.name} needs {role.name}: {what}.")
         if self.check:
             self.check(options, inputs)
         return options
 
 
 ESTIMATORS: dict[str, Estimator] = {}
+ROW_FUNCTIONS: dict[str, Estimator] = {}  # from tallies, strata and times to columns
 
-Compute = TypeVar("Compute", bound=Callable[..., Table])
+Compute = TypeVar("Compute", bound=Callable[..., Any])
 
 
 def estimator(*columns: str, **traits: Any) -> Callable[[Compute], Compute]:
     """Declare a function from tallies to a table. Its keyword arguments are its options."""
 
     def declare(compute: Compute) -> Compute:
-        ESTIMATORS[compute.__name__] = Estimator(compute, columns, **traits)
+        declared = Estimator(compute, columns, **traits)
+        (ROW_FUNCTIONS if declared.per_row else ESTIMATORS)[declared.name] = declared
         return compute
 
     return declare

@@ -85,6 +85,10 @@ class Spans:
             products -= other.drift * self._staying(self._weighted(one.at_entry))
         return products
 
+    def covariance_with(self, steps: Steps, influence: Floats) -> Floats:
+        """Up to each slot, with an estimate that a unit of each tally's weight moves this much."""
+        return self._sum(self.process(steps), self._of_subject(influence * self._scale, 1))
+
     def variance_within_slots(self, steps: Steps) -> Floats:
         """Of what each slot adds by itself."""
         first, last, size = self._firsts, self.last, self.groups.size

@@ -57,7 +57,7 @@ def _times(name: str, value: Any, unit: str) -> tuple[float, ...]:
     return tuple(sorted({parse_time(name, time, unit) for time in _each(name, value)}))
 
 
-def parse_width(name: str, value: Any, unit: str) -> float:
+def parse_width(name: str, value: Any, unit: str | None) -> float:
     width = _number(name, value, unit)
     if not 0 < width < math.inf:
         raise SurvsqlError(f"{name} must be finite and more than 0, not {value!r}.")
@@ -111,8 +111,19 @@ def _probs(name: str, value: Any, _unit: str) -> tuple[float, ...]:
     return probs
 
 
-def _exponent(name: str, value: Any, _unit: str) -> float:
+def _not_negative(name: str, value: Any, _unit: str) -> float:
     return parse_time(name, value, None)
+
+
+def _positive(name: str, value: Any, _unit: str) -> float:
+    return parse_width(name, value, None)
+
+
+def _share(name: str, value: Any, _unit: str) -> float:
+    share = _number(name, value)
+    if not 0 <= share <= 1:
+        raise SurvsqlError(f"{name} must be from 0 to 1, not {value!r}.")
+    return share
 
 
 def parse_flag(name: str, value: Any, _unit: str) -> bool:
@@ -136,13 +147,28 @@ OPTIONS: dict[str, Option] = {
     "width": Option("Intervals of this width from 0, instead of breaks.", "number", parse_width),
     "time_range": Option("The first and last time that the band covers.", "numbers", _time_range),
     "conf_level": Option("The confidence level.", "number", _level),
-    "rho": Option("The power of S(t-) in fleming-harrington weights.", "number", _exponent),
-    "gamma": Option("The power of 1 - S(t-) in fleming-harrington weights.", "number", _exponent),
+    "rho": Option("The power of S(t-) in fleming-harrington weights.", "number", _not_negative),
+    "gamma": Option(
+        "The power of 1 - S(t-) in fleming-harrington weights.", "number", _not_negative
+    ),
     "small_sample": Option(
         "Multiply the variance by D / (D - 1), for D deaths.", "flag", parse_flag
     ),
     "reference": Option("The arm to compare with; by default a stratum's first.", "label", _label),
     "censored": Option("The value of event that marks a loss; None for null.", "label", _label),
+    "tail_from": Option("Fit the tail to the time lived after this.", "number", parse_time),
+    "discount": Option(
+        "Divide time by 1 + this for each unit that it lies ahead.", "number", _not_negative
+    ),
+    "horizon": Option(
+        "Give the chance of the event within this much more time.", "number", parse_width
+    ),
+    "per": Option("Give events per this much time.", "number", _positive),
+    "infant_fraction": Option(
+        "The share of the band from 0 to 1 that those who die in it live.", "number", _share
+    ),
+    "distribution": Option("The family of lifetimes to fit."),
+    "joint": Option("Whether the intervals hold jointly within each pair of arms, or over all."),
     "as_of": Option("The end of observation.", "date", lambda name, value, _: instant(name, value)),
     "no_end": Option(
         'A date, or several, that stands for "has not ended".',
@@ -153,7 +179,7 @@ OPTIONS: dict[str, Option] = {
     "conf_type": Option("The scale on which the limits are symmetric."),
     "variance_method": Option("The variance formula."),
     "ties": Option("How tied deaths add to the hazard."),
-    "tail": Option("The curve between a final loss and a later tau."),
+    "tail": Option("The curve past a final loss, or a distribution that is fitted to its end."),
     "method": Option("The form of the estimator."),
     "closed": Option("The side of an interval that includes its edge."),
     "simultaneous": Option("How the intervals allow for comparing at several times."),

@@ -3,10 +3,12 @@
 import importlib
 import pkgutil
 
-from survsql.estimate.declaration import ESTIMATORS
+from survsql.estimate.declaration import ESTIMATORS, ROW_FUNCTIONS
 
 # Importing a module declares its estimators.
 for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
     importlib.import_module(_module.name)
 
-__all__ = ["ESTIMATORS"]
+FUNCTIONS = ESTIMATORS | ROW_FUNCTIONS
+
+__all__ = ["ESTIMATORS", "FUNCTIONS", "ROW_FUNCTIONS"]

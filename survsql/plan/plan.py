@@ -49,7 +49,8 @@ class Plan:
     tolerance: float = 0.0
     # Portable SQL for roles that are worked out from the given ones.
     derived: Mapping[str, str] = field(default_factory=dict)
-    aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role
+    given_as: Mapping[str, str] = field(default_factory=dict)  # arguments that play another role
+    aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role's column
 
     def inputs(self) -> list[tuple[str, str, Any]]:
         """The role, working name and source of every column that the count reads."""
@@ -120,5 +121,5 @@ class Plan:
 
     def describe(self, role: str) -> str:
         """The argument, with its column where that is known."""
-        argument, name = "event" if role == "cause" else role, self.name_of(role)
+        argument, name = self.given_as.get(role, role), self.name_of(role)
         return argument if name is None else f"{argument} (column {name!r})"

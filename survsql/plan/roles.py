@@ -215,6 +215,29 @@ declare(
         needed_as="the column of end dates",
     )
 )
+declare(
+    Role("age", "The age at which the row's band starts.", "time", needed_as="the column of ages")
+)
+declare(
+    Role(
+        "deaths",
+        "The deaths in that band.",
+        "number",
+        "sum",
+        amount("deaths"),
+        needed_as="the column of deaths",
+    )
+)
+declare(
+    Role(
+        "exposure",
+        "The time lived in it, such as the mid-year population.",
+        "number",
+        "sum",
+        amount("exposure"),
+        needed_as="the column of time lived, or of population",
+    )
+)
 # These two, like time and event, are derived from start and end: see prepare/cohorts.py.
 declare(Role("start_day", "The start, in days since 1970.", "number", "key"))
 declare(Role("days_seen", "The whole days from the start to as_of.", "number", "key"))

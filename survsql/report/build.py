@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from survsql.api.jobs import opened
+from survsql.charts import curve_under
 from survsql.doubts import warn
 from survsql.errors import without_secrets
 from survsql.output import save, save_table
@@ -25,18 +26,28 @@ PAGE = "report.html"
 
 def build(config: Config, doubts: Collection[str]) -> Path:
     """`doubts` gathers the warnings of the run, which also go on the page."""
-    calls = {"summary": config.call("survival_summary", {})}
+    calls = {"summary": config.summary}
     calls |= {analysis.id: analysis.call for analysis in config.analyses}
     summary = calls["summary"]
+    unit = summary.plan.unit
     with new_run(config.output, config.keep_runs) as folder:
         with opened(config.source, list(calls.values()), config.step, repeatable=True) as job:
             tables = {key: job.estimate(call) for key, call in calls.items()}
-            risk_sets = job.estimate(config.call("risk_set", {}))
+            under = {
+                key: job.estimate(curve)
+                for key, call in calls.items()
+                if (curve := curve_under(call))
+            }
+            unsteady = []
+            if not config.has_bands:
+                risk_sets = job.estimate(config.call("risk_set", {}))
+                unsteady = cautions.about_strata(
+                    tables["summary"], risk_sets, summary.strata, config.analyses, unit
+                )
             counts = {key: job.census(call.plan) for key, call in calls.items()}
             losses = job.losses(summary.plan)
         warn(*cautions.about_rows(config.analyses, counts))
 
-        unit = summary.plan.unit
         manifest = {
             "manifest_version": MANIFEST_VERSION,
             "survsql": __version__,
@@ -48,10 +59,7 @@ def build(config: Config, doubts: Collection[str]) -> Path:
             "rows": counts["summary"].counts,
             "left_out": counts["summary"].left_out,
             "counted_as_losses": losses,
-            "warnings": list(doubts)
-            + cautions.about_strata(
-                tables["summary"], risk_sets, summary.strata, config.analyses, unit
-            ),
+            "warnings": [*doubts, *unsteady],
             "page": PAGE,
             "tables": {
                 key: {"estimator": calls[key].estimator.name, "input_rows": counts[key].counts}
@@ -60,7 +68,7 @@ def build(config: Config, doubts: Collection[str]) -> Path:
             },
         }
         texts = {
-            PAGE: page.html(config, tables, manifest),
+            PAGE: page.html(config, tables, under, manifest),
             "manifest.json": json.dumps(manifest, indent=2),
         }
         for name, text in texts.items():

@@ -14,7 +14,7 @@ from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 from survsql.plan.roles import ROLES
 from survsql.prepare.dates import iso, with_today
 from survsql.prepare.step import Step
@@ -26,6 +26,7 @@ _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
 _ROLES = [name for name, role in ROLES.items() if role.shared and name not in _SHARED]
 _WEIGHTS = ("weight", "weight_kind")
 _PLAIN_COLUMNS = tuple(dict.fromkeys(["time", "event", "event_value", *_ROLES, *_WEIGHTS]))
+_BAND_COLUMNS = FUNCTIONS["period_life_table"].leading
 _NAMING_COLUMNS = ("subject", "start", "end", "observed_from", "timestamp", "event", "age")
 _STEP_COLUMNS = {
     name: [key for key in parameters_of(name) if key not in ("as_of", "keep", *_SHARED)]
@@ -51,7 +52,7 @@ KEYS: dict[str, dict[str, Any]] = {
         "weight_kind": str,
     },
     "source": dict.fromkeys([*(field.name for field in fields(File)), "url"], str),
-    "columns": dict.fromkeys(chain(_PLAIN_COLUMNS, *_STEP_COLUMNS.values()), object),
+    "columns": dict.fromkeys(chain(_PLAIN_COLUMNS, *_STEP_COLUMNS.values(), _BAND_COLUMNS), object),
     "estimators": {"name": str, "id": str, "title": str},  # and the estimator's own arguments
 }
 
@@ -75,8 +76,17 @@ class Config:
     shared: Mapping[str, Any]  # the arguments that every estimator gets
     analyses: tuple[Analysis, ...]
 
+    @property
+    def has_bands(self) -> bool:
+        """Whether the rows are deaths and exposure by age, and not subjects."""
+        return "deaths" in self.shared
+
+    @property
+    def summary(self) -> Call:
+        return self.call("period_life_table" if self.has_bands else "survival_summary", {})
+
     def call(self, name: str, own: Mapping[str, Any]) -> Call:
-        return call_after(self.step, ESTIMATORS[name], {**self.shared, **own})
+        return call_after(self.step, FUNCTIONS[name], {**self.shared, **own})
 
 
 def load(path: Path, as_of: date | str | None = None, output: Path | None = None) -> Config:
@@ -143,6 +153,9 @@ def _source(table: dict[str, Any], folder: Path) -> Source:
 
 def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, Any]]:
     table = top["columns"]
+    if "deaths" in table or "exposure" in table:
+        _check(table, "[columns] with deaths", dict.fromkeys(_BAND_COLUMNS, str), _BAND_COLUMNS)
+        return None, table
     if "time" in table or not {"start", "end", "timestamp"} & table.keys():
         _check(table, "[columns] with time", dict.fromkeys(_PLAIN_COLUMNS, object), ("time",))
         if as_of is not None:
@@ -167,8 +180,8 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
         where = f"[[estimators]] number {place}"
         if not isinstance(table, dict):
             raise SurvsqlError(f"{where} must be a table with a name, not {table!r}.")
-        name = choose(f"{where}: name", str(table.get("name", "")).replace("-", "_"), ESTIMATORS)
-        own = [a.name for a in arguments(ESTIMATORS[name], without=_NOT_OVERRIDDEN)]
+        name = choose(f"{where}: name", str(table.get("name", "")).replace("-", "_"), FUNCTIONS)
+        own = [a.name for a in arguments(FUNCTIONS[name], without=_NOT_OVERRIDDEN)]
         _check(table, f"{where} ({name})", KEYS["estimators"] | dict.fromkeys(own, object))
         given = {key: table[key] for key in own if key in table}
         if given.get("censored") == "":  # TOML has no null

@@ -16,7 +16,13 @@ _WARNINGS_SHOWN = 12
 _CHART_WIDTHS = {"wide": 720, "narrow": 250}  # a wide chart shrunk to a phone is unreadable
 
 
-def html(config: Config, tables: Mapping[str, pl.DataFrame], manifest: Mapping[str, Any]) -> str:
+def html(
+    config: Config,
+    tables: Mapping[str, pl.DataFrame],
+    under: Mapping[str, pl.DataFrame],
+    manifest: Mapping[str, Any],
+) -> str:
+    """`under` has the observed curve of each analysis that is a fit."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("survsql.report", "."),
         autoescape=True,
@@ -30,22 +36,34 @@ def html(config: Config, tables: Mapping[str, pl.DataFrame], manifest: Mapping[s
     return environment.get_template("page.html").render(
         manifest=manifest,
         analyses=[
-            (analysis, _pictures(analysis, tables[analysis.id])) for analysis in config.analyses
+            (analysis, _pictures(analysis, tables[analysis.id], under.get(analysis.id)))
+            for analysis in config.analyses
         ],
         tables=tables,
-        strata=config.call("survival_summary", {}).strata,
+        strata=config.summary.strata,
+        first_bands=_first_bands(tables["summary"], config) if config.has_bands else None,
         rows_shown=_ROWS_SHOWN,
         warnings_shown=_WARNINGS_SHOWN,
     )
 
 
-def _pictures(analysis: Analysis, table: pl.DataFrame) -> dict[str, str]:
+def _first_bands(table: pl.DataFrame, config: Config) -> pl.DataFrame:
+    strata = list(config.summary.strata)
+    return table.unique(strata, keep="first", maintain_order=True) if strata else table.head(1)
+
+
+def _pictures(analysis: Analysis, table: pl.DataFrame, over: pl.DataFrame | None) -> dict[str, str]:
     style = STYLES.get(analysis.call.estimator.name)
     if style is None or table[style.value].null_count() == len(table):
         return {}
     plan = analysis.call.plan
-    label, has_entry = f"Time in {plan.unit}s", "entry" in plan.columns
+    label, has_entry = (
+        "Age" if "deaths" in plan.columns else f"Time in {plan.unit}s",
+        "entry" in plan.columns,
+    )
     return {
-        size: charts.render(charts.plot_of_call(table, has_entry, label, width), "svg").decode()
+        size: charts.render(
+            charts.plot_of_call(table, has_entry, label, width, over), "svg"
+        ).decode()
         for size, width in _CHART_WIDTHS.items()
     }

@@ -1,7 +1,7 @@
 """Read columns of text as what their role needs, judging by every cell in them.
 
 A column is wanted as a "number", an "event" (which may also be yes or no), a "status"
-(numbers if they all are, else text), a "date", a "label", or "as is".
+(numbers if they all are, else text), an "age", a "date", a "label", or "as is".
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,6 +29,9 @@ _MISSING = (
     ".",
     "?",
 )
+# A band of ages, such as 1-4 or 90+, stands for its start.
+_YOUNGEST = r"(?i)^(<|under|less than) ?\d"
+_AGE_BAND = r"(?i)^(\d+)( ?(-|\x{2013}|to) ?\d+| ?\+)?( years?)?( (and|or) (over|older|above))?$"
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 # A label takes a type only if no value's text changes by it, so 007 stays text.
@@ -94,6 +97,9 @@ class _Cells:
 
     def number(self, name: str, text: str, want: str) -> str:
         original = text
+        if want == "age":
+            text = f"""CASE WHEN regexp_matches({text}, '{_YOUNGEST}') THEN '0'
+                ELSE regexp_replace({text}, '{_AGE_BAND}', '\\1') END"""
         if want == "event":
             text = f"""CASE WHEN lower({text}) IN {TRUE} THEN '1'
                 WHEN lower({text}) IN {FALSE} THEN '0' ELSE {text} END"""

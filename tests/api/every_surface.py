@@ -10,7 +10,7 @@ import survsql
 from survsql.calls.arguments import arguments
 from survsql.calls.call import as_tuple
 from survsql.cli.commands import survsql as command
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 from survsql.plan.dialects import DUCKDB
 from tests.support import needs
 
@@ -114,7 +114,7 @@ def _grouped(rows, by, estimate):
 
 
 def _sql(name, given):
-    shapes = {argument.name: argument.shape for argument in arguments(ESTIMATORS[name])}
+    shapes = {argument.name: argument.shape for argument in arguments(FUNCTIONS[name])}
     return ", ".join(
         f'"{key}" := {DUCKDB.quote(value) if shapes[key].startswith("column") else _literal(value)}'
         for key, value in given.items()

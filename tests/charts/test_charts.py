@@ -140,3 +140,15 @@ def test_tables_that_cannot_be_drawn():
         survsql.plot(survsql.restricted_mean(TEN, "t", "e"))
     with pytest.raises(survsql.SurvsqlError, match="nothing to plot"):
         survsql.plot(survsql.kaplan_meier(TEN.clear(), "t", "e"))
+
+
+def test_a_fit_is_drawn_over_its_curve():
+    rows = generated(200)
+    fitted, curves = (
+        f(rows, "t", "e", by="g") for f in (survsql.parametric_survival, survsql.kaplan_meier)
+    )
+    layers = survsql.plot(fitted, over=curves).to_dict()["layer"]
+    lines = [layer["mark"]["interpolate"] for layer in layers if layer["mark"]["type"] == "line"]
+    assert lines == ["linear", "step-after"]
+    with pytest.raises(survsql.SurvsqlError, match="for the same strata"):
+        survsql.plot(fitted, over=curves.filter(g=0))

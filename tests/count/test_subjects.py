@@ -41,7 +41,9 @@ def split(rows):
     return rows, pl.concat([rows.with_columns(start=pl.col("cut") * (1 - 1e-14)), early])
 
 
-@pytest.mark.parametrize("name", [n for n, e in OF_TIMES.items() if "observable" not in e.inputs])
+@pytest.mark.parametrize(
+    "name", [n for n, e in OF_TIMES.items() if "observable" not in e.inputs and not e.needs]
+)
 @ignoring_doubts
 def test_splitting_a_subjects_row_changes_nothing(name):
     given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {

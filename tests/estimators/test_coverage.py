@@ -63,6 +63,15 @@ POINTWISE = {
     "restricted_mean": ({}, holds(mean_left(0)), None),
     "reduced_sample_mean": ({"observable": "limit"}, holds(mean_left(0)), None),
     "life_expectancy": ({"at": [0, 0.3]}, holds(mean_left(TIME)), "time"),
+    "parametric_survival": ({"at": AT}, holds(SURVIVAL), "time"),
+    "parametric_quantile": ({}, holds(-(1 - pl.col("prob")).log()), "prob"),
+    "standardized_survival": ({"at": AT, "stratify": "two"}, holds(SURVIVAL), "time"),
+    "event_rate": ({}, holds(1), None),
+    "grouped_life_expectancy": (
+        {"breaks": np.arange(9) / 8},
+        holds(mean_left(pl.col("interval_start"))).filter(pl.col("interval_start") == 0),
+        None,
+    ),
     "compare_survival": ({"at": [1], "arm": "two"}, holds(0), None),
     "compare_restricted_mean": ({"arm": "two"}, holds(0), None),
 }
@@ -71,13 +80,14 @@ TESTS = {
     "pairwise_logrank": ("three", "p_adjusted"),
     "compare_restricted_mean": ("two", "p_value"),
 }
+IN_OTHER_FILES = ["cohort_retention", "period_life_table"]
 BANDS = ["survival_band", "life_expectancy_band"]
 
 
 def test_none_is_missing():
     judged = {"conf_low", "band_low", "median_low", "p_value"}
     needed = {name for name, estimator in ESTIMATORS.items() if judged & {*estimator.columns}}
-    assert needed == {*POINTWISE, *TESTS, *BANDS, "cohort_retention"}  # in test_cohorts
+    assert needed == {*POINTWISE, *TESTS, *BANDS, *IN_OTHER_FILES}
 
 
 @pytest.mark.parametrize("name", POINTWISE)
@@ -116,6 +126,16 @@ def test_the_life_expectancy_band():
 
 def test_differences_at_several_times_hold_jointly():
     assert 0.95 < jointly(estimates("compare_survival", at=AT, arm="two"), holds(0)) < 0.985
+
+
+def test_differences_of_all_arms_hold_jointly():
+    table = estimates("compare_survival", at=AT, arm="three", joint="all", simultaneous="max-t")
+    assert 0.93 < jointly(table, holds(0)) < 0.967
+
+
+def test_the_life_expectancy_band_up_to_tau():
+    band = estimates("life_expectancy_band", tau=1.5).with_columns(tau=1.5)
+    assert 0.93 < jointly(band, holds(mean_left(TIME), "band")) < 0.975
 
 
 @pytest.mark.parametrize(

@@ -92,9 +92,32 @@ WITH_ENTRY = [
         pl.col("ratio").log(),
         ((pl.col("ratio_high") / pl.col("ratio")).log() / 1.959963984540054) ** 2,
     ),
+    ("nelson_aalen", {"ties": "product-limit", "at": AT}, "cum_hazard", VARIANCE),
+    ("life_expectancy", {"at": AT, "tau": 9, "discount": 0.2}, "life_expectancy", VARIANCE),
+    *(
+        (
+            "life_expectancy",
+            {"at": [0, 1.5, 3, 7], "tail": tail, "tail_from": 3, "discount": rate},
+            "life_expectancy",
+            VARIANCE,
+        )
+        for tail, rate in (("exponential", 0), ("weibull", 0.1))
+    ),
+    *(
+        ("parametric_survival", {"at": AT, "distribution": family}, "survival", VARIANCE)
+        for family in ("exponential", "weibull", "lognormal", "loglogistic")
+    ),
+    ("grouped_life_expectancy", HAZARD_TABLE, "life_expectancy", VARIANCE),
     *(("life_table", HAZARD_TABLE, *columns) for columns in TABLE_COLUMNS),
 ]
 WITHOUT_ENTRY = [
+    (
+        "standardized_survival",
+        {"at": AT[:2], "stratify": "site", "arm": "arm"},
+        "survival",
+        VARIANCE,
+    ),
+    ("grouped_life_expectancy", {"breaks": BREAKS}, "life_expectancy", VARIANCE),
     ("reduced_sample", {"observable": "limit"}, "survival", VARIANCE),
     ("reduced_sample_mean", {"observable": "limit", "tau": 9.5}, "mean", VARIANCE),
     ("compare_survival", {"arm": "arm", "breaks": BREAKS}, "difference", VARIANCE),
@@ -177,7 +200,7 @@ def test_life_expectancy_after_the_curve_has_died_out():
 
 BANDS = ("survival_band", "life_expectancy_band")
 COUNTS = pl.selectors.matches(
-    "^n(_risk|_event|_censor|_alive|_observable|_surviving)?$|time_at_risk|event_weight"
+    "^n(_risk|_event|_censor|_alive|_observable|_surviving)?$|time_at_risk|event_weight|exposure|total_time|log_likelihood|aic"
 )
 
 

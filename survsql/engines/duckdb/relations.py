@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
-from survsql.engines.arrow import from_counts, polars_batches, with_strata
+from survsql.engines.arrow import Table, from_counts, polars_batches, with_strata
 from survsql.engines.base import Batches
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB, SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
@@ -58,6 +58,10 @@ class Relation(Batches):
         strata = [values.to_arrow() for values in estimates.strata]
         return self._as_relation(with_strata(estimates, strata), estimates.call)
 
+    def extend(self, call: Call) -> duckdb.DuckDBPyRelation:
+        rows = Table(self._relation.to_arrow_table())
+        return self._as_relation(rows.extend(call), call)
+
     def prepare(self, step: Step) -> duckdb.DuckDBPyRelation:
         """This stays lazy, so an invalid row raises when the relation is read."""
         relation, view, sql = self._relation, _view_name(), step.sql(DUCKDB)
@@ -76,9 +80,10 @@ class Relation(Batches):
             survey(asked, partial(self._fetch, view), step.drop_invalid, TELLING_ROWS)
 
     def _as_relation(self, result: pa.Table, call: Call) -> duckdb.DuckDBPyRelation:
-        # Arrow has no ENUM, UUID or HUGEINT, so the strata get their own types back here.
+        # Arrow has no ENUM, UUID or HUGEINT, so given columns get their own types back here.
+        given = self.names if call.estimator.per_row else call.strata
         columns = [
-            (f"CAST(#{place} AS {self._types[name]})" if name in call.strata else f"#{place}")
+            (f"CAST(#{place} AS {self._types[name]})" if name in given else f"#{place}")
             + f" AS {DUCKDB.quote(name)}"
             for place, name in enumerate(result.column_names, start=1)
         ]

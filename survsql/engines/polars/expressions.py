@@ -8,16 +8,17 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.segments import Segments
-from survsql.calls.arguments import arguments, signature
+from survsql.calls.arguments import expression_arguments, signature
 from survsql.calls.binding import bind, described
 from survsql.calls.call import Call
+from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_lists, as_polars, polars_schema
 from survsql.estimate.declaration import Estimator
 from survsql.sources import refuse_words_for_no_end
 
 
 def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
-    shape = signature([], arguments(estimator, without=("by",)), "pl.Expr")
+    shape = signature(estimator, [], expression_arguments(estimator), "pl.Expr")
 
     def function(*values: Any, **named: Any) -> pl.Expr:
         return _expression(Call.of(estimator, bind(estimator, shape, values, named)))
@@ -26,9 +27,7 @@ def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
 
 
 def namespace_method(estimator: Estimator) -> Callable[..., pl.Expr]:
-    shape = signature(
-        ["self"], arguments(estimator, without=(estimator.leading[0], "by")), "pl.Expr"
-    )
+    shape = signature(estimator, ["self"], expression_arguments(estimator)[1:], "pl.Expr")
 
     def method(*values: Any, **named: Any) -> pl.Expr:
         given = bind(estimator, shape, values, named)
@@ -39,10 +38,24 @@ def namespace_method(estimator: Estimator) -> Callable[..., pl.Expr]:
 
 def expression_doc(estimator: Estimator) -> str:
     result = "a struct" if estimator.one_row else "a list of structs"
-    return f"{estimator.summary}\n\nGives {result} per group. See `survsql.{estimator.name}`."
+    result += " per group"
+    if estimator.per_row:
+        result = f"a {'struct' if len(estimator.columns) > 1 else 'number'} per row"
+    return f"{estimator.summary}\n\nGives {result}. See `survsql.{estimator.name}`."
+
+
+def per_row_expression(call: Call, every_stratum: bool) -> pl.Expr:
+    def added(rows: pl.Series) -> pl.Series:
+        return added_columns(rows.struct.unnest(), call, every_stratum).to_struct()
+
+    inputs = [_as_expression(source).alias(name) for _, name, source in call.plan.inputs()]
+    return pl.struct(inputs).map_batches(added, pl.Struct(polars_schema(call.estimator.columns)))
 
 
 def _expression(call: Call) -> pl.Expr:
+    if call.estimator.per_row:
+        added, (first, *others) = per_row_expression(call, False), call.estimator.columns
+        return added.alias(call.estimator.name) if others else added.struct.field(first)
     refuse_words_for_no_end(chain(*call.blanks().values()))
     row = pl.Struct(polars_schema(call.estimator.columns))
     one_row = call.estimator.one_row

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from survsql.calls.call import Call
 from survsql.engines.base import Batches
 from survsql.engines.polars.preparing import prepared
 from survsql.plan.plan import Plan
@@ -15,6 +16,9 @@ class Frame(Batches):
 
     def batches(self, plan: Plan) -> list[pl.DataFrame]:
         return [select_inputs(self._frame, plan)]
+
+    def extend(self, call: Call) -> pl.DataFrame:
+        return self._frame.hstack(self.added(call))
 
     def prepare(self, step: Step) -> pl.DataFrame:
         return prepared(self._frame.lazy(), step, in_memory=True).collect()

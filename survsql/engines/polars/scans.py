@@ -7,9 +7,11 @@ import polars as pl
 
 from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
+from survsql.calls.per_row import check_names
 from survsql.calls.results import polars_schema
 from survsql.count import merging
 from survsql.engines.base import Batches
+from survsql.engines.polars.expressions import per_row_expression
 from survsql.engines.polars.preparing import prepared, whole_frame
 from survsql.plan import polars_count
 from survsql.plan.plan import Plan
@@ -43,6 +45,11 @@ class Scan(Batches):
         if QUERIES_CAN_NEST:
             return pl.defer(partial(self._estimate, call), schema=schema)
         return whole_frame(polars_count.count(rows, call.plan), partial(_from_counts, call), schema)
+
+    def extend(self, call: Call) -> pl.LazyFrame:
+        check_names(call, self.names)
+        polars_count.standardise(polars_count.select_inputs(self._frame, call.plan), call.plan)
+        return self._frame.with_columns(__added=per_row_expression(call, True)).unnest("__added")
 
     def prepare(self, step: Step) -> pl.LazyFrame:
         return prepared(self._frame, step, in_memory=False)

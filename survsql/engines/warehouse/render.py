@@ -16,6 +16,7 @@ from survsql.calls.call import Call
 from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import normal_critical
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
+from survsql.estimators.means.tails import FITTED_TAILS
 from survsql.estimators.tables.life_table import CODED_AT_START, LOST_FIRST
 from survsql.plan import rules
 from survsql.plan.bins import MAX_INTERVALS
@@ -27,12 +28,21 @@ from survsql.plan.tolerance import LONGEST_CHAIN, for_single_precision
 _NOT_RUN = ("snowflake", "bigquery", "trino")
 _RAISE = {"duckdb": "ERROR", "spark": "RAISE_ERROR", "bigquery": "ERROR"}
 _TYPE_OF = {"duckdb": "TYPEOF", "spark": "TYPEOF", "trino": "TYPEOF", "postgres": "PG_TYPEOF"}
-_PYTHON_ONLY = {"variance_method": "robust", "ties": "fleming-harrington"}
+_PYTHON_ONLY = {
+    "variance_method": ("robust",),
+    "ties": ("fleming-harrington", "product-limit"),
+    "tail": FITTED_TAILS,
+}
 
 
 def render(call: Call, table: list[str], dialect: str) -> str:
     plan, options = call.plan, call.options
-    asked = [f"{key}={value!r}" for key, value in _PYTHON_ONLY.items() if options.get(key) == value]
+    asked = [
+        f"{key}={options[key]!r}" for key in _PYTHON_ONLY if options.get(key) in _PYTHON_ONLY[key]
+    ]
+    if "ties" in options and options["variance_method"] == "greenwood":
+        asked.append("variance_method='greenwood'")
+    asked += ["discount"] * bool(options.get("discount"))
     asked += ['weight_kind="sampling"'] * (plan.weight_kind == "sampling")
     asked += ["subject"] * ("subject" in plan.columns)
     if asked:

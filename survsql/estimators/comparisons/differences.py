@@ -1,11 +1,13 @@
 """How far each arm lies from a reference: in survival at several times, and in mean."""
 
 from collections.abc import Collection
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats, ratio
+from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
@@ -15,7 +17,7 @@ from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.influence import Influence, Spans
 from survsql.estimate.options import Time, Times
 from survsql.estimate.readout import MAX_MATRIX_TIMES, Readout
-from survsql.estimate.refusals import need_one_of, refuse_entry
+from survsql.estimate.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.estimators.comparisons.arms import Pairs, check_reference
 from survsql.estimators.means.areas import Areas
 from survsql.estimators.tables.influence import on_counts
@@ -31,6 +33,8 @@ def _check(options: Options, inputs: Collection[str]) -> None:
         if np.isinf(options["breaks"][-1]):
             raise SurvsqlError("breaks must be finite here: arms are compared at each break.")
     n_times = len(options["at"] or options["breaks"][1:])
+    if (options["simultaneous"], options["joint"]) == ("max-t", "all"):
+        refuse_robust(inputs, "max-t over all arms", "simultaneous='bonferroni'")
     if options["simultaneous"] == "max-t" and n_times > MAX_MATRIX_TIMES:
         raise SurvsqlError(
             f"max-t handles up to {MAX_MATRIX_TIMES:,} times, not {n_times:,}. "
@@ -58,6 +62,7 @@ class _Curves(NamedTuple):
 @estimator(
     *("arm", "reference", "time", "difference", *EST, "critical_value"),
     inputs=("arm",),
+    later=("joint",),
     check=_check,
     check_arms=_check_arms,
 )
@@ -69,11 +74,13 @@ def compare_survival(
     at: Times | None = None,
     simultaneous: Literal["scheffe", "bonferroni", "max-t", "none"] = "scheffe",
     conf_level: float = 0.95,
+    joint: Literal["pair", "all"] = "pair",
 ) -> Table:
     """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
 
     With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
-    Kaplan-Meier. The intervals are joint over times within one pair of arms, not over pairs.
+    Kaplan-Meier. The intervals are joint over times within one pair of arms, or with `joint="all"`
+    over all of a stratum's pairs too.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})
@@ -96,23 +103,30 @@ def compare_survival(
         diagonal = np.diagonal(robust, axis1=1, axis2=2) if robust.ndim == 3 else robust
         variance = np.where(np.isnan(variance), np.nan, np.maximum(diagonal, 0))
 
-    bound = np.full(len(difference), normal_critical(conf_level))
+    # The pairs whose intervals hold jointly.
+    families = pairs.groups if joint == "all" else Segments.uniform(len(difference), 1)
+    bound = np.full(families.count, normal_critical(conf_level))
     if simultaneous == "bonferroni":
-        bound[:] = critical.bonferroni(conf_level, len(times))
+        sizes, place = np.unique(families.lengths, return_inverse=True)
+        bound = np.array([critical.bonferroni(conf_level, size * len(times)) for size in sizes])[
+            place
+        ]
     elif simultaneous == "scheffe":
-        any_loss = np.add(*pairs.sides(curves.any_loss.astype(np.float64))) > 0
-        df_per_time = np.ones(len(bound)) if breaks is None else np.where(any_loss, 4.0, 2.0)
-        bound = critical.scheffe(conf_level, df_per_time * len(times))
-    elif simultaneous == "max-t":
-        earlier = np.minimum.outer(*[np.arange(len(times))] * 2)
-        for pair in range(len(bound)):
-            covariance = sum(
-                np.outer(curve[pair], curve[pair]) * spread[pair][earlier]
-                for curve, spread in zip(survival, log_variance, strict=True)
+        df_per_time = families.lengths
+        if breaks is not None:
+            any_loss = (
+                families.sum(np.add(*pairs.sides(curves.any_loss.astype(np.float64))) > 0) > 0
             )
+            df_per_time = (families.lengths + 1) * (1 + any_loss)
+        bound = critical.scheffe(conf_level, 1.0 * df_per_time * len(times))
+    elif simultaneous == "max-t":
+        for family, (start, end) in enumerate(pairwise(families.offsets.tolist())):
+            own = [curve[start:end] for curve in (*survival, *log_variance)]
+            covariance = _covariance_of_differences(*own)
             if robust is not None:
-                covariance = np.where(np.isnan(covariance), np.nan, robust[pair])
-            bound[pair] = critical.max_t(conf_level, np.asarray(covariance))
+                covariance = np.where(np.isnan(covariance), np.nan, robust[start])
+            bound[family] = critical.max_t(conf_level, covariance)
+    bound = families.spread(bound)
     bound[np.isnan(difference).all(axis=1)] = np.nan
 
     critical_value = np.repeat(bound, len(times))
@@ -124,6 +138,25 @@ def compare_survival(
         "critical_value": critical_value,
     }
     return Table(pairs.rows(len(times)), columns)
+
+
+def _covariance_of_differences(
+    arms: Floats, reference: Floats, arms_log_variance: Floats, reference_log_variance: Floats
+) -> Floats:
+    """Over the pairs and times of one family. Its pairs share their reference."""
+    n_pairs, n_times = arms.shape
+    if n_pairs * n_times > MAX_MATRIX_TIMES:
+        raise SurvsqlError(
+            f"max-t handles up to {MAX_MATRIX_TIMES:,} differences at once, not "
+            f"{n_pairs * n_times:,}. Compare at fewer times, or use bonferroni."
+        )
+    earlier = np.minimum.outer(*[np.arange(n_times)] * 2)
+    shared = np.outer(reference[0], reference[0]) * reference_log_variance[0][earlier]
+    covariance = np.tile(shared, (n_pairs, n_pairs))
+    for pair, (curve, spread) in enumerate(zip(arms, arms_log_variance, strict=True)):
+        own = slice(pair * n_times, (pair + 1) * n_times)
+        covariance[own, own] += np.outer(curve, curve) * spread[earlier]
+    return covariance
 
 
 def _robust_covariances(
@@ -240,7 +273,7 @@ def _shared_by_means(pairs: Pairs, tau: Floats) -> Floats:
     starts = risk.groups.starts
     each_alone = np.tile(np.eye(2), (len(starts) // 2, 1))
     shared = np.zeros(len(tau))
-    shared[pairs.is_whole] = areas.covariances(np.column_stack([starts, starts]), each_alone, 2)[
-        :, 0, 1
-    ]
+    shared[pairs.is_whole] = areas.onward.covariances(
+        np.column_stack([starts, starts]), each_alone, 2
+    )[:, 0, 1]
     return shared

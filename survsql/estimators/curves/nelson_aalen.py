@@ -22,8 +22,8 @@ from survsql.estimate.options import ConfType, Times
 from survsql.estimate.readout import Readout
 from survsql.estimate.refusals import refuse_robust
 
-VarianceMethod = Literal["aalen", "binomial", "unbiased"]
-Ties = Literal["discrete", "fleming-harrington"]
+VarianceMethod = Literal["aalen", "binomial", "unbiased", "greenwood"]
+Ties = Literal["discrete", "fleming-harrington", "product-limit"]
 
 
 def _check(options: Options, inputs: Collection[str]) -> None:
@@ -43,7 +43,8 @@ def nelson_aalen(
 ) -> Table:
     """The cumulative hazard: the sum of deaths over number at risk, up to each time.
 
-    Past a final loss it is null. With `subject` and repeated events, it is the mean number of
+    Past a final loss it is null. With `ties="product-limit"` it is -log S, and null where S is 0.
+    With `subject` and repeated events, it is the mean number of
     events per subject.
 
     Examples:
@@ -108,7 +109,12 @@ def _cumulative_hazard(
         hazard[tied] = digamma(before) - digamma(after)
         if variance_method == "aalen":
             variance[tied] = (zeta(2, after) - zeta(2, before)) / each
-    if variance_method == "binomial":
+    elif ties == "product-limit":
+        hazard = -np.log1p(-hazard)
+        hazard[np.isinf(hazard)] = np.nan
+    if variance_method == "greenwood" or (rows.is_robust and ties == "product-limit"):
+        variance = risk.greenwood_terms()
+    elif variance_method == "binomial":
         variance *= risk.n_survive / n
     elif variance_method == "unbiased":
         variance *= tie_correction(n, d)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survsql.arrays.basics import RESIDUE
+from survsql.arrays.basics import RESIDUE, Floats, Ints
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimate.declaration import Table, estimator
@@ -85,7 +85,7 @@ def redistributed_mass(rows: Tallies) -> Table:
         [1.0, 1.5, 1.5]
     """
     risk = RiskSets.of(rows)
-    per_death = risk.groups.previous(risk.survival(), 1.0) / risk.n_risk
+    per_death = _mass_per_death(risk)
     columns = {
         "time": risk.time,
         "n_event": risk.n_event,
@@ -93,3 +93,25 @@ def redistributed_mass(rows: Tallies) -> Table:
         "event_weight": per_death * risk.groups.spread(risk.n_total),
     }
     return keep_rows(Table(risk.groups, columns), risk.n_event > 0)
+
+
+@estimator("redistributed_weight", per_row="deaths")
+def redistributed_weights(rows: Tallies, stratum: Ints, time: Floats) -> dict[str, Floats]:
+    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+
+    The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
+    has nobody to go to, and is in no row.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
+        >>> survsql.redistributed_weights(rows, "t", "died")["redistributed_weight"].to_list()
+        [1.0, 0.0, 1.5, 1.5]
+    """
+    risk = RiskSets.of(rows)
+    weight = _mass_per_death(risk) * risk.groups.spread(risk.n_total)
+    position = risk.search(stratum, time, "right")
+    return {"redistributed_weight": risk.groups.before(weight, stratum, position, 0.0)}
+
+
+def _mass_per_death(risk: RiskSets) -> Floats:
+    return risk.groups.previous(risk.survival(), 1.0) / risk.n_risk

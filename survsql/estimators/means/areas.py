@@ -1,6 +1,7 @@
 """Areas under the product-limit curve up to tau, which all the means are made of."""
 
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from survsql.arrays.basics import Floats, Ints, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.estimate.influence import Influence, Steps
-
-Tail = Literal["undefined", "zero", "flat"]
+from survsql.estimators.means.tails import discounted
 
 FAINT = 1e-100  # the square of a curve much lower than this would underflow
 
@@ -23,9 +23,17 @@ class Remainder(NamedTuple):
 
 
 class Areas:
-    def __init__(self, risk: RiskSets, tau: float | Floats | None, tail: Tail) -> None:
+    def __init__(
+        self,
+        risk: RiskSets,
+        tau: float | Floats | None,
+        tail: str,
+        rate: float = 0.0,
+        after: Floats | None = None,
+    ) -> None:
+        """`rate` is that of a discount. `after` is the time that those who reach tau have left."""
         groups, factors = risk.groups, risk.factors()
-        self.risk = risk
+        self.risk, self._rate, self._after = risk, rate, after
         self.survival = groups.cumprod(factors)
         self.tau = risk.max_time if tau is None else np.broadcast_to(tau, groups.count)
         self.strata = np.arange(groups.count)
@@ -41,23 +49,25 @@ class Areas:
 
         self._end = self.tau if tail == "flat" else np.minimum(self.tau, risk.max_time)
         self._time = np.minimum(risk.time, groups.spread(self._end))
-        widths = groups.following(self._time, self._end) - self._time
+        lengths = groups.following(self._time, self._end) - self._time
+        widths, decay = discounted(lengths, rate), np.exp(-rate * lengths) if rate else 1.0
+        if after is not None:
+            reaches = self.tau_position > groups.starts
+            last = self.tau_position[reaches] - 1
+            widths[last] += np.exp(-rate * lengths[last]) * after[reaches]
         # With delayed entry the curve can vanish while rows remain, and then cannot be divided by.
         lowest = groups.before(self.survival, self.strata, groups.ends - 1, 1.0)
-        self._is_conditional = bool(lowest.min() < FAINT)
+        self._is_conditional = bool(rate or lowest.min() < FAINT)
         if self._is_conditional:
-            self._area = groups.recurrence(factors * widths, factors)
-            self._variance = groups.recurrence(self._area**2 * risk.greenwood_terms(), factors**2)
+            self._area = groups.recurrence(factors * widths, factors * decay)
+            terms = self._area**2 * risk.greenwood_terms()
+            self._variance = groups.recurrence(terms, (factors * decay) ** 2)
         else:
             self._area = groups.sum_onward(self.survival * widths)
             self._variance = groups.sum_onward(self._area**2 * risk.greenwood_terms())
         if risk.is_robust:
-            self._onward = _Onward(risk, self._area, self._is_conditional)
-            self._variance = self._onward.variance()
-
-    def covariances(self, position: Ints, factors: Floats, together: int = 1) -> Floats:
-        """The robust ones, of the means from a few positions: see `Spans.covariances`."""
-        return self._onward.covariances(position, factors, together)
+            self.onward = _Onward(risk, self._area, decay, self._is_conditional)
+            self._variance = self.onward.variance()
 
     def whole(self) -> Remainder:
         """From before any death, even one at time 0."""
@@ -70,6 +80,30 @@ class Areas:
             position = self.risk.search(stratum, time, "right")
         return Remainder(*parallel.elementwise(self._beyond, stratum, time, position))
 
+    def wait(self, stratum: Ints, time: Floats, position: Ints) -> Floats:
+        """Until that row, or the end."""
+        next_time = self.risk.groups.at(self._time, stratum, position, np.inf)
+        return np.maximum(np.minimum(next_time, self._end[stratum]) - time, 0)
+
+    def chance_to_last(self, stratum: Ints, position: Ints, until: Ints) -> Floats:
+        """From before one row to before another, even if the curve has vanished earlier."""
+        groups = self.risk.groups
+        if not self._is_conditional:
+            now, then = (groups.before(self.survival, stratum, at, 1.0) for at in (position, until))
+            return ratio(then, now, 1.0)
+        logs, zeros = (
+            groups.before(sums, stratum, until, 0.0) - groups.before(sums, stratum, position, 0.0)
+            for sums in self._logs_and_zeros
+        )
+        return np.exp(logs) * (zeros == 0)
+
+    @cached_property
+    def _logs_and_zeros(self) -> list[Floats]:
+        is_zero = (factors := self.risk.factors()) == 0
+        return [
+            self.risk.groups.cumsum(each) for each in (np.log(factors + is_zero), 1.0 * is_zero)
+        ]
+
     def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> list[Floats]:
         groups = self.risk.groups
         area = groups.at(self._area, stratum, position, 0.0)
@@ -77,8 +111,15 @@ class Areas:
         if not self._is_conditional:
             survival = groups.before(self.survival, stratum, position, 1.0)
             area, variance = ratio(area, survival, 0.0), ratio(variance, survival**2, 0.0)
-        next_time = np.minimum(groups.at(self._time, stratum, position, np.inf), self._end[stratum])
-        area += np.maximum(next_time - time, 0)
+        if self._after is not None:
+            area += self._after[stratum] * (position >= self.tau_position[stratum])
+        wait = self.wait(stratum, time, position)
+        if self._rate:
+            area, variance = (
+                area * np.exp(-self._rate * wait),
+                variance * np.exp(-2 * self._rate * wait),
+            )
+        area += discounted(wait, self._rate)
         if self._needs_tail.any():
             area[self._needs_tail[stratum] & (position > self.last_died_out[stratum])] = np.nan
         return [area, variance]
@@ -87,11 +128,13 @@ class Areas:
 class _Onward:
     """The influence on the area from each time on."""
 
-    def __init__(self, risk: RiskSets, area: Floats, is_conditional: bool) -> None:
+    def __init__(
+        self, risk: RiskSets, area: Floats, decay: Floats | float, is_conditional: bool
+    ) -> None:
         factors, self._strata = risk.factors(), risk.groups
         # No row outlasts a time at which all die, so what follows is a curve of its own.
         curves = Segments(np.union1d(risk.groups.offsets, np.flatnonzero(factors == 0) + 1))
-        self._before = curves.previous(curves.cumprod(factors), 1.0)
+        self._before = curves.previous(curves.cumprod(factors * decay), 1.0)
         self._unit = self._before if is_conditional else 1.0
         influence = Influence(risk, curves)
         steps = influence.on_deaths(influence.per_survivor(area * self._unit))
@@ -103,7 +146,12 @@ class _Onward:
     def variance(self) -> Floats:
         return self._spans.variance(self._steps)[::-1] / self._unit**2
 
-    def covariances(self, position: Ints, factors: Floats, together: int) -> Floats:
+    def covariance_with(self, influence: Floats) -> Floats:
+        """Of the mean from each row, with an estimate on which each tally has this influence."""
+        return self._spans.covariance_with(self._steps, influence)[::-1] / self._before
+
+    def covariances(self, position: Ints, factors: Floats, together: int = 1) -> Floats:
+        """Of the means from a few positions: see `Spans.covariances`."""
         slots = np.where(
             position < self._strata.ends[:, None], self._strata.size - 1 - position, -1
         )

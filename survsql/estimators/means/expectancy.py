@@ -1,10 +1,11 @@
-"""Mean lifetime, and life expectancy at every age."""
+"""Mean lifetime, life expectancy at every age, and the time lived by then."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, Ints, ratio
+from survsql.arrays.basics import Floats, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
@@ -12,13 +13,17 @@ from survsql.estimate import critical
 from survsql.estimate.confidence import normal_critical, normal_errors
 from survsql.estimate.declaration import EST, Options, Table, estimator
 from survsql.estimate.options import Time, Times
-from survsql.estimate.readout import check_matrix_size, repeat_for_strata, time_pairs
+from survsql.estimate.readout import Readout, check_matrix_size, repeat_for_strata, time_pairs
 from survsql.estimate.refusals import refuse_sampling
-from survsql.estimators.means.areas import Areas, Tail
-from survsql.plan.tolerance import earliest, latest
+from survsql.estimators.means.outlook import Outlook, TailKind
+from survsql.estimators.means.tails import check_tail, inspect_tail
+from survsql.plan.tolerance import earliest
+
+_TAILS: dict[str, Any] = {"later": ("tail_from", "discount"), "inspect": inspect_tail}
 
 
 def _check_mean(options: Options, inputs: Collection[str]) -> None:
+    check_tail(options, inputs)
     if options["small_sample"]:
         refuse_sampling(inputs, "small_sample", "the default")
 
@@ -28,46 +33,58 @@ def _check_band(_options: Options, inputs: Collection[str]) -> None:
     refuse_sampling(inputs, "life_expectancy_band", instead)
 
 
-@estimator("tau", "survival_at_tau", "mean", *EST, one_row=True, check=_check_mean)
+@estimator("tau", "survival_at_tau", "mean", *EST, one_row=True, check=_check_mean, **_TAILS)
 def restricted_mean(
     rows: Tallies,
     *,
     tau: Time | None = None,
-    tail: Tail = "undefined",
+    tail: TailKind = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
     small_sample: bool = False,
     conf_level: float = 0.95,
 ) -> Table:
     """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
 
     tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
-    is restricted. Kaplan and Meier (1958), section 2.3.
+    is restricted. With a fitted tail, tau defaults to infinity. With `discount`, and times the
+    revenue per unit of time, it is lifetime value. Kaplan and Meier (1958), section 2.3.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
         >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
         [2.875]
     """
-    risk = RiskSets.of(rows)
-    areas = Areas(risk, tau, tail)
-    mean, variance = areas.whole()
+    outlook = Outlook(rows, tau, tail, tail_from, discount)
+    risk, strata = outlook.risk, outlook.areas.strata
+    mean, variance = outlook.whole()
     if small_sample:
         so_far = risk.groups.cumsum(risk.n_event)
-        deaths = risk.groups.before(so_far, areas.strata, areas.tau_position, 0.0)
+        deaths = risk.groups.before(
+            so_far,
+            strata,
+            risk.search(strata, np.minimum(outlook.tau, risk.max_time), "right"),
+            0.0,
+        )
         variance = np.where(
             deaths > 1 + 1e-9, variance * deaths / np.maximum(deaths - 1, 1), np.nan
         )
-    columns = {"tau": areas.tau, "survival_at_tau": areas.survival_at_tau, "mean": mean}
+    columns = {"tau": outlook.tau, "survival_at_tau": outlook.survival_at_tau, "mean": mean}
     errors = normal_errors(mean, variance, normal_critical(conf_level), floor=0)
     return Table(Segments.uniform(rows.n_strata, 1), columns | errors)
 
 
-@estimator("time", "n_alive", "tau", "survival_at_tau", "life_expectancy", *EST)
+@estimator(
+    "time", "n_alive", "tau", "survival_at_tau", "life_expectancy", *EST, check=check_tail, **_TAILS
+)
 def life_expectancy(
     rows: Tallies,
     *,
     at: Times | None = None,
     tau: Time | None = None,
-    tail: Tail = "undefined",
+    tail: TailKind = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
     conf_level: float = 0.95,
 ) -> Table:
     """The mean time left, up to tau, for those who have survived beyond each time.
@@ -80,13 +97,14 @@ def life_expectancy(
         >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
         [5.0]
     """
-    ages = _Expectancy(rows, at, tau, tail)
-    groups, areas = ages.groups, ages.areas
+    outlook = Outlook(rows, tau, tail, tail_from, discount)
+    ages = _Expectancy(outlook, at)
+    groups = ages.groups
     columns = {
         "time": ages.time,
-        "n_alive": areas.risk.at_risk(groups.ids, ages.time, "right", ages.position),
-        "tau": groups.spread(areas.tau),
-        "survival_at_tau": groups.spread(areas.survival_at_tau),
+        "n_alive": outlook.risk.at_risk(groups.ids, ages.time, "right", ages.position),
+        "tau": groups.spread(outlook.tau),
+        "survival_at_tau": groups.spread(outlook.survival_at_tau),
         "life_expectancy": ages.expectancy,
     }
     errors = normal_errors(ages.expectancy, ages.variance, normal_critical(conf_level), floor=0)
@@ -104,34 +122,36 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
         >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
         1.667
     """
-    ages = _Expectancy(rows, at, tau, "undefined")
+    ages = _Expectancy(Outlook(rows, tau, "undefined"), at)
     pairs, first, second = time_pairs(ages.groups, len(at))
     earlier, later = np.minimum(first, second), np.maximum(first, second)
     if rows.is_robust:
         position = ages.position.reshape(-1, len(at))
-        covariance = ages.areas.covariances(position, np.ones(position.shape)).ravel()
+        covariance = ages.areas.onward.covariances(position, np.ones(position.shape)).ravel()
     else:
-        covariance = ages.variance[later] * ages.chance_to_last(earlier, later)
+        covariance = ages.variance[later] * ages.areas.chance_to_last(
+            pairs.ids, ages.position[earlier], ages.position[later]
+        )
     covariance[np.isnan(ages.variance[earlier] + ages.variance[later])] = np.nan
     times = {"time": ages.time[first], "other_time": ages.time[second]}
     return Table(pairs, {**times, "covariance": covariance})
 
 
-@estimator("time", "life_expectancy", "band_low", "band_high", check=_check_band)
+@estimator("time", "life_expectancy", "band_low", "band_high", check=_check_band, later=("tau",))
 def life_expectancy_band(
-    rows: Tallies, *, at: Times | None = None, conf_level: float = 0.95
+    rows: Tallies, *, at: Times | None = None, conf_level: float = 0.95, tau: Time | None = None
 ) -> Table:
     """A band that covers the whole life expectancy curve at once.
 
     Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
-    Brownian motion. Under censoring it covers the expectancy up to the largest time.
+    Brownian motion. It covers the expectancy up to tau, by default the largest time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3]})
         >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
         [3.585]
     """
-    ages = _Expectancy(rows, at, None, "undefined")
+    ages = _Expectancy(Outlook(rows, tau, "undefined"), at)
     risk = ages.areas.risk
     risk.doubt_dying_out()
     at_birth = ages.areas.beyond(ages.areas.strata, np.zeros(rows.n_strata))
@@ -150,12 +170,11 @@ def life_expectancy_band(
 class _Expectancy:
     """Life expectancy at the result's times. `position` is the next row of the risk sets."""
 
-    def __init__(self, rows: Tallies, at: Times | None, tau: Time | None, tail: Tail) -> None:
-        risk = RiskSets.of(rows)
-        self.areas = areas = Areas(risk, tau, tail)
+    def __init__(self, outlook: Outlook, at: Times | None) -> None:
+        risk, self.areas = outlook.risk, outlook.areas
         if at is None:
             shown = (risk.time > 0) & (
-                risk.time < risk.groups.spread(earliest(areas.tau, risk.tolerance))
+                risk.time < risk.groups.spread(earliest(outlook.tau, risk.tolerance))
             )
             observed = risk.groups.keep(shown)
             self.groups = Segments.of_lengths(observed.lengths + 1)
@@ -163,25 +182,36 @@ class _Expectancy:
             after_zero = risk.groups.starts + (risk.time[risk.groups.starts] == 0)
             self.position = np.insert(np.flatnonzero(shown) + 1, observed.starts, after_zero)
         else:
-            self.groups, self.time = repeat_for_strata(rows.n_strata, at)
+            self.groups, self.time = repeat_for_strata(risk.groups.count, at)
             self.position = risk.search(self.groups.ids, self.time, "right")
 
         groups = self.groups
         risk.doubt_dying_out(since=self.position[groups.starts])
-        mean, variance = areas.beyond(groups.ids, self.time, self.position)
-        ended = self.position == groups.spread(risk.groups.ends)
-        past_tau = self.time > groups.spread(latest(areas.tau, risk.tolerance))
-        undefined = ended | past_tau | np.isnan(mean)
-        mean[undefined] = variance[undefined] = np.nan
-        # Once everyone has died there is no time left: Yang's equation 2.5.
-        mean[ended & groups.spread(areas.last_died_out == risk.groups.ends - 1)] = 0
-        self.expectancy, self.variance = mean, variance
+        self.expectancy, self.variance = outlook.left(groups.ids, self.time, self.position)
 
-    def chance_to_last(self, earlier: Ints, later: Ints) -> Floats:
-        """From the time of one row to that of another, even if the curve has vanished before."""
-        groups, factors = self.areas.risk.groups, self.areas.risk.factors()
-        logs, zeros = (
-            groups.before(groups.cumsum(terms), self.groups.ids, self.position, 0.0)
-            for terms in (np.log(factors + (factors == 0)), (factors == 0).astype(np.float64))
-        )
-        return np.exp(logs[later] - logs[earlier]) * (zeros[later] == zeros[earlier])
+
+@estimator("time", "total_time", "scaled")
+def total_time_on_test(rows: Tallies, *, at: Times | None = None) -> Table:
+    """The number of subjects times the area under the Kaplan-Meier curve up to each time.
+
+    scaled is its share of that at the stratum's last time. Against 1 - S, a concave curve means
+    that risk rises with age. Past a final loss both are null. Yang (1978), section 1.
+
+    Examples:
+        >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()
+        [(1.0, 2.0, 0.5), (3.0, 4.0, 1.0)]
+    """
+    risk = RiskSets.of(rows)
+    groups, survival, readout = risk.groups, risk.survival(), Readout(risk, at)
+    area = groups.cumsum(
+        groups.previous(survival, 1.0) * (risk.time - groups.previous(risk.time, 0.0))
+    )
+    since = np.maximum(readout.time - readout.read(risk.time, 0.0), 0)
+    so_far = readout.read(area, 0.0) + readout.read_survival(survival) * since
+    total, whole = (
+        so_far * readout.groups.spread(risk.n_total),
+        readout.groups.spread(groups.last(area)),
+    )
+    return Table(
+        readout.groups, {"time": readout.time, "total_time": total, "scaled": ratio(so_far, whole)}
+    )

@@ -26,9 +26,9 @@ def on_counts(table: Intervals, lost_first: float | None) -> tuple[Spans, Steps]
     return Spans(table.rows, table.cells, None, last), Steps(drift, on_exit)
 
 
-def on_exposure(table: Intervals, width: Floats) -> tuple[Spans, Steps]:
-    """For a constant hazard, over intervals of this finite width."""
-    rows, last = table.rows, table.exit_cell
+def on_exposure(table: Intervals) -> tuple[Spans, Steps]:
+    """For a constant hazard. An open interval counts as one unit of time."""
+    rows, last, width = table.rows, table.exit_cell, table.finite_width
     per_death = _in_cells(table, width / table.exposure)
     per_time = per_death * _in_cells(table, table.n_event / table.exposure)
     start, drift = _in_cells(table, table.start), per_time * _in_cells(table, width)
@@ -40,6 +40,14 @@ def on_exposure(table: Intervals, width: Floats) -> tuple[Spans, Steps]:
     first = np.minimum(table.cell_of(rows.stratum, number), last)
     on_entry = per_time[first] * (rows.entry - start[first])
     return Spans(rows, table.cells, first, last), Steps(drift, on_exit, on_entry)
+
+
+def onward_variance(table: Intervals, spans: Spans, steps: Steps, factors: Floats) -> Floats:
+    """Of the sum of factor × log p over each interval and those after it."""
+    factor = _in_cells(table, factors)
+    on_entry = 0.0 if spans.first is None else steps.on_entry * factor[spans.first]
+    backward = Steps((steps.drift * factor)[::-1], on_entry, steps.on_exit * factor[spans.last])
+    return spans.reversed().variance(backward)[::-1][table.inner]
 
 
 def _in_cells(table: Intervals, values: Floats) -> Floats:

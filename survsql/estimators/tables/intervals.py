@@ -53,6 +53,11 @@ class Intervals:
         lived = whole_intervals + self.event_age + self.loss_age
         self.exposure = without_residue(lived - entry_age, lived)
 
+    @property
+    def finite_width(self) -> Floats:
+        """With 1 for an open interval."""
+        return np.where(np.isinf(self.width), 1.0, self.width)
+
     @cached_property
     def exit_cell(self) -> Ints:
         return self.cell_of(self.rows.stratum, self._number)

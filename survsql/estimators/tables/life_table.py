@@ -9,8 +9,9 @@ from survsql.arrays.basics import Flags, Floats, ratio
 from survsql.count.risk_sets import DIED_OUT
 from survsql.count.tallies import Tallies
 from survsql.doubts import warn
-from survsql.estimate.confidence import survival_errors
+from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
 from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.estimate.influence import Spans, Steps
 from survsql.estimate.options import Closed, ConfType, Time, Times
 from survsql.estimate.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
@@ -73,26 +74,11 @@ def life_table(
         >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
         [0.75, 0.75]
     """
-    table = Intervals(rows, Bins(None if breaks is None else tuple(breaks), width, closed))
-    groups, n, d, w = table.groups, table.n_risk, table.n_event, table.n_censor
-    q, n_effective = _event_probability(table, method)
-    p = 1 - q
-    if method == "constant-hazard" and d.any() and _all_at_start(table):
-        warn(CODED_AT_START)
-    variances = _variances(table, method, q, n_effective)
-    if rows.is_robust:
-        variances = _robust_variances(table, method, q, variances)
-
-    # With delayed entry, the curve stays flat where nobody is at risk yet.
-    informative = ~np.isnan(q)
-    factors = np.where(informative, p, 1.0)
-    survival = groups.cumprod(factors)
-    followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
-    survival[~followed & (survival > 0)] = np.nan
+    table, q, n_effective, variances, factors, survival, followed = _estimates(
+        rows, breaks, width, method, closed
+    )
+    groups, n, d, w, p = table.groups, table.n_risk, table.n_event, table.n_censor, 1 - q
     survival_start = groups.previous(survival, 1.0)
-    if rows.entries is not None and np.any((survival_start == 0) & informative):
-        warn(DIED_OUT)
-
     span = np.where(np.isinf(table.width), np.nan, table.width)
     hazard = 2 * q / (span * (1 + p))
     hazard_std_error = 4 * np.sqrt(variances.q) / (span * (1 + p) ** 2)
@@ -119,6 +105,83 @@ def life_table(
         "grouping_ratio": ratio(d * w**2, (d + w + 2 * table.n_through) ** 2),
     }
     return Table(groups, columns)
+
+
+@estimator(
+    *("interval_start", "tau", "survival_at_tau", "life_expectancy", *EST),
+    check=_check,
+)
+def grouped_life_expectancy(
+    rows: Tallies,
+    *,
+    breaks: Times | None = None,
+    width: Time | None = None,
+    method: Method = "actuarial",
+    closed: Closed = "left",
+    conf_level: float = 0.95,
+) -> Table:
+    """A life table's life expectancy at each interval's start, with its variance.
+
+    It counts time up to tau, the last finite break. Kaplan and Meier (1958), section 2.3.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [0.5, 1.5]})
+        >>> survsql.grouped_life_expectancy(rows, "t", width=1)["life_expectancy"].to_list()
+        [1.0, 0.5]
+    """
+    table, _, _, variances, factors, survival, _ = _estimates(rows, breaks, width, method, closed)
+    groups, finite = table.groups, np.isfinite(table.width)
+    span = np.where(finite, table.width, np.nan)
+    expectancy = _life_expectancy(table, factors, span, width is not None)
+    # What an interval's survivors live more than its dead.
+    gain = np.nan_to_num(span / 2 + groups.following(np.nan_to_num(expectancy), 0.0))
+    if rows.is_robust:
+        curve = groups.cumprod(factors)
+        variance = influence.onward_variance(table, *_influence(table, method), curve * gain)
+        variance = ratio(variance, groups.previous(curve, 1.0) ** 2)
+    else:
+        variance = groups.recurrence(gain**2 * np.nan_to_num(variances.q), factors**2)
+    last = np.maximum(groups.last_where(finite), groups.starts)
+    columns = {
+        "interval_start": table.start,
+        "tau": groups.spread(np.where(finite[last], table.end[last], np.nan)),
+        "survival_at_tau": groups.spread(np.where(finite[last], survival[last], np.nan)),
+        "life_expectancy": expectancy,
+    }
+    errors = normal_errors(expectancy, variance, normal_critical(conf_level), floor=0)
+    return Table(groups, columns | errors)
+
+
+class _Estimates(NamedTuple):
+    table: Intervals
+    q: Floats
+    n_effective: Floats
+    variances: "_Variances"
+    factors: Floats
+    survival: Floats
+    followed: Flags  # whether anyone is seen in the interval, or after it
+
+
+def _estimates(
+    rows: Tallies, breaks: Times | None, width: Time | None, method: Method, closed: Closed
+) -> _Estimates:
+    table = Intervals(rows, Bins(None if breaks is None else tuple(breaks), width, closed))
+    groups, (q, n_effective) = table.groups, _event_probability(table, method)
+    if method == "constant-hazard" and table.n_event.any() and _all_at_start(table):
+        warn(CODED_AT_START)
+    variances = _variances(table, method, q, n_effective)
+    if rows.is_robust:
+        variances = _robust_variances(table, method, q, variances)
+
+    # With delayed entry, the curve stays flat where nobody is at risk yet.
+    informative = ~np.isnan(q)
+    factors = np.where(informative, 1 - q, 1.0)
+    survival = groups.cumprod(factors)
+    followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
+    survival[~followed & (survival > 0)] = np.nan
+    if rows.entries is not None and np.any((groups.previous(survival, 1.0) == 0) & informative):
+        warn(DIED_OUT)
+    return _Estimates(table, q, n_effective, variances, factors, survival, followed)
 
 
 def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats]:
@@ -169,11 +232,8 @@ def _variances(table: Intervals, method: Method, q: Floats, n_effective: Floats)
 
 def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Variances) -> _Variances:
     """They are undefined wherever the `plain` ones are."""
-    groups, p, width = table.groups, 1 - q, np.where(np.isinf(table.width), 1.0, table.width)
-    if method == "constant-hazard":
-        spans, steps = influence.on_exposure(table, width)
-    else:
-        spans, steps = influence.on_counts(table, LOST_FIRST.get(method))
+    groups, p, width = table.groups, 1 - q, table.finite_width
+    spans, steps = _influence(table, method)
     so_far, own = (
         spans.variance(steps)[table.inner],
         spans.variance_within_slots(steps)[table.inner],
@@ -186,6 +246,12 @@ def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Varia
     robust = so_far, p**2 * own, density, own / width**2
     pairs = zip(plain, robust, strict=True)
     return _Variances(*(np.where(np.isnan(old), np.nan, new) for old, new in pairs))
+
+
+def _influence(table: Intervals, method: Method) -> tuple[Spans, Steps]:
+    if method == "constant-hazard":
+        return influence.on_exposure(table)
+    return influence.on_counts(table, LOST_FIRST.get(method))
 
 
 def _has_no_rate(table: Intervals, q: Floats) -> Flags:

@@ -13,16 +13,18 @@ from survsql.plan.roles import ROLES, TIME, ZERO_OR_ONE, Role, Rule, working_nam
 class Counter(NamedTuple):
     own: tuple[str, ...]  # its roles besides the shared ones
     can_bin: bool
+    waived: tuple[str, ...]  # those that it can do without, though others need them
 
     @classmethod
     def of(cls, estimator: Estimator) -> "Counter":
         own = (*["cause"] * estimator.has_causes, *estimator.inputs)
         own += ("start_day", "days_seen") * estimator.is_dated
-        return cls(own, "breaks" in estimator.options)
+        own += tuple(role for role in estimator.leading if ROLES[role].counted_as)
+        return cls(own, "breaks" in estimator.options, estimator.optional)
 
     @property
     def name(self) -> str:
-        return "_".join(["__survsql_count", *self.own, *["bins"] * self.can_bin])
+        return "_".join(["__survsql_count", *self.own, *["bins"] * self.can_bin, *self.waived])
 
     @property
     def has_causes(self) -> bool:
@@ -39,7 +41,8 @@ class Counter(NamedTuple):
     @property
     def optional(self) -> list[str]:
         """Roles whose rules do not apply if they are left out. The others have defaults."""
-        checked = (role.name for role in self.roles if role.rules and not role.needed_as)
+        checked = [role.name for role in self.roles if role.rules and not role.needed_as]
+        checked += self.waived
         return [name for name in checked if name not in ("event", "weight", "cause")]
 
     @property

@@ -7,18 +7,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from survsql.engines.duckdb.macros.udf import aggregate_udf, table_udf
+from survsql.engines.duckdb.macros.udf import aggregate_udf, per_row_udf, table_udf
 from survsql.engines.duckdb.macros.warning import warn_udf
 from survsql.engines.polars.forks import refuse_if_stuck
 from survsql.errors import SurvsqlError
 from survsql.estimate.declaration import type_of
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import FUNCTIONS
 
 if TYPE_CHECKING:
     import duckdb
 
 # Kept for good: a UDF belongs to the whole database, and outlives the connection that made it.
-_UDFS = {name: (aggregate_udf(each), table_udf(each)) for name, each in ESTIMATORS.items()}
+_UDFS = {
+    name: (per_row_udf(each),) if each.per_row else (aggregate_udf(each), table_udf(each))
+    for name, each in FUNCTIONS.items()
+}
 _SHARED_NAMES = "__survsql_udf_"
 _DEFINING_UDFS = threading.Lock()
 
@@ -70,12 +73,13 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
         con.create_function(start + name, function, None, returns, **settings)
 
     types = {"number": DOUBLE, "text": VARCHAR, "date": DATE}
-    for name, estimator in ESTIMATORS.items():
+    for name, estimator in FUNCTIONS.items():
         fields: Any = {column: types[type_of(column)] for column in estimator.columns}
         rows = duckdb.list_type(duckdb.struct_type(fields))
         strata: Any = {"examples": duckdb.list_type(BIGINT), "rows": duckdb.list_type(rows)}
         define(name, _UDFS[name][0], rows)
-        define(f"{name}_table", _UDFS[name][1], duckdb.struct_type(strata))
+        for function in _UDFS[name][1:]:
+            define(f"{name}_table", function, duckdb.struct_type(strata))
     define("warn", warn_udf, BOOLEAN, side_effects=True)  # or DuckDB would call it in advance
     return start
 

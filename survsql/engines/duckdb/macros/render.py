@@ -8,7 +8,7 @@ import jinja2
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
 from survsql.engines.duckdb.macros.counter import Counter
 from survsql.errors import listing
-from survsql.estimators import ESTIMATORS
+from survsql.estimators import ESTIMATORS, ROW_FUNCTIONS
 from survsql.plan import bins, names, plan, rules, sql_count, tolerance
 from survsql.plan.dialects import DUCKDB, boolean_as_number, is_kind
 from survsql.plan.roles import ROLES
@@ -39,6 +39,7 @@ def macros(prefix: str, udf: str, has_statistics: bool) -> str:
             udf=udf,
             has_statistics=has_statistics,
             estimators=estimators,
+            row_functions=ROW_FUNCTIONS.values(),
             counters=dict.fromkeys(counter for _, counter in estimators),
         )
     )

@@ -13,6 +13,7 @@ from survsql.arrays.arrow import single_chunk, to_polars
 from survsql.arrays.segments import Segments
 from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
+from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_arrow, as_lists
 from survsql.engines.duckdb.macros.warning import once_in
 from survsql.estimate.declaration import Estimator
@@ -53,10 +54,35 @@ def aggregate_udf(estimator: Estimator) -> Callable[..., pa.Array]:
     return udf
 
 
+def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
+    """A row holds all rows of the table."""
+
+    def udf(tables: Any, options: Any, query: Any) -> pa.Array:
+        tables, options = map(single_chunk, (tables, options))
+        with once_in(query):
+            return pa.concat_arrays(
+                [_added(estimator, tables.slice(at, 1), each) for at, each in enumerate(options)]
+            )
+
+    return udf
+
+
+def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListArray:
+    fields = _fields(table)
+    inputs = fields.pop("__inputs")
+    rows = _frame(dict(zip(inputs.type.names, inputs.flatten(), strict=True)) | _strata(fields))
+    added = added_columns(rows, _call(estimator, options, _roles_in(rows, estimator)))
+    return as_lists(np.array([len(added)]), added.to_arrow())
+
+
+def _strata(fields: dict[str, pa.Array]) -> dict[str, pa.Array]:
+    """__all stands in where there are no strata."""
+    names = (name for name in fields if name.startswith("__by_") and name != "__by___all")
+    return {f"__by{place}": fields[name] for place, name in enumerate(names)}
+
+
 def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.StructArray:
     fields = _fields(tallies)
-    fields.pop("__by___all", None)  # it stands in where there are no strata
-    strata = [values for name, values in fields.items() if name.startswith("__by_")]
     columns = {
         name.removeprefix("__tally_"): values
         for name, values in fields.items()
@@ -65,12 +91,12 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     if pa.types.is_struct((history := columns.pop("__history")).type):
         columns |= dict(zip(history.type.names, history.flatten(), strict=True))
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
-    counts = _frame(columns | {f"__by{place}": values for place, values in enumerate(strata)})
+    counts = _frame(columns | _strata(fields))
     roles = {
         "weight",
         *estimator.leading,
         *({"observable"} & {*estimator.inputs}),
-        *_roles_in(counts),
+        *_roles_in(counts, estimator),
     }
     if "observable" not in roles and (counts[EVENT] == ENTERS).any():
         roles.add("entry")
@@ -87,7 +113,7 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
 
 def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.ListArray:
     rows = _frame(_fields(groups))
-    call = _call(estimator, options, _roles_in(rows))
+    call = _call(estimator, options, _roles_in(rows, estimator))
     if estimator.has_causes:
         rows = rows.rename({EVENT: CAUSE})
     strata = Segments.of_lengths(groups.value_lengths().fill_null(0).to_numpy())
@@ -112,13 +138,16 @@ def _frame(fields: dict[str, pa.Array]) -> pl.DataFrame:
     return to_polars(given, enums=True)
 
 
-def _roles_in(frame: pl.DataFrame) -> set[str]:
+def _roles_in(frame: pl.DataFrame, estimator: Estimator) -> set[str]:
     def is_there(role: str) -> bool:
         if sum_name(role) in frame.columns:
             return not frame[sum_name(role)].is_null().all() or len(frame) == 0
-        return working_name(role) in frame.columns or f"{working_name(role)}0" in frame.columns
+        name = working_name(role) + "0" * ROLES[role].several
+        if name in frame.columns and role in (*estimator.optional, *estimator.needs):
+            return not frame[name].is_null().all() or len(frame) == 0  # NULL can arrive with a type
+        return name in frame.columns
 
-    return set(filter(is_there, ROLES)) - {"by"}
+    return {estimator.leading[0], *filter(is_there, ROLES)} - {"by"}
 
 
 def _call(estimator: Estimator, options: Any, roles: Collection[str]) -> Call:

@@ -2,4 +2,5 @@
 {% include "values.sql" %}
 {% for counter in counters %}{% include "count.sql" %}{% endfor %}
 {% for estimator, counter in estimators %}{% include "estimator.sql" %}{% endfor %}
+{% for estimator in row_functions %}{% include "per_row.sql" %}{% endfor %}
 {% include "preparing.sql" %}

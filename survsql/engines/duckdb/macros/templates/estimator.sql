@@ -2,24 +2,13 @@
 {% import "parts.sql" as sql %}
 {% set name, own = estimator.name, estimator.options %}
 
-{#- Only time is required here: the UDF explains better than DuckDB what else is missing. -#}
-{% macro parameters(given) %}
-  {% if estimator.is_dated %}"start", "end" := {{ not_given }}{% else %}"time", event := true{% endif %}
-  {%- for argument in given[2:] %}, {{ argument.name | name }} := {{ default_of(argument) }}{% endfor %}
-  {{- ", stop := NULL" if estimator.is_dated }}
-{% endmacro %}
-{% macro options(given, tolerance) %}
-  struct_pack({{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
-    {%- for argument in given if not argument.shape.startswith("column") and argument.name not in ("tolerance", "as_of", "no_end") %},
-    {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
-{% endmacro %}
 {% macro asks(option, value) %}{% if option in own %}{{ option }} IS NOT DISTINCT FROM '{{ value }}'{% else %}false{% endif %}{% endmacro %}
 {% set width = "width" if "width" in own else "NULL" %}
-{% set sampled %}(weight_kind IS NOT DISTINCT FROM 'sampling' OR {{ asks("variance_method", "robust") }}){% endset %}
+{% set sampled %}({{ "weight_kind IS NOT DISTINCT FROM 'sampling' OR" if estimator.is_timed or estimator.is_dated }} {{ asks("variance_method", "robust") }}){% endset %}
 {% set binned = "(NOT " ~ sampled ~ " AND coalesce(len(breaks) > 0, " ~ width ~ " IS NOT NULL))" if counter.can_bin else "false" %}
 
 {% set given = arguments(estimator, without=("event_value",)) %}
-CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ parameters(given) }}) AS TABLE
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ sql.parameters(estimator, given) }}) AS TABLE
 {% if estimator.is_dated %}
 WITH __dated AS (
   SELECT *{% for role, formula in cohort_roles.items() %}, {{ formula }} AS __derived_{{ role }}{% endfor %}
@@ -39,7 +28,7 @@ SELECT * EXCLUDE (__all) FROM (
       SELECT __strata,
         {{ udf }}{{ name }}_table(
           __tallies,
-          struct_insert({{ options(given, sql.tolerance) }}, "by" := __survsql_names("by")),
+          struct_insert({{ sql.options(estimator, given, sql.tolerance) }}, "by" := __survsql_names("by")),
           __survsql_query()
         ) AS __found
       FROM {{ counter.name }}(
@@ -48,7 +37,11 @@ SELECT * EXCLUDE (__all) FROM (
         {% for role in counter.arguments %}{{ "__derived_" ~ role if role in cohort_roles else role if role == "weight" else "NULL" }}, {% endfor %}
         'day', 0,
         {% else %}
-        tbl, __survsql_names("by"), {{ counter.arguments | map("name") | join(", ") }}, unit, tolerance,
+        tbl, __survsql_names("by"),
+        {% for role in counter.arguments %}
+          {{- (role | name) if role in given | map(attribute="name") else {"time": "age", "event": "true"}.get(role, "NULL") }},
+        {% endfor %}
+        unit, tolerance,
         {% endif %}
         {{ "true" if estimator.has_causes else sampled }},
         {{ counter.summed_roles | map("sum_name") | texts }}
@@ -65,22 +58,11 @@ SELECT * EXCLUDE (__all) FROM (
 );
 
 {% set given = arguments(estimator, without=("by", "event_value")) %}
-CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ parameters(given) }}) AS {{ udf }}{{ name }}(
-  list(struct_pack(
-    {% if estimator.is_dated %}
-    __start := make_timestamp(__survsql_instant("start", 'start', false)),
-    __end := make_timestamp(__survsql_end("end", stop, no_end))
-    {% else %}
-    __time := CASE WHEN {{ sql.doubt_name(estimator.has_causes) }} THEN __survsql_label("time", 'time') END
-    {% endif %}
-    {%- for argument in given[1:] if argument.shape.startswith("column") and argument.name != "end" %},
-    __{{ argument.name }} := {% if argument.shape == "columns" %}{{ sql.labels(argument.name) }}
-      {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
-    {%- endfor %}
-  )),
-  {{ options(given, "tolerance") }},
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ sql.parameters(estimator, given) }}) AS {{ udf }}{{ name }}(
+  list({{ sql.inputs(estimator, given) }}),
+  {{ sql.options(estimator, given, "tolerance") }},
   {#- By way of text, since as intervals a month equals 30 days. #}
-  hash(CAST({{ options(given, "tolerance") }} AS VARCHAR)),
+  hash(CAST({{ sql.options(estimator, given, "tolerance") }} AS VARCHAR)),
   __survsql_query()
 ){{ "[1]" if estimator.one_row }};
 

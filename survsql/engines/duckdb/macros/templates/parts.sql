@@ -15,6 +15,44 @@
   CAST(__survsql_label({{ role | name }}, '{{ role }}') AS VARCHAR) COLLATE "binary"
 {% endmacro %}
 
+{#- Only the first is required here: the UDF explains better than DuckDB what else is missing. -#}
+{% macro parameters(estimator, given) %}
+  {{ given[0].name | name }}
+  {%- for argument in given[1:] %}, {{ argument.name | name }} := {{
+    {"event": "true", "end": not_given}.get(argument.name) or default_of(argument) }}{% endfor %}
+  {{- ", stop := NULL" if estimator.is_dated }}
+{% endmacro %}
+
+{% macro options(estimator, given, tolerance) %}
+  struct_pack({{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
+    {%- for argument in given if not argument.shape.startswith("column") and argument.name not in ("tolerance", "as_of", "no_end") %},
+    {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
+{% endmacro %}
+
+{#- One row as it is, under working names, for Python to check. -#}
+{% macro inputs(estimator, given) %}
+  struct_pack(
+    {% if estimator.is_dated %}
+    __start := make_timestamp(__survsql_instant("start", 'start', false)),
+    __end := make_timestamp(__survsql_end("end", stop, no_end))
+    {% else %}
+    __time := CASE WHEN {{ doubt_name(estimator.has_causes) if estimator.is_timed else "true" }}
+      THEN __survsql_label({{ given[0].name | name }}, '{{ given[0].name }}') END
+    {% endif %}
+    {%- for argument in given[1:] if argument.shape.startswith("column") and argument.name not in ("end", "by") %},
+    __{{ argument.name }} := {% if argument.shape == "columns" %}{{ labels(argument.name) }}
+      {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
+    {%- endfor %}
+  )
+{% endmacro %}
+
+{#- The wanted columns. DuckDB would rename a repeated name, and the old column would win.
+    COLUMNS does not allow error(), so a cast that cannot succeed carries the message. -#}
+{% macro unless_taken(wanted, added, step) %}
+  COLUMNS(lambda __name: CASE WHEN list_contains({{ added | texts }}, lower(__name))
+    THEN CAST(replace({{ name_taken("@", step) | text }}, '@', __name) AS BOOLEAN) ELSE {{ wanted }} END)
+{% endmacro %}
+
 {#- A role's column, checked for its type. -#}
 {% macro read(role) %}
   {% set argument = "event" if role.name == "cause" else role.name %}

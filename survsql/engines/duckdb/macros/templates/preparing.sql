@@ -1,4 +1,5 @@
 {#- The preparing steps. Their queries are those of prepare/, with parameters for constants. -#}
+{% from "parts.sql" import unless_taken %}
 
 CREATE OR REPLACE TEMP MACRO __survsql_folded(x) AS lower(trim(replace(x, chr(160), ' ')));
 
@@ -14,13 +15,6 @@ CREATE OR REPLACE TEMP MACRO __survsql_either
 
 {% set options = "unit := 'day', on_invalid := 'raise'" %}
 {% set drop, per_unit = "__survsql_drops(on_invalid)", "(__survsql_seconds(unit) * 1e6)" %}
-
-{#- The wanted columns. DuckDB would rename a repeated name, and the old column would win.
-    COLUMNS does not allow error(), so a cast that cannot succeed carries the message. -#}
-{% macro unless_taken(wanted, added, step) %}
-  COLUMNS(lambda __name: CASE WHEN list_contains({{ added | texts }}, lower(__name))
-    THEN CAST(replace({{ name_taken("@", step) | text }}, '@', __name) AS BOOLEAN) ELSE {{ wanted }} END)
-{% endmacro %}
 
 {#- Only the later overloads have an entry column. A call that fits several takes the one with types. #}
 {% set months = "CASE WHEN NOT calendar THEN 0 WHEN unit = 'month' THEN 1 WHEN unit = 'year' THEN 12 ELSE 0 END" %}

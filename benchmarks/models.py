@@ -1,0 +1,58 @@
+"""Fitted distributions and predictions, beside peers and beside Kaplan-Meier."""
+
+import math
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import survsql
+from benchmarks.data import ROWS, SHAPES, Shape, generate
+from benchmarks.harness import best_of, print_table
+
+_SURVREG = """rows <- read.csv(commandArgs(TRUE)); library(survival)
+seconds <- system.time(fit <- survreg(Surv(t, e == "true") ~ 1, rows))[["elapsed"]]
+cat(seconds, sprintf("%.12g", 1 / fit$scale))"""
+
+
+def models() -> None:
+    """The benchmark stops if the fitted shapes disagree."""
+    print_table("A Weibull fit of a million rows of whole days", ["by", "seconds"], _one_fit())
+    print_table(
+        "Ten million rows", ["call", "shape", "seconds", "times Kaplan-Meier"], _beside_curves()
+    )
+
+
+def _one_fit() -> Iterator[list[str]]:
+    from lifelines import WeibullFitter
+
+    rows = generate(Shape(True, 1), ROWS // 10)
+    runs = {
+        "survsql": lambda: survsql.parametric_fit(rows, "t", "e")["shape"].item(),
+        "lifelines": lambda: WeibullFitter().fit(rows["t"].to_numpy(), rows["e"].to_numpy()).rho_,
+    }
+    found = {name: (best_of(run), run()) for name, run in runs.items()}
+    if shutil.which("Rscript"):
+        with tempfile.NamedTemporaryFile() as file:
+            rows.write_csv(file.name)
+            words = ["Rscript", "-e", _SURVREG.replace("\n", "; "), file.name]
+            elapsed, shape = map(float, subprocess.check_output(words).split())
+        found["R survreg"] = elapsed, shape
+    for name, (elapsed, shape) in found.items():
+        if not math.isclose(shape, found["survsql"][1], rel_tol=1e-4):
+            raise SystemExit(f"The shapes disagree: {found}")
+        yield [name, f"{elapsed:.3f}"]
+
+
+def _beside_curves() -> Iterator[list[object]]:
+    cases: list[tuple[str, Shape, dict[str, Any]]] = [
+        *(("parametric_fit", Shape(whole, 10_000), {}) for whole in (True, False)),
+        *(("predict_survival", shape, {"horizon": 90}) for shape in SHAPES),
+    ]
+    for name, shape, options in cases:
+        given = {"data": generate(shape, ROWS), "time": "t", "event": "e", "by": "g"}
+        ours = best_of(partial(getattr(survsql, name), **given, **options))
+        curves = best_of(partial(survsql.kaplan_meier, **given))
+        yield [f"`{name}`", shape, f"{ours:.2f}", f"{ours / curves:.1f}x"]

@@ -1,0 +1,111 @@
+"""Columns to put beside the input's own rows."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers
+from survsql.arrays.codes import encode
+from survsql.arrays.keys import sort_order
+from survsql.calls.call import Call
+from survsql.count import grid
+from survsql.count.blocks import Blocks
+from survsql.count.tallies import Tallies, narrowed
+from survsql.doubts import as_one_warning
+from survsql.errors import SurvsqlError
+from survsql.plan import polars_count
+from survsql.plan.roles import EVENT, SUBJECT, TIME, WEIGHT
+from survsql.prepare.step import name_taken
+
+
+def check_names(call: Call, names: Iterable[object]) -> None:
+    names = list(names)
+    for name in (name for name in map(str, names) if name.lower() in call.estimator.columns):
+        raise SurvsqlError(name_taken(repr(name), call.estimator.name))
+    call.doubt_missing_event(names)
+
+
+@as_one_warning()
+def added_columns(frame: pl.DataFrame, call: Call, every_stratum: bool = True) -> pl.DataFrame:
+    """`frame` has working names. A row that is dropped as invalid gets nulls."""
+    codes = encode([frame[name] for name in call.plan.strata_names], len(frame))
+    tallies = call.tallies(frame, codes.of_row, codes.size, every_stratum, in_order=every_stratum)
+    rows, usable = _own_rows(frame, call, tallies, codes.of_row)
+    wanted = rows.event if call.estimator.per_row == "deaths" else ~rows.event
+    columns = _answers(call, tallies, rows, wanted if usable is None else wanted & usable)
+    if call.estimator.per_row == "deaths":  # the answer is for each unit of weight
+        is_zero = (~rows.event | (rows.weights == 0)) & (True if usable is None else usable)
+        columns = [np.where(is_zero, 0.0, values * rows.weights) for values in columns]
+    series = parallel.each(
+        lambda values: pl.Series(values, nan_to_null=True), columns, parallel.is_long(len(frame))
+    )
+    return pl.DataFrame(dict(zip(call.estimator.columns, series, strict=True)))
+
+
+def _own_rows(
+    frame: pl.DataFrame, call: Call, tallies: Tallies, stratum: Ints
+) -> tuple[Tallies, Flags | None]:
+    """The input's rows in their order, and which of them can have an answer if not all can."""
+    if len(tallies) == len(frame) and "subject" not in call.plan.columns:
+        return tallies, None
+    plan = polars_count.fitted(frame.schema, call.plan)
+    frame = polars_count.standardise(frame, plan)
+    valid, _ = polars_count.validity(frame.schema, plan)
+    time = pl.when(valid).then(TIME)
+    usable = valid
+    if "subject" in plan.columns and call.estimator.per_row == "survivors":
+        usable &= time == time.max().over(SUBJECT)  # an earlier row is not where a subject is now
+    weight = pl.col(WEIGHT).cast(pl.Float64) if "weight" in plan.columns else pl.lit(1.0)
+    read = frame.with_columns(
+        time=time.otherwise(0),
+        event=(pl.col(EVENT) == 1).fill_null(False),
+        weight=weight,
+        usable=usable.fill_null(False),
+    )
+    times, event, weights, is_usable = (
+        column.to_numpy() for column in read.select("time", "event", "weight", "usable")
+    )
+    return Tallies(tallies.n_strata, stratum, narrowed(times), event, weights), is_usable
+
+
+def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequence[Floats]:
+    if len(tallies) == 0:
+        return list(np.full((len(call.estimator.columns), len(rows)), np.nan))
+    blocks = Blocks(tallies.with_entries(grid.collapse))
+    n_times = (
+        parallel.extreme(np.maximum, rows.time) + 1 if rows.time.dtype.kind == "i" else len(rows)
+    )
+    if 2 * rows.n_strata * n_times < len(rows):
+        # Whole times on a small grid: answer each cell once, and look the rows up.
+        cells = np.flatnonzero(np.repeat(blocks.present, n_times))
+        tables = np.full((len(call.estimator.columns), rows.n_strata * n_times + 1), np.nan)
+        tables[:, cells + 1] = _in_order(call, blocks, *np.divmod(cells, n_times))
+
+        def looked_up(stratum: Ints, time: Ints, wanted: Flags) -> list[Floats]:
+            cell = (np.multiply(stratum, n_times, dtype=np.int64) + time + 1) * wanted
+            return [table.take(cell) for table in tables]
+
+        return parallel.elementwise(looked_up, rows.stratum, rows.time, wanted)
+    asked = np.flatnonzero(wanted & blocks.present[rows.stratum])
+    columns = np.full((len(call.estimator.columns), len(rows)), np.nan)
+    if len(asked):
+        asked = asked[sort_order(rows.stratum[asked], rows.n_strata, rows.time[asked])]
+        answers = _in_order(call, blocks, rows.stratum[asked], rows.time[asked])
+        for column, values in zip(columns, answers, strict=True):
+            column[asked] = values
+    return list(columns)
+
+
+def _in_order(call: Call, blocks: Blocks, stratum: Ints, time: Numbers) -> list[Floats]:
+    """For times that are sorted within sorted strata."""
+
+    def compute(block: int) -> dict[str, Floats]:
+        part, numbers = blocks.renumbered(block, stratum)
+        return call.estimator.compute(
+            blocks[block], numbers, time[part].astype(np.float64), **call.options
+        )
+
+    parts = parallel.each(compute, range(len(blocks)))
+    return [np.concatenate([part[name] for part in parts]) for name in call.estimator.columns]

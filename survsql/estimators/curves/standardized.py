@@ -1,0 +1,99 @@
+"""Curves that are averaged over levels, to free them of a difference in mix."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from survsql.arrays.basics import ratio, totals
+from survsql.arrays.segments import Segments
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimate.confidence import survival_errors
+from survsql.estimate.declaration import EST, Labels, Options, Table, estimator
+from survsql.estimate.influence import Influence, log_variance
+from survsql.estimate.options import ConfType, Times
+from survsql.estimate.readout import Readout
+from survsql.estimate.run import MAX_REQUESTED_ROWS
+
+
+def _check(_options: Options, inputs: Collection[str]) -> None:
+    if "subject" in inputs:
+        raise SurvsqlError(
+            "standardized_survival has no form for subject, who could move between levels. "
+            "Give each subject one row."
+        )
+
+
+@estimator(
+    *("arm", "time", "survival", *EST),
+    inputs=("stratify", "arm"),
+    needs=("stratify",),
+    optional=("arm",),
+    check=_check,
+)
+def standardized_survival(
+    rows: Tallies,
+    *,
+    at: Times | None = None,
+    conf_type: ConfType = "log-log",
+    conf_level: float = 0.95,
+) -> Table:
+    """The Kaplan-Meier curves of the levels of `stratify`, averaged by their sizes.
+
+    Every arm gets the same sizes. The curve is null where that of any level is, and for an arm
+    that lacks a level. Kaplan and Meier (1958), section 3.2.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 3, 3, 3], "site": ["x", "y", "y", "y"]})
+        >>> survsql.standardized_survival(rows, "t", stratify="site", at=[2])["survival"].to_list()
+        [0.75]
+    """
+    has_arms = rows.label is not None
+    rows = (
+        rows
+        if has_arms
+        else rows.with_entries(lambda part: replace(part, label=np.zeros(len(part), np.int8)))
+    )
+    levels, arms = rows.split("stratify"), rows.split("label")
+    cells = arms.rows.split("stratify")  # each arm's levels
+    risk, readout = RiskSets.of(cells.rows), Readout(RiskSets(arms.rows), at)
+
+    # Each cell's share of its stratum, and the same with weights as they count in a variance.
+    level = np.empty(cells.groups.size, np.int64)
+    level[cells.rows.stratum] = levels.rows.stratum
+    n = totals(rows.stratum, rows.weight, rows.n_strata)[levels.groups.ids]
+    share = (totals(levels.rows.stratum, rows.weight, len(n)) / n)[level]
+    share_variance = (totals(levels.rows.stratum, rows.multiplicity, len(n)) / n**2)[level]
+
+    # One term for each cell and each of its arm's times.
+    terms = Segments.of_lengths(cells.groups.spread(readout.groups.lengths))
+    if terms.size > MAX_REQUESTED_ROWS:
+        raise SurvsqlError("stratify has too many levels to average at every time. Pass at.")
+    cell, size = terms.ids, readout.groups.size
+    row = terms.spread(cells.groups.spread(readout.groups.starts)) + terms.ranks
+    position = risk.search(cell, readout.time[row], "right")
+    survival = risk.groups.before(risk.survival(), cell, position, 1.0)
+    survival[risk.is_after(readout.time[row], risk.max_time[cell]) & (survival > 0)] = np.nan
+    mean = totals(row, share[cell] * survival, size)
+    mean[
+        readout.groups.spread(cells.groups.lengths < arms.groups.spread(levels.groups.lengths))
+    ] = np.nan
+
+    # The shares are estimates too.
+    part, excess = share[cell] * survival, survival - mean[row]
+    variance = part**2 * risk.groups.before(log_variance(risk), cell, position, 0.0)
+    variance += share_variance[cell] * excess**2
+    if rows.is_robust:
+        influence = Influence(risk)
+        shared = influence.covariance_with(
+            influence.on_log_survival(), 1 / n[level][influence.rows.stratum]
+        )
+        variance -= 2 * part * excess * risk.groups.before(shared, cell, position, 0.0)
+    mean[mean > 1 - 1e-14] = 1
+    of_log = ratio(np.maximum(totals(row, variance, size), 0), mean**2) * (mean < 1)
+    arm = Labels(readout.groups.spread(arms.code if has_arms else arms.code - 1), rows.names)
+    columns = {"arm": arm, "time": readout.time, "survival": mean}
+    errors = survival_errors(mean, of_log, conf_type, conf_level)
+    return Table(Segments(readout.groups.offsets[arms.groups.offsets]), columns | errors)

@@ -1,0 +1,106 @@
+"""What lies ahead of a survivor: by the product-limit curve, and past it by the chosen tail."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, Ints
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.estimators.means.areas import Areas, Remainder
+from survsql.estimators.means.tails import FITTED_TAILS, Tail
+from survsql.plan.tolerance import latest
+
+TailKind = Literal["undefined", "zero", "flat", "exponential", "weibull"]
+
+
+class Outlook:
+    """A `position` is the first row of the risk sets after a time."""
+
+    def __init__(
+        self,
+        rows: Tallies,
+        tau: float | None,
+        tail: TailKind,
+        tail_from: float | None = None,
+        discount: float = 0.0,
+    ) -> None:
+        self.risk = risk = RiskSets.of(rows)
+        self._kind, self._rate, self._tail = tail, math.log1p(discount), None
+        if tail not in FITTED_TAILS:
+            self.areas = Areas(risk, tau, tail, self._rate)
+            self.tau, self.survival_at_tau = self.areas.tau, self.areas.survival_at_tau
+            return
+        self._tail = Tail(rows, risk, tail, tail_from, self._rate)
+        strata = np.arange(rows.n_strata)
+        self.tau = np.full(rows.n_strata, np.inf if tau is None else tau)
+        self._joint = np.minimum(self._tail.start, self.tau)
+        is_used = self.tau > self._joint
+        after, gradient = self._tail.left(strata, self._joint, self.tau)
+        self._is_unknown = is_used & ~np.isfinite(after)
+        after, self._gradient = (
+            np.where(is_used & ~self._is_unknown, each, 0.0) for each in (after, gradient)
+        )
+        self.areas = Areas(risk, self._joint, "undefined", self._rate, after)
+        at_joint = self.areas.survival_at_tau
+        chance = self._tail.chance(strata, self._joint, self.tau)
+        self.survival_at_tau = at_joint * np.where(is_used & (at_joint > 0), chance, 1.0)
+
+    def whole(self) -> Remainder:
+        """From before any death, even one at time 0."""
+        self.risk.doubt_dying_out()
+        strata = self.areas.strata
+        return self._beyond(strata, np.zeros(len(strata)), self.risk.groups.starts)
+
+    def left(self, stratum: Ints, time: Floats, position: Ints) -> Remainder:
+        """For those who have survived beyond each time. NaN where the data cannot say."""
+        mean, variance = self._beyond(stratum, time, position)
+        ends = self.risk.groups.ends
+        ended = (position == ends[stratum]) & (self._tail is None)
+        undefined = ended | (time > latest(self.tau, self.risk.tolerance)[stratum]) | np.isnan(mean)
+        mean[undefined] = variance[undefined] = np.nan
+        # Once everyone has died there is no time left: Yang's equation 2.5.
+        mean[ended & (self.areas.last_died_out == ends - 1)[stratum]] = 0
+        return Remainder(mean, variance)
+
+    def chance(self, stratum: Ints, time: Floats, position: Ints, until: Floats) -> Floats:
+        """To last from each time beyond a later one."""
+        risk, areas = self.risk, self.areas
+        seen = until if self._tail is None else np.minimum(until, self._tail.start[stratum])
+        chance = areas.chance_to_last(
+            stratum, position, np.maximum(risk.search(stratum, seen, "right"), position)
+        )
+        past_end = risk.is_after(seen, risk.max_time[stratum]) & (chance > 0)
+        if self._kind != "flat":
+            chance[past_end] = 0.0 if self._kind == "zero" else np.nan
+        if self._tail is not None:
+            later = np.flatnonzero((until > seen) & (chance > 0))
+            chance[later] *= self._tail.chance(
+                stratum[later], np.maximum(time, seen)[later], until[later]
+            )
+        return chance
+
+    def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> Remainder:
+        areas, tail = self.areas, self._tail
+        mean, variance = areas.beyond(stratum, time, position)
+        if tail is None:
+            return Remainder(mean, variance)
+        joint = np.maximum(areas.tau_position[stratum], position)
+        reach = areas.chance_to_last(stratum, position, joint)
+        mean[(reach > 0) & self._is_unknown[stratum]] = np.nan
+        reach *= np.exp(-self._rate * np.maximum(self._joint[stratum] - time, 0))
+        of_tail = np.nan_to_num(tail.fit.variance(areas.strata, *self._gradient))
+        variance += reach**2 * of_tail[stratum]
+        if tail.fit.influence is not None:  # robustly, the two parts need not be independent
+            assert self.risk.timeline is not None
+            gradient = self._gradient[:, self.risk.timeline.rows.stratum]
+            shared = areas.onward.covariance_with(
+                np.nan_to_num((gradient * tail.fit.influence).sum(axis=0))
+            )
+            decay = np.exp(-self._rate * areas.wait(stratum, time, position))
+            variance -= 2 * reach * decay * self.risk.groups.at(shared, stratum, position, 0.0)
+        later = np.flatnonzero((time > self._joint[stratum]) & (time <= self.tau[stratum]))
+        mean[later], gradient = tail.left(stratum[later], time[later], self.tau[stratum[later]])
+        variance[later] = tail.fit.variance(stratum[later], *gradient)
+        return Remainder(mean, np.maximum(variance, 0))

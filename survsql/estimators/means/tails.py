@@ -1,0 +1,102 @@
+"""An exponential or Weibull curve, fitted to the time lived after a point, to go on from there."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, Ints, totals
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimate.declaration import Options
+from survsql.estimators.models.fitting import fit
+
+# By default a tail is fitted to this share of the deaths, but to at least this many.
+_LEFT_TO_FIT = {"exponential": (0.25, 50), "weibull": (0.5, 200)}
+FITTED_TAILS = tuple(_LEFT_TO_FIT)
+
+_NUDGE = 1e-5  # of a parameter, for its derivative
+_NEGLIGIBLE = 40.0  # a cumulative hazard past which nothing is left to add
+# The tanh-sinh rule on (0, 1), which copes with a hazard that is infinite at 0.
+_SINH = np.pi / 2 * np.sinh(_STEPS := np.arange(-100, 101) / 32)
+_NODES, _WEIGHTS = 1 / (1 + np.exp(-2 * _SINH)), np.pi / 128 * np.cosh(_STEPS) / np.cosh(_SINH) ** 2
+
+
+def check_tail(options: Options, _inputs: Collection[str]) -> None:
+    if options["tail_from"] is not None and options["tail"] not in FITTED_TAILS:
+        raise SurvsqlError("tail_from needs a tail to fit. Add tail='exponential' or 'weibull'.")
+
+
+def inspect_tail(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+    if is_whole_table and (start := options["tail_from"]) and start >= (last := rows.time.max()):
+        raise SurvsqlError(
+            f"tail_from={start:g} is past the data, which end at {last:g}. Give a time that has "
+            "events after it, or leave it out."
+        )
+
+
+class Tail:
+    def __init__(
+        self, rows: Tallies, risk: RiskSets, family: str, start: float | None, rate: float
+    ) -> None:
+        """`rate` is that of the discount, per unit of time."""
+        self.start = (
+            _default_start(rows, risk, family) if start is None else np.full(rows.n_strata, start)
+        )
+        self.fit = fit(risk, family, self.start)
+        self._rate, self._has_shape = rate, family == "weibull"
+
+    def chance(self, stratum: Ints, time: Floats, until: Floats) -> Floats:
+        """To last from one time to a later one."""
+        scale, shape = np.exp(self.fit.location[stratum]), 1 / self.fit.spread[stratum]
+        return np.exp((time / scale) ** shape - (until / scale) ** shape)
+
+    def left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
+        """The mean time left up to tau, and its derivatives by the fit's two parameters."""
+        location, spread = self.fit.location[stratum], self.fit.spread[stratum]
+
+        def mean(by_location: float, by_log_spread: float) -> Floats:
+            scale = np.exp(location + by_location)
+            if not self._has_shape:
+                return discounted(tau - time, 1 / scale + self._rate)
+            return _weibull_left(scale, np.exp(-by_log_spread) / spread, time, tau, self._rate)
+
+        changes = [mean(*nudge) - mean(*-nudge) for nudge in _NUDGE * np.eye(2)]
+        return mean(0, 0), np.array(changes) / (2 * _NUDGE)
+
+
+def discounted(length: Floats, rate: Floats | float) -> Floats:
+    """The worth, at its start, of a stretch of time."""
+    return -np.expm1(-rate * length) / rate if np.any(rate) else length
+
+
+def _default_start(rows: Tallies, risk: RiskSets, family: str) -> Floats:
+    """The last time that leaves enough deaths, or else 0."""
+    (share, least), groups = _LEFT_TO_FIT[family], risk.groups
+    one_death = np.ones(groups.count)
+    if rows.weight_kind == "sampling" and "rows" in rows.sums:  # its weights have no scale
+        one_death = groups.sum(risk.n_event) / totals(
+            rows.stratum, rows.sums["rows"] * rows.event, groups.count
+        )
+    to_come = groups.following(groups.sum_onward(risk.n_event), 0.0)
+    enough = np.maximum(share * groups.sum(risk.n_event), least * one_death) * (1 - 1e-9)
+    last = groups.last_where((to_come >= groups.spread(enough)) & (risk.n_event > 0))
+    return np.where(last >= groups.starts, risk.time[last], 0.0)
+
+
+def _weibull_left(scale: Floats, shape: Floats, time: Floats, tau: Floats, rate: float) -> Floats:
+    from scipy.special import gamma, gammaincc
+
+    so_far, by_tau = (time / scale) ** shape, (tau / scale) ** shape
+    tails = gammaincc(1 / shape, so_far), gammaincc(1 / shape, by_tau)
+    mean = scale * gamma(1 + 1 / shape) * np.exp(so_far) * (tails[0] - tails[1])
+    # That has no discount, overflows far out, and cancels where tau is near.
+    hard = np.flatnonzero((rate > 0) | (so_far > 500) | (tails[1] > 0.5 * tails[0]))
+    scale, shape, time, so_far = scale[hard], shape[hard], time[hard], so_far[hard]
+    span = np.minimum(scale * (so_far + _NEGLIGIBLE) ** (1 / shape), tau[hard]) - time
+    span = np.minimum(span, _NEGLIGIBLE / rate) if rate else span
+    mean[hard] = span * sum(
+        weight * np.exp(so_far - ((time + node * span) / scale) ** shape - rate * node * span)
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+    )
+    return mean

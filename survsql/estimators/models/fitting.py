@@ -1,0 +1,227 @@
+"""Maximum likelihood for all strata at once, by Newton's method on the risk sets' counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, Ints, dense_codes, totals
+from survsql.arrays.segments import Segments
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimators.models.families import FAMILIES, Family
+
+_MOST_STEPS = 100
+_SETTLED = 1e-7  # Newton's method squares the error, so the last step leaves none
+_ROUNDING = 1e-12  # of a log-likelihood, as a share of its size
+
+
+class Fit(NamedTuple):
+    """NaN where a stratum has no maximum. Variances are of the location and the log spread."""
+
+    location: Floats
+    spread: Floats
+    log_likelihood: Floats
+    covariance: Floats  # 2 × 2 × strata
+    influence: Floats | None  # 2 × the timeline's tallies, per unit of weight, if it is robust
+
+    def variance(self, stratum: Ints, by_location: Floats, by_log_spread: Floats) -> Floats:
+        """Of an estimate with these derivatives."""
+        (first, both), (_, second) = self.covariance[:, :, stratum]
+        variance = by_location**2 * first + by_log_spread * (
+            2 * by_location * both + by_log_spread * second
+        )
+        return np.maximum(variance, 0)
+
+
+class _Terms(NamedTuple):
+    """The log-likelihood is the sum of deaths × log hazard + (exits - entries) × log survival."""
+
+    groups: Segments
+    time: Floats
+    deaths: Floats
+    leaving: Floats
+
+    def of(self, strata: Flags) -> "_Terms":
+        rows = self.groups.spread(strata)
+        return _Terms(
+            Segments.of_lengths(self.groups.lengths[strata]), *(each[rows] for each in self[1:])
+        )
+
+
+def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
+    """With a time for each stratum, only to what was lived `after` it."""
+    terms, family = _terms(risk, after), FAMILIES[distribution]
+    deaths = terms.groups.sum(terms.deaths)
+    if distribution == "exponential":
+        exposure = terms.groups.sum(terms.leaving * terms.time)
+        location = np.where((deaths > 0) & (exposure > 0), np.log(exposure / deaths), np.nan)
+        covariance = np.zeros((2, 2, len(deaths))) + 0 * location
+        covariance[0, 0] += 1 / deaths
+        found = Fit(location, 1 + 0 * location, -deaths * (location + 1), covariance, None)
+    elif terms.deaths[terms.time == 0].any():
+        raise SurvsqlError(
+            f"Some events are at time 0, where the {distribution} distribution has no density. If "
+            "times are rounded down, add half a unit to them; or use distribution='exponential'."
+        )
+    else:
+        lived = terms.time > 0
+        terms = _Terms(terms.groups.keep(lived), *(each[lived] for each in terms[1:]))
+        found = _maximum(terms, family, deaths)
+    return _robust(found, risk, family, after) if risk.is_robust else found
+
+
+def _terms(risk: RiskSets, after: Floats | None) -> _Terms:
+    exits = _Terms(risk.groups, risk.time, risk.n_event, risk.n_event + risk.n_censor)
+    parts = [exits]
+    if (entries := risk.entries) is not None:
+        parts.append(_Terms(entries.groups, entries.time, 0 * entries.number, -entries.number))
+    if after is not None:
+        strata = np.arange(risk.groups.count)
+        for at, part in enumerate(parts):
+            later = risk.is_after(part.time, part.groups.spread(after))
+            parts[at] = _Terms(part.groups.keep(later), *(each[later] for each in part[1:]))
+        present = risk.at_risk(strata, after, "right")
+        parts.append(_Terms(Segments.uniform(len(strata), 1), after, 0 * after, -present))
+    if len(parts) == 1:
+        return exits
+    order = np.argsort(np.concatenate([part.groups.ids for part in parts]), kind="stable")
+    columns = (
+        np.concatenate(each)[order] for each in zip(*(part[1:] for part in parts), strict=True)
+    )
+    return _Terms(Segments(np.sum([part.groups.offsets for part in parts], axis=0)), *columns)
+
+
+def _maximum(terms: _Terms, family: Family, deaths: Floats) -> Fit:
+    """In z = slope × y - shift, for y the standardised log time, where the likelihood is concave.
+
+    With delayed entry it need not be, and a step is then bent towards the gradient.
+    """
+    groups, logs, size = terms.groups, np.log(terms.time), np.abs(terms.leaving)
+    centre = groups.sum(size * logs) / groups.sum(size)
+    log_times = groups.sum(terms.deaths * logs)
+    centred = logs - groups.spread(centre)
+    unit = np.sqrt(np.maximum(groups.sum(size * centred**2) / groups.sum(size), 1e-300))
+    last = np.full(groups.count, -np.inf)
+    np.maximum.at(last, groups.ids, centred)
+    # Deaths only at the last time call for an infinite slope.
+    has_earlier = groups.sum((terms.deaths > 0) & (centred < groups.spread(last))) > 0
+    unit = np.maximum(unit, last / 5)  # so that no time overflows at the start
+    terms = terms._replace(time=centred / groups.spread(unit))
+    slope, shift = (
+        np.ones(groups.count),
+        np.log(groups.sum(terms.leaving * np.exp(terms.time)) / deaths),
+    )
+
+    found = np.full((6, groups.count), np.nan)  # slope, shift, log-likelihood and information
+    active = np.flatnonzero(is_open := has_earlier & np.isfinite(shift))
+    point, terms = np.stack([slope, shift])[:, active], terms.of(is_open)
+    step, best = np.zeros_like(point), np.full(len(active), -np.inf)
+    is_open = np.ones(len(active), np.bool_)
+    for _ in range(_MOST_STEPS):
+        if not is_open.any():
+            break
+        if 2 * is_open.sum() <= len(is_open):
+            terms, active, best = terms.of(is_open), active[is_open], best[is_open]
+            point, step, is_open = point[:, is_open], step[:, is_open], is_open[is_open]
+        trial = point + step
+        value, gradient, information = _evaluate(terms, family, trial, deaths[active])
+        is_better = value >= best - _ROUNDING * (np.abs(value) + deaths[active])
+        is_better &= np.isfinite(value + information.sum(axis=0))
+        newton, is_concave = _newton_step(gradient, information)
+        point, best = np.where(is_better, trial, point), np.where(is_better, value, best)
+        step = np.where(is_better, newton, step / 4)
+        is_small = np.all(
+            np.abs(step) < _SETTLED * np.abs([point[0], np.abs(point[1]) + 1]), axis=0
+        )
+        settled = is_open & is_better & is_concave & is_small
+        found[:, active[settled]] = np.vstack([point + step, value, information])[:, settled]
+        is_open &= ~settled
+
+    slope, shift, value, of_slope, both, of_shift = found
+    inverse = np.array([[of_shift, -both], [-both, of_slope]]) / (of_slope * of_shift - both**2)
+    spread = unit / slope
+    jacobian = np.array([[-shift * spread / slope, spread], [-1 / slope, 0 * slope]])
+    covariance = np.einsum("ias,abs,jbs->ijs", jacobian, inverse, jacobian)
+    value -= deaths * np.log(unit) + log_times
+    return Fit(centre + shift * spread, spread, value, covariance, None)
+
+
+def _evaluate(
+    terms: _Terms, family: Family, point: Floats, deaths: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The log-likelihood, its gradient, and the three entries of the information matrix."""
+    groups, (slope, shift) = terms.groups, point
+
+    def parts(
+        y: Floats, died: Floats, leaving: Floats, slope: Floats, shift: Floats
+    ) -> list[Floats]:
+        at = family.hazard(slope * y - shift)
+        expected = leaving * at.rate
+        first, second = died * at.slope - expected, expected * at.slope - died * at.bend
+        second_y = second * y
+        return [
+            died * at.log_rate + leaving * at.log_survival,
+            first,
+            first * y,
+            second,
+            second_y,
+            second_y * y,
+        ]
+
+    sums = parallel.elementwise(parts, *terms[1:], groups.spread(slope), groups.spread(shift))
+    value, first, first_y, second, second_y, second_yy = map(groups.sum, sums)
+    gradient = np.array([first_y + deaths / slope, -first])
+    information = np.array([second_yy + deaths / slope**2, -second_y, second])
+    return value + deaths * np.log(slope), gradient, information
+
+
+def _newton_step(gradient: Floats, information: Floats) -> tuple[Floats, Flags]:
+    first, both, second = information
+    middle, radius = (first + second) / 2, np.hypot((first - second) / 2, both)
+    is_concave = middle - radius > 1e-14 * np.abs(middle)
+    ridge = np.where(is_concave, 0, 2 * (radius - middle) + 1e-6 * radius)
+    first, second = first + ridge, second + ridge
+    step = np.array(
+        [second * gradient[0] - both * gradient[1], first * gradient[1] - both * gradient[0]]
+    )
+    return step / (first * second - both**2), is_concave
+
+
+def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) -> Fit:
+    """The sandwich: each subject's score, times the model's covariance, is its influence."""
+    assert risk.timeline is not None
+    rows = risk.timeline.rows
+    location, spread = found.location[rows.stratum], found.spread[rows.stratum]
+    start = np.zeros(len(rows)) if rows.entry is None else rows.entry
+    counts = np.ones(len(rows), np.bool_)
+    if after is not None:
+        start, counts = (
+            np.maximum(start, after[rows.stratum]),
+            risk.is_after(rows.time, after[rows.stratum]),
+        )
+
+    def score(time: Floats, died: Flags | bool) -> Floats:
+        z = (np.log(time) - location) / spread
+        at = family.hazard(np.where(time > 0, z, 0.0))
+        by_z = died * at.slope - np.where(time > 0, at.rate, 0.0)
+        return np.array([-by_z / spread, -by_z * np.where(time > 0, z, 0.0) - died])
+
+    scores = np.where(counts, score(rows.time, rows.event) - score(start, False), 0.0)
+    influence = np.einsum("ijr,jr->ir", found.covariance[:, :, rows.stratum], scores)
+    stratum, whole = _by_subject(rows, influence)
+    squares = [[totals(stratum, one * other, rows.n_strata) for other in whole] for one in whole]
+    return found._replace(covariance=np.array(squares), influence=influence)
+
+
+def _by_subject(rows: Tallies, values: Floats) -> tuple[Ints, Floats]:
+    """Each subject's stratum, and the sums of its weighted values."""
+    if rows.multiplicity is not None:
+        values = values * np.sqrt(rows.multiplicity)
+    if (subject := rows.keys.get("subject")) is None:
+        return rows.stratum, values
+    distinct, place = dense_codes(subject, int(subject.max()) + 1)
+    stratum = np.empty(len(distinct), np.int64)
+    stratum[place] = rows.stratum
+    return stratum, np.array([totals(place, each, len(distinct)) for each in values])

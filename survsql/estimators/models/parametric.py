@@ -1,0 +1,113 @@
+"""A fitted distribution: its parameters, its curve and its quantiles."""
+
+import numpy as np
+
+from survsql.arrays.segments import Segments
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.estimate.confidence import normal_critical
+from survsql.estimate.declaration import EST, Table, estimator
+from survsql.estimate.options import Times
+from survsql.estimate.readout import Readout, repeat_for_strata
+from survsql.estimators.models.families import FAMILIES, Distribution
+from survsql.estimators.models.fitting import fit
+
+
+@estimator(
+    *("scale", "scale_std_error", "shape", "shape_std_error"),
+    *("log_likelihood", "aic", "median", "mean"),
+    one_row=True,
+)
+def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> Table:
+    """The distribution of lifetimes that is most likely to have given each stratum's rows.
+
+    log T = log(scale) + W / shape, as in R's survreg. A stratum with no maximum, such as one with
+    no events, gets nulls. So does an infinite mean.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
+        >>> fitted = survsql.parametric_fit(rows, "t", "died", distribution="exponential")
+        >>> round(fitted["mean"].item(), 9)
+        6.0
+    """
+    found, family = fit(RiskSets.of(rows), distribution), FAMILIES[distribution]
+    scale, shape, has_shape = (
+        np.exp(found.location),
+        1 / found.spread,
+        distribution != "exponential",
+    )
+    columns = {
+        "scale": scale,
+        "scale_std_error": scale * np.sqrt(found.covariance[0, 0]),
+        "shape": shape,
+        "shape_std_error": shape * (np.sqrt(found.covariance[1, 1]) if has_shape else np.nan),
+        "log_likelihood": found.log_likelihood,
+        "aic": 2 * (1 + has_shape - found.log_likelihood),
+        "median": scale * np.exp(found.spread * family.quantile(np.array(0.5))),
+        "mean": scale * family.mean(found.spread),
+    }
+    return Table(Segments.uniform(rows.n_strata, 1), columns)
+
+
+@estimator("time", "survival", *EST)
+def parametric_survival(
+    rows: Tallies,
+    *,
+    distribution: Distribution = "weibull",
+    at: Times | None = None,
+    conf_level: float = 0.95,
+) -> Table:
+    """The chance to survive beyond each time, by a fitted distribution.
+
+    By default it is given at each distinct time. Past the data it is only as good as the family.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
+        >>> survsql.parametric_survival(rows, "t", "died", at=[0])["survival"].to_list()
+        [1.0]
+    """
+    risk = RiskSets.of(rows)
+    found, readout = fit(risk, distribution), Readout(risk, at)
+    stratum, hazard, is_later = readout.groups.ids, FAMILIES[distribution].hazard, readout.time > 0
+    spread = found.spread[stratum]
+    z = (np.log(np.where(is_later, readout.time, 1.0)) - found.location[stratum]) / spread
+    error = np.sqrt(found.variance(stratum, 1 / spread, z))
+    margin, here = normal_critical(conf_level) * error, hazard(z)
+    survival, low, high = (
+        np.exp(np.where(is_later, each.log_survival, 0 * z))
+        for each in (here, hazard(z + margin), hazard(z - margin))
+    )
+    std_error = np.exp(here.log_survival + here.log_rate) * error * is_later
+    estimates = survival, std_error**2, std_error, low, high
+    return Table(
+        readout.groups,
+        {"time": readout.time, **dict(zip(("survival", *EST), estimates, strict=True))},
+    )
+
+
+@estimator("prob", "time", "conf_low", "conf_high")
+def parametric_quantile(
+    rows: Tallies,
+    *,
+    distribution: Distribution = "weibull",
+    probs: Times = (0.25, 0.5, 0.75),
+    conf_level: float = 0.95,
+) -> Table:
+    """The time by which each share of the subjects has had the event, by a fitted distribution.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
+        >>> survsql.parametric_quantile(rows, "t", "died", probs=[0.5])["time"].round(1).to_list()
+        [4.1]
+    """
+    found = fit(RiskSets.of(rows), distribution)
+    groups, prob = repeat_for_strata(rows.n_strata, probs)
+    offset = found.spread[groups.ids] * FAMILIES[distribution].quantile(
+        np.where(prob < 1, prob, np.nan)
+    )
+    time = np.exp(found.location[groups.ids] + offset)
+    error = np.sqrt(found.variance(groups.ids, np.ones(len(prob)), offset))
+    factor = np.exp(normal_critical(conf_level) * error)
+    return Table(
+        groups, {"prob": prob, "time": time, "conf_low": time / factor, "conf_high": time * factor}
+    )

@@ -1,0 +1,83 @@
+"""The period life table: Chiang's, with Silcocks's variance for the open last band."""
+
+import numpy as np
+
+from survsql.arrays.basics import ratio
+from survsql.count.tallies import Tallies
+from survsql.count.timeline import Timeline, count
+from survsql.doubts import warn
+from survsql.estimate.confidence import normal_critical, normal_errors
+from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.plan.tolerance import earliest
+
+
+def _doubt_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:
+    groups, age, *_ = count(rows)
+    ages, n_strata = np.unique(age, return_counts=True)
+    firsts = np.flatnonzero(np.append(True, ages[:-1] < earliest(ages[1:], rows.tolerance)))
+    lacking = np.count_nonzero(groups.lengths) - np.add.reduceat(n_strata, firsts)
+    for place in np.flatnonzero(lacking > 0)[:1]:
+        warn(
+            f"The band from age {ages[firsts[place]]:g} is missing in {lacking[place]:,} of the "
+            "strata, where the band before it takes in those ages. Add its rows, even with 0 "
+            "deaths; or if the strata have different bands, estimate them in separate calls."
+        )
+
+
+@estimator(
+    *("age", "age_end", "deaths", "exposure", "rate", "event_prob", "survival_start"),
+    *("person_years", "life_expectancy", *EST),
+    leading=("age", "deaths", "exposure"),
+    inspect=_doubt_bands,
+)
+def period_life_table(
+    rows: Tallies, *, infant_fraction: float = 0.1, conf_level: float = 0.95
+) -> Table:
+    """Life expectancy at each age, if the death rates of one period were to hold for life.
+
+    Rows are added up by age. A band ends where the next begins, and the last is open.
+    survival_start and person_years are per person at the first age.
+
+    Examples:
+        >>> rows = pl.DataFrame({"age": [0, 50], "died": [0, 4], "people": [900, 100]})
+        >>> survsql.period_life_table(rows, "age", "died", "people")["life_expectancy"].to_list()
+        [75.0, 25.0]
+    """
+    timeline = Timeline(rows)
+    groups, age = timeline.counts.groups, timeline.counts.time
+    deaths, exposure = (
+        timeline.total(timeline.rows.sums[name].copy()) for name in ("deaths", "exposure")
+    )
+    age_end, rate = groups.following(age, np.inf), ratio(deaths, exposure)
+    is_open, width = np.isinf(age_end), age_end - age
+    lived = np.where((age == 0) & (age_end == 1), infant_fraction, 0.5)  # by those who die
+    q = np.where(is_open, 1.0, np.minimum(width * rate / (1 + width * (1 - lived) * rate), 1))
+    years = np.where(is_open, ratio(np.ones(len(age)), rate), width * (1 - q + lived * q))
+
+    is_unknown = np.isnan(years)
+    for at in np.flatnonzero(is_unknown)[:1]:
+        lacking = "deaths" if exposure[at] else "exposure"
+        warn(
+            f"In some strata the band from age {age[at]:g} has no {lacking}, so life expectancy "
+            "is null up to there. Join that band to its neighbour, or pool years or strata."
+        )
+    p = np.nan_to_num(1 - q)
+    expectancy = groups.recurrence(np.nan_to_num(years), p)
+    gain = (1 - lived) * width + groups.following(expectancy, 0.0)
+    terms = np.where(is_open, years**2, gain**2 * q**2 * p) * ratio(np.ones(len(age)), deaths, 0.0)
+    variance = groups.recurrence(np.nan_to_num(terms), p**2)
+    expectancy[groups.sum_onward(1.0 * is_unknown) > 0] = np.nan
+    survival_start = groups.previous(groups.cumprod(1 - q), 1.0)
+    columns = {
+        "age": age,
+        "age_end": age_end,
+        "deaths": deaths,
+        "exposure": exposure,
+        "rate": rate,
+        "event_prob": q,
+        "survival_start": survival_start,
+        "person_years": survival_start * years,
+        "life_expectancy": expectancy,
+    }
+    errors = normal_errors(expectancy, variance, normal_critical(conf_level), floor=0)
+    return Table(groups, columns | errors)

@@ -1,0 +1,106 @@
+"""Events per unit of time at risk."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays.basics import ratio
+from survsql.count.tallies import Tallies
+from survsql.errors import SurvsqlError
+from survsql.estimate.declaration import Options, Table, estimator
+from survsql.estimate.options import Closed, Time, Times
+from survsql.estimate.refusals import need_one_of, refuse_entry
+from survsql.estimators.tables import influence
+from survsql.estimators.tables.intervals import Intervals
+from survsql.plan.bins import Bins
+
+
+def _check(options: Options, inputs: Collection[str]) -> None:
+    if options["breaks"] or options["width"]:
+        need_one_of(options, "breaks", "width")
+    if options["method"] == "joint-risk":
+        refuse_entry(inputs, "method='joint-risk'", "method='exposure'")
+        if not (options["breaks"] or options["width"]):
+            raise SurvsqlError(
+                "method='joint-risk' works from counts by interval. Give breaks or width."
+            )
+
+
+@estimator(
+    *("interval_start", "interval_end", "n_event", "exposure", "rate", "conf_low", "conf_high"),
+    allows_repeats=True,
+    check=_check,
+)
+def event_rate(
+    rows: Tallies,
+    *,
+    breaks: Times | None = None,
+    width: Time | None = None,
+    per: float = 1.0,
+    method: Literal["exposure", "joint-risk"] = "exposure",
+    closed: Closed = "left",
+    conf_level: float = 0.95,
+) -> Table:
+    """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
+
+    `joint-risk` needs only the counts in each interval, and gives the exposure that they imply.
+    With the event reversed it is the rate of loss. Sawyer (2005), equation 7.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
+        >>> survsql.event_rate(rows, "t", "died", per=100)["rate"].to_list()
+        [20.0]
+    """
+    from scipy.special import gammainccinv, gammaincinv
+
+    if breaks is None and width is None:
+        rows, breaks, closed = _in_one_interval(rows), (0.0, np.inf), "left"
+    table = Intervals(rows, Bins(None if breaks is None else tuple(breaks), width, closed))
+    d, exposure = table.n_event, table.exposure
+    if method == "joint-risk":
+        left = d + table.n_censor
+        lived = np.where(
+            left > 0, left / -np.log(table.n_through / (table.n_through + left)), table.n_through
+        )
+        exposure = np.where(np.isinf(table.width), np.nan, lived * table.width)
+    rate = ratio(d, exposure)
+
+    # The limits are those of a Poisson count, each event of which adds one step to the rate.
+    count, step = d, ratio(np.ones(len(d)), exposure)
+    if rows.is_robust:
+        spans, steps = (
+            influence.on_exposure(table)
+            if method == "exposure"
+            else influence.on_counts(table, None)
+        )
+        variance = spans.variance_within_slots(steps)[table.inner] / table.finite_width**2
+        count = np.where(d > 0, ratio(rate**2, variance), 0.0)
+        step = np.where(d > 0, variance / rate, np.nan if rows.weight_kind == "sampling" else step)
+    counts, place = np.unique(count, return_inverse=True)  # these functions are slow
+    tail = (1 - conf_level) / 2
+    low, high = (
+        np.where(counts == 0, 0.0, gammaincinv(counts, tail)),
+        gammainccinv(counts + 1, tail),
+    )
+    columns = {
+        "interval_start": table.start,
+        "interval_end": table.end,
+        "n_event": d,
+        "exposure": exposure,
+    }
+    rates = {"rate": rate, "conf_low": low[place] * step, "conf_high": high[place] * step}
+    return Table(table.groups, columns | {name: per * values for name, values in rates.items()})
+
+
+def _in_one_interval(rows: Tallies) -> Tallies:
+    """As if they had been counted into it."""
+
+    def binned(part: Tallies) -> Tallies:
+        number = np.ones(len(part), np.int32) if part is rows else (part.time > 0).astype(np.int32)
+        return replace(
+            part, time=number, sums={**part.sums, "weighted_time": part.weights * part.time}
+        )
+
+    return rows.with_entries(binned)
