@@ -54,6 +54,7 @@ def shop(con):
             SELECT customer AS serial_number, plan AS model, day, 24 * n AS power_on_hours,
                 churned AND day = ended AS failure
             FROM days""")
+    con.register("mortality", MORTALITY.to_arrow())
     return con
 
 

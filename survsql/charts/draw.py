@@ -17,6 +17,7 @@ _FEW_POINTS = 30
 
 def chart(curves: Curves, title: str | None, time_label: str, width: int) -> Any:
     drawn = (points for points in (curves.points, curves.under) if points is not None)
+    time_label = "Age" if (time_label, curves.style.time) == ("Time", "age") else time_label
     end = max(float(points["time"].to_numpy().max(initial=0)) for points in drawn) or 1
     columns = 2 if len(curves.panels) > 1 and width >= 500 else 1
     ticks: dict[str, Any] = {"tickCount": max(width // columns // 80, 3)}

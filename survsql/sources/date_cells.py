@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 
 import duckdb
-import pyarrow as pa
 
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError, listing
+from survsql.plan.dialects import DUCKDB
 
 _CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*)$'"
 _YEARS_AHEAD = 20  # a two-digit year that would be later than this is of the last century
@@ -58,15 +58,15 @@ def parsed(
     }
     readings = _read_days(column_of, date_format)
     _doubt_centuries(readings, column_of)
-    lookup = {
-        "__text": pa.array(readings, pa.string()),
-        "__day": pa.array(readings.values(), pa.date32()),
-    }
-    con.register("__days", pa.table(lookup))
+    # A join would be as quick, but can reorder the rows.
+    spellings = ", ".join(map(DUCKDB.string, readings or [""]))
+    con.execute(f"CREATE OR REPLACE TEMP TYPE __spelling AS ENUM ({spellings})")
+    listed = DUCKDB.string(str([str(day) for day in readings.values()]))
+    con.execute(f"SET VARIABLE __days = CAST({listed} AS DATE[])")
 
     values = {}
     for name, text in texts.items():
-        day = f"(SELECT any_value(__day) FROM __days WHERE __text = {days[name]})"
+        day = f"getvariable('__days')[CAST(enum_code(CAST({days[name]} AS __spelling)) AS INT) + 1]"
         clock = f"regexp_extract({text}, {_CLOCK}, 1)"
         values[name] = day
         if con.sql(f"SELECT 1 FROM {source} WHERE {clock} <> '' LIMIT 1").fetchall():

@@ -21,7 +21,7 @@ def stored_rows(
         try:
             reader = getattr(readstat, f"read_{kind}")
             return reader(str(path), output_format="dict", encoding=file.encoding, **settings)
-        except (readstat.ReadstatError, readstat.PyreadstatError, UnicodeError) as error:
+        except (readstat.ReadstatError, UnicodeError) as error:
             raise SourceError(
                 f"Could not read {name}: {error}. If its text is at fault, name the right "
                 "encoding with encoding (--encoding)."

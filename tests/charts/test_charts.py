@@ -23,7 +23,10 @@ def texts(chart):
 
 @pytest.mark.parametrize("name", series.STYLES)
 def test_each_kind_of_result_has_titled_axes(name):
-    result = getattr(survsql, name)(awkward(), by="g", **usual_arguments(OF_TIMES[name]))
+    if name in OF_TIMES:
+        result = getattr(survsql, name)(awkward(), by="g", **usual_arguments(OF_TIMES[name]))
+    else:
+        result = survsql.period_life_table(TEN, "t", "t", "t")
     chart = survsql.plot(result, time_label="Weeks")
     chart.to_dict(validate=True)
     assert {"Weeks", series.STYLES[name].axis} <= set(texts(chart))

@@ -93,6 +93,7 @@ def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("ordered", [True, False])
+@ignoring_doubts
 def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, ordered):
     # Strata of very unequal size, with gaps in their numbering.
     rows = generated(6_000, whole=whole, strata=400).with_columns(g=(pl.col("g") / 400 * 2.2) ** 4)

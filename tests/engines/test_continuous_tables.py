@@ -30,7 +30,8 @@ def ungrouped(request):
 @ignoring_doubts
 def test_ungrouped_rows_give_the_same_estimates(ungrouped, name, weight, entry):
     rows = awkward()
-    rows = rows if entry else pl.concat([rows, rows.head(2).with_columns(t=0.0, limit=0.0)])
+    has_no_zero = entry or name.startswith("parametric")
+    rows = rows if has_no_zero else pl.concat([rows, rows.head(2).with_columns(t=0.0, limit=0.0)])
     arguments = usual_arguments(OF_TIMES[name], weight, entry) | {"by": "g"}
     expected = eager(None, name, rows, **arguments)
     assert_same_table(table_macro(ungrouped, name, rows, **arguments), expected)

@@ -107,9 +107,6 @@ def simulated(shape, size):
 @pytest.mark.parametrize(("tail", "shape"), [("exponential", 1), ("weibull", 1), ("weibull", 1.5)])
 def test_coverage_at_the_default_joint(tail, shape, size):
     means = survsql.restricted_mean(simulated(shape, size), "t", "e", by="g", tail=tail)
-    print(
-        "COV", tail, shape, size, means.select(holds(1).mean(), pl.col("mean").null_count()).row(0)
-    )
     assert 0.93 < means.select(holds(1).mean()).item() < 0.97
 
 

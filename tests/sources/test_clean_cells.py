@@ -36,4 +36,4 @@ def test_a_cell_beyond_the_sample(tmp_path, monkeypatch, want, plain, cell):
     if (slowly := read(file, want)) is None:
         assert quickly is None
     else:
-        assert_frame_equal(quickly, slowly, check_row_order=False)
+        assert_frame_equal(quickly, slowly)

@@ -68,9 +68,8 @@ def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 
 
 def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListArray:
-    fields = _fields(table)
-    inputs = fields.pop("__inputs")
-    rows = _frame(dict(zip(inputs.type.names, inputs.flatten(), strict=True)) | _strata(fields))
+    strata, inputs = map(_members, _fields(table).values())
+    rows = _frame(inputs | _strata(strata))
     added = added_columns(rows, _call(estimator, options, _roles_in(rows, estimator)))
     return as_lists(np.array([len(added)]), added.to_arrow())
 
@@ -89,7 +88,7 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         if not name.startswith("__by_")
     }
     if pa.types.is_struct((history := columns.pop("__history")).type):
-        columns |= dict(zip(history.type.names, history.flatten(), strict=True))
+        columns |= _members(history)
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
     counts = _frame(columns | _strata(fields))
     roles = {
@@ -122,8 +121,11 @@ def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.List
 
 
 def _fields(lists: pa.ListArray) -> dict[str, pa.Array]:
-    flat = lists.flatten()
-    return {field.name: values for field, values in zip(flat.type, flat.flatten(), strict=True)}
+    return _members(lists.flatten())
+
+
+def _members(structs: pa.StructArray) -> dict[str, pa.Array]:
+    return dict(zip(structs.type.names, structs.flatten(), strict=True))
 
 
 def _frame(fields: dict[str, pa.Array]) -> pl.DataFrame:
