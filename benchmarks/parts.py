@@ -73,6 +73,7 @@ def peers() -> None:
 
 def variants() -> None:
     """Other inputs and surfaces, as multiples of the plain case."""
+    warnings.simplefilter("ignore", survsql.SurvsqlWarning)  # random weights and entries earn some
     changes: dict[str, dict[str, Any]] = {
         "text": {"by": "text"},
         "long text": {"by": "long_text"},

@@ -8,110 +8,6 @@ import polars as pl
 Column: TypeAlias = str | pl.Expr
 Time: TypeAlias = float | timedelta
 
-def survival_quantile(
-    time: Column,
-    event: Column | None = None,
-    *,
-    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """The time by which each share of the subjects has had the event.
-
-    Gives a list of structs per group. See `survsql.survival_quantile`.
-    """
-
-def survival_summary(
-    time: Column,
-    event: Column | None = None,
-    *,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
-
-    Gives a struct per group. See `survsql.survival_summary`.
-    """
-
-def life_table(
-    time: Column,
-    event: Column | None = None,
-    *,
-    breaks: Time | Iterable[Time] | None = None,
-    width: Time | None = None,
-    method: Literal[
-        "actuarial",
-        "censor-last",
-        "censor-first",
-        "joint-risk",
-        "constant-hazard",
-        "mean-age",
-        "mean-age-geometric",
-    ] = "actuarial",
-    closed: Literal["left", "right"] = "left",
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
-
-    Gives a list of structs per group. See `survsql.life_table`.
-    """
-
-def grouped_life_expectancy(
-    time: Column,
-    event: Column | None = None,
-    *,
-    breaks: Time | Iterable[Time] | None = None,
-    width: Time | None = None,
-    method: Literal[
-        "actuarial",
-        "censor-last",
-        "censor-first",
-        "joint-risk",
-        "constant-hazard",
-        "mean-age",
-        "mean-age-geometric",
-    ] = "actuarial",
-    closed: Literal["left", "right"] = "left",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """A life table's life expectancy at each interval's start, with its variance.
-
-    Gives a list of structs per group. See `survsql.grouped_life_expectancy`.
-    """
-
 def compare_survival(
     time: Column,
     event: Column | None = None,
@@ -135,28 +31,6 @@ def compare_survival(
     """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
 
     Gives a list of structs per group. See `survsql.compare_survival`.
-    """
-
-def compare_restricted_mean(
-    time: Column,
-    event: Column | None = None,
-    *,
-    arm: Column,
-    reference: object = None,
-    tau: Time | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
-
-    Gives a list of structs per group. See `survsql.compare_restricted_mean`.
     """
 
 def logrank_test(
@@ -204,6 +78,28 @@ def pairwise_logrank(
     """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
 
     Gives a list of structs per group. See `survsql.pairwise_logrank`.
+    """
+
+def compare_restricted_mean(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    reference: object = None,
+    tau: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+
+    Gives a list of structs per group. See `survsql.compare_restricted_mean`.
     """
 
 def cumulative_incidence(
@@ -369,6 +265,47 @@ def redistributed_mass(
     """The probability on each death time once losses pass theirs on to later subjects.
 
     Gives a list of structs per group. See `survsql.redistributed_mass`.
+    """
+
+def survival_quantile(
+    time: Column,
+    event: Column | None = None,
+    *,
+    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The time by which each share of the subjects has had the event.
+
+    Gives a list of structs per group. See `survsql.survival_quantile`.
+    """
+
+def survival_summary(
+    time: Column,
+    event: Column | None = None,
+    *,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """One row per stratum: counts, event rate, median survival and median follow-up.
+
+    Gives a struct per group. See `survsql.survival_summary`.
     """
 
 def reduced_sample(
@@ -643,6 +580,69 @@ def cohort_retention(
     """The share of each calendar cohort that is still there after each whole period.
 
     Gives a list of structs per group. See `survsql.cohort_retention`.
+    """
+
+def life_table(
+    time: Column,
+    event: Column | None = None,
+    *,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Survival, hazard and life expectancy by interval, from rows or from counts.
+
+    Gives a list of structs per group. See `survsql.life_table`.
+    """
+
+def grouped_life_expectancy(
+    time: Column,
+    event: Column | None = None,
+    *,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """A life table's life expectancy at each interval's start, with its variance.
+
+    Gives a list of structs per group. See `survsql.grouped_life_expectancy`.
     """
 
 def period_life_table(

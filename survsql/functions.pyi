@@ -52,229 +52,6 @@ __all__ = [
     "total_time_on_test",
 ]
 
-def survival_quantile(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """The time by which each share of the subjects has had the event.
-
-    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
-    lies exactly there, as in R. It is null if the curve never gets that low.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        probs: The shares of subjects who have had the event.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The strata, then prob, time, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
-        >>> survsql.survival_quantile(rows, "t", probs=[0.5, 0.6])["time"].to_list()
-        [2.5, 3.0]
-    """
-
-def survival_summary(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
-
-    median_follow_up is the median with deaths and losses swapped.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
-        median_high, median_follow_up, max_time.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
-        >>> survsql.survival_summary(rows, "t", "died").select("event_rate", "median").row(0)
-        (0.2, 3.0)
-    """
-
-def life_table(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    breaks: Time | Iterable[Time] | None = None,
-    width: Time | None = None,
-    method: Literal[
-        "actuarial",
-        "censor-last",
-        "censor-first",
-        "joint-risk",
-        "constant-hazard",
-        "mean-age",
-        "mean-age-geometric",
-    ] = "actuarial",
-    closed: Literal["left", "right"] = "left",
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
-
-    survival is at the interval's end; median_residual and life_expectancy are at its start.
-    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        breaks: The edges of the intervals, in increasing order.
-        width: Intervals of this width from 0, instead of breaks.
-        method: The form of the estimator.
-        closed: The side of an interval that includes its edge.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
-        event_prob, event_prob_std_error, survival_start, survival, variance, std_error,
-        conf_low, conf_high, density, density_std_error, hazard, hazard_std_error,
-        median_residual, life_expectancy, grouping_ratio.
-
-    Examples:
-        >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
-        >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
-        [0.75, 0.75]
-    """
-
-def grouped_life_expectancy(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    breaks: Time | Iterable[Time] | None = None,
-    width: Time | None = None,
-    method: Literal[
-        "actuarial",
-        "censor-last",
-        "censor-first",
-        "joint-risk",
-        "constant-hazard",
-        "mean-age",
-        "mean-age-geometric",
-    ] = "actuarial",
-    closed: Literal["left", "right"] = "left",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """A life table's life expectancy at each interval's start, with its variance.
-
-    It counts time up to tau, the last finite break. Kaplan and Meier (1958), section 2.3.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        breaks: The edges of the intervals, in increasing order.
-        width: Intervals of this width from 0, instead of breaks.
-        method: The form of the estimator.
-        closed: The side of an interval that includes its edge.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The strata, then interval_start, tau, survival_at_tau, life_expectancy, variance,
-        std_error, conf_low, conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [0.5, 1.5]})
-        >>> survsql.grouped_life_expectancy(rows, "t", width=1)["life_expectancy"].to_list()
-        [1.0, 0.5]
-    """
-
 def compare_survival(
     data: Data | Location,
     time: Column,
@@ -332,57 +109,6 @@ def compare_survival(
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})
         >>> survsql.compare_survival(rows, "t", arm="plan", at=[2]).row(0)[:4]
         ('b', 'a', 2.0, 0.5)
-    """
-
-def compare_restricted_mean(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    arm: Column,
-    reference: object = None,
-    tau: Time | None = None,
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
-
-    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        arm: The groups to compare.
-        reference: The arm to compare with; by default a stratum's first.
-        tau: Count lifetime only up to this time.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The strata, then arm, reference, tau, difference, variance, std_error, conf_low,
-        conf_high, ratio, ratio_low, ratio_high, p_value.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
-        >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
-        ('b', 'a', 4.0, 1.0)
     """
 
 def logrank_test(
@@ -491,6 +217,57 @@ def pairwise_logrank(
         >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
         >>> survsql.pairwise_logrank(rows, "t", arm="plan").select("arm", "reference").rows()
         [('b', 'a'), ('c', 'a'), ('c', 'b')]
+    """
+
+def compare_restricted_mean(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    reference: object = None,
+    tau: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+
+    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        reference: The arm to compare with; by default a stratum's first.
+        tau: Count lifetime only up to this time.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then arm, reference, tau, difference, variance, std_error, conf_low,
+        conf_high, ratio, ratio_low, ratio_high, p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
+        >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
+        ('b', 'a', 4.0, 1.0)
     """
 
 def cumulative_incidence(
@@ -882,6 +659,102 @@ def redistributed_mass(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
         >>> survsql.redistributed_mass(rows, "t", "died")["event_weight"].to_list()
         [1.0, 1.5, 1.5]
+    """
+
+def survival_quantile(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    probs: Time | Iterable[Time] = (0.25, 0.5, 0.75),
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The time by which each share of the subjects has had the event.
+
+    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
+    lies exactly there, as in R. It is null if the curve never gets that low.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        probs: The shares of subjects who have had the event.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then prob, time, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
+        >>> survsql.survival_quantile(rows, "t", probs=[0.5, 0.6])["time"].to_list()
+        [2.5, 3.0]
+    """
+
+def survival_summary(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """One row per stratum: counts, event rate, median survival and median follow-up.
+
+    median_follow_up is the median with deaths and losses swapped.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
+        median_high, median_follow_up, max_time.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
+        >>> survsql.survival_summary(rows, "t", "died").select("event_rate", "median").row(0)
+        (0.2, 3.0)
     """
 
 def reduced_sample(
@@ -1520,6 +1393,133 @@ def cohort_retention(
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})
         >>> survsql.cohort_retention(rows, "from", "to", as_of="2025-03-01")["retention"].to_list()
+        [1.0, 0.5]
+    """
+
+def life_table(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Survival, hazard and life expectancy by interval, from rows or from counts.
+
+    survival is at the interval's end; median_residual and life_expectancy are at its start.
+    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        breaks: The edges of the intervals, in increasing order.
+        width: Intervals of this width from 0, instead of breaks.
+        method: The form of the estimator.
+        closed: The side of an interval that includes its edge.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
+        event_prob, event_prob_std_error, survival_start, survival, variance, std_error,
+        conf_low, conf_high, density, density_std_error, hazard, hazard_std_error,
+        median_residual, life_expectancy, grouping_ratio.
+
+    Examples:
+        >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
+        >>> survsql.life_table(counts, "year", "died", weight="n", width=1)["survival"].to_list()
+        [0.75, 0.75]
+    """
+
+def grouped_life_expectancy(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    breaks: Time | Iterable[Time] | None = None,
+    width: Time | None = None,
+    method: Literal[
+        "actuarial",
+        "censor-last",
+        "censor-first",
+        "joint-risk",
+        "constant-hazard",
+        "mean-age",
+        "mean-age-geometric",
+    ] = "actuarial",
+    closed: Literal["left", "right"] = "left",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """A life table's life expectancy at each interval's start, with its variance.
+
+    It counts time up to tau, the last finite break. Kaplan and Meier (1958), section 2.3.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        breaks: The edges of the intervals, in increasing order.
+        width: Intervals of this width from 0, instead of breaks.
+        method: The form of the estimator.
+        closed: The side of an interval that includes its edge.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then interval_start, tau, survival_at_tau, life_expectancy, variance,
+        std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [0.5, 1.5]})
+        >>> survsql.grouped_life_expectancy(rows, "t", width=1)["life_expectancy"].to_list()
         [1.0, 0.5]
     """
 

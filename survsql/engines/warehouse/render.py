@@ -17,7 +17,7 @@ from survsql.errors import SurvsqlError
 from survsql.estimate.confidence import normal_critical
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.means.tails import FITTED_TAILS
-from survsql.estimators.tables.life_table import CODED_AT_START, LOST_FIRST
+from survsql.estimators.tables.actuarial import CODED_AT_START, LOST_FIRST
 from survsql.plan import rules
 from survsql.plan.bins import MAX_INTERVALS
 from survsql.plan.dialects import POSTGRES

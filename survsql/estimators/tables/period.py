@@ -45,9 +45,7 @@ def period_life_table(
     """
     timeline = Timeline(rows)
     groups, age = timeline.counts.groups, timeline.counts.time
-    deaths, exposure = (
-        timeline.total(timeline.rows.sums[name].copy()) for name in ("deaths", "exposure")
-    )
+    deaths, exposure = (timeline.total(timeline.rows.sums[name]) for name in ("deaths", "exposure"))
     age_end, rate = groups.following(age, np.inf), ratio(deaths, exposure)
     is_open, width = np.isinf(age_end), age_end - age
     lived = np.where((age == 0) & (age_end == 1), infant_fraction, 0.5)  # by those who die

@@ -48,7 +48,7 @@ class Counter(NamedTuple):
     @property
     def keys(self) -> list[str]:
         keys = (r.name for r in self.roles if r.counted_as == "key" and r.name != "subject")
-        return list(map(working_name, [*keys, "history"]))
+        return list(map(working_name, keys))
 
     @property
     def spelt(self) -> list[str]:

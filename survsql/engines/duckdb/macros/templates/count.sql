@@ -54,7 +54,7 @@ WITH __checked AS (
 __keyed AS (
   {% for time in ("__time", second) %}
   {% set interval = sql.interval(time, loop.first) if counter.can_bin else time %}
-  SELECT COLUMNS({{ groups }} || ['__given_time', '__given_weight', '__continuous', '__types']),
+  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', '__given_subject', '__continuous', '__types']),
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
     CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) + CAST(CASE
@@ -74,11 +74,13 @@ __keyed AS (
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
   SELECT COLUMNS({{ groups }} || ['__key', '__kind']), sum(COLUMNS(['__amount'] || sums)),
+    __survsql_if_given(__given_subject, __history) AS __history,  {# a constant is no key #}
     CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
     first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
-  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), COLUMNS(['__amount'] || sums), __amount, __types
+  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), COLUMNS(['__amount'] || sums),
+    __survsql_if_given(__given_subject, __history), __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
 {#- One list costs a tenth of a list for each stratum. The UDF names a tally of each stratum, whose
@@ -91,6 +93,6 @@ FROM (
   SELECT __types,
     struct_pack(*COLUMNS(strata || ['__all'])) AS __stratum,
     __survsql_key(COLUMNS(CASE WHEN len(strata) > 0 THEN strata ELSE ['__all'] END)) AS "__by_\0",
-    COLUMNS({{ keys }} || ['__time', '__event', '__count'] || sums) AS "__tally_\0"
+    COLUMNS({{ keys }} || ['__history', '__time', '__event', '__count'] || sums) AS "__tally_\0"
   FROM (SELECT *, true AS __all, __key AS __time, __kind AS __event FROM __tallies)
 );

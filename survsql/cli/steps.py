@@ -1,0 +1,77 @@
+"""The preparing steps, as commands and as flags of an estimator."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import click
+
+from survsql.api.forms import step_asked_by
+from survsql.api.jobs import prepared
+from survsql.api.preparing import STEPS, parameters_of, step_of
+from survsql.calls.arguments import NO_DEFAULT
+from survsql.cli.flags import (
+    OUTPUT_FLAGS,
+    QUIET,
+    SOURCE_FLAGS,
+    STEP_FLAGS,
+    flags_of_step,
+    given_only,
+)
+from survsql.cli.printing import print_result
+from survsql.cli.shell import progress
+from survsql.cli.usage import EXAMPLE_VALUES, SOURCES, flag_name, format_asked, source_asked
+from survsql.doubts import as_one_warning, warn
+from survsql.estimate.declaration import Estimator
+from survsql.output import save_table
+from survsql.prepare.dates import with_today
+from survsql.prepare.step import Step
+
+
+def step_command(name: str) -> click.Command:
+    @as_one_warning()
+    def run(source: str, output: Path | None, quiet: bool, **_flags: Any) -> None:
+        given = given_only(click.get_current_context())
+        step = step_of(name, {**given, "as_of": with_today(given["as_of"])})
+        file_format = format_asked(source, output, given)
+        with progress("preparing rows", quiet):
+            table, census = prepared(source_asked(source, given), step)
+            warn(*census.doubts())
+            if output is not None:
+                save_table(table, output, str(file_format))
+        if census.used < census.read and not quiet:
+            click.echo(f"survsql: {census}.", err=True)
+        if output is None:
+            print_result(table, 0, file_format)
+
+    about = inspect.cleandoc(STEPS[name][0].__doc__ or "").partition("\n\nArgs:")[0]
+    own = flags_of_step(name)
+    needed = "".join(
+        f" {flag.opts[0]} {EXAMPLE_VALUES[str(flag.name)]}" for flag in own if flag.required
+    )
+    dashed = name.replace("_", "-")
+    return click.Command(
+        dashed,
+        callback=run,
+        params=[click.Argument(["source"]), *own, *SOURCE_FLAGS, *OUTPUT_FLAGS, QUIET],
+        help=f"{about}\n\n{SOURCES}\n\n\b\nExample:\n  survsql {dashed} rows.csv{needed}",
+        short_help=about.partition("\n")[0],
+    )
+
+
+def step_asked(given: dict[str, Any], estimator: Estimator) -> Step | None:
+    asked = [flag.name for flag in STEP_FLAGS if flag.name in given and estimator.is_timed]
+    if not asked and not estimator.is_dated:
+        if estimator.is_timed and "time" not in given:
+            raise click.UsageError("Give --time, or for dates --start, --end and --as-of.")
+        return None
+    name = "durations" if estimator.is_dated else step_asked_by(given)
+    taken = parameters_of(name)
+    needed = [key for key, each in taken.items() if each.default is NO_DEFAULT]
+    if "time" in given or not {*needed} <= given.keys():
+        *most, last = map(flag_name, needed)
+        raise click.UsageError(f"Dates need all of {', '.join(most)} and {last}, and no --time.")
+    for other in (key for key in asked if key not in taken):
+        leading = " and ".join(map(flag_name, needed[:2]))
+        raise click.UsageError(f"{flag_name(str(other))} does not go with {leading}.")
+    return step_of(name, {**given, "as_of": with_today(given["as_of"])})

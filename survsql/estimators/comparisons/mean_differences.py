@@ -1,0 +1,76 @@
+"""How far each arm's mean lifetime lies from a reference's."""
+
+from typing import Any
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, ratio
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.estimate.confidence import normal_critical, normal_errors
+from survsql.estimate.declaration import EST, Table, estimator
+from survsql.estimate.options import Time
+from survsql.estimators.comparisons.arms import Pairs, check_reference
+from survsql.estimators.means.areas import Areas
+
+
+@estimator(
+    *("arm", "reference", "tau", "difference", *EST, "ratio", "ratio_low", "ratio_high", "p_value"),
+    inputs=("arm",),
+    check_arms=check_reference,
+)
+def compare_restricted_mean(
+    rows: Tallies, *, reference: Any = None, tau: Time | None = None, conf_level: float = 0.95
+) -> Table:
+    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+
+    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
+        >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
+        ('b', 'a', 4.0, 1.0)
+    """
+    from scipy.special import ndtr
+
+    pairs = Pairs(rows, reference)
+    arms, risk = pairs.arms.groups, RiskSets.of(pairs.arms.rows)
+    common = arms.min(risk.max_time) if tau is None else np.full(arms.count, tau)
+    whole = Areas(risk, arms.spread(common), "undefined").whole()
+    mean, reference_mean = pairs.sides(whole.mean)
+    variance, reference_variance = pairs.sides(whole.variance)
+    z = normal_critical(conf_level)
+    difference = mean - reference_mean
+    of_difference = variance + reference_variance
+    of_log_ratio = variance / mean**2 + reference_variance / reference_mean**2
+    if "subject" in rows.keys and pairs.is_whole.any():
+        shared = _shared_by_means(pairs, pairs.groups.spread(common))
+        of_difference = np.maximum(of_difference - 2 * shared, 0)
+        of_log_ratio = np.maximum(of_log_ratio - 2 * shared / (mean * reference_mean), 0)
+    errors = normal_errors(difference, of_difference, z)
+    quotient = ratio(mean, reference_mean)
+    factor = np.exp(z * np.sqrt(of_log_ratio))
+    columns = {
+        **pairs.labels(),
+        "tau": pairs.groups.spread(common),
+        "difference": difference,
+        **errors,
+        "ratio": quotient,
+        "ratio_low": quotient / factor,
+        "ratio_high": quotient * factor,
+        "p_value": 2 * ndtr(-np.abs(ratio(difference, errors["std_error"]))),
+    }
+    return Table(pairs.groups, columns)
+
+
+def _shared_by_means(pairs: Pairs, tau: Floats) -> Floats:
+    """The covariance of each pair's two means, from subjects who change arm."""
+    risk = RiskSets.of(pairs.side_by_side())
+    areas = Areas(risk, np.repeat(tau[pairs.is_whole], 2), "undefined")
+    starts = risk.groups.starts
+    each_alone = np.tile(np.eye(2), (len(starts) // 2, 1))
+    shared = np.zeros(len(tau))
+    shared[pairs.is_whole] = areas.onward.covariances(
+        np.column_stack([starts, starts]), each_alone, 2
+    )[:, 0, 1]
+    return shared
