@@ -29,7 +29,7 @@ def gathered(batches: Iterable[pl.DataFrame], plan: Plan) -> tuple[pl.DataFrame,
             counts = _Counts(held[0].clear(), plan)
         if n_held >= room and counts is not None:
             counts.add(held)
-            held, room, n_held = [], HELD_ROWS, 0
+            held, room, n_held = [], HELD_ROWS // 2, 0  # the counts need room too
         elif n_held >= room:
             room *= 2
         held.append(batch)
@@ -65,7 +65,7 @@ class _Counts:
         self._examples: dict[int, str] = {}
 
     def add(self, held: list[pl.DataFrame]) -> None:
-        for rows in _joined(held).iter_slices(2 * HELD_ROWS):
+        for rows in _joined(held).iter_slices(3 * HELD_ROWS // 4):
             parts = pl.collect_all(self._keyed(rows))
             time = parts[0][TIME]
             for code in time.filter(time < 0).unique():

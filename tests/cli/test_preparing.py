@@ -107,3 +107,11 @@ def test_cohorts_in_a_report(file):
     assert_same_table(report(file, {"start": "a", "end": "b"}, "cohort_retention"), expected)
     with pytest.raises(survsql.SurvsqlError, match="seen whole"):
         report(file, FORMS["activity_spells"], "cohort_retention")
+
+
+def test_scores_stay_off_the_page(file):
+    scored = report(file, {"start": "a", "end": "b"}, "predict_survival")
+    assert scored.columns[0] == "who"
+    page = (file.parent / "report-output" / "latest" / "report.html").read_text()
+    assert "predict_survival.parquet" in page
+    assert ">who<" not in page
