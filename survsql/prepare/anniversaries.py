@@ -30,6 +30,6 @@ def whole_months(start: Ints, days: Ints) -> Ints:
     """How many anniversaries of each start, a day since 1970, fall within so many days of it."""
     first, last = (day.astype("datetime64[D]") for day in (start, start + days))
     first_month, last_month = (day.astype("datetime64[M]") for day in (first, last))
-    last_day = (last_month + 1).astype("datetime64[D]") - 1
+    last_day = (last_month + np.timedelta64(1, "M")).astype(first.dtype) - np.timedelta64(1, "D")
     anniversary = np.minimum(last_month + (first - first_month), last_day)
     return (last_month - first_month).astype(np.int64) - (last < anniversary)
