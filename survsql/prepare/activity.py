@@ -8,8 +8,15 @@ from survsql.plan.dialects import Dialect
 from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, DurationsSql
-from survsql.prepare.logs import INSTANT, OF_SUBJECT, by_kept_values, faults_of_a_log, known_rows
-from survsql.prepare.step import Input, Shown, Step, ordered_by
+from survsql.prepare.logs import (
+    INSTANT,
+    OF_SUBJECT,
+    LogStep,
+    by_kept_values,
+    faults_of_a_log,
+    known_rows,
+)
+from survsql.prepare.step import Input, Shown, ordered_by
 from survsql.prepare.survey import Questions
 
 
@@ -45,17 +52,10 @@ ORDER BY {SUBJECT} ASC"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Activity(Step):
+class Activity(LogStep):
     name = "activity_spells"
     absorbed = "not a subject's first activity, or within the silence before as_of"
-    subject: str
-    timestamp: str
     silence: int
-    keep: tuple[str, ...]
-
-    @property
-    def shown(self) -> tuple[str, ...]:
-        return (self.subject, *self.keep)
 
     def inputs(self) -> dict[str, Input]:
         return {

@@ -1,15 +1,27 @@
 """What the steps share that make one row of a subject's many timestamps."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from survsql.plan.dialects import DUCKDB, Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import start_long_ago
-from survsql.prepare.step import Shown, then_by
+from survsql.prepare.step import Shown, Step, then_by
 
 INSTANT = "__instant"
 OF_SUBJECT = f"OVER (PARTITION BY {SUBJECT})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogStep(Step):
+    subject: str
+    timestamp: str
+    keep: tuple[str, ...]
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        return (self.subject, *self.keep)
 
 
 def faults_of_a_log(as_of: str) -> list[Fault]:

@@ -8,8 +8,15 @@ from survsql.plan.dialects import Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
-from survsql.prepare.logs import INSTANT, OF_SUBJECT, by_kept_values, faults_of_a_log, known_rows
-from survsql.prepare.step import Input, Shown, Step, ordered_by
+from survsql.prepare.logs import (
+    INSTANT,
+    OF_SUBJECT,
+    LogStep,
+    by_kept_values,
+    faults_of_a_log,
+    known_rows,
+)
+from survsql.prepare.step import Input, Shown, ordered_by
 from survsql.prepare.survey import Questions
 
 FAILED, AGE = "__failed", "__age"
@@ -97,19 +104,12 @@ ORDER BY {SUBJECT} ASC"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Snapshots(Step):
+class Snapshots(LogStep):
     name = "snapshot_spells"
     absorbed = "not a subject's first snapshot"
-    subject: str
-    timestamp: str
     event: str | None
     age: str | None
     period: int
-    keep: tuple[str, ...]
-
-    @property
-    def shown(self) -> tuple[str, ...]:
-        return (self.subject, *self.keep)
 
     def inputs(self) -> dict[str, Input]:
         inputs = {

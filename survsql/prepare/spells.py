@@ -11,9 +11,9 @@ from survsql.plan.dialects import DUCKDB, Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
-from survsql.prepare.logs import INSTANT
+from survsql.prepare.logs import INSTANT, LogStep
 from survsql.prepare.placeholders import start_long_ago
-from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.step import Input, Shown, ordered_by, then_by
 from survsql.prepare.survey import Questions
 
 KIND = "__kind"
@@ -88,25 +88,18 @@ ORDER BY {SUBJECT} ASC"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spells(Step):
+class Spells(LogStep):
     name = "spells"
     absorbed = "not the start of a subject's first spell"
-    subject: str
-    timestamp: str
     kind: str
     start: tuple[Any, ...]
     end: tuple[Any, ...]
-    keep: tuple[str, ...]
 
     def __post_init__(self) -> None:
         if not self.start or not self.end:
             raise SurvsqlError(NEEDS_KINDS)
         if set(map(text_of, self.start)) & set(map(text_of, self.end)):
             raise SurvsqlError(BOTH_START_AND_END)
-
-    @property
-    def shown(self) -> tuple[str, ...]:
-        return (self.subject, *self.keep)
 
     def inputs(self) -> dict[str, Input]:
         return {
