@@ -1,9 +1,7 @@
-import duckdb
 import pytest
 from hypothesis import HealthCheck, settings
 
-import survsql
-from tests.support import refuse_bare_table_names
+from tests.support import registered_connection
 
 pytest_plugins = ["tests.engines.servers"]
 
@@ -20,7 +18,4 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def con():
-    with duckdb.connect() as connection:
-        refuse_bare_table_names(connection)
-        survsql.register(connection)
-        yield connection
+    yield from registered_connection()

@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+import survsql
 from survsql.estimators import ESTIMATORS
 
 OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.is_timed}
@@ -19,6 +21,14 @@ ROOT = Path(__file__).parent.parent
 
 # A warning fails a test. Random and awkward tables earn some, which have tests of their own.
 ignoring_doubts = pytest.mark.filterwarnings("ignore::survsql.SurvsqlWarning")
+
+
+def registered_connection():
+    """The body of the `con` fixture, whose scope differs by file."""
+    with duckdb.connect() as connection:
+        refuse_bare_table_names(connection)
+        survsql.register(connection)
+        yield connection
 
 
 def lifetimes(deaths, losses=()):

@@ -15,7 +15,7 @@ from tests.support import (
     assert_same_table,
     awkward,
     ignoring_doubts,
-    refuse_bare_table_names,
+    registered_connection,
     small_tables,
     usual_arguments,
 )
@@ -38,10 +38,7 @@ ODD_NAMES = {
 
 @pytest.fixture(scope="module")
 def con():
-    with duckdb.connect() as connection:
-        refuse_bare_table_names(connection)
-        survsql.register(connection)
-        yield connection
+    yield from registered_connection()
 
 
 @pytest.mark.parametrize("surface", SURFACES)

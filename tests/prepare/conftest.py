@@ -1,17 +1,12 @@
-import duckdb
 import pytest
 
-import survsql
 from tests.prepare.ways import WAYS, on_server
-from tests.support import CONTRARY_SETTINGS, refuse_bare_table_names
+from tests.support import CONTRARY_SETTINGS, registered_connection
 
 
 @pytest.fixture(scope="module")
 def con():
-    with duckdb.connect() as connection:
-        refuse_bare_table_names(connection)
-        survsql.register(connection)
-        yield connection
+    yield from registered_connection()
 
 
 @pytest.fixture(params=[*WAYS, "postgres", "spark"])
