@@ -21,9 +21,14 @@ def release(request, tmp_path, monkeypatch):
     return folder
 
 
-def test_the_interface_has_only_grown(release):
+@pytest.mark.parametrize(
+    "pinned",
+    sorted(Path(__file__).parent.glob("*/interface.txt")),
+    ids=lambda file: file.parent.name,
+)
+def test_the_interface_has_only_grown(pinned):
     current = (ROOT / "tests" / "interface.txt").read_text().splitlines()
-    for line in (release / "interface.txt").read_text().splitlines():
+    for line in pinned.read_text().splitlines():
         more = "" if line.startswith("columns") else r"(, [^,]+)*"
         if line.startswith(("python", "expr")):
             more = r"(, \w+=[^,]+)*"  # with defaults
