@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 import psutil
 
+from benchmarks.cox import cox
 from benchmarks.models import models
 from benchmarks.parts import estimators, overheads, peers, variants
 from benchmarks.preparing import preparing
@@ -14,7 +15,7 @@ from survsql.errors import choose
 
 PARTS = {
     part.__name__: part
-    for part in (peers, routes, variants, estimators, models, preparing, overheads, scale)
+    for part in (peers, routes, variants, estimators, models, cox, preparing, overheads, scale)
 }
 PACKAGES = (
     "survsql",
@@ -25,6 +26,7 @@ PACKAGES = (
     "statsmodels",
     "lifelines",
     "polars-ds",
+    "survival",
 )
 
 if __name__ == "__main__":

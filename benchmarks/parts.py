@@ -210,9 +210,15 @@ def _estimate(name: str, frame: Any, shape: Shape) -> Any:
         for role, column in (("arm", "arm"), ("observable", "limit"), ("stratify", "minor"))
         if role in estimator.inputs and (role != "stratify" or role in estimator.needs)
     }
+    given |= {"covariates": "arm"} if "covariates" in estimator.inputs else {}
     if "width" in estimator.options:
         given["width"] = 90
-    elif "breaks" in estimator.options or "other_time" in estimator.columns or estimator.needs:
+    elif (
+        "breaks" in estimator.options
+        or "other_time" in estimator.columns
+        or estimator.needs
+        or "bandwidth" in estimator.options
+    ):
         given["at"] = [30, 90, 180, 365, 730]
     return partial(
         getattr(survsql, name), frame, "t", "cause" if estimator.has_causes else "e", **given

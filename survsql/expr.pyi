@@ -33,6 +33,47 @@ def compare_survival(
     Gives a list of structs per group. See `survsql.compare_survival`.
     """
 
+def cumulative_incidence(
+    time: Column,
+    event: Column | None = None,
+    *,
+    censored: object = 0,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The chance of having left for each cause by each time, when causes compete.
+
+    Gives a list of structs per group. See `survsql.cumulative_incidence`.
+    """
+
+def gray_test(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    censored: object = 0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """For each cause, a chi-square test that all arms have the same cumulative incidence.
+
+    Gives a list of structs per group. See `survsql.gray_test`.
+    """
+
 def logrank_test(
     time: Column,
     event: Column | None = None,
@@ -50,6 +91,7 @@ def logrank_test(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    trend: bool = False,
 ) -> pl.Expr:
     """A chi-square test that all arms have the same hazard.
 
@@ -100,27 +142,6 @@ def compare_restricted_mean(
     """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
 
     Gives a list of structs per group. See `survsql.compare_restricted_mean`.
-    """
-
-def cumulative_incidence(
-    time: Column,
-    event: Column | None = None,
-    *,
-    censored: object = 0,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """The chance of having left for each cause by each time, when causes compete.
-
-    Gives a list of structs per group. See `survsql.cumulative_incidence`.
     """
 
 def risk_set(
@@ -351,6 +372,27 @@ def reduced_sample_mean(
     Gives a struct per group. See `survsql.reduced_sample_mean`.
     """
 
+def smoothed_hazard(
+    time: Column,
+    event: Column | None = None,
+    *,
+    at: Time | Iterable[Time] | None = None,
+    bandwidth: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """The rate of events among those still there, per unit of time, as a smooth curve.
+
+    Gives a list of structs per group. See `survsql.smoothed_hazard`.
+    """
+
 def standardized_survival(
     time: Column,
     event: Column | None = None,
@@ -502,6 +544,51 @@ def total_time_on_test(
     """The number of subjects times the area under the Kaplan-Meier curve up to each time.
 
     Gives a list of structs per group. See `survsql.total_time_on_test`.
+    """
+
+def cox_regression(
+    time: Column,
+    event: Column | None = None,
+    *,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """How much each covariate multiplies the hazard, with the others held equal.
+
+    Gives a list of structs per group. See `survsql.cox_regression`.
+    """
+
+def cox_summary(
+    time: Column,
+    event: Column | None = None,
+    *,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Whether the covariates of a Cox model matter at all, and how well they order the events.
+
+    Gives a struct per group. See `survsql.cox_summary`.
     """
 
 def parametric_fit(
@@ -722,6 +809,8 @@ def predict_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    penalty: float = 0.0,
 ) -> pl.Expr:
     """Each row with its chance of the event within the horizon, and its mean time left up to tau.
 

@@ -20,9 +20,12 @@ __all__ = [
     "cohort_retention",
     "compare_restricted_mean",
     "compare_survival",
+    "cox_regression",
+    "cox_summary",
     "cumulative_incidence",
     "effective_sample_size",
     "event_rate",
+    "gray_test",
     "grouped_life_expectancy",
     "kaplan_meier",
     "life_expectancy",
@@ -44,6 +47,7 @@ __all__ = [
     "reduced_sample_mean",
     "restricted_mean",
     "risk_set",
+    "smoothed_hazard",
     "standardized_survival",
     "survival_band",
     "survival_covariance",
@@ -111,6 +115,103 @@ def compare_survival(
         ('b', 'a', 2.0, 0.5)
     """
 
+def cumulative_incidence(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    censored: object = 0,
+    at: Time | Iterable[Time] | None = None,
+    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The chance of having left for each cause by each time, when causes compete.
+
+    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
+    in it; one with no events gets a single curve at 0, with a null cause.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: The cause of each exit, or the censored value.
+        by: Columns that form the strata, each estimated on its own.
+        censored: The value of event that marks a loss; None for null.
+        at: Report at these times.
+        conf_type: The scale on which the limits are symmetric.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then cause, time, n_risk, n_event, incidence, variance, std_error, conf_low,
+        conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
+        >>> survsql.cumulative_incidence(rows, "t", "why", censored="none", at=[3])["incidence"][0]
+        0.375
+    """
+
+def gray_test(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    censored: object = 0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """For each cause, a chi-square test that all arms have the same cumulative incidence.
+
+    `event` holds the cause, as for `cumulative_incidence`. `stratify` compares arms only within
+    its levels. A stratum with one arm gets nulls, and one with no events a null cause.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: The cause of each exit, or the censored value.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        stratify: Compare only within the levels of these columns.
+        censored: The value of event that marks a loss; None for null.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then cause, statistic, df, p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": [1, 2, 1, 0], "plan": list("abab")})
+        >>> survsql.gray_test(rows, "t", "why", arm="plan").select("cause", "df").rows()
+        [('1', 1.0), ('2', 1.0)]
+    """
+
 def logrank_test(
     data: Data | Location,
     time: Column,
@@ -130,12 +231,15 @@ def logrank_test(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    trend: bool = False,
 ) -> Data:
     """A chi-square test that all arms have the same hazard.
 
     `by` gives separate tests; `stratify` gives one test that compares arms only within its
     levels. A stratum with no events, one arm or a singular covariance gets nulls. With
-    sampling weights or `subject` it is the robust score test.
+    sampling weights or `subject` it is the robust score test. `trend` tests on one degree of
+    freedom for a hazard that moves with the arm: with its value if it is a number, else with its
+    place in sort order.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -143,7 +247,7 @@ def logrank_test(
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
-        stratify: Compare arms only within the levels of these columns.
+        stratify: Compare only within the levels of these columns.
         weighting: The weight of each event time in the test.
         rho: The power of S(t-) in fleming-harrington weights.
         gamma: The power of 1 - S(t-) in fleming-harrington weights.
@@ -155,6 +259,7 @@ def logrank_test(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
+        trend: Test for a hazard that rises or falls with the arm.
 
     Returns:
         The strata, then statistic, df, p_value.
@@ -196,7 +301,7 @@ def pairwise_logrank(
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
-        stratify: Compare arms only within the levels of these columns.
+        stratify: Compare only within the levels of these columns.
         weighting: The weight of each event time in the test.
         rho: The power of S(t-) in fleming-harrington weights.
         gamma: The power of 1 - S(t-) in fleming-harrington weights.
@@ -268,56 +373,6 @@ def compare_restricted_mean(
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
         >>> survsql.compare_restricted_mean(rows, "t", arm="plan").row(0)[:4]
         ('b', 'a', 4.0, 1.0)
-    """
-
-def cumulative_incidence(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    censored: object = 0,
-    at: Time | Iterable[Time] | None = None,
-    conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
-    conf_level: float = 0.95,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """The chance of having left for each cause by each time, when causes compete.
-
-    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
-    in it; one with no events gets a single curve at 0, with a null cause.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: The cause of each exit, or the censored value.
-        by: Columns that form the strata, each estimated on its own.
-        censored: The value of event that marks a loss; None for null.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The strata, then cause, time, n_risk, n_event, incidence, variance, std_error, conf_low,
-        conf_high.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
-        >>> survsql.cumulative_incidence(rows, "t", "why", censored="none", at=[3])["incidence"][0]
-        0.375
     """
 
 def risk_set(
@@ -454,7 +509,7 @@ def nelson_aalen(
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         variance_method: The variance formula.
-        ties: How tied deaths add to the hazard.
+        ties: How deaths at one time are counted.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
@@ -507,7 +562,7 @@ def nelson_aalen_survival(
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         variance_method: The variance formula.
-        ties: How tied deaths add to the hazard.
+        ties: How deaths at one time are counted.
         conf_level: The confidence level.
         entry: Delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
@@ -858,6 +913,56 @@ def reduced_sample_mean(
         [2.0]
     """
 
+def smoothed_hazard(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    at: Time | Iterable[Time] | None = None,
+    bandwidth: Time | None = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """The rate of events among those still there, per unit of time, as a smooth curve.
+
+    By default it is given at 101 times across the stratum's follow-up, with a bandwidth that
+    suits the spread and number of its events. It is null where nobody is at risk.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        at: Report at these times.
+        bandwidth: How far the smoothing reaches to either side.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then time, hazard, variance, std_error, conf_low, conf_high.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 0, 0]})
+        >>> smooth = survsql.smoothed_hazard(rows, "t", "died", at=[2], bandwidth=1)
+        >>> round(smooth["hazard"].item(), 3)
+        0.172
+    """
+
 def standardized_survival(
     data: Data | Location,
     time: Column,
@@ -888,7 +993,7 @@ def standardized_survival(
         time: Time to the event or loss: a number or a duration.
         event: True or 1 for an event, false or 0 for a loss. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        stratify: Compare arms only within the levels of these columns.
+        stratify: Compare only within the levels of these columns.
         arm: The groups to compare.
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
@@ -1212,6 +1317,115 @@ def total_time_on_test(
     Examples:
         >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()
         [(1.0, 2.0, 0.5), (3.0, 4.0, 1.0)]
+    """
+
+def cox_regression(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """How much each covariate multiplies the hazard, with the others held equal.
+
+    A number has one term, per unit. Text, a boolean or an enum has one for each level after the
+    stratum's first. The limits are those of hazard_ratio. A small ph_p_value says that the term's
+    effect changes with time. A term that is constant, collinear or infinite is null.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        stratify: Compare only within the levels of these columns.
+        ties: How deaths at one time are counted.
+        penalty: The ridge penalty on the coefficients, each per standard deviation.
+        conf_level: The confidence level.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then term, coefficient, std_error, hazard_ratio, conf_low, conf_high,
+        p_value, ph_p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
+        >>> fitted = survsql.cox_regression(rows, "t", covariates=["plan"])
+        >>> fitted["term"].item(), round(fitted["hazard_ratio"].item(), 3)
+        ('plan=pro', 2.562)
+    """
+
+def cox_summary(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Whether the covariates of a Cox model matter at all, and how well they order the events.
+
+    statistic is the likelihood-ratio test, or with sampling weights or repeated events the robust
+    score test. concordance is 0.5 for a guess and 1 for a perfect order. ph_ tests proportional
+    hazards for all terms at once. A model with an infinite coefficient gets nulls.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: Time to the event or loss: a number or a duration.
+        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        stratify: Compare only within the levels of these columns.
+        ties: How deaths at one time are counted.
+        penalty: The ridge penalty on the coefficients, each per standard deviation.
+        entry: Delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The strata, then n, n_event, log_likelihood, statistic, df, p_value, concordance,
+        ph_statistic, ph_p_value.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
+        >>> round(survsql.cox_summary(rows, "t", covariates=["age"])["concordance"].item(), 3)
+        0.833
     """
 
 def parametric_fit(
@@ -1681,11 +1895,14 @@ def predict_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    penalty: float = 0.0,
 ) -> Data:
     """Each row with its chance of the event within the horizon, and its mean time left up to tau.
 
-    Both come from the curve of the row's stratum. They are null for a row that has had its event,
-    for all but a subject's latest row, and where the data cannot say. event_prob needs `horizon`.
+    Both come from the curve of the row's stratum, or with `covariates` from its own curve by the
+    stratum's Cox model. They are null for a row that has had its event, for all but a subject's
+    latest row, and where the data cannot say. event_prob needs `horizon`.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1705,6 +1922,8 @@ def predict_survival(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        penalty: The ridge penalty on the coefficients, each per standard deviation.
 
     Returns:
         The input, then event_prob, life_expectancy.

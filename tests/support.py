@@ -17,6 +17,7 @@ import survsql
 from survsql.estimators import ESTIMATORS
 
 OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.is_timed}
+NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
 ROOT = Path(__file__).parent.parent
 
 # A warning fails a test. Random and awkward tables earn some, which have tests of their own.
@@ -150,7 +151,7 @@ def small_tables(draw):
 def usual_arguments(estimator, weight=False, entry=False):
     """Arguments for `generated` rows, chosen from the declaration so that new estimators fit."""
     given = {"time": "t", "event": "why" if estimator.has_causes else "e"}
-    columns = {"arm": "a", "stratify": "site", "observable": "limit"}
+    columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
     given |= {role: columns[role] for role in estimator.inputs}
     at = estimator.options.get("at")
     if at is not None and (at.default is at.empty or "breaks" in estimator.options):
@@ -164,7 +165,7 @@ def usual_arguments(estimator, weight=False, entry=False):
         )
     if weight:
         given["weight"] = "w"
-    if entry and "observable" not in estimator.inputs:
+    if entry and "observable" not in estimator.inputs and estimator.name != "gray_test":
         given["entry"] = "start"
     return given
 

@@ -183,6 +183,12 @@ def test_recipes(shop):
                 "event_prob"
             ],
         ),
+        "churn_drivers_by_region": (
+            "hazard_ratio",
+            survsql.cox_regression(ROWS, **COLUMNS, covariates=["plan", "variant"], by="region")[
+                "hazard_ratio"
+            ],
+        ),
         "life_expectancy_by_region": ("life_expectancy", [85, 20]),
         "two_arm_comparison": (
             "difference",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Floats, Ints, Numbers
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 
 KEY_LIMIT = 2**63 - 2**53  # see `sort_keys`
 _KEY_BITS = KEY_LIMIT.bit_length() - 1
@@ -47,9 +47,21 @@ class TimeCode:
         return time
 
 
-def sort_order(stratum: Ints, n_strata: int, time: Numbers, known: TimeCode | None = None) -> Ints:
-    """As `np.lexsort((time, stratum))`: sort stratum, leading time bits and row as one key."""
-    row_bits = (len(time) - 1).bit_length()
+def sort_order(
+    stratum: Ints,
+    n_strata: int,
+    time: Numbers,
+    known: TimeCode | None = None,
+    last: Flags | None = None,
+) -> Ints:
+    """As `np.lexsort((time, stratum))`: sort stratum, leading time bits and row as one key.
+
+    Among equal times, rows that are marked in `last` mostly come after the others.
+    """
+    index, index_bits = np.arange(len(time)), (len(time) - 1).bit_length()
+    row_bits = index_bits + (last is not None)
+    if last is not None:
+        index |= np.left_shift(last, index_bits, dtype=np.int64)
     time_bits = _KEY_BITS - row_bits - (n_strata - 1).bit_length()
     code = known or TimeCode(time)
     lost_bits = max(code.bits - time_bits, 0)
@@ -63,10 +75,10 @@ def sort_order(stratum: Ints, n_strata: int, time: Numbers, known: TimeCode | No
         keys |= row
         return [keys]
 
-    (keys,) = parallel.elementwise(pack, stratum, time, np.arange(len(time)))
+    (keys,) = parallel.elementwise(pack, stratum, time, index)
     if np.any(keys[1:] < keys[:-1]):
         sort_keys(keys)
-    order = keys & ((1 << row_bits) - 1)
+    order = keys & ((1 << index_bits) - 1)
     if lost_bits:
         # Neighbours that agree in the bits that were kept still need their exact order.
         keys >>= row_bits

@@ -52,14 +52,14 @@ def each(
     return list(stream(function, items, worthwhile))
 
 
-def is_long(length: int) -> bool:
-    """Whether work on an array of this length repays starting threads."""
-    return length > _THREAD_ROWS
+def is_long(length: int, width: int = 1) -> bool:
+    """Whether work on an array of this length, or on so many, repays starting threads."""
+    return length * min(width, 3) > _THREAD_ROWS  # a block of strata has a thread already
 
 
-def shares(length: int) -> list[slice]:
-    """One slice of an array for each thread that is worth starting."""
-    count = thread_count() if is_long(length) else 1
+def shares(length: int, width: int = 1) -> list[slice]:
+    """One slice of an array, or of so many, for each thread that is worth starting."""
+    count = thread_count() if is_long(length, width) else 1
     return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
 
 

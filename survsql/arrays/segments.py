@@ -40,6 +40,12 @@ class Segments:
     def uniform(cls, count: int, length: int) -> Self:
         return cls(np.arange(count + 1) * length)
 
+    @classmethod
+    def of_runs(cls, values: Numbers) -> Self:
+        """A segment for each run of equal values."""
+        opens = np.flatnonzero(values[1:] != values[:-1]) + 1
+        return cls(np.concatenate([[0], opens, [len(values)]]))
+
     @cached_property
     def lengths(self) -> Ints:
         return self.ends - self.starts
@@ -56,6 +62,10 @@ class Segments:
 
     def spread(self, per_segment: Numbers) -> Numbers:
         return np.repeat(per_segment, self.lengths)
+
+    def broadcast(self, per_segment: Numbers) -> Numbers:
+        """As `spread`, for arithmetic, where one segment needs no copy."""
+        return per_segment if self.count == 1 else self.spread(per_segment)
 
     def rows_of(self, wanted: Flags) -> Flags | slice:
         """An index of the rows of the wanted segments."""
@@ -75,6 +85,9 @@ class Segments:
 
     def min(self, values: Numbers) -> Numbers:
         return np.minimum.reduceat(values, self.starts)
+
+    def max(self, values: Numbers) -> Numbers:
+        return np.maximum.reduceat(values, self.starts)
 
     def last(self, values: Numbers) -> Numbers:
         return values[self.ends - 1]
@@ -147,30 +160,33 @@ class Segments:
             reach *= 2
         return solved
 
-    def accumulate(self, operation: np.ufunc, values: Floats, direction: int = 1) -> Floats:
+    def accumulate(
+        self, operation: np.ufunc, values: Floats, direction: int = 1, out: Floats | None = None
+    ) -> Floats:
         if self._worth_a_loop:
-            result = np.empty(self.size)
+            result = np.empty(self.size) if out is None else out
             for start, end in pairwise(self.offsets.tolist()):
                 part = slice(start, end)
                 operation.accumulate(values[part][::direction], out=result[part][::direction])
             return result
-        cells, matrices = self._padded
-        buffer = np.zeros(matrices[-1][1])
+        cells, matrices, _ = self.padded
+        buffer = np.full(matrices[-1][1], operation.identity or 0, np.float64)
         buffer[cells] = values
         for start, end, width in matrices:
             matrix = buffer[start:end].reshape(-1, width)[:, ::direction]
             operation.accumulate(matrix, axis=1, out=matrix)
-        return buffer.take(cells)
+        return buffer.take(cells, out=out, mode="clip")
 
     @property
     def _worth_a_loop(self) -> bool:
         return self.count <= 4 or self.size >= _LOOP_LENGTH * self.count
 
     @cached_property
-    def _padded(self) -> tuple[Ints, list[tuple[int, int, int]]]:
+    def padded(self) -> tuple[Ints, list[tuple[int, int, int]], Ints]:
         """Lay segments of like length out as the rows of a few zero-padded matrices.
 
-        Returns each row's cell in the buffer, and each matrix's start, end and width.
+        Returns each row's cell in the buffer, each matrix's start, end and width, and the
+        segments in the buffer's order.
         """
         step = np.left_shift(1, np.maximum(np.frexp(self.lengths)[1] - 3, 0), dtype=np.int64)
         widths = np.maximum(-(-self.lengths // step), 1) * step  # at most a quarter is padding
@@ -181,7 +197,7 @@ class Segments:
         distinct, firsts = np.unique(widths[order], return_index=True)
         edges = [*layout.starts[firsts].tolist(), layout.size]
         matrices = list(zip(edges, edges[1:], distinct.tolist(), strict=False))
-        return np.arange(self.size) + self.spread(first_cell - self.starts), matrices
+        return np.arange(self.size) + self.spread(first_cell - self.starts), matrices, order
 
 
 def _search(values: Floats, wanted: Numbers, side: Side) -> Ints:

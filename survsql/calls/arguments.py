@@ -90,7 +90,8 @@ def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argum
         )
         for name, option in estimator.options.items()
     ]
-    every = columns(*estimator.leading, "by", *estimator.inputs)
+    every = columns(*estimator.leading, "by")
+    every += columns(*(name for name in estimator.inputs if name not in estimator.later))
     every += [option for option in options if option.name not in estimator.later]
     if estimator.is_dated:
         every += [*columns("weight"), ON_INVALID, WEIGHT_KIND]
@@ -103,7 +104,8 @@ def arguments(estimator: Estimator, without: tuple[str, ...] = ()) -> list[Argum
         every += columns(
             *(name for name, role in ROLES.items() if role.shared and name not in listed)
         )
-    every += [option for option in options if option.name in estimator.later]
+    own = {each.name: each for each in (*columns(*estimator.inputs), *options)}
+    every += [own[name] for name in estimator.later]
     return [argument for argument in every if argument.name not in without]
 
 

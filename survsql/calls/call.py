@@ -8,7 +8,7 @@ import polars as pl
 
 from survsql.arrays.basics import Ints
 from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND, arguments
-from survsql.count import labels, subjects
+from survsql.count import covariates, labels, subjects
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
 from survsql.doubts import as_one_warning, warn
@@ -18,7 +18,7 @@ from survsql.estimate.declaration import Estimator
 from survsql.estimate.options import parse_tolerance
 from survsql.plan import names
 from survsql.plan.bins import Bins
-from survsql.plan.plan import Plan
+from survsql.plan.plan import Plan, name_given_by
 from survsql.plan.roles import ROLES
 from survsql.plan.tolerance import distinct
 from survsql.prepare.cohorts import in_whole_days
@@ -88,8 +88,11 @@ class Call:
         if estimator.is_dated:
             no_end = options["no_end"] or NoEnd()
             plan = replace(plan, derived=in_whole_days(f"({options['as_of']})", no_end))
-        plan = replace(plan, paired=estimator.has_causes or plan.is_robust)
+        plan = replace(
+            plan, paired=estimator.has_causes or plan.is_robust or "covariates" in columns
+        )
         plan = replace(plan, sums=_sums(plan, options))
+        _check_covariates(plan)
         _doubt_event_name(plan)
         return cls(estimator, plan, options, _strata_names(columns.get("by", ()), estimator))
 
@@ -111,6 +114,7 @@ class Call:
         self, frame: pl.DataFrame, stratum: Ints, n_strata: int, every_stratum: bool, in_order: bool
     ) -> Tallies:
         rows = take_in(frame, stratum, n_strata, self.plan, in_order)
+        covariates.check_terms(rows)
         if every_stratum:
             run.check_arms(self.estimator, self.options, rows)
         if self.estimator.inspect and len(rows):
@@ -133,6 +137,8 @@ class Call:
             return
         if rows.label is not None:
             labels.doubt_labels(rows, plan)
+        for name, _, levels in rows.covariates:
+            labels.doubt_levels(name, levels or ())
         if not self.estimator.allows_repeats and subjects.has_repeated_events(rows):
             warn(
                 f"Some subjects are at risk again after an event, so {self.estimator.name} is not "
@@ -175,9 +181,24 @@ def _sums(plan: Plan, options: Mapping[str, Any]) -> tuple[str, ...]:
         sums.append("weighted_time")
     if "weight" in plan.columns and plan.weight_kind == "sampling":
         sums.append("squared_weight")
-    if "weight" in plan.columns and (plan.is_robust or options.get("ties") == "fleming-harrington"):
+    parts_ties = options.get("ties") == "fleming-harrington" or "covariates" in plan.columns
+    if "weight" in plan.columns and (plan.is_robust or parts_ties):
         sums.append("rows")
     return tuple(sums)
+
+
+def _check_covariates(plan: Plan) -> None:
+    for source in plan.columns.get("covariates", ()):
+        if isinstance(source, pl.Expr) and source.meta.has_multiple_outputs():
+            raise SurvsqlError(
+                f"covariates: {source} may be several columns. List them one by one."
+            )
+    for place, name in enumerate(named := plan.covariate_names):
+        if name in named[:place]:
+            raise SurvsqlError(
+                f"covariates names {name!r} twice. List each column once, and give an expression "
+                "a name of its own with alias."
+            )
 
 
 def _doubt_event_name(plan: Plan) -> None:
@@ -209,7 +230,7 @@ def _strata_names(by: tuple[Any, ...], estimator: Estimator) -> tuple[str, ...]:
     for source in by:
         if isinstance(source, pl.Expr) and source.meta.has_multiple_outputs():
             raise SurvsqlError(f"by: {source} may be several columns. List them one by one.")
-        name = source if isinstance(source, str) else source.meta.output_name()
+        name = name_given_by(source)
         if name in estimator.columns and not estimator.per_row:
             raise SurvsqlError(
                 f"by: the column {name!r} has the name of a column that {estimator.name} returns. "

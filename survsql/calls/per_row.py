@@ -10,11 +10,12 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 from survsql.arrays.codes import encode
 from survsql.arrays.keys import sort_order
 from survsql.calls.call import Call
-from survsql.count import grid
+from survsql.count import covariates, grid
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies, narrowed
 from survsql.doubts import as_one_warning
 from survsql.errors import SurvsqlError
+from survsql.estimate.declaration import Asked
 from survsql.plan import polars_count
 from survsql.plan.roles import EVENT, SUBJECT, TIME, WEIGHT
 from survsql.prepare.step import name_taken
@@ -67,7 +68,8 @@ def _own_rows(
     times, event, weights, is_usable = (
         column.to_numpy() for column in read.select("time", "event", "weight", "usable")
     )
-    return Tallies(tallies.n_strata, stratum, narrowed(times), event, weights), is_usable
+    keys = covariates.coded_alike(frame, tallies.covariates)
+    return Tallies(tallies.n_strata, stratum, narrowed(times), event, weights, keys=keys), is_usable
 
 
 def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequence[Floats]:
@@ -77,11 +79,11 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
     n_times = (
         parallel.extreme(np.maximum, rows.time) + 1 if rows.time.dtype.kind == "i" else len(rows)
     )
-    if 2 * rows.n_strata * n_times < len(rows):
+    if 2 * rows.n_strata * n_times < len(rows) and not tallies.covariates:
         # Whole times on a small grid: answer each cell once, and look the rows up.
         cells = np.flatnonzero(np.repeat(blocks.present, n_times))
         tables = np.full((len(call.estimator.columns), rows.n_strata * n_times + 1), np.nan)
-        tables[:, cells + 1] = _in_order(call, blocks, *np.divmod(cells, n_times))
+        tables[:, cells + 1] = _in_order(call, blocks, *np.divmod(cells, n_times), [])
 
         def looked_up(stratum: Ints, time: Ints, wanted: Flags) -> list[Floats]:
             cell = (np.multiply(stratum, n_times, dtype=np.int64) + time + 1) * wanted
@@ -92,20 +94,22 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
     columns = np.full((len(call.estimator.columns), len(rows)), np.nan)
     if len(asked):
         asked = asked[sort_order(rows.stratum[asked], rows.n_strata, rows.time[asked])]
-        answers = _in_order(call, blocks, rows.stratum[asked], rows.time[asked])
-        for column, values in zip(columns, answers, strict=True):
-            column[asked] = values
+        values = [rows.keys[each.key][asked] for each in tallies.covariates]
+        answers = _in_order(call, blocks, rows.stratum[asked], rows.time[asked], values)
+        for column, answer in zip(columns, answers, strict=True):
+            column[asked] = answer
     return list(columns)
 
 
-def _in_order(call: Call, blocks: Blocks, stratum: Ints, time: Numbers) -> list[Floats]:
+def _in_order(
+    call: Call, blocks: Blocks, stratum: Ints, time: Numbers, values: list[Numbers]
+) -> list[Floats]:
     """For times that are sorted within sorted strata."""
 
     def compute(block: int) -> dict[str, Floats]:
         part, numbers = blocks.renumbered(block, stratum)
-        return call.estimator.compute(
-            blocks[block], numbers, time[part].astype(np.float64), **call.options
-        )
+        asked = Asked(numbers, time[part].astype(np.float64), [each[part] for each in values])
+        return call.estimator.compute(blocks[block], asked, **call.options)
 
     parts = parallel.each(compute, range(len(blocks)))
     return [np.concatenate([part[name] for part in parts]) for name in call.estimator.columns]

@@ -27,8 +27,8 @@ def plot(
     """An Altair chart of an estimator's result, chosen by the result's columns.
 
     It draws survival curves (with limits, censor marks and numbers at risk), cumulative
-    hazard, rates, life expectancy, incidence, differences and bands. Needs the
-    extra `plot`. Save it with `.save("curves.png")`.
+    hazard, rates, life expectancy, incidence, differences and bands, and a forest plot of hazard
+    ratios. Needs the extra `plot`. Save it with `.save("curves.png")`.
 
     Args:
         result: A result with all its columns, as a frame, Arrow table or DuckDB relation.
@@ -44,23 +44,42 @@ def plot(
         >>> "Number at risk" in chart.to_json()
         True
     """
-    import_extra("altair", "plot")
-    from survsql.charts import draw, series
-
-    if not 1 <= max_strata <= len(draw.PALETTE):
-        raise SurvsqlError(f"max_strata must be from 1 to {len(draw.PALETTE)}, not {max_strata}.")
-    curves = series.with_under(series.extract(result, max_strata, width), over, width)
-    return draw.chart(curves, title, time_label, width)
+    return _chart(result, title, time_label, max_strata, width, over, has_entry=False)
 
 
 def plot_of_call(
     result: Any, has_entry: bool, time_label: str, width: int = 600, over: Any = None
 ) -> "alt.TopLevelMixin":
     """For callers that know whether there was delayed entry, which `plot` has to infer."""
-    from survsql.charts import draw, series
+    return _chart(result, None, time_label, 8, width, over, has_entry)
 
-    curves = series.extract(result, len(draw.PALETTE), width, has_entry)
-    return draw.chart(series.with_under(curves, over, width), None, time_label, width)
+
+def value_drawn(name: str) -> str | None:
+    """The column that an estimator's chart shows, if it has one."""
+    from survsql.charts.series import STYLES
+
+    return STYLES[name].value if name in STYLES else {"cox_regression": "hazard_ratio"}.get(name)
+
+
+def _chart(
+    table: Any,
+    title: str | None,
+    time_label: str,
+    max_strata: int,
+    width: int,
+    over: Any,
+    has_entry: bool,
+) -> "alt.TopLevelMixin":
+    import_extra("altair", "plot")
+    from survsql.charts import draw, forest, look, results, series
+
+    if not 1 <= max_strata <= len(look.PALETTE):
+        raise SurvsqlError(f"max_strata must be from 1 to {len(look.PALETTE)}, not {max_strata}.")
+    result = results.recognise(table, list(filter(value_drawn, ESTIMATORS)))
+    if result.name == "cox_regression":
+        return forest.forest(result, title, max_strata, width)
+    curves = series.with_under(series.extract(result, max_strata, width, has_entry), over, width)
+    return draw.chart(curves, title, time_label, width)
 
 
 def curve_under(call: Call) -> Call | None:

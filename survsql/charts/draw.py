@@ -3,14 +3,10 @@
 from typing import Any
 
 import altair as alt
-import polars as pl
 
+from survsql.charts.look import colour, finished, inline
 from survsql.charts.series import Curves
 
-# Okabe and Ito's colours, which stay apart under colour blindness. Grey replaces their yellow.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
-
-_FONT = "Liberation Sans, Arial, sans-serif"
 _MANY_MARKS = 150
 _FEW_POINTS = 30
 
@@ -35,38 +31,41 @@ def chart(curves: Curves, title: str | None, time_label: str, width: int) -> Any
         figure = panel.facet(facet, columns=columns).resolve_axis(x="independent")
     if curves.at_risk:
         figure = alt.vconcat(figure, _at_risk_table(curves, scale, width), spacing=8)
-    if lines := [*filter(None, [title]), *curves.notes]:
-        heading = alt.Title(lines[0], subtitle=lines[1:], anchor="start", limit=width + 60)
-        figure = figure.properties(title=heading)
-    return (
-        figure.configure(font=_FONT, background="white")
-        .configure_axis(labelFontSize=12, titleFontSize=12, gridColor="#ececec", domainColor="#999")
-        .configure_legend(labelFontSize=12, titleFontSize=12, symbolOpacity=1)
-        .configure_view(stroke=None)
-    )
+    return finished(figure, title, curves.notes, width)
 
 
 def _layers(curves: Curves, time: alt.X, width: int) -> Any:
     style, points = curves.style, curves.points
     interpolate: Any = "step-after" if style.stepped else "linear"
     scale = alt.Scale(domain=[0, 1]) if style.value == "survival" else alt.Scale(zero=True)
+    if curves.ceiling is not None:
+        scale = alt.Scale(domain=[0, curves.ceiling], nice=True)
     axis = alt.Axis(format="~%" if style.is_share else ",.10~g", tickCount=6)
     value = alt.Y("value:Q", title=style.axis, scale=scale, axis=axis)
-    base = alt.Chart().encode(x=time, color=_colour(curves, width), detail="stretch:N")
+    base = alt.Chart().encode(
+        x=time, color=colour(curves.series, curves.legend, width), detail="stretch:N"
+    )
     few = not style.stepped and len(points) <= _FEW_POINTS * len(curves.series)
+    is_cut = curves.ceiling is not None
     layers = [
-        base.mark_area(interpolate=interpolate, opacity=0.14).encode(y="low:Q", y2="high:Q"),
-        base.mark_line(interpolate=interpolate, strokeWidth=1.8, point=few).encode(
+        base.mark_area(interpolate=interpolate, opacity=0.14, clip=is_cut).encode(
+            y="low:Q", y2="high:Q"
+        ),
+        base.mark_line(interpolate=interpolate, strokeWidth=1.8, point=few, clip=is_cut).encode(
             y=value, order="row:Q"
         ),
     ]
     if curves.under is not None:
-        steps = alt.Chart(_inline(curves.under)).mark_line(
+        steps = alt.Chart(inline(curves.under)).mark_line(
             interpolate="step-after", strokeWidth=1, opacity=0.6
         )
         layers.append(
             steps.encode(
-                x=time, y=value, color=_colour(curves, width), detail="stretch:N", order="row:Q"
+                x=time,
+                y=value,
+                color=colour(curves.series, curves.legend, width),
+                detail="stretch:N",
+                order="row:Q",
             )
         )
     if n_marks := points["censored"].sum():
@@ -77,7 +76,7 @@ def _layers(curves: Curves, time: alt.X, width: int) -> Any:
         layers.append(marks.encode(y=value).transform_filter("datum.censored"))
     if style.value == "difference":
         layers.append(alt.Chart().mark_rule(color="#555", strokeDash=[4, 3]).encode(y=alt.datum(0)))
-    return alt.layer(*layers, data=_inline(points), width=width, height=min(320, width * 4 // 5))
+    return alt.layer(*layers, data=inline(points), width=width, height=min(320, width * 4 // 5))
 
 
 def _at_risk_table(curves: Curves, time_scale: alt.Scale, width: int) -> Any:
@@ -92,7 +91,7 @@ def _at_risk_table(curves: Curves, time_scale: alt.Scale, width: int) -> Any:
         labelLimit=width // 4,
     )
     return (
-        alt.Chart(_inline(curves.at_risk.counts), width=width, height=18 * len(curves.series))
+        alt.Chart(inline(curves.at_risk.counts), width=width, height=18 * len(curves.series))
         .mark_text(fontSize=12)
         .encode(
             x=alt.X("time:Q", scale=time_scale, axis=None),
@@ -101,22 +100,3 @@ def _at_risk_table(curves: Curves, time_scale: alt.Scale, width: int) -> Any:
         )
         .properties(title=alt.Title("Number at risk", anchor="start", frame="group", fontSize=12))
     )
-
-
-def _colour(curves: Curves, width: int) -> alt.Color:
-    longest = max(map(len, curves.series))
-    legend = alt.Legend(
-        title=curves.legend,
-        orient="top",
-        symbolType="stroke",
-        symbolStrokeWidth=3,
-        columns=max(width // (7 * longest + 40), 1),
-        labelLimit=width - 30,
-    )
-    scale = alt.Scale(domain=curves.series, range=PALETTE[: len(curves.series)])
-    return alt.Color("series:N", scale=scale, legend=legend if curves.legend else None)
-
-
-def _inline(points: pl.DataFrame) -> Any:
-    # As values, because Altair refuses a frame of more than 5,000 rows.
-    return {"values": points.to_dicts()}

@@ -2,19 +2,18 @@
 
 import sys
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
 from survsql.charts.coverage import coverage
 from survsql.charts.late_entry import CURVE
-from survsql.engines import is_a
-from survsql.errors import SurvsqlError, listing
+from survsql.charts.results import Result, labels, recognise
+from survsql.errors import SurvsqlError
 from survsql.estimators import ESTIMATORS
-from survsql.figures import stratum_name
 
 
 class Style(NamedTuple):
@@ -42,6 +41,7 @@ STYLES = {
     "compare_survival": Style("difference", "Difference in survival", stepped=False, is_share=True),
     "period_life_table": _EXPECTANCY._replace(time="age"),
     "grouped_life_expectancy": _EXPECTANCY._replace(time="interval_start"),
+    "smoothed_hazard": Style("hazard", "Hazard per unit of time", stepped=False),
     "event_rate": Style("rate", "Event rate", time="interval_start"),
     "total_time_on_test": Style("scaled", "Share of the total time on test", False, 0, True),
     "standardized_survival": _SURVIVAL,
@@ -58,18 +58,18 @@ class Curves:
     panels: list[str]
     notes: list[str]
     at_risk: AtRisk | None
+    ceiling: float | None  # where to cut the axis, if noise would else flatten the curves
     under: pl.DataFrame | None = None  # the points of steps to draw faintly behind
 
 
-def extract(result: Any, max_strata: int, width: int, has_entry: bool = False) -> Curves:
-    table = _as_polars(result)
-    name, strata = _recognise(table)
+def extract(result: Result, max_strata: int, width: int, has_entry: bool = False) -> Curves:
+    table, name, strata = result
     style = STYLES[name]
     if name == "standardized_survival":
         strata += ["arm"] * table["arm"].is_not_null().any()
         style = style._replace(stepped=table["time"].n_unique() > _FEW_TIMES)
     points = _points(table[list(ESTIMATORS[name].columns)], name, style)
-    label = _labels([table[column] for column in strata], len(table))
+    label = labels([table[column] for column in strata], len(table))
     legend, panel = ", ".join(strata), pl.repeat("", len(table), eager=True)
     if name == "cumulative_incidence":
         legend, panel, label = "Cause", label, table["cause"].fill_null("no events")
@@ -104,43 +104,30 @@ def extract(result: Any, max_strata: int, width: int, has_entry: bool = False) -
         at_risk = numbers_at_risk(points, max(width // 70, 4), held)
     points = points.with_columns(censored=pl.col("n_censor") > 0 if marked else pl.lit(False))
     drawn = _thinned(_with_ends(points, style), 2 * width)
-    return Curves(style, drawn, legend, shown["series"], shown["panel"], notes, at_risk)
+    ceiling = _ceiling(drawn) if style.value in ("hazard", "rate") else None
+    if ceiling is not None and (drawn["value"] > ceiling).any():
+        notes.append("Values that rest on few events run off the top")
+    return Curves(style, drawn, legend, shown["series"], shown["panel"], notes, at_risk, ceiling)
+
+
+def _ceiling(points: pl.DataFrame) -> float | None:
+    """Above the points whose limits are within about half their value, and the usual others."""
+    is_steady = pl.col("high") - pl.col("low") < pl.col("value")
+    tops = points.group_by(CURVE).agg(
+        top=pl.max_horizontal(pl.col("high").filter(is_steady).max(), pl.col("high").median())
+    )
+    ceiling = 1.25 * float(np.nan_to_num(tops["top"].to_numpy()).max(initial=0))
+    return ceiling if ceiling > 0 and (points["high"] > ceiling).any() else None
 
 
 def with_under(curves: Curves, observed: Any, width: int) -> Curves:
     if observed is None:
         return curves
-    under = extract(observed, sys.maxsize, width)
+    under = extract(recognise(observed, STYLES), sys.maxsize, width)
     if under.style.value != curves.style.value or not {*curves.series} <= {*under.series}:
         raise SurvsqlError(f"over must be a result with {curves.style.value}, for the same strata.")
     points = under.points.filter(pl.col("series").is_in(curves.series))
     return replace(curves, under=points, notes=[*curves.notes, "Thin steps: the observed curve"])
-
-
-def _as_polars(result: Any) -> pl.DataFrame:
-    if is_a(result, "pyspark.sql", "DataFrame"):
-        result = result.toArrow()
-    if is_a(result, "duckdb", "DuckDBPyRelation"):
-        result = result.pl()
-    if is_a(result, "pandas", "DataFrame"):
-        from survsql.engines.pandas import pandas_to_polars
-
-        return pandas_to_polars({str(name): values for name, values in result.items()})
-    return result.collect() if isinstance(result, pl.LazyFrame) else pl.DataFrame(result)
-
-
-def _recognise(table: pl.DataFrame) -> tuple[str, list[str]]:
-    """The estimator and the strata. A label that was added after the result is a stratum too."""
-    columns = table.columns
-    for name, start in product(STYLES, range(len(columns))):
-        end = start + len(ESTIMATORS[name].columns)
-        if tuple(columns[start:end]) == ESTIMATORS[name].columns:
-            added = [column for column in columns[end:] if not table[column].dtype.is_float()]
-            return name, columns[:start] + added
-    raise SurvsqlError(
-        f"plot draws the results of {listing(STYLES)}, with all their columns in order. "
-        f"This table has {listing(columns)}."
-    )
 
 
 def _points(table: pl.DataFrame, name: str, style: Style) -> pl.DataFrame:
@@ -163,20 +150,6 @@ def _points(table: pl.DataFrame, name: str, style: Style) -> pl.DataFrame:
     if name == "event_rate":
         drawn["until"] = pl.col("interval_end")
     return table.with_columns(**drawn, value=value, size=size)
-
-
-def _labels(strata: list[pl.Series], length: int) -> pl.Series:
-    """Each row's stratum as text. Different strata never share a label."""
-    if not strata:
-        return pl.repeat("All", length, eager=True)
-    keys = pl.DataFrame([column.alias(str(place)) for place, column in enumerate(strata)])
-    distinct = keys.unique(maintain_order=True)
-    labels: dict[str, None] = {}
-    for row in distinct.rows():
-        label = stratum_name(row)
-        labels[label if label not in labels else f"{label} ({len(labels) + 1})"] = None
-    named = distinct.with_columns(label=pl.Series(list(labels), dtype=pl.String))
-    return keys.join(named, keys.columns, "left", nulls_equal=True, maintain_order="left")["label"]
 
 
 def _with_ends(points: pl.DataFrame, style: Style) -> pl.DataFrame:

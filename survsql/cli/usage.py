@@ -18,7 +18,12 @@ SOURCES = (
 EXAMPLE_VALUES = {"arm": "variant", "observable": "limit", "at": "30,90", "breaks": "0,30,90"}
 EXAMPLE_VALUES |= {"start": "joined", "end": "left", "as_of": "2025-06-30", "subject": "user"}
 EXAMPLE_VALUES |= {"timestamp": "day", "kind": "action", "silence": "30", "stratify": "site"}
-EXAMPLE_VALUES |= {"age": "age", "deaths": "deaths", "exposure": "population"}
+EXAMPLE_VALUES |= {
+    "age": "age",
+    "deaths": "deaths",
+    "exposure": "population",
+    "covariates": "age,region",
+}
 
 
 def format_asked(source: str, output: Path | None, given: dict[str, Any]) -> str | None:

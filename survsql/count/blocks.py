@@ -23,6 +23,8 @@ class Blocks:
         sizes = _sizes(rows)
         self.present = sizes > 0
         self._renumbered = np.cumsum(self.present) - 1
+        if rows.covariates:  # a model's matrices take room however few its rows
+            sizes = sizes + self.present * (rows.most_terms**2 // 8)
         first_rows = Segments.of_lengths(sizes).starts
         occupied = np.flatnonzero(self.present)
         block_rows = min(BLOCK_ROWS, max(len(rows) // parallel.thread_count() + 1, _LEAST_ROWS))

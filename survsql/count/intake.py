@@ -12,12 +12,12 @@ import polars as pl
 from survsql.arrays.arrow import extremes_of, unpacked
 from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.codes import encode, label_texts
-from survsql.count import labels, subjects
+from survsql.count import covariates, labels, subjects
 from survsql.count.tallies import Tallies, narrowed
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError
 from survsql.plan import polars_count, rules
-from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, sum_name
+from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, name_given_by, sum_name
 from survsql.plan.roles import ENTRY, EVENT, OBSERVABLE, ROLES, SUBJECT, TIME, WEIGHT
 
 _MANY_ROWS = 100_000  # fewer are quicker to check one by one
@@ -117,7 +117,9 @@ def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> p
 
 def example_row(rows: pl.DataFrame, plan: Plan, in_order: bool, index: int) -> str:
     values = {
-        source if isinstance(source, str) else role: rows[name][index]
+        name_given_by(source) if isinstance(source, str) or role == "covariates" else role: rows[
+            name
+        ][index]
         for role, name, source in plan.inputs()
     }
     return rules.an_example(values, index if in_order else None)
@@ -179,17 +181,21 @@ def _with_keys(
 ) -> Tallies:
     """Tallies with everything that rows and counts hold in the same form."""
     fields: dict[str, Any] = {"event": frame[EVENT].to_numpy() == 1, "keys": {}}
-    for role in (role for role in plan.key_roles if role != "by"):
+    if "covariates" in plan.columns:
+        fields["covariates"], fields["keys"] = covariates.read(frame, plan)
+    labelled = "cause" if "cause" in plan.columns else "arm"
+    for role in (role for role in plan.key_roles if role not in ("by", "covariates")):
         columns = [frame[name] for name in plan.names_of(role)]
         if ROLES[role].kind != "label":
             fields["keys"][role] = columns[0].cast(pl.Float64).to_numpy()
             continue
         codes = encode(columns, len(frame))
-        if role not in ("arm", "cause"):
+        if role != labelled:
             fields["keys"][role] = codes.of_row
             continue
         (values,) = codes.decode(np.arange(codes.size))
         fields.update(label=codes.of_row, names=label_texts(values))
+        fields["names_are_numbers"] = values.dtype.is_numeric()
         if role == "cause":
             fields["event"] = labels.is_a_cause(values, plan)[codes.of_row]
     if ENTRY in plan.keys:

@@ -17,6 +17,7 @@ from survsql.plan.plan import Plan
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
 _NO_CAUSE = {*_NO_VALUE, "none", "-", ".", "?"}
+_MANY_NUMBERS = 8
 INVISIBLE = "\u00ad\u200b\u2060\ufeff"
 ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f"
 _ODD_SPACING = rf"^\s|\s$|\s\s|[^\S ]|[{INVISIBLE}]"
@@ -53,9 +54,7 @@ def doubt_labels(rows: Tallies, plan: Plan) -> None:
     """Warn of an arm or cause that stands for a missing value, or is another one misspelt."""
     role = "cause" if "cause" in plan.columns else "arm"
     way_out = "If it means that the arm is unknown, leave those rows out"
-    # Beside other words, the arm NA is as likely to be North America.
-    in_words = any(name != "NA" and re.search(r"[^\W\d]", name) for name in rows.names)
-    markers = _NO_CAUSE if role == "cause" else _NO_VALUE - ({"na"} if in_words else set())
+    markers = _NO_CAUSE if role == "cause" else _words_for_missing(rows.names)
     if len(set(map(_as_read, rows.names)) - markers) == len(rows.names):
         return  # the usual case needs no pass over the rows
     used = np.unique(rows.labels[rows.event] if role == "cause" else rows.labels)
@@ -68,6 +67,29 @@ def doubt_labels(rows: Tallies, plan: Plan) -> None:
             f"{way_out}; else rename it."
         )
     _doubt_lookalikes(plan.describe(role), names, map(_as_read, names))
+
+
+def doubt_levels(covariate: str, levels: Sequence[str]) -> None:
+    """The same for a covariate, and of numbers that one stray word has made text of."""
+    described, markers = f"The covariate {covariate!r}", _words_for_missing(levels)
+    words = [level for level in levels if not re.fullmatch(r"[\d\s.,+-]*\d", level)]
+    if words and len(levels) - len(words) >= max(_MANY_NUMBERS, 4 * len(words)):
+        warn(
+            f"{described} is text, so each of its numbers is a level, and so is {words[0]!r}. "
+            "For one slope, make the column numeric."
+        )
+    elif blank := [level for level in levels if _as_read(level) in markers]:
+        warn(
+            f"{described} holds {blank[0]!r}, which counts as one more level. If it means that "
+            "the value is unknown, leave those rows out; else rename it."
+        )
+    _doubt_lookalikes(described, levels, map(_as_read, levels))
+
+
+def _words_for_missing(names: Sequence[str]) -> set[str]:
+    """Beside other words, NA is as likely to be North America."""
+    in_words = any(name != "NA" and re.search(r"[^\W\d]", name) for name in names)
+    return _NO_VALUE - ({"na"} if in_words else set())
 
 
 def doubt_strata(name: str, values: pl.Series) -> None:

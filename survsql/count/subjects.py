@@ -46,6 +46,14 @@ def has_repeated_events(rows: Tallies) -> bool:
     return "subject" in rows.keys and bool(np.any(rows.event & _has_next(rows)))
 
 
+def is_followed_by_more(rows: Tallies) -> Flags:
+    """Whether each tally's subject has a later one. They may be in any order."""
+    subject = rows.keys["subject"]
+    last = np.full(int(subject.max()) + 1, -np.inf)
+    np.maximum.at(last, subject, rows.time)
+    return rows.time < last.take(subject)
+
+
 def _has_next(rows: Tallies) -> Flags:
     subject = rows.keys["subject"]
     return np.append(subject[1:] == subject[:-1], False)

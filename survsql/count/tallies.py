@@ -10,7 +10,15 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers, dense_codes
 from survsql.arrays.segments import Segments
 
+MAX_TERMS = 200
+
 _ARRAYS = ("stratum", "time", "event", "weight", "entry", "label")
+
+
+class Covariate(NamedTuple):
+    name: str
+    key: str  # where `Tallies.keys` has its numbers, or the codes of its levels
+    levels: tuple[str, ...] | None  # None for a number
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class Tallies:
     entry: Floats | None = None  # only where the estimator needs entry and exit as a pair
     label: Ints | None = None  # the arm or cause, as an index into `names`
     names: tuple[str, ...] = ()
+    names_are_numbers: bool = False
+    covariates: tuple[Covariate, ...] = ()
     keys: Mapping[str, Numbers] = field(default_factory=dict)  # other roles; labels as codes
     sums: Mapping[str, Floats] = field(default_factory=dict)  # those that the plan asks for
     entries: "Tallies | None" = None  # the rows' entry times, tallied alike
@@ -43,6 +53,12 @@ class Tallies:
     def multiplicity(self) -> Floats | None:
         """In a variance. A row that stands for w subjects counts w times; a sampled one, w²."""
         return self.sums.get("squared_weight", self.weight)
+
+    @property
+    def most_terms(self) -> int:
+        """That the covariates can make in one stratum."""
+        terms = sum(1 if each.levels is None else len(each.levels) for each in self.covariates)
+        return min(terms, MAX_TERMS)
 
     @property
     def labels(self) -> Ints:
@@ -72,6 +88,12 @@ class Tallies:
         return self._with(
             picked(rows) if isinstance(rows, slice) else parallel.elementwise(picked, rows)
         )
+
+    def rearrange(self, places: Ints, sources: Ints) -> None:
+        """In place, among tallies that count as one time. The times stay where they are."""
+        for array in self._arrays():
+            if array is not self.time:
+                array[places] = array[sources]
 
     @staticmethod
     def joined(parts: Sequence[tuple["Tallies", slice]]) -> "Tallies":

@@ -40,8 +40,12 @@ def count(rows: Tallies) -> Counts:
 class Timeline:
     """The general route: it keeps track of where each tally went."""
 
-    def __init__(self, rows: Tallies, code: TimeCode | None = None) -> None:
-        self.order = sort_order(rows.stratum, rows.n_strata, rows.time, code)
+    def __init__(
+        self, rows: Tallies, code: TimeCode | None = None, deaths_first: bool = False
+    ) -> None:
+        """With `deaths_first`, they come before the losses at each time."""
+        last = ~rows.event if deaths_first else None
+        self.order = sort_order(rows.stratum, rows.n_strata, rows.time, code, last)
         self.rows = rows = rows.take(self.order)
         strata = Segments.of_ids(rows.stratum, rows.n_strata)
         self._fresh = np.append(True, rows.time[1:] != rows.time[:-1])
@@ -53,6 +57,8 @@ class Timeline:
                 *(rows.time[1:], rows.time[:-1]),
             )
             _merge_near(self._fresh, near, strata, rows.time.take, rows.tolerance)
+        if deaths_first:
+            self._put_deaths_first()
         self._ties = ties = _Ties(self._fresh)
 
         def split(time: Numbers, event: Flags, weight: Floats) -> list[Floats]:
@@ -66,6 +72,16 @@ class Timeline:
         else:
             remaining = groups.sum_onward(n_event + n_censor)
         self.counts = Counts(groups, ties.first(time), n_event, n_censor, remaining)
+
+    def _put_deaths_first(self) -> None:
+        """Where the sort has not: among times that were merged, or too near for one key."""
+        event, is_tied = self.rows.event, ~self._fresh
+        if not np.any(event[1:] & ~event[:-1] & is_tied[1:]):
+            return
+        tied = np.flatnonzero(is_tied | np.roll(is_tied, -1))
+        moved = tied[np.lexsort((~event[tied], np.cumsum(self._fresh[tied])))]
+        self.order[tied] = self.order[moved]
+        self.rows.rearrange(tied, moved)
 
     def total(self, values: Floats) -> Floats:
         """At each time, the sum of a value of the sorted `rows`."""

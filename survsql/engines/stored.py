@@ -70,6 +70,8 @@ def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
             wants[source] = "age"
         elif ROLES[role].kind == "label":
             wants.setdefault(source, "label")
+        elif role == "covariates":
+            wants[source] = "covariate" if wants.get(source, "label") == "label" else wants[source]
         elif role == "event":
             wants[source] = "event" if event_values is None else "status"
         else:

@@ -6,7 +6,7 @@ from functools import cached_property
 from inspect import Parameter, cleandoc, signature
 from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
-from survsql.arrays.basics import Ints
+from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError, choose
@@ -15,7 +15,7 @@ from survsql.plan.roles import ROLES
 
 RISK = ("time", "n_risk", "n_event", "n_censor")
 EST = ("variance", "std_error", "conf_low", "conf_high")
-_TYPES = {"arm": "text", "reference": "text", "cause": "text", "cohort": "date"}
+_TYPES = dict.fromkeys(("arm", "reference", "cause", "term"), "text") | {"cohort": "date"}
 
 Options = Mapping[str, Any]
 Check = Callable[[Options, Collection[str]], None]
@@ -31,6 +31,14 @@ class Table(NamedTuple):
 
     groups: Segments
     columns: dict[str, Any]
+
+
+class Asked(NamedTuple):
+    """The rows that a function which adds columns is to answer for, by stratum and time."""
+
+    stratum: Ints
+    time: Floats
+    covariates: list[Numbers]  # as in the tallies' keys
 
 
 class Labels(NamedTuple):
@@ -49,7 +57,7 @@ class Estimator:
     inputs: tuple[str, ...] = ()  # its roles, besides the shared ones
     optional: tuple[str, ...] = ()  # roles that others need, and it does not
     needs: tuple[str, ...] = ()  # and the reverse
-    later: tuple[str, ...] = ()  # options newer than its first release, which macros take last
+    later: tuple[str, ...] = ()  # arguments newer than its first release, oldest first
     # For a function that adds columns to the input: which rows it has something to say about.
     per_row: Literal["survivors", "deaths"] | None = None
     allows_repeats: bool = False  # it has a meaning where subjects have several events
@@ -117,7 +125,7 @@ class Estimator:
 
 
 ESTIMATORS: dict[str, Estimator] = {}
-ROW_FUNCTIONS: dict[str, Estimator] = {}  # from tallies, strata and times to columns
+ROW_FUNCTIONS: dict[str, Estimator] = {}  # from tallies and `Asked` to columns
 
 Compute = TypeVar("Compute", bound=Callable[..., Any])
 

@@ -167,6 +167,13 @@ OPTIONS: dict[str, Option] = {
     "infant_fraction": Option(
         "The share of the band from 0 to 1 that those who die in it live.", "number", _share
     ),
+    "penalty": Option(
+        "The ridge penalty on the coefficients, each per standard deviation.",
+        "number",
+        _not_negative,
+    ),
+    "bandwidth": Option("How far the smoothing reaches to either side.", "number", parse_width),
+    "trend": Option("Test for a hazard that rises or falls with the arm.", "flag", parse_flag),
     "distribution": Option("The family of lifetimes to fit."),
     "joint": Option("Whether the intervals hold jointly within each pair of arms, or over all."),
     "as_of": Option("The end of observation.", "date", lambda name, value, _: instant(name, value)),
@@ -178,7 +185,7 @@ OPTIONS: dict[str, Option] = {
     "period": Option("The length of a cohort, and of a step of its age."),
     "conf_type": Option("The scale on which the limits are symmetric."),
     "variance_method": Option("The variance formula."),
-    "ties": Option("How tied deaths add to the hazard."),
+    "ties": Option("How deaths at one time are counted."),
     "tail": Option("The curve past a final loss, or a distribution that is fitted to its end."),
     "method": Option("The form of the estimator."),
     "closed": Option("The side of an interval that includes its edge."),

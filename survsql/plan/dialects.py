@@ -33,6 +33,10 @@ class Dialect:
     def not_a_number(self) -> str:
         return f"CAST('NaN' AS {self.double})"
 
+    def finite(self, number: str) -> str:
+        """The number, or null if it is NaN or infinite."""
+        return f"CASE WHEN {number} - {number} = 0 THEN {number} END"
+
     def quote(self, name: str) -> str:
         mark = self.quote_mark
         return mark + name.replace(mark, mark * 2) + mark

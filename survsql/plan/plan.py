@@ -33,6 +33,10 @@ def sum_formula(name: str) -> str:
     return SUMS.get(name, f"{{weight}} * {working_name(name)}")
 
 
+def name_given_by(source: str | pl.Expr) -> str:
+    return source if isinstance(source, str) else source.meta.output_name()
+
+
 @dataclass(frozen=True)
 class Plan:
     # The column, or expression, that plays each role; a tuple where a role takes several.
@@ -74,6 +78,10 @@ class Plan:
     @property
     def strata_names(self) -> list[str]:
         return self.names_of("by")
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return list(map(name_given_by, self.columns.get("covariates", ())))
 
     @property
     def keys(self) -> list[str]:
@@ -122,4 +130,5 @@ class Plan:
     def describe(self, role: str) -> str:
         """The argument, with its column where that is known."""
         argument, name = self.given_as.get(role, role), self.name_of(role)
+        argument = "a covariate" if role == "covariates" else argument
         return argument if name is None else f"{argument} (column {name!r})"

@@ -70,13 +70,15 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
     """Refuse columns of the wrong type, and make numbers of the rest."""
     schema = frame.collect_schema()
     numbers = {} if "event" in plan.columns else {EVENT: pl.lit(1, pl.Int8)}
-    for role, name, _ in plan.inputs():
+    for role, name, source in plan.inputs():
         is_blank = schema[name] == pl.Null and ROLES[role].kind == "date"
-        rules.check_kind(role, "date" if is_blank else kind_of(schema[name]), plan)
+        rules.check_kind(role, source, "date" if is_blank else kind_of(schema[name]), plan)
         if role == "event" and plan.event_values is not None:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
         elif ROLES[role].kind == "date":
             numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
+        elif ROLES[role].kind == "covariate":
+            numbers[name] = as_covariate(pl.col(name), schema[name], plan.unit)
         elif ROLES[role].kind != "label":
             numbers[name] = as_number(pl.col(name), schema[name], plan.unit)
         elif schema[name].is_float() and not ROLES[role].several:
@@ -113,6 +115,7 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
     names = {EVENT, *(name for role, name, _ in plan.inputs() if ROLES[role].rules)}
     if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
         return False  # an event of 0.5 lies between valid extremes
+    names -= {*plan.names_of("covariates")}  # whose only rule is against nulls
     numeric = [name for name in names if rows[name].dtype.is_numeric()]
     extremes = pl.DataFrame(extremes_of(rows, numeric))
     on_extremes: list[str] = []
@@ -198,6 +201,13 @@ def as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
     if dtype in (pl.Int8, pl.Int16, pl.Int32, pl.Int64):
         return column
     return column.cast(pl.Int64 if dtype in (pl.UInt8, pl.UInt16, pl.UInt32) else pl.Float64)
+
+
+def as_covariate(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
+    if kind_of(dtype) in ("text", "boolean"):
+        return column
+    number = as_number(column, dtype, unit)
+    return number if dtype.is_integer() else pl.when(number.is_finite()).then(number)
 
 
 def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:

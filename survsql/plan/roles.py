@@ -11,7 +11,7 @@ def working_name(role: str) -> str:
 TIME, EVENT, WEIGHT, ENTRY, OBSERVABLE, ARM, CAUSE, SUBJECT = map(
     working_name, ("time", "event", "weight", "entry", "observable", "arm", "cause", "subject")
 )
-START, END = map(working_name, ("start", "end"))
+START, END, COVARIATES = map(working_name, ("start", "end", "covariates"))
 
 FIX = "Correct those rows"
 RECODE = (
@@ -32,7 +32,8 @@ class Rule(NamedTuple):
 class Role(NamedTuple):
     name: str
     help: str
-    kind: Literal["time", "event", "number", "label", "date"]  # a time may also be a duration
+    # A time may also be a duration. A covariate is a number or a label, as its column is.
+    kind: Literal["time", "event", "number", "label", "date", "covariate"]
     # A key parts the tallies, and arrives in `Tallies.keys`. A sum is added up within each, times
     # the weight, and arrives in `Tallies.sums`. The others shape the count itself.
     counted_as: Literal["key", "sum"] | None = None
@@ -243,8 +244,25 @@ declare(Role("start_day", "The start, in days since 1970.", "number", "key"))
 declare(Role("days_seen", "The whole days from the start to as_of.", "number", "key"))
 declare(
     Role(
+        "covariates",
+        "Columns that may bear on the risk: numbers, or text, booleans and enums as levels.",
+        "covariate",
+        "key",
+        rules=(
+            Rule(
+                f"{COVARIATES} IS NOT NULL",
+                "is null, NaN or infinite",
+                "Fill in those values, or for text give them a level of their own",
+            ),
+        ),
+        needed_as="the columns that may bear on the risk",
+        several=True,
+    )
+)
+declare(
+    Role(
         "stratify",
-        "Compare arms only within the levels of these columns.",
+        "Compare only within the levels of these columns.",
         "label",
         "key",
         several=True,

@@ -9,9 +9,19 @@ from typing import Any, Literal
 
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan.names import marks_losses
-from survsql.plan.plan import Plan
+from survsql.plan.plan import Plan, name_given_by
 from survsql.plan.reach import Reach
-from survsql.plan.roles import ENTRY, FIX, OBSERVABLE, RECODE, ROLES, TIME, ZERO_OR_ONE, Rule
+from survsql.plan.roles import (
+    ENTRY,
+    FIX,
+    OBSERVABLE,
+    RECODE,
+    ROLES,
+    TIME,
+    ZERO_OR_ONE,
+    Rule,
+    working_name,
+)
 
 Kind = Literal["number", "boolean", "duration", "text", "date", "other"]
 
@@ -56,8 +66,14 @@ def conditions(
         is_exact = not plan.tolerance or (role in whole_roles and "time" in whole_roles)
         return None if is_exact else reach.share
 
+    def condition(role: str, rule: Rule) -> str:
+        holds = spelt_out(rule, tolerance(role), first_break)
+        if not ROLES[role].several:
+            return holds
+        return " AND ".join(holds.replace(working_name(role), name) for name in plan.names_of(role))
+
     return {
-        number: spelt_out(rule, tolerance(role), first_break)
+        number: condition(role, rule)
         for number, (role, rule) in numbered().items()
         if role in plan.columns
         and (role not in whole_roles if rule.needs == "float" else rule.needs in met)
@@ -124,6 +140,15 @@ def wrong_kind(role: str, kind: Kind, described: str) -> str | None:
         return None if kind == "date" else not_dates(described, kind)
     if needed == "label" or kind == "number":
         return None
+    if needed == "covariate":
+        return (
+            None
+            if kind in ("boolean", "duration", "text")
+            else (
+                f"{described} must be a number, text or boolean, but it is {KIND_NOUNS[kind]}. "
+                "Make a number of it, such as a year or an age, or cast it to text for its levels."
+            )
+        )
     if needed == "event":
         if kind == "boolean":
             return None
@@ -148,10 +173,14 @@ def not_dates(described: str, kind: Kind) -> str:
     )
 
 
-def check_kind(role: str, kind: Kind, plan: Plan) -> None:
+def check_kind(role: str, source: Any, kind: Kind, plan: Plan) -> None:
+    is_one_of_many = role == "covariates"
+    described = (
+        f"The covariate {name_given_by(source)!r}" if is_one_of_many else plan.describe(role)
+    )
     if role == "event" and plan.event_values is not None:
         _check_event_values(kind, plan)
-    elif fault := wrong_kind(role, kind, plan.describe(role)):
+    elif fault := wrong_kind(role, kind, described):
         raise SurvsqlError(fault)
 
 

@@ -161,12 +161,14 @@ def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
 def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
     dialect, column = table.dialect, table.column(role, source)
     kind = table.kinds[source]
-    rules.check_kind(role, kind, plan)
+    rules.check_kind(role, source, kind, plan)
     if ROLES[role].kind == "label":
         return column if ROLES[role].several else table.label(role, source)
     if ROLES[role].kind == "date":
         return table.instant(role, source)
     number = as_number(column, kind, plan.unit, dialect)
+    if ROLES[role].kind == "covariate":
+        return column if kind in ("text", "boolean") else dialect.finite(number)
     if role != "event" or plan.event_values is None:
         return number
     if kind == "text":

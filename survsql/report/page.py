@@ -7,7 +7,6 @@ import jinja2
 import polars as pl
 
 from survsql import charts
-from survsql.charts.series import STYLES
 from survsql.figures import figure, stratum_name, values_with_rows
 from survsql.report.config import Analysis, Config
 
@@ -53,8 +52,8 @@ def _first_bands(table: pl.DataFrame, config: Config) -> pl.DataFrame:
 
 
 def _pictures(analysis: Analysis, table: pl.DataFrame, over: pl.DataFrame | None) -> dict[str, str]:
-    style = STYLES.get(analysis.call.estimator.name)
-    if style is None or table[style.value].null_count() == len(table):
+    value = charts.value_drawn(analysis.call.estimator.name)
+    if value is None or table[value].null_count() == len(table):
         return {}
     plan = analysis.call.plan
     label, has_entry = (

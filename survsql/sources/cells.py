@@ -1,7 +1,8 @@
 """Read columns of text as what their role needs, judging by every cell in them.
 
 A column is wanted as a "number", an "event" (which may also be yes or no), a "status"
-(numbers if they all are, else text), an "age", a "date", a "label", or "as is".
+(numbers if they all are, else text), an "age", a "date", a "label", a "covariate" (a label,
+unless it holds numbers and gaps), or "as is".
 """
 
 from collections.abc import Mapping, Sequence
@@ -67,6 +68,8 @@ def typed(
             values[name] = column
         elif want == "label":
             values[name] = cells.label(column)
+        elif want == "covariate":
+            values[name] = cells.covariate(name, column)
         elif want != "date":
             values[name] = cells.number(name, present(column), want)
     selected = ", ".join(f"{values[name]} AS {DUCKDB.quote(name)}" for name in columns)
@@ -94,6 +97,19 @@ class _Cells:
         text = _as_seen(column) if untidy else f"CAST({column} AS VARCHAR)"
         fitting = (name for name, n in zip(_LABEL_TYPES, misfits, strict=True) if filled and not n)
         return next((f"CAST({text} AS {name})" for name in fitting), text)
+
+    def covariate(self, name: str, column: str) -> str:
+        text = present(column)
+        readings = ", ".join(with_decimal("cell", mark) for mark in self._decimal or ".,")
+        # A code such as 007 is no number.
+        tests = [
+            f"coalesce({readings}) IS NULL OR regexp_matches(cell, '^0\\d')",
+            "NOT regexp_full_match(cell, '-?\\d{1,18}')",
+        ]
+        word, fraction = self._examples(text, tests)
+        if word is not None:
+            return self.label(column)
+        return f"CAST({text} AS BIGINT)" if fraction is None else self.number(name, text, "number")
 
     def number(self, name: str, text: str, want: str) -> str:
         original = text

@@ -166,7 +166,8 @@ def _typed(
     as_typed = [
         name
         for name in columns
-        if kinds[name] != "text" or (wants.get(name, "label") == "label" and name not in untyped)
+        if kinds[name] != "text"
+        or (wants.get(name, "label") in ("label", "covariate") and name not in untyped)
     ]
     # A number that is wanted as a date counts days or seconds.
     as_typed = [n for n in as_typed if (kinds[n], wants.get(n)) != ("number", "date")]

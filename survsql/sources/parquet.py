@@ -92,7 +92,7 @@ def _scan(
         kind = schema.field(name).type
         column = pl.nth(schema.names.index(name))
         if (
-            want == "label"
+            want in ("label", "covariate")
             and getattr(kind, "value_type", kind) in _TEXTS
             and not pa.types.is_nested(kind)
         ):

@@ -34,7 +34,9 @@ def stream(_con, name, rows, **given):
 def pandas(_con, name, rows, **given):
     frame = rows.to_arrow().to_pandas(types_mapper=needs("pandas").ArrowDtype)
     result = getattr(survsql, name)(frame, **given)
-    text = {column: pl.String for column in ("arm", "reference", "cause") if column in result}
+    text = {
+        column: pl.String for column in ("arm", "reference", "cause", "term") if column in result
+    }
     return pl.from_pandas(result).cast(text | ({"cohort": pl.Date} if "cohort" in result else {}))
 
 
@@ -53,7 +55,8 @@ def cli(_con, name, rows, **given):
         rows.write_parquet(file := Path(folder) / "rows.parquet")
         words = [name.replace("_", "-"), str(file), "-o", output := f"{folder}/result.parquet"]
         for key, values in given.items():
-            words += [f"--{key.replace('_', '-')}={value}" for value in as_tuple(values)]
+            flag = f"--{key.replace('_', '-')}"
+            words += [flag] if values is True else [f"{flag}={value}" for value in as_tuple(values)]
         CliRunner().invoke(command, words, catch_exceptions=False, standalone_mode=False)
         return pl.read_parquet(output)
 
@@ -76,9 +79,8 @@ def aggregate(con, name, rows, by=None, **given):
     con.register("input_rows", rows.to_arrow())
     strata = "".join(f"{DUCKDB.quote(column)}, " for column in as_tuple(by))
     order = f"ORDER BY {strata.rstrip(', ')}" if by else ""
-    grouped = (
-        f"SELECT {strata} {name}({_sql(name, given)}) AS z FROM input_rows GROUP BY ALL {order}"
-    )
+    call = f"{name}({_sql(name, given, in_aggregate=True)})"
+    grouped = f"SELECT {strata} {call} AS z FROM input_rows GROUP BY ALL {order}"
     return con.sql(
         f"SELECT {strata} unnest(z, recursive := true) FROM ({grouped}) WHERE z IS NOT NULL"
     ).pl()
@@ -113,12 +115,16 @@ def _grouped(rows, by, estimate):
     return result.filter(pl.col("z").is_not_null()).unnest("z")
 
 
-def _sql(name, given):
+def _sql(name, given, in_aggregate=False):
     shapes = {argument.name: argument.shape for argument in arguments(FUNCTIONS[name])}
-    return ", ".join(
-        f'"{key}" := {DUCKDB.quote(value) if shapes[key].startswith("column") else _literal(value)}'
-        for key, value in given.items()
-    )
+
+    def written(key, value):
+        if key == "covariates" and in_aggregate:
+            return f"struct_pack({', '.join(map(DUCKDB.quote, as_tuple(value)))})"
+        is_column = shapes[key].startswith("column") and key != "covariates"
+        return DUCKDB.quote(value) if is_column else _literal(value)
+
+    return ", ".join(f'"{key}" := {written(key, value)}' for key, value in given.items())
 
 
 def _literal(value):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import survsql
 from tests.api.every_surface import SURFACES, aggregate, cli, eager, expression, lazy, table_macro
 from tests.support import (
+    NOT_ROBUST,
     OF_TIMES,
     assert_same_table,
     awkward,
@@ -50,6 +51,8 @@ def test_awkward_inputs(con, name, surface):
 
     full = usual_arguments(estimator, weight=True, entry=True) | {"by": "g"}
     expected = eager(con, name, rows, **full).rename({"g": ODD_NAMES["g"]})
+    if "term" in expected.columns:
+        expected = expected.with_columns(pl.col("term").str.replace("^a", ODD_NAMES["a"]))
     odd = {
         key: ODD_NAMES.get(value, value) if isinstance(value, str) else value
         for key, value in full.items()
@@ -100,7 +103,7 @@ def test_options_that_change_the_count(con, name, options, surface):
     assert_same_table(surface(con, name, awkward(), **given), eager(con, name, awkward(), **given))
 
 
-@pytest.mark.parametrize("name", [name for name in OF_TIMES if not name.endswith("_band")])
+@pytest.mark.parametrize("name", [name for name in OF_TIMES if name not in NOT_ROBUST])
 @pytest.mark.parametrize("surface", [lazy, cli, table_macro, expression, aggregate])
 def test_sampling_weights_and_subjects(con, name, surface):
     rows = awkward().with_row_index("id")

@@ -51,6 +51,17 @@ def test_every_surface(con, name, surface):
             surface(con, name, expected, **given)
 
 
+@pytest.mark.parametrize("surface", [lazy, pandas, relation, cli, table_macro, over])
+def test_covariates_on_every_surface(con, surface):
+    rows = generated(300).with_row_index("x")
+    rows[3, "a"], rows[4, "w"] = None, 0.0
+    given = {"time": "t", "event": "e", "by": "g", "weight": "w", "covariates": ["x", "a"]}
+    scored = surface(con, "predict_survival", rows, **given, horizon=2, on_invalid="drop")
+    assert scored.row(3)[-2:] == (None, None)
+    expected = eager(con, "predict_survival", rows.drop_nulls(), **given, horizon=2)
+    assert_same_table(scored.drop_nulls("a"), expected, 1e-7)
+
+
 @every_function
 def test_on_servers(postgres, spark, name):
     function, rows = getattr(survsql, name), generated(200)

@@ -8,12 +8,16 @@ import pytest
 
 import survsql
 from survsql import charts
-from survsql.charts import series
+from survsql.charts import results, series
 from tests.support import OF_TIMES, TEN, awkward, generated, needs, usual_arguments
 
 needs("altair")
 
 FH = "fleming-harrington"
+
+
+def extract(result, *settings):
+    return series.extract(results.recognise(result, series.STYLES), *settings)
 
 
 def texts(chart):
@@ -33,7 +37,7 @@ def test_each_kind_of_result_has_titled_axes(name):
 
 
 def test_a_curve_starts_at_one_and_has_its_marks_and_numbers_at_risk():
-    curves = series.extract(survsql.kaplan_meier(TEN, "t", "e"), 8, 420)
+    curves = extract(survsql.kaplan_meier(TEN, "t", "e"), 8, 420)
     assert curves.points.select("time", "value").row(0) == (0, 1)
     assert curves.points.filter("censored")["time"].to_list() == [8.5, 13.5, 17.5, 21.5]
     assert curves.at_risk.counts["time", "n_risk"].rows() == [
@@ -46,7 +50,7 @@ def test_a_curve_starts_at_one_and_has_its_marks_and_numbers_at_risk():
 
 
 def test_a_result_at_requested_times_claims_nothing_between_them():
-    curves = series.extract(survsql.kaplan_meier(TEN, "t", "e", at=[0, 10, 20]), 8, 600)
+    curves = extract(survsql.kaplan_meier(TEN, "t", "e", at=[0, 10, 20]), 8, 600)
     assert not curves.style.stepped
     assert not curves.points["censored"].any()
     assert curves.at_risk.counts["time", "n_risk"].rows() == [(0, 10), (10, 7), (20, 1)]
@@ -59,7 +63,7 @@ def test_a_result_at_requested_times_claims_nothing_between_them():
 def test_curves_with_late_entry_are_steps_and_requested_times_are_not(name, options):
     def drawn(**more):
         result = getattr(survsql, name)(generated(300), "t", "e", entry="start", **options, **more)
-        return series.extract(result, 8, 600)
+        return extract(result, 8, 600)
 
     assert drawn().style.stepped
     for at in ([4], [4, 8, 12], range(0, 40, 2)):
@@ -70,7 +74,7 @@ def test_curves_with_late_entry_are_steps_and_requested_times_are_not(name, opti
 @pytest.mark.parametrize("whole", [True, False])
 def test_numbers_at_risk_are_true_with_late_entry(delay, whole):
     rows = generated(300, whole=whole).with_columns(pl.col("t", "start") + delay)
-    curves = series.extract(survsql.kaplan_meier(rows, "t", "e", entry="start"), 8, 600)
+    curves = extract(survsql.kaplan_meier(rows, "t", "e", entry="start"), 8, 600)
     assert curves.points["time"].min() == rows["t"].min()
     assert delay or len(curves.at_risk.counts) > 3
     for _, time, n_risk in curves.at_risk.counts.rows():
@@ -82,7 +86,7 @@ def test_no_line_is_drawn_where_nobody_was_seen():
 
     def stretches(name, **options):
         result = getattr(survsql, name)(rows, "t", "e", entry="s", **options)
-        points = series.extract(result, 8, 600).points.group_by("stretch")
+        points = extract(result, 8, 600).points.group_by("stretch")
         return sorted(points.agg(a=pl.min("time"), b=pl.max("time"))["a", "b"].rows())
 
     assert stretches("kaplan_meier") == [(1, 2), (60, 70)]
@@ -92,13 +96,13 @@ def test_no_line_is_drawn_where_nobody_was_seen():
 
 def test_entries_that_all_precede_the_first_exit():
     rows = pl.DataFrame({"s": 20_000, "t": range(20_100, 30_000, 100)})
-    curves = series.extract(survsql.kaplan_meier(rows, "t", entry="s"), 8, 600)
+    curves = extract(survsql.kaplan_meier(rows, "t", entry="s"), 8, 600)
     assert curves.points["time"].min() == curves.at_risk.counts["time"].min() == 20_100
 
 
 def test_a_filtered_curve_shows_nothing_outside_its_rows():
     middle = survsql.kaplan_meier(TEN, "t", "e").filter(pl.col("time").is_between(8, 17))
-    curves = series.extract(middle, 8, 280)
+    curves = extract(middle, 8, 280)
     assert curves.style.stepped
     assert curves.points["time"].min() == 8.5
     assert curves.at_risk.counts["time", "n_risk"].rows() == [(10, 7), (15, 5)]
@@ -107,12 +111,12 @@ def test_a_filtered_curve_shows_nothing_outside_its_rows():
 def test_a_label_added_after_the_result_tells_curves_apart():
     curve = survsql.kaplan_meier(TEN, "t", "e")
     both = pl.concat(curve.with_columns(model=pl.lit(name), half=0.5) for name in "ab")
-    assert series.extract(both, 8, 600).series == ["a", "b"]
+    assert extract(both, 8, 600).series == ["a", "b"]
 
 
 def test_a_million_points_are_thinned_to_within_half_a_pixel():
     curve = survsql.kaplan_meier(generated(1_000_000, whole=False), "t", "e")
-    points = series.extract(curve, 8, 600).points
+    points = extract(curve, 8, 600).points
     assert len(points) < 5_000
     time, half_pixel = curve["time"].to_numpy(), curve["time"].max() / 1_200
     drawn_times, drawn = points["time"].to_numpy(), points["value"].to_numpy()
@@ -155,3 +159,19 @@ def test_a_fit_is_drawn_over_its_curve():
     assert lines == ["linear", "step-after"]
     with pytest.raises(survsql.SurvsqlError, match="for the same strata"):
         survsql.plot(fitted, over=curves.filter(g=0))
+
+
+def test_a_forest_plot_gives_each_term_its_figures():
+    result = survsql.cox_regression(generated(300), "t", "e", covariates=["w", "a"], by="site")
+    result[0, "hazard_ratio"] = None
+    result[1, "hazard_ratio"], result[1, "conf_low"], result[1, "conf_high"] = 1.5, 0.8, 2.8125
+    chart = survsql.plot(result)
+    chart.to_dict(validate=True)
+    assert {"w", "a=b", "a=c", "site", "no estimate", "1.50 (0.800 to 2.81)"} <= set(texts(chart))
+
+
+def test_a_noisy_end_does_not_flatten_a_hazard():
+    smooth = survsql.smoothed_hazard(generated(3_000, whole=False), "t", "e")
+    smooth[-1, "hazard"], smooth[-1, "conf_high"] = 50.0, 200.0
+    assert 0.1 < extract(smooth, 8, 600).ceiling < 1
+    assert "Values that rest on few events run off the top" in texts(survsql.plot(smooth))

@@ -42,7 +42,12 @@ def split(rows):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n, e in OF_TIMES.items() if "observable" not in e.inputs and not e.needs]
+    "name",
+    [
+        n
+        for n, e in OF_TIMES.items()
+        if "observable" not in e.inputs and not e.needs and n != "gray_test"
+    ],
 )
 @ignoring_doubts
 def test_splitting_a_subjects_row_changes_nothing(name):

@@ -66,6 +66,7 @@ POINTWISE = {
     "parametric_survival": ({"at": AT}, holds(SURVIVAL), "time"),
     "parametric_quantile": ({}, holds(-(1 - pl.col("prob")).log()), "prob"),
     "standardized_survival": ({"at": AT, "stratify": "two"}, holds(SURVIVAL), "time"),
+    "smoothed_hazard": ({"at": [0, 0.3, 1]}, holds(1), "time"),
     "event_rate": ({}, holds(1), None),
     "grouped_life_expectancy": (
         {"breaks": np.arange(9) / 8},
@@ -80,14 +81,14 @@ TESTS = {
     "pairwise_logrank": ("three", "p_adjusted"),
     "compare_restricted_mean": ("two", "p_value"),
 }
-IN_OTHER_FILES = ["cohort_retention", "period_life_table"]
+IN_OTHER_FILES = ["cohort_retention", "period_life_table", "cox_regression", "cox_summary"]
 BANDS = ["survival_band", "life_expectancy_band"]
 
 
 def test_none_is_missing():
     judged = {"conf_low", "band_low", "median_low", "p_value"}
     needed = {name for name, estimator in ESTIMATORS.items() if judged & {*estimator.columns}}
-    assert needed == {*POINTWISE, *TESTS, *BANDS, *IN_OTHER_FILES}
+    assert needed == {*POINTWISE, *TESTS, "gray_test", *BANDS, *IN_OTHER_FILES}
 
 
 @pytest.mark.parametrize("name", POINTWISE)
@@ -107,6 +108,20 @@ def test_size(name):
     arm, column = TESTS[name]
     least = estimates(name, arm=arm).group_by("g").agg(pl.col(column).min())[column]
     assert 0.035 < (least < 0.05).mean() < 0.066
+
+
+def test_the_size_of_the_test_for_trend():
+    assert (
+        0.035
+        < (estimates("logrank_test", arm="three", trend=True)["p_value"] < 0.05).mean()
+        < 0.066
+    )
+
+
+def test_the_size_of_grays_test():
+    assert (
+        0.035 < (estimates("gray_test", event="why", arm="three")["p_value"] < 0.05).mean() < 0.066
+    )
 
 
 def jointly(table, covers):

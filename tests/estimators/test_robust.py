@@ -7,6 +7,7 @@ import pytest
 import survsql
 from tests.estimators.test_against_r import from_r
 from tests.support import (
+    NOT_ROBUST,
     OF_TIMES,
     TEN,
     assert_close,
@@ -204,7 +205,7 @@ COUNTS = pl.selectors.matches(
 )
 
 
-@pytest.mark.parametrize("name", [name for name in OF_TIMES if name not in BANDS])
+@pytest.mark.parametrize("name", [name for name in OF_TIMES if name not in NOT_ROBUST])
 @ignoring_doubts
 def test_the_scale_of_sampling_weights_changes_only_counts(name):
     given = usual_arguments(OF_TIMES[name], entry=True) | SAMPLING

@@ -46,7 +46,8 @@ def test_intervals(name, design):
     options, covers, key = POINTWISE[name]
     table = estimates(name, design, **options)
     shares = table.group_by(key or pl.lit(0)).agg(share=covers.mean())["share"]
-    assert (0.89 if name == "reduced_sample_mean" else 0.92) < shares.min() <= shares.max() < 0.97
+    least = {"reduced_sample_mean": 0.89, "smoothed_hazard": 0.91}.get(name, 0.92)
+    assert least < shares.min() <= shares.max() < 0.97
 
 
 @pytest.mark.parametrize("design", DESIGNS)

@@ -28,23 +28,31 @@ def _check(options: Options, _inputs: Collection[str]) -> None:
     one_row=True,
     inputs=("arm", "stratify"),
     allows_repeats=True,
+    later=("trend",),
     check=_check,
 )
 def logrank_test(
-    rows: Tallies, *, weighting: Weighting = "logrank", rho: float = 0.0, gamma: float = 0.0
+    rows: Tallies,
+    *,
+    weighting: Weighting = "logrank",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    trend: bool = False,
 ) -> Table:
     """A chi-square test that all arms have the same hazard.
 
     `by` gives separate tests; `stratify` gives one test that compares arms only within its
     levels. A stratum with no events, one arm or a singular covariance gets nulls. With
-    sampling weights or `subject` it is the robust score test.
+    sampling weights or `subject` it is the robust score test. `trend` tests on one degree of
+    freedom for a hazard that moves with the arm: with its value if it is a number, else with its
+    place in sort order.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
         >>> survsql.logrank_test(rows, "t", arm="plan").row(0)[:2]
         (1.0, 1.0)
     """
-    return Table(Segments.uniform(rows.n_strata, 1), score_test(rows, weighting, rho, gamma))
+    return Table(Segments.uniform(rows.n_strata, 1), score_test(rows, weighting, rho, gamma, trend))
 
 
 @estimator(

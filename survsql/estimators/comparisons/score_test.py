@@ -8,6 +8,7 @@ import numpy as np
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, dense_codes, totals, without_residue
+from survsql.arrays.matrices import diagonals, quadratic
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
 from survsql.count.blocks import is_oversized
@@ -21,13 +22,13 @@ from survsql.estimate.influence import Influence
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 
 MAX_ARMS = 1_000
-MAX_ROBUST_ARMS = 100  # that test takes a pass for each pair
+MAX_PAIRED_ARMS = 100  # for the tests that take a pass for each pair
 _SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as invertible
 
 
-def split_arms(rows: Tallies) -> Split:
+def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
     arms = rows.split("label")
-    limit = MAX_ROBUST_ARMS if rows.is_robust else MAX_ARMS
+    limit = MAX_PAIRED_ARMS if rows.is_robust or by_pairs else MAX_ARMS
     if (most := int(arms.groups.lengths.max())) > limit:
         raise SurvsqlError(
             f"arm has {most:,} values in one stratum, and the limit is {limit:,}. "
@@ -36,7 +37,9 @@ def split_arms(rows: Tallies) -> Split:
     return arms
 
 
-def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) -> dict[str, Floats]:
+def score_test(
+    rows: Tallies, weighting: Weighting, rho: float, gamma: float, trend: bool = False
+) -> dict[str, Floats]:
     """The statistic, df and p-value of each stratum.
 
     Each arm takes one pass, so memory does not grow with arms × times.
@@ -100,8 +103,11 @@ def score_test(rows: Tallies, weighting: Weighting, rho: float, gamma: float) ->
         strata = np.flatnonzero(arms.groups.lengths == size)
         members = arms.groups.starts[strata, None] + np.arange(size)
         matrices = covariance[:size, members].transpose(1, 0, 2)
-        statistic[strata], df[strata] = _quadratic_form(
-            (observed - expected)[members], matrices, expected[members] > 0
+        score = (observed - expected)[members]
+        statistic[strata], df[strata] = (
+            _for_trend(score, matrices, _doses(rows, arms)[members])
+            if trend
+            else quadratic_form(score, matrices, expected[members] > 0)
         )
     return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
 
@@ -173,12 +179,29 @@ def _one_subject(risk: RiskSets) -> Floats | float:
     return risk.groups.spread(weight / n_rows)
 
 
-def _quadratic_form(score: Floats, upper: Floats, informative: Ints) -> tuple[Floats, Floats]:
+def _doses(rows: Tallies, arms: Split) -> Floats:
+    if not rows.names_are_numbers:
+        return arms.groups.ranks + 1.0
+    return np.array([float(name or "nan") for name in rows.names])[arms.code]
+
+
+def _for_trend(score: Floats, upper: Floats, dose: Floats) -> tuple[Floats, Floats]:
+    """(c'U)² / c'Vc, for doses c. Only the upper triangle of each V is read."""
+    own = diagonals(upper)
+    dose = dose - ((dose * own).sum(axis=1) / own.sum(axis=1))[:, None]
+    apart = (dose**2 * own).sum(axis=1)
+    variance = apart + 2 * quadratic(np.triu(upper, 1), dose)
+    defined = (variance > _SINGULAR * apart) & ((own > 0).sum(axis=1) > 1)
+    statistic = (dose * score).sum(axis=1) ** 2 / variance
+    return np.where(defined, statistic, np.nan), np.where(defined, 1.0, np.nan)
+
+
+def quadratic_form(score: Floats, upper: Floats, informative: Ints) -> tuple[Floats, Floats]:
     """U' V⁻¹ U over the arms that were ever at risk at a death, less one, as R does it.
 
     Only the upper triangle of each V is read.
     """
-    variance = np.diagonal(upper, axis1=1, axis2=2)
+    variance = diagonals(upper)
     # Scores sum to 0, so any arm may go. Dropping the weightiest keeps V well conditioned.
     kept = informative.copy()
     kept[np.arange(len(kept)), np.argmax(np.where(informative, variance, -1), axis=1)] = False

@@ -47,7 +47,7 @@ def cumulative_incidence(
     del censored  # the count has already told losses from causes
     timeline = Timeline(rows)
     risk, in_order = RiskSets(rows, timeline), timeline.rows
-    causes, cause_code, cause_rank = _causes_by_stratum(in_order)
+    causes, cause_code, cause_rank = causes_by_stratum(in_order)
     survival = risk.survival()
     mass_per_death = risk.groups.previous(survival, 1.0)
     mass_per_death /= risk.n_risk
@@ -133,7 +133,7 @@ def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
     return parallel.elementwise(square, incidence, *sums)[0]
 
 
-def _causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
+def causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
     """Each stratum's causes, their labels, and the place of each tally's cause among them."""
     parts = rows.split("label")
     is_cause = totals(parts.rows.stratum, rows.event, parts.groups.size) > 0

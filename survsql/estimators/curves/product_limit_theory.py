@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from survsql.arrays.basics import RESIDUE, Floats, Ints
+from survsql.arrays.basics import RESIDUE, Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.declaration import Table, estimator
+from survsql.estimate.declaration import Asked, Table, estimator
 from survsql.estimate.influence import Influence, log_variance
 from survsql.estimate.options import Times
 from survsql.estimate.readout import Readout, check_matrix_size, keep_rows, time_pairs
@@ -96,7 +96,7 @@ def redistributed_mass(rows: Tallies) -> Table:
 
 
 @estimator("redistributed_weight", per_row="deaths")
-def redistributed_weights(rows: Tallies, stratum: Ints, time: Floats) -> dict[str, Floats]:
+def redistributed_weights(rows: Tallies, asked: Asked) -> dict[str, Floats]:
     """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
 
     The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
@@ -109,8 +109,8 @@ def redistributed_weights(rows: Tallies, stratum: Ints, time: Floats) -> dict[st
     """
     risk = RiskSets.of(rows)
     weight = _mass_per_death(risk) * risk.groups.spread(risk.n_total)
-    position = risk.search(stratum, time, "right")
-    return {"redistributed_weight": risk.groups.before(weight, stratum, position, 0.0)}
+    position = risk.search(asked.stratum, asked.time, "right")
+    return {"redistributed_weight": risk.groups.before(weight, asked.stratum, position, 0.0)}
 
 
 def _mass_per_death(risk: RiskSets) -> Floats:

@@ -1,6 +1,7 @@
 """An exponential or Weibull curve, fitted to the time lived after a point, to go on from there."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -46,23 +47,29 @@ class Tail:
         self.fit = fit(risk, family, self.start)
         self._rate, self._has_shape = rate, family == "weibull"
 
-    def chance(self, stratum: Ints, time: Floats, until: Floats) -> Floats:
-        """To last from one time to a later one."""
+    def chance(self, stratum: Ints, time: Floats, until: Floats, log_risk: Any = 0.0) -> Floats:
+        """To last from one time to a later one, with the hazard multiplied by a risk."""
         scale, shape = np.exp(self.fit.location[stratum]), 1 / self.fit.spread[stratum]
-        return np.exp((time / scale) ** shape - (until / scale) ** shape)
+        return np.exp(np.exp(log_risk) * ((time / scale) ** shape - (until / scale) ** shape))
+
+    def mean_left(self, stratum: Ints, time: Floats, tau: Floats, log_risk: Floats) -> Floats:
+        spread = self.fit.spread[stratum]
+        return self._mean(self.fit.location[stratum] - spread * log_risk, spread, time, tau)
 
     def left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
         """The mean time left up to tau, and its derivatives by the fit's two parameters."""
         location, spread = self.fit.location[stratum], self.fit.spread[stratum]
 
         def mean(by_location: float, by_log_spread: float) -> Floats:
-            scale = np.exp(location + by_location)
-            if not self._has_shape:
-                return discounted(tau - time, 1 / scale + self._rate)
-            return _weibull_left(scale, np.exp(-by_log_spread) / spread, time, tau, self._rate)
+            return self._mean(location + by_location, spread * np.exp(by_log_spread), time, tau)
 
         changes = [mean(*nudge) - mean(*-nudge) for nudge in _NUDGE * np.eye(2)]
         return mean(0, 0), np.array(changes) / (2 * _NUDGE)
+
+    def _mean(self, location: Floats, spread: Floats, time: Floats, tau: Floats) -> Floats:
+        if not self._has_shape:
+            return discounted(tau - time, np.exp(-location) + self._rate)
+        return _weibull_left(np.exp(location), 1 / spread, time, tau, self._rate)
 
 
 def discounted(length: Floats, rate: Floats | float) -> Floats:

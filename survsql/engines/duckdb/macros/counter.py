@@ -80,7 +80,8 @@ class Counter(NamedTuple):
         return {
             number: f"({excuses.get(role, '')}{rules.spelt_out(rule, tolerance, first_break)})"
             for number, (role, rule) in rules.numbered().items()
-            if ROLES[role] in self.roles and rule.needs not in unmet
+            # How many covariates there are is not known here, so covariates.py checks them.
+            if ROLES[role] in self.roles and rule.needs not in unmet and role != "covariates"
         }
 
     def valid(self, holds: Mapping[int, str]) -> str:

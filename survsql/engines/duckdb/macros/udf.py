@@ -15,6 +15,7 @@ from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
 from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_arrow, as_lists
+from survsql.engines.duckdb.macros import covariates
 from survsql.engines.duckdb.macros.warning import once_in
 from survsql.estimate.declaration import Estimator
 from survsql.plan.plan import COUNT, ENTERS, sum_name
@@ -69,8 +70,9 @@ def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 
 def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListArray:
     strata, inputs = map(_members, _fields(table).values())
+    given = _given(options, inputs)
     rows = _frame(inputs | _strata(strata))
-    added = added_columns(rows, _call(estimator, options, _roles_in(rows, estimator)))
+    added = added_columns(rows, _call(estimator, given, _roles_in(rows, estimator)))
     return as_lists(np.array([len(added)]), added.to_arrow())
 
 
@@ -90,6 +92,7 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     if pa.types.is_struct((history := columns.pop("__history")).type):
         columns |= _members(history)
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
+    given = _given(options, columns)
     counts = _frame(columns | _strata(fields))
     roles = {
         "weight",
@@ -101,7 +104,8 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         roles.add("entry")
     elif ENTRY in counts.columns and counts[ENTRY].null_count() == len(counts):
         roles.discard("entry")
-    estimates = Estimates.of(counts, _call(estimator, options, roles), in_one_piece=True)
+    call = _call(estimator, given, roles)
+    estimates = Estimates.of(covariates.checked(counts, call.plan), call, in_one_piece=True)
     rows = as_lists(estimates.lengths, as_arrow(estimates.result))
     lists = [pa.array(estimates.example_rows() + 1), rows]
     whole = pa.array([0, len(rows)], pa.int32())
@@ -111,8 +115,9 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
 
 
 def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.ListArray:
-    rows = _frame(_fields(groups))
-    call = _call(estimator, options, _roles_in(rows, estimator))
+    given = _given(options, fields := _fields(groups))
+    rows = _frame(fields)
+    call = _call(estimator, given, _roles_in(rows, estimator))
     if estimator.has_causes:
         rows = rows.rename({EVENT: CAUSE})
     strata = Segments.of_lengths(groups.value_lengths().fill_null(0).to_numpy())
@@ -149,12 +154,17 @@ def _roles_in(frame: pl.DataFrame, estimator: Estimator) -> set[str]:
             return not frame[name].is_null().all() or len(frame) == 0  # NULL can arrive with a type
         return name in frame.columns
 
-    return {estimator.leading[0], *filter(is_there, ROLES)} - {"by"}
+    return {estimator.leading[0], *filter(is_there, ROLES)} - {"by", "covariates"}
 
 
-def _call(estimator: Estimator, options: Any, roles: Collection[str]) -> Call:
+def _given(options: Any, fields: dict[str, pa.Array]) -> dict[str, Any]:
+    """The arguments by name. Covariates among the `fields` become columns of their own."""
     given = {name: _plain(value) for name, value in options.as_py().items()}
     given["by"] = [name.lower() for name in given.get("by", ())]  # SQL does not tell Time from time
+    return given | {"covariates": covariates.taken_apart(fields, given.get("covariates"))}
+
+
+def _call(estimator: Estimator, given: dict[str, Any], roles: Collection[str]) -> Call:
     # The columns' own names are not known here, so an expression stands in for each.
     return Call.of(
         estimator,

@@ -46,7 +46,7 @@ WITH __checked AS (
         {% for role in counter.optional %}__survsql_absent({{ role | name }}) AS __no_{{ role }},{% endfor %}
         row({% for role in counter.roles if role.kind == "time" %}{{ role.name | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
         {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous("time") AS __continuous
-      FROM query_table(tbl)
+      FROM {{ sql.table("covariates" in counter.own) }}
       WHERE {{ sql.doubt_name(counter.has_causes) }}
     )
   )

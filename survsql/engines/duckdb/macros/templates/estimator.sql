@@ -3,6 +3,7 @@
 {% set name, own = estimator.name, estimator.options %}
 
 {% macro asks(option, value) %}{% if option in own %}{{ option }} IS NOT DISTINCT FROM '{{ value }}'{% else %}false{% endif %}{% endmacro %}
+{% set has_covariates = "covariates" in estimator.inputs %}
 {% set width = "width" if "width" in own else "NULL" %}
 {% set sampled %}({{ "weight_kind IS NOT DISTINCT FROM 'sampling' OR" if estimator.is_timed or estimator.is_dated }} {{ asks("variance_method", "robust") }}){% endset %}
 {% set binned = "(NOT " ~ sampled ~ " AND coalesce(len(breaks) > 0, " ~ width ~ " IS NOT NULL))" if counter.can_bin else "false" %}
@@ -43,11 +44,11 @@ SELECT * EXCLUDE (__all) FROM (
         {% endfor %}
         unit, tolerance,
         {% endif %}
-        {{ "true" if estimator.has_causes else sampled }},
+        {{ "true" if estimator.has_causes or has_covariates else sampled }},
         {{ counter.summed_roles | map("sum_name") | texts }}
           || CASE WHEN {{ binned }} THEN [{{ "weighted_time" | sum_name | text }}] ELSE [] END
           || CASE WHEN {{ sampled }} THEN [{{ "squared_weight" | sum_name | text }}] ELSE [] END
-          || CASE WHEN {{ sampled }} OR {{ asks("ties", "fleming-harrington") }} THEN [{{ "rows" | sum_name | text }}] ELSE [] END
+          || CASE WHEN {{ sampled }} OR {{ has_covariates }} OR {{ asks("ties", "fleming-harrington") }} THEN [{{ "rows" | sum_name | text }}] ELSE [] END
         {%- if estimator.has_causes %}, censored{% endif %}
         {%- if counter.can_bin %},
         {{ binned }}, __survsql_times(breaks, unit), __survsql_time({{ width }}, 'width', unit), {{ asks("closed", "right") }}
@@ -60,9 +61,9 @@ SELECT * EXCLUDE (__all) FROM (
 {% set given = arguments(estimator, without=("by", "event_value")) %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ sql.parameters(estimator, given) }}) AS {{ udf }}{{ name }}(
   list({{ sql.inputs(estimator, given) }}),
-  {{ sql.options(estimator, given, "tolerance") }},
+  {{ sql.options(estimator, given, "tolerance", by_name=false) }},
   {#- By way of text, since as intervals a month equals 30 days. #}
-  hash(CAST({{ sql.options(estimator, given, "tolerance") }} AS VARCHAR)),
+  hash(CAST({{ sql.options(estimator, given, "tolerance", by_name=false) }} AS VARCHAR)),
   __survsql_query()
 ){{ "[1]" if estimator.one_row }};
 

@@ -23,14 +23,27 @@
   {{- ", stop := NULL" if estimator.is_dated }}
 {% endmacro %}
 
-{% macro options(estimator, given, tolerance) %}
-  struct_pack({{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
+{#- The table, with the columns that `covariates` names also as one struct. -#}
+{% macro table(has_covariates) %}
+  {% if has_covariates %}(
+    SELECT * EXCLUDE (__all), struct_pack(*COLUMNS('^__x_')) AS __covariate_values FROM (
+      SELECT *, __survsql_bytewise(COLUMNS(__survsql_names(covariates) || ['__all'])) AS "__x_\0"
+      FROM (SELECT *, true AS __all FROM query_table(tbl))
+    )
+  ){% else %}query_table(tbl){% endif %}
+{% endmacro %}
+
+{#- An aggregate has no table to look names up in, so it takes the covariates' values. -#}
+{% macro options(estimator, given, tolerance, by_name=true) %}
+  struct_pack(
+    {%- if "covariates" in estimator.inputs %}covariates := {{ "__survsql_names(covariates)" if by_name else "first(alias(covariates))" }}, {% endif %}
+    {{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
     {%- for argument in given if not argument.shape.startswith("column") and argument.name not in ("tolerance", "as_of", "no_end") %},
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
 {% endmacro %}
 
 {#- One row as it is, under working names, for Python to check. -#}
-{% macro inputs(estimator, given) %}
+{% macro inputs(estimator, given, covariates="covariates") %}
   struct_pack(
     {% if estimator.is_dated %}
     __start := make_timestamp(__survsql_instant("start", 'start', false)),
@@ -40,7 +53,8 @@
       THEN __survsql_label({{ given[0].name | name }}, '{{ given[0].name }}') END
     {% endif %}
     {%- for argument in given[1:] if argument.shape.startswith("column") and argument.name not in ("end", "by") %},
-    __{{ argument.name }} := {% if argument.shape == "columns" %}{{ labels(argument.name) }}
+    __{{ argument.name }} := {% if argument.name == "covariates" %}{{ covariates }}
+      {%- elif argument.shape == "columns" %}{{ labels(argument.name) }}
       {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
     {%- endfor %}
   )
@@ -57,6 +71,7 @@
 {% macro read(role) %}
   {% set argument = "event" if role.name == "cause" else role.name %}
   {% if role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
+  {% elif role.name == "covariates" %}__covariate_values
   {% elif role.several %}{{ labels(argument) }}
   {% elif role.kind == "label" %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
   {% else %}__survsql_{{ role.kind }}({{ argument | name }}, '{{ argument }}'{{ ", unit" if role.kind == "time" }})

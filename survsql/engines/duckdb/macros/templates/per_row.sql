@@ -9,7 +9,7 @@ SELECT unnest(__row), unnest(__added) FROM (
     {#- The inputs are read here, since DuckDB 1 gives an untyped NULL a type when it leaves a query. #}
     SELECT list(__row) AS __rows, list(__place) AS __places,
       {{ udf }}{{ estimator.name }}(
-        list(struct_pack(__strata, __inputs := {{ sql.inputs(estimator, given) }})),
+        list(struct_pack(__strata, __inputs := {{ sql.inputs(estimator, given, "__covariate_values") }})),
         struct_insert({{ sql.options(estimator, given, "tolerance") }}, "by" := __survsql_names("by")),
         __survsql_query()
       ) AS __answers
@@ -19,8 +19,8 @@ SELECT unnest(__row), unnest(__added) FROM (
         SELECT *, __survsql_key(COLUMNS(__survsql_names("by") || ['__all'])) AS "__by_\0"
         FROM (
           SELECT *, true AS __all, row_number() OVER () AS __place,
-            struct_pack(*{{ sql.unless_taken("true", estimator.columns, estimator.name) }}) AS __row
-          FROM query_table(tbl)
+            struct_pack(*{{ sql.unless_taken("NOT regexp_matches(__name, '^__(x_|covariate_values$)')", estimator.columns, estimator.name) }}) AS __row
+          FROM {{ sql.table("covariates" in estimator.inputs) }}
         )
       )
     )

@@ -50,6 +50,9 @@ CREATE OR REPLACE TEMP MACRO __survsql_key
   {% for type in ("BOOLEAN", "INTEGER", "BIGINT") %}(x {{ type }}) AS x,{% endfor %}
   (x) AS create_sort_key(x, 'ASC NULLS LAST');
 
+{# Under a collation, GROUP BY would keep one spelling at each time. #}
+CREATE OR REPLACE TEMP MACRO __survsql_bytewise(x VARCHAR) AS x COLLATE "binary", (x) AS x;
+
 CREATE OR REPLACE TEMP MACRO __survsql_label(x, role) AS CASE
   WHEN regexp_matches(alias(x), {{ quoted_name | text }})
   THEN error(role || ' (' || alias(x) || {{ (") is a constant." ~ unquote) | text }}) ELSE x END;

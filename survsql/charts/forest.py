@@ -1,0 +1,102 @@
+"""A forest plot: each term's hazard ratio and limits, on a log scale."""
+
+import math
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from survsql.charts.look import colour, finished, inline
+from survsql.charts.results import Result, labels
+from survsql.errors import SurvsqlError
+from survsql.figures import stratum_name
+
+_MOST_TERMS = 40
+_WIDEST = 1e3  # a limit beyond this ratio runs off the axis
+_FIGURES_WIDTH = 150
+
+
+def forest(result: Result, title: str | None, max_strata: int, width: int) -> Any:
+    table, _, strata = result
+    rows = pl.DataFrame(
+        {
+            "series": labels([table[name] for name in strata], len(table)),
+            "term": [stratum_name([term]) for term in table["term"]],
+            "value": table["hazard_ratio"],
+            "low": table["conf_low"],
+            "high": table["conf_high"],
+            "precision": 1 / table["std_error"],
+        }
+    )
+    if rows["value"].null_count() == len(rows):
+        raise SurvsqlError("There is nothing to plot: the result has no hazard_ratio values.")
+    rows, notes = _shown(rows, max_strata)
+    series, terms = (
+        rows[name].unique(maintain_order=True).to_list() for name in ("series", "term")
+    )
+    limits = rows.select("low", "value", "high").to_numpy().ravel()
+    least, most = (
+        min(max(end(1, *limits[limits > 0]), 1 / _WIDEST), _WIDEST) for end in (min, max)
+    )
+    pad = (most / least) ** 0.04 if most > least else 1.1
+    figures = [_in_words(*row) for row in rows.select("value", "low", "high").rows()]
+    rows = rows.with_columns(
+        pl.col("low", "value", "high").clip(least / pad, most * pad), figures=pl.Series(figures)
+    )
+
+    has_figures = width >= 400
+    span = width - _FIGURES_WIDTH * has_figures
+    scale = alt.Scale(type="log", domain=[least / pad, most * pad], nice=False)
+    axis = alt.Axis(values=_ticks(least / pad, most * pad, span // 45), format=",.6~g")
+    ratio = alt.X("value:Q", title="Hazard ratio (above 1: more risk)", scale=scale, axis=axis)
+    names = alt.Axis(title=None, ticks=False, domain=False, labelLimit=max(width // 3, 110))
+    base = alt.Chart().encode(
+        y=alt.Y("term:N", scale=alt.Scale(domain=terms), axis=names),
+        yOffset=alt.YOffset("series:N", scale=alt.Scale(domain=series, paddingOuter=0.3)),
+        color=colour(series, ", ".join(strata), width),
+    )
+    layers = [
+        alt.Chart().mark_rule(color="#555", strokeDash=[4, 3]).encode(x=alt.datum(1)),
+        base.mark_rule(strokeWidth=1.8).encode(x=alt.X("low:Q", scale=scale), x2="high:Q"),
+        base.mark_square(size=55, opacity=1).encode(x=ratio),
+    ]
+    words = base.mark_text(align="left", fontSize=12).encode(
+        x=alt.value(span + 12 if has_figures else 4), text="figures:N"
+    )
+    layers.append(words if has_figures else words.transform_filter("!isValid(datum.value)"))
+    height = len(terms) * (16 * len(series) + 12)
+    figure = alt.layer(*layers, data=inline(rows), width=span, height=height)
+    return finished(figure, title, notes, width)
+
+
+def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
+    notes = []
+    strata = rows.group_by("series", maintain_order=True).agg(pl.col("precision").median())
+    if len(strata) > max_strata:
+        best = strata.sort("precision", descending=True, nulls_last=True, maintain_order=True)
+        rows = rows.filter(pl.col("series").is_in(best["series"].head(max_strata).to_list()))
+        notes.append(f"Showing the {max_strata} most precise of {len(strata):,} strata")
+    if len(terms := rows["term"].unique(maintain_order=True)) > _MOST_TERMS:
+        rows = rows.filter(pl.col("term").is_in(terms.head(_MOST_TERMS).to_list()))
+        notes.append(f"Showing the first {_MOST_TERMS} of {len(terms):,} terms")
+    return rows, notes
+
+
+def _in_words(ratio: float | None, low: float | None, high: float | None) -> str:
+    if ratio is None or low is None or high is None:
+        return "no estimate" if ratio is None else f"{ratio:.3g}"
+    # Enough digits to tell the limits apart, for a covariate with a small unit.
+    digits = min(max(math.ceil(-math.log10(max(1 - low / (high or 1), 1e-9))) + 2, 3), 9)
+    return f"{ratio:#.{digits}g} ({low:#.{digits}g} to {high:#.{digits}g})".replace(
+        ". ", " "
+    ).replace(".)", ")")
+
+
+def _ticks(least: float, most: float, room: int) -> list[float] | Any:
+    """Round ratios. Within a narrow range, Vega's own are fine."""
+    for multiples in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [m * 10.0**power for power in range(-4, 4) for m in multiples]
+        ticks = [tick for tick in ticks if least <= tick <= most]
+        if len(ticks) <= room:
+            break
+    return ticks if len(ticks) >= 3 else alt.Undefined

@@ -1,0 +1,59 @@
+"""Tell whose result a table is, and name its strata."""
+
+from collections.abc import Collection
+from itertools import product
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from survsql.engines import is_a
+from survsql.errors import SurvsqlError, listing
+from survsql.estimators import ESTIMATORS
+from survsql.figures import stratum_name
+
+
+class Result(NamedTuple):
+    table: pl.DataFrame
+    name: str  # of the estimator
+    strata: list[str]
+
+
+def recognise(result: Any, names: Collection[str]) -> Result:
+    """A label that was added after the result is a stratum too."""
+    table = _as_polars(result)
+    columns = table.columns
+    for name, start in product(names, range(len(columns))):
+        end = start + len(ESTIMATORS[name].columns)
+        if tuple(columns[start:end]) == ESTIMATORS[name].columns:
+            added = [column for column in columns[end:] if not table[column].dtype.is_float()]
+            return Result(table, name, columns[:start] + added)
+    raise SurvsqlError(
+        f"plot draws the results of {listing(names)}, with all their columns in order. "
+        f"This table has {listing(columns)}."
+    )
+
+
+def labels(strata: list[pl.Series], length: int) -> pl.Series:
+    """Each row's stratum as text. Different strata never share a label."""
+    if not strata:
+        return pl.repeat("All", length, eager=True)
+    keys = pl.DataFrame([column.alias(str(place)) for place, column in enumerate(strata)])
+    distinct = keys.unique(maintain_order=True)
+    names: dict[str, None] = {}
+    for row in distinct.rows():
+        name = stratum_name(row)
+        names[name if name not in names else f"{name} ({len(names) + 1})"] = None
+    named = distinct.with_columns(label=pl.Series(list(names), dtype=pl.String))
+    return keys.join(named, keys.columns, "left", nulls_equal=True, maintain_order="left")["label"]
+
+
+def _as_polars(result: Any) -> pl.DataFrame:
+    if is_a(result, "pyspark.sql", "DataFrame"):
+        result = result.toArrow()
+    if is_a(result, "duckdb", "DuckDBPyRelation"):
+        result = result.pl()
+    if is_a(result, "pandas", "DataFrame"):
+        from survsql.engines.pandas import pandas_to_polars
+
+        return pandas_to_polars({str(name): values for name, values in result.items()})
+    return result.collect() if isinstance(result, pl.LazyFrame) else pl.DataFrame(result)

@@ -1,0 +1,80 @@
+"""Covariates as numbers or as the codes of levels, and what can be wrong with them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from survsql.arrays.basics import Ints, Numbers, dense_codes
+from survsql.arrays.codes import encode, label_texts
+from survsql.count.tallies import MAX_TERMS, Covariate, Tallies, narrowed
+from survsql.errors import SurvsqlError
+from survsql.plan.plan import Plan
+from survsql.plan.polars_count import kind_of
+
+
+def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[str, Numbers]]:
+    """From valid, standardised rows or counts."""
+    covariates, keys = [], {}
+    for name, key in zip(plan.covariate_names, plan.names_of("covariates"), strict=True):
+        column, levels = frame[key], None
+        if kind_of(column.dtype) == "number":
+            keys[key] = _numbers(column.to_numpy())
+        else:
+            codes = encode([column], len(frame))
+            keys[key], levels = codes.of_row, label_texts(codes.decode(np.arange(codes.size))[0])
+        covariates.append(Covariate(name, key, levels))
+    return tuple(covariates), keys
+
+
+def coded_alike(frame: pl.DataFrame, covariates: Sequence[Covariate]) -> dict[str, Numbers]:
+    """The keys of any standardised rows. What is unknown is NaN, or as a level -1."""
+    keys = {}
+    for _, key, levels in covariates:
+        if levels is None:
+            keys[key] = frame[key].cast(pl.Float64).to_numpy()
+        else:
+            texts = frame[key].cast(pl.String)
+            codes = texts.replace_strict(
+                levels, range(len(levels)), default=-1, return_dtype=pl.Int32
+            )
+            keys[key] = codes.to_numpy()
+    return keys
+
+
+def _numbers(values: Numbers) -> Numbers:
+    """Small whole numbers stay integers, so that like rows can be merged on a grid."""
+    is_whole = len(values) and not np.any(values[:64] % 1)
+    return narrowed(values) if is_whole and values.min() >= 0 else values.astype(float, copy=False)
+
+
+def levels_seen(rows: Tallies, covariate: Covariate) -> tuple[Ints, Ints, Ints]:
+    """Each pair of stratum and level that occurs, in order, and the pair of each tally."""
+    radix = len(covariate.levels or ())
+    key = rows.stratum.astype(np.int64) * radix + rows.keys[covariate.key]
+    distinct, place = dense_codes(key, rows.n_strata * radix)
+    return distinct // radix, distinct % radix, place
+
+
+def check_terms(rows: Tallies) -> None:
+    """Before any matrix is made."""
+    if rows.most_terms < MAX_TERMS:
+        return
+    terms = {
+        each.name: np.ones(rows.n_strata, np.int64)
+        if each.levels is None
+        else np.bincount(levels_seen(rows, each)[0], minlength=rows.n_strata) - 1
+        for each in rows.covariates
+    }
+    totals = np.sum(list(terms.values()), axis=0)
+    if (most := int(totals[stratum := totals.argmax()])) <= MAX_TERMS:
+        return
+    name = max(terms, key=lambda name: terms[name][stratum])
+    way_out = "Give fewer."
+    if (levels := terms[name][stratum] + 1) > 2:
+        way_out = (
+            f"The column {name!r} has {levels:,} levels. If it is an identifier, leave it out or "
+            "pass it as subject; if it is a number, cast it to one; else group its rare levels, "
+            "or pass it as stratify."
+        )
+    raise SurvsqlError(f"covariates make {most:,} terms, and the limit is {MAX_TERMS}. {way_out}")

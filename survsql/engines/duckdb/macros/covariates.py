@@ -1,0 +1,63 @@
+"""Covariates reach a UDF as one value. Here they become columns under working names."""
+
+import re
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+
+from survsql.errors import SurvsqlError
+from survsql.plan import polars_count, rules
+from survsql.plan.plan import Plan, sum_name
+from survsql.plan.roles import COVARIATES, TIME
+
+_HOW = "pass the columns themselves, as in covariates := struct_pack(age, plan)"
+
+
+def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
+    """Changes `fields`, and gives the names. `given` has those, or an aggregate's own SQL."""
+    values = fields.pop(COVARIATES, None)
+    if values is None or values.type == pa.null() or given in ([], "NULL"):
+        return []
+    if isinstance(given, list):
+        found = dict(zip(map(str.lower, values.type.names), values.flatten(), strict=True))
+        names, columns = given, [found[f"__x_{name.lower()}"] for name in given]
+    else:
+        names = _names_in(given, values.type)
+        columns = values.flatten() if pa.types.is_struct(values.type) else [values]
+    fields |= {f"{COVARIATES}{place}": column for place, column in enumerate(columns)}
+    return names
+
+
+def _names_in(sql: str, kind: pa.DataType) -> list[str]:
+    if pa.types.is_list(kind) or sql.startswith("'"):
+        raise SurvsqlError(f"An aggregate takes no list or name as covariates: {_HOW}.")
+    if not pa.types.is_struct(kind):
+        return [_unquoted(sql)]
+    if not (members := re.fullmatch(r'(?:main\.)?"?row"?\((.*)\)', sql, re.DOTALL)):
+        return list(kind.names)
+    names = members[1].split(", ")
+    if len(names) != kind.num_fields or any("(" in name for name in names):
+        raise SurvsqlError(f"Each of the covariates needs a name: {_HOW}, or name := value there.")
+    return list(map(_unquoted, names))
+
+
+def _unquoted(sql: str) -> str:
+    return sql[1:-1].replace('""', '"') if re.fullmatch('"([^"]|"")+"', sql) else sql
+
+
+def checked(counts: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+    """A table macro's counts, with its covariates standardised and valid."""
+    (number,) = (number for number, (role, _) in rules.numbered().items() if role == "covariates")
+    for name, key in zip(plan.covariate_names, plan.names_of("covariates"), strict=True):
+        dtype = counts.schema[key]
+        rules.check_kind("covariates", name, polars_count.kind_of(dtype), plan)
+        counts = counts.with_columns(polars_count.as_covariate(pl.col(key), dtype, plan.unit))
+        if not counts[key].has_nulls():
+            continue
+        is_invalid = pl.col(key).is_null() & (pl.col(TIME) >= 0)
+        if len(invalid := counts.filter(is_invalid)) and not plan.drop_invalid:
+            rows = round(invalid[sum_name("rows")].clip(1).sum())
+            raise rules.refusal(number, plan, rows, f"It is {name!r}. ")
+        counts = counts.filter(~is_invalid)
+    return counts

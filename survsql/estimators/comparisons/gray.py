@@ -1,0 +1,114 @@
+"""Gray's test that arms have the same cumulative incidence of a cause."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from survsql.arrays.basics import Flags, Floats, ratio, totals, without_residue
+from survsql.arrays.matrices import Columns, diagonals
+from survsql.arrays.segments import Segments
+from survsql.count.tallies import Tallies
+from survsql.count.timeline import Timeline
+from survsql.estimate.confidence import tie_correction
+from survsql.estimate.declaration import Labels, Options, Table, estimator
+from survsql.estimate.refusals import refuse_entry, refuse_robust
+from survsql.estimators.comparisons.score_test import quadratic_form, split_arms
+from survsql.estimators.curves.cumulative_incidence import causes_by_stratum
+
+
+def _check(_options: Options, inputs: Collection[str]) -> None:
+    instead = "logrank_test on one cause, which compares its hazard"
+    refuse_entry(inputs, "gray_test", instead)
+    refuse_robust(inputs, "gray_test", instead)
+
+
+@estimator("cause", "statistic", "df", "p_value", inputs=("arm", "stratify"), check=_check)
+def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
+    """For each cause, a chi-square test that all arms have the same cumulative incidence.
+
+    `event` holds the cause, as for `cumulative_incidence`. `stratify` compares arms only within
+    its levels. A stratum with one arm gets nulls, and one with no events a null cause.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": [1, 2, 1, 0], "plan": list("abab")})
+        >>> survsql.gray_test(rows, "t", "why", arm="plan").select("cause", "df").rows()
+        [('1', 1.0), ('2', 1.0)]
+    """
+    from scipy.special import chdtrc
+
+    del censored  # the count has already told losses from causes
+    causes, cause_code, cause_rank = causes_by_stratum(rows)
+    arms = _Arms(rows)
+    statistic, df = np.full((2, causes.size), np.nan)
+    for place in range(causes.lengths.max()):
+        score, covariance = arms.scores((cause_rank == place) & rows.event)
+        tested = quadratic_form(score, covariance, diagonals(covariance) > 0)
+        has_cause = causes.lengths > place
+        own = causes.starts[has_cause] + place
+        statistic[own], df[own] = (values[has_cause] for values in tested)
+    columns = {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
+    return Table(causes, {"cause": Labels(cause_code, rows.names), **columns})
+
+
+class _Arms:
+    """Arrays are arms × the times of every level of `stratify`. The formulas are Gray's (1988)."""
+
+    def __init__(self, rows: Tallies) -> None:
+        arms = split_arms(replace(rows, label=rows.keys["arm"]), by_pairs=True)
+        levels = rows.split("stratify").rows if "stratify" in rows.keys else rows
+        self._timeline = timeline = Timeline(replace(levels, keys={}))
+        self._levels = groups = timeline.counts.groups
+        stratum = np.empty(groups.size, np.int64)
+        stratum[timeline.slot] = rows.stratum[timeline.order]
+        self._strata = Segments.of_ids(stratum, rows.n_strata)
+        self._shape = int(arms.groups.lengths.max()), groups.size
+        arm = arms.groups.ranks[arms.rows.stratum]
+        self._cell = arm[timeline.order] * groups.size + timeline.slot
+
+        self._at_risk = n = np.array(
+            list(map(groups.sum_onward, self._count(np.ones_like(rows.event))))
+        )
+        self._dying = self._count(rows.event)
+        factors = np.where(n > 0, without_residue(n - self._dying, n) / n, 1.0)
+        self._survival = np.array(list(map(groups.cumprod, factors)))
+        self._before = np.array([groups.previous(curve, 1.0) for curve in self._survival])
+        self._uncensored = np.where(n > 0, n / self._before, 0.0)  # had nobody had an event
+
+    def scores(self, happened: Flags) -> tuple[Floats, Floats]:
+        """Strata × arms, and their covariances, for the tallies that have one cause."""
+        groups, n, uncensored = self._levels, self._at_risk, self._uncensored
+        own = self._count(happened)
+        competing, events = without_residue(self._dying - own, self._dying), own.sum(axis=0)
+        incidences = map(groups.cumsum, ratio(self._before * own, n, 0.0))
+        exposed = uncensored * [1 - groups.previous(curve, 0.0) for curve in incidences]
+        surplus = own - events * ratio(exposed, exposed.sum(axis=0) + 0 * n, 0.0)
+        score = np.array(list(map(self._strata.sum, surplus))).T
+
+        everyone = uncensored.sum(axis=0)
+        step = events / everyone
+        free = 1 - groups.cumsum(step)  # of this cause, if all arms share one incidence
+        hazard = ratio(step, groups.previous(free, 1.0), 0.0)
+        covariance = np.zeros((self._strata.count, len(n), len(n)))
+        for arm, (before, at_risk) in enumerate(zip(self._before, n, strict=True)):
+            direct = -uncensored * (uncensored[arm] / everyone)
+            direct[arm] = (
+                uncensored[arm] * without_residue(everyone - uncensored[arm], everyone) / everyone
+            )
+            later = np.array([groups.following(groups.sum_onward(x), 0.0) for x in direct * hazard])
+            relative = ratio(free, self._survival[arm], 0.0)
+            # The floor binds only for fractional weights, which would else meet a pole.
+            others = np.maximum(everyone * before - 1, before * np.maximum(events - 1, 1))
+            ties = 1 - ratio(np.maximum(events - 1, 0), others, 0.0)
+            ties[np.abs(ties) < 1e-6] = 0  # all die, but for rounding
+            of_own = ties * ratio(before * step, at_risk, 0.0)
+            of_competing = tie_correction(at_risk, competing[arm]) * competing[arm]
+            of_competing *= ratio(before, at_risk, 0.0) ** 2
+            covariance += Columns(direct + (1 - relative) * later, self._strata).squares(of_own)
+            covariance += Columns(relative * later, self._strata).squares(of_competing)
+        return score, covariance
+
+    def _count(self, wanted: Flags) -> Floats:
+        weight = wanted[self._timeline.order] * self._timeline.rows.weights
+        return totals(self._cell, weight, self._shape[0] * self._shape[1]).reshape(self._shape)

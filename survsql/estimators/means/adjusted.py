@@ -1,0 +1,147 @@
+"""What lies ahead of a survivor with given covariates, by Cox's model: S(t) = exp(-risk × H(t))."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, Ints, totals
+from survsql.count.risk_sets import RiskSets
+from survsql.count.tallies import Tallies
+from survsql.count.timeline import Timeline
+from survsql.estimate.declaration import Asked
+from survsql.estimators.means.outlook import TailKind
+from survsql.estimators.means.tails import FITTED_TAILS, Tail, discounted
+from survsql.estimators.models.cox.model import Model
+from survsql.estimators.models.cox.sample import bare
+from survsql.estimators.models.cox.terms import Terms
+
+# Chebyshev's points on (0, 1), and their weights in the barycentric formula.
+_ANGLES = np.pi * (np.arange(12) + 0.5) / 12
+_NODES, _WEIGHTS = (1 - np.cos(_ANGLES)) / 2, (-1.0) ** np.arange(12) * np.sin(_ANGLES)
+_FARTHEST = 200  # a log hazard ratio beyond this changes nothing more
+
+
+class AdjustedOutlook:
+    """Its arrays are of the rows that are asked about."""
+
+    def __init__(
+        self,
+        rows: Tallies,
+        asked: Asked,
+        penalty: float,
+        tau: float | None,
+        tail: TailKind,
+        tail_from: float | None,
+        discount: float,
+    ) -> None:
+        self._stratum, self._time, _ = asked
+        self._kind, self._rate, self._tail = tail, math.log1p(discount), None
+        self._risk = risk = RiskSets(bare(rows))
+        if rows.event.any():
+            own = self._fit(rows, asked, penalty)
+        else:
+            self._hazard, self._log_risk = np.zeros(self._risk.groups.size), 0 * self._time
+            own = np.zeros(len(rows))
+        self._cumulative = risk.groups.cumsum(self._hazard)
+        self._position = risk.search(self._stratum, self._time, "right")
+        if tail in FITTED_TAILS:
+            self._tail = Tail(rows, _exposed(rows, risk, own), tail, tail_from, self._rate)
+            self._tau = np.full(rows.n_strata, np.inf if tau is None else tau)
+            self._end = np.minimum(self._tail.start, self._tau)
+        else:
+            self._tau = risk.max_time if tau is None else np.full(rows.n_strata, tau)
+            self._end = self._tau if tail == "flat" else np.minimum(self._tau, risk.max_time)
+
+    def _fit(self, rows: Tallies, asked: Asked, penalty: float) -> Floats:
+        """Gives the log risk of the tallies themselves."""
+        model = Model(rows, Terms(rows), True, penalty)
+        model.doubt_fit()
+        sample = model.sample
+        greatest = sample.models.max(sample.x.times(model.coefficients))
+        hazard = model.likelihood.hazard * sample.model_slots.spread(np.exp(-greatest))
+        self._hazard = totals(sample.time, hazard, self._risk.groups.size)
+        known = np.zeros(rows.n_strata)
+        known[model.strata[~model.has_maximum]] = np.nan
+        log_risk = model.log_risk(asked.stratum, asked.covariates) + known[asked.stratum]
+        self._log_risk = log_risk.clip(-_FARTHEST, _FARTHEST)
+        own = model.log_risk(rows.stratum, [rows.keys[each.key] for each in rows.covariates])
+        return own.clip(-_FARTHEST, _FARTHEST)
+
+    def chance(self, until: Floats) -> Floats:
+        """To last beyond each later time."""
+        risk, stratum, tail = self._risk, self._stratum, self._tail
+        seen = until if tail is None else np.minimum(until, tail.start[stratum])
+        chance = self._chance_seen(seen)
+        if self._kind != "flat":
+            past_end = risk.is_after(seen, risk.max_time[stratum])
+            chance[past_end] *= 0.0 if self._kind == "zero" else np.nan
+        if tail is not None:
+            later = np.flatnonzero(until > seen)
+            since = np.maximum(self._time, seen)[later]
+            chance[later] *= tail.chance(stratum[later], since, until[later], self._log_risk[later])
+        return chance
+
+    def time_left(self) -> Floats:
+        risk, stratum, time = self._risk, self._stratum, self._time
+        end, tau = self._end[stratum], self._tau[stratum]
+        next_exit = risk.groups.at(risk.time, stratum, self._position, np.inf)
+        wait = np.maximum(np.minimum(next_exit, end) - time, 0)
+        left = discounted(wait, self._rate) + np.exp(-self._rate * wait) * self._from_next_exit()
+        is_unknown = risk.is_after(time, tau)
+        if self._tail is None:
+            is_unknown |= np.isinf(next_exit)
+            is_unknown |= risk.is_after(tau, risk.max_time[stratum]) & (self._kind == "undefined")
+        else:
+            joint = np.maximum(time, end)
+            later = np.flatnonzero(tau > joint)
+            reach = self._chance_seen(joint) * np.exp(-self._rate * (joint - time))
+            after = self._tail.mean_left(
+                stratum[later], joint[later], tau[later], self._log_risk[later]
+            )
+            left[later] += reach[later] * after
+        return np.where(is_unknown | ~np.isfinite(left), np.nan, left)
+
+    def _chance_seen(self, until: Floats) -> Floats:
+        risk, stratum = self._risk, self._stratum
+        later = np.maximum(risk.search(stratum, until, "right"), self._position)
+        now, then = (
+            risk.groups.before(self._cumulative, stratum, at, 0.0) for at in (self._position, later)
+        )
+        return np.exp(np.exp(self._log_risk) * (now - then))
+
+    def _from_next_exit(self) -> Floats:
+        """Each row has a curve of its own, and summing each would take rows × times.
+
+        The area is smooth in the log risk, so it is summed at a few and interpolated, to 1e-9.
+        """
+        groups, found = self._risk.groups, np.full(len(self._time), np.nan)
+        time = np.minimum(self._risk.time, groups.spread(self._end))
+        log_widths = np.log(discounted(groups.following(time, self._end) - time, self._rate))
+        is_past = self._position == groups.ends[self._stratum]
+        panels = np.floor(self._log_risk)
+        for panel in np.unique(panels[~np.isnan(panels)]):
+            rows: Ints = np.flatnonzero(panels == panel)
+            place, position = self._log_risk[rows] - panel, self._position[rows]
+            sums = np.zeros((2, len(rows)))
+            for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+                ratio = math.exp(panel + node)
+                fall = ratio * self._cumulative + self._rate * time
+                onward = groups.accumulate(np.logaddexp, log_widths - fall, direction=-1)
+                area = np.exp((onward + fall - ratio * self._hazard).take(position, mode="clip"))
+                share = weight / np.where(place == node, 1e-100, place - node)
+                sums += share * area, share
+            found[rows] = np.where(is_past[rows], 0.0, np.maximum(sums[0] / sums[1], 0))
+        return found
+
+
+def _exposed(rows: Tallies, risk: RiskSets, log_risk: Floats) -> RiskSets:
+    """Risk sets in which time counts in proportion to each row's risk, and deaths as they are."""
+    weighted = replace(bare(rows), weight=rows.weights * np.exp(log_risk))
+    if rows.entry is not None:
+        no_events = np.zeros(len(rows), np.bool_)
+        weighted = replace(weighted, entries=replace(weighted, time=rows.entry, event=no_events))
+    exposed = RiskSets(weighted, Timeline(weighted))
+    exposed.n_censor = exposed.n_censor + exposed.n_event - risk.n_event
+    exposed.n_event = risk.n_event
+    return exposed

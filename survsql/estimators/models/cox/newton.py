@@ -1,0 +1,68 @@
+"""The maximum of each model's likelihood, by Newton's method, or the way that it has none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survsql.arrays.basics import Flags, Floats
+from survsql.arrays.matrices import applied, diagonals, inverses, quadratic
+from survsql.estimators.models.cox.likelihood import Likelihood, Point
+from survsql.estimators.models.cox.sample import Sample
+
+_MOST_STEPS = 80
+# Terms lie within ±1, so these are changes in a log hazard ratio.
+_SETTLED = 3e-5  # Newton's method squares the error, so the last step leaves next to none
+_LONGEST = 5.0  # a longer step, unless from as far out, can land where all is flat
+_FLAT = 1e-8  # of the information at the start: with less, the maximum is at infinity
+_ROUNDING = 1e-12  # of a log-likelihood, as a share of its size
+LOST = 1e-14  # an information this much smaller than its parts is rounding
+
+
+class Maximum(NamedTuple):
+    coefficients: Floats  # NaN for a model that did not converge
+    is_rising: Flags  # the terms along which the likelihood rises without end
+
+
+def with_ridge(information: Floats, ridge: Floats) -> Floats:
+    return information + ridge[:, :, None] * np.eye(ridge.shape[1])
+
+
+def maximum(sample: Sample, null: Point, kept: Flags, ridge: Floats) -> Maximum:
+    """From `null`, at coefficients of 0. Terms that are not `kept` stay 0."""
+    found = Maximum(np.full(kept.shape, np.nan), np.zeros(kept.shape, np.bool_))
+    value, score, (information, _) = null
+    start = with_ridge(information, ridge)
+    least = np.where(kept, LOST * diagonals(start), np.inf)
+    is_open: Flags = np.ones(len(kept), np.bool_)
+    active = np.flatnonzero(is_open)
+    point, step, best = 0 * ridge, 0 * ridge, value - np.inf
+    for _ in range(_MOST_STEPS):
+        trial, penalty = point + step, ridge[active]
+        value, score = value - (penalty * trial**2).sum(axis=1) / 2, score - penalty * trial
+        inverse, is_known = inverses(with_ridge(information, penalty), least[active])
+        newton = applied(inverse, score)
+        length = np.abs(newton).max(axis=1)
+        slack = _ROUNDING * (np.abs(value) + sample.model_slots.sum(sample.deaths))
+        is_better = (value >= best - slack) & np.isfinite(value + length)
+        is_better &= (is_known == kept[active]).all(axis=1)
+
+        gain = (newton * score).sum(axis=1) * np.maximum(length, 1) ** 2
+        is_flat = (length >= _SETTLED) & (gain < _FLAT * quadratic(start[active], newton))
+        is_done = is_open & is_better & ((length < _SETTLED) | is_flat)
+        found.coefficients[active[is_done]] = (trial + newton * ~is_flat[:, None])[is_done]
+        found.is_rising[active[is_done]] = (is_flat[:, None] & (np.abs(newton) > 1e-3))[is_done]
+
+        point, best = np.where(is_better[:, None], trial, point), np.where(is_better, value, best)
+        reach = np.maximum(np.abs(point).max(axis=1), _LONGEST)
+        newton *= np.minimum(reach / length, 1)[:, None]
+        step = np.where(is_better[:, None], newton, step / 2)
+        is_open &= ~is_done & (np.abs(step).max(axis=1) > _SETTLED / 100)
+        if not is_open.any():
+            break
+        step[~is_open] = 0
+        if 2 * sample.models.lengths[is_open].sum() <= sample.models.size:
+            sample = sample.only(is_open)
+            active, point, step = active[is_open], point[is_open], step[is_open]
+            best, is_open = best[is_open], is_open[is_open]
+        value, score, (information, _) = Likelihood(sample, point + step).point()
+    return found

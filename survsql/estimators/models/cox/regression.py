@@ -1,0 +1,126 @@
+"""Cox regression: each term's effect, and each model as a whole."""
+
+from typing import Literal
+
+import numpy as np
+
+from survsql.arrays.basics import Floats, totals
+from survsql.arrays.matrices import diagonals
+from survsql.arrays.segments import Segments
+from survsql.count.tallies import Tallies
+from survsql.doubts import warn
+from survsql.estimate.confidence import normal_critical
+from survsql.estimate.declaration import Labels, Table, estimator
+from survsql.estimators.models.cox.chi_squares import against_no_effect, proportionality
+from survsql.estimators.models.cox.concordance import concordance
+from survsql.estimators.models.cox.model import COLLINEAR, Model
+from survsql.estimators.models.cox.terms import Terms, doubt_references
+
+Ties = Literal["efron", "breslow"]
+
+_OF_FIT = (
+    "log_likelihood",
+    "statistic",
+    "df",
+    "p_value",
+    "concordance",
+    "ph_statistic",
+    "ph_p_value",
+)
+
+
+@estimator(
+    *("term", "coefficient", "std_error", "hazard_ratio", "conf_low", "conf_high"),
+    *("p_value", "ph_p_value"),
+    inputs=("covariates", "stratify"),
+    allows_repeats=True,
+    inspect=lambda rows, _options, _is_whole_table: doubt_references(rows),
+)
+def cox_regression(
+    rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0, conf_level: float = 0.95
+) -> Table:
+    """How much each covariate multiplies the hazard, with the others held equal.
+
+    A number has one term, per unit. Text, a boolean or an enum has one for each level after the
+    stratum's first. The limits are those of hazard_ratio. A small ph_p_value says that the term's
+    effect changes with time. A term that is constant, collinear or infinite is null.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
+        >>> fitted = survsql.cox_regression(rows, "t", covariates=["plan"])
+        >>> fitted["term"].item(), round(fitted["hazard_ratio"].item(), 3)
+        ('plan=pro', 2.562)
+    """
+    from scipy.special import chdtrc
+
+    terms = Terms(rows)
+    estimates = np.full((3, *terms.codes.shape), np.nan)
+    if model := _fitted(rows, terms, ties, penalty):
+        found = model.coefficients / model.unit, _std_errors(model), proportionality(model).of_terms
+        estimates[:, model.strata] = np.where(model.is_finite, found, np.nan)
+    is_term = terms.codes >= 0
+    coefficient, std_error, ph_statistic = estimates[:, is_term]
+    margin = normal_critical(conf_level) * std_error
+    ratios = np.exp([coefficient, coefficient - margin, coefficient + margin])
+    ratios[np.isinf(ratios)] = np.nan  # for a covariate whose unit is far more than its range
+    columns = {
+        "term": Labels(terms.codes[is_term], terms.names),
+        "coefficient": coefficient,
+        "std_error": std_error,
+        **dict(zip(("hazard_ratio", "conf_low", "conf_high"), ratios, strict=True)),
+        "p_value": chdtrc(1, (coefficient / std_error) ** 2),
+        "ph_p_value": chdtrc(1, ph_statistic),
+    }
+    return Table(Segments.of_lengths(is_term.sum(axis=1)), columns)
+
+
+@estimator(
+    "n", "n_event", *_OF_FIT, one_row=True, inputs=("covariates", "stratify"), allows_repeats=True
+)
+def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) -> Table:
+    """Whether the covariates of a Cox model matter at all, and how well they order the events.
+
+    statistic is the likelihood-ratio test, or with sampling weights or repeated events the robust
+    score test. concordance is 0.5 for a guess and 1 for a perfect order. ph_ tests proportional
+    hazards for all terms at once. A model with an infinite coefficient gets nulls.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
+        >>> round(survsql.cox_summary(rows, "t", covariates=["age"])["concordance"].item(), 3)
+        0.833
+    """
+    from scipy.special import chdtrc
+
+    figures = np.full((len(_OF_FIT), rows.n_strata), np.nan)
+    if model := _fitted(rows, Terms(rows), ties, penalty):
+        (statistic, df), hazards = against_no_effect(model), proportionality(model)
+        statistic, df = np.where(df > 0, (statistic, df), np.nan)
+        found = [model.likelihood.value, statistic, df, chdtrc(df, statistic)]
+        found += [concordance(model.sample, model.coefficients)]
+        found += [hazards.overall, chdtrc(hazards.df, hazards.overall)]
+        figures[:, model.strata] = np.where(model.has_maximum, found, np.nan)
+    counts = {"n": rows.sums.get("first", rows.weights), "n_event": rows.weights * rows.event}
+    columns = {name: totals(rows.stratum, each, rows.n_strata) for name, each in counts.items()}
+    return Table(
+        Segments.uniform(rows.n_strata, 1), columns | dict(zip(_OF_FIT, figures, strict=True))
+    )
+
+
+def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | None:
+    model = Model(rows, terms, ties == "efron", penalty) if rows.event.any() else None
+    if model is None or len(model.strata) < rows.n_strata:
+        warn("A stratum has no events, so its model is null. Check event, or use fewer strata.")
+    if model is not None:
+        model.doubt_terms()
+        model.doubt_fit()
+    return model
+
+
+def _std_errors(model: Model) -> Floats:
+    variance = diagonals(model.inverse)
+    if model.tallies.is_robust:
+        spread = model.spread_of_scores(model.likelihood.residuals())
+        robust = diagonals(model.inverse @ spread @ model.inverse)
+        # With too few subjects their parts cancel, which is no sign of certainty.
+        variance = np.where(robust > COLLINEAR * variance * model.mean_weight, robust, np.nan)
+    return np.sqrt(variance) / model.unit

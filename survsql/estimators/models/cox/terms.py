@@ -1,0 +1,98 @@
+"""The terms of each stratum's model: one for a number, and one for each level after the first."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats, Ints, Numbers
+from survsql.arrays.segments import Segments
+from survsql.count.covariates import levels_seen
+from survsql.count.tallies import Covariate, Tallies
+from survsql.doubts import warn
+
+
+class _Levels(NamedTuple):
+    groups: Segments  # of each stratum's levels
+    code: Ints
+    radix: int
+
+    def rank(self, stratum: Ints, code: Ints) -> Ints:
+        """A level's place in its stratum, or -1 if the stratum lacks it."""
+        seen = self.groups.ids * self.radix + self.code
+        key = stratum.astype(np.int64) * self.radix + code
+        place = np.minimum(np.searchsorted(seen, key), len(seen) - 1)
+        return np.where((seen[place] == key) & (code >= 0), self.groups.ranks[place], -1)
+
+
+class Terms:
+    """Strata differ in their levels, so a column of the design is not the same term in all."""
+
+    def __init__(self, rows: Tallies) -> None:
+        self.names: tuple[str, ...] = ()
+        self._levels: list[_Levels | None] = []
+        self._firsts: list[Ints] = []  # for each covariate, its first column in each stratum
+        width = np.zeros(rows.n_strata, np.int64)
+        named: list[tuple[Ints, Ints, Ints]] = []  # stratum, column and name
+        for covariate in rows.covariates:
+            self._firsts.append(width)
+            stratum, place, name = self._add(rows, covariate)
+            named.append((stratum, width[stratum] + place, name))
+            width = width + np.bincount(stratum, minlength=rows.n_strata)
+        # Strata × columns: an index into `names`, or -1 where a stratum has fewer terms.
+        self.codes = np.full((rows.n_strata, width.max()), -1)
+        for stratum, column, name in named:
+            self.codes[stratum, column] = name
+
+    def _add(self, rows: Tallies, covariate: Covariate) -> tuple[Ints, Ints, Ints]:
+        """The stratum, place and name of each of its terms."""
+        own, strata = len(self.names), np.arange(rows.n_strata)
+        self.names += (covariate.name, *(f"{covariate.name}={x}" for x in covariate.levels or ()))
+        if covariate.levels is None:
+            self._levels.append(None)
+            return strata, 0 * strata, 0 * strata + own
+        stratum, code, _ = levels_seen(rows, covariate)
+        groups = Segments.of_ids(stratum, rows.n_strata)
+        self._levels.append(_Levels(groups, code, len(covariate.levels)))
+        is_term, is_alone = groups.ranks > 0, groups.spread(groups.lengths == 1)
+        shown = is_term | is_alone  # a lone level is a constant term, under the covariate's name
+        name = np.where(is_term, own + 1 + code, own)
+        return stratum[shown], np.maximum(groups.ranks - 1, 0)[shown], name[shown]
+
+    def design(self, stratum: Ints, covariates: Sequence[Numbers], order: Ints) -> Floats:
+        """Columns × rows, for these rows in this order. A level that is unknown gives NaN."""
+        design = np.zeros((self.codes.shape[1], len(order)))
+        stratum = stratum.take(order)
+
+        def fill(place: int) -> None:
+            values, levels, first = covariates[place], self._levels[place], self._firsts[place]
+            if levels is None and first.min() == first.max():
+                values.astype(float, copy=False).take(order, out=design[first[0]], mode="clip")
+            elif levels is None:
+                design[first[stratum], np.arange(len(order))] = values.take(order)
+            else:
+                rank = levels.rank(stratum, values.take(order))
+                marked = np.flatnonzero(rank != 0)
+                column = first[stratum[marked]] + np.maximum(rank[marked] - 1, 0)
+                design[column, marked] = np.where(rank[marked] > 0, 1, np.nan)
+
+        parallel.each(fill, range(len(covariates)), parallel.is_long(*design.shape[::-1]))
+        return design
+
+
+def doubt_references(rows: Tallies) -> None:
+    """Warn where one term is set against different levels in different strata."""
+    for covariate in (each for each in rows.covariates if each.levels and rows.n_strata > 1):
+        levels = covariate.levels or ()
+        stratum, code, _ = levels_seen(rows, covariate)
+        groups = Segments.of_runs(stratum)
+        pairs = code * len(levels) + groups.spread(code[groups.starts])
+        term, reference = np.divmod(np.unique(pairs[groups.ranks > 0]), len(levels))
+        for at in np.flatnonzero(term[1:] == term[:-1])[:1]:
+            one, other = levels[reference[at]], levels[reference[at + 1]]
+            warn(
+                f"The term {covariate.name}={levels[term[at]]} is set against {one!r} in some "
+                f"strata, and against {other!r} in one that lacks {one!r}. To compare strata, "
+                "make the first level one that all have."
+            )
