@@ -143,7 +143,7 @@ def test_labels_stay_text():
 
 
 def test_tables_that_cannot_be_drawn():
-    with pytest.raises(survsql.SurvsqlError, match="plot draws the results of 'kaplan_meier'"):
+    with pytest.raises(survsql.SurvsqlError, match=r"plot draws the results of .*'kaplan_meier'"):
         survsql.plot(survsql.restricted_mean(TEN, "t", "e"))
     with pytest.raises(survsql.SurvsqlError, match="nothing to plot"):
         survsql.plot(survsql.kaplan_meier(TEN.clear(), "t", "e"))

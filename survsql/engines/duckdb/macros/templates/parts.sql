@@ -36,7 +36,7 @@
 {#- An aggregate has no table to look names up in, so it takes the covariates' values. -#}
 {% macro options(estimator, given, tolerance, by_name=true) %}
   struct_pack(
-    {%- if "covariates" in estimator.inputs %}covariates := {{ "__survsql_names(covariates)" if by_name else "first(alias(covariates))" }}, {% endif %}
+    {%- if "covariates" in estimator.inputs %}covariates := {{ "__survsql_names(covariates)" if by_name else "coalesce(first(alias(covariates)), '')" }}, {% endif %}
     {{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
     {%- for argument in given if not argument.shape.startswith("column") and argument.name not in ("tolerance", "as_of", "no_end") %},
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
