@@ -34,7 +34,7 @@ $(VENV)/demo.installed: pyproject.toml | $(VENV)/created
 	touch $@
 
 $(VENV)/dev.installed: pyproject.toml | $(VENV)/created
-	$(INSTALL) --editable ".[all]" --group dev
+	$(INSTALL) --editable ".[all]" --group dev --group heavy
 	touch $@
 
 $(VENV)/bench.installed: pyproject.toml | $(VENV)/created

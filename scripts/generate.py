@@ -4,17 +4,33 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import survsql
+from survsql.api.preparing import STEPS
 from survsql.calls.arguments import Argument, arguments, docstring, expression_arguments
 from survsql.engines.polars.expressions import expression_doc
-from survsql.engines.warehouse import COVERED
+from survsql.engines.warehouse import COVERED, NOT_RUN
 from survsql.estimate.declaration import Estimator
 from survsql.estimate.options import OPTIONS
 from survsql.estimators import FUNCTIONS
+from survsql.plan.dialects import DIALECTS
 
 ROOT = Path(__file__).parent.parent
 NOTICE = "Written by `make generated` from the estimators' declarations. Do not edit."
+
+_TIMES = {"time": "tenure_days", "event": "churned", "by": "plan"}
+WAREHOUSE_EXAMPLES: dict[str, dict[str, Any]] = {
+    **dict.fromkeys(("risk_set", "kaplan_meier", "nelson_aalen", "survival_quantile"), _TIMES),
+    **dict.fromkeys(("restricted_mean", "life_expectancy"), _TIMES),
+    "life_table": _TIMES | {"breaks": [0, 30, 90, 180, 365]},
+}
+# What the tests run each dialect on, where that is not the engine itself.
+_RUN_ON = {
+    "clickhouse": "Real: chDB, which embeds it",
+    "mysql": "Stand-in: MariaDB",
+    "bigquery": "Stand-in: ZetaSQL, Google's reference for its SQL",
+}
 
 _STUB_HEAD = f"""# {NOTICE}
 from collections.abc import Iterable, Sequence
@@ -38,18 +54,10 @@ def generated() -> dict[str, str]:
         "survsql/functions.pyi": _formatted(_functions_stub()),
         "survsql/expr.pyi": _formatted(_expressions_stub()),
         "docs/estimators.md": _estimators_page(),
+        "docs/support.md": _support_page(),
     }
-    for name in COVERED:
-        options = {"breaks": [0, 30, 90, 180, 365]} if name == "life_table" else {}
-        query = survsql.to_sql(
-            name,
-            "subscriptions",
-            "tenure_days",
-            "churned",
-            dialect="postgres",
-            by="plan",
-            **options,
-        )
+    for name, given in WAREHOUSE_EXAMPLES.items():
+        query = survsql.to_sql(name, "subscriptions", **given, dialect="postgres")
         files[f"queries/warehouse/{name}.sql"] = f"-- {NOTICE}\n{query};\n"
     return files
 
@@ -97,6 +105,32 @@ def _estimators_page() -> str:
         "the strata.\nThe formulas are in [Methods](methods.md).\n\n"
         + "".join(map(_section, sorted(FUNCTIONS.values(), key=lambda e: e.name)))
         + f"## What the options mean\n\n| Option | Meaning |\n|---|---|\n{meanings}"
+    )
+
+
+def _support_page() -> str:
+    def function_row(name: str) -> str:
+        is_plain = name in (*COVERED, *STEPS)
+        is_grouped = name in FUNCTIONS and not FUNCTIONS[name].per_row
+        marks = (True, name in FUNCTIONS, is_grouped, is_plain)
+        return f"| `{name}` | {' | '.join('yes' if mark else '' for mark in marks)} |\n"
+
+    def dialect_row(name: str) -> str:
+        plain = "**Not run**" if name in NOT_RUN else _RUN_ON.get(name, "Real")
+        connected = "**Not run**; a DataFrame is" if name == "spark" else plain
+        return f"| `{name}` | {plain} | {connected} |\n"
+
+    return (
+        f"<!-- {NOTICE} -->\n# What runs where\n\n"
+        "| Function | Python on any data or `Database`, registered table macro, command, report "
+        "| polars expression | DuckDB aggregate | Plain SQL, installed macro, dbt package |\n"
+        "|---|---|---|---|---|\n"
+        + "".join(map(function_row, [*sorted(FUNCTIONS), *STEPS]))
+        + "\n## What the tests run\n\nOne suite holds each engine's results equal to Python's, and "
+        "has it refuse invalid rows. A dialect that is\nnot run was written from its "
+        "documentation: check it on a small table first. Real dbt builds the package\non DuckDB "
+        "and PostgreSQL.\n\n| Dialect | Plain SQL | `Database` |\n|---|---|---|\n"
+        + "".join(map(dialect_row, DIALECTS))
     )
 
 

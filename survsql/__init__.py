@@ -1,6 +1,7 @@
 """Survival analysis where the data already is: in DuckDB and polars, per stratum."""
 
 from survsql import expr, functions
+from survsql.api.plain_sql import to_sql
 from survsql.api.preparing import (
     activity_spells,
     durations,
@@ -9,15 +10,16 @@ from survsql.api.preparing import (
     stitched_spells,
 )
 from survsql.charts import plot
+from survsql.engines.duckdb.installing import install, uninstall
 from survsql.engines.duckdb.macros.register import register
-from survsql.engines.warehouse import to_sql
 from survsql.errors import SurvsqlError, SurvsqlWarning
 from survsql.functions import *  # noqa: F403
 from survsql.report import run_report
-from survsql.sources import File, Postgres
+from survsql.sources import Database, File, Postgres
 from survsql.version import __version__
 
 __all__ = [
+    "Database",
     "File",
     "Postgres",
     "SurvsqlError",
@@ -26,6 +28,7 @@ __all__ = [
     "activity_spells",
     "durations",
     "expr",
+    "install",
     "plot",
     "register",
     "run_report",
@@ -33,5 +36,6 @@ __all__ = [
     "spells",
     "stitched_spells",
     "to_sql",
+    "uninstall",
 ]
 __all__ += functions.__all__

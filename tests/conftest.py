@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import registered_connection
 
-pytest_plugins = ["tests.engines.servers"]
+pytest_plugins = ["tests.engines.servers", "tests.engines.warehouses"]
 
 settings.register_profile(
     "seeded",

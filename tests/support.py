@@ -86,6 +86,12 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
+def heavy(engine):
+    """CI runs the engines that are slow to start, or to install, in one environment only."""
+    if os.environ.get("SURVSQL_SKIP_HEAVY"):
+        pytest.skip(f"{engine} is left out by SURVSQL_SKIP_HEAVY")
+
+
 def refuse_bare_table_names(con):
     """As DuckDB 2.1 will, where the release has a setting for it."""
     setting = "table_function_identifier_conversion"

@@ -15,6 +15,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import survsql
+from scripts.generate import WAREHOUSE_EXAMPLES
 from survsql.api.preparing import STEPS
 from survsql.estimators import FUNCTIONS
 from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
@@ -64,8 +65,9 @@ def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", symlinks=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    if "DATABASE_URL" in page.read_text():
+    if "SparkSession" in page.read_text():
         request.getfixturevalue("spark")
+    if "DATABASE_URL" in page.read_text():
         request.getfixturevalue("postgres").load(ROWS, "subscriptions")
         monkeypatch.setenv("DATABASE_URL", request.getfixturevalue("postgres_url"))
     connect = duckdb.connect
@@ -123,7 +125,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, *STEPS, "register", "to_sql", "plot"])
+@pytest.mark.parametrize("name", [*FUNCTIONS, *STEPS, "register", "install", "to_sql", "plot"])
 def test_docstrings(name):
     if name == "plot":
         needs("altair")
@@ -212,7 +214,6 @@ def test_recipes(shop):
 )
 def test_warehouse_copies_run(postgres, file):
     query = file.read_text().replace('"subscriptions"', postgres.load(ROWS))
-    options = {"breaks": [0, 30, 90, 180, 365]} if file.stem == "life_table" else {}
     assert_same_table(
-        postgres.query(query), getattr(survsql, file.stem)(ROWS, **COLUMNS, by="plan", **options)
+        postgres.query(query), getattr(survsql, file.stem)(ROWS, **WAREHOUSE_EXAMPLES[file.stem])
     )

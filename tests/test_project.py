@@ -57,13 +57,7 @@ def test_the_public_interface_is_as_pinned(con):
 def test_generated_files_are_current():
     needs("ruff")
     for path, content in generated().items():
-        if path.endswith(".sql"):  # releases of sqlglot lay the same query out differently
-            sqlglot = needs("sqlglot")
-            assert sqlglot.parse_one((ROOT / path).read_text(), "postgres") == sqlglot.parse_one(
-                content, "postgres"
-            ), path
-        else:
-            assert (ROOT / path).read_text() == content, f"{path} is stale: run make generated"
+        assert (ROOT / path).read_text() == content, f"{path} is stale: run make generated"
 
 
 def test_a_type_checker_sees_the_signatures(tmp_path):
@@ -106,4 +100,6 @@ def test_imports_run_one_way(layer):
 def test_importing_leaves_the_heavy_packages_alone():
     program = "import sys, survsql; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"scipy", "sqlglot", "altair", "jinja2", "click", "psycopg", "pyspark"} & set(loaded)
+    assert not {"scipy", "sqlalchemy", "altair", "jinja2", "click", "psycopg", "pyspark"} & set(
+        loaded
+    )

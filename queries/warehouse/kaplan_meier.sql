@@ -3,188 +3,116 @@
 WITH survsql_input AS (
   SELECT
     "plan" AS stratum_1,
-    CASE
-      WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
-      THEN CAST(5.96e-08 AS DOUBLE PRECISION)
-      ELSE CAST(1.0e-09 AS DOUBLE PRECISION)
-    END AS tolerance,
-    CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
-    CAST(1 AS DOUBLE PRECISION) AS weight,
-    CASE LOWER(CAST("churned" AS TEXT))
-      WHEN 'true'
-      THEN 1
-      WHEN 'false'
-      THEN 0
-      ELSE CAST(CAST("churned" AS TEXT) AS DOUBLE PRECISION)
-    END AS event
+    CAST(CASE WHEN PG_TYPEOF("tenure_days") = PG_TYPEOF(CAST(0 AS REAL)) THEN 5.96e-08 ELSE 1e-09 END AS DOUBLE PRECISION) AS share,
+    CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS t,
+    CAST(1 AS DOUBLE PRECISION) AS w,
+    CASE LOWER(CAST("churned" AS TEXT)) WHEN 'true' THEN 1 WHEN 'false' THEN 0
+      ELSE CAST(CAST("churned" AS TEXT) AS DOUBLE PRECISION) END AS died
   FROM "subscriptions" AS survsql_source
-), subjects AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    event,
-    weight,
-    CASE
-      WHEN s.time IS NOT NULL
-      AND s.time - s.time = 0
-      AND s.time >= 0
-      AND s.event IS NOT NULL
-      AND s.event * (1 - s.event) = 0
-      THEN ABS(time)
-      ELSE CAST((
-        CASE
-          WHEN NOT (s.time IS NOT NULL)
-          THEN 'survsql: time (column ''tenure_days'') is null in some rows. If these subjects have not left yet, give them their time so far and a false event (durations does this from dates); dropping them would bias the curve. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.time - s.time = 0)
-          THEN 'survsql: time (column ''tenure_days'') is NaN or infinite in some rows. Correct those rows. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.time >= 0)
-          THEN 'survsql: time (column ''tenure_days'') is negative in some rows. Correct those rows. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.event IS NOT NULL)
-          THEN 'survsql: event (column ''churned'') is null in some rows. If null means that the event has not happened, fill it with false. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.event * (1 - s.event) = 0)
-          THEN 'survsql: event (column ''churned'') is neither 0 nor 1 in some rows. For a status coded 1/2 or the like, name the values that count as the event with event_value=2, or in SQL pass a condition such as status = 2. Only for rows that are beyond repair, use on_invalid="drop".'
-        END
-      ) AS DOUBLE PRECISION)
-    END AS time
-  FROM survsql_input AS s
-), instants AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    time,
-    SUM(weight * event) AS n_event,
-    SUM(weight * (1 - event)) AS n_censor
+),
+-- An invalid row fails the query. Correct it, or drop it with on_invalid.
+subjects AS (
+  SELECT stratum_1, share, w, died,
+    CASE WHEN CAST(COALESCE(CASE
+      WHEN t IS NULL THEN 'survsql: time (column tenure_days) is null. Give those who have not left their time so far'
+      WHEN NOT (t - t = 0) THEN 'survsql: time (column tenure_days) is NaN or infinite'
+      WHEN t < 0 THEN 'survsql: time (column tenure_days) is negative'
+      WHEN died IS NULL THEN 'survsql: event (column churned) is null'
+      WHEN NOT (died * (1 - died) = 0) THEN 'survsql: event (column churned) is neither 0 nor 1. Name the values that count in event_value'
+    END, '0') AS INT) = 0 THEN t END + 0 AS t
+  FROM survsql_input
+),
+counts AS (
+  SELECT stratum_1, share, t,
+    SUM(w * died) AS n_event,
+    SUM(w * (1 - died)) AS n_censor
   FROM subjects
-  GROUP BY
-    stratum_1,
-    tolerance,
-    time
-  HAVING
-    SUM(weight) > 0
-), neighbours AS (
-  SELECT
-    *,
-    LAG(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS time_before
-  FROM instants
-), chains AS (
-  SELECT
-    *,
-    SUM(
-      CASE
-        WHEN time_before >= time * (1 - tolerance)
-        AND (time > FLOOR(time) OR time_before > FLOOR(time_before))
-        THEN 0
-        ELSE 1
-      END
-    ) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS chain
+  GROUP BY stratum_1, share, t
+  HAVING SUM(w) > 0
+),
+-- Times that differ only by rounding are one time. With tolerance 0 these four steps are left out.
+neighbours AS (SELECT *, LAG(t) OVER (PARTITION BY stratum_1 ORDER BY t ASC) AS t_before FROM counts),
+chains AS (
+  SELECT *,
+    SUM(CASE WHEN t_before >= t * (1 - share) AND (t > FLOOR(t) OR t_before > FLOOR(t_before))
+      THEN 0 ELSE 1 END) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS chain
   FROM neighbours
-), ties AS (
-  SELECT
-    *,
-    CASE
-      WHEN MIN(time) OVER (PARTITION BY stratum_1, chain) < MAX(time) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * tolerance)
-      THEN time
-      WHEN COUNT(CASE WHEN time = FLOOR(time) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1
-      THEN FLOOR(time + 0.5)
+),
+near AS (
+  SELECT *,
+    CASE WHEN MIN(t) OVER (PARTITION BY stratum_1, chain)
+        < MAX(t) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * share) THEN t
+      WHEN COUNT(CASE WHEN t = FLOOR(t) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1 THEN FLOOR(t + 0.5e0)
     END AS tie
   FROM chains
-), timeline AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    MIN(time) AS time,
-    SUM(n_event) AS n_event,
-    SUM(n_censor) AS n_censor
-  FROM ties
-  GROUP BY
-    stratum_1,
-    tolerance,
-    chain,
-    tie
-), risk_sets AS (
-  SELECT
-    *,
-    SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS n_risk,
-    MAX(CASE WHEN n_event + n_censor > 0 THEN time END) OVER (PARTITION BY stratum_1) AS max_time
+),
+timeline AS (
+  SELECT stratum_1, share,
+    MIN(t) AS t, SUM(n_event) AS n_event, SUM(n_censor) AS n_censor
+  FROM near
+  GROUP BY stratum_1, share, chain, tie
+),
+risk_sets AS (
+  SELECT *,
+    SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS UNBOUNDED PRECEDING) AS n_risk,
+    MAX(CASE WHEN n_event + n_censor > 0 THEN t END) OVER (PARTITION BY stratum_1) AS last_exit
   FROM timeline
-), factors AS (
-  SELECT
-    *,
+),
+-- The product of the chances to outlast each time, as a sum of logarithms.
+factors AS (
+  SELECT *,
     CASE WHEN n_event > 0 AND n_risk > n_event THEN LN((n_risk - n_event) / n_risk) ELSE 0 END AS log_factor,
-    CASE
-      WHEN n_event > 0 AND n_risk > n_event
-      THEN n_event / (n_risk * (n_risk - n_event))
-      ELSE 0
-    END AS variance_term,
+    CASE WHEN n_event > 0 AND n_risk > n_event
+      THEN n_event / (n_risk * (n_risk - n_event)) ELSE 0 END AS variance_term,
     CASE WHEN n_event > 0 AND n_risk <= n_event THEN 1 ELSE 0 END AS all_die
   FROM risk_sets
-), products AS (
-  SELECT
-    *,
-    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
-    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
-    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS die_outs
+),
+products AS (
+  SELECT *,
+    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS log_curve,
+    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS log_variance,
+    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS die_outs
   FROM factors
-), curves AS (
-  SELECT
-    *,
-    CASE WHEN die_outs > 0 THEN 0 ELSE CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END END AS curve
-  FROM products
-), shown AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    time,
-    n_risk,
-    n_event,
-    n_censor,
-    CASE WHEN (time <= max_time OR curve = 0) THEN curve END AS survival,
+),
+curves AS (
+  SELECT *, CASE WHEN die_outs > 0 OR log_curve < -700 THEN 0 ELSE EXP(log_curve) END AS curve FROM products
+),
+shown AS (
+  SELECT stratum_1, share, t, n_risk,
+    n_event AS n_event,
+    n_censor AS n_censor,
+    CASE WHEN (t <= last_exit OR curve = 0) THEN curve END AS survival,
     log_variance
   FROM curves
-  WHERE
-    n_event + n_censor > 0
-), spreads AS (
-  SELECT
-    *,
+  WHERE n_event + n_censor > 0
+),
+spreads AS (
+  SELECT *,
     CASE WHEN survival > 0 THEN survival * SQRT(log_variance) END AS std_error,
-    CASE WHEN survival > 0 THEN CAST(1.9599639845400536e0 AS DOUBLE PRECISION) * SQRT(log_variance) END AS spread
+    CASE WHEN survival > 0 THEN 1.9599639845401e0 * SQRT(log_variance) END AS spread
   FROM shown
-), estimates AS (
-  SELECT
-    *,
+),
+estimates AS (
+  SELECT *,
     CASE WHEN std_error < 1e-150 THEN 0 ELSE std_error * std_error END AS variance,
-    CASE
-      WHEN survival = 1
-      THEN 1
-      WHEN survival > 0
-      THEN CASE
-        WHEN LN(survival) * EXP(LEAST(-spread / LN(survival), 600)) < -708
-        THEN 0
-        ELSE EXP(LN(survival) * EXP(LEAST(-spread / LN(survival), 600)))
-      END
+    CASE WHEN survival = 1 THEN 1 WHEN survival > 0 THEN
+      CASE WHEN LN(survival) * EXP(LEAST(-spread / LN(survival), 600)) < -700 THEN 0 ELSE EXP(LN(survival) * EXP(LEAST(-spread / LN(survival), 600))) END
     END AS conf_low,
-    CASE
-      WHEN survival = 1
-      THEN 1
-      WHEN survival > 0
-      THEN CASE
-        WHEN LN(survival) / EXP(LEAST(-spread / LN(survival), 600)) < -708
-        THEN 0
-        ELSE EXP(LN(survival) / EXP(LEAST(-spread / LN(survival), 600)))
-      END
+    CASE WHEN survival = 1 THEN 1 WHEN survival > 0 THEN
+      CASE WHEN LN(survival) / EXP(LEAST(-spread / LN(survival), 600)) < -700 THEN 0 ELSE EXP(LN(survival) / EXP(LEAST(-spread / LN(survival), 600))) END
     END AS conf_high
   FROM spreads
 )
 SELECT
   stratum_1 AS "plan",
-  time,
-  n_risk,
-  n_event,
-  n_censor,
-  survival,
-  variance,
-  std_error,
-  conf_low,
-  conf_high
+  CAST(t AS DOUBLE PRECISION) AS "time",
+  CAST(n_risk AS DOUBLE PRECISION) AS "n_risk",
+  CAST(n_event AS DOUBLE PRECISION) AS "n_event",
+  CAST(n_censor AS DOUBLE PRECISION) AS "n_censor",
+  CAST(survival AS DOUBLE PRECISION) AS "survival",
+  CAST(variance AS DOUBLE PRECISION) AS "variance",
+  CAST(std_error AS DOUBLE PRECISION) AS "std_error",
+  CAST(conf_low AS DOUBLE PRECISION) AS "conf_low",
+  CAST(conf_high AS DOUBLE PRECISION) AS "conf_high"
 FROM estimates
-ORDER BY estimates.stratum_1 ASC NULLS LAST, estimates.time ASC;
+ORDER BY estimates.stratum_1 ASC NULLS LAST, estimates.t ASC;

@@ -3,240 +3,154 @@
 WITH survsql_input AS (
   SELECT
     "plan" AS stratum_1,
-    CASE
-      WHEN PG_TYPEOF(CAST(0 AS REAL)) IN (PG_TYPEOF("tenure_days"))
-      THEN CAST(5.96e-08 AS DOUBLE PRECISION)
-      ELSE CAST(1.0e-09 AS DOUBLE PRECISION)
-    END AS tolerance,
-    CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS time,
-    CAST(1 AS DOUBLE PRECISION) AS weight,
-    CASE LOWER(CAST("churned" AS TEXT))
-      WHEN 'true'
-      THEN 1
-      WHEN 'false'
-      THEN 0
-      ELSE CAST(CAST("churned" AS TEXT) AS DOUBLE PRECISION)
-    END AS event
+    CAST(CASE WHEN PG_TYPEOF("tenure_days") = PG_TYPEOF(CAST(0 AS REAL)) THEN 5.96e-08 ELSE 1e-09 END AS DOUBLE PRECISION) AS share,
+    CAST("tenure_days" * 1 AS DOUBLE PRECISION) AS t,
+    CAST(1 AS DOUBLE PRECISION) AS w,
+    CASE LOWER(CAST("churned" AS TEXT)) WHEN 'true' THEN 1 WHEN 'false' THEN 0
+      ELSE CAST(CAST("churned" AS TEXT) AS DOUBLE PRECISION) END AS died
   FROM "subscriptions" AS survsql_source
-), subjects AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    event,
-    weight,
-    CASE
-      WHEN s.time IS NOT NULL
-      AND s.time - s.time = 0
-      AND s.time >= 0
-      AND s.event IS NOT NULL
-      AND s.event * (1 - s.event) = 0
-      THEN ABS(time)
-      ELSE CAST((
-        CASE
-          WHEN NOT (s.time IS NOT NULL)
-          THEN 'survsql: time (column ''tenure_days'') is null in some rows. If these subjects have not left yet, give them their time so far and a false event (durations does this from dates); dropping them would bias the curve. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.time - s.time = 0)
-          THEN 'survsql: time (column ''tenure_days'') is NaN or infinite in some rows. Correct those rows. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.time >= 0)
-          THEN 'survsql: time (column ''tenure_days'') is negative in some rows. Correct those rows. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.event IS NOT NULL)
-          THEN 'survsql: event (column ''churned'') is null in some rows. If null means that the event has not happened, fill it with false. Only for rows that are beyond repair, use on_invalid="drop".'
-          WHEN NOT (s.event * (1 - s.event) = 0)
-          THEN 'survsql: event (column ''churned'') is neither 0 nor 1 in some rows. For a status coded 1/2 or the like, name the values that count as the event with event_value=2, or in SQL pass a condition such as status = 2. Only for rows that are beyond repair, use on_invalid="drop".'
-        END
-      ) AS DOUBLE PRECISION)
-    END AS time
-  FROM survsql_input AS s
-), exits AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    time,
-    SUM(weight * event) AS n_event,
-    SUM(weight * (1 - event)) AS n_censor
+),
+-- An invalid row fails the query. Correct it, or drop it with on_invalid.
+subjects AS (
+  SELECT stratum_1, share, w, died,
+    CASE WHEN CAST(COALESCE(CASE
+      WHEN t IS NULL THEN 'survsql: time (column tenure_days) is null. Give those who have not left their time so far'
+      WHEN NOT (t - t = 0) THEN 'survsql: time (column tenure_days) is NaN or infinite'
+      WHEN t < 0 THEN 'survsql: time (column tenure_days) is negative'
+      WHEN died IS NULL THEN 'survsql: event (column churned) is null'
+      WHEN NOT (died * (1 - died) = 0) THEN 'survsql: event (column churned) is neither 0 nor 1. Name the values that count in event_value'
+    END, '0') AS INT) = 0 THEN t END + 0 AS t
+  FROM survsql_input
+),
+counts AS (
+  SELECT stratum_1, share, t,
+    SUM(w * died) AS n_event,
+    SUM(w * (1 - died)) AS n_censor
   FROM subjects
-  GROUP BY
-    stratum_1,
-    tolerance,
-    time
-  HAVING
-    SUM(weight) > 0
-), moments AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    time,
-    n_event,
-    n_censor,
-    0 AS requested
-  FROM exits
-  UNION ALL
-  SELECT
-    stratum_1,
-    tolerance,
-    wanted.time,
-    0,
-    0,
-    1
-  FROM (
-    SELECT DISTINCT
-      stratum_1,
-      tolerance,
-      1 AS present
-    FROM exits
-  ) AS strata
-  CROSS JOIN (VALUES
-    (CAST(0.0e0 AS DOUBLE PRECISION))) AS wanted(time)
-), instants AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    time,
-    SUM(n_event) AS n_event,
-    SUM(n_censor) AS n_censor,
-    MAX(requested) AS requested
+  GROUP BY stratum_1, share, t
+  HAVING SUM(w) > 0
+),
+numbered AS (SELECT *, ROW_NUMBER() OVER (PARTITION BY stratum_1 ORDER BY t ASC) AS place FROM counts),
+-- Each count stands for its exit, and a stratum's first also for the requested times.
+copies AS (
+  SELECT numbered.*, generate_series(0, CAST(1 + CASE WHEN place = 1 THEN 1 ELSE 0 END AS BIGINT) - 1) AS nth
+  FROM numbered
+),
+moments AS (
+  SELECT *,
+    CASE WHEN nth >= 1 THEN 1 ELSE 0 END AS requested,
+    CASE WHEN nth = 0 THEN t
+      ELSE CASE nth WHEN 1 THEN 0e0 END
+    END AS moment
+  FROM copies
+),
+instants AS (
+  SELECT stratum_1, share, moment AS t, MAX(requested) AS requested,
+    SUM(CASE WHEN nth = 0 THEN n_event ELSE 0 END) AS n_event,
+    SUM(CASE WHEN nth = 0 THEN n_censor ELSE 0 END) AS n_censor
   FROM moments
-  GROUP BY
-    stratum_1,
-    tolerance,
-    time
-), neighbours AS (
-  SELECT
-    *,
-    LAG(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS time_before
-  FROM instants
-), chains AS (
-  SELECT
-    *,
-    SUM(
-      CASE
-        WHEN time_before >= time * (1 - tolerance)
-        AND (time > FLOOR(time) OR time_before > FLOOR(time_before))
-        THEN 0
-        ELSE 1
-      END
-    ) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS chain
+  GROUP BY stratum_1, share, moment
+),
+-- Times that differ only by rounding are one time. With tolerance 0 these four steps are left out.
+neighbours AS (SELECT *, LAG(t) OVER (PARTITION BY stratum_1 ORDER BY t ASC) AS t_before FROM instants),
+chains AS (
+  SELECT *,
+    SUM(CASE WHEN t_before >= t * (1 - share) AND (t > FLOOR(t) OR t_before > FLOOR(t_before))
+      THEN 0 ELSE 1 END) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS chain
   FROM neighbours
-), ties AS (
-  SELECT
-    *,
-    CASE
-      WHEN MIN(time) OVER (PARTITION BY stratum_1, chain) < MAX(time) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * tolerance)
-      THEN time
-      WHEN COUNT(CASE WHEN time = FLOOR(time) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1
-      THEN FLOOR(time + 0.5)
+),
+near AS (
+  SELECT *,
+    CASE WHEN MIN(t) OVER (PARTITION BY stratum_1, chain)
+        < MAX(t) OVER (PARTITION BY stratum_1, chain) * (1 - 1000 * share) THEN t
+      WHEN COUNT(CASE WHEN t = FLOOR(t) THEN 1 END) OVER (PARTITION BY stratum_1, chain) > 1 THEN FLOOR(t + 0.5e0)
     END AS tie
   FROM chains
-), timeline AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    COALESCE(
-      MIN(CASE WHEN ties.requested = 1 THEN ties.time END),
-      MIN(CASE WHEN ties.n_event + ties.n_censor > 0 THEN ties.time END),
-      MIN(ties.time)
-    ) AS time,
-    MAX(requested) AS requested,
-    SUM(n_event) AS n_event,
-    SUM(n_censor) AS n_censor
-  FROM ties
-  GROUP BY
-    stratum_1,
-    tolerance,
-    chain,
-    tie
-), risk_sets AS (
-  SELECT
-    *,
-    SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS n_risk,
-    MAX(CASE WHEN n_event + n_censor > 0 THEN time END) OVER (PARTITION BY stratum_1) AS max_time
+),
+timeline AS (
+  SELECT stratum_1, share,
+    COALESCE(MIN(CASE WHEN requested > 0 THEN t END), MIN(CASE WHEN n_event + n_censor > 0 THEN t END), MIN(t)) AS t,
+    MAX(requested) AS requested, SUM(n_event) AS n_event, SUM(n_censor) AS n_censor
+  FROM near
+  GROUP BY stratum_1, share, chain, tie
+),
+risk_sets AS (
+  SELECT *,
+    SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS UNBOUNDED PRECEDING) AS n_risk,
+    MAX(CASE WHEN n_event + n_censor > 0 THEN t END) OVER (PARTITION BY stratum_1) AS last_exit
   FROM timeline
-), factors AS (
-  SELECT
-    *,
+),
+-- The product of the chances to outlast each time, as a sum of logarithms.
+factors AS (
+  SELECT *,
     CASE WHEN n_event > 0 AND n_risk > n_event THEN LN((n_risk - n_event) / n_risk) ELSE 0 END AS log_factor,
-    CASE
-      WHEN n_event > 0 AND n_risk > n_event
-      THEN n_event / (n_risk * (n_risk - n_event))
-      ELSE 0
-    END AS variance_term,
+    CASE WHEN n_event > 0 AND n_risk > n_event
+      THEN n_event / (n_risk * (n_risk - n_event)) ELSE 0 END AS variance_term,
     CASE WHEN n_event > 0 AND n_risk <= n_event THEN 1 ELSE 0 END AS all_die
   FROM risk_sets
-), products AS (
-  SELECT
-    *,
-    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_curve,
-    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS log_variance,
-    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY time ASC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS die_outs
+),
+products AS (
+  SELECT *,
+    SUM(log_factor) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS log_curve,
+    SUM(variance_term) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS log_variance,
+    SUM(all_die) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING) AS die_outs
   FROM factors
-), curves AS (
-  SELECT
-    *,
-    CASE WHEN die_outs > 0 THEN 0 ELSE CASE WHEN log_curve < -708 THEN 0 ELSE EXP(log_curve) END END AS curve
-  FROM products
-), horizons AS (
-  SELECT
-    *,
-    max_time AS tau,
-    max_time AS horizon,
-    MIN(CASE WHEN time <= max_time THEN curve END) OVER (PARTITION BY stratum_1) AS curve_at_tau,
-    LEAD(time) OVER (PARTITION BY stratum_1 ORDER BY time ASC) AS next_time,
+),
+curves AS (
+  SELECT *, CASE WHEN die_outs > 0 OR log_curve < -700 THEN 0 ELSE EXP(log_curve) END AS curve FROM products
+),
+limits AS (SELECT *, last_exit AS upto FROM curves),
+heights AS (
+  SELECT *,
+    LEAST(upto, last_exit) AS area_end,
+    MIN(CASE WHEN t <= LEAST(upto / (1 - share), upto + 0.75e0) THEN curve END) OVER (PARTITION BY stratum_1) AS curve_at_tau,
+    LEAD(t) OVER (PARTITION BY stratum_1 ORDER BY t ASC) AS t_after,
     curve AS height
-  FROM curves
-), areas AS (
-  SELECT
-    *,
-    curve_at_tau AS survival_at_tau,
-    SUM(height * (LEAST(COALESCE(next_time, horizon), horizon) - LEAST(time, horizon))) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS area
-  FROM horizons
-), remainders AS (
-  SELECT
-    *,
-    COALESCE(
-      SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING),
-      0
-    ) AS n_alive,
-    COALESCE(
-      SUM(CASE WHEN area < 1e-150 THEN 0 ELSE area * area END * variance_term) OVER (PARTITION BY stratum_1 ORDER BY time DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING),
-      0
-    ) AS area_variance,
-    MAX(CASE WHEN time = max_time THEN all_die END) OVER (PARTITION BY stratum_1) AS ends_at_zero,
-    time < max_time AND time <= max_time AND height > 1e-140 AS is_defined
+  FROM limits
+),
+areas AS (
+  SELECT *,
+    CASE WHEN GREATEST(upto * (1 - share), upto - 0.75e0) > last_exit AND curve_at_tau > 0 THEN NULL ELSE curve_at_tau END AS survival_at_tau,
+    SUM(height * (LEAST(COALESCE(t_after, area_end), area_end) - LEAST(t, area_end)))
+      OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS UNBOUNDED PRECEDING) AS area
+  FROM heights
+),
+remainders AS (
+  SELECT *,
+    COALESCE(SUM(n_event + n_censor) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING), 0) AS n_alive,
+    COALESCE(SUM(CASE WHEN area < 1e-150 THEN 0 ELSE area * area END * variance_term)
+      OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING), 0) AS area_variance,
+    MAX(CASE WHEN t = last_exit THEN all_die END) OVER (PARTITION BY stratum_1) AS ends_at_zero,
+    t < last_exit AND t <= LEAST(upto / (1 - share), upto + 0.75e0) AND height > 1e-140 AS is_defined
   FROM areas
-), expectancies AS (
-  SELECT
-    stratum_1,
-    tolerance,
-    time,
-    tau,
-    survival_at_tau,
-    n_alive,
-    CASE WHEN is_defined THEN area / height WHEN time >= max_time AND ends_at_zero = 1 THEN 0 END AS life_expectancy,
+),
+expectancies AS (
+  SELECT *,
+    CASE WHEN is_defined THEN area / height WHEN t >= last_exit AND ends_at_zero = 1 THEN 0 END AS life_expectancy,
     CASE WHEN is_defined THEN area_variance / height / height END AS variance
   FROM remainders
-  WHERE
-    requested = 1 OR (n_event + n_censor > 0 AND time < max_time)
-), estimates AS (
-  SELECT
-    *,
+),
+shown AS (
+  SELECT * FROM expectancies
+  WHERE requested = 1 OR (n_event + n_censor > 0 AND t < GREATEST(upto * (1 - share), upto - 0.75e0))
+),
+estimates AS (
+  SELECT *,
     SQRT(variance) AS std_error,
-    CASE
-      WHEN variance >= 0
-      THEN GREATEST(life_expectancy - CAST(1.9599639845400536e0 AS DOUBLE PRECISION) * SQRT(variance), 0)
-    END AS conf_low,
-    life_expectancy + CAST(1.9599639845400536e0 AS DOUBLE PRECISION) * SQRT(variance) AS conf_high
-  FROM expectancies
+    CASE WHEN variance >= 0 THEN GREATEST(life_expectancy - 1.9599639845401e0 * SQRT(variance), 0) END AS conf_low,
+    life_expectancy + 1.9599639845401e0 * SQRT(variance) AS conf_high
+  FROM shown
 )
 SELECT
   stratum_1 AS "plan",
-  time,
-  n_alive,
-  tau,
-  survival_at_tau,
-  life_expectancy,
-  variance,
-  std_error,
-  conf_low,
-  conf_high
+  CAST(t AS DOUBLE PRECISION) AS "time",
+  CAST(n_alive AS DOUBLE PRECISION) AS "n_alive",
+  CAST(upto AS DOUBLE PRECISION) AS "tau",
+  CAST(survival_at_tau AS DOUBLE PRECISION) AS "survival_at_tau",
+  CAST(life_expectancy AS DOUBLE PRECISION) AS "life_expectancy",
+  CAST(variance AS DOUBLE PRECISION) AS "variance",
+  CAST(std_error AS DOUBLE PRECISION) AS "std_error",
+  CAST(conf_low AS DOUBLE PRECISION) AS "conf_low",
+  CAST(conf_high AS DOUBLE PRECISION) AS "conf_high"
 FROM estimates
-ORDER BY estimates.stratum_1 ASC NULLS LAST, estimates.time ASC;
+ORDER BY estimates.stratum_1 ASC NULLS LAST, estimates.t ASC;

@@ -11,15 +11,14 @@ import polars as pl
 from survsql.api.forms import keeping
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
-from survsql.engines.database import Database
+from survsql.engines.database import SqlRows
 from survsql.engines.stored import Location, open_table, wants_of
 from survsql.errors import rows_phrase
 from survsql.plan.plan import Plan
 from survsql.plan.sql_count import census_query, losses_query
+from survsql.prepare.causes import known_by_then
 from survsql.prepare.step import Step
 from survsql.prepare.survey import Survey
-
-_UNKNOWN_CAUSE = "(unknown)"
 
 
 class Census(NamedTuple):
@@ -54,7 +53,7 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    rows: Database  # after any preparing step
+    rows: SqlRows  # after any preparing step
     step: Step | None = None
     survey: Survey | None = None
 
@@ -95,24 +94,16 @@ class Job:
         """Most of a report's estimators ask the same questions, so answers are kept."""
         return cache(lambda query: self.rows.fetch(query).row(0))
 
-    def _fitted(self, plan: Plan) -> tuple[Database, Plan]:
+    def _fitted(self, plan: Plan) -> tuple[SqlRows, Plan]:
         plan = self.rows.fitted(plan)
         if self.step and "cause" in plan.columns and "cause" not in self.step.added():
             return self._causes_known_by_then(plan)
         return self.rows, plan
 
-    def _causes_known_by_then(self, plan: Plan) -> tuple[Database, Plan]:
-        """A subject who left after as_of has a cause on record, but was still there."""
-        table, dialect = self.rows.table, self.rows.table.dialect
-        name = plan.columns["cause"]
-        cause = f"CAST({table.label('event', name)} AS {dialect.text})"
-        cause = f"COALESCE({cause}, '{_UNKNOWN_CAUSE}')"
-        if plan.censored is not None:
-            loss = dialect.is_like(cause, [text_of(plan.censored)])
-            cause = f"CASE WHEN NOT {loss} THEN {cause} END"
-        source = (
-            f"(SELECT *, CASE WHEN event THEN {cause} END AS __why FROM {table.source}) AS __then"
-        )
+    def _causes_known_by_then(self, plan: Plan) -> tuple[SqlRows, Plan]:
+        table, name = self.rows.table, plan.columns["cause"]
+        cause = known_by_then(table.label("event", name), plan.censored, table.dialect)
+        source = f"(SELECT *, {cause} AS __why FROM {table.source}) AS __then"
         return (
             self.rows.with_table(source=source, kinds={**table.kinds, "__why": "text"}),
             replace(
@@ -139,13 +130,13 @@ def opened(
     blanks = step.blanks() if step else {}
     every_column = any(call.estimator.per_row for call in calls) and not (step and step.shown)
     with open_table(location, wants, blanks, every_column, repeatable and sums) as table:
-        rows = Database(table, repeatable)
+        rows = SqlRows(table, repeatable)
         prepared, found = (rows, None) if step is None else rows.after(step)
         yield Job(prepared, step, found)
 
 
 def prepared(location: Location, step: Step) -> tuple[pl.DataFrame, Census]:
     with open_table(location, step.wants(), step.blanks(), step.shown is None) as table:
-        rows, found = Database(table).after(step)
-        result = rows.fetch(f"SELECT * FROM {rows.table.source}")
+        rows, found = SqlRows(table).after(step)
+        result = rows.all_rows(step)
         return result, Job(rows, step, found).census_of(len(result), 0)

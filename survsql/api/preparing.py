@@ -1,13 +1,14 @@
 """The preparing steps as Python functions that answer in the kind of data they were given."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
 
-from survsql.calls.arguments import ON_INVALID, UNIT, OnInvalid
+from survsql.calls.arguments import ON_INVALID, UNIT, Argument, OnInvalid
 from survsql.calls.call import as_tuple
 from survsql.doubts import as_one_warning
 from survsql.engines import engine_for
@@ -227,9 +228,38 @@ STEPS: dict[str, tuple[Callable[..., Any], type[Step]]] = {
 }
 
 
+STEP_SHAPES = {  # of the arguments that are not one column
+    **dict.fromkeys(("gap", "silence", "period"), "number"),
+    **dict.fromkeys(("calendar", "every"), "flag"),
+    **dict.fromkeys(("keep", "track"), "columns"),
+    **dict.fromkeys(("unit", "on_invalid"), "choice"),
+    "as_of": "date",
+    "observed_from": "column or date",
+    "no_end": "labels",
+}
+
+
 def parameters_of(name: str) -> dict[str, inspect.Parameter]:
     """Those of a step's function, after the data."""
     return dict(list(inspect.signature(STEPS[name][0]).parameters.items())[1:])
+
+
+def arguments_of(name: str) -> list[Argument]:
+    """From a step's signature and docstring."""
+    described = inspect.cleandoc(STEPS[name][0].__doc__ or "").partition("Args:")[2]
+    helps = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", described, re.MULTILINE))
+    shapes = STEP_SHAPES | ({"start": "labels", "end": "labels"} if name == "spells" else {})
+    choices = {shared.name: shared.choices for shared in (UNIT, ON_INVALID)}
+    return [
+        Argument(
+            key,
+            " ".join(helps[key].split()),
+            shapes.get(key, "column"),
+            each.default,
+            choices.get(key, ()),
+        )
+        for key, each in parameters_of(name).items()
+    ]
 
 
 def step_of(name: str, given: Mapping[str, Any]) -> Step:
@@ -238,12 +268,12 @@ def step_of(name: str, given: Mapping[str, Any]) -> Step:
     unit = choose("unit", values["unit"], UNIT.choices)
     drop = choose("on_invalid", values.pop("on_invalid"), ON_INVALID.choices) == "drop"
     for key, value in values.items():
-        if key in ("keep", "track") or (name == "spells" and key in ("start", "end")):
+        if STEP_SHAPES.get(key) == "columns" or (name == "spells" and key in ("start", "end")):
             values[key] = as_tuple(value)
-        elif key in ("gap", "silence", "period"):
+        elif STEP_SHAPES.get(key) == "number":
             length = (parse_time if key == "gap" else parse_width)(key, value, unit)
             values[key] = round(min(length * microseconds_per(unit), _LONGEST))
-        elif key in ("calendar", "every"):
+        elif STEP_SHAPES.get(key) == "flag":
             values[key] = parse_flag(key, value, unit)
         elif key == "no_end":
             values[key] = NoEnd.of(value)

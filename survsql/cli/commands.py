@@ -1,7 +1,7 @@
 """One command for each estimator and preparing step, and `sql` and `report`."""
 
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
 
@@ -18,12 +18,18 @@ from survsql.cli.flags import (
     flag_for,
     given_only,
 )
+from survsql.cli.plain_sql import dbt_package, install, sql, uninstall
 from survsql.cli.printing import print_result
 from survsql.cli.shell import EXIT_CODES_HELP, progress
 from survsql.cli.steps import step_asked, step_command
-from survsql.cli.usage import EXAMPLE_VALUES, SOURCES, flag_name, format_asked, source_asked
+from survsql.cli.usage import (
+    SOURCES,
+    dashed,
+    example_flags,
+    format_asked,
+    source_asked,
+)
 from survsql.doubts import as_one_warning, warn
-from survsql.engines.warehouse import COVERED, NOT_IN_SQL, SqlDialect, to_sql
 from survsql.estimate.declaration import Estimator
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
@@ -67,16 +73,6 @@ def report(config: Path, as_of: str | None, output: str | None, quiet: bool) -> 
 
 
 report.params.append(QUIET)
-
-
-@survsql.group(short_help="Print an estimator as plain SQL.")
-def sql() -> None:
-    """Print an estimator as plain SQL for a warehouse.
-
-    \b
-    Example:
-      survsql sql kaplan-meier --dialect postgres --table subs --time days --event churned
-    """
 
 
 def _estimator_command(estimator: Estimator) -> click.Command:
@@ -123,10 +119,14 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         QUIET,
     ]
     about = estimator.doc.partition("\n\nExamples:")[0]
-    example = f"survsql {_dashed(estimator)} subs.csv {_example_flags(estimator)}"
+    example = f"survsql {dashed(estimator.name)} subs.csv {example_flags(estimator)}"
     text = f"{about}\n\n{SOURCES}\n\n\b\nExample:\n  {example}"
     return click.Command(
-        _dashed(estimator), callback=run, params=parameters, help=text, short_help=estimator.summary
+        dashed(estimator.name),
+        callback=run,
+        params=parameters,
+        help=text,
+        short_help=estimator.summary,
     )
 
 
@@ -142,41 +142,9 @@ def _account(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
     return [] if quiet else notes
 
 
-def _sql_command(estimator: Estimator) -> click.Command:
-    def run(**_flags: Any) -> None:
-        given = given_only(click.get_current_context())
-        click.echo(to_sql(estimator.name, **{"time": None, **given}))
-
-    parameters: list[click.Parameter] = [
-        click.Option(
-            ["--dialect"], type=click.Choice(get_args(SqlDialect)), help="Default: duckdb."
-        ),
-        click.Option(["--table"], required=True, metavar="NAME", help="As name or schema.name."),
-        *map(flag_for, arguments(estimator, without=NOT_IN_SQL)),
-    ]
-    example = f"survsql sql {_dashed(estimator)} --table subs {_example_flags(estimator)}"
-    text = f"{estimator.summary}\n\n\b\nExample:\n  {example}"
-    return click.Command(_dashed(estimator), callback=run, params=parameters, help=text)
-
-
-def _example_flags(estimator: Estimator) -> str:
-    needed = [a.name for a in arguments(estimator) if a.required or a.name == "breaks"]
-    extra = "".join(
-        f" {flag_name(name)} {EXAMPLE_VALUES[name]}" for name in needed if name in EXAMPLE_VALUES
-    )
-    if not estimator.is_timed:
-        return f"--by plan{extra}"
-    event = "reason --censored active" if estimator.has_causes else "churned"
-    return f"--time days --event {event} --by plan{extra}"
-
-
-def _dashed(estimator: Estimator) -> str:
-    return estimator.name.replace("_", "-")
-
-
 for _estimator in FUNCTIONS.values():
     survsql.add_command(_estimator_command(_estimator))
-    if _estimator.name in COVERED:
-        sql.add_command(_sql_command(_estimator))
 for _name in STEPS:
     survsql.add_command(step_command(_name))
+for _command in (sql, install, uninstall, dbt_package):
+    survsql.add_command(_command)

@@ -1,15 +1,13 @@
 """Flags, built from the estimators' declared arguments."""
 
-import inspect
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from survsql.api.preparing import STEPS, parameters_of
-from survsql.calls.arguments import ON_INVALID, UNIT, Argument
+from survsql.api.preparing import STEP_SHAPES, arguments_of
+from survsql.calls.arguments import Argument
 from survsql.output import FORMATS
 
 
@@ -28,24 +26,7 @@ def flag_for(argument: Argument) -> click.Option:
 
 
 def flags_of_step(step: str) -> list[click.Option]:
-    """From its function's signature and docstring."""
-    described = inspect.cleandoc(STEPS[step][0].__doc__ or "").partition("Args:")[2]
-    helps = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", described, re.MULTILINE))
-    shapes = {name: shape for name, (shape, _) in _STEP_ARGUMENTS.items()} | {"keep": "columns"}
-    shapes |= {"start": "labels", "end": "labels"} if step == "spells" else {}
-    choices = {shared.name: shared.choices for shared in (UNIT, ON_INVALID)}
-    return [
-        flag_for(
-            Argument(
-                name,
-                " ".join(helps[name].split()),
-                shapes.get(name, "column"),
-                each.default,
-                choices.get(name, ()),
-            )
-        )
-        for name, each in parameters_of(step).items()
-    ]
+    return list(map(flag_for, arguments_of(step)))
 
 
 def given_only(context: click.Context) -> dict[str, Any]:
@@ -108,30 +89,31 @@ _SHAPES: dict[str, dict[str, Any]] = {
 QUIET = click.Option(
     ["-q", "--quiet"], is_flag=True, help="Show no progress or notes; only warnings."
 )
-# The shape of each argument of the preparing steps, and its help where it is on an estimator.
-_STEP_ARGUMENTS = {
-    "start": ("column", "Start dates, instead of --time and --event."),
-    "end": ("column", "End dates; blank if the subject has not left."),
-    "as_of": ("date", "The end of observation, for dates and timestamps."),
-    "observed_from": ("column or date", "When records begin: gives delayed entry."),
-    "calendar": ("flag", "Count months and years by anniversaries."),
-    "no_end": ("labels", 'An end that stands for "has not ended". May be repeated.'),
-    "gap": ("number", "With --subject, --start and --end: rows this close are one spell."),
-    "track": ("columns", "With those: columns that change within a spell."),
-    "every": ("flag", "With those: use every spell, and not only a subject's first."),
-    "timestamp": ("column", "With --subject: the times of activity, or of snapshots."),
-    "silence": ("number", "For activity: whoever is inactive for longer has left."),
-    "age": ("column", "For snapshots: the subject's age, which is then the time scale."),
-    "period": ("number", "For snapshots: the time that each covers."),
+# The help of the preparing steps' arguments, where they are on an estimator.
+_STEP_HELP = {
+    "start": "Start dates, instead of --time and --event.",
+    "end": "End dates; blank if the subject has not left.",
+    "as_of": "The end of observation, for dates and timestamps.",
+    "observed_from": "When records begin: gives delayed entry.",
+    "calendar": "Count months and years by anniversaries.",
+    "no_end": 'An end that stands for "has not ended". May be repeated.',
+    "gap": "With --subject, --start and --end: rows this close are one spell.",
+    "track": "With those: columns that change within a spell.",
+    "every": "With those: use every spell, and not only a subject's first.",
+    "timestamp": "With --subject: the times of activity, or of snapshots.",
+    "silence": "For activity: whoever is inactive for longer has left.",
+    "age": "For snapshots: the subject's age, which is then the time scale.",
+    "period": "For snapshots: the time that each covers.",
 }
 STEP_FLAGS = [
-    flag_for(Argument(name, text, shape)) for name, (shape, text) in _STEP_ARGUMENTS.items()
+    flag_for(Argument(name, text, STEP_SHAPES.get(name, "column")))
+    for name, text in _STEP_HELP.items()
 ]
 SOURCE_FLAGS = [
     click.Option(
         ["--table"], metavar="NAME", help="The table of a database, or a workbook's sheet."
     ),
-    click.Option(["--query"], metavar="SQL", help="A SELECT to run in a DuckDB file."),
+    click.Option(["--query"], metavar="SQL", help="A SELECT to run in a database, instead."),
     click.Option(
         ["--encoding"], metavar="NAME", help="Of a text file, if not UTF or Windows-1252."
     ),

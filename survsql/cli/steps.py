@@ -8,7 +8,7 @@ import click
 
 from survsql.api.forms import step_asked_by
 from survsql.api.jobs import prepared
-from survsql.api.preparing import STEPS, parameters_of, step_of
+from survsql.api.preparing import STEPS, arguments_of, parameters_of, step_of
 from survsql.calls.arguments import NO_DEFAULT
 from survsql.cli.flags import (
     OUTPUT_FLAGS,
@@ -20,7 +20,7 @@ from survsql.cli.flags import (
 )
 from survsql.cli.printing import print_result
 from survsql.cli.shell import progress
-from survsql.cli.usage import EXAMPLE_VALUES, SOURCES, flag_name, format_asked, source_asked
+from survsql.cli.usage import SOURCES, dashed, flag_name, format_asked, needed_flags, source_asked
 from survsql.doubts import as_one_warning, warn
 from survsql.estimate.declaration import Estimator
 from survsql.output import save_table
@@ -46,15 +46,12 @@ def step_command(name: str) -> click.Command:
 
     about = inspect.cleandoc(STEPS[name][0].__doc__ or "").partition("\n\nArgs:")[0]
     own = flags_of_step(name)
-    needed = "".join(
-        f" {flag.opts[0]} {EXAMPLE_VALUES[str(flag.name)]}" for flag in own if flag.required
-    )
-    dashed = name.replace("_", "-")
+    needed = needed_flags(arguments_of(name))
     return click.Command(
-        dashed,
+        dashed(name),
         callback=run,
         params=[click.Argument(["source"]), *own, *SOURCE_FLAGS, *OUTPUT_FLAGS, QUIET],
-        help=f"{about}\n\n{SOURCES}\n\n\b\nExample:\n  survsql {dashed} rows.csv{needed}",
+        help=f"{about}\n\n{SOURCES}\n\n\b\nExample:\n  survsql {dashed(name)} rows.csv{needed}",
         short_help=about.partition("\n")[0],
     )
 

@@ -1,19 +1,21 @@
 """What the commands share: their source, their output and the words of their help."""
 
-import re
+from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import click
 
+from survsql.calls.arguments import Argument, arguments
 from survsql.errors import choose
+from survsql.estimate.declaration import Estimator
 from survsql.output import FORMATS
-from survsql.sources import POSTGRES_URL, File, Postgres, Source
+from survsql.sources import Database, File, Source, is_database_url
 
 SOURCES = (
     "SOURCE is a file, a glob, a folder, - for standard input, "
-    "or an s3, gs, https or PostgreSQL URL."
+    "an s3, gs or https URL, or a database's URL."
 )
 EXAMPLE_VALUES = {"arm": "variant", "observable": "limit", "at": "30,90", "breaks": "0,30,90"}
 EXAMPLE_VALUES |= {"start": "joined", "end": "left", "as_of": "2025-06-30", "subject": "user"}
@@ -35,13 +37,31 @@ def format_asked(source: str, output: Path | None, given: dict[str, Any]) -> str
     return choose("--format, or the output's ending,", named, FORMATS)
 
 
+def dashed(name: str) -> str:
+    return name.replace("_", "-")
+
+
 def flag_name(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return f"--{dashed(name)}"
+
+
+def needed_flags(taken: Iterable[Argument]) -> str:
+    """With a value for each, as an example."""
+    needed = (each.name for each in taken if each.required or each.name == "breaks")
+    return "".join(
+        f" {flag_name(name)} {EXAMPLE_VALUES[name]}" for name in needed if name in EXAMPLE_VALUES
+    )
+
+
+def example_flags(estimator: Estimator) -> str:
+    event = "reason --censored active" if estimator.has_causes else "churned"
+    times = f"--time days --event {event} " * estimator.is_timed
+    return f"{times}--by plan{needed_flags(arguments(estimator))}"
 
 
 def source_asked(source: str, given: dict[str, Any]) -> Source:
-    if not re.match(POSTGRES_URL, source):
+    if not is_database_url(source):
         return File(source, **{f.name: given[f.name] for f in fields(File) if f.name in given})
-    if "table" not in given or "query" in given:
-        raise click.UsageError("A PostgreSQL source needs --table, which may be a view.")
-    return Postgres(source, given["table"])
+    if ("table" in given) == ("query" in given):
+        raise click.UsageError("A database needs --table, which may be a view, or else --query.")
+    return Database(source, given.get("table"), query=given.get("query"))

@@ -47,6 +47,6 @@ def engine_for(data: Any, blanks: Mapping[str, Sequence[str]]) -> Engine:
             return engine
     raise SurvsqlError(
         "data must be a polars or pandas frame, a DuckDB relation, an Arrow table, stream or "
-        "dataset, a Spark frame, a path, survsql.File or survsql.Postgres, "
+        "dataset, a Spark frame, a path, survsql.File or survsql.Database, "
         f"not {type(data).__name__}."
     )

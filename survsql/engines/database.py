@@ -1,4 +1,4 @@
-"""An open SQL table: in PostgreSQL, which counts it, or a file that DuckDB reads."""
+"""An open SQL table: in a database, which counts it, or a file that DuckDB reads."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,16 +13,17 @@ from survsql.engines.arrow import polars_batches
 from survsql.engines.base import Batches
 from survsql.engines.polars.frames import Frame
 from survsql.engines.polars.scans import Scan
-from survsql.plan.dialects import DUCKDB, OpenTable
+from survsql.plan.dialects import DUCKDB
 from survsql.plan.plan import Plan
 from survsql.plan.polars_count import kind_of
 from survsql.plan.sql_count import count_query, fitted, inputs_query, with_example
+from survsql.plan.tables import OpenTable
 from survsql.prepare import checks
 from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, Survey, survey
 
 
-class Database(Batches):
+class SqlRows(Batches):
     is_ordered = False
 
     def __init__(self, table: OpenTable, repeatable: bool = False) -> None:
@@ -52,9 +53,17 @@ class Database(Batches):
 
     def prepare(self, step: Step) -> pl.DataFrame:
         prepared, _ = self.after(step, TELLING_ROWS)
-        return self.fetch(f"SELECT * FROM {prepared.table.source}")
+        return prepared.all_rows(step)
 
-    def after(self, step: Step, least_rows: int = 0) -> tuple["Database", Survey]:
+    def all_rows(self, step: Step) -> pl.DataFrame:
+        """After a step. Not every database has booleans, or keeps a subquery's order."""
+        rows = self.fetch(f"SELECT * FROM {self.table.source}").cast(step.added())  # type: ignore[arg-type]
+        if step.shown is None or self.table.dialect.name in ("duckdb", "postgres"):
+            return rows
+        keys = [name for name in (step.shown[0], "spell", "duration") if name in rows.columns]
+        return rows.sort(pl.nth(rows.columns.index(name)) for name in keys)
+
+    def after(self, step: Step, least_rows: int = 0) -> tuple["SqlRows", Survey]:
         """The prepared rows, still in the engine. The input is checked now."""
         table, sql = self.table, step.sql(self.table.dialect)
         source, shown = step.over(table)
@@ -68,8 +77,8 @@ class Database(Batches):
         kinds |= {name: kind_of(dtype) for name, dtype in step.added().items()}
         return self.with_table(source=rows, kinds=kinds), found
 
-    def with_table(self, **changes: Any) -> "Database":
-        return Database(replace(self.table, scan=None, **changes), self._repeatable)
+    def with_table(self, **changes: Any) -> "SqlRows":
+        return SqlRows(replace(self.table, scan=None, **changes), self._repeatable)
 
     def fitted(self, plan: Plan) -> Plan:
         plan = fitted(self.table, plan)

@@ -14,9 +14,10 @@ from survsql.calls.per_row import check_names
 from survsql.engines.arrow import Table, from_counts
 from survsql.engines.base import column_place
 from survsql.estimate.declaration import type_of
-from survsql.plan.dialects import SPARK, SqlTable
+from survsql.plan.dialects import SPARK
 from survsql.plan.rules import Kind
 from survsql.plan.sql_count import count_query, fitted, inputs_query
+from survsql.plan.tables import SqlTable
 from survsql.prepare import checks
 from survsql.prepare.dates import microseconds_per
 from survsql.prepare.step import Step

@@ -1,4 +1,4 @@
-"""A path, `File` or `Postgres`, which is open for the length of a call."""
+"""A path, `File` or `Database`, which is open for the length of a call."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,12 +9,12 @@ import polars as pl
 
 from survsql.calls.call import Call
 from survsql.engines.base import column_name
-from survsql.engines.database import Database
-from survsql.plan.dialects import OpenTable
+from survsql.engines.database import SqlRows
 from survsql.plan.plan import Plan
 from survsql.plan.roles import ROLES
+from survsql.plan.tables import OpenTable
 from survsql.prepare.step import Step
-from survsql.sources import File, Postgres, Source, refuse_words_for_no_end
+from survsql.sources import Database, File, Source, refuse_words_for_no_end
 
 Location = str | os.PathLike[str] | Source
 
@@ -25,17 +25,17 @@ class Stored:
 
     def estimate(self, call: Call) -> pl.DataFrame:
         with open_table(self._location, wants_of([call.plan]), call.blanks()) as table:
-            return Database(table).estimate(call)
+            return SqlRows(table).estimate(call)
 
     def extend(self, call: Call) -> pl.DataFrame:
         with open_table(self._location, wants_of([call.plan]), {}, every_column=True) as table:
-            return Database(table).extend(call)
+            return SqlRows(table).extend(call)
 
     def prepare(self, step: Step) -> pl.DataFrame:
         with open_table(
             self._location, step.wants(), step.blanks(), every_column=step.shown is None
         ) as table:
-            return Database(table).prepare(step)
+            return SqlRows(table).prepare(step)
 
 
 def open_table(
@@ -45,11 +45,11 @@ def open_table(
     every_column: bool = False,
     one_thread: bool = False,
 ) -> AbstractContextManager[OpenTable]:
-    if isinstance(location, Postgres):
-        from survsql.sources.postgres import open_postgres
+    if isinstance(location, Database):
+        from survsql.sources.databases import open_database
 
         refuse_words_for_no_end(chain(*blanks.values()))
-        return open_postgres(location, wants, every_column, one_thread)
+        return open_database(location, wants, every_column, one_thread)
     from survsql.engines.duckdb.macros.register import register
     from survsql.sources.files import open_file
 

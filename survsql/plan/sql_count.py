@@ -8,10 +8,11 @@ import pyarrow as pa
 
 from survsql.plan import rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
-from survsql.plan.dialects import Dialect, SqlTable, boolean_as_number
+from survsql.plan.dialects import Dialect
 from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, IS_FRACTIONAL, Plan, sum_formula, sum_name
 from survsql.plan.reach import Reach, float_literal
 from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
+from survsql.plan.tables import SqlTable, boolean_as_number
 from survsql.units import SECONDS
 
 
@@ -29,7 +30,7 @@ def count_query(table: SqlTable, plan: Plan) -> str:
     weight = WEIGHT if "weight" in plan.columns else "1"
 
     def branch(time: str, interval: str, event: str, where: str) -> str:
-        sums = {COUNT: f"CASE WHEN __key < 0 THEN COUNT(*) ELSE SUM({weight}) END"}
+        sums = {COUNT: f"SUM(CASE WHEN __key < 0 THEN 1 ELSE {weight} END)"}
         for name in plan.sums:
             sums[sum_name(name)] = f"SUM({sum_formula(name).format(weight=weight, time=time)})"
         selected = [*plan.keys, f"__key AS {TIME}", f"__kind AS {EVENT}"]
@@ -166,21 +167,24 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
         return column if ROLES[role].several else table.label(role, source)
     if ROLES[role].kind == "date":
         return table.instant(role, source)
+    if ROLES[role].kind == "covariate" and kind in ("text", "boolean"):
+        return column
     number = as_number(column, kind, plan.unit, dialect)
     if ROLES[role].kind == "covariate":
-        return column if kind in ("text", "boolean") else dialect.finite(number)
+        return dialect.finite(number)
     if role != "event" or plan.event_values is None:
         return number
     if kind == "text":
-        return text_event(f"CAST({column} AS {dialect.text})", plan.event_values, dialect)
+        return text_event(dialect.to_text.format(column), plan.event_values, dialect)
     values = ", ".join(map(dialect.number, plan.event_values))
-    return f"CAST(NULLIF({number}, {dialect.not_a_number}) IN ({values}) AS INT)"
+    known = dialect.without_nan.format(number)
+    return f"CASE WHEN {known} IN ({values}) THEN 1 WHEN {known} IS NOT NULL THEN 0 END"
 
 
 def as_number(column: str, kind: rules.Kind, unit: str, dialect: Dialect) -> str:
     if kind == "duration":
         return f"CAST({dialect.seconds.format(column)} AS {dialect.double}) / {SECONDS[unit]}"
-    number = boolean_as_number(column, "INT") if kind == "boolean" else column
+    number = boolean_as_number(column, dialect.int32) if kind == "boolean" else column
     return f"CAST({number} AS {dialect.double})"
 
 

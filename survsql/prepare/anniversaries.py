@@ -7,22 +7,21 @@ from survsql.plan.dialects import Dialect
 from survsql.prepare.dates import DAY
 
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_MEAN_MONTH = 365.2425 / 12 * DAY
+MEAN_MONTH = 365.2425 / 12  # days
 
 
 def elapsed_sql(start: str, elapsed: str, months: str, dialect: Dialect) -> str:
     """Microseconds after a start, in steps of so many months, and linear between anniversaries."""
     elapsed, day = f"CAST({elapsed} AS {dialect.double})", dialect.number(DAY)
-    date = f"(DATE '1970-01-01' + CAST(FLOOR(CAST({start} AS {dialect.double}) / {day}) AS INT))"
+    date = dialect.date_of_day.format(f"FLOOR(CAST({start} AS {dialect.double}) / {day})")
 
     def anniversary(number: str) -> str:
-        return (
-            f"({dialect.days_in_months.format(date=date, months=f'({number}) * {months}')} * {day})"
-        )
+        return f"({dialect.days_in_months.format(date, f'({number}) * {months}')} * {day})"
 
-    near = f"CAST(ROUND({elapsed} / ({months} * {dialect.number(_MEAN_MONTH)})) AS INT)"
+    roughly = f"{elapsed} / ({months} * {dialect.number(MEAN_MONTH * DAY)})"
+    near = f"CAST(ROUND({roughly}) AS {dialect.int32})"
     beyond = f"({elapsed} - {anniversary(near)})"
-    other = f"{near} + 1 - 2 * CAST({beyond} < 0 AS INT)"
+    other = f"{near} + CASE WHEN {beyond} < 0 THEN -1 ELSE 1 END"
     return f"({near} + {beyond} / ABS({anniversary(other)} - {anniversary(near)}))"
 
 

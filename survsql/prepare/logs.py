@@ -49,8 +49,8 @@ def by_kept_values(
     keys = ", ".join([SUBJECT, *ties])
     columns = f"MIN({shown.columns}) AS {shown.columns}" if shown.is_row_number else shown.columns
     listed = ", ".join(f"{sql} AS {name}" for name, sql in totals.items())
-    return f"""SELECT *,
-        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __first ASC{then_by(ties)}) AS __place
+    order = f"__first ASC{then_by(ties, dialect)}"
+    return f"""SELECT *, ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY {order}) AS __place
     FROM (
         SELECT {columns}, {keys}, MIN(__at) AS __first, {listed} FROM {rows}
         GROUP BY {"ALL" if dialect is DUCKDB else f"{shown.columns}, {keys}"}

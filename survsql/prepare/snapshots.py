@@ -91,15 +91,14 @@ __stops AS (
 ),
 __subjects AS (
     SELECT *, MAX(CASE __stop WHEN __failure THEN __failure_age WHEN __latest THEN __latest_age END)
-        {OF_SUBJECT} AS __last_age
+        {OF_SUBJECT} AS __last_age, MAX(__latest) OVER () AS __newest
     FROM __stops
 )
 SELECT {", ".join([shown.columns, *self.carried])}, {duration} AS duration,
     CASE WHEN {self.has_event} THEN __has_failed ELSE {vanished} END AS event,
     {duration} + {in_units("__newest - __stop")} AS observable
     {", __first_age AS entry" * self.with_entry}
-FROM __subjects CROSS JOIN (SELECT MAX(__latest) AS __newest FROM __parts) AS __table
-WHERE __place = 1
+FROM __subjects WHERE __place = 1
 ORDER BY {SUBJECT} ASC"""
 
 
@@ -130,7 +129,7 @@ class Snapshots(LogStep):
         null = f"CAST(NULL AS {dialect.double})"
         return SnapshotsSql(
             DurationsSql(f"({self.as_of})", self.per_unit, dialect),
-            period=f"CAST({self.period} AS BIGINT)",
+            period=f"CAST({self.period} AS {dialect.int64})",
             ties=list(ordered_by("keep", self.keep)),
             failed=null if self.event is None else FAILED,
             age=null if self.age is None else AGE,

@@ -8,10 +8,10 @@ import polars as pl
 from survsql.arrays.codes import text_of
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB, Dialect
-from survsql.plan.roles import SUBJECT
+from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
-from survsql.prepare.logs import INSTANT, LogStep
+from survsql.prepare.logs import INSTANT, OF_SUBJECT, LogStep
 from survsql.prepare.placeholders import start_long_ago
 from survsql.prepare.step import Input, Shown, ordered_by, then_by
 from survsql.prepare.survey import Questions
@@ -57,6 +57,7 @@ class SpellsSql:
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         """The check of each row lies inside __at, where no other filter can run ahead of it."""
         duration, event, observable = map(self.durations.selected, self.durations.columns())
+        order = f"__is_start DESC, __at ASC{then_by(self.ties, self.durations.dialect)}"
         told = f"""AND (
     SELECT coalesce(bool_and(__survsql_warn(format({DUCKDB.string(_UNSEEN)}, __bound))), true)
     FROM (SELECT unnest({self.kinds}) AS __bound EXCEPT SELECT {KIND} FROM __log))"""
@@ -68,22 +69,20 @@ class SpellsSql:
     ) AS __read WHERE __at IS NOT NULL
 ),
 __starts AS (
-    SELECT *, __at AS __start,
-        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY __at ASC{then_by(self.ties)}) AS __place
-    FROM __log WHERE __is_start AND __at <= {self.durations.as_of}
+    SELECT *, MIN(CASE WHEN __is_start THEN __at END) {OF_SUBJECT} AS {START},
+        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} ORDER BY {order}) AS __place
+    FROM __log WHERE __at <= {self.durations.as_of}
 ),
-__firsts AS (SELECT * FROM __starts WHERE __place = 1),
 __ends AS (
-    SELECT __e.{SUBJECT} AS __whose, __e.__at AS __end, __e.{KIND} AS __cause,
-        ROW_NUMBER()
-            OVER (PARTITION BY __e.{SUBJECT} ORDER BY __e.__at ASC, __e.{KIND} ASC) AS __rank
-    FROM __log AS __e JOIN __firsts ON __firsts.{SUBJECT} = __e.{SUBJECT}
-    WHERE NOT __e.__is_start AND __e.__at BETWEEN __start AND {self.durations.as_of}
+    SELECT *, MIN(CASE WHEN NOT __is_start AND __at >= {START} THEN __at END) {OF_SUBJECT} AS {END}
+    FROM __starts
+),
+__causes AS (
+    SELECT *, MIN(CASE WHEN NOT __is_start AND __at = {END} THEN {KIND} END) {OF_SUBJECT} AS __cause
+    FROM __ends
 )
 SELECT {shown.columns}, {duration}, {event}, __cause AS cause, {observable}
-FROM __firsts LEFT JOIN (SELECT * FROM __ends WHERE __rank = 1) AS __first_ends
-    ON __whose = {SUBJECT}
-WHERE TRUE {told * can_warn}
+FROM __causes WHERE __place = 1 AND __is_start {told * can_warn}
 ORDER BY {SUBJECT} ASC"""
 
 

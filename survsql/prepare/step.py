@@ -1,15 +1,16 @@
 """A preparing step is written once, in portable SQL over working names that an engine supplies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import polars as pl
 
 from survsql.errors import SurvsqlError
-from survsql.plan.dialects import Dialect, SqlTable
+from survsql.plan.dialects import Dialect
 from survsql.plan.sql_count import as_number
+from survsql.plan.tables import SqlTable
 from survsql.prepare import dates
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.survey import Questions
@@ -32,6 +33,8 @@ class Shown(NamedTuple):
     columns: str
     tracked: str = ""  # these come from each stretch's own row, and not from the spell's first
     is_row_number: bool = False  # of a frame, whose columns are fetched afterwards
+    # From a formula of one column, that of each, under its name. A COLUMNS expression needs none.
+    each: Callable[[Callable[[str], str]], str] | None = None
 
 
 class StepSql(Protocol):
@@ -108,7 +111,14 @@ class Step(ABC):
             [table.column("keep", name) for name in names],
             len(names) - len(self.tracked),
         )
-        return source, Shown(", ".join(shown[:first]), ", ".join(shown[first:]))
+        return source, listed(shown[:first], shown[first:])
+
+
+def listed(columns: Sequence[str], tracked: Sequence[str], is_row_number: bool = False) -> Shown:
+    def each(formula: Callable[[str], str]) -> str:
+        return ", ".join(f"{formula(column)} AS {column}" for column in columns)
+
+    return Shown(", ".join(columns), ", ".join(tracked), is_row_number, each)
 
 
 def ordered_by(argument: str, names: Sequence[str]) -> dict[str, Input]:
@@ -116,8 +126,14 @@ def ordered_by(argument: str, names: Sequence[str]) -> dict[str, Input]:
     return {f"__{argument}{at}": Input(argument, name, "order") for at, name in enumerate(names)}
 
 
-def then_by(ties: Iterable[str]) -> str:
-    return "".join(f", {sql} ASC NULLS LAST" for sql in ties)
+def then_by(ties: Iterable[str], dialect: Dialect) -> str:
+    return "".join(f", {dialect.ascending.format(sql)}" for sql in ties)
+
+
+def repeated(source: str, times: str, dialect: Dialect) -> str:
+    """A query for each row of a CTE so many times, at least once, numbered from 0 in __nth."""
+    nth, join = dialect.nth.format(times), dialect.nth_join.format(times)
+    return f"SELECT {source}.*, {nth} AS __nth FROM {source}{join}"
 
 
 def name_taken(name: str, step: str) -> str:
@@ -134,5 +150,5 @@ def _read(table: SqlTable, wanted: Input, unit: str) -> str:
         dates.check_number(wanted.argument, source, read_as, table.kinds[source])
         return as_number(column, table.kinds[source], unit, table.dialect)
     if read_as == "text":
-        return f"CAST({column} AS {table.dialect.text})"
+        return table.dialect.to_text.format(column)
     return table.label(argument, source) if read_as == "label" else column

@@ -9,10 +9,11 @@ from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
 from survsql.prepare.no_end import NoEnd
-from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.step import Input, Shown, Step, ordered_by, repeated, then_by
 from survsql.prepare.survey import Questions
 
 ADDED: dict[str, pl.DataType] = {"spell": pl.Int64(), **WITH_ENTRY}
+_FROM_FIRST = "ROWS BETWEEN UNBOUNDED PRECEDING AND"
 
 
 @dataclass(frozen=True)
@@ -40,89 +41,114 @@ class StitchedSql:
         return replace(self.rows.questions(source, as_of), faults=self.faults())
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
-        steps, order = self.spell_steps(source, shown, valid), f"{SUBJECT} ASC, spell ASC"
+        rows, order = self.ordered(source, valid), f"{SUBJECT} ASC, spell ASC"
         if not self.values:
-            return f"WITH {steps}\n{self.whole_spells(shown)}\nORDER BY {order}"
-        steps += f",\n{self.stretch_steps(shown)}"
-        return f"WITH {steps}\n{self.stretches(shown)}\nORDER BY {order}, __point ASC"
+            return f"WITH {rows},\n{self.whole_spells(shown)}\nORDER BY {order}"
+        return f"WITH {rows},\n{self.stretches(shown)}\nORDER BY {order}, __point ASC"
 
-    def spell_steps(self, source: str, shown: Shown, valid: str) -> str:
+    def ordered(self, source: str, valid: str) -> str:
         """A row opens a spell if it starts over a gap after all those before it have ended."""
         as_of = self.rows.as_of
-        order = f"ORDER BY __from ASC, __to ASC{then_by([*self.values, *self.ties])}"
-        window = f"OVER (PARTITION BY {SUBJECT} {order} ROWS BETWEEN UNBOUNDED PRECEDING AND"
-        openers = f"OVER (PARTITION BY {SUBJECT} ORDER BY __from ASC)"
+        still_open = f"CAST({as_of} + 1 AS {self.rows.dialect.int64})"
+        ties = then_by([*self.values, *self.ties], self.rows.dialect)
+        order = f"PARTITION BY {SUBJECT} ORDER BY __from ASC, __to ASC{ties}"
         return f"""__ordered AS (
     SELECT *,
-        MAX(__to) {window} 1 PRECEDING) AS __covered,
-        MAX(__to) {window} UNBOUNDED FOLLOWING) AS __last,
-        ROW_NUMBER() OVER (PARTITION BY {SUBJECT} {order}) AS __place
+        MAX(__to) OVER ({order} {_FROM_FIRST} 1 PRECEDING) AS __covered,
+        MAX(__to) OVER ({order} {_FROM_FIRST} UNBOUNDED FOLLOWING) AS __last,
+        ROW_NUMBER() OVER ({order}) AS __place
     FROM (
         SELECT *, CASE WHEN {valid} THEN {START} END AS __from,
-            CASE WHEN {END} <= {as_of} THEN {END} ELSE {as_of} + 1 END AS __to
+            CASE WHEN {END} <= {as_of} THEN {END} ELSE {still_open} END AS __to
         FROM {source}
     ) AS __read
     WHERE __from <= {as_of}
-),
-__spells AS (
-    SELECT {shown.columns}, {SUBJECT}, __from AS {START},
-        COALESCE(LEAD(__covered) {openers}, __last) AS {END},
-        CAST(ROW_NUMBER() {openers} AS BIGINT) AS __number_of_spell
-    FROM __ordered WHERE {self._opens}
 )"""
 
     def whole_spells(self, shown: Shown) -> str:
+        """The rest of a query, after `ordered`. So is `stretches`."""
         times = ", ".join(map(self._spells.selected, TIMES))
-        return f"""SELECT {shown.columns}, __number_of_spell AS spell, {times}
+        openers = f"OVER (PARTITION BY {SUBJECT} ORDER BY __from ASC)"
+        return f"""__spells AS (
+    SELECT {shown.columns}, {SUBJECT}, __from AS {START},
+        COALESCE(LEAD(__covered) {openers}, __last) AS {END},
+        CAST(ROW_NUMBER() {openers} AS {self.rows.dialect.int64}) AS __spell
+    FROM __ordered WHERE {self._opens}
+)
+SELECT {shown.columns}, __spell AS spell, {times}
 FROM __spells WHERE {self._wanted}"""
 
-    def stretch_steps(self, shown: Shown) -> str:
+    def stretches(self, shown: Shown) -> str:
         """At any time, the values are those of the running row that started last.
 
-        So they can change where a row starts, and where one ends within an earlier one.
+        They can change wherever a row starts or ends, so each row stands for all such points that
+        it spans. No step is read twice, which some warehouses would bill twice.
         """
-        carried = ", ".join([SUBJECT, "__spell", "__place", *self.values, shown.tracked])
-        by_point = f"OVER (PARTITION BY {SUBJECT} ORDER BY __point ASC, __place ASC)"
-        changed = (f"LAG({x}) {by_point} IS DISTINCT FROM {x}" for x in ["__spell", *self.values])
-        return f"""__numbered AS (
-    SELECT *, SUM(CASE WHEN {self._opens} THEN 1 ELSE 0 END)
-        OVER (PARTITION BY {SUBJECT} ORDER BY __place ASC ROWS UNBOUNDED PRECEDING) AS __spell
-    FROM __ordered
-),
-__points AS (
-    SELECT {carried}, __from AS __point FROM __numbered
-    WHERE __from < __to OR COALESCE(__to >= __covered, TRUE)
-    UNION ALL
-    SELECT {carried}, __point FROM __numbered JOIN (
-        SELECT DISTINCT {SUBJECT} AS __whose, __to AS __point FROM __ordered WHERE __to < __covered
-    ) AS __within ON __whose = {SUBJECT} AND __from <= __point AND __point < __to
-),
-__latest AS (
-    SELECT *, {" OR ".join(changed)} AS __changes
-    FROM (SELECT *, LEAD(__point) {by_point} AS __following FROM __points) AS __ranked
-    WHERE __following IS NULL OR __following > __point
-),
-__stretches AS (
-    SELECT {shown.tracked}, {SUBJECT} AS __whose, __spell, __point,
-        LEAD(__point) {by_point} AS __next
-    FROM __latest WHERE __changes
-)"""
+        spells, dialect = self._spells, self.rows.dialect
+        of_spell = f"OVER (PARTITION BY {SUBJECT}, __spell)"
+        by_place = (
+            f"OVER (PARTITION BY {SUBJECT}, __spell ORDER BY __place ASC {_FROM_FIRST} CURRENT ROW)"
+        )
+        of_row, of_point = (f"OVER (PARTITION BY {SUBJECT}, {x})" for x in ("__place", "__rank"))
+        by_point = f"OVER (PARTITION BY {SUBJECT} ORDER BY __point ASC)"
 
-    def stretches(self, shown: Shown) -> str:
-        spells = self._spells
+        def first(column: str) -> str:
+            return f"{dialect.first_value.format(column)} {by_place}"
+
+        carried = ", ".join([SUBJECT, "__spell", "__place", *self.values, shown.tracked])
+        carried_on = f"{shown.columns}, {carried}, {START}, {END}"
+        changed = (
+            dialect.differs.format(f"LAG({x}) {by_point}", x) for x in ["__spell", *self.values]
+        )
         stop, event = spells.stop, spells.columns()["event"]
         until = f"CASE WHEN __next < {stop} THEN __next ELSE {stop} END"
-        return f"""SELECT {shown.columns}, {shown.tracked}, __number_of_spell AS spell,
+        return f"""__numbered AS (
+    SELECT *, CAST(SUM(CASE WHEN {self._opens} THEN 1 ELSE 0 END)
+        OVER (PARTITION BY {SUBJECT} ORDER BY __place ASC ROWS UNBOUNDED PRECEDING)
+        AS {dialect.int64}) AS __spell
+    FROM __ordered
+),
+__in_spells AS (
+    SELECT {shown.each(first) if shown.each else first(shown.columns)}, {carried}, __from, __to,
+        MIN(__from) {of_spell} AS {START}, MAX(__to) {of_spell} AS {END},
+        __from < __to OR COALESCE(__to >= __covered, TRUE) AS __counts
+    FROM __numbered
+),
+__sides AS (
+    SELECT {carried_on}, __counts AND __nth = 0 AS __runs,
+        CASE WHEN __nth = 0 THEN __from ELSE __to END AS __side
+    FROM ({repeated("__in_spells", "2", dialect)}) AS __twice
+),
+__ranked AS (
+    SELECT *, CAST(DENSE_RANK() OVER (PARTITION BY {SUBJECT} ORDER BY __side ASC)
+        AS {dialect.int64}) AS __own_rank
+    FROM __sides
+),
+__reaches AS (SELECT *, MAX(__own_rank) {of_row} - __own_rank AS __reach FROM __ranked),
+__points AS (
+    SELECT *, __own_rank + __nth AS __rank
+    FROM ({repeated("__reaches", "CASE WHEN __reach > 1 THEN __reach ELSE 1 END", dialect)})
+    AS __spread
+),
+__running AS (
+    SELECT *, MAX(CASE WHEN __nth = 0 THEN __side END) {of_point} AS __point,
+        MAX(CASE WHEN __runs THEN __place END) {of_point} AS __latest
+    FROM __points
+),
+__changes AS (
+    SELECT *, {" OR ".join(changed)} AS __is_new FROM __running WHERE __runs AND __place = __latest
+),
+__stretches AS (SELECT *, LEAD(__point) {by_point} AS __next FROM __changes WHERE __is_new)
+SELECT {shown.columns}, {shown.tracked}, __spell AS spell,
     {spells.in_units(f"{until} - {START}")} AS duration,
     {event} AND COALESCE(__next >= {stop}, TRUE) AS event,
     {spells.selected("observable")},
     {spells.in_units(f"__point - {START}")} AS entry
-FROM __spells JOIN __stretches ON __whose = {SUBJECT} AND __spell = __number_of_spell
-WHERE {self._wanted} AND (__point < {stop} OR __point = {START})"""
+FROM __stretches WHERE {self._wanted} AND (__point < {stop} OR __point = {START})"""
 
     @property
     def _wanted(self) -> str:
-        return f"({self.every} OR __number_of_spell = 1) AND {self._spells.kept()}"
+        return f"({self.every} OR __spell = 1) AND {self._spells.kept()}"
 
 
 @dataclass(frozen=True, kw_only=True)

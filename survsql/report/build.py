@@ -17,7 +17,8 @@ from survsql.output import save, save_table
 from survsql.report import cautions, page
 from survsql.report.config import Config
 from survsql.report.publish import LATEST, new_run
-from survsql.sources import Postgres, Source
+from survsql.sources import Database, Source
+from survsql.sources.connections import describe
 from survsql.version import __version__
 
 MANIFEST_VERSION = 1
@@ -84,8 +85,6 @@ def _write_table(table: pl.DataFrame, path: Path, file_format: str) -> dict[str,
 
 
 def _describe(source: Source) -> str:
-    if isinstance(source, Postgres):
-        from survsql.sources.postgres import describe
-
+    if isinstance(source, Database):
         return describe(source)
     return without_secrets(str(source.path)) + (f", table {source.table}" if source.table else "")

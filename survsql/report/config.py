@@ -18,7 +18,7 @@ from survsql.estimators import FUNCTIONS
 from survsql.plan.roles import ROLES
 from survsql.prepare.dates import iso, with_today
 from survsql.prepare.step import Step
-from survsql.sources import POSTGRES_URL, File, Postgres, Source, is_url
+from survsql.sources import Database, File, Source, is_database_url, is_url
 
 VERSION = 1
 
@@ -141,11 +141,17 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
 
 def _source(table: dict[str, Any], folder: Path) -> Source:
     if "url" in table:
-        _check(table, "[source] with url", dict.fromkeys(("url", "table"), str), ("table",))
-        return Postgres(table["url"], table["table"])
+        _check(table, "[source] with url", dict.fromkeys(("url", "table", "query"), str))
+        if "query" not in table:
+            _check(table, "[source] with url", KEYS["source"], ("table",))
+        url = table["url"]
+        if file := re.fullmatch(r"((?:sqlite|duckdb):///)(.+)", url):
+            url = f"{file[1]}{folder / Path(file[2]).expanduser()}"
+        dialect = None if is_url(url) else "postgres"  # libpq's own form, with host= and dbname=
+        return Database(url, table.get("table"), query=table.get("query"), dialect=dialect)
     _check(table, "[source]", KEYS["source"], ("path",))
-    if re.match(POSTGRES_URL, table["path"]):
-        raise SurvsqlError("[source] path must be a file. For PostgreSQL, use url and table.")
+    if is_database_url(table["path"]):
+        raise SurvsqlError("[source] path must be a file. For a database, use url and table.")
     if table["path"] == "-" or is_url(table["path"]):
         return File(**table)
     return File(**{**table, "path": folder / Path(table["path"]).expanduser()})

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, Literal, TypeAlias
 
-from survsql.errors import SurvsqlError, without_secrets
+from survsql.errors import SurvsqlError, choose, without_secrets
+from survsql.plan.dialects import DIALECTS
 
 # What databases export where they have no date.
 NO_DATE = ("0000-00-00", "0000-00-00 00:00:00", "infinity")
@@ -43,23 +44,53 @@ class File:
 
 
 @dataclass(frozen=True)
-class Postgres:
-    """A table in PostgreSQL. It is counted there, read-only, and only the counts travel.
+class Database:
+    """Rows in any database. They are counted there, and only the counts travel. It only reads.
+
+    Args:
+        connection: A DB-API, ADBC or SQLAlchemy connection, an SQLAlchemy engine, or a URL.
+        table: "name" or "schema.name"; or a tuple of the parts, if one contains a dot.
+        query: A SELECT that gives the rows, instead of a table.
+        dialect: As for `to_sql`, where the connection does not tell it.
+    """
+
+    connection: Any = field(repr=False)  # a URL can hold a password
+    table: str | tuple[str, ...] | None = None
+    query: str | None = field(default=None, kw_only=True)
+    dialect: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if (self.table is None) == (self.query is None):
+            raise SurvsqlError("Give a database exactly one of table and query.")
+        if self.dialect is not None:
+            choose("dialect", self.dialect, DIALECTS)
+
+
+@dataclass(frozen=True)
+class Postgres(Database):
+    """A table in PostgreSQL: a `Database` of that dialect.
 
     Args:
         connection: A psycopg connection, or a URL. A password can come from PGPASSWORD.
         table: "name" or "schema.name"; or a pair of them, if either contains a dot.
     """
 
-    connection: Any = field(repr=False)  # a URL can hold a password
-    table: str | tuple[str, str]
+    table: str | tuple[str, ...] = field()
+    query: None = field(default=None, init=False, repr=False)
+    dialect: str = field(default="postgres", init=False, repr=False)
 
 
-Source: TypeAlias = File | Postgres
+Source: TypeAlias = File | Database
 
 
 def is_url(path: object) -> bool:
     return re.match(r"[a-zA-Z][\w+:.-]+://", str(path)) is not None
+
+
+def is_database_url(path: object) -> bool:
+    return is_url(path) and not re.match(
+        r"(?i)(s3a?|gc?s|https?|s?ftp|file|az|abfss?|hdfs)://", str(path)
+    )
 
 
 def is_data(within_folder: PurePath) -> bool:

@@ -13,7 +13,8 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
-from survsql.plan.dialects import DUCKDB, OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+from survsql.plan.dialects import DUCKDB
+from survsql.plan.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 from survsql.sources import File, cells, clean_cells, parquet, refuse_words_for_no_end, text_files
 from survsql.sources.formats import STATISTICS, WORKBOOKS, format_of, unpacked
 from survsql.sources.locations import Found, find

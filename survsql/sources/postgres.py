@@ -1,4 +1,4 @@
-"""A PostgreSQL table, open in a read-only transaction."""
+"""PostgreSQL through psycopg, which knows every column's type, in a read-only transaction."""
 
 import os
 import re
@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from survsql.errors import SourceError, SurvsqlError, import_extra, missing_column
-from survsql.plan.dialects import POSTGRES, OpenTable
+from survsql.plan.dialects import POSTGRES
 from survsql.plan.rules import Kind
-from survsql.sources import POSTGRES_URL, Postgres
+from survsql.plan.tables import OpenTable
+from survsql.sources import POSTGRES_URL
 
 psycopg = import_extra("psycopg", "postgres")
 
@@ -50,14 +51,12 @@ _TEXT: tuple[Kind, pa.DataType] = ("text", pa.string())
 
 @contextmanager
 def open_postgres(
-    source: Postgres, names: Collection[str], every_column: bool, one_thread: bool
+    connection: Any, table: str, names: Collection[str], every_column: bool, one_thread: bool
 ) -> Iterator[OpenTable]:
-    parts = source.table.split(".") if isinstance(source.table, str) else source.table
-    table = ".".join(map(POSTGRES.quote, parts))
+    """From a URL or a psycopg connection. `table` is what follows FROM."""
     secrets = [os.environ.get("PGPASSWORD", "")]
     try:
         with ExitStack() as stack:
-            connection = source.connection
             if isinstance(connection, str):
                 settings = _settings(connection)
                 secrets.append(settings.get("password", ""))
@@ -65,7 +64,9 @@ def open_postgres(
                 # Several queries, as in a report, then see the same rows.
                 connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
             elif not isinstance(connection, psycopg.Connection):
-                raise SurvsqlError("Postgres needs a URL or a psycopg (version 3) connection.")
+                raise SurvsqlError(
+                    "psycopg's connection must be a plain one, and not asynchronous."
+                )
             elif connection.pgconn.pipeline_status:
                 raise SurvsqlError("The connection is in pipeline mode. Call survsql outside it.")
             stack.enter_context(_unprepared(connection))
@@ -101,7 +102,7 @@ def _table(cursor: Any, table: str, names: Collection[str], every_column: bool) 
         c.name: c.type_code for c in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
     }
     for name in set(names).difference(oids):
-        raise missing_column(table, name, oids)
+        raise missing_column("query" if table.startswith("(") else table, name, oids)
     names = list(oids) if every_column else names
     listed = f"""SELECT enumtypid, array_agg(CAST(enumlabel AS TEXT) ORDER BY enumsortorder)
         FROM pg_catalog.pg_enum WHERE enumtypid IN ({", ".join(str(oids[name]) for name in names)})
@@ -121,14 +122,11 @@ def _table(cursor: Any, table: str, names: Collection[str], every_column: bool) 
     return OpenTable(POSTGRES, rows, kinds, floats, partial(_fetch, cursor, enums), tuple(oids))
 
 
-def describe(source: Postgres) -> str:
-    """Where the table is, without any credentials."""
-    if isinstance(source.connection, str):
-        settings = _settings(source.connection)
-    else:
-        settings = source.connection.info.get_parameters()
+def describe_server(connection: Any) -> str:
+    is_url = isinstance(connection, str)
+    settings = _settings(connection) if is_url else connection.info.get_parameters()
     place = ":".join(settings[key] for key in ("host", "port") if key in settings)
-    return f"postgresql://{place}/{settings.get('dbname', '')}, table {source.table}"
+    return f"postgresql://{place}/{settings.get('dbname', '')}"
 
 
 def _settings(url: str) -> dict[str, Any]:

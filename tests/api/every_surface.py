@@ -71,7 +71,7 @@ def namespace(_con, name, rows, time, by=None, **given):
 
 def table_macro(con, name, rows, by=None, **given):
     con.register("input_rows", rows.to_arrow())
-    strata = _literal(list(as_tuple(by)))
+    strata = literal(list(as_tuple(by)))
     return con.sql(f"FROM {name}('input_rows', {_sql(name, given)}, by := {strata})").pl()
 
 
@@ -122,14 +122,14 @@ def _sql(name, given, in_aggregate=False):
         if key == "covariates" and in_aggregate:
             return f"struct_pack({', '.join(map(DUCKDB.quote, as_tuple(value)))})"
         is_column = shapes[key].startswith("column") and key != "covariates"
-        return DUCKDB.quote(value) if is_column else _literal(value)
+        return DUCKDB.quote(value) if is_column else literal(value)
 
     return ", ".join(f'"{key}" := {written(key, value)}' for key, value in given.items())
 
 
-def _literal(value):
+def literal(value):
     if isinstance(value, list):
-        return f"[{', '.join(map(_literal, value))}]"
+        return f"[{', '.join(map(literal, value))}]"
     return (
         DUCKDB.string(value) if isinstance(value, str) else "NULL" if value is None else str(value)
     )

@@ -13,7 +13,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from tests.support import needs, unavailable
+from tests.support import assert_same_table, heavy, needs, unavailable
 
 _POSTGRES_TYPES = {
     pl.Float64: "float8",
@@ -130,6 +130,7 @@ def postgres(postgres_url):
 
 
 def require_spark():
+    heavy("Spark")
     if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
         unavailable("Spark needs Java, and there is none on this machine")
     return needs("pyspark")
@@ -153,9 +154,34 @@ def spark(tmp_path_factory):
     session.stop()
 
 
-@pytest.fixture(params=["duckdb", "postgres", "spark"])
+ENGINES = ["duckdb", "postgres", "spark", "clickhouse", "mysql", "sqlite", "bigquery"]
+QUICK_ENGINES = [name for name in ENGINES if name not in ("spark", "bigquery")]
+
+
+@pytest.fixture(params=ENGINES)
 def engine(request):
     return DuckDB() if request.param == "duckdb" else request.getfixturevalue(request.param)
+
+
+def assert_as_in_python(engine, actual, expected, tolerance=1e-8):
+    """But for what an engine has no type for: booleans, dates, or infinity."""
+    if engine.dialect in ("duckdb", "postgres", "spark"):
+        assert (
+            actual.select(pl.col(pl.Float64)).columns == expected.select(pl.col(pl.Float64)).columns
+        )
+    elif actual.is_empty():
+        assert expected.is_empty()
+        return
+    if engine.dialect == "mysql":
+        expected = expected.with_columns(pl.col(pl.Float64).replace(float("inf"), None))
+    dates = [name for name, kind in expected.schema.items() if kind.is_temporal()]
+    actual = actual.with_columns(
+        pl.col(n).str.to_datetime() for n in dates if actual[n].dtype == pl.String
+    )
+    actual = actual.cast(dict(expected.schema))
+    if "event_prob" in expected.columns[-2:]:  # a table's rows have no order of their own
+        actual, expected = (each.sort(each.columns[:-2]) for each in (actual, expected))
+    assert_same_table(actual, expected, tolerance)
 
 
 def _quoted(name):

@@ -1,22 +1,43 @@
-"""The example project, built by real dbt."""
+"""The plugin's example project and the package, built by real dbt."""
 
+import json
+import os
 import shutil
 import subprocess
 import sys
 
 import duckdb
 import polars as pl
+import pytest
 
 import survsql
-from tests.support import ROOT, assert_close, assert_same_table, needs
+from tests.engines.histories import AS_OF, STEP_CASES, histories
+from tests.engines.servers import assert_as_in_python
+from tests.engines.test_warehouse_sql import EVERYWHERE
+from tests.support import (
+    ROOT,
+    assert_close,
+    assert_same_table,
+    awkward,
+    heavy,
+    ignoring_doubts,
+    needs,
+    run_cli,
+)
+
+
+def dbt(project, *words):
+    program = [sys.executable, "-c", "from dbt.cli.main import cli; cli()", *words]
+    quiet = os.environ | {"DO_NOT_TRACK": "1"}
+    return subprocess.run(program, cwd=project, env=quiet, capture_output=True, text=True)
 
 
 def test_the_example_project_builds(tmp_path):
+    heavy("dbt")
     needs("dbt.adapters.duckdb")
     project = shutil.copytree(ROOT / "examples" / "dbt", tmp_path / "dbt")
     rows = pl.read_csv(shutil.copy(ROOT / "examples" / "subscriptions.csv", tmp_path))
-    build = [sys.executable, "-c", "from dbt.cli.main import cli; cli()", "build"]
-    done = subprocess.run(build, cwd=project, capture_output=True, text=True)
+    done = dbt(project, "build")
     assert done.returncode == 0, done.stdout[-3000:]
 
     given = {"time": "tenure_days", "event": "churned", "by": "plan"}
@@ -25,3 +46,97 @@ def test_the_example_project_builds(tmp_path):
         means = con.sql("FROM first_year_by_plan ORDER BY plan").pl()
     assert_same_table(curves, survsql.kaplan_meier(rows, **given, at=[30, 90, 365]))
     assert_close(means["days_retained"], survsql.restricted_mean(rows, **given, tau=365)["mean"])
+
+
+def _project(folder, output, models):
+    heavy("dbt")
+    needs(f"dbt.adapters.{output['type']}")
+    run_cli("dbt-package", "-o", folder / "shop" / "dbt_packages" / "survsql", check=True)
+    (project := folder / "shop" / "models").mkdir(parents=True)
+    for name, call in models.items():
+        (project / f"{name}.sql").write_text("{{ survsql." + call + " }}")
+    settings = {
+        "dbt_project": {
+            "name": "shop",
+            "profile": "shop",
+            "models": {"+materialized": "table"},
+            "flags": {"send_anonymous_usage_stats": False},
+        },
+        "profiles": {"shop": {"target": "test", "outputs": {"test": output}}},
+    }
+    for name, content in settings.items():
+        (project.parent / f"{name}.yml").write_text(json.dumps(content))
+    return project.parent
+
+
+@ignoring_doubts
+@pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
+def test_the_package_builds(engine, tmp_path):
+    if engine.dialect == "duckdb":
+        output = {"type": "duckdb", "path": str(file := tmp_path / "shop.duckdb")}
+        with duckdb.connect(file) as con:
+            for name, rows in {"dbt_times": awkward(), "dbt_dates": histories()}.items():
+                con.from_arrow(rows.to_arrow()).create(name)
+    else:
+        server = engine.connection.info
+        output = {"type": "postgres", "host": server.host, "port": server.port, "user": server.user}
+        output |= {"dbname": server.dbname, "password": "", "schema": "public"}
+        engine.load(awkward(), "dbt_times")
+        engine.load(histories(), "dbt_dates")
+
+    dates = {"start": "began", "end": "ended", "as_of": AS_OF}
+    cases = [
+        (name, awkward(), {"time": "t", "event": "e", "by": "g", **more})
+        for name, more in EVERYWHERE
+    ]
+    cases += [("period_life_table", awkward(), {"age": "t", "deaths": "why", "exposure": "w"})]
+    cases += [(name, histories(), {**given, "as_of": AS_OF}) for name, given in STEP_CASES]
+    models = {}
+    for place, (name, rows, given) in enumerate([*cases, ("kaplan_meier", histories(), dates)]):
+        written = ", ".join(f"{key}={value!r}" for key, value in given.items()).replace(
+            "inf]", "'inf']"
+        )
+        models[f"model_{place}"] = (
+            f"{name}(ref('{'times' if 't' in rows else 'dates'}'), {written})"
+        )
+    project = _project(tmp_path, output, models)
+    for name in ("times", "dates"):
+        (project / "models" / f"{name}.sql").write_text(f"SELECT * FROM dbt_{name}")
+    done = dbt(project, "build")
+    assert done.returncode == 0, done.stdout[-3000:]
+
+    if engine.dialect == "duckdb":
+        engine.connection = duckdb.connect(file)
+    cases.append(
+        (
+            "kaplan_meier",
+            survsql.durations(histories(), **dates),
+            {"time": "duration", "event": "event"},
+        )
+    )
+    for place, (name, rows, given) in enumerate(cases):
+        found = engine.query(f"SELECT * FROM model_{place}")
+        assert_as_in_python(engine, found, getattr(survsql, name)(rows, **given))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("'t', conf_type='loglog'", "conf_type must be one of"),
+        ("'t', at='30); DROP TABLE x; --'", "at takes numbers"),
+    ],
+)
+def test_the_package_checks_its_arguments(tmp_path, given, message):
+    project = _project(tmp_path, {"type": "duckdb"}, {"curve": f"kaplan_meier('subs', {given})"})
+    assert message in dbt(project, "parse").stdout
+
+
+def test_the_package_is_rewritten_but_no_other_file(tmp_path):
+    run_cli("dbt-package", "-o", tmp_path, check=True)
+    stale = shutil.copy(tmp_path / "macros" / "data.sql", tmp_path / "macros" / "old.sql")
+    (own := tmp_path / "macros" / "own.sql").write_text("mine")
+    run_cli("dbt-package", "-o", tmp_path, check=True)
+    assert (stale.exists(), own.exists()) == (False, True)
+    (project := tmp_path / "dbt_project.yml").write_text("name: shop")
+    assert run_cli("dbt-package", "-o", tmp_path).returncode == 4
+    assert project.read_text() == "name: shop"

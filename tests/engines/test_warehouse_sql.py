@@ -1,27 +1,33 @@
 """The Python-free SQL, held equal to the estimators on real engines."""
 
 import math
-from typing import get_args
+from collections import Counter
+from datetime import date
 
 import numpy as np
 import polars as pl
 import pytest
-import sqlglot
+from scipy.stats import gamma
 
 import survsql
-from survsql.engines.warehouse import COVERED, SqlDialect
-from tests.engines.servers import DuckDB
+from survsql.api.preparing import STEPS
+from survsql.engines.warehouse import COVERED
+from tests.engines.histories import AS_OF, STEP_CASES
+from tests.engines.servers import QUICK_ENGINES, DuckDB, assert_as_in_python
 from tests.support import (
     CONTRARY_SETTINGS,
     OF_TIMES,
-    assert_same_table,
+    assert_close,
     awkward,
     ignoring_doubts,
     lifetimes,
+    needs,
     usual_arguments,
 )
 
 pytestmark = ignoring_doubts
+
+quick_engines = pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
 
 AT = [0, 1, 2.5, 7, 40]
 LATE = {"entry": "start", "weight": "w"}
@@ -36,9 +42,36 @@ EVERYWHERE = [
     ("life_expectancy", LATE),
     ("life_table", {"width": 2.5, "method": "constant-hazard", **LATE}),
     ("life_table", {"breaks": [0, 2, 7, 28, math.inf], "method": "mean-age-geometric"}),
+    ("survival_summary", LATE),
+    ("cumulative_incidence", {"event": "why", "at": AT, "weight": "w"}),
+    ("logrank_test", {"arm": "site", "stratify": "a", **LATE}),
+    ("compare_restricted_mean", {"arm": "a", **LATE}),
+    ("event_rate", {"width": 6, "per": 100, **LATE}),
+    ("predict_survival", {"horizon": 2, **LATE}),
 ]
 MORE_OPTIONS = [
     ("risk_set", {}),
+    ("risk_set", {"tolerance": 0}),
+    ("survival_summary", {"conf_type": "log", "tolerance": 0}),
+    ("cumulative_incidence", {"event": "a", "censored": "b", "conf_type": "logit"}),
+    ("cumulative_incidence", {"event": "site", "at": AT, "tolerance": 0}),
+    *(
+        ("logrank_test", {"arm": "site", "weighting": each})
+        for each in ("gehan", "tarone-ware", "peto")
+    ),
+    (
+        "logrank_test",
+        {"arm": "site", "weighting": "fleming-harrington", "rho": 1, "gamma": 0.5, **LATE},
+    ),
+    ("compare_restricted_mean", {"arm": "a", "reference": "c", "tau": 8, "conf_level": 0.5}),
+    ("compare_restricted_mean", {"arm": "site", "reference": 1}),
+    ("event_rate", {"conf_level": 0.999}),
+    ("event_rate", {"breaks": [0, 3, 9, math.inf], "method": "joint-risk", "closed": "right"}),
+    ("predict_survival", {}),
+    *(
+        ("predict_survival", {"horizon": 6, "tau": 26, "tail": tail})
+        for tail in ("undefined", "zero", "flat")
+    ),
     *(("kaplan_meier", {"conf_type": kind, **LATE}) for kind in ("plain", "log", "arcsin")),
     ("kaplan_meier", {"given": 2.5, "variance_method": "aalen", "conf_level": 0.8}),
     ("nelson_aalen", {"conf_type": "plain", "variance_method": "binomial"}),
@@ -58,7 +91,9 @@ MORE_OPTIONS = [
 
 def check(engine, rows, name, time="t", event="e", **options):
     query = survsql.to_sql(name, engine.load(rows), time, event, dialect=engine.dialect, **options)
-    assert_same_table(engine.query(query), getattr(survsql, name)(rows, time, event, **options))
+    assert_as_in_python(
+        engine, engine.query(query), getattr(survsql, name)(rows, time, event, **options)
+    )
 
 
 @pytest.mark.parametrize(("name", "options"), EVERYWHERE)
@@ -66,17 +101,23 @@ def test_equal_on_every_engine(engine, name, options):
     check(engine, awkward(), name, by="g", **options)
 
 
-@pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
+@quick_engines
 @pytest.mark.parametrize(("name", "options"), MORE_OPTIONS)
 def test_equal_with_other_options(engine, name, options):
-    check(engine, awkward(1), name, by=["g", "site"], **options)
+    check(engine, awkward(1), name, by=["g"] if "arm" in options else ["g", "site"], **options)
 
 
-@pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
-@pytest.mark.parametrize("name", COVERED)
+@quick_engines
+@pytest.mark.parametrize("name", [name for name in COVERED if name in OF_TIMES])
 @pytest.mark.parametrize("rows", [lifetimes([0, -0.0, 1], [0, 3]), lifetimes([1]).clear()])
 def test_without_strata_with_deaths_at_zero_or_no_rows(engine, name, rows):
-    check(engine, rows, name, **usual_arguments(OF_TIMES[name]))
+    given = usual_arguments(OF_TIMES[name])
+    check(
+        engine,
+        rows.with_columns(a=(pl.col("t") > 0) * 1, site=1, why=pl.col("e") * 1),
+        name,
+        **given,
+    )
 
 
 @pytest.mark.parametrize("name", ["kaplan_meier", "restricted_mean"])
@@ -96,6 +137,18 @@ def test_duckdb_settings_change_nothing(name, options):
     engine = DuckDB()
     engine.connection.execute(CONTRARY_SETTINGS)
     check(engine, awkward(), name, by="g", **options)
+
+
+@pytest.mark.parametrize(("name", "options"), EVERYWHERE[:2] + EVERYWHERE[-6:])
+def test_the_dialect_that_is_mariadbs_own(mysql, name, options):
+    query = survsql.to_sql(
+        name, mysql.load(awkward()), "t", **{"event": "e", **options}, dialect="mariadb"
+    )
+    assert_as_in_python(
+        mysql,
+        mysql.query(query),
+        getattr(survsql, name)(awkward(), "t", **{"event": "e", **options}),
+    )
 
 
 def test_spark_settings_change_nothing(spark):
@@ -119,7 +172,7 @@ def test_integer_columns_neither_overflow_nor_divide_as_integers(engine):
 
 
 def test_names_and_values_stay_text(engine):
-    status, value = 'x"y`; --', "it's \\ over"
+    status, value = 'x"y`; --', "it's \\ LEAST(\n\n{0} over"
     rows = pl.DataFrame({"order": [1.0, 2.0], status: [value, "no"], "Plan B": ["a", None]})
     options = {"by": "Plan B", "event_value": value}
     table = engine.load(rows, "exits")  # also the name of a step in the query
@@ -140,6 +193,8 @@ def test_names_and_values_stay_text(engine):
 def test_an_invalid_row_fails_the_query(engine, column, value, message):
     rows = pl.DataFrame({"t": [1.0, 2], "e": [1.0, 1], "w": [1.0, 1], "start": [0.0, 0]})
     rows[1, column] = value
+    if value != value and not getattr(engine, "has_nan", True):
+        rows[1, column], message = None, "is null"
     with pytest.raises(Exception, match=message):
         engine.query(
             survsql.to_sql("risk_set", engine.load(rows), "t", "e", dialect=engine.dialect, **LATE)
@@ -147,25 +202,111 @@ def test_an_invalid_row_fails_the_query(engine, column, value, message):
     check(engine, rows, "risk_set", on_invalid="drop", **LATE)
 
 
-def test_an_absurd_width_fails_the_query():
-    with pytest.raises(Exception, match="Use a greater width"):
-        check(DuckDB(), lifetimes([1e9]), "life_table", width=1)
-
-
-@pytest.mark.parametrize("dialect", get_args(SqlDialect)[3:])
-@pytest.mark.parametrize(("name", "options"), EVERYWHERE)
-def test_dialects_that_are_not_run_say_so_and_parse(dialect, name, options):
-    query = survsql.to_sql(name, "shop.subs", "t", "e", by="g", dialect=dialect, **options)
-    assert "Not run on this engine" in query.splitlines()[0]
-    assert sqlglot.parse_one(query, dialect).named_selects == ["g", *OF_TIMES[name].columns]
+@pytest.mark.parametrize("engine", ["mysql", "sqlite", "clickhouse", "postgres"], indirect=True)
+@pytest.mark.parametrize("text", ["soon", "2025-01-01", ""])
+def test_text_is_not_read_as_a_number_or_a_date(engine, text):
+    table = engine.load(pl.DataFrame({"t": [text], "since": [date(2025, 1, 1)], "until": ["n/a"]}))
+    for given in ({"time": "t"}, {"start": "since", "end": "until", "as_of": "2025-06-30"}):
+        with pytest.raises(Exception, match=r"no number|no date|[Ii]llegal|Cannot|does not exist"):
+            engine.query(survsql.to_sql("risk_set", table, **given, dialect=engine.dialect))
 
 
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("logrank_test", {}, "name must be one of 'risk_set'"),
-        ("risk_set", {"dialect": "mysql"}, "dialect must be one of 'duckdb'"),
+        ("life_table", {"width": 1e-5}, "Use a greater width"),
+        ("life_table", {"breaks": [2, 4]}, "before the first break"),
+        ("logrank_test", {"arm": "a"}, "over two values"),
+        ("compare_restricted_mean", {"arm": "a", "reference": "z"}, "not an arm"),
+        ("cumulative_incidence", {"event": "a"}, "censored is a number"),
+        ("cumulative_incidence", {"event": "a", "censored": "B"}, "only in case"),
+        ("risk_set", {"event": "a", "event_value": "B"}, "only in case"),
+        ("predict_survival", {"entry": "t"}, "is not before time"),
+    ],
+)
+def test_what_the_rows_rule_out_fails_the_query(engine, name, options, message):
+    table = engine.load(pl.DataFrame({"t": [1.0, 2, 3], "a": ["a", "b", "c"]}))
+    with pytest.raises(Exception, match=message):
+        engine.query(survsql.to_sql(name, table, "t", **options, dialect=engine.dialect))
+
+
+def test_predictions_keep_a_dropped_row(engine):
+    rows = pl.DataFrame({"t": [1.0, 2, 4, -1, 1], "e": [0, 1, 1, 0, 0], "w": [1, 1, 1, 1, None]})
+    check(engine, rows, "predict_survival", weight="w", horizon=2, on_invalid="drop")
+
+
+@quick_engines
+@pytest.mark.parametrize("level", [0.5, 0.95, 0.999999])
+def test_poisson_limits_for_any_count(engine, level):
+    counts = [0, 0.05, 0.4, 1, 2, 7.5, 59, 60, 61, 1e4, 1e12]
+    rows = pl.DataFrame({"t": 1.0, "e": [bool(n) for n in counts], "w": [n or 1.0 for n in counts]})
+    rows = rows.with_columns(g=pl.int_range(pl.len()))
+    query = survsql.to_sql(
+        "event_rate",
+        engine.load(rows),
+        "t",
+        "e",
+        by="g",
+        weight="w",
+        conf_level=level,
+        dialect=engine.dialect,
+    )
+    found, count, tail = engine.query(query), np.array(counts), (1 - level) / 2
+    assert_close(found["conf_low"] * rows["w"], np.nan_to_num(gamma.ppf(tail, count)), 1e-6)
+    assert_close(found["conf_high"] * rows["w"], gamma.isf(tail, count + 1), 1e-6)
+
+
+def test_the_period_life_table(engine):
+    bands = {"age": [0, 1, 40, 70], "deaths": [12, 60, 300, 800], "lived": [2e3, 8e4, 5e4, 1e4]}
+    changes = [{}, {"deaths": [0, 60, 9e4, 1]}, {"deaths": [1, 1, 1, 0]}, {"lived": [9, 0, 9, 9]}]
+    rows = pl.concat(
+        pl.DataFrame(bands | change, strict=False)
+        .cast(pl.Float64)
+        .with_columns(g=pl.lit(g, pl.Int64))
+        for g, change in enumerate(changes)
+    )
+    check(
+        engine,
+        pl.concat([rows, rows[:2]]),
+        "period_life_table",
+        "age",
+        "deaths",
+        exposure="lived",
+        by="g",
+    )
+
+
+def _query(name, dialect):
+    options = dict(EVERYWHERE).get(name, {})
+    if name in OF_TIMES or name == "predict_survival":
+        return survsql.to_sql(
+            name, "shop.subs", "t", **{"event": "e", **options}, by="g", dialect=dialect
+        )
+    given = next(given for step, given in reversed(STEP_CASES) if step == name)
+    return survsql.to_sql(name, "shop.subs", **given, as_of=AS_OF, dialect=dialect)
+
+
+@pytest.mark.parametrize("dialect", ["bigquery", "trino", "snowflake"])
+@pytest.mark.parametrize("name", [*(n for n in COVERED if n != "period_life_table"), *STEPS])
+def test_a_query_parses_and_reads_no_step_twice(dialect, name):
+    sqlglot = needs("sqlglot")
+    tree = sqlglot.parse_one(query := _query(name, dialect), dialect)
+    assert ("Not run on this engine" in query.splitlines()[0]) == (dialect != "bigquery")
+    reads = Counter(table.name for table in tree.find_all(sqlglot.exp.Table))
+    assert reads["subs"] == 1
+    assert max(reads.values()) == 1 + ((dialect, name) == ("snowflake", "predict_survival"))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("survival_band", {}, "name must be one of 'risk_set'"),
+        ("risk_set", {"dialect": "oracle"}, "dialect must be one of 'duckdb'"),
         ("kaplan_meier", {"variance_method": "robust"}, "no plain SQL form"),
+        ("cumulative_incidence", {"event": "e", "entry": "s"}, "entry has no plain SQL form"),
+        ("predict_survival", {"covariates": "x"}, "covariates has no plain SQL form"),
+        ("kaplan_meier", {"start": "s", "end": "e", "as_of": AS_OF}, "not both"),
+        ("durations", {"end": "e"}, "durations needs as_of"),
     ],
 )
 def test_refusals(name, options, message):

@@ -38,7 +38,8 @@ def test_the_interface_has_only_grown(pinned):
                 line
             )
             continue
-        pattern = re.escape(line.removesuffix(")")) + more + r"\)" * line.endswith(")")
+        kept = re.sub(r"(\w),", r"\1(=None)?,", re.escape(line.removesuffix(")")))  # now optional
+        pattern = kept + more + r"\)" * line.endswith(")")
         assert any(re.fullmatch(pattern, other) for other in current), line
 
 

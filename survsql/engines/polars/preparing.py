@@ -17,7 +17,7 @@ from survsql.plan.dialects import DUCKDB
 from survsql.plan.polars_count import as_number, column_named, divide_exactly, kind_of
 from survsql.prepare import checks, dates
 from survsql.prepare.durations import DurationsSql
-from survsql.prepare.step import Input, Shown, Step
+from survsql.prepare.step import Input, Step, listed
 from survsql.prepare.survey import TELLING_ROWS, survey
 
 _ROW, _TRACKED_ROW = "__row", "__tracked_row"
@@ -132,7 +132,7 @@ def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
         )
         valid = checks.none_of(asked.faults) if found.invalid else "TRUE"
         return con.sql(
-            sql.query("__inputs", Shown(_ROW, _TRACKED_ROW, is_row_number=True), valid)
+            sql.query("__inputs", listed([_ROW], [_TRACKED_ROW], is_row_number=True), valid)
         ).pl()
 
 

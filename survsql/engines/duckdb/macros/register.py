@@ -45,15 +45,19 @@ def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
 
     from survsql.engines.duckdb.macros.render import macros  # jinja2 is slow to import
 
-    if not isinstance(prefix, str) or not re.fullmatch(r"([A-Za-z_]\w*)?", prefix, re.ASCII):
-        raise SurvsqlError(f"prefix must be letters, digits and underscores, not {prefix!r}.")
-    if not hasattr(con, "create_function"):
-        raise SurvsqlError(f"register needs a DuckDB connection, not {type(con).__name__}.")
+    check_arguments("register", con, prefix)
     refuse_if_stuck()
     with _DEFINING_UDFS:
         udf_prefix = _define_udfs(con)
     has_statistics = con.sql("SELECT typeof(stats(1))").fetchall() == [("VARIANT",)]
     con.execute(macros(prefix, udf_prefix, has_statistics))
+
+
+def check_arguments(function: str, con: Any, prefix: Any) -> None:
+    if not isinstance(prefix, str) or not re.fullmatch(r"([A-Za-z_]\w*)?", prefix, re.ASCII):
+        raise SurvsqlError(f"prefix must be letters, digits and underscores, not {prefix!r}.")
+    if not hasattr(con, "create_function"):
+        raise SurvsqlError(f"{function} needs a DuckDB connection, not {type(con).__name__}.")
 
 
 def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
@@ -66,7 +70,7 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
         return _SHARED_NAMES
     # A transaction cannot see what others have defined since it began, and to define the same
     # again would abort it. It may also be rolled back. So it gets names of its own.
-    start = f"{_SHARED_NAMES}{uuid.uuid4().hex}_" if _in_transaction(con) else _SHARED_NAMES
+    start = f"{_SHARED_NAMES}{uuid.uuid4().hex}_" if in_transaction(con) else _SHARED_NAMES
 
     def define(name: str, function: Callable[..., Any], returns: Any, **settings: Any) -> None:
         settings |= {"type": "arrow", "null_handling": "special"}
@@ -84,6 +88,6 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
     return start
 
 
-def _in_transaction(con: "duckdb.DuckDBPyConnection") -> bool:
+def in_transaction(con: "duckdb.DuckDBPyConnection") -> bool:
     first, second = (con.sql("SELECT txid_current()").fetchall() for _ in range(2))
     return first == second

@@ -10,8 +10,9 @@ from survsql.engines.duckdb.macros.counter import Counter
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, ROW_FUNCTIONS
 from survsql.plan import bins, names, plan, rules, sql_count, tolerance
-from survsql.plan.dialects import DUCKDB, boolean_as_number, is_kind
+from survsql.plan.dialects import DUCKDB
 from survsql.plan.roles import ROLES
+from survsql.plan.tables import boolean_as_number, is_kind
 from survsql.prepare import checks, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
 from survsql.prepare.cohorts import in_whole_days
@@ -43,6 +44,15 @@ def macros(prefix: str, udf: str, has_statistics: bool) -> str:
             counters=dict.fromkeys(counter for _, counter in estimators),
         )
     )
+
+
+def rendered(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+def part(name: str, *values: Any) -> str:
+    """A phrase of parts.sql."""
+    return str(getattr(_templates().get_template("parts.sql").module, name)(*values))
 
 
 def _refusal(argument: Argument) -> str:

@@ -13,6 +13,8 @@ CREATE OR REPLACE TEMP MACRO __survsql_length(x, role, unit, may_be_zero) AS CAS
 CREATE OR REPLACE TEMP MACRO __survsql_either
   (given BOOLEAN, without, with_it) AS without, (given, without, with_it) AS with_it;
 
+{#- Files of DuckDB before 1.4 cannot store a parameter's type. #}
+{% set text, flag = ("", "") if is_stored is defined else (" VARCHAR", " BOOLEAN") %}
 {% set options = "unit := 'day', on_invalid := 'raise'" %}
 {% set drop, per_unit = "__survsql_drops(on_invalid)", "(__survsql_seconds(unit) * 1e6)" %}
 
@@ -21,7 +23,7 @@ CREATE OR REPLACE TEMP MACRO __survsql_either
 CREATE OR REPLACE TEMP MACRO {{ prefix }}durations
 {% for parameters, end, stop in (
   ('"end" := ' ~ not_given ~ ", as_of := NULL, " ~ options, '"end"', "stop"),
-  ('"end", as_of, observed_from, ' ~ options | replace(" :=", " VARCHAR :="), '"end"', "NULL"),
+  ('"end", as_of, observed_from, ' ~ options | replace(" :=", text ~ " :="), '"end"', "NULL"),
   ("observed_from, stop, as_of, " ~ options, "NULL", "stop"),
 ) %}
   {% set late = not loop.first %}
@@ -35,7 +37,9 @@ CREATE OR REPLACE TEMP MACRO {{ prefix }}durations
     FROM query_table(tbl)
   ){% endset %}
   {% set shown %}* EXCLUDE (__start, __end, __as_of{{ ", __observed_from" if late }}){% endset %}
-  (tbl, "start", {{ parameters }}, calendar{{ " BOOLEAN" if late }} := false, no_end := NULL{{ ", stop := NULL" if not late }}) AS TABLE (
+  (tbl, "start", {{ parameters }}, calendar{{ flag if late }} := false, no_end := NULL{{ ", stop := NULL" if not late }}
+    {#- Without types, overloads must differ in their number of parameters. #}
+    {%- for spare in range(loop.index0 if is_stored is defined else 0) %}, __spare_{{ spare }} := NULL{% endfor %}) AS TABLE (
     {{ step.query(source, Shown(shown), in_duckdb(step.faults(), drop)) }}
   ){{ ";" if loop.last else "," }}
 {% endfor %}
@@ -100,15 +104,14 @@ CREATE OR REPLACE TEMP MACRO {{ prefix }}stitched_spells(
   tbl, subject, "start", "end" := {{ not_given }}, as_of := NULL, gap := 0, track := NULL, keep := NULL,
   every := false, {{ options }}, no_end := NULL, stop := NULL
 ) AS TABLE
-WITH {{ step.spell_steps(source, both, valid) }},
-{{ step.stretch_steps(both) }}
+WITH {{ step.ordered(source, valid) }}
 {#- One of the two branches folds away. #}
 SELECT COLUMNS(lambda __name: __name <> '__all' AND (__name <> 'entry' OR {{ tracks }})) FROM (
   SELECT * EXCLUDE (__tracked, {{ stitched_added | join(", ") }}), unnest(__tracked), {{ stitched_added | join(", ") }}
   FROM (
-    FROM ({{ step.stretches(both) }}) WHERE {{ tracks }}
+    FROM (WITH {{ step.stretches(both) }}) WHERE {{ tracks }}
     UNION ALL BY NAME
-    FROM ({{ step.whole_spells(both) }}) WHERE NOT {{ tracks }}
+    FROM (WITH {{ step.whole_spells(both) }}) WHERE NOT {{ tracks }}
   )
 )
 ORDER BY 1 ASC, spell ASC, duration ASC;

@@ -1,0 +1,88 @@
+"""Estimators and preparing steps as one SELECT."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+from survsql.api.forms import call_after, keeping, step_asked_by
+from survsql.api.preparing import STEPS, parameters_of, step_of
+from survsql.calls.arguments import NO_DEFAULT, arguments
+from survsql.calls.call import Call
+from survsql.engines.stored import wants_of
+from survsql.engines.warehouse import COVERED, SqlDialect
+from survsql.errors import SurvsqlError, choose, suggestion
+from survsql.estimators import FUNCTIONS
+from survsql.plan.dialects import DIALECTS
+from survsql.prepare.step import Step
+
+_ASK_FOR_A_STEP = {"start", "end", "timestamp", "as_of"}
+
+
+def to_sql(
+    name: str,
+    table: str | Sequence[str],
+    time: str | None = None,
+    event: str | None = None,
+    *,
+    dialect: SqlDialect = "duckdb",
+    **options: Any,
+) -> str:
+    """One SELECT that needs no Python, for a view, a dbt model or a BI tool.
+
+    Its columns, order and numbers are those of the function of the same name. An invalid
+    row fails the query. Names are quoted, so their case matters.
+
+    Args:
+        name: A preparing step, or an estimator that has a plain SQL form.
+        table: "name" or "schema.name"; or a list of the parts, if one contains a dot.
+        time: A column of numbers; or the function's first column, if that is another.
+        event: A boolean or 0/1 column, or any with `event_value`; or the function's second column.
+        dialect: The engine that will run the query.
+        options: The function's other arguments. In the place of time and event, an estimator also
+            takes those of a preparing step, such as start, end and as_of.
+
+    Examples:
+        >>> query = survsql.to_sql("restricted_mean", "disks", "days")
+        >>> disks = pl.DataFrame({"days": [1, 3]})
+        >>> duckdb.sql(query)["mean"].fetchall()
+        [(2.0,)]
+    """
+    from survsql.engines.warehouse import printed  # jinja2 is slow to import
+
+    choose("name", name, [*COVERED, *STEPS])
+    engine = DIALECTS[choose("dialect", dialect, get_args(SqlDialect))]
+    parts = table.split(".") if isinstance(table, str) else list(table)
+    own = (
+        list(parameters_of(name)) if name in STEPS else [a.name for a in arguments(FUNCTIONS[name])]
+    )
+    leading = zip(own[:2] if time is not None else ("time", "event"), (time, event), strict=True)
+    given = {key: value for key, value in leading if value is not None} | options
+    if name in STEPS:
+        _check_names(name, given, own)
+        return printed.step_query(_step(name, given), parts, engine)
+
+    estimator, step, needed = FUNCTIONS[name], None, {}
+    if estimator.is_timed and _ASK_FOR_A_STEP & {*given}:
+        if "time" in given:
+            raise SurvsqlError("Give time, or the arguments of a preparing step, but not both.")
+        step = _step(step_asked_by(given), given)
+        _check_names(name, given, [*own, *parameters_of(step.name)])
+        call = call_after(step, estimator, given)
+        needed = {key: 0 for key in wants_of([call.plan]) if key not in step.added()}
+        step = keeping(step, needed)
+    else:
+        # The query cannot know that a column is a duration.
+        _check_names(name, given, [each for each in own if each != "unit"])
+        call = Call.of(estimator, given)
+    return printed.estimator_query(call, parts, engine, step, needed)
+
+
+def _step(name: str, given: Mapping[str, Any]) -> Step:
+    for key, each in parameters_of(name).items():
+        if each.default is NO_DEFAULT and given.get(key) is None:
+            raise SurvsqlError(f"{name} needs {key}.")
+    return step_of(name, given)
+
+
+def _check_names(name: str, given: Mapping[str, Any], known: list[str]) -> None:
+    for unknown in given.keys() - known:
+        raise TypeError(f"{name} in SQL takes no {unknown!r}.{suggestion(unknown, known)}")

@@ -1,0 +1,148 @@
+"""The commands for where Python does not run: `sql`, `install`, `uninstall` and `dbt-package`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from survsql.api.plain_sql import to_sql
+from survsql.api.preparing import STEPS, arguments_of
+from survsql.calls.arguments import arguments
+from survsql.cli.flags import STEP_FLAGS, flag_for, flags_of_step, given_only
+from survsql.cli.steps import step_asked
+from survsql.cli.usage import dashed, example_flags, needed_flags
+from survsql.engines.duckdb import installing
+from survsql.engines.warehouse import COVERED, SqlDialect
+from survsql.errors import OutputError, SourceError
+from survsql.estimators import FUNCTIONS
+from survsql.output import save, writing
+from survsql.plan.dialects import DUCKDB
+from survsql.prepare.dates import with_today
+
+_FILE = click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
+_PREFIX = click.option("--prefix", default="", metavar="TEXT", help="Before each macro's name.")
+
+
+@click.group(short_help="Print an estimator or a preparing step as plain SQL.")
+def sql() -> None:
+    """Print an estimator or a preparing step as one SELECT, for any warehouse.
+
+    \b
+    Example:
+      survsql sql kaplan-meier --dialect postgres --table subs --time days --event churned
+    """
+
+
+def _sql_command(name: str) -> click.Command:
+    estimator = FUNCTIONS.get(name)
+
+    def run(**_flags: Any) -> None:
+        given = given_only(click.get_current_context())
+        if estimator is not None and step_asked(given, estimator) is None and "unit" in given:
+            raise click.UsageError("--unit is for dates: a query cannot convert its times.")
+        if "as_of" in given:
+            given["as_of"] = with_today(given["as_of"])
+        click.echo(to_sql(name, **given))
+
+    if estimator is None:
+        flags, example = flags_of_step(name), needed_flags(arguments_of(name)).strip()
+        summary = (STEPS[name][0].__doc__ or "").partition("\n")[0]
+    else:
+        flags = [*map(flag_for, arguments(estimator)), *STEP_FLAGS * estimator.is_timed]
+        example, summary = example_flags(estimator), estimator.summary
+    parameters: list[click.Parameter] = [
+        click.Option(
+            ["--dialect"], type=click.Choice(get_args(SqlDialect)), help="Default: duckdb."
+        ),
+        click.Option(["--table"], required=True, metavar="NAME", help="As name or schema.name."),
+        *flags,
+    ]
+    text = f"{summary}\n\n\b\nExample:\n  survsql sql {dashed(name)} --table subs {example}"
+    return click.Command(dashed(name), callback=run, params=parameters, help=text)
+
+
+for _name in (*COVERED, *STEPS):
+    sql.add_command(_sql_command(_name))
+
+
+@click.command(short_help="Store macros in a DuckDB file, for its shell and BI tools.")
+@_FILE
+@_PREFIX
+def install(file: Path, prefix: str) -> None:
+    """Store table macros in a DuckDB file. They need no Python, so saved views work anywhere.
+
+    \b
+    Example:
+      survsql install shop.duckdb
+    """
+    is_new = not file.exists()
+    with _opened(file) as con:
+        installing.install(con, prefix)
+    click.echo(f"survsql: the macros are in {file}{', which is a new file' * is_new}.", err=True)
+
+
+@click.command(short_help="Drop those macros again.")
+@_FILE
+@_PREFIX
+def uninstall(file: Path, prefix: str) -> None:
+    """Drop the macros that install stored in a DuckDB file, and no others.
+
+    \b
+    Example:
+      survsql uninstall shop.duckdb
+    """
+    if not file.exists():
+        raise SourceError(f"There is no file at {file}.")
+    with _opened(file) as con:
+        installing.uninstall(con, prefix)
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[Any]:
+    import duckdb
+
+    try:
+        with duckdb.connect() as con:
+            con.execute(f"ATTACH {DUCKDB.string(str(file))} AS stored (TYPE duckdb); USE stored")
+            yield con
+    except duckdb.Error as error:
+        raise OutputError(
+            f"Could not change {file}: {error}\nIt must be a DuckDB file that you may write, and "
+            "that no other program has open."
+        ) from error
+
+
+@click.command("dbt-package", short_help="Write a dbt package, for any warehouse.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="FOLDER",
+    help="Write it here.",
+)
+def dbt_package(output: Path) -> None:
+    """Write a dbt package whose macros need no survsql. List its folder in packages.yml.
+
+    \b
+    Example:
+      survsql dbt-package -o packages/survsql
+    """
+    from survsql.engines.warehouse.dbt_package import NOTICE, package_files
+
+    def is_ours(file: Path) -> bool:
+        return NOTICE.encode() in file.read_bytes()
+
+    texts = package_files({name: arguments_of(name) for name in STEPS})
+    with writing(output):
+        for file in (output / path for path in texts):
+            if file.exists() and not is_ours(file):
+                raise OutputError(f"{file} is not survsql's. Choose a new folder for the package.")
+        for path, text in texts.items():
+            (output / path).parent.mkdir(parents=True, exist_ok=True)
+            save(output / path, lambda stream, text=text: stream.write(text.encode()))  # type: ignore[misc]
+        for file in (output / "macros").rglob("*.sql"):
+            if file.relative_to(output).as_posix() not in texts and is_ours(file):
+                file.unlink()

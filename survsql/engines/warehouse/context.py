@@ -1,0 +1,115 @@
+"""What every outlet tells the templates: constants, rules, and each function's defaults."""
+
+import math
+import re
+from dataclasses import asdict
+from typing import Any
+
+from survsql.arrays.basics import RESIDUE
+from survsql.calls.arguments import arguments
+from survsql.engines.warehouse import NOT_RUN
+from survsql.estimate.declaration import Estimator, type_of
+from survsql.estimate.options import OPTIONS
+from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
+from survsql.estimators.means.tails import FITTED_TAILS
+from survsql.estimators.tables.actuarial import CODED_AT_START
+from survsql.plan import bins, rules, tolerance
+from survsql.plan.dialects import Dialect
+from survsql.plan.roles import MISSPELT
+from survsql.prepare.anniversaries import MEAN_MONTH
+from survsql.prepare.dates import DAY
+
+# What the steps call each role's column.
+_COLUMNS = {"time": "t", "event": "died", "entry": "since", "weight": "w", "arm": "label"}
+_COLUMNS |= {"cause": "label", "start": "started", "end": "ended"}
+_COLUMNS |= {"deaths": "n_dead", "exposure": "lived"}
+_FAR = 1e308
+
+# Each option's ends, whether they are allowed, and the same in words.
+_RANGES = {
+    **dict.fromkeys(
+        ("at", "given", "tau", "rho", "gamma", "gap"),
+        (0, _FAR, True, False, "finite and at least 0"),
+    ),
+    **dict.fromkeys(
+        ("width", "horizon", "per", "silence"), (0, _FAR, False, False, "finite and more than 0")
+    ),
+    "conf_level": (0, 1, False, False, "between 0 and 1, such as 0.95"),
+    "probs": (0, 1, False, True, "above 0 and at most 1"),
+    "infant_fraction": (0, 1, True, True, "from 0 to 1"),
+    "tolerance": (0, 1, True, False, "from 0 to below 1, such as 1e-9"),
+}
+
+
+def _rules() -> list[tuple[str, str | None, str, str, str]]:
+    """Role, need, the condition that breaks it (exactly, and within the tolerance) and fault."""
+
+    def broken(rule: Any, share: str | None) -> str:
+        holds = rules.spelt_out(rule, share, "{reaches_first_break}")
+        holds = re.sub(r"__(\w+)", lambda role: f"{{{_COLUMNS[role[1]]}}}", holds)
+        for ending, opposite in ((" IS NOT NULL", " IS NULL"), (" >= 0", " < 0")):
+            if holds.endswith(ending):
+                return holds.replace(ending, opposite)
+        return f"NOT {holds}" if holds.startswith("(") else f"NOT ({holds})"
+
+    return [
+        (role, rule.needs, broken(rule, None), broken(rule, "{share}"), rule.fault)
+        for role, rule in rules.numbered().values()
+        if role in _COLUMNS
+    ]
+
+
+def constants() -> dict[str, Any]:
+    return {
+        "coded_at_start": CODED_AT_START,
+        "day": DAY,
+        "division_error": bins.DIVISION_ERROR,
+        "fitted_tails": FITTED_TAILS,
+        "level_tolerance": LEVEL_TOLERANCE,
+        "log_two": math.log(2),
+        "longest_chain": tolerance.LONGEST_CHAIN,
+        "max_intervals": bins.MAX_INTERVALS,
+        "mean_month": MEAN_MONTH,
+        "misspelt": MISSPELT,
+        "not_run": NOT_RUN,
+        "numeric_roles": ("time", "event", "entry", "weight", "deaths", "exposure"),
+        "own_names": {name: name for name in (*_COLUMNS.values(), "share")},
+        "ranges": _RANGES,
+        "residue": RESIDUE,
+        "rules": _rules(),
+        "single_precision": tolerance.SINGLE_PRECISION,
+        # The two mistakes for which dropping the rows is the wrong way out.
+        "ways_out": {
+            "time is null": ". Give those who have not left their time so far",
+            "event is neither 0 nor 1": ". Name the values that count in event_value",
+        },
+    }
+
+
+def blank() -> dict[str, Any]:
+    """A query that asks for nothing yet. The templates fill in its lists and dictionaries."""
+    return {
+        **dict.fromkeys([*OPTIONS, "weight_kind", "event_values", "tolerance", "gap", "silence"]),
+        **{name: [] for name in ("by", "stratify", "keep", "track", "refusals")},
+        **{name: {} for name in ("source", "described", "choices", "called")},
+        "given_roles": {"subject": "FALSE", "covariates": "FALSE"},
+        "at_run_time": False,
+        "prepared": "",
+    }
+
+
+def of_dialect(dialect: Dialect) -> dict[str, Any]:
+    return asdict(dialect)
+
+
+def of_estimator(estimator: Estimator) -> dict[str, Any]:
+    return {
+        "name": estimator.name,
+        "output": [(name, type_of(name) == "number") for name in estimator.columns],
+        "choices": {
+            each.name: each.choices
+            for each in arguments(estimator, without=("unit", "on_invalid"))
+            if each.choices
+        },
+        "called": {"cause": "event", "time": estimator.leading[0]},
+    }

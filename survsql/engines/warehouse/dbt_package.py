@@ -1,0 +1,79 @@
+"""The files of a dbt package, whose macros need nothing but dbt."""
+
+import pprint
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+from survsql.calls.arguments import Argument, arguments
+from survsql.engines.warehouse import COVERED, context, library
+from survsql.estimate.declaration import Estimator
+from survsql.estimators import FUNCTIONS
+from survsql.plan.dialects import DIALECTS
+from survsql.units import SECONDS
+from survsql.version import __version__
+
+NOTICE = "Written by survsql dbt-package. Changes are lost when it is run again."
+_ADAPTERS = {"databricks": "spark", "athena": "trino"}
+
+
+def package_files(steps: Mapping[str, Sequence[Argument]]) -> dict[str, str]:
+    """By path. `steps` has the arguments of each preparing step."""
+    functions, public = {}, []
+    for name in COVERED:
+        own = arguments(estimator := FUNCTIONS[name], without=("unit",))
+        roles = {"age": "time", **({"event": "cause"} if estimator.has_causes else {})}
+        functions[name] = context.of_estimator(estimator) | _described(own, roles)
+        functions[name]["required"] += ["event"] * estimator.has_causes
+        dates = [a for a in steps["durations"] if a.name != "on_invalid"] * _takes_dates(estimator)
+        public.append(_macro(name, "estimator_query", own, dates))
+    for name, taken in steps.items():
+        functions[name] = _described(taken, {"subject": "whose"}) | {"seconds": dict(SECONDS)}
+        public.append(_macro(name, "step_query", taken, []))
+    data = {
+        "adapters": _ADAPTERS,
+        "blank": context.blank(),
+        "constants": context.constants(),
+        "dialects": {name: context.of_dialect(each) for name, each in DIALECTS.items()},
+        "functions": functions,
+    }
+    macros = {
+        "survsql.sql": "\n".join(public),
+        "arguments.sql": (files(__package__) / "dbt_macros.sql").read_text("utf-8"),
+        "data.sql": f"{{% macro data() %}}{{% do return({_literal(data)}) %}}{{% endmacro %}}\n",
+        **library.sources(),
+    }
+    project = f'# {NOTICE}\nname: survsql\nversion: "{__version__}"\nconfig-version: 2\n'
+    texts = {f"macros/{path}": f"{{# {NOTICE} #}}\n{text}" for path, text in macros.items()}
+    return {"dbt_project.yml": project, **texts}
+
+
+def _takes_dates(estimator: Estimator) -> bool:
+    return estimator.is_timed and not (estimator.has_causes or estimator.per_row)
+
+
+def _described(own: Sequence[Argument], roles: Mapping[str, str]) -> dict[str, Any]:
+    return {
+        "shapes": {each.name: each.shape for each in own},
+        "choices": {each.name: each.choices for each in own if each.choices},
+        "required": [each.name for each in own if each.required],
+        "roles": roles,
+    }
+
+
+def _macro(name: str, query: str, own: Sequence[Argument], dates: Sequence[Argument]) -> str:
+    def passed(arguments: Sequence[Argument]) -> str:
+        return f"dict({', '.join(f'{each.name}={each.name}' for each in arguments)})"
+
+    taken = (f"{each.name}={None if each.required else each.default!r}" for each in (*own, *dates))
+    given = ", ".join([passed(own), *[passed(dates)] * bool(dates)])
+    return (
+        f"{{% macro {name}(relation, {', '.join(taken)}, dialect=None) -%}}\n"
+        f"  {{{{ survsql.{query}({name!r}, relation, dialect, {given}) }}}}\n"
+        "{%- endmacro %}\n"
+    )
+
+
+def _literal(data: Any) -> str:
+    """Python's own spelling is Jinja's too, as long as no text is broken over lines."""
+    return pprint.pformat(data, width=1_000, sort_dicts=False)

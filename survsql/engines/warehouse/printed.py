@@ -1,0 +1,100 @@
+"""One query, for values that Python has checked."""
+
+import textwrap
+from collections.abc import Collection, Sequence
+from typing import Any, NoReturn
+
+from survsql.arrays.codes import text_of
+from survsql.calls.call import Call
+from survsql.engines.warehouse import context
+from survsql.engines.warehouse.library import macros
+from survsql.errors import SurvsqlError
+from survsql.plan.dialects import Dialect
+from survsql.prepare import dates
+from survsql.prepare.anniversaries import MONTHS
+from survsql.prepare.causes import known_by_then
+from survsql.prepare.no_end import NoEnd
+from survsql.prepare.step import Step
+from survsql.sources import refuse_words_for_no_end
+
+
+def step_query(step: Step, table: Sequence[str], dialect: Dialect) -> str:
+    q, columns = _of_step(step, table, dialect)
+    return macros()["part_query"](q, macros()["part_step"](q, columns))
+
+
+def estimator_query(
+    call: Call, table: Sequence[str], dialect: Dialect, step: Step | None, needed: Collection[str]
+) -> str:
+    """After a `step`, which is to keep the `needed` columns."""
+    plan, q = call.plan, _query(table, dialect)
+    if len({isinstance(value, str) for value in plan.event_values or ()}) > 1:
+        raise SurvsqlError("event_value mixes text and numbers. Give values of the column's type.")
+    q |= {**context.of_estimator(call.estimator), **call.options, "tolerance": plan.tolerance}
+    q |= {"weight_kind": plan.weight_kind, "event_values": plan.event_values}
+    q |= {"drop": str(plan.drop_invalid).upper(), "no_end": _days(call.options.get("no_end"))}
+    for name in ("censored", "reference"):
+        q[name] = q[name] if isinstance(q[name], int | float | None) else text_of(q[name])
+    columns = dict(plan.columns)
+    if step is not None:
+        of_step, own = _of_step(step, table, dialect)
+        rows = macros()["part_step"](of_step, own, None if call.estimator.per_row else list(needed))
+        q |= {
+            "prepared": f"prepared AS (\n{textwrap.indent(rows, '  ')}\n),\n",
+            "table": "prepared",
+        }
+        if "cause" in columns and "cause" not in step.added():
+            cause = known_by_then(
+                macros()["part_name"](q, columns["cause"]), plan.censored, dialect
+            )
+            q["prepared"] += (
+                f"known AS (SELECT *, {cause} AS {dialect.quote('__why')} FROM prepared),\n"
+            )
+            q, columns = q | {"table": "known", "censored": None}, columns | {"cause": "__why"}
+    return macros()["part_query"](q, macros()["part_estimator"](q, columns))
+
+
+def _query(table: Sequence[str], dialect: Dialect) -> dict[str, Any]:
+    q = {
+        **context.constants(),
+        **context.blank(),
+        "d": context.of_dialect(dialect),
+        "refuse": _refuse,
+    }
+    return q | {"table": ".".join(macros()["part_name"](q, part) for part in table)}
+
+
+def _of_step(
+    step: Step, table: Sequence[str], dialect: Dialect
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    given = vars(step)
+    columns = {each.argument: each.source for each in step.inputs().values()}
+    columns |= {"whose": columns.pop("subject", None)}
+    columns |= {name: given.get(name) for name in ("keep", "track")}
+    q = _query(table, dialect) | {
+        "name": step.name,
+        "as_of": step.as_of,
+        "per_unit": step.per_unit,
+        "drop": str(step.drop_invalid).upper(),
+        "no_end": _days(given.get("no_end")),
+        "months": MONTHS.get(step.unit) if given.get("calendar") else None,
+        "is_late": given.get("observed_from") is not None,
+        "length": given.get("silence", given.get("period")),
+        "gap": given.get("gap"),
+        "every": given.get("every"),
+    }
+    if q["is_late"] and "observed_from" not in columns:
+        q["observed_from"] = dates.instant("observed_from", given["observed_from"])
+    if step.name == "spells":
+        q |= {f"{name}s": list(map(text_of, given[name])) for name in ("start", "end")}
+    step.shown_of([each.source for each in step.inputs().values()])  # refuses names that are taken
+    return q, columns
+
+
+def _days(no_end: NoEnd | None) -> tuple[int, ...]:
+    refuse_words_for_no_end(no_end.words if no_end else ())
+    return no_end.days if no_end else ()
+
+
+def _refuse(message: str) -> NoReturn:
+    raise SurvsqlError(message)

@@ -1,0 +1,118 @@
+"""The queries of prepare/ as templates, by writing them with Jinja's blanks for their values."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+from survsql.plan.dialects import POSTGRES, Dialect
+from survsql.plan.roles import END, START
+from survsql.prepare.activity import ActivitySql
+from survsql.prepare.durations import OBSERVED_FROM, DurationsSql
+from survsql.prepare.snapshots import AGE, FAILED, SnapshotsSql
+from survsql.prepare.spells import KIND, SpellsSql
+from survsql.prepare.step import Shown
+from survsql.prepare.stitching import StitchedSql
+
+_SHOWN = "{{ q.shown | join(', ') }}"
+
+
+class _Blank(str):
+    """A field of whichever dialect the template is later given."""
+
+    name: str
+
+    def format(self, *values: object, **_named: object) -> str:
+        blocks = (f"{{% set _{at} %}}{value}{{% endset %}}" for at, value in enumerate(values))
+        names = ", ".join(f"_{at}" for at in range(len(values)))
+        return f"{''.join(blocks)}{{{{ q.d.{self.name}.format({names}) }}}}"
+
+
+def _any_dialect() -> Dialect:
+    blanks: dict[str, Any] = {}
+    for name in (field.name for field in fields(Dialect) if field.type is str):
+        blanks[name] = _Blank(f"{{{{ q.d.{name} }}}}")
+        blanks[name].name = name
+    return replace(POSTGRES, **blanks)
+
+
+def step_templates() -> dict[str, str]:
+    rows = DurationsSql("({{ q.as_of }})", "{{ q.per_unit }}", _any_dialect())
+
+    def durations(is_late: bool, by_calendar: bool) -> str:
+        late, months = OBSERVED_FROM if is_late else None, "{{ q.months }}" if by_calendar else None
+        step = replace(rows, observed_from=late, months=months)
+        return _either("q.shown", _template(step), _without_inputs(step))
+
+    def stitched(values: list[str]) -> str:
+        return _template(
+            StitchedSql(rows, "{{ q.gap }}", "{{ sql.flag(q.every) }}", values, ["__kept"])
+        )
+
+    def snapshots(has_age: bool) -> str:
+        has_event, period = "{{ sql.flag('event' in q.source) }}", "{{ sql.whole(q.length) }}"
+        flags = has_event, str(has_age).upper(), has_age
+        return _template(SnapshotsSql(rows, period, ["__kept"], FAILED, AGE, *flags))
+
+    spells = SpellsSql(
+        rows,
+        is_start=f"{{{{ sql.one_of('{KIND}', q.starts) }}}}",
+        relevant=f"{{{{ sql.one_of('{KIND}', q.starts + q.ends) }}}}",
+        alike=f"{{{{ sql.is_like('{KIND}', q.starts + q.ends) }}}}",
+        ties=["__kept"],
+        kinds="",
+        each_kind={},
+    )
+    by_calendar = (
+        _either("q.months", durations(late, True), durations(late, False)) for late in (True, False)
+    )
+    return {
+        "durations": _either("q.is_late", *by_calendar),
+        "spells": _template(spells),
+        "stitched_spells": _either("q.track", stitched(["__values"]), stitched([])),
+        "activity_spells": _template(ActivitySql(rows, "{{ q.length }}", ["__kept"])),
+        "snapshot_spells": _either("'age' in q.source", snapshots(True), snapshots(False)),
+    }
+
+
+def _either(condition: str, then: str, otherwise: str) -> str:
+    return f"{{% if {condition} %}}{then}{{% else %}}{otherwise}{{% endif %}}"
+
+
+def _valid(step: Any) -> str:
+    """Plain SQL cannot warn, so faults that only add advice are left out."""
+    faults = "".join(
+        f"{{% set fault %}}{fault.condition}{{% endset %}}"
+        f"{{% do faults.append((fault, {fault.description + '. ' + fault.way_out!r})) %}}"
+        for fault in step.faults()
+        if not fault.warns
+    )
+    return f"{{% set faults = [] %}}{faults}{{{{ sql.valid(faults) }}}}"
+
+
+def _template(step: Any) -> str:
+    def each(formula: Callable[[str], str]) -> str:
+        named = f"{formula('{{ column }}')} AS {{{{ column }}}}"
+        return (
+            f"{{% for column in q.shown %}}{named}{{{{ '' if loop.last else ', ' }}}}{{% endfor %}}"
+        )
+
+    shown = Shown(_SHOWN, "{{ q.track | join(', ') }}", each=each)
+    query, *order = textwrap.dedent(step.query("__inputs", shown, _valid(step))).rsplit(
+        "\nORDER BY", 1
+    )
+    joint = ",\n" if query.startswith("WITH ") else "\n"
+    sorting = "".join(f"\n{{% if q.is_whole_query %}}ORDER BY{keys}{{% endif %}}" for keys in order)
+    return f"WITH {{{{ sql.step_inputs() }}}}{joint}{query.removeprefix('WITH ')}{sorting}\n"
+
+
+def _without_inputs(step: DurationsSql) -> str:
+    """So as to give a table's columns and no working ones, it reads dates where it needs them."""
+    query = step.query("{{ q.table }} AS survsql_source", Shown("survsql_source.*"), _valid(step))
+    inputs = {
+        START: "sql.instant(q.source.start)",
+        END: "sql.instant(q.source.end, q.no_end)",
+        OBSERVED_FROM: "sql.observed_from()",
+    }
+    return re.sub("|".join(inputs), lambda name: f"{{{{ {inputs[name[0]]} }}}}", query)

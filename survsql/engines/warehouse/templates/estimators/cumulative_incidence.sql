@@ -1,0 +1,53 @@
+{% do sql.begin() %}
+{% do sql.python_only(q.has_entry, "entry") %}
+{% do q.source.pop("entry", none) %}{% do q.update(late=false) %}
+WITH {% include "counts.sql" %}
+{% set is_word = "LOWER(label) <> UPPER(label) AND label NOT IN ('true', 'false')" %}
+{% set is_number = "typeof(" ~ q.censored ~ ") <> 'VARCHAR' AND " ~ sql.has(q.censored) if q.at_run_time else sql.flag(q.censored is number) %}
+{% set is_alike = "lower(trim(label)) = lower(trim(CAST(" ~ q.censored ~ " AS VARCHAR)))" if q.at_run_time
+  else sql.is_like("label", [q.censored]) if q.censored is string else "FALSE" %}
+{% set mistakes = [
+  ("n_event > 0 AND " ~ sql.both(is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks a loss."),
+  ("n_event > 0 AND " ~ is_alike, "event holds a cause that differs from censored only in case or spaces. Spell them alike."),
+] %}
+causes AS (
+  SELECT *,
+    MAX(CASE WHEN {{ sql.passes(mistakes) }} THEN CASE WHEN n_event > 0 THEN label_rank ELSE 1 END END) {{ sql.all() }} AS n_causes
+  FROM ranked
+),
+-- Each cause has a copy of its stratum, in which its own events are marked.
+for_each_cause AS (
+  {{ sql.repeated("causes", "n_causes", "curve_number") }}
+),
+{% set is_own = "n_event > 0 AND " ~ sql.whole("label_rank") ~ " = curve_number + 1" %}
+{% do q.update(strata=q.strata + ["curve_number"], carried=q.carried + ["own_cause"], counts="marked", own=true) %}
+marked AS (
+  SELECT *, CASE WHEN {{ is_own }} THEN 1 ELSE 0 END AS is_own,
+    MAX(CASE WHEN {{ is_own }} THEN label END) {{ sql.all() }} AS own_cause
+  FROM for_each_cause
+),
+{% include "product_limit.sql" %}
+masses AS (
+  SELECT *, CASE WHEN own_event > 0 THEN COALESCE(LAG(curve) {{ sql.in_order() }}, 1) / n_risk ELSE 0 END AS mass,
+    CASE WHEN own_event > 0 THEN own_event / n_risk ELSE 0 END AS own_hazard
+  FROM curves
+),
+incidences AS (SELECT *, LEAST(SUM(mass * own_event) {{ sql.so_far() }}, 1) AS risen FROM masses),
+-- The infinitesimal jackknife, from the counts alone.
+influences AS (
+  SELECT *,
+    SUM(risen * (risen * variance_term + 2 * mass * own_hazard) + mass * mass * own_hazard * (n_risk - own_event))
+      {{ sql.so_far() }} + risen * risen * log_variance AS squares,
+    2 * risen * SUM(risen * variance_term + mass * own_hazard) {{ sql.so_far() }} AS crossed
+  FROM incidences
+),
+{{ sql.shown("influences", [
+  "CASE WHEN t <= last_exit OR curve = 0 THEN risen END AS survival",
+  "CASE WHEN risen > 0 THEN " ~ sql.net("squares - crossed", "squares") ~ " / (risen * risen) END AS log_variance",
+], "own_event") }},
+{{ sql.survival_errors("shown") }}
+{% set names = {"cause": "own_cause", "incidence": "survival"} %}
+{% for name in ("variance", "std_error", "conf_low", "conf_high") %}
+{% do names.update({name: "CASE WHEN survival = 0 THEN 0 ELSE " ~ name ~ " END"}) %}
+{% endfor %}
+{{ sql.result("estimates", ["curve_number", "t"], names) }}

@@ -1,0 +1,5 @@
+{% do sql.begin() %}
+WITH {% include "counts.sql" %}
+{% include "risk_sets.sql" %}
+{{ sql.shown("risk_sets") }}
+{{ sql.result("shown", ["t"]) }}

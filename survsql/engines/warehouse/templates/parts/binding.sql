@@ -1,0 +1,140 @@
+{#- From plain values, as Python and dbt give them, to a whole query. -#}
+
+{% macro listed(names, into) %}
+{% for name in ([names] if names is string else names or ()) %}{% do into.append(sql.name(name)) %}{% endfor %}
+{% endmacro %}
+
+{% macro bind(columns) %}
+{% for role, name in columns.items() if name is not none %}
+{% if role in ("by", "stratify", "keep", "track") %}{% do sql.listed(name, q[role]) %}
+{% elif role in q.given_roles %}{% do q.given_roles.update({role: "TRUE"}) %}
+{% else %}
+{% do q.source.update({role: sql.name(name)}) %}
+{% do q.described.update({role: q.called.get(role, role) ~ " (column " ~ name ~ ")"}) %}
+{% endif %}
+{% endfor %}
+{% endmacro %}
+
+{% macro query(body) %}
+{% set caution = " Not run on this engine: check it on a small table." if q.d.name in q.not_run else "" %}
+{% set text %}
+-- {{ q.name }} for {{ q.d.name }}, from survsql.{{ caution }}
+{{ body }}
+{{ q.d.settings }}
+{% endset %}
+{{ sql.finished(text) }}
+{% endmacro %}
+
+{% macro observed_from() %}
+{{ sql.instant(q.source.observed_from) if "observed_from" in q.source else "(" ~ q.observed_from ~ ")" }}
+{% endmacro %}
+
+{#- A step's query. With `needed` columns it is for an estimator to read, and gives no others. -#}
+{% macro step(columns, needed=none) %}
+{% do sql.bind(columns) %}
+{% do q.update(is_whole_query=needed is none, shown=([q.source.whose] if "whose" in q.source else []) + q.keep) %}
+{% if needed is not none and "whose" not in q.source %}{% do q.shown.append("__start") %}{% do sql.listed(needed, q.shown) %}{% endif %}
+{{ survsql["sql_" ~ q.name](q) }}
+{% endmacro %}
+
+{% macro estimator(columns) %}
+{% do sql.bind(columns) %}
+{% do q.update(has_entry=sql.flag("entry" in q.source)) %}
+{{ survsql["sql_" ~ q.name](q) }}
+{% endmacro %}
+
+{#- The columns of a preparing step, under the working names of prepare/. -#}
+{% macro step_inputs() %}
+{% set inputs = [] %}
+{% for role, name in (("start", "__start"), ("timestamp", "__instant")) if role in q.source %}
+{% do inputs.append(sql.instant(q.source[role]) ~ " AS " ~ name) %}
+{% endfor %}
+{% if q.is_late %}{% do inputs.append(sql.observed_from() ~ " AS __observed_from") %}{% endif %}
+{% if "end" in q.source %}{% do inputs.append(sql.instant(q.source.end, q.no_end) ~ " AS __end") %}{% endif %}
+{% if "whose" in q.source %}{% do inputs.append(q.source.whose ~ " AS __subject") %}{% endif %}
+{% if "kind" in q.source %}{% do inputs.append(q.d.to_text.format(q.source.kind) ~ " AS __kind") %}{% endif %}
+{% if q.name == "snapshot_spells" %}
+{% do inputs.append((sql.status(q.source.event) if "event" in q.source else sql.double("NULL")) ~ " AS __failed") %}
+{% do inputs.append((q.d.to_number.format(q.source.age) if "age" in q.source else sql.double("NULL")) ~ " AS __age") %}
+{% endif %}
+{#- A rank stands for any number of columns, so that a step's query need not know how many. #}
+{% for name, columns in (("__kept", q.keep), ("__values", q.track)) if "whose" in q.source and (columns or name == "__kept") %}
+{% set order = [] %}
+{% for column in columns %}{% do order.append(q.d.ascending.format(column)) %}{% endfor %}
+{% do inputs.append(("DENSE_RANK() " ~ sql.over([q.source.whose], order | join(", ")) if columns else "0") ~ " AS " ~ name) %}
+{% endfor %}
+__inputs AS (
+  SELECT {% for column in q.shown + q.track if column != "__start" %}{{ column }}, {% endfor %}
+
+    {{ inputs | join(",\n    ") }}
+  FROM {{ q.table }} AS survsql_source
+)
+{% endmacro %}
+
+{#- By way of text, the one cast that takes booleans and numbers everywhere without rounding. -#}
+{% macro status(column) %}
+{% set text = "CAST(" ~ column ~ " AS " ~ q.d.text ~ ")" %}
+{% if q.at_run_time %}{{ column }}
+{%- else %}CASE LOWER({{ text }}) WHEN 'true' THEN 1 WHEN 'false' THEN 0
+      ELSE {{ sql.double(text) if q.d.has_booleans else q.d.to_number.format(column) }} END
+{%- endif %}
+{% endmacro %}
+
+{#- Fills `inputs` with the formula of each column that the steps start from. -#}
+{% macro read_inputs(inputs) %}
+{% set source, values = q.source, q.event_values %}
+{% set read = "{0}" if q.at_run_time else q.d.to_number %}
+{% if q.tolerance %}
+{% set tests = [] %}
+{% for role in ("time", "entry") if role in source and q.d.is_single and not q.at_run_time %}{% do tests.append(q.d.is_single.format(source[role])) %}{% endfor %}
+{% set is_single = tests | join(" OR ") if tests and q.tolerance < q.single_precision else "FALSE" %}
+{% do inputs.update(share=sql.double(sql.when(is_single, sql.number(q.single_precision), sql.number(q.tolerance)))) %}
+{% endif %}
+{% for role, name in (("time", "t"), ("entry", "since"), ("deaths", "n_dead"), ("exposure", "lived")) if role in source %}
+{% do inputs.update({name: read.format(source[role])}) %}
+{% endfor %}
+{% do inputs.update(w=read.format(source.weight) if "weight" in source else sql.double(1)) %}
+{% if "start" in source %}
+{% do inputs.update(started=source.start if q.at_run_time else sql.instant(source.start)) %}
+{% do inputs.update(ended=source.end if q.at_run_time else sql.instant(source.end, q.no_end)) %}
+{% elif "arm" in source or "cause" in source %}
+{% set column = source.get("arm") or source.cause %}
+{% set text = q.d.to_text.format(column) %}
+{% do inputs.update(label_value=column, label=text if q.at_run_time else "NULLIF(NULLIF(" ~ text ~ ", 'NaN'), 'nan')") %}
+{% endif %}
+{% if "event" in source and values and values[0] is string %}
+{% set text = q.d.to_text.format(source.event) %}
+{% do inputs.update(died="CASE WHEN " ~ sql.one_of(text, values) ~ " THEN 1 WHEN " ~ sql.is_like(text, values)
+  ~ " THEN " ~ q.misspelt ~ "\n      WHEN " ~ text ~ " IS NOT NULL THEN 0 END") %}
+{% elif "event" in source and values %}
+{% set known, numbers = q.d.without_nan.format(sql.status(source.event)), [] %}
+{% for value in values %}{% do numbers.append(sql.number(value)) %}{% endfor %}
+{% do inputs.update(died="CASE WHEN " ~ known ~ " IN (" ~ numbers | join(", ") ~ ") THEN 1\n      WHEN " ~ known ~ " IS NOT NULL THEN 0 END") %}
+{% elif "time" in source and "cause" not in source and "deaths" not in source %}
+{% do inputs.update(died=sql.status(source.event) if "event" in source else "1") %}
+{% endif %}
+{% endmacro %}
+
+{#- Gives survsql_input. Without an alias, BigQuery reads a column that is named like its table as the row. -#}
+{% macro input(inputs, table=none) %}
+{% set columns = [] %}
+{% for column in q.by + q.stratify %}{% do columns.append(column ~ " AS stratum_" ~ loop.index) %}{% endfor %}
+{% for name, formula in inputs.items() %}{% do columns.append(formula ~ " AS " ~ name) %}{% endfor %}
+{{ q.prepared }}
+survsql_input AS (
+  SELECT
+    {{ columns | join(",\n    ") }}
+  FROM {{ table or q.table }} AS survsql_source
+)
+{% endmacro %}
+
+{#- Every estimator begins with this. -#}
+{% macro begin() %}
+{% do sql.check_options() %}
+{% set strata = [] %}
+{% for _ in q.by + q.stratify %}{% do strata.append("stratum_" ~ loop.index) %}{% endfor %}
+{% do q.update(
+  strata=strata, by_strata=strata[:q.by | length], carried=["share"] if q.tolerance else [], order_keys=["t"],
+  late="entry" in q.source, requested=q.at, counts="counts", own=false, passengers=false,
+) %}
+{% endmacro %}

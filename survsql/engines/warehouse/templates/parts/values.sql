@@ -1,0 +1,123 @@
+{#- Values and choices. In a stored macro, options are SQL and known only at run time. So a
+    condition is SQL too, which is TRUE or FALSE where it is already known. -#}
+
+{#- Users' text is hidden from `finished`, which tidies lines and respells functions. -#}
+{% macro hidden(value, swaps=()) %}
+{% if "\x01" in value or "\x02" in value %}{% do q.refuse("A name or value holds a control character. Rename it.") %}{% endif %}
+{% set found = namespace(text=value) %}
+{% for old, new in swaps %}{% set found.text = found.text.replace(old, new) %}{% endfor %}
+{{ found.text.replace("\n", "\x01").replace("(", "\x02") }}
+{% endmacro %}
+
+{% macro finished(query) %}
+{% set found = namespace(text=query) %}
+{% for old, new in q.d.functions %}{% set found.text = found.text.replace(old, new) %}{% endfor %}
+{% set lines = [] %}
+{% for line in found.text.split("\n") if line.strip() %}{% do lines.append(line.rstrip()) %}{% endfor %}
+{{ (lines | join("\n")).replace("\x01", "\n").replace("\x02", "(") }}
+{% endmacro %}
+
+{% macro name(value) %}
+{% if value is not string or not value %}{% do q.refuse("Plain SQL takes the names of tables and columns, not " ~ value ~ ".") %}{% endif %}
+{% if q.d.name == "spark" and "${" in value %}{% do q.refuse("Spark would substitute a variable into " ~ value ~ ". Rename it.") %}{% endif %}
+{{ q.d.quote_mark ~ sql.hidden(value, q.d.name_escapes) ~ q.d.quote_mark }}
+{% endmacro %}
+
+{% macro text(value) %}
+{{ (q.d.with_backslash if "\\" in value else "'{0}'").format(sql.hidden(value, q.d.escapes)) }}
+{% endmacro %}
+
+{#- With an exponent, so that no engine takes it for an integer or a decimal. -#}
+{% macro number(value) %}
+{% if value is none %}{{ "NULL" }}
+{% elif value is string %}{{ value }}
+{% elif value > 1e308 %}{{ q.d.infinity }}
+{% else %}
+{% set digits = value | float | string %}
+{{ digits if "e" in digits else (digits[:-2] if digits.endswith(".0") else digits) ~ "e0" }}
+{% endif %}
+{% endmacro %}
+
+{% macro double(value) %}CAST({{ value }} AS {{ q.d.double }}){% endmacro %}
+{% macro whole(value) %}CAST({{ value }} AS {{ q.d.int64 }}){% endmacro %}
+
+{% macro flag(value) %}{{ value if value is string else "TRUE" if value else "FALSE" }}{% endmacro %}
+
+{% macro has(option) %}
+{{ "FALSE" if option is none else option ~ " IS NOT NULL" if q.at_run_time else "TRUE" }}
+{% endmacro %}
+
+{% macro among(option, values) %}
+{% if option is not none and q.at_run_time %}{{ option }} IN ('{{ values | join("', '") }}')
+{%- else %}{{ sql.flag(option in values) }}{% endif %}
+{% endmacro %}
+
+{% macro both(one, other) %}
+{{ "FALSE" if "FALSE" in (one, other) else other if one == "TRUE" else one if other == "TRUE" else one ~ " AND " ~ other }}
+{% endmacro %}
+
+{% macro unless(condition) %}
+{{ {"TRUE": "FALSE", "FALSE": "TRUE"}.get(condition, "NOT (" ~ condition ~ ")") }}
+{% endmacro %}
+
+{% macro when(condition, then, otherwise) %}
+{% if condition in ("TRUE", "FALSE") %}{{ then if condition == "TRUE" else otherwise }}
+{%- else %}CASE WHEN {{ condition }} THEN {{ then }} ELSE {{ otherwise }} END{% endif %}
+{% endmacro %}
+
+{% macro pick(option, formulas, otherwise="NULL") %}
+{% if q.at_run_time %}CASE {{ option }}
+  {%- for value, formula in formulas.items() %} WHEN '{{ value }}' THEN {{ formula }}{% endfor %} ELSE {{ otherwise }} END
+{%- else %}{{ formulas.get(option, otherwise) }}{% endif %}
+{% endmacro %}
+
+{% macro length(values) %}{{ "COALESCE(len(" ~ values ~ "), 0)" if values is string else (values or ()) | length }}{% endmacro %}
+
+{#- Counting from 1. It is null past the end. -#}
+{% macro element(values, place) %}
+{% if values is string %}({{ values }})[{{ place }}]
+{%- elif not values %}NULL
+{%- else %}CASE {{ place }}
+  {%- for value in values %}{{ "\n     " if loop.index % 6 == 0 else "" }} WHEN {{ loop.index }} THEN {{ sql.number(value) }}{% endfor %} END
+{%- endif %}
+{% endmacro %}
+
+{#- The least and the greatest value that count as a time: see plan/tolerance.py. -#}
+{% macro earliest(time) %}{{ sql.reach(time, "*", "GREATEST({0}, {1} - 0.75e0)") }}{% endmacro %}
+{% macro latest(time) %}{{ sql.reach(time, "/", "LEAST({0}, {1} + 0.75e0)") }}{% endmacro %}
+{% macro reach(time, operator, limited) %}
+{% set scaled = sql.number(time) ~ " " ~ operator ~ " (1 - share)" %}
+{% if not q.tolerance or not time %}{{ sql.number(time) }}
+{%- elif time is number and time * [q.tolerance, q.single_precision] | max < 0.5 %}{{ scaled }}
+{%- else %}{{ limited.format(scaled, sql.number(time)) }}{% endif %}
+{% endmacro %}
+
+{#- Whether an arm or cause is the one that a user means: 1 finds 1, 1.0 and true. -#}
+{% macro is_label(label, value) %}
+{% set is_word = "LOWER(" ~ label ~ ") <> UPPER(" ~ label ~ ")" %}
+{% if value is none %}FALSE
+{%- elif q.at_run_time %}COALESCE({{ label }} = CAST({{ value }} AS VARCHAR) OR (typeof({{ value }}) <> 'VARCHAR'
+  AND TRY_CAST(replace(replace({{ label }}, 'true', '1'), 'false', '0') AS DOUBLE) = TRY_CAST({{ value }} AS DOUBLE)), FALSE)
+{%- elif value is string %}{{ label }} = {{ sql.text(value) }}
+{%- else %}CASE WHEN {{ is_word }} THEN {{ label }} = '{{ {0: "false", 1: "true"}.get(value, "") }}' ELSE {{ sql.from_text(label) }} = {{ sql.number(value) }} END
+{%- endif %}
+{% endmacro %}
+
+{% macro from_text(text) %}{{ sql.double(text) if q.d.has_booleans else q.d.to_number.format(text) }}{% endmacro %}
+
+{#- Whether text is one of these but for its case and spaces. -#}
+{% macro is_like(text, values) %}
+LOWER(TRIM(REPLACE({{ text }}, '{{ "\xa0" }}', ' '))) IN (
+  {%- for value in values %}LOWER({{ sql.text(value.replace("\xa0", " ").strip(" ")) }}){{ "" if loop.last else ", " }}{% endfor %})
+{% endmacro %}
+
+{% macro one_of(text, values) %}
+{{ text }} IN ({% for value in values %}{{ sql.text(value) }}{{ "" if loop.last else ", " }}{% endfor %})
+{% endmacro %}
+
+{#- Microseconds since 1970, with null for the days that stand for no end. -#}
+{% macro instant(column, no_end=()) %}
+{% set value = q.d.microseconds.format(column) %}
+{% if no_end %}CASE WHEN FLOOR({{ value }} / {{ q.day }}e0) NOT IN ({{ no_end | join(", ") }}) THEN {{ value }} END
+{%- else %}{{ value }}{% endif %}
+{% endmacro %}

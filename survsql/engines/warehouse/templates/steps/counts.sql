@@ -1,0 +1,20 @@
+{#- Gives counts: the rows that agree in time, entry and label. With a label, also ranked. -#}
+{% include "subjects.sql" %}
+{% set labels = "label_value, label, " if "arm" in q.source or "cause" in q.source else "" %}
+{% set died = "CASE WHEN label IS NULL OR " ~ sql.is_label("label", q.censored) ~ " THEN 0 ELSE 1 END" if "cause" in q.source else "died" %}
+{% set grouped = sql.keys() ~ labels ~ ("since, " if q.late else "") ~ "t" %}
+counts AS (
+  SELECT {{ grouped }},
+    SUM(w * {{ died }}) AS n_event,
+    SUM(w * (1 - {{ died }})) AS n_censor{{ ",\n    SUM(SIGN(w)) AS n_rows" if q.late else "" }}
+  FROM subjects
+  GROUP BY {{ grouped }}
+  HAVING SUM(w) > 0
+),
+{% if labels %}
+ranked AS (
+  SELECT *,
+    DENSE_RANK() {{ sql.over(q.by_strata + (["CASE WHEN n_event > 0 THEN 1 ELSE 0 END"] if "cause" in q.source else []), "label_value ASC, label ASC") }} AS label_rank
+  FROM counts
+),
+{% endif %}

@@ -1,0 +1,96 @@
+{#- Gives risk_sets: the counts, ages and exposure of each interval, numbered as in plan/bins.py. -#}
+{% set has_width, is_right = sql.has(q.width), sql.among(q.closed, ["right"]) %}
+{% set finite = "list_filter(" ~ q.breaks ~ ", lambda __edge: isfinite(__edge))" if q.at_run_time else (q.breaks or ()) | select("lt", 1e308) | list %}
+{% set width = sql.number(q.width) %}
+{% do sql.refuse_if(sql.both(has_width, sql.has(q.breaks)), "Give exactly one of breaks and width.") %}
+{% do sql.refuse_if(sql.both(sql.unless(has_width), sql.unless(sql.has(q.breaks))), "Give exactly one of breaks and width.") %}
+{% do q.update(order_keys=["place"]) %}
+{% include "subjects.sql" %}
+{% set first_edge = 2 if q.late else 1 %}
+{% set last = "(" ~ finite ~ ")[-1]" if q.at_run_time else finite[-1] if finite else none %}
+{% set on_last = "CASE WHEN t BETWEEN " ~ sql.earliest(last) ~ " AND " ~ sql.latest(last) ~ " THEN w ELSE 0 END" %}
+{% set sums = {"n_event": "w * died", "n_censor": "w * (1 - died)", "event_times": "w * died * t", "loss_times": "w * (1 - died) * t",
+  "on_last_break": sql.when(sql.both(is_right, sql.has(q.breaks)), on_last, "0")} %}
+{% set places = "exit_place" ~ (", entry_place" if q.late else "") %}
+placed AS (
+  SELECT *,
+{% if q.late %}
+    {{ sql.whole(sql.breaks_passed("since", finite, false)) }} AS entry_place,
+{% endif %}
+    {{ sql.whole(sql.when(is_right, "GREATEST(" ~ sql.breaks_passed("t", finite, false) ~ ", 1)", sql.breaks_passed("t", finite, true))) }} AS exit_place
+  FROM subjects
+),
+counts AS (
+  SELECT {{ sql.keys() }}{{ places }}{{ ", SUM(SIGN(w)) AS n_rows, SUM(w * since) AS entry_times" if q.late else "" }}
+  {%- for name, formula in sums.items() %},
+    SUM({{ formula }}) AS {{ name }}
+  {%- endfor %}
+
+  FROM placed
+  GROUP BY {{ sql.keys() }}{{ places }}
+  HAVING SUM(w) > 0
+),
+{% set too_many = [("n_places > " ~ q.max_intervals, "width makes over " ~ q.max_intervals ~ " intervals. Use a greater width.")] %}
+{% set n_places = sql.when(has_width, "CASE WHEN " ~ sql.passes(too_many) ~ " THEN n_places END", "n_places") %}
+numbered AS (
+  SELECT *, ROW_NUMBER() {{ sql.over(q.strata, "exit_place ASC") }} AS turn,
+    {{ sql.when(has_width, "MAX(exit_place) " ~ sql.all(), sql.length(q.breaks) ~ " - 1") }} AS n_places
+  FROM counts
+),
+-- Each count stands for its exit{{ " and its entry" if q.late else "" }}, and a stratum's first also for every interval.
+copies AS (
+  {{ sql.repeated("numbered", first_edge ~ " + CASE WHEN turn = 1 THEN " ~ n_places ~ " ELSE 0 END") }}
+),
+moments AS (
+  SELECT *, CASE WHEN nth = 0 THEN exit_place {{ "WHEN nth = 1 THEN entry_place ELSE nth - 1" if q.late else "ELSE nth" }} END AS place FROM copies
+),
+cells AS (
+  SELECT {{ sql.keys() }}n_places, place
+  {%- for name in sums %},
+    SUM(CASE WHEN nth = 0 THEN {{ name }} ELSE 0 END) AS {{ name }}
+  {%- endfor %}
+  {%- if q.late %},
+    SUM(CASE WHEN nth = 0 THEN n_rows ELSE 0 END) AS rows_out,
+    SUM(CASE WHEN nth = 1 THEN n_rows ELSE 0 END) AS rows_in,
+    SUM(CASE WHEN nth = 1 THEN n_event + n_censor ELSE 0 END) AS n_enter,
+    SUM(CASE WHEN nth = 1 THEN entry_times ELSE 0 END) AS entry_times
+  {%- endif %}
+
+  FROM moments
+  GROUP BY {{ sql.keys() }}n_places, place
+),
+{#- A width of 0.1 divides by 10, so that its third break is 0.3. An open last interval has no end. #}
+{% set edge = "{0} / (1 / " ~ width ~ ")" if q.width is number and q.width < 1 else "{0} * " ~ width if not q.at_run_time
+  else "CASE WHEN " ~ width ~ " < 1 THEN {0} / (1 / " ~ width ~ ") ELSE {0} * " ~ width ~ " END" %}
+running_totals AS (
+  SELECT *,
+    {{ sql.double(sql.when(has_width, edge.replace("{0}", "(place - 1)"), sql.element(finite, "place"))) }} AS interval_start,
+    {{ sql.double(sql.when(has_width, edge.replace("{0}", "place"), sql.element(finite, "place + 1"))) }} AS finite_end,
+{% if q.late %}
+    {{ sql.flows(sql.so_far(), sql.later()) }}
+{% else %}
+    SUM(n_event + n_censor) {{ sql.onward() }} AS n_risk,
+    COALESCE(SUM(n_event + n_censor) {{ sql.later() }}, 0) AS n_through
+{% endif %}
+  FROM cells
+),
+{% if q.late %}
+outlasting AS (SELECT *, {{ sql.n_through() }} AS n_through FROM running_totals),
+balances AS (SELECT *, COALESCE(LAG(n_through) {{ sql.in_order() }}, 0) AS n_risk FROM outlasting),
+{% endif %}
+ages AS (
+  SELECT {{ sql.keys() }}place, interval_start, n_risk, n_through, n_event, n_censor, on_last_break,
+    COALESCE(finite_end, {{ q.d.infinity }}) AS interval_end,
+    finite_end - interval_start AS span,
+    {{ sql.net("event_times - n_event * interval_start", "event_times") }} AS event_age,
+    {{ sql.net("loss_times - n_censor * interval_start", "loss_times") }} AS loss_age,
+    {{ sql.net("entry_times - n_enter * interval_start", "entry_times") if q.late else 0 }} AS entry_age
+  FROM {{ "balances" if q.late else "running_totals" }}
+  WHERE place BETWEEN 1 AND n_places
+),
+{% set lived = "COALESCE(n_through * span, 0) + event_age + loss_age" %}
+risk_sets AS (
+  SELECT *, n_through + n_event + n_censor AS n_seen,
+    {{ sql.net(lived ~ " - entry_age", lived) }} AS lived
+  FROM ages
+),

@@ -1,0 +1,17 @@
+{#- Gives means: a row for each stratum. -#}
+{% do q.update(requested=[0], afresh=false) %}
+{% include "areas.sql" %}
+totals AS (
+  SELECT *,
+    SUM({{ sql.square("area") }} * variance_term) {{ sql.all() }} AS area_variance,
+    SUM(CASE WHEN t <= {{ sql.latest("upto") }} THEN n_event ELSE 0 END) {{ sql.all() }} AS n_dead
+  FROM areas
+),
+means AS (
+  SELECT {{ sql.keys() }}upto, survival_at_tau,
+    CASE WHEN survival_at_tau >= 0 THEN area END AS mean,
+    CASE WHEN survival_at_tau >= 0 THEN {{ sql.when(sql.flag(q.small_sample),
+      "CASE WHEN n_dead > 1 + 1e-9 THEN area_variance * n_dead / GREATEST(n_dead - 1, 1) END", "area_variance") }} END AS variance
+  FROM totals
+  WHERE requested = 1
+),

@@ -1,0 +1,194 @@
+"""`Database`: every estimator through each kind of connection."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import polars as pl
+import pytest
+
+import survsql
+from tests.engines.servers import ENGINES
+from tests.engines.warehouses import SQLite
+from tests.support import (
+    OF_TIMES,
+    TEN,
+    assert_same_table,
+    awkward,
+    ignoring_doubts,
+    needs,
+    run_cli,
+    usual_arguments,
+)
+
+connected = pytest.mark.parametrize(
+    "engine", [name for name in ENGINES if name != "spark"], indirect=True
+)
+CURVE = survsql.kaplan_meier(TEN, "t", "e")
+
+
+def source_of(engine, rows):
+    told = "bigquery" if engine.dialect == "bigquery" else None  # its stand-in is no driver
+    return survsql.Database(engine.connection, engine.load(rows), dialect=told)
+
+
+@pytest.fixture
+def sqlite_file(tmp_path):
+    with closing(sqlite3.connect(file := tmp_path / "shop.db", isolation_level=None)) as connection:
+        SQLite(connection).load(TEN, "ten")
+    return file
+
+
+@ignoring_doubts
+@pytest.mark.parametrize("engine", ["duckdb", "clickhouse", "mysql", "sqlite"], indirect=True)
+def test_every_estimator(engine):
+    source = source_of(engine, rows := awkward())
+    for name, estimator in OF_TIMES.items():
+        function, given = (
+            getattr(survsql, name),
+            usual_arguments(estimator, True, True) | {"by": "g"},
+        )
+        assert_same_table(function(source, **given), function(rows, **given), 1e-7)
+
+
+@connected
+def test_rows_of_every_sort(engine):
+    plans = ["pro", "Pro", "pro ", "5%", None] * 2
+    rows = TEN.with_columns(
+        plan=pl.Series(plans),
+        status=pl.when("e").then(pl.lit("it's gone")).otherwise(pl.lit("here")),
+    )
+    given = {"time": "t", "event": "status", "event_value": "it's gone", "by": "plan"}
+    with pytest.warns(survsql.SurvsqlWarning, match="'pro' and 'pro '"):
+        found, expected = (
+            survsql.risk_set(each, **given) for each in (source_of(engine, rows), rows)
+        )
+    assert_same_table(found, expected)
+    assert survsql.kaplan_meier(source_of(engine, TEN.clear()), "t", "e").is_empty()
+    scored = survsql.predict_survival(source_of(engine, TEN), "t", "e").sort("t")
+    assert_same_table(scored[:, 2:], survsql.predict_survival(TEN, "t", "e").sort("t")[:, 2:])
+
+
+@connected
+def test_bad_input_is_named(engine):
+    source = source_of(engine, pl.DataFrame({"t": [1.0, -2], "word": ["soon", "7"]}))
+    for time, message in {
+        "t": r"is negative in 1 row. One has t = -2",
+        "word": "must be a number or a duration, but it is text",
+        "tt": "Did you mean 't'",
+    }.items():
+        with pytest.raises(survsql.SurvsqlError, match=message):
+            survsql.kaplan_meier(source, time)
+    with pytest.raises(survsql.SurvsqlError, match="Nothing was changed"):
+        survsql.kaplan_meier(
+            survsql.Database(engine.connection, "absent", dialect=source.dialect), "t"
+        )
+
+
+@connected
+def test_a_query_is_only_read(engine):
+    source = source_of(engine, TEN)
+
+    def run(query):
+        return survsql.kaplan_meier(
+            survsql.Database(source.connection, query=query, dialect=source.dialect), "t", "e"
+        )
+
+    assert_same_table(run(f"SELECT * FROM {source.table} WHERE ';' <> '%s' -- all;"), CURVE)
+    for query in (f"DELETE FROM {source.table}", f"SELECT 1) AS x; DROP TABLE {source.table}; --"):
+        with pytest.raises(survsql.SurvsqlError, match="only reads"):
+            run(query)
+
+
+@pytest.mark.parametrize("driver", ["psycopg2", "adbc_driver_postgresql.dbapi"])
+@pytest.mark.parametrize("autocommit", [False, True])
+def test_other_drivers_of_postgres_keep_their_transaction(
+    postgres, postgres_url, driver, autocommit
+):
+    dated = TEN.with_columns(began=pl.date(2025, 1, 1), ended=pl.date(2025, 1, 9))
+    table = postgres.load(dated)
+    postgres.connection.execute(f"CREATE SEQUENCE {table}_numbers")
+    is_adbc = driver.startswith("adbc")
+    with closing(
+        needs(driver).connect(postgres_url, **{"autocommit": autocommit} if is_adbc else {})
+    ) as connection:
+        if not is_adbc:
+            connection.autocommit = autocommit
+        with closing(connection.cursor()) as cursor:
+            cursor.execute(f"DELETE FROM {table} WHERE t > 20")
+        source = survsql.Database(connection, table)
+        assert survsql.survival_summary(source, "t", "e")["n"].item() == 9
+        assert (
+            survsql.durations(source, "began", "ended", as_of="2025-01-10")["duration"].to_list()
+            == [8] * 9
+        )
+        assert len(postgres.query(f"SELECT t FROM {table}")) == (9 if autocommit else 10)
+        writing = survsql.Database(connection, query=f"SELECT nextval('{table}_numbers') AS t")
+        with pytest.raises(survsql.SurvsqlError, match="read-only"):
+            survsql.kaplan_meier(writing, "t")
+        if autocommit or not is_adbc:  # ADBC takes no statement after an error, until a rollback
+            assert survsql.survival_summary(source, "t", "e")["n"].item() == 9
+
+
+def test_adbc_and_sqlalchemy(sqlite_file, postgres, postgres_url):
+    sqlalchemy = needs("sqlalchemy")
+    table = postgres.load(TEN)
+    url = postgres_url.replace("postgresql:", "postgresql+psycopg:")
+    for engine, name in (
+        (sqlalchemy.create_engine(f"sqlite:///{sqlite_file}"), "ten"),
+        (sqlalchemy.create_engine(url), table),
+    ):
+        with engine.connect() as connection, needs("sqlalchemy.orm").Session(engine) as session:
+            for each in (engine, connection, session):
+                assert_same_table(
+                    survsql.kaplan_meier(survsql.Database(each, name), "t", "e"), CURVE
+                )
+        engine.dispose()
+    with needs("adbc_driver_sqlite.dbapi").connect(str(sqlite_file)) as connection:
+        assert_same_table(
+            survsql.kaplan_meier(survsql.Database(connection, "ten"), "t", "e"), CURVE
+        )
+
+
+def test_urls_in_the_command_and_a_report(sqlite_file, mysql, mariadb_socket, tmp_path):
+    needs("vl_convert")
+    mysql.execute("CREATE OR REPLACE USER analyst@localhost IDENTIFIED BY 'top secret'")
+    mysql.execute("GRANT SELECT ON test.* TO analyst@localhost")
+    url = f"mysql://analyst:top%20secret@localhost/test?unix_socket={mariadb_socket}"
+    for source, table in ((f"sqlite:///{sqlite_file}", "ten"), (url, mysql.load(TEN))):
+        words = "--time t --event e --format json".split()  # noqa: SIM905
+        printed = run_cli("kaplan-meier", source, "--table", table, *words, check=True).stdout
+        assert_same_table(pl.read_json(printed.encode()), CURVE)
+        (config := tmp_path / "report.toml").write_text(
+            f'version = 1\n[source]\nurl = "{source}"\ntable = "{table}"\n'
+            '[columns]\ntime = "t"\nevent = "e"'
+        )
+        manifest = json.loads(survsql.run_report(config).with_name("manifest.json").read_text())
+        assert manifest["rows"]["used"] == 10
+    assert manifest["source"] == f"mysql://localhost/test, table {table}"
+    for wrong in (
+        url.replace("top", "no"),
+        url.replace("top%20", "to@p/"),
+        url.replace("mysql", "nosuch"),
+    ):
+        done = run_cli("kaplan-meier", wrong, "--table", table, "--time", "t")
+        assert (done.returncode, "secret" in done.stderr, "Traceback" in done.stderr) == (
+            3,
+            False,
+            False,
+        )
+
+
+def test_what_cannot_be_a_source(tmp_path):
+    class Unknown:
+        cursor = None
+
+    for given, message in (
+        ({"connection": Unknown(), "table": "x"}, "Pass dialect"),
+        ({"connection": 3, "table": "x"}, "not int"),
+        ({"connection": "sqlite:///x"}, "exactly one of table and query"),
+        ({"connection": f"sqlite:///{tmp_path}/typo.db", "table": "x"}, "no database at"),
+    ):
+        with pytest.raises(survsql.SurvsqlError, match=message):
+            survsql.kaplan_meier(survsql.Database(**given), "t")
+    assert not list(tmp_path.iterdir())

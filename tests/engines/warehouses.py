@@ -1,0 +1,207 @@
+"""More real engines: SQLite, ClickHouse, MariaDB, and ZetaSQL, the reference for BigQuery's SQL."""
+
+import getpass
+import os
+import shutil
+import sqlite3
+import subprocess
+import tempfile
+import time
+import uuid
+from contextlib import closing
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from survsql.plan.dialects import DIALECTS
+from tests.support import heavy, needs, unavailable
+
+_KINDS = [pl.Float64, pl.Float32, pl.Int64, pl.Int32, pl.Boolean, pl.String, pl.Date, pl.Datetime]
+
+
+class Warehouse:
+    """Behind DB-API. `types` are its names for `_KINDS`."""
+
+    has_nan = False
+    options = ""
+
+    def __init__(self, connection):
+        self.connection = connection
+
+    def load(self, rows, name=None):
+        name, quote = name or f"t{uuid.uuid4().hex}", DIALECTS[self.dialect].quote
+        kinds = [self.types.split()[_KINDS.index(kind.base_type())] for kind in rows.dtypes]
+        columns = ", ".join(
+            f"{quote(c)} {kind}" for c, kind in zip(rows.columns, kinds, strict=True)
+        )
+        self.execute(f"CREATE TABLE {quote(name)} ({columns}) {self.options}")
+        if values := [f"({', '.join(map(self.literal, row))})" for row in rows.rows()]:
+            self.execute(f"INSERT INTO {quote(name)} VALUES {', '.join(values)}")
+        return name
+
+    def literal(self, value):
+        if value is None or (value != value and not self.has_nan):
+            return "NULL"
+        if isinstance(value, datetime) and value.tzinfo:
+            value = value.astimezone(UTC).replace(tzinfo=None)
+        if value == float("inf"):
+            return DIALECTS[self.dialect].infinity
+        is_text = isinstance(value, str | date)
+        return DIALECTS[self.dialect].string(str(value)) if is_text else repr(value)
+
+    def execute(self, sql):
+        cursor = self.connection.cursor()
+        cursor.execute(sql)
+        return cursor
+
+    def query(self, sql):
+        cursor = self.execute(sql)
+        names = [column[0] for column in cursor.description or ()]
+        return pl.DataFrame(list(cursor.fetchall()), names, orient="row", infer_schema_length=None)
+
+
+class SQLite(Warehouse):
+    dialect, types = "sqlite", "REAL REAL INT INT INT TEXT TEXT TEXT"
+
+
+class MariaDB(Warehouse):
+    dialect, types = "mysql", "DOUBLE DOUBLE BIGINT INT BOOLEAN VARCHAR(200) DATE DATETIME(6)"
+
+
+class ClickHouse(Warehouse):
+    dialect, has_nan, options = "clickhouse", True, "ENGINE = Memory"
+    types = " ".join(
+        f"Nullable({name})"
+        for name in "Float64 Float32 Int64 Int32 Bool String Date32 DateTime64(6,'UTC')".split(" ")  # noqa: SIM905
+    )
+
+
+class ZetaSQL:
+    """Also as much of DB-API as counting needs."""
+
+    dialect, has_nan = "bigquery", True
+    _TYPES = "DOUBLE DOUBLE INT64 INT64 BOOL STRING DATE TIMESTAMP".split()  # noqa: SIM905
+
+    def __init__(self):
+        self._api, self._types, self._tables = needs("zetasql.api"), needs("zetasql.types"), {}
+        self.connection = self
+
+    def load(self, rows, name=None):
+        self._tables[name := name or f"t{uuid.uuid4().hex}"] = rows
+        return name
+
+    def query(self, sql):
+        self.execute(sql)
+        names = [column[0] for column in self.description]
+        return pl.DataFrame(self._rows, names, orient="row", infer_schema_length=None)
+
+    def cursor(self):
+        return self
+
+    def close(self):
+        pass
+
+    def fetchmany(self, _size):
+        rows, self._rows = self._rows, []
+        return rows
+
+    def execute(self, sql):
+        api, types = self._api, self._types
+        language = types.LanguageOptions.maximum_features()
+        language.product_mode = types.ProductMode.PRODUCT_EXTERNAL  # BigQuery's types only
+        functions = types.ZetaSQLBuiltinFunctionOptions(language_options=language)
+        catalog, contents = api.CatalogBuilder("shop").with_builtin_functions(functions), {}
+        for name, rows in ((name, rows) for name, rows in self._tables.items() if name in sql):
+            table = api.TableBuilder(name)
+            for column, kind in rows.schema.items():
+                table.add_column(
+                    column, types.TypeKind[f"TYPE_{self._TYPES[_KINDS.index(kind.base_type())]}"]
+                )
+            catalog.add_table(table.build())
+            cells = [types.TableData.Row(cell=list(map(self._value, row))) for row in rows.rows()]
+            contents[name] = types.TableContent(table_data=types.TableData(row=cells))
+        builder = api.PreparedQuery.builder().set_sql(sql).set_catalog(catalog.build())
+        builder.set_analyzer_options(
+            types.AnalyzerOptions(language_options=language, default_timezone="UTC")
+        )
+        with builder.set_table_content(contents).prepare() as query:
+            self.description = [(column.name, None) for column in query.columns]
+            table = query.execute().content.table_data
+        self._rows = [tuple(map(self._plain, row.cell)) for row in (table.row if table else ())]
+
+    def _value(self, value):
+        if isinstance(value, datetime):
+            stamp = needs("google.protobuf.timestamp_pb2").Timestamp()
+            stamp.FromDatetime(value)
+            return self._types.Value(timestamp_value=stamp)
+        if isinstance(value, date):
+            return self._types.Value(date_value=(value - date(1970, 1, 1)).days)
+        field = {bool: "bool", int: "int64", float: "double", str: "string"}.get(type(value))
+        return self._types.Value(**{f"{field}_value": value} if field else {})
+
+    def _plain(self, cell):
+        if cell.timestamp_value is not None:
+            return None  # the package's wrapper loses it
+        proto = cell.to_proto()
+        value = getattr(proto, field) if (field := proto.WhichOneof("value")) else None
+        return date(1970, 1, 1) + timedelta(value) if field == "date_value" else value
+
+
+@pytest.fixture
+def sqlite():
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
+        if sqlite3.sqlite_version_info < (3, 35):
+            unavailable("this SQLite is older than 3.35, and has no logarithm")
+        yield SQLite(connection)
+
+
+@pytest.fixture(scope="session")
+def clickhouse():
+    heavy("ClickHouse")
+    with closing(needs("chdb.dbapi").connect()) as connection:
+        yield ClickHouse(connection)
+
+
+@pytest.fixture(scope="session")
+def bigquery():
+    heavy("ZetaSQL")
+    return ZetaSQL()
+
+
+@pytest.fixture(scope="session")
+def mariadb_socket():
+    heavy("MariaDB")
+    needs("pymysql")
+    program = shutil.which("mariadbd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if program is None:
+        unavailable("there is no MariaDB server on this machine")
+    with tempfile.TemporaryDirectory(prefix="mariadb-") as folder:
+        shared = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
+        install = ["mariadb-install-db", *shared, "--auth-root-authentication-method=normal"]
+        subprocess.run(install, check=True, capture_output=True)
+        socket = Path(folder) / "socket"
+        words = [
+            program,
+            *shared,
+            "--skip-networking",
+            f"--socket={socket}",
+            "--character-set-server=utf8mb4",
+        ]
+        with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
+            try:
+                while not socket.exists():
+                    assert process.poll() is None
+                    time.sleep(0.02)
+                yield socket
+            finally:
+                process.kill()
+
+
+@pytest.fixture
+def mysql(mariadb_socket):
+    settings = {"unix_socket": str(mariadb_socket), "user": "root", "database": "test"}
+    with needs("pymysql").connect(**settings, autocommit=True) as connection:
+        connection.cursor().execute("SET sql_mode = 'TRADITIONAL,ONLY_FULL_GROUP_BY'")
+        yield MariaDB(connection)
