@@ -15,15 +15,28 @@ def stratum_name(values: Iterable[Any]) -> str:
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)  # control characters break SVG and terminals
 
 
-def figure(value: Any) -> str:
-    """Four significant digits, but never fewer than the whole part has."""
+def figure(value: Any, digits: int = 4) -> str:
+    """So many significant digits, but never fewer than the whole part has."""
     if value is None:
         return "—"
     if not isinstance(value, float):
         return text_of(value)
-    if math.isfinite(value) and abs(value) >= 1000:
+    if math.isfinite(value) and abs(value) >= 10 ** (digits - 1):
         return f"{value:,.0f}"
-    return f"{value:.4g}"
+    return f"{value:.{digits}g}"
+
+
+def percent(share: float | None) -> str:
+    """With enough decimals to tell it from none and from all."""
+    if share is None:
+        return "—"
+    nearest = min(abs(share), abs(1 - share))
+    decimals = min(max(-1 - math.floor(math.log10(nearest) + 1e-9), 1), 4) if nearest else 0
+    return f"{share:.{decimals}%}"
+
+
+def p_value(p: float | None) -> str:
+    return "—" if p is None else "< 0.001" if p < 0.001 else f"{p:.2g}"
 
 
 def values_with_rows(rows: Mapping[str, int], most: int = 12) -> str:

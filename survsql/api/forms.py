@@ -46,10 +46,16 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
         if not isinstance(step, Durations | Spells):
             raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
         made |= {"censored": given.get("censored"), "event": given.get("event")}
+        made |= {"event_value": None}  # a report's, meant for its other estimators
         if isinstance(step, Spells):
             made |= {"censored": None, "event": "cause"}
+    elif given.get("event_value") not in (None, ()) and isinstance(step, Durations | Spells):
+        made["event"] = "cause" if isinstance(step, Spells) else given.get("event")
     elif given.get("event_value") or given.get("event") not in (None, _own_event(step)):
-        raise SurvsqlError("With dates, the event is that a subject has ended. Leave event out.")
+        some = ", or say which ends count, as in event_value='failed'" * isinstance(step, Durations)
+        raise SurvsqlError(
+            f"With dates, the event is that a subject has ended. Leave event out{some}."
+        )
     return Call.of(estimator, {**given, **made})
 
 
@@ -83,6 +89,8 @@ def _call_on_dates(step: Step | None, estimator: Estimator, given: Mapping[str, 
             f"{estimator.name} needs start and end dates, one row for each subject, and no "
             "observed_from: a cohort must be seen whole."
         )
+    if given.get("event_value") is not None:
+        raise SurvsqlError(f"{estimator.name} counts every end, so it takes no event_value.")
     dates = {"start": step.start, "end": step.end, "as_of": iso(step.as_of)}
     no_end = [iso(day * DAY) for day in step.no_end.days]
     return Call.of(estimator, {**given, **dates, "no_end": no_end})

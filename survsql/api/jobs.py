@@ -16,7 +16,7 @@ from survsql.engines.stored import Location, open_table, wants_of
 from survsql.errors import rows_phrase
 from survsql.plan.plan import Plan
 from survsql.plan.sql_count import census_query, losses_query
-from survsql.prepare.causes import known_by_then
+from survsql.prepare.causes import ending_by_then, known_by_then
 from survsql.prepare.step import Step
 from survsql.prepare.survey import Survey
 
@@ -86,7 +86,8 @@ class Job:
         """With `event_value`, the other values, each with its rows. The commonest come first."""
         if plan.event_values is None:
             return {}
-        counted = self.rows.fetch(losses_query(self.rows.table, self.rows.fitted(plan)))
+        source, plan = self._fitted(plan)
+        counted = source.fetch(losses_query(source.table, plan))
         return {text_of(value): rows for value, rows in counted.rows()}
 
     @cached_property
@@ -96,22 +97,27 @@ class Job:
 
     def _fitted(self, plan: Plan) -> tuple[SqlRows, Plan]:
         plan = self.rows.fitted(plan)
+        table = self.rows.table
         if self.step and "cause" in plan.columns and "cause" not in self.step.added():
-            return self._causes_known_by_then(plan)
+            column = table.label("event", plan.columns["cause"])
+            cause = known_by_then(column, plan.censored, table.dialect)
+            return self._with_text("cause", cause, replace(plan, censored=None))
+        if self.step and plan.event_values:
+            name, values = plan.columns["event"], plan.event_values
+            numbers = values if table.kinds[name] == "number" else ()
+            ending = ending_by_then(table.label("event", name), numbers, table.dialect)
+            return self._with_text(
+                "event", ending, replace(plan, event_values=tuple(map(text_of, values)))
+            )
         return self.rows, plan
 
-    def _causes_known_by_then(self, plan: Plan) -> tuple[SqlRows, Plan]:
-        table, name = self.rows.table, plan.columns["cause"]
-        cause = known_by_then(table.label("event", name), plan.censored, table.dialect)
-        source = f"(SELECT *, {cause} AS __why FROM {table.source}) AS __then"
+    def _with_text(self, role: str, text: str, plan: Plan) -> tuple[SqlRows, Plan]:
+        """With this SQL in the place of the role's column."""
+        table, columns = self.rows.table, plan.columns
+        source = f"(SELECT *, {text} AS __why FROM {table.source}) AS __then"
         return (
             self.rows.with_table(source=source, kinds={**table.kinds, "__why": "text"}),
-            replace(
-                plan,
-                columns={**plan.columns, "cause": "__why"},
-                censored=None,
-                aliases={"cause": name},
-            ),
+            replace(plan, columns={**columns, role: "__why"}, aliases={role: columns[role]}),
         )
 
 

@@ -67,6 +67,11 @@ def to_sql(
         step = _step(step_asked_by(given), given)
         _check_names(name, given, [*own, *parameters_of(step.name)])
         call = call_after(step, estimator, given)
+        if call.plan.event_values:
+            raise SurvsqlError(
+                "Plain SQL takes no event_value with dates. Make a view of the preparing step's "
+                "rows, with a column that is true where event is and the end is of that kind."
+            )
         needed = {key: 0 for key in wants_of([call.plan]) if key not in step.added()}
         step = keeping(step, needed)
     else:

@@ -1,11 +1,13 @@
 """Charts of result tables. Altair is imported on use."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from survsql.calls.call import Call
-from survsql.errors import SurvsqlError, choose, import_extra
+from survsql.charts.settings import Settings
+from survsql.errors import choose, import_extra
 from survsql.estimators import ESTIMATORS
 from survsql.output import save
 
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     import altair as alt
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "html")
+OPTIONS = tuple(each.name for each in fields(Settings) if each.name not in ("has_entry", "colours"))
 
 
 def plot(
@@ -23,20 +26,40 @@ def plot(
     max_strata: int = 8,
     width: int = 600,
     over: Any = None,
-) -> "alt.TopLevelMixin":
+    flip: bool = False,
+    intervals: bool = True,
+    censor_marks: bool = True,
+    risk_table: bool = True,
+    median: bool = False,
+    note: str | None = None,
+    y_label: str | None = None,
+    x_range: Sequence[float] | None = None,
+    y_range: Sequence[float] | None = None,
+) -> "alt.LayerChart":
     """An Altair chart of an estimator's result, chosen by the result's columns.
 
-    It draws survival curves (with limits, censor marks and numbers at risk), cumulative
-    hazard, rates, life expectancy, incidence, differences and bands, and a forest plot of hazard
-    ratios. Needs the extra `plot`. Save it with `.save("curves.png")`.
+    It draws survival curves (with limits, censor marks and numbers at risk), hazards, rates, life
+    expectancy, incidence, differences, bands, a heatmap of cohorts and a forest plot of hazard
+    ratios. Add marks of your own with `+`, and save it with `.save("curves.png")`. Needs the extra
+    `plot`.
 
     Args:
         result: A result with all its columns, as a frame, Arrow table or DuckDB relation.
         title: A heading for the chart.
         time_label: The title of the time axis, such as "Days since sign-up".
         max_strata: Show only this many curves, the largest; at most 8, one for each colour.
+            At 8, up to 60 strata that have an order, such as cohorts, are all drawn in a ramp.
         width: Of the plotting area, in pixels.
         over: A Kaplan-Meier result with the same strata, to draw a fitted curve over.
+        flip: Draw 1 - S, which rises: the share who have converted, or failed.
+        intervals: Shade the confidence limits.
+        censor_marks: Mark each loss on its curve.
+        risk_table: Give the numbers at risk below the time axis.
+        median: Mark where each survival curve reaches a half.
+        note: A line below the heading, such as the result of a test.
+        y_label: The title of the other axis.
+        x_range: The first and last time to show.
+        y_range: The least and greatest value to show. Shares run from 0 to 1.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -44,42 +67,37 @@ def plot(
         >>> "Number at risk" in chart.to_json()
         True
     """
-    return _chart(result, title, time_label, max_strata, width, over, has_entry=False)
-
-
-def plot_of_call(
-    result: Any, has_entry: bool, time_label: str, width: int = 600, over: Any = None
-) -> "alt.TopLevelMixin":
-    """For callers that know whether there was delayed entry, which `plot` has to infer."""
-    return _chart(result, None, time_label, 8, width, over, has_entry)
+    given = locals()
+    return chart(result, Settings(**{name: given[name] for name in OPTIONS}), over)
 
 
 def value_drawn(name: str) -> str | None:
     """The column that an estimator's chart shows, if it has one."""
     from survsql.charts.series import STYLES
 
-    return STYLES[name].value if name in STYLES else {"cox_regression": "hazard_ratio"}.get(name)
+    others = {"cox_regression": "hazard_ratio", "cohort_retention": "retention"}
+    return STYLES[name].value if name in STYLES else others.get(name)
 
 
-def _chart(
-    table: Any,
-    title: str | None,
-    time_label: str,
-    max_strata: int,
-    width: int,
-    over: Any,
-    has_entry: bool,
-) -> "alt.TopLevelMixin":
+def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
     import_extra("altair", "plot")
-    from survsql.charts import draw, forest, look, results, series
+    from survsql.charts import draw, forest, heatmap, results, series
 
-    if not 1 <= max_strata <= len(look.PALETTE):
-        raise SurvsqlError(f"max_strata must be from 1 to {len(look.PALETTE)}, not {max_strata}.")
     result = results.recognise(table, list(filter(value_drawn, ESTIMATORS)))
     if result.name == "cox_regression":
-        return forest.forest(result, title, max_strata, width)
-    curves = series.with_under(series.extract(result, max_strata, width, has_entry), over, width)
-    return draw.chart(curves, title, time_label, width)
+        return forest.forest(result, settings)
+    if result.name == "cohort_retention":
+        return heatmap.heatmap(result, settings)
+    return draw.chart(series.with_under(series.extract(result, settings), over, settings), settings)
+
+
+def settings_of(call: Call, time_label: str, **options: Any) -> Settings:
+    """The command and reports know what `plot` has to infer."""
+    if call.estimator.is_dated:
+        time_label = f"{call.options['period'].capitalize()}s since the start"
+    elif not call.estimator.is_timed:
+        time_label = "Age"
+    return Settings(**{"time_label": time_label, **options}, has_entry="entry" in call.plan.columns)
 
 
 def curve_under(call: Call) -> Call | None:
@@ -98,10 +116,10 @@ def picture_format(path: Path) -> str:
     return choose("The chart file's ending", path.suffix.lower()[1:], PICTURE_FORMATS)
 
 
-def render(chart: "alt.TopLevelMixin", file_format: str) -> bytes:
+def render(picture: "alt.TopLevelMixin", file_format: str) -> bytes:
     """Offline, and with HTML that holds no script."""
     convert = import_extra("vl_convert", "plot")
-    specification = chart.to_dict(validate=False)
+    specification = picture.to_dict(validate=False)
     if file_format == "png":
         return bytes(convert.vegalite_to_png(specification, scale=2))
     if file_format == "pdf":
@@ -110,6 +128,6 @@ def render(chart: "alt.TopLevelMixin", file_format: str) -> bytes:
     return str(page + convert.vegalite_to_svg(specification)).encode()
 
 
-def save_chart(chart: "alt.TopLevelMixin", path: Path) -> None:
-    picture = render(chart, picture_format(path))
-    save(path, lambda stream: stream.write(picture))
+def save_chart(picture: "alt.TopLevelMixin", path: Path) -> None:
+    content = render(picture, picture_format(path))
+    save(path, lambda stream: stream.write(content))

@@ -1,6 +1,7 @@
 """The numbers at risk that stand under a curve, at the ticks of its time axis."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -13,16 +14,19 @@ class AtRisk(NamedTuple):
     counts: pl.DataFrame  # series, time, n_risk
 
 
-def numbers_at_risk(points: pl.DataFrame, ticks: int, coverage: Coverage) -> AtRisk:
+def numbers_at_risk(
+    points: pl.DataFrame, ticks: int, coverage: Coverage, shown: Sequence[float] | None
+) -> AtRisk:
     """Between two rows the number is known only if nobody enters or leaves unseen there."""
     n_risk = pl.col("n_risk")
     left, rounding = n_risk - pl.col("n_event") - pl.col("n_censor"), 1e-9 * n_risk.max()
     times = points["time"].unique().sort()
-    chosen = _round_ticks(times[-1], ticks)
+    start, end = shown or (0.0, times[-1])
+    chosen = _round_ticks(start, end, ticks)
     if not coverage.every_exit:
         chosen = []
-        for time in times:
-            if not chosen or time - chosen[-1] >= times[-1] / (2 * ticks):
+        for time in times.filter(times.is_between(start, end)):
+            if not chosen or time - chosen[-1] >= (end - start) / (2 * ticks):
                 chosen.append(time)
     ends = points.group_by("series", maintain_order=True).agg(
         first=pl.col("time").first(), late=pl.col("late").first(), emptied=(left <= rounding).last()
@@ -44,18 +48,19 @@ def numbers_at_risk(points: pl.DataFrame, ticks: int, coverage: Coverage) -> AtR
     # Where others entered on the way to the next exit, that exit stands in if it is near.
     time, next_exit = pl.col("time"), pl.col("next_exit")
     is_exact = pl.col("is_steady").fill_null(~pl.col("late") | next_exit.is_null())
-    is_near = next_exit - time <= times[-1] / ticks / 4
-    counts = counts.filter(is_exact | is_near).select(
+    is_near = next_exit - time <= (end - start) / ticks / 4
+    counts = counts.filter(is_exact | (is_near & (next_exit <= end))).select(
         "series", pl.when(is_exact).then(time).otherwise(next_exit), n_risk
     )
     return AtRisk(chosen, counts.drop_nulls())
 
 
-def _round_ticks(end: float, most: int) -> list[float]:
-    if end <= 0:
+def _round_ticks(start: float, end: float, most: int) -> list[float]:
+    if (span := end - start) <= 0:
         return [0.0]
-    magnitude = 10.0 ** math.floor(math.log10(end / most))
+    magnitude = 10.0 ** math.floor(math.log10(span / most))
     step = next(
-        m * magnitude for m in (1, 2, 2.5, 5, 10) if m * magnitude * most >= end * (1 - 1e-9)
+        m * magnitude for m in (1, 2, 2.5, 5, 10) if m * magnitude * most >= span * (1 - 1e-9)
     )
-    return [float(f"{place * step:.12g}") for place in range(int(end / step + 1e-9) + 1)]
+    places = range(math.ceil(max(start, 0) / step - 1e-9), int(end / step + 1e-9) + 1)
+    return [float(f"{place * step:.12g}") for place in places]

@@ -40,3 +40,18 @@ def coverage(points: pl.DataFrame, is_hazard: bool) -> Coverage:
     later = rows.filter(~pl.col("is_first"))
     start_is_cut_off = later["follows"].all() and later["has_deaths"].any()
     return Coverage(every_exit=start_is_cut_off, from_origin=not start_is_cut_off)
+
+
+def of_incidence(points: pl.DataFrame, is_by_cause: bool) -> tuple[pl.DataFrame, Coverage]:
+    """Adds n_censor, as the exits besides a curve's own events, if nobody seems to have entered."""
+    n_risk, events, curve = pl.col("n_risk"), pl.col("n_event"), ("series", "cause")
+    stratum = () if is_by_cause else ("series",)
+    step = pl.col("value") - pl.col("value").shift(fill_value=0.0).over(curve)
+    still_there = 1 - (pl.col("value") - pl.col("step")).sum().over(*stratum, "time")
+    fall = n_risk - n_risk.shift(-1, fill_value=0.0)
+    points = points.with_columns(
+        step=step,
+        n_censor=pl.when((fall >= events).all()).then(fall - events).otherwise(0.0).over(curve),
+    )
+    follows = ((pl.col("step") - still_there * events / n_risk).abs() < 1e-12).fill_null(False)
+    return points, Coverage(every_exit=points.select(follows.all()).item(), from_origin=True)

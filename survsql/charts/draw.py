@@ -3,100 +3,155 @@
 from typing import Any
 
 import altair as alt
+import polars as pl
 
-from survsql.charts.look import colour, finished, inline
-from survsql.charts.series import Curves
+from survsql.charts import look
+from survsql.charts.look import FONT_SIZE, inline
+from survsql.charts.series import DASHES, Curves
+from survsql.charts.settings import Settings
+from survsql.figures import figure
 
 _MANY_MARKS = 150
 _FEW_POINTS = 30
+_ROW_HEIGHT = 18
+_HIGH = 0.6  # a survival curve that stays above this gets an axis that fits it
 
 
-def chart(curves: Curves, title: str | None, time_label: str, width: int) -> Any:
-    drawn = (points for points in (curves.points, curves.under) if points is not None)
-    time_label = "Age" if (time_label, curves.style.time) == ("Time", "age") else time_label
-    end = max(float(points["time"].to_numpy().max(initial=0)) for points in drawn) or 1
-    columns = 2 if len(curves.panels) > 1 and width >= 500 else 1
-    ticks: dict[str, Any] = {"tickCount": max(width // columns // 80, 3)}
-    if curves.at_risk:
-        ticks = {"values": curves.at_risk.ticks}
-    axis = alt.Axis(format=",.10~g", labelFlush=False, **ticks)
-    scale = alt.Scale(domain=[0, end], nice=False)
-    time = alt.X("time:Q", title=time_label, scale=scale, axis=axis)
-
-    figure = _layers(curves, time, width)
-    if len(curves.panels) > 1:
-        header = alt.Header(labelFontSize=13, labelFontWeight="bold", labelLimit=width // columns)
-        facet = alt.Facet("panel:N", title=None, sort=curves.panels, header=header)
-        panel = figure.properties(width=width // columns - 10, height=170)
-        figure = panel.facet(facet, columns=columns).resolve_axis(x="independent")
-    if curves.at_risk:
-        figure = alt.vconcat(figure, _at_risk_table(curves, scale, width), spacing=8)
-    return finished(figure, title, curves.notes, width)
-
-
-def _layers(curves: Curves, time: alt.X, width: int) -> Any:
-    style, points = curves.style, curves.points
-    interpolate: Any = "step-after" if style.stepped else "linear"
-    scale = alt.Scale(domain=[0, 1]) if style.value == "survival" else alt.Scale(zero=True)
-    if curves.ceiling is not None:
-        scale = alt.Scale(domain=[0, curves.ceiling], nice=True)
-    axis = alt.Axis(format="~%" if style.is_share else ",.10~g", tickCount=6)
-    value = alt.Y("value:Q", title=style.axis, scale=scale, axis=axis)
-    base = alt.Chart().encode(
-        x=time, color=colour(curves.series, curves.legend, width), detail="stretch:N"
+def chart(curves: Curves, settings: Settings) -> Any:
+    style, points, width = curves.style, curves.points, settings.width
+    label = "Age" if (settings.time_label, style.time) == ("Time", "age") else settings.time_label
+    drawn = (each for each in (points, curves.under) if each is not None)
+    end = max(float(each["time"].to_numpy().max(initial=0)) for each in drawn) or 1
+    ticks: dict[str, Any] = (
+        {"values": curves.at_risk.ticks} if curves.at_risk else {"tickCount": max(width // 80, 3)}
     )
-    few = not style.stepped and len(points) <= _FEW_POINTS * len(curves.series)
-    is_cut = curves.ceiling is not None
-    layers = [
-        base.mark_area(interpolate=interpolate, opacity=0.14, clip=is_cut).encode(
-            y="low:Q", y2="high:Q"
+    time = alt.X(
+        "time:Q",
+        scale=alt.Scale(domain=list(settings.x_range or [0, end]), nice=False, zero=False),
+        axis=look.axis(label, width, format=",.10~g", labelFlush=False, **ticks),
+    )
+    span = _span(curves, settings)
+    value = alt.Y(
+        "value:Q",
+        scale=alt.Scale(domain=span or alt.Undefined, nice=not settings.y_range, zero=not span),
+        axis=look.axis(
+            settings.y_label or style.axis,
+            settings.height,
+            format="~%" if style.is_share else ",.10~g",
+            tickCount=6,
         ),
-        base.mark_line(interpolate=interpolate, strokeWidth=1.8, point=few, clip=is_cut).encode(
-            y=value, order="row:Q"
+    )
+    colour = look.colour(curves.series, curves.legend, settings, curves.is_ramp)
+    layers = _curves(curves, settings, {"x": time, "color": colour}, value)
+    if settings.median:
+        layers += _medians(curves, colour, settings)
+    if curves.at_risk:
+        layers += _at_risk_table(curves, colour, settings, len(look.lines(label, width)))
+    return look.finished(
+        layers, points, curves.notes, settings, width=width, height=settings.height
+    )
+
+
+def _span(curves: Curves, settings: Settings) -> list[float] | None:
+    if settings.y_range:
+        return list(settings.y_range)
+    if curves.ceiling is not None:
+        return [0, curves.ceiling]
+    if curves.style.value != "survival" or settings.flip:
+        return None
+    drawn = pl.concat(each for each in (curves.points, curves.under) if each is not None)
+    if settings.x_range:
+        drawn = drawn.filter(pl.col("time") <= settings.x_range[1])
+    lowest, limit = drawn.select(pl.col("value").min(), pl.col("low").min()).row(0)
+    if lowest is None or not _HIGH < lowest < 1:
+        return [0, 1]
+    # Wide limits at the very end may run off the bottom.
+    return [max(limit if settings.intervals and limit else lowest, 1 - 2 * (1 - lowest)), 1]
+
+
+def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: alt.Y) -> list[Any]:
+    style, points = curves.style, curves.points
+    line: dict[str, Any] = {
+        "interpolate": "step-after" if style.stepped else "linear",
+        "clip": True,
+    }
+    base = alt.Chart().encode(**shared, detail=["stretch:N", "cause:N"])
+    n_curves = len(curves.series) * len(curves.causes)
+    few = not style.stepped and len(points) <= _FEW_POINTS * n_curves and not curves.is_ramp
+    path: dict[str, Any] = {"y": value, "order": "row:Q"}
+    layers = []
+    if settings.intervals and not curves.is_ramp:
+        band = base.mark_area(opacity=0.14 if n_curves < 5 else 0.07, **line)
+        layers.append(band.encode(y="low:Q", y2="high:Q"))
+    if curves.under is not None:
+        steps = base.mark_line(interpolate="step-after", strokeWidth=1, opacity=0.6, clip=True)
+        layers.append(steps.encode(**path).properties(data=inline(curves.under)))
+    if curves.causes != [""]:
+        scale = alt.Scale(domain=curves.causes, range=DASHES[: len(curves.causes)])
+        key = look.legend("Cause", curves.causes, settings.width, symbolStrokeColor="#333")
+        path["strokeDash"] = alt.StrokeDash("cause:N", scale=scale, legend=key)
+    layers.append(base.mark_line(strokeWidth=1.8, **line).encode(**path))
+    if few:
+        layers.append(_in_view(base.mark_circle(size=35, opacity=1).encode(y=value), settings))
+    if settings.censor_marks and not curves.is_ramp and (n_marks := points["censored"].sum()):
+        size, opacity = (5, 0.4) if n_marks > _MANY_MARKS else (9, 1)
+        marks = base.mark_tick(orient="vertical", size=size, thickness=1, opacity=opacity)
+        layers.append(_in_view(marks.encode(y=value).transform_filter("datum.censored"), settings))
+    if style.value == "difference":
+        layers.append(_once().mark_rule(color="#555", strokeDash=[4, 3]).encode(y=alt.datum(0)))
+    return layers
+
+
+def _in_view(marks: Any, settings: Settings) -> Any:
+    """Clipping would halve a mark that lies on the frame."""
+    for name, ends in (("time", settings.x_range), ("value", settings.y_range)):
+        if ends:
+            marks = marks.transform_filter(alt.FieldRangePredicate(field=name, range=list(ends)))
+    return marks
+
+
+def _medians(curves: Curves, colour: alt.Color, settings: Settings) -> list[Any]:
+    medians = curves.medians.with_columns(
+        value=0.5,
+        label=pl.Series([figure(time, 3) for time in curves.medians["time"]], dtype=pl.String),
+    )
+    base = _in_view(alt.Chart(inline(medians)), settings).encode(x="time:Q")
+    floor = alt.value(settings.height)
+    return [
+        base.mark_rule(color="#777", strokeDash=[2, 3]).encode(x2=alt.value(0), y="value:Q"),
+        base.mark_rule(strokeDash=[2, 3]).encode(y="value:Q", y2=floor, color=colour),
+        base.mark_text(align="left", dx=3, dy=-8, fontSize=FONT_SIZE).encode(
+            y=floor, text="label:N", color=colour
         ),
     ]
-    if curves.under is not None:
-        steps = alt.Chart(inline(curves.under)).mark_line(
-            interpolate="step-after", strokeWidth=1, opacity=0.6
-        )
-        layers.append(
-            steps.encode(
-                x=time,
-                y=value,
-                color=colour(curves.series, curves.legend, width),
-                detail="stretch:N",
-                order="row:Q",
-            )
-        )
-    if n_marks := points["censored"].sum():
-        faint = n_marks > _MANY_MARKS
-        marks = base.mark_tick(
-            orient="vertical", size=5 if faint else 9, thickness=1, opacity=0.4 if faint else 1
-        )
-        layers.append(marks.encode(y=value).transform_filter("datum.censored"))
-    if style.value == "difference":
-        layers.append(alt.Chart().mark_rule(color="#555", strokeDash=[4, 3]).encode(y=alt.datum(0)))
-    return alt.layer(*layers, data=inline(points), width=width, height=min(320, width * 4 // 5))
 
 
-def _at_risk_table(curves: Curves, time_scale: alt.Scale, width: int) -> Any:
+def _at_risk_table(
+    curves: Curves, colour: alt.Color, settings: Settings, label_lines: int
+) -> list[Any]:
+    """Below the time axis, at heights in pixels."""
     assert curves.at_risk is not None
-    names = alt.Axis(
-        title=None,
-        ticks=False,
-        domain=False,
-        grid=False,
-        labelPadding=10
-        + 4 * len(f"{curves.at_risk.counts['n_risk'].to_numpy().max(initial=0):,.0f}"),
-        labelLimit=width // 4,
+    counts, top = curves.at_risk.counts, settings.height + 40 + 14 * label_lines
+    digits = len(f"{counts['n_risk'].to_numpy().max(initial=0):,.0f}")
+    left = alt.value(-10 - 4 * digits)
+    heading = _once().mark_text(
+        align="left", fontWeight="bold", text="Number at risk", fontSize=FONT_SIZE
     )
-    return (
-        alt.Chart(inline(curves.at_risk.counts), width=width, height=18 * len(curves.series))
-        .mark_text(fontSize=12)
-        .encode(
-            x=alt.X("time:Q", scale=time_scale, axis=None),
-            y=alt.Y("series:N", sort=curves.series, axis=names),
-            text=alt.Text("n_risk:Q", format=",.0f"),
+    layers = [heading.encode(x=alt.value(-4 * digits), y=alt.value(top))]
+    for place, name in enumerate(curves.at_risk_rows, start=1):
+        row = alt.Chart(inline(counts.filter(series=name)))
+        shared: dict[str, Any] = {"y": alt.value(top + place * _ROW_HEIGHT)}
+        if name in curves.series:
+            shared["color"] = colour
+        numbers = row.mark_text(fontSize=FONT_SIZE).encode(
+            x="time:Q", text=alt.Text("n_risk:Q", format=",.0f"), **shared
         )
-        .properties(title=alt.Title("Number at risk", anchor="start", frame="group", fontSize=12))
-    )
+        label = alt.Chart({"values": [{"series": name}]}).mark_text(
+            align="right", limit=settings.width // 4, fontSize=FONT_SIZE
+        )
+        layers += [numbers, label.encode(x=left, text="series:N", **shared)]
+    return layers
+
+
+def _once() -> Any:
+    return alt.Chart({"values": [{}]})

@@ -6,8 +6,9 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from survsql.charts.look import colour, finished, inline
+from survsql.charts import look
 from survsql.charts.results import Result, labels
+from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 from survsql.figures import stratum_name
 
@@ -16,8 +17,8 @@ _WIDEST = 1e3  # a limit beyond this ratio runs off the axis
 _FIGURES_WIDTH = 150
 
 
-def forest(result: Result, title: str | None, max_strata: int, width: int) -> Any:
-    table, _, strata = result
+def forest(result: Result, settings: Settings) -> Any:
+    (table, _, strata), width = result, settings.width
     rows = pl.DataFrame(
         {
             "series": labels([table[name] for name in strata], len(table)),
@@ -30,7 +31,7 @@ def forest(result: Result, title: str | None, max_strata: int, width: int) -> An
     )
     if rows["value"].null_count() == len(rows):
         raise SurvsqlError("There is nothing to plot: the result has no hazard_ratio values.")
-    rows, notes = _shown(rows, max_strata)
+    rows, notes = _shown(rows, settings.max_strata)
     series, terms = (
         rows[name].unique(maintain_order=True).to_list() for name in ("series", "term")
     )
@@ -39,34 +40,41 @@ def forest(result: Result, title: str | None, max_strata: int, width: int) -> An
         min(max(end(1, *limits[limits > 0]), 1 / _WIDEST), _WIDEST) for end in (min, max)
     )
     pad = (most / least) ** 0.04 if most > least else 1.1
+    least, most = settings.x_range or (least / pad, most * pad)
+    if least <= 0:
+        raise SurvsqlError("x_range must be above 0, since hazard ratios are on a log scale.")
     figures = [_in_words(*row) for row in rows.select("value", "low", "high").rows()]
     rows = rows.with_columns(
-        pl.col("low", "value", "high").clip(least / pad, most * pad), figures=pl.Series(figures)
+        pl.col("low", "value", "high").clip(least, most), figures=pl.Series(figures)
     )
 
     has_figures = width >= 400
-    span = width - _FIGURES_WIDTH * has_figures
-    scale = alt.Scale(type="log", domain=[least / pad, most * pad], nice=False)
-    axis = alt.Axis(values=_ticks(least / pad, most * pad, span // 45), format=",.6~g")
-    ratio = alt.X("value:Q", title="Hazard ratio (above 1: more risk)", scale=scale, axis=axis)
-    names = alt.Axis(title=None, ticks=False, domain=False, labelLimit=max(width // 3, 110))
+    span = width - (_FIGURES_WIDTH if has_figures else 50)
+    scale = alt.Scale(type="log", domain=[least, most], nice=False)
+    ticks = _ticks(least, most, span // 45)
+    axis = look.axis("Hazard ratio (above 1: more risk)", span, values=ticks, format=",.6~g")
+    ratio = alt.X("value:Q", scale=scale, axis=axis)
+    names = look.axis(
+        settings.y_label, 200, ticks=False, domain=False, labelLimit=max(width // 3, 110)
+    )
     base = alt.Chart().encode(
         y=alt.Y("term:N", scale=alt.Scale(domain=terms), axis=names),
         yOffset=alt.YOffset("series:N", scale=alt.Scale(domain=series, paddingOuter=0.3)),
-        color=colour(series, ", ".join(strata), width),
+        color=look.colour(series, ", ".join(strata), settings),
     )
     layers = [
         alt.Chart().mark_rule(color="#555", strokeDash=[4, 3]).encode(x=alt.datum(1)),
         base.mark_rule(strokeWidth=1.8).encode(x=alt.X("low:Q", scale=scale), x2="high:Q"),
         base.mark_square(size=55, opacity=1).encode(x=ratio),
     ]
+    if not settings.intervals:
+        del layers[1]
     words = base.mark_text(align="left", fontSize=12).encode(
         x=alt.value(span + 12 if has_figures else 4), text="figures:N"
     )
     layers.append(words if has_figures else words.transform_filter("!isValid(datum.value)"))
     height = len(terms) * (16 * len(series) + 12)
-    figure = alt.layer(*layers, data=inline(rows), width=span, height=height)
-    return finished(figure, title, notes, width)
+    return look.finished(layers, rows, notes, settings, width=span, height=height)
 
 
 def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:

@@ -5,7 +5,7 @@ A result does not say whether it had delayed entry, so its numbers at risk must 
 
 import polars as pl
 
-CURVE = ("panel", "series")
+CURVE = ("series", "cause")
 
 
 def marked(points: pl.DataFrame, every_exit: bool, is_known: bool) -> pl.DataFrame:

@@ -1,41 +1,85 @@
-"""What all charts share: colours, fonts, legend and heading."""
+"""What all charts share: axes, legend and heading.
 
+A chart is one layered view with no `config`, since Altair can add marks to no other kind.
+"""
+
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
 import polars as pl
 
-# Okabe and Ito's colours, which stay apart under colour blindness. Grey replaces their yellow.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
+from survsql.charts.settings import Settings
 
-_FONT = "Liberation Sans, Arial, sans-serif"
-
-
-def finished(figure: Any, title: str | None, notes: Sequence[str], width: int) -> Any:
-    if lines := [*filter(None, [title]), *notes]:
-        heading = alt.Title(lines[0], subtitle=lines[1:], anchor="start", limit=width + 60)
-        figure = figure.properties(title=heading)
-    return (
-        figure.configure(font=_FONT, background="white")
-        .configure_axis(labelFontSize=12, titleFontSize=12, gridColor="#ececec", domainColor="#999")
-        .configure_legend(labelFontSize=12, titleFontSize=12, symbolOpacity=1)
-        .configure_view(stroke=None)
-    )
+FONT_SIZE = 12
+_GREY = "#5b616b"
+_LETTER = 6.8  # pixels, of bold text at that size
 
 
-def colour(series: list[str], title: str, width: int) -> alt.Color:
-    longest = max(map(len, series))
-    legend = alt.Legend(
+def lines(text: str, pixels: float) -> list[str]:
+    return textwrap.wrap(text, max(int(pixels / _LETTER), 8)) or [""]
+
+
+def axis(title: str | None, pixels: float, **more: Any) -> alt.Axis:
+    """With a title that fits along so many pixels."""
+    wrapped = lines(title or "", pixels)
+    sizes = {"labelFontSize": FONT_SIZE, "titleFontSize": FONT_SIZE}
+    colours = {"gridColor": "#ececec", "domainColor": "#999"}
+    return alt.Axis(title=wrapped if len(wrapped) > 1 else title, **sizes | colours | more)
+
+
+def finished(
+    layers: list[Any], points: pl.DataFrame, notes: Sequence[str], settings: Settings, **size: int
+) -> Any:
+    figure = alt.layer(*layers, data=inline(points), view=alt.ViewBackground(stroke=None), **size)
+    room = settings.width + 40
+    below = [
+        line
+        for note in (*filter(None, [settings.note]), *notes)
+        for line in lines(note, room * 1.1)
+    ]
+    if settings.title:
+        small: dict[str, Any] = {"subtitleColor": _GREY, "subtitleFontSize": FONT_SIZE}
+        heading = alt.Title(
+            lines(settings.title, room * 0.9), subtitle=below, anchor="start", **small
+        )
+    else:  # Vega draws no subtitle without a title
+        heading = alt.Title(
+            below, anchor="start", color=_GREY, fontSize=FONT_SIZE, fontWeight="normal"
+        )
+    return figure.properties(title=heading) if settings.title or below else figure
+
+
+def colour(series: list[str], title: str, settings: Settings, is_ramp: bool = False) -> alt.Color:
+    width, named = settings.width, series
+    if is_ramp:
+        named = [series[round(place * (len(series) - 1) / 4)] for place in range(5)]
+        scale = alt.Scale(domain=series, scheme=alt.SchemeParams("viridis", extent=[0, 0.9]))
+    elif title:
+        scale = alt.Scale(domain=series, range=settings.colours_of(series))
+    else:  # beside charts of strata, the whole is none of them
+        scale = alt.Scale(domain=series, range=["#3d4450" if settings.colours else "#0072B2"])
+    shown = legend(title, named, width, values=named, symbolStrokeWidth=3)
+    kind = "O" if is_ramp else "N"
+    return alt.Color(f"series:{kind}", scale=scale, legend=shown if title else None)
+
+
+def legend(title: str, labels: list[str], width: int, **more: Any) -> alt.Legend:
+    return alt.Legend(
         title=title,
         orient="top",
         symbolType="stroke",
-        symbolStrokeWidth=3,
-        columns=max(width // (7 * longest + 40), 1),
+        symbolOpacity=1,
+        symbolSize=400,  # long enough to show a dash
+        clipHeight=FONT_SIZE,
+        columns=max(width // (7 * max(map(len, labels)) + 40), 1),
         labelLimit=width - 30,
+        titleLimit=width,
+        labelFontSize=FONT_SIZE,
+        titleFontSize=FONT_SIZE,
+        **more,
     )
-    scale = alt.Scale(domain=series, range=PALETTE[: len(series)])
-    return alt.Color("series:N", scale=scale, legend=legend if title else None)
 
 
 def inline(points: pl.DataFrame) -> Any:

@@ -9,11 +9,13 @@ import polars as pl
 
 from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
-from survsql.charts.coverage import coverage
+from survsql.charts.coverage import coverage, of_incidence
 from survsql.charts.late_entry import CURVE
 from survsql.charts.results import Result, labels, recognise
+from survsql.charts.settings import PALETTE, Settings
 from survsql.errors import SurvsqlError
 from survsql.estimators import ESTIMATORS
+from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 
 
 class Style(NamedTuple):
@@ -49,65 +51,168 @@ STYLES = {
 }
 
 
+DASHES: list[list[float]] = [[1, 0], [6, 3], [1.5, 2.5], [9, 3, 2, 3]]
+_MOST_IN_A_RAMP = 60
+_FLIPPED = {
+    "survival": "Share who have had the event",
+    "difference": "Difference in share with the event",
+}
+
+
 @dataclass(frozen=True)
 class Curves:
     style: Style
-    points: pl.DataFrame  # panel, series, stretch, time, value, low, high, censored
+    points: pl.DataFrame  # series, cause, stretch, time, value, low, high, censored
     legend: str
-    series: list[str]
-    panels: list[str]
+    series: list[str]  # each has a colour
+    causes: list[str]  # and each of these a dash
+    is_ramp: bool
     notes: list[str]
     at_risk: AtRisk | None
+    medians: pl.DataFrame  # series, time
     ceiling: float | None  # where to cut the axis, if noise would else flatten the curves
     under: pl.DataFrame | None = None  # the points of steps to draw faintly behind
 
+    @property
+    def at_risk_rows(self) -> list[str]:
+        assert self.at_risk is not None
+        return self.at_risk.counts["series"].unique(maintain_order=True).to_list()
 
-def extract(result: Result, max_strata: int, width: int, has_entry: bool = False) -> Curves:
+
+def extract(result: Result, settings: Settings, every_stratum: bool = False) -> Curves:
     table, name, strata = result
     style = STYLES[name]
     if name == "standardized_survival":
-        strata += ["arm"] * table["arm"].is_not_null().any()
+        strata = strata + ["arm"] * table["arm"].is_not_null().any()
         style = style._replace(stepped=table["time"].n_unique() > _FEW_TIMES)
-    points = _points(table[list(ESTIMATORS[name].columns)], name, style)
-    label = labels([table[column] for column in strata], len(table))
-    legend, panel = ", ".join(strata), pl.repeat("", len(table), eager=True)
-    if name == "cumulative_incidence":
-        legend, panel, label = "Cause", label, table["cause"].fill_null("no events")
-    elif name == "compare_survival":
-        pair = table["arm"].fill_null("no arm") + " minus " + table["reference"]
-        legend, label = "Comparison", label + ": " + pair if strata else pair
-    points = points.with_columns(panel=panel, series=label)
-
-    notes, shown = [], {}
-    for key, noun in (("panel", "strata"), ("series", "causes" if legend == "Cause" else "strata")):
-        sizes = points.group_by(key, maintain_order=True).agg(pl.col("size").max(), n=pl.len())
-        largest = sizes.sort("size", "n", descending=True, maintain_order=True).head(max_strata)
-        shown[key] = sizes.join(largest, key, "semi", maintain_order="left")[key].to_list()
-        if len(sizes) > max_strata:
-            which = "largest" if points["size"].max() else "longest"
-            notes.append(f"Showing the {max_strata} {which} of {len(sizes):,} {noun}")
-            points = points.filter(pl.col(key).is_in(shown[key]))
+    points, legend = _labelled(table, name, strata, style)
+    is_ramp = settings.max_strata == len(PALETTE) and _is_ordered(
+        [table[column] for column in strata]
+    )
+    most = sys.maxsize if is_ramp or every_stratum else settings.max_strata
+    notes: list[str] = []
+    points = _largest(points, "series", most, "causes" if legend == "Cause" else "strata", notes)
+    points = _largest(points, "cause", len(DASHES), "causes", notes)
     if points["value"].null_count() == len(points):
         raise SurvsqlError(f"There is nothing to plot: the result has no {style.value} values.")
 
-    at_risk, held = None, None
-    if "n_censor" in points.columns and name != "life_table":
+    held = None
+    if name == "cumulative_incidence":
+        points, held = of_incidence(points, is_by_cause=legend == "Cause")
+        style = style._replace(stepped=held.every_exit or table["time"].n_unique() > _FEW_TIMES)
+    elif "n_censor" in points.columns and name != "life_table":
         held = coverage(points, is_hazard=style.value == "cum_hazard")
         # Steps between requested times would claim that nothing happened there.
         origin = style.origin if held.from_origin else None
         style = style._replace(stepped=held.every_exit, origin=origin)
-    marked = held is not None and held.every_exit
+    marked = held is not None and held.every_exit and name != "cumulative_incidence"
     points = points.with_columns(late=False, after_gap=False)
     if name != "life_table" and {"n_risk", "n_alive"} & {*points.columns}:
-        points = late_entry.marked(points, marked, has_entry)
-    if held is not None:
-        at_risk = numbers_at_risk(points, max(width // 70, 4), held)
+        points = late_entry.marked(points, marked, settings.has_entry)
+    at_risk = None
+    if held is not None and settings.risk_table and not is_ramp:
+        at_risk = numbers_at_risk(
+            _counted(points, legend), max(settings.width // 70, 4), held, settings.x_range
+        )
+    medians = _medians(points, style, settings)
     points = points.with_columns(censored=pl.col("n_censor") > 0 if marked else pl.lit(False))
-    drawn = _thinned(_with_ends(points, style), 2 * width)
+    drawn = _thinned(_with_ends(points, style), 2 * settings.width, settings.x_range)
+    if settings.flip:
+        drawn, style = _flipped(drawn, style)
     ceiling = _ceiling(drawn) if style.value in ("hazard", "rate") else None
-    if ceiling is not None and (drawn["value"] > ceiling).any():
+    if ceiling is not None and not settings.y_range and (drawn["value"] > ceiling).any():
         notes.append("Values that rest on few events run off the top")
-    return Curves(style, drawn, legend, shown["series"], shown["panel"], notes, at_risk, ceiling)
+    series, causes = (points[key].unique(maintain_order=True).to_list() for key in CURVE)
+    return Curves(style, drawn, legend, series, causes, is_ramp, notes, at_risk, medians, ceiling)
+
+
+def _labelled(
+    table: pl.DataFrame, name: str, strata: list[str], style: Style
+) -> tuple[pl.DataFrame, str]:
+    """The points with their series and cause, and the legend's title."""
+    points = _points(table[list(ESTIMATORS[name].columns)], name, style)
+    label, legend = labels([table[column] for column in strata], len(table)), ", ".join(strata)
+    cause = pl.repeat("", len(table), eager=True)
+    if name == "cumulative_incidence":
+        causes = labels([table["cause"].fill_null("no events")], len(table))
+        label, cause, legend = (label, causes, legend) if strata else (causes, cause, "Cause")
+    elif name == "compare_survival":
+        pair = labels(
+            [table["arm"].fill_null("no arm") + " minus " + table["reference"]], len(table)
+        )
+        if strata and pair.n_unique() == 1:  # the strata keep their names, and so their colours
+            legend = f"{pair[0]}, by {legend}"
+        else:
+            legend, label = "Comparison", label + ": " + pair if strata else pair
+    return points.with_columns(series=label, cause=cause), legend
+
+
+def _is_ordered(strata: list[pl.Series]) -> bool:
+    """Whether they are more than there are colours, and have an order, as cohorts do."""
+    if len(strata) != 1 or not len(PALETTE) < strata[0].n_unique() <= _MOST_IN_A_RAMP:
+        return False
+    (values,) = strata
+    if values.dtype == pl.String:
+        return bool(values.str.contains(r"^\d{4}\b|^\d{4}[QW]").all())
+    return values.dtype.is_temporal() or values.dtype.is_numeric() or values.dtype == pl.Enum
+
+
+def _largest(
+    points: pl.DataFrame, key: str, most: int, noun: str, notes: list[str]
+) -> pl.DataFrame:
+    size = pl.col("value" if noun == "causes" else "size").max()
+    sizes = points.group_by(key, maintain_order=True).agg(size=size, n=pl.len())
+    if len(sizes) <= most:
+        return points
+    which = "largest" if sizes["size"].max() else "longest"
+    notes.append(f"Showing the {most} {which} of {len(sizes):,} {noun}")
+    largest = sizes.sort("size", "n", descending=True, nulls_last=True, maintain_order=True).head(
+        most
+    )
+    return points.filter(pl.col(key).is_in(largest[key].to_list()))
+
+
+def _counted(points: pl.DataFrame, legend: str) -> pl.DataFrame:
+    """One curve for each stratum: its causes share their numbers at risk."""
+    if legend == "Cause":
+        return points.filter(pl.col("series") == pl.col("series").first()).with_columns(
+            series=pl.lit("All")
+        )
+    return points.filter(pl.col("cause") == pl.col("cause").first().over("series"))
+
+
+def _medians(points: pl.DataFrame, style: Style, settings: Settings) -> pl.DataFrame:
+    """As `survival_quantile` finds them. A fitted curve is read between its points."""
+    if not settings.median:
+        return points.select("series", "time").clear()
+    is_fitted = not style.stepped and "n_risk" not in points.columns
+    if style.value != "survival" or not (style.stepped or is_fitted):
+        raise SurvsqlError(
+            "median needs a whole survival curve. Leave out at, or leave out median."
+        )
+    value, time = pl.col("value"), pl.col("time")
+    reached = time.filter(value <= 0.5 + LEVEL_TOLERANCE).min()
+    passed = time.filter(value < 0.5 - LEVEL_TOLERANCE).min().fill_null(time.max())
+    between = (
+        (time.shift() + time.diff() * (0.5 - value.shift()) / value.diff())
+        .filter(value <= 0.5)
+        .first()
+    )
+    median = between if is_fitted else (reached + passed) / 2
+    return points.group_by("series", maintain_order=True).agg(time=median).drop_nulls()
+
+
+def _flipped(points: pl.DataFrame, style: Style) -> tuple[pl.DataFrame, Style]:
+    if style.value not in _FLIPPED:
+        raise SurvsqlError(
+            f"flip turns survival into 1 - S, and this result has {style.value}. Leave it out."
+        )
+    whole = float(style.value == "survival")
+    turned = {"value": "value", "low": "high", "high": "low"}
+    points = points.with_columns(
+        **{name: whole - pl.col(source) for name, source in turned.items()}
+    )
+    return points, style._replace(axis=_FLIPPED[style.value])
 
 
 def _ceiling(points: pl.DataFrame) -> float | None:
@@ -120,10 +225,12 @@ def _ceiling(points: pl.DataFrame) -> float | None:
     return ceiling if ceiling > 0 and (points["high"] > ceiling).any() else None
 
 
-def with_under(curves: Curves, observed: Any, width: int) -> Curves:
+def with_under(curves: Curves, observed: Any, settings: Settings) -> Curves:
     if observed is None:
         return curves
-    under = extract(recognise(observed, STYLES), sys.maxsize, width)
+    under = extract(
+        recognise(observed, STYLES), replace(settings, median=False), every_stratum=True
+    )
     if under.style.value != curves.style.value or not {*curves.series} <= {*under.series}:
         raise SurvsqlError(f"over must be a result with {curves.style.value}, for the same strata.")
     points = under.points.filter(pl.col("series").is_in(curves.series))
@@ -173,10 +280,13 @@ def _with_ends(points: pl.DataFrame, style: Style) -> pl.DataFrame:
     return pl.concat(part.select(*CURVE, "stretch", "time", *limits, "censored") for part in parts)
 
 
-def _thinned(points: pl.DataFrame, slices: int) -> pl.DataFrame:
+def _thinned(points: pl.DataFrame, slices: int, shown: Any) -> pl.DataFrame:
     """Keep what decides the look of each half pixel: its ends, its extremes and a censor mark."""
     row, value = pl.col("row"), pl.col("value")
-    across = (pl.col("time") / pl.col("time").max() * slices).floor().fill_nan(0)
+    start, end = shown or (0, pl.col("time").max())
+    across = (
+        ((pl.col("time") - start) / (end - start) * slices).floor().fill_nan(0).clip(-1, slices + 1)
+    )
     deciding = [
         row.first(),
         row.last(),

@@ -1,5 +1,6 @@
-"""One command for each estimator and preparing step, and `sql` and `report`."""
+"""One command for each estimator and preparing step, and `report`."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,10 @@ from survsql.cli.flags import (
     flag_for,
     given_only,
 )
+from survsql.cli.overview import ByQuestion
 from survsql.cli.plain_sql import dbt_package, install, sql, uninstall
 from survsql.cli.printing import print_result
-from survsql.cli.shell import EXIT_CODES_HELP, progress
+from survsql.cli.shell import ALERTED, EXIT_CODES_HELP, progress
 from survsql.cli.steps import step_asked, step_command
 from survsql.cli.usage import (
     SOURCES,
@@ -35,12 +37,13 @@ from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
 from survsql.output import save_table
 from survsql.plan.plan import Plan
-from survsql.report import run_report
+from survsql.report import published
 from survsql.version import __version__
 
 
 @click.group(
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    cls=ByQuestion,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     epilog=EXIT_CODES_HELP,
 )
 @click.version_option(__version__, message="survsql %(version)s")
@@ -48,11 +51,11 @@ def survsql() -> None:
     """Survival analysis of files and databases, per stratum.
 
     \b
-    Examples:
-      survsql kaplan-meier subs.csv --time days --event churned --by plan -o curves.parquet
-      survsql survival-summary subs.xlsx --start joined --end left --as-of 2025-06-30
-      survsql report weekly.toml
-      survsql sql kaplan-meier --dialect postgres --table subs --time days --event churned
+    Start with survival-summary, on dates or on times:
+      survsql survival-summary subs.csv --start joined --end left --as-of today
+      survsql survival-summary subs.csv --time days --event churned --by plan
+
+    Then ask one of the questions below. survsql COMMAND --help has its flags.
     """
 
 
@@ -68,8 +71,12 @@ def report(config: Path, as_of: str | None, output: str | None, quiet: bool) -> 
       survsql report weekly.toml --as-of 2025-06-30
     """
     with progress("writing the report", quiet):
-        page = run_report(config, as_of=as_of, output=output)
+        page, alerts = published(config, as_of, output)
     click.echo(page)
+    for alert in alerts:
+        click.echo(f"survsql: alert: {alert}", err=True)
+    if alerts:
+        sys.exit(ALERTED)
 
 
 report.params.append(QUIET)
@@ -86,6 +93,8 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         file_format = format_asked(source, output, given)
         if plot is not None:
             charts.picture_format(plot)
+        elif "flip" in given:
+            raise click.UsageError("--flip turns a chart. Add --plot FILE.")
         with progress("counting and estimating", quiet):
             with opened(source_asked(source, given), [call], step) as job:
                 table = job.estimate(call)
@@ -96,15 +105,15 @@ def _estimator_command(estimator: Estimator) -> click.Command:
                 )
                 notes = _account(job, call.plan, quiet, len(table))
             if plot is not None:
-                label = given.get("time", "Age") if step is None else f"Time in {step.unit}s"
-                chart = charts.plot_of_call(table, "entry" in call.plan.columns, label, over=over)
-                charts.save_chart(chart, plot)
+                label = given.get("time", "") if step is None else f"Time in {step.unit}s"
+                settings = charts.settings_of(call, label, flip=given.get("flip", False))
+                charts.save_chart(charts.chart(table, settings, over), plot)
             if output is not None:
                 save_table(table, output, str(file_format))
         for note in notes:
             click.echo(f"survsql: {note}.", err=True)
         if output is None:
-            print_result(table, 0 if estimator.per_row else len(call.strata), file_format)
+            print_result(table, file_format, call)
 
     path = click.Path(path_type=Path)
     parameters = [
@@ -116,6 +125,7 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         click.Option(
             ["--plot"], type=path, metavar="FILE", help="Also draw it: png, svg, pdf or html."
         ),
+        click.Option(["--flip"], is_flag=True, help="Draw 1 - S, as for conversion."),
         QUIET,
     ]
     about = estimator.doc.partition("\n\nExamples:")[0]

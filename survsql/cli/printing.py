@@ -7,16 +7,26 @@ from pathlib import Path
 import click
 import polars as pl
 
+from survsql.calls.call import Call
 from survsql.figures import figure, stratum_name
 from survsql.output import write_table, writing
 
 _TERMINAL_ROWS = 60
+_ANSWERS = (
+    *("median", "median_low", "median_high", "p_value", "p_adjusted", "concordance"),
+    *("n", "n_risk", "n_event", "mean"),
+)
 
 
-def print_result(table: pl.DataFrame, n_strata: int, file_format: str | None) -> None:
+def print_result(table: pl.DataFrame, file_format: str | None, call: Call | None = None) -> None:
     on_terminal = sys.stdout.isatty()
     if file_format == "table" or (file_format is None and on_terminal):
-        click.echo(_readable(table, n_strata, abridged=file_format is None))
+        n_strata, n_keys = 0, 1
+        if call is not None and not call.estimator.per_row:
+            n_strata, n_keys = len(call.strata), len(call.estimator.row_keys)
+        if on_terminal and call is not None:
+            table = table[_most_useful_first(table.columns, call)]
+        click.echo(_readable(table, n_strata, n_keys, abridged=file_format is None))
         return
     if file_format == "parquet" and on_terminal:
         raise click.UsageError("Parquet is not for a terminal. Add -o FILE.")
@@ -30,7 +40,28 @@ def print_result(table: pl.DataFrame, n_strata: int, file_format: str | None) ->
             sys.stdout = None  # the reader, such as head, has enough
 
 
-def _readable(table: pl.DataFrame, n_strata: int, abridged: bool) -> str:
+def _most_useful_first(columns: list[str], call: Call) -> list[str]:
+    own = call.estimator.columns
+    if call.estimator.per_row:
+        return [columns[0], *own, *columns[1 : -len(own)]]
+    answers = sorted((name for name in own if name in _ANSWERS), key=_ANSWERS.index)
+    limited = own[own.index("conf_low") - 1] if "conf_low" in own else ""
+    # Limits stand beside the figure that they are of, which is the last before the errors.
+    limited = own[own.index("variance") - 1] if limited == "std_error" else limited
+    first = [
+        *call.strata,
+        *call.estimator.row_keys,
+        *(name for name in own if name == "interval_end"),
+        *([limited, "conf_low", "conf_high"] if limited else []),
+        *answers,
+    ]
+    return list(dict.fromkeys([*first, *columns]))
+
+
+def _readable(table: pl.DataFrame, n_strata: int, n_keys: int, abridged: bool) -> str:
+    room = shutil.get_terminal_size().columns
+    # Text that leads every block must leave room for the widest column of figures.
+    longest = max((room - 26) // (n_strata + n_keys or 1) - 2, 8)
     cut = abridged and len(table) > _TERMINAL_ROWS
     shown = (
         pl.concat([table.head(_TERMINAL_ROWS // 2), table.tail(_TERMINAL_ROWS // 2)])
@@ -44,13 +75,15 @@ def _readable(table: pl.DataFrame, n_strata: int, abridged: bool) -> str:
             column.name,
             *(stratum_name([value]) if is_text else figure(value) for value in column),
         ]
+        if is_text:
+            cells = [cell if len(cell) <= longest else f"{cell[: longest - 1]}…" for cell in cells]
         if cut:
             cells.insert(1 + _TERMINAL_ROWS // 2, "…")
         width = max(map(len, cells))
         columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])
 
-    # Columns that do not fit go into further blocks, each led by the strata and the first column.
-    lead, room = columns[: n_strata + 1], shutil.get_terminal_size().columns
+    # Columns that do not fit go into further blocks, each led by what tells the rows apart.
+    lead = columns[: n_strata + n_keys]
     blocks = [list(lead)]
     for cells in columns[len(lead) :]:
         if (

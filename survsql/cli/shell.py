@@ -19,11 +19,12 @@ import click
 
 from survsql.errors import BusyError, OutputError, SourceError, SurvsqlError, without_secrets
 
-BAD_DATA = 1
+BAD_DATA, ALERTED = 1, 6
 EXIT_CODES = {SourceError: 3, OutputError: 4, BusyError: 5}  # click gives 2 for bad usage
 EXIT_CODES_HELP = (
     "Exit codes: 0 done; 1 bad data or settings; 2 bad usage; 3 source unreadable; "
-    "4 output not written; 5 another run holds the report; 130 interrupted."
+    "4 output not written; 5 another run holds the report; 6 a report's alert fired; "
+    "130 interrupted."
 )
 
 _REMINDERS = 3
@@ -90,7 +91,8 @@ def _in_flags(message: str) -> str:
     if "report" in sys.argv[1:2]:
         return message
     message = message.replace("censored=None", "censored=''")
-    named = "on_invalid|event_value|event|censored|method|weighting"
+    named = "on_invalid|event_value|event|censored|weight_kind|method|weighting|penalty|tail"
+    named += "|distribution"
     message = re.sub(rf"""\b({named})=('[^']*'|"[^"]*"|[\w-]+)""", _flag, message)
     return re.sub(r"\b(as_of|observed_from)\b(?!')", lambda name: _dashed(name[1]), message)
 

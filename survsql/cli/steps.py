@@ -42,7 +42,7 @@ def step_command(name: str) -> click.Command:
         if census.used < census.read and not quiet:
             click.echo(f"survsql: {census}.", err=True)
         if output is None:
-            print_result(table, 0, file_format)
+            print_result(table, file_format)
 
     about = inspect.cleandoc(STEPS[name][0].__doc__ or "").partition("\n\nArgs:")[0]
     own = flags_of_step(name)

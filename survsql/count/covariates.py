@@ -18,7 +18,7 @@ def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[s
     covariates, keys = [], {}
     for name, key in zip(plan.covariate_names, plan.names_of("covariates"), strict=True):
         column, levels = frame[key], None
-        if kind_of(column.dtype) == "number":
+        if kind_of(column.dtype) == "number" and not plan.as_levels:
             keys[key] = _numbers(column.to_numpy())
         else:
             codes = encode([column], len(frame))

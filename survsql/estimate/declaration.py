@@ -16,6 +16,7 @@ from survsql.plan.roles import ROLES
 RISK = ("time", "n_risk", "n_event", "n_censor")
 EST = ("variance", "std_error", "conf_low", "conf_high")
 _TYPES = dict.fromkeys(("arm", "reference", "cause", "term"), "text") | {"cohort": "date"}
+_ROW_KEYS = {*_TYPES, "time", "other_time", "prob", "period", "age", "interval_start"}
 
 Options = Mapping[str, Any]
 Check = Callable[[Options, Collection[str]], None]
@@ -82,6 +83,12 @@ class Estimator:
     def options(self) -> dict[str, Parameter]:
         parameters = signature(self.compute).parameters.values()
         return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+    @property
+    def row_keys(self) -> list[str]:
+        """The columns that tell a stratum's rows apart."""
+        keys = _ROW_KEYS - {"time"} if "prob" in self.columns else _ROW_KEYS
+        return [name for name in self.columns if name in keys]
 
     @property
     def has_causes(self) -> bool:

@@ -49,6 +49,7 @@ class Plan:
     bins: Bins | None = None
     weight_kind: str | None = None
     paired: bool = False  # keep each entry, or limit of observation, with its exit
+    as_levels: bool = False  # covariates are so even if they are numbers
     sums: tuple[str, ...] = ()  # of `SUMS`, and roles
     tolerance: float = 0.0
     # Portable SQL for roles that are worked out from the given ones.

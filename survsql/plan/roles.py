@@ -92,7 +92,7 @@ declare(
             Rule(
                 f"{EVENT} IS NOT NULL",
                 "is null",
-                "If null means that the event has not happened, fill it with false",
+                "If null means that the event has not happened, fill it with false or the like",
             ),
             Rule(
                 f"{EVENT} <> {MISSPELT}",

@@ -178,6 +178,11 @@ def check_kind(role: str, source: Any, kind: Kind, plan: Plan) -> None:
     described = (
         f"The covariate {name_given_by(source)!r}" if is_one_of_many else plan.describe(role)
     )
+    if kind == "text" and role == "time" and plan.given_as.get(role) == "age":
+        raise SurvsqlError(
+            f"{described} is text. Give the age at which each band starts, such as 1 for '1-4'. "
+            "Given a file's path, survsql reads such bands itself."
+        )
     if role == "event" and plan.event_values is not None:
         _check_event_values(kind, plan)
     elif fault := wrong_kind(role, kind, described):

@@ -167,7 +167,7 @@ def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
         return column if ROLES[role].several else table.label(role, source)
     if ROLES[role].kind == "date":
         return table.instant(role, source)
-    if ROLES[role].kind == "covariate" and kind in ("text", "boolean"):
+    if ROLES[role].kind == "covariate" and (kind in ("text", "boolean") or plan.as_levels):
         return column
     number = as_number(column, kind, plan.unit, dialect)
     if ROLES[role].kind == "covariate":

@@ -1,6 +1,6 @@
 """Refuse, drop or warn of input rows as a lazy query meets them, in polars and in DuckDB."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -71,24 +71,26 @@ def in_polars(faults: Sequence[Fault], drop: bool) -> pl.Expr:
     return rows.map_batches(check, pl.Boolean, is_elementwise=True)
 
 
-def in_duckdb(faults: Sequence[Fault], drop: str, can_warn: bool = True) -> str:
+def in_duckdb(
+    faults: Sequence[Fault], drop: str, can_warn: bool = True, spelt: Callable[[str], str] = str
+) -> str:
     """The same filter. `drop` is an SQL constant. Warning takes a registered connection."""
 
     def outcome(fault: Fault) -> str:
-        told = f"__survsql_warn({_message(fault)})" if fault.warns and can_warn else "true"
+        told = f"__survsql_warn({_message(fault, spelt)})" if fault.warns and can_warn else "true"
         if not fault.is_invalid:
             return told
-        return f"CASE WHEN {drop} THEN NOT {told} ELSE error({_message(fault)}) END"
+        return f"CASE WHEN {drop} THEN NOT {told} ELSE error({_message(fault, spelt)}) END"
 
     cases = " ".join(f"WHEN {fault.condition} THEN {outcome(fault)}" for fault in faults)
     return f"CASE {cases} ELSE true END"
 
 
-def _message(fault: Fault) -> str:
+def _message(fault: Fault, spelt: Callable[[str], str]) -> str:
     def text(name: str, sql: str) -> str:
         if name in _INSTANTS:
             sql = f"replace(CAST(make_timestamp({sql}) AS VARCHAR), ' 00:00:00', '')"
         return f"coalesce(CAST({sql} AS VARCHAR), 'null')"
 
-    template = DUCKDB.string(fault.message(an_example(dict.fromkeys(fault.shown, "{}"))))
+    template = DUCKDB.string(spelt(fault.message(an_example(dict.fromkeys(fault.shown, "{}")))))
     return f"format({template}, {', '.join(text(*each) for each in fault.shown.items())})"

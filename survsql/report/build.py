@@ -15,8 +15,12 @@ from survsql.doubts import warn
 from survsql.errors import without_secrets
 from survsql.output import save, save_table
 from survsql.report import cautions, page
+from survsql.report.changes import changes_of, history_text
 from survsql.report.config import Config
+from survsql.report.findings import findings
+from survsql.report.headlines import headlines
 from survsql.report.publish import LATEST, new_run
+from survsql.report.results import HISTORY
 from survsql.sources import Database, Source
 from survsql.sources.connections import describe
 from survsql.version import __version__
@@ -25,10 +29,9 @@ MANIFEST_VERSION = 1
 PAGE = "report.html"
 
 
-def build(config: Config, doubts: Collection[str]) -> Path:
-    """`doubts` gathers the warnings of the run, which also go on the page."""
-    calls = {"summary": config.summary}
-    calls |= {analysis.id: analysis.call for analysis in config.analyses}
+def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
+    """The page, and the alerts that fired. `doubts` gathers the run's warnings, for the page."""
+    calls = config.calls
     summary = calls["summary"]
     unit = summary.plan.unit
     with new_run(config.output, config.keep_runs) as folder:
@@ -39,6 +42,7 @@ def build(config: Config, doubts: Collection[str]) -> Path:
                 for key, call in calls.items()
                 if (curve := curve_under(call))
             }
+            found = {key: findings(call, tables[key], job.estimate) for key, call in calls.items()}
             unsteady = []
             if not config.has_bands:
                 risk_sets = job.estimate(config.call("risk_set", {}))
@@ -48,11 +52,19 @@ def build(config: Config, doubts: Collection[str]) -> Path:
             counts = {key: job.census(call.plan) for key, call in calls.items()}
             losses = job.losses(summary.plan)
         warn(*cautions.about_rows(config.analyses, counts))
+        created = datetime.now(UTC).isoformat(timespec="seconds")
+        figures = headlines(config, tables)
+        changes = changes_of(config, figures, created)
+        judged = (
+            each.fired(calls[each.table], tables[each.table], changes.tables.get(each.table))
+            for each in config.alerts
+        )
+        alerts = list(filter(None, judged))
 
         manifest = {
             "manifest_version": MANIFEST_VERSION,
             "survsql": __version__,
-            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "created": created,
             "title": config.title,
             "source": _describe(config.source),
             "as_of": config.as_of,
@@ -61,6 +73,10 @@ def build(config: Config, doubts: Collection[str]) -> Path:
             "left_out": counts["summary"].left_out,
             "counted_as_losses": losses,
             "warnings": [*doubts, *unsteady],
+            "alerts": alerts,
+            "compared_with": None if changes.note else changes.since,
+            "strata_appeared": changes.appeared,
+            "strata_vanished": changes.vanished,
             "page": PAGE,
             "tables": {
                 key: {"estimator": calls[key].estimator.name, "input_rows": counts[key].counts}
@@ -69,12 +85,15 @@ def build(config: Config, doubts: Collection[str]) -> Path:
             },
         }
         texts = {
-            PAGE: page.html(config, tables, under, manifest),
+            PAGE: page.html(
+                config, page.Contents(tables, under, found, figures, changes), manifest
+            ),
+            HISTORY: history_text(config, changes),
             "manifest.json": json.dumps(manifest, indent=2),
         }
         for name, text in texts.items():
             save(folder / name, lambda stream, text=text: stream.write(text.encode()))  # type: ignore[misc]
-    return config.output / LATEST / PAGE
+    return config.output / LATEST / PAGE, [alert["message"] for alert in alerts]
 
 
 def _write_table(table: pl.DataFrame, path: Path, file_format: str) -> dict[str, Any]:

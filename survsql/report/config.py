@@ -2,25 +2,32 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import date
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from survsql import charts
 from survsql.api.forms import call_after, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
+from survsql.charts.settings import Settings
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
+from survsql.estimate.options import OPTIONS
 from survsql.estimators import FUNCTIONS
 from survsql.plan.roles import ROLES
 from survsql.prepare.dates import iso, with_today
 from survsql.prepare.step import Step
+from survsql.report import alerts
+from survsql.report.alerts import Alert
 from survsql.sources import Database, File, Source, is_database_url, is_url
 
 VERSION = 1
+HEADLINE = "headline"  # the id of the table that headline_at makes
 
 _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
 _ROLES = [name for name, role in ROLES.items() if role.shared and name not in _SHARED]
@@ -33,9 +40,11 @@ _STEP_COLUMNS = {
     for name in STEPS
 }
 
+_PLOT_KEYS: dict[str, Any] = {name: object for name in charts.OPTIONS if name != "width"}
+_PLOT_KEYS |= dict.fromkeys(("title", "time_label", "note", "y_label"), str)
 _NOT_OVERRIDDEN = ("time", "start", "end", "as_of", "no_end", "unit", "on_invalid")
 
-# Every key of each table, with the types that it takes.
+# Every key of each table, with the types that it takes. An estimator also takes its own arguments.
 KEYS: dict[str, dict[str, Any]] = {
     "": {
         "version": int,
@@ -50,10 +59,14 @@ KEYS: dict[str, dict[str, Any]] = {
         "estimators": list,
         "tolerance": (float, int),
         "weight_kind": str,
+        "description": str,
+        "headline_at": (list, int, float),
+        "alerts": list,
     },
     "source": dict.fromkeys([*(field.name for field in fields(File)), "url"], str),
     "columns": dict.fromkeys(chain(_PLAIN_COLUMNS, *_STEP_COLUMNS.values(), _BAND_COLUMNS), object),
-    "estimators": {"name": str, "id": str, "title": str},  # and the estimator's own arguments
+    "estimators": {"name": str, "id": str, "title": str, "description": str, "plot": dict},
+    "alerts": alerts.KEYS,
 }
 
 
@@ -62,6 +75,8 @@ class Analysis:
     id: str  # the name of its table's file
     title: str
     call: Call
+    description: str | None
+    plot: Mapping[str, Any]  # the options of its chart
 
 
 @dataclass(frozen=True)
@@ -75,13 +90,26 @@ class Config:
     step: Step | None
     shared: Mapping[str, Any]  # the arguments that every estimator gets
     analyses: tuple[Analysis, ...]
+    description: str | None
+    headline_at: tuple[float, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+
+    @cached_property
+    def calls(self) -> dict[str, Call]:
+        """By the id of each table."""
+        at = (
+            {HEADLINE: self.call("kaplan_meier", {"at": self.headline_at})}
+            if self.headline_at
+            else {}
+        )
+        return {"summary": self.summary, **at, **{each.id: each.call for each in self.analyses}}
 
     @property
     def has_bands(self) -> bool:
         """Whether the rows are deaths and exposure by age, and not subjects."""
         return "deaths" in self.shared
 
-    @property
+    @cached_property
     def summary(self) -> Call:
         return self.call("period_life_table" if self.has_bands else "survival_summary", {})
 
@@ -131,12 +159,33 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
         shared=columns
         | {key: top[key] for key in (*_SHARED, "tolerance", "weight_kind") if key in top},
         analyses=(),
+        description=top.get("description"),
     )
     if isinstance(config.source, File):
         read = Path(config.source.path).resolve()
         if read.is_dir() and config.output.resolve().is_relative_to(read):
             raise SurvsqlError("output is inside the source folder, which is read whole. Move it.")
-    return replace(config, analyses=_analyses(top.get("estimators", []), config))
+    config = replace(config, analyses=_analyses(top.get("estimators", []), config))
+    if "headline_at" in top:
+        if config.has_bands or any(each.id == HEADLINE for each in config.analyses):
+            raise SurvsqlError(
+                f"headline_at needs rows of subjects, and the id {HEADLINE!r} for its table."
+            )
+        times = OPTIONS["at"].parse("headline_at", top["headline_at"], config.summary.plan.unit)
+        config = replace(config, headline_at=times)
+    return replace(config, alerts=tuple(_alerts(top.get("alerts", []), config)))
+
+
+def _alerts(tables: list[Any], config: Config) -> Iterator[Alert]:
+    for place, table in enumerate(tables, start=1):
+        where = f"[[alerts]] number {place}"
+        if not isinstance(table, dict):
+            raise SurvsqlError(f"{where} must be a table, not {table!r}.")
+        _check(table, where, KEYS["alerts"], ("table", "column"))
+        try:
+            yield Alert.of(table, config.calls)
+        except SurvsqlError as error:
+            raise SurvsqlError(f"{where}: {error}") from None
 
 
 def _source(table: dict[str, Any], folder: Path) -> Source:
@@ -170,14 +219,14 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, An
     if as_of is None:
         raise SurvsqlError('Dates need as_of: set it to a date or "today", or pass --as-of.')
     name = step_asked_by(table)
-    types: dict[str, Any] = dict.fromkeys([*_STEP_COLUMNS[name], *_WEIGHTS], object)
+    shared = [*_WEIGHTS, *["event", "event_value"] * (name == "durations")]
+    types: dict[str, Any] = dict.fromkeys([*_STEP_COLUMNS[name], *shared], object)
     if name != "spells":  # whose start and end are kinds
         types |= {key: (str, date) for key in _NAMING_COLUMNS if key in types}
     needed = [key for key in _STEP_COLUMNS[name] if parameters_of(name)[key].default is NO_DEFAULT]
     _check(table, f"[columns] for {name}", types, needed)
-    return step_of(name, {**top, **table, "as_of": as_of}), {
-        key: table.get(key) for key in _WEIGHTS
-    }
+    step = step_of(name, {**top, **table, "as_of": as_of})
+    return step, {key: table.get(key) for key in shared}
 
 
 def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
@@ -200,10 +249,14 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
                 "lower-case letters, digits, - and _."
             )
         try:
-            call = config.call(name, given)
+            call, plot = config.call(name, given), table.get("plot", {})
+            _check(plot, "plot", _PLOT_KEYS)
+            Settings(**plot)
         except SurvsqlError as error:
             raise SurvsqlError(f"{where} ({name}): {error}") from None
-        analyses[key] = Analysis(key, table.get("title", _heading(name)), call)
+        analyses[key] = Analysis(
+            key, table.get("title", _heading(name)), call, table.get("description"), plot
+        )
     return tuple(analyses.values())
 
 
@@ -223,7 +276,7 @@ def _check(
         if not isinstance(value, keys[key]):
             types = keys[key] if isinstance(keys[key], tuple) else (keys[key],)
             expected = " or ".join(_TYPE_NAMES[kind] for kind in types)
-            hint = ": head each with [[estimators]]" if key == "estimators" else ""
+            hint = f": head each with [[{key}]]" if key in ("estimators", "alerts") else ""
             raise SurvsqlError(f"{key} in {where} must be {expected}{hint}.")
     for key in needed:
         if key not in table:

@@ -1,27 +1,35 @@
 """The report's one self-contained HTML page."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import jinja2
 import polars as pl
 
 from survsql import charts
-from survsql.figures import figure, stratum_name, values_with_rows
+from survsql.figures import figure, p_value, percent, stratum_name, values_with_rows
+from survsql.report.captions import caption
+from survsql.report.changes import Changes, trend
 from survsql.report.config import Analysis, Config
+from survsql.report.headlines import Headline, headings
+from survsql.report.results import Key
 
 _ROWS_SHOWN = 100
 _WARNINGS_SHOWN = 12
-_CHART_WIDTHS = {"wide": 720, "narrow": 250}  # a wide chart shrunk to a phone is unreadable
+_CHART_WIDTHS = {"wide": 720, "narrow": 260}  # a wide chart shrunk to a phone is unreadable
+_SPARK_WIDTH, _SPARK_HEIGHT = 64, 16
 
 
-def html(
-    config: Config,
-    tables: Mapping[str, pl.DataFrame],
-    under: Mapping[str, pl.DataFrame],
-    manifest: Mapping[str, Any],
-) -> str:
-    """`under` has the observed curve of each analysis that is a fit."""
+class Contents(NamedTuple):
+    tables: Mapping[str, pl.DataFrame]
+    under: Mapping[str, pl.DataFrame]  # the observed curve of each analysis that is a fit
+    findings: Mapping[str, list[str]]
+    headlines: Mapping[Key, Headline]
+    changes: Changes
+
+
+def html(config: Config, contents: Contents, manifest: Mapping[str, Any]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("survsql.report", "."),
         autoescape=True,
@@ -30,39 +38,63 @@ def html(
         lstrip_blocks=True,
     )
     environment.filters.update(
-        figure=figure, values_with_rows=values_with_rows, label=lambda value: stratum_name([value])
+        figure=figure,
+        percent=percent,
+        p_value=p_value,
+        values_with_rows=values_with_rows,
+        label=lambda value: stratum_name([value]),
+        sparkline=_sparkline,
     )
+    colours: dict[str, str] = {}
     return environment.get_template("page.html").render(
+        contents._asdict(),
+        config=config,
         manifest=manifest,
         analyses=[
-            (analysis, _pictures(analysis, tables[analysis.id], under.get(analysis.id)))
-            for analysis in config.analyses
+            (
+                each,
+                each.description or caption(each.call, each.plot.get("flip", False)),
+                _pictures(each, contents, colours),
+            )
+            for each in config.analyses
         ],
-        tables=tables,
-        strata=config.summary.strata,
-        first_bands=_first_bands(tables["summary"], config) if config.has_bands else None,
+        headings=headings(config),
+        trend=partial(trend, contents.changes),
         rows_shown=_ROWS_SHOWN,
         warnings_shown=_WARNINGS_SHOWN,
     )
 
 
-def _first_bands(table: pl.DataFrame, config: Config) -> pl.DataFrame:
-    strata = list(config.summary.strata)
-    return table.unique(strata, keep="first", maintain_order=True) if strata else table.head(1)
-
-
-def _pictures(analysis: Analysis, table: pl.DataFrame, over: pl.DataFrame | None) -> dict[str, str]:
-    value = charts.value_drawn(analysis.call.estimator.name)
+def _pictures(analysis: Analysis, contents: Contents, colours: dict[str, str]) -> dict[str, str]:
+    call, table = analysis.call, contents.tables[analysis.id]
+    value = charts.value_drawn(call.estimator.name)
     if value is None or table[value].null_count() == len(table):
         return {}
-    plan = analysis.call.plan
-    label, has_entry = (
-        "Age" if "deaths" in plan.columns else f"Time in {plan.unit}s",
-        "entry" in plan.columns,
-    )
-    return {
-        size: charts.render(
-            charts.plot_of_call(table, has_entry, label, width, over), "svg"
-        ).decode()
-        for size, width in _CHART_WIDTHS.items()
-    }
+
+    def picture(width: int) -> str:
+        label = f"Time in {call.plan.unit}s"
+        options = {"time_label": label, **analysis.plot, "width": width, "colours": colours}
+        chart = charts.chart(
+            table, charts.settings_of(call, **options), contents.under.get(analysis.id)
+        )
+        return charts.render(chart, "svg").decode()
+
+    return {size: picture(width) for size, width in _CHART_WIDTHS.items()}
+
+
+def _sparkline(values: Sequence[float | None]) -> str:
+    """An SVG path that breaks where a run had no figure, or nothing for under two figures."""
+    known = [value for value in values if value is not None]
+    if len(known) < 2:
+        return ""
+    # A change of under a tenth does not fill the height.
+    span = max(max(known) - min(known), abs(max(known)) / 10) or 1
+    middle, steps = (max(known) + min(known)) / 2, []
+    for place, (previous, value) in enumerate(zip([None, *values], values, strict=False)):
+        if value is not None:
+            x, y = (
+                _SPARK_WIDTH * place / (len(values) - 1),
+                _SPARK_HEIGHT * (0.5 - (value - middle) / span),
+            )
+            steps.append(f"M{x:.1f} {y:.1f}h0" if previous is None else f"L{x:.1f} {y:.1f}")
+    return "".join(steps)

@@ -1,5 +1,6 @@
 """One way to call any estimator on any surface, with the answer as a polars frame."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -133,3 +134,11 @@ def literal(value):
     return (
         DUCKDB.string(value) if isinstance(value, str) else "NULL" if value is None else str(value)
     )
+
+
+def spelt_for(surface, pattern):
+    """A message's pattern, which is written with Python's arguments."""
+    if surface not in SQL:
+        return pattern
+    pattern = re.sub("event_value(=2.*)?", "status = 2", pattern)
+    return pattern.replace("censored=None", "censored=NULL").replace("censored=", "censored := ")

@@ -16,6 +16,7 @@ from tests.api.every_surface import (
     eager,
     pandas,
     path,
+    spelt_for,
 )
 
 ROWS = pl.DataFrame(
@@ -25,7 +26,9 @@ WITHOUT_CLI = [surface for surface in SURFACES if surface is not cli]
 
 
 def refused(con, surface, message, name="kaplan_meier", rows=ROWS, **given):
-    with pytest.raises(duckdb.Error if surface in SQL else survsql.SurvsqlError, match=message):
+    with pytest.raises(
+        duckdb.Error if surface in SQL else survsql.SurvsqlError, match=spelt_for(surface, message)
+    ):
         surface(con, name, rows, **{"time": "t", "event": "e", **given})
 
 

@@ -12,7 +12,16 @@ import pytest
 
 import survsql
 from survsql import SurvsqlWarning
-from tests.api.every_surface import SQL, SURFACES, eager, lazy, path, relation, table_macro
+from tests.api.every_surface import (
+    SQL,
+    SURFACES,
+    eager,
+    lazy,
+    path,
+    relation,
+    spelt_for,
+    table_macro,
+)
 from tests.engines.servers import DuckDB
 from tests.support import generated
 
@@ -63,7 +72,7 @@ def one_warning(text):
 @pytest.mark.parametrize("text", DOUBTS)
 def test_doubtful_values(con, surface, text):
     name, rows, given = DOUBTS[text]
-    with one_warning(text):
+    with one_warning(spelt_for(surface, text)):
         surface(con, name, rows, time="t", event="e", **given)
 
 

@@ -1,28 +1,15 @@
 """What the charts show."""
 
-from xml.etree import ElementTree
-
 import numpy as np
 import polars as pl
 import pytest
 
 import survsql
-from survsql import charts
-from survsql.charts import results, series
-from tests.support import OF_TIMES, TEN, awkward, generated, needs, usual_arguments
-
-needs("altair")
+from survsql.charts import series
+from tests.charts.drawn import extract, texts
+from tests.support import OF_TIMES, TEN, awkward, generated, usual_arguments
 
 FH = "fleming-harrington"
-
-
-def extract(result, *settings):
-    return series.extract(results.recognise(result, series.STYLES), *settings)
-
-
-def texts(chart):
-    svg = ElementTree.fromstring(charts.render(chart, "svg"))
-    return ["".join(node.itertext()) for node in svg.iterfind(".//{*}text")]
 
 
 @pytest.mark.parametrize("name", series.STYLES)
@@ -156,7 +143,7 @@ def test_a_fit_is_drawn_over_its_curve():
     )
     layers = survsql.plot(fitted, over=curves).to_dict()["layer"]
     lines = [layer["mark"]["interpolate"] for layer in layers if layer["mark"]["type"] == "line"]
-    assert lines == ["linear", "step-after"]
+    assert lines == ["step-after", "linear"]
     with pytest.raises(survsql.SurvsqlError, match="for the same strata"):
         survsql.plot(fitted, over=curves.filter(g=0))
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 
@@ -9,6 +10,7 @@ import polars as pl
 import pytest
 
 import survsql
+from survsql.cli.commands import survsql as command
 from tests.support import COMMAND, ROOT, assert_same_table, generated, needs, run_cli
 
 EXAMPLE = ROOT / "examples" / "subscriptions.csv"
@@ -35,9 +37,18 @@ def test_a_terminal_gets_a_table_that_fits():
     words = [*COMMAND, "survival-summary", EXAMPLE, *COLUMNS, "--by", "plan"]
     subprocess.run(words, stdout=theirs, env=os.environ | {"COLUMNS": "60"}, check=True)
     lines = os.read(ours, 10_000).decode().splitlines()
-    assert lines[1].split()[:3] == ["basic", "1,087", "704"]
+    assert lines[0].split()[:4] == ["plan", "median", "median_low", "median_high"]
     assert max(map(len, lines)) <= 60
     assert "max_time" in "".join(lines)
+    assert run_cli(*words[len(COMMAND) :], "--format", "table").stdout.split()[:2] == ["plan", "n"]
+
+
+def test_help_says_where_to_start_and_has_every_command_under_a_question():
+    text = run_cli("--help").stdout
+    assert max(map(len, text.splitlines())) <= 80
+    start, _, listed = text.partition("How long do they last?")
+    assert "survsql survival-summary" in start
+    assert {*command.commands} <= {*re.findall(r"[\w-]+", listed)}
 
 
 def test_dates_give_what_durations_do_and_a_later_cause_is_not_yet_known(tmp_path):

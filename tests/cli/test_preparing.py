@@ -115,3 +115,36 @@ def test_scores_stay_off_the_page(file):
     page = (file.parent / "report-output" / "latest" / "report.html").read_text()
     assert "predict_survival.parquet" in page
     assert ">who<" not in page
+
+
+@pytest.mark.parametrize(("failed", "retired"), [("failed", "retired"), (2.0, 1.0), (True, False)])
+def test_with_dates_event_value_names_the_ends_that_count(tmp_path, failed, retired):
+    ends = [date(2025, 1, 11), date(2025, 1, 6), date(2025, 1, 4), date(2025, 3, 1), None]
+    rows = pl.DataFrame(
+        {"s": date(2025, 1, 1), "e": ends, "why": [failed, retired, None, failed, None]}
+    )
+    rows.write_parquet(file := tmp_path / "rows.parquet")
+    words = [
+        "--start",
+        "s",
+        "--end",
+        "e",
+        "--as-of",
+        "2025-01-21",
+        "--event",
+        "why",
+        "--format",
+        "json",
+        "--event-value",
+    ]
+    done = run_cli("survival-summary", file, *words, str(failed).lower().removesuffix(".0"))
+    (row,) = json.loads(done.stdout)
+    assert (row["n_event"], row["time_at_risk"]) == (1, 10 + 5 + 3 + 20 + 20)
+    assert "'(not ended)' (2 rows)" in done.stderr
+    assert "'(unknown)' (1 row)" in done.stderr
+
+
+def test_where_event_value_cannot_go_with_dates_it_is_refused(tmp_path):
+    dates = {"start": "started", "end": "ended", "as_of": "2025-06-30"}
+    with pytest.raises(survsql.SurvsqlError, match="no event_value with dates"):
+        survsql.to_sql("kaplan_meier", "rows", event="reason", event_value="price", **dates)

@@ -14,6 +14,7 @@ from tests.api.every_surface import eager, relation, table_macro
 from tests.support import (
     CONTRARY_SETTINGS,
     OF_TIMES,
+    TEN,
     assert_close,
     assert_same_table,
     awkward,
@@ -297,3 +298,17 @@ def test_counts_in_which_a_few_rows_tie(con, late):
     call = (con, "risk_set", pl.concat([rows, rows[:20], rows[:5]]))
     given = {"time": "t", "event": "e", "by": "g", **late}
     assert_same_table(table_macro(*call, **given), eager(*call, **given))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [("-t, e", "on_invalid := 'drop'"), ("t, 2", "a condition such as status = 2")],
+)
+@pytest.mark.parametrize(
+    "call", ["FROM kaplan_meier('ten', {})", "SELECT kaplan_meier({}) FROM ten"]
+)
+def test_advice_is_spelt_as_sql(con, call, arguments, advice):
+    con.register("ten", TEN.to_arrow())
+    with pytest.raises(duckdb.Error, match=advice) as raised:
+        con.sql(call.format(arguments)).fetchall()
+    assert "event_value" not in str(raised.value)

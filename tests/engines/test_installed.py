@@ -108,8 +108,11 @@ def test_they_take_the_arguments_of_the_registered_ones(stored, con):
     ("call", "message"),
     [
         ("kaplan_meier('ten', t, e, subject := t)", "subject has no plain SQL form"),
-        ("kaplan_meier('ten', t, e, weight_kind := 'sampling')", "sampling. has no plain SQL form"),
-        ("restricted_mean('ten', t, e, tail := 'weibull')", "tail='weibull' has no plain"),
+        (
+            "kaplan_meier('ten', t, e, weight_kind := 'sampling')",
+            "weight_kind := 'sampling' has no plain",
+        ),
+        ("restricted_mean('ten', t, e, tail := 'weibull')", "tail := 'weibull' has no plain"),
         ("restricted_mean('ten', t, e, discount := 0.1)", "discount has no plain"),
         ("cumulative_incidence('ten', t, e, entry := 1)", "entry has no plain"),
         ("predict_survival('ten', t, e, covariates := ['t'])", "covariates has no plain"),

@@ -1,7 +1,6 @@
 """Reports: what they hold, and that no run can damage the one before."""
 
 import hashlib
-import json
 import os
 import shutil
 import subprocess
@@ -11,11 +10,18 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.report.runs import manifest_of
 from tests.support import COMMAND, ROOT, assert_same_table, generated, needs, run_cli, unavailable
 
 needs("vl_convert")
 
 HOSTILE = '<img src=x onerror="document.title=1">'
+CLIPPED_TITLES = """[...document.querySelectorAll(".role-axis-title text")].filter(text => {
+    const [own, frame] = [text, text.ownerSVGElement].map(each => each.getBoundingClientRect());
+    return own.top < frame.top || own.left < frame.left - 1 || own.right > frame.right;
+}).map(text => text.textContent)"""
+TABLES_THAT_SCROLL = """[...document.querySelectorAll(".scroll")]
+    .filter(table => table.scrollWidth > table.clientWidth).length"""
 PLAIN = """version = 1
 by = "g"
 output = "out"
@@ -40,10 +46,6 @@ def config(tmp_path):
 
 def published(config):
     return {file.name: file.read_bytes() for file in (config.parent / "out" / "latest").iterdir()}
-
-
-def manifest_of(page):
-    return json.loads((page.parent / "manifest.json").read_text())
 
 
 def test_the_example_at_a_past_date(tmp_path):
@@ -223,7 +225,7 @@ def test_in_a_browser_at_desktop_and_phone_width(config):
     )
     labels = pl.col("g").replace_strict({0: HOSTILE, 1: "=cmd|' /C calc'!A0", 2: "Café"})
     generated(300).with_columns(labels).write_parquet(config.parent / "rows.parquet")
-    config.write_text(f"title = '{HOSTILE}'\n{PLAIN}")
+    config.write_text(f"title = '{HOSTILE}'\n{PLAIN}plot = {{ y_label = '{'A long title ' * 6}' }}")
     report = survsql.run_report(config)
     table = published(config)["summary.csv"].decode()
     assert table.startswith("\ufeffg,")
@@ -243,6 +245,8 @@ def test_in_a_browser_at_desktop_and_phone_width(config):
             assert page.locator("img, script").count() == 0
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             (chart,) = page.locator("svg:visible").all()
+            assert page.evaluate(CLIPPED_TITLES) == []
+            assert page.locator(".hint:visible").count() >= page.evaluate(TABLES_THAT_SCROLL)
             assert chart.bounding_box()["width"] > 0.85 * float(chart.get_attribute("width"))
         assert set(requests) == {report.as_uri()}
         assert complaints == []

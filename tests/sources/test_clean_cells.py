@@ -6,6 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import survsql
+from survsql.engines.database import SqlRows
 from survsql.engines.stored import open_table
 from survsql.sources import clean_cells
 
@@ -20,7 +21,7 @@ PLAIN = [("date", "2025-01-31"), ("date", "2025-01-31 08:00:00"), ("number", "2.
 
 def read(file, want):
     with suppress(survsql.SurvsqlError), open_table(file, {"x": want}, {}) as table:
-        return survsql.engines.database.Database(table).fetch(f"SELECT x FROM {table.source}")
+        return SqlRows(table).fetch(f"SELECT x FROM {table.source}")
     return None
 
 

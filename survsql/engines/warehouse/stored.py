@@ -7,6 +7,7 @@ from typing import Any
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
 from survsql.engines.duckdb.macros.inlining import definitions, inlined
 from survsql.engines.duckdb.macros.render import part
+from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.engines.warehouse import COVERED, context
 from survsql.engines.warehouse.library import macros
 from survsql.engines.warehouse.steps import step_templates
@@ -31,6 +32,7 @@ def _estimator(estimator: Estimator) -> str:
     q = {**context.constants(), **context.blank(), **context.of_estimator(estimator)}
     q |= {"d": context.of_dialect(DUCKDB), "at_run_time": True, "table": "__survsql_table"}
     q |= {"drop": "on_invalid = 'drop'", "has_entry": "FALSE"}
+    q["ways_out"] |= {"event is neither 0 nor 1": ". Pass a condition such as status = 2"}
     q["by"] = ["""struct_pack(*COLUMNS(__survsql_names("by") || ['__all']))"""]
     for argument in given:
         if argument.shape.startswith("column"):
@@ -45,7 +47,8 @@ def _estimator(estimator: Estimator) -> str:
 
     query = macros()["part_finished"](q, macros()[f"sql_{estimator.name}"](q))
     refusals = (
-        f"WHEN {condition} THEN error({DUCKDB.string(why)})" for condition, why in q["refusals"]
+        f"WHEN {condition} THEN error({DUCKDB.string(in_sql(why))})"
+        for condition, why in q["refusals"]
     )
     columns = (
         part("unless_taken", "true", estimator.columns, estimator.name)

@@ -1,12 +1,13 @@
 """Fill in the templates of the macros."""
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import jinja2
 
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
 from survsql.engines.duckdb.macros.counter import Counter
+from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, ROW_FUNCTIONS
 from survsql.plan import bins, names, plan, rules, sql_count, tolerance
@@ -74,9 +75,9 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(
         text=DUCKDB.string, texts=DUCKDB.list_of, name=DUCKDB.quote, sum_name=plan.sum_name
     )
-    phrases: list[Any] = [arguments, boolean_as_number, is_kind, checks.in_duckdb, rules.not_dates]
+    phrases: list[Any] = [arguments, boolean_as_number, is_kind, rules.not_dates]
     phrases += [names.loss_flag_doubt, plan.sum_formula, plan.sum_name, rules.fault_code]
-    phrases += [rules.wrong_kind, sql_count.widths_passed, step.name_taken, _default_of, _refusal]
+    phrases += [sql_count.widths_passed, step.name_taken, _default_of, _refusal]
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
     phrases += [step.Shown]
     environment.globals.update(
@@ -85,6 +86,8 @@ def _templates() -> jinja2.Environment:
         continuous_values=CONTINUOUS_VALUES,
         cohort_roles=in_whole_days("__as_of", NoEnd()),
         dialect=DUCKDB,
+        in_duckdb=partial(checks.in_duckdb, spelt=in_sql),
+        wrong_kind=lambda *given: in_sql(rules.wrong_kind(*given) or ""),
         listed_twice=step.LISTED_TWICE,
         needs_kinds=spells.NEEDS_KINDS,
         not_given="'not given'",  # as NULL, a forgotten end would mean that nobody has ended

@@ -1,4 +1,4 @@
-"""Warnings from inside a query, which calls its UDFs batch by batch. Each is given once."""
+"""Errors and warnings from inside a query. It calls its UDFs batch by batch, and warns once."""
 
 import threading
 from collections.abc import Iterator
@@ -9,6 +9,8 @@ from typing import Any
 import pyarrow as pa
 
 from survsql.doubts import collected, warn
+from survsql.engines.duckdb.macros.spelling import in_sql
+from survsql.errors import SurvsqlError
 
 _TELLING = threading.Lock()
 
@@ -22,13 +24,16 @@ def warn_udf(doubt: Any, query: Any) -> pa.Array:
 @contextmanager
 def once_in(query: Any) -> Iterator[None]:
     """`query` is the column that `__survsql_query` gives."""
-    with collected() as heard:
-        yield
+    try:
+        with collected() as heard:
+            yield
+    except SurvsqlError as error:
+        raise SurvsqlError(in_sql(str(error))) from None
     with _TELLING:
         told = _told_in(query[0].as_py())
         fresh = [doubt for doubt in heard if doubt not in told]
         told.update(fresh)
-    warn(*fresh)
+    warn(*map(in_sql, fresh))
 
 
 @lru_cache(maxsize=256)

@@ -81,7 +81,7 @@ def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) ->
     """Whether the covariates of a Cox model matter at all, and how well they order the events.
 
     statistic is the likelihood-ratio test, or with sampling weights or repeated events the robust
-    score test. concordance is 0.5 for a guess and 1 for a perfect order. ph_ tests proportional
+    score test. concordance is 0.5 for a guess and 1 for a perfect order. `ph_` tests proportional
     hazards for all terms at once. A model with an infinite coefficient gets nulls.
 
     Examples:

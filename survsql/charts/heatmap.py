@@ -1,0 +1,83 @@
+"""The retention triangle, as a heatmap."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from survsql.charts import look
+from survsql.charts.results import Result, labels
+from survsql.charts.settings import Settings
+from survsql.errors import SurvsqlError
+
+_MOST_ROWS = 48
+_ROW_HEIGHT = 18
+_ROOM_FOR_A_NUMBER = 20
+
+
+def heatmap(result: Result, settings: Settings) -> Any:
+    (table, _, strata), width = result, settings.width
+    cells = table.select("cohort", "period", "n", value="retention").with_columns(
+        stratum=labels([table[name] for name in strata], len(table))
+    )
+    if settings.x_range:
+        cells = cells.filter(pl.col("period").is_between(*settings.x_range))
+    if cells.is_empty():
+        raise SurvsqlError("There is nothing to plot: the result has no retention values.")
+    cells, notes = _shown(cells, settings.max_strata)
+    is_monthly = (cells["cohort"].dt.day() == 1).all()
+    row = pl.col("cohort").dt.strftime("%Y-%m" if is_monthly else "%Y-%m-%d")
+    cells = cells.select(
+        "period",
+        row=pl.format("{}, {}", "stratum", row) if strata else row,
+        value=1 - pl.col("value") if settings.flip else "value",
+    )
+
+    rows, n_periods = cells["row"].unique(maintain_order=True).to_list(), cells["period"].n_unique()
+    span = min(width - 30, 60 * n_periods)
+    low, high = settings.y_range or (0, 1)
+    label = "Periods since the start" if settings.time_label == "Time" else settings.time_label
+    bare = {"ticks": False, "domain": False}
+    base = alt.Chart().encode(
+        x=alt.X(
+            "period:O",
+            axis=look.axis(
+                label, max(span, 200), labelAngle=0, labelOverlap=True, labelSeparation=4, **bare
+            ),
+        ),
+        y=alt.Y(
+            "row:O",
+            sort=rows,
+            axis=look.axis(settings.y_label or "Cohort", 200, labelLimit=width // 2, **bare),
+        ),
+    )
+    key = alt.Legend(
+        title="Had the event" if settings.flip else "Retained", format=".0%", orient="top"
+    )
+    shade = alt.Color(
+        "value:Q", scale=alt.Scale(scheme="blues", domain=[low, high], clamp=True), legend=key
+    )
+    layers = [base.mark_rect().encode(color=shade)]
+    if span / n_periods >= _ROOM_FOR_A_NUMBER:
+        ink = alt.condition(
+            alt.datum.value > low + 0.6 * (high - low), alt.value("white"), alt.value("#1c1e21")
+        )
+        numbers = base.transform_calculate(percent="round(100 * datum.value)").mark_text(
+            fontSize=11
+        )
+        layers.append(numbers.encode(text="percent:Q", color=ink))
+    return look.finished(layers, cells, notes, settings, width=span, height=_ROW_HEIGHT * len(rows))
+
+
+def _shown(cells: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
+    notes = []
+    sizes = cells.group_by("stratum", maintain_order=True).agg(pl.col("n").sum())
+    if len(sizes) > max_strata:
+        largest = sizes.sort("n", descending=True, maintain_order=True)["stratum"].head(max_strata)
+        cells = cells.filter(pl.col("stratum").is_in(largest.to_list()))
+        notes.append(f"Showing the {max_strata} largest of {len(sizes):,} strata")
+    cohorts, most = cells["cohort"].unique().sort(), _MOST_ROWS // min(len(sizes), max_strata)
+    if len(cohorts) > most:
+        cells = cells.filter(pl.col("cohort") >= cohorts[-most])
+        notes.append(f"Showing the latest {most} of {len(cohorts):,} cohorts")
+    return cells, notes

@@ -1,0 +1,29 @@
+"""Messages spell their ways out as Python does. This spells them as a macro's call."""
+
+import re
+
+from survsql.estimate.options import OPTIONS
+from survsql.plan.dialects import DUCKDB
+from survsql.plan.roles import RECODE
+
+_NAMES = "|".join([*OPTIONS, "on_invalid", "weight_kind", "tolerance", "unit"])
+_ARGUMENT = re.compile(rf"""\b({_NAMES})=("[^"]*"|'[^']*'|None|True|False|-?\d[\w.+-]*\b|\d)""")
+_CONSTANTS = {"None": "NULL", "True": "true", "False": "false"}
+_PHRASES = {  # macros have no event_value
+    RECODE: "pass a condition such as status = 2",
+    f"Either {RECODE}": "Pass a condition such as status = 2",
+    "pass event_value=0": "pass a condition such as cnsr = 0",
+    " (in SQL, censored := NULL)": "",
+}
+
+
+def in_sql(message: str) -> str:
+    for phrase, words in reversed(_PHRASES.items()):
+        message = message.replace(phrase, words)
+    return _ARGUMENT.sub(_as_named, message)
+
+
+def _as_named(argument: re.Match[str]) -> str:
+    name, value = argument.groups()
+    is_text = value[0] in "\"'"
+    return f"{name} := {DUCKDB.string(value[1:-1]) if is_text else _CONSTANTS.get(value, value)}"

@@ -1,0 +1,50 @@
+"""What each table and chart says, for a reader who is no statistician."""
+
+from survsql.calls.call import Call
+
+_SHADING = " The shading shows how far off it may be."
+_LEFT = "The share who have not yet had the event, as time goes on."
+_TIME_LEFT = "How many more {unit}s can be expected by those who have lasted this long."
+_CAPTIONS = {
+    "kaplan_meier": _LEFT + _SHADING,
+    "nelson_aalen_survival": _LEFT + _SHADING,
+    "reduced_sample": _LEFT
+    + " Each time counts only those who could have been followed that long.",
+    "survival_band": _LEFT + " The shading should hold the whole true curve.",
+    "standardized_survival": _LEFT
+    + " Each group is given the same mix, so that they compare fairly.",
+    "parametric_survival": _LEFT + " It is a smooth fit, and past the data an assumption.",
+    "nelson_aalen": "The risk added up over time. Where the line is steep, events come fast.",
+    "smoothed_hazard": "When the risk is highest: events per {unit}, among those still there.",
+    "life_table": "The risk in each period, per {unit}, among those who reached it.",
+    "event_rate": "How often the event happens, for the time spent at risk.",
+    "risk_set": "How many were still being followed, and how many had the event, at each time.",
+    "survival_summary": "How many there are, how many had the event, and by when half had.",
+    "survival_quantile": "The {unit} by which each share has had the event.",
+    "parametric_quantile": "The {unit} by which each share has had the event, on a smooth fit.",
+    "parametric_fit": "A smooth curve for each group. A Weibull shape above 1 means wearing out.",
+    "restricted_mean": "How many {unit}s each lasts on average, counted up to tau.",
+    "reduced_sample_mean": "How many {unit}s each lasts on average, counted up to tau.",
+    "life_expectancy": _TIME_LEFT,
+    "life_expectancy_band": _TIME_LEFT,
+    "grouped_life_expectancy": "How many more {unit}s to expect, at the start of each period.",
+    "period_life_table": "How much longer people of each age would live, at these death rates.",
+    "cumulative_incidence": "The share lost to each cause, as time goes on.",
+    "cohort_retention": "Each row started together. Read across for the share that is still there.",
+    "predict_survival": "Each one's own chance of the event, and the time that it can expect.",
+    "logrank_test": "Whether the groups differ by more than chance would explain.",
+    "pairwise_logrank": "Which pairs of groups differ by more than chance would explain.",
+    "gray_test": "For each cause, whether the groups differ by more than chance would explain.",
+    "compare_survival": "The gap between groups. If the shading misses 0, chance is unlikely.",
+    "compare_restricted_mean": "How much longer one group lasts than another, on average.",
+    "cox_regression": "What goes with more or less risk, all else equal. It need not be the cause."
+    " A level is set against the one that is not listed.",
+    "cox_summary": "How well the factors tell who goes first. A concordance of 0.5 is a guess.",
+}
+
+
+def caption(call: Call, is_flipped: bool) -> str:
+    text = _CAPTIONS.get(call.estimator.name, call.estimator.summary).replace(
+        "{unit}", call.plan.unit
+    )
+    return text.replace("have not yet had", "have had") if is_flipped else text

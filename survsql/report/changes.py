@@ -1,0 +1,115 @@
+"""What has changed since the last run, and the headline figures of all past runs."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from survsql.calls.call import Call
+from survsql.doubts import warn
+from survsql.errors import listing
+from survsql.figures import stratum_name
+from survsql.report.config import HEADLINE, Config
+from survsql.report.headlines import Headline, headlines
+from survsql.report.publish import LATEST
+from survsql.report.results import EarlierRun, Key
+
+_MEANING = ("columns", "event_values", "unit", "weight_kind")  # of a plan
+_MOST_RUNS = 60
+_MOST_STRATA = 1_000  # that have a trend
+
+
+@dataclass
+class Changes:
+    since: str | None = None  # the last run's as_of, or its time
+    note: str = "This is the first run, so there are no changes to show."
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)  # those that can be compared
+    before: dict[Key, Headline] = field(default_factory=dict)
+    appeared: list[str] = field(default_factory=list)
+    vanished: list[str] = field(default_factory=list)
+    runs: list[dict[str, Any]] = field(default_factory=list)  # oldest first, and with this one
+
+
+def changes_of(config: Config, now: Mapping[Key, Headline], created: str) -> Changes:
+    changes = Changes()
+    if (config.output / LATEST).exists():
+        try:
+            _compare(changes, config, EarlierRun.at(config.output / LATEST), now)
+        except (OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError) as error:
+            changes = Changes(
+                note="The last run could not be read, so there are no changes to show."
+            )
+            warn(f"The last run could not be read ({error}), so nothing is compared with it.")
+    this = _entry(config.as_of, created, now)
+    # A run for the same day takes the place of the earlier one, and a plain repeat adds nothing.
+    if config.as_of is not None:
+        others = [run for run in changes.runs if run["as_of"] != config.as_of]
+        changes.runs = sorted([*others, this], key=lambda run: run["as_of"] or "")
+    elif not changes.runs or changes.runs[-1]["figures"] != this["figures"]:
+        changes.runs.append(this)
+    del changes.runs[:-_MOST_RUNS]
+    return changes
+
+
+def history_text(config: Config, changes: Changes) -> str:
+    """Each run hands all of it on, so it outlives the runs that keep_runs removes."""
+    return json.dumps({"definitions": _definitions(config), "runs": changes.runs})
+
+
+def trend(changes: Changes, key: Key, figure: str) -> list[float | None]:
+    return [run["figures"].get(json.dumps(key), {}).get(figure) for run in changes.runs]
+
+
+def _compare(
+    changes: Changes, config: Config, last: EarlierRun, now: Mapping[Key, Headline]
+) -> None:
+    definitions = _definitions(config)
+    watched = {"summary", HEADLINE, *(alert.table for alert in config.alerts if alert.is_of_change)}
+    for key in watched & config.calls.keys():
+        if (table := last.table(key, config.calls[key], definitions[key])) is not None:
+            changes.tables[key] = table
+    changes.since = last.name
+    if "summary" not in changes.tables:
+        changes.note = (
+            "The columns, strata or unit differ from the last run's, so the figures start afresh."
+        )
+        return
+    changes.note, changes.before = "", headlines(config, changes.tables)
+    changes.appeared = [stratum_name(key) for key in now if key not in changes.before and key]
+    changes.vanished = [stratum_name(key) for key in changes.before if key not in now and key]
+    if changes.vanished:
+        gone = listing(changes.vanished)
+        warn(f"Strata of the last run have no rows now: {gone}. Check the source.")
+    first = _entry(last.manifest.get("as_of"), last.manifest["created"], changes.before)
+    changes.runs = list(last.history.get("runs", [first]))
+
+
+def _entry(as_of: str | None, created: str, figures: Mapping[Key, Headline]) -> dict[str, Any]:
+    kept = list(figures.items())[:_MOST_STRATA]
+    return {
+        "as_of": as_of,
+        "created": created,
+        "figures": {json.dumps(key): row.figures for key, row in kept},
+    }
+
+
+def _definitions(config: Config) -> dict[str, str]:
+    """A digest of what gives each table its meaning. The source may move, as exports do."""
+
+    def digest(call: Call) -> str:
+        step = {} if config.step is None else vars(config.step)
+        asked = {**step, **call.options, **{name: getattr(call.plan, name) for name in _MEANING}}
+        # Other times only add rows. What is left at its default may be new in this release.
+        defaults = {name: each.default for name, each in call.estimator.options.items()}
+        kept = {
+            k: v
+            for k, v in asked.items()
+            if k not in ("as_of", "at", "drop_invalid") and v != defaults.get(k)
+        }
+        text = json.dumps(kept, sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    return {key: digest(call) for key, call in config.calls.items()}

@@ -1,0 +1,73 @@
+"""The figures at the top of the page."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from survsql.figures import figure, percent
+from survsql.report.config import HEADLINE, Config
+from survsql.report.results import Key, keyed
+
+
+class Headline(NamedTuple):
+    """Of one stratum."""
+
+    stratum: list[Any]
+    figures: dict[str, float | None]
+    limits: dict[str, str]  # in words, for the figures that are estimates
+
+
+class Heading(NamedTuple):
+    figure: str
+    text: str
+    is_share: bool = False
+    if_null: str = "—"
+
+
+def headings(config: Config) -> list[Heading]:
+    if config.has_bands:
+        return [Heading("life_expectancy", "Life expectancy"), Heading("age", "At age")]
+    at = [
+        Heading(_at(time), f"No event by {config.summary.plan.unit} {figure(time)}", True)
+        for time in config.headline_at
+    ]
+    return [
+        *at,
+        Heading("median", "Median survival", if_null="not reached"),
+        Heading("n", "Subjects"),
+        Heading("n_event", "Events"),
+        Heading("median_follow_up", "Median follow-up"),
+    ]
+
+
+def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, Headline]:
+    strata, found = list(config.summary.strata), {}
+    for key, row in keyed(tables["summary"], strata):
+        if key not in found:  # of a life table, the first band
+            figures = {
+                each.figure: row[each.figure] for each in headings(config) if each.figure in row
+            }
+            name, ends = ("life_expectancy", "conf") if config.has_bands else ("median", "median")
+            found[key] = Headline(
+                [row[each] for each in strata], figures, {name: _between(row, ends, figure)}
+            )
+    if config.headline_at and HEADLINE in tables:
+        for key, row in keyed(tables[HEADLINE], strata):
+            found[key].figures[_at(row["time"])] = row["survival"]
+            found[key].limits[_at(row["time"])] = _between(row, "conf", percent)
+    if config.has_bands:
+        for each in found.values():
+            each.figures["age"] = float(each.figures["age"] or 0)  # a key, so text in a CSV file
+    return found
+
+
+def _at(time: Any) -> str:
+    return f"survival at {float(time)}"
+
+
+def _between(row: Mapping[str, Any], ends: str, written: Any) -> str:
+    low, high = row[f"{ends}_low"], row[f"{ends}_high"]
+    if low is None or high is None:
+        return "" if low is None else f"at least {written(low)}"
+    return f"{written(low)} to {written(high)}"
