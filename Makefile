@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Dependency groups need pip 25.1.
 INSTALL = $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint bench generated
+.PHONY: demo test lint bench docs generated
 
 demo: $(VENV)/demo.installed
 	$(BIN)/python examples/demo.py
@@ -21,8 +21,13 @@ lint: $(VENV)/dev.installed
 bench: $(VENV)/bench.installed
 	$(BIN)/python -m benchmarks $(PARTS)
 
+docs: $(VENV)/docs.installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo build/site/index.html
+
 generated: $(VENV)/dev.installed
 	$(BIN)/python scripts/generate.py
+	$(BIN)/python scripts/examples.py
 
 $(VENV)/created:
 	$(PYTHON) -m venv $(VENV)
@@ -39,4 +44,8 @@ $(VENV)/dev.installed: pyproject.toml | $(VENV)/created
 
 $(VENV)/bench.installed: pyproject.toml | $(VENV)/created
 	$(INSTALL) --editable . --group bench
+	touch $@
+
+$(VENV)/docs.installed: pyproject.toml | $(VENV)/created
+	$(INSTALL) --editable . --group docs
 	touch $@

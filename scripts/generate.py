@@ -1,5 +1,6 @@
 """Write the files that follow from the estimators' declarations. A test keeps them current."""
 
+import re
 import subprocess
 import sys
 import textwrap
@@ -55,6 +56,7 @@ def generated() -> dict[str, str]:
         "survsql/expr.pyi": _formatted(_expressions_stub()),
         "docs/estimators.md": _estimators_page(),
         "docs/support.md": _support_page(),
+        "docs/recipes.md": _recipes_page(),
     }
     for name, given in WAREHOUSE_EXAMPLES.items():
         query = survsql.to_sql(name, "subscriptions", **given, dialect="postgres")
@@ -131,6 +133,22 @@ def _support_page() -> str:
         "documentation: check it on a small table first. Real dbt builds the package\non DuckDB "
         "and PostgreSQL.\n\n| Dialect | Plain SQL | `Database` |\n|---|---|---|\n"
         + "".join(map(dialect_row, DIALECTS))
+    )
+
+
+def _recipes_page() -> str:
+    def row(file: Path) -> str:
+        comment = " ".join(re.findall(r"^-- (.*)", file.read_text("utf-8"), re.MULTILINE))
+        return f"| [{file.stem}](../queries/{file.name}) | {comment} |\n"
+
+    printed = ", ".join(f"[{n}](../queries/warehouse/{n}.sql)" for n in WAREHOUSE_EXAMPLES)
+    return (
+        "<!-- Written by `make generated` from the comments in queries/. Do not edit. -->\n"
+        "# Recipes\n\nSQL to adapt, for a connection on which survsql is [registered](duckdb.md). "
+        "`tenure_days` and `churned` are the\n`duration` and `event` that `durations` makes.\n\n"
+        "| Query | What it does |\n|---|---|\n"
+        + "".join(map(row, sorted((ROOT / "queries").glob("*.sql"))))
+        + f"\n## For a warehouse\n\nAs `survsql sql` prints them for PostgreSQL: {printed}.\n"
     )
 
 

@@ -1,7 +1,6 @@
 """Every example in the README, the docs, the docstrings and queries/ runs."""
 
 import doctest
-import os
 import re
 import shutil
 import subprocess
@@ -15,12 +14,13 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import survsql
+from scripts.examples import BLOCK, with_outputs
 from scripts.generate import WAREHOUSE_EXAMPLES
 from survsql.api.preparing import STEPS
 from survsql.estimators import FUNCTIONS
 from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv", try_parse_dates=True)
 MORTALITY = pl.DataFrame(
     {"region": "north", "age": [0, 65], "deaths": [0, 50], "population": 1_000}
@@ -29,9 +29,12 @@ COLUMNS = {"time": "tenure_days", "event": "churned"}
 
 
 def examples(page):
-    return re.findall(
-        r"^```(python|sql|sh|toml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
-    )
+    return [block["code"] for block in BLOCK.finditer(page.read_text("utf-8"))]
+
+
+def figures_in(text):
+    """Versions of DuckDB and polars draw the frames of their tables differently."""
+    return re.findall(r"(?<![\w.])-?\d[\d,.]*", text)
 
 
 USERS_PAGES = [page for page in PAGES if examples(page) and page.stem != "architecture"]
@@ -64,7 +67,6 @@ def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
     needs("vl_convert")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", symlinks=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     if "SparkSession" in page.read_text():
         request.getfixturevalue("spark")
     if "DATABASE_URL" in page.read_text():
@@ -77,17 +79,11 @@ def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
         return con
 
     monkeypatch.setattr(duckdb, "connect", strict_connect)
-    names = {}
-    for language, code in examples(page):
-        if language == "python":
-            exec(code, names)
-        elif language == "sql":
-            assert names.get("con", shop).sql(code).fetchall()
-        elif language == "toml":
-            Path("weekly.toml").write_text(code)
-        else:  # CI runs the make and pip lines, which build environments
-            for line in re.findall(r"^(?!make |pip ).+", code, re.MULTILINE):
-                subprocess.run(line, shell=True, check=True, capture_output=True)
+    text = page.read_text("utf-8")
+    assert figures_in(with_outputs(text, shop)) == figures_in(text), "run make generated"
+    if page.parent.name == "guides":
+        (picture,) = re.findall(r"!\[.*\]\((.*)\)", text)
+        assert Path(picture).exists()
 
 
 USE_THE_ADDITIONS = """
@@ -109,7 +105,7 @@ assert survsql.lost_revenue(rows.to_dicts(), **given, revenue="pays").item() == 
 def test_an_estimator_a_role_and_an_engine_are_added_as_described(tmp_path):
     for folder in ("survsql", "tests"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    for _, code in examples(ROOT / "docs" / "architecture.md"):
+    for code in examples(ROOT / "docs" / "architecture.md"):
         with (tmp_path / code.partition("\n")[0].removeprefix("# ")).open("a") as module:
             module.write(code)
     subprocess.run([sys.executable, "-c", USE_THE_ADDITIONS], cwd=tmp_path, check=True)

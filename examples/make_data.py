@@ -1,0 +1,130 @@
+"""Generate the example tables. Their customers, drives, patients and places are random numbers."""
+
+from datetime import date, datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+AS_OF = date(2025, 6, 30)
+
+
+def days(numbers: np.ndarray) -> pl.Expr:
+    return pl.duration(days=pl.Series(numbers))
+
+
+def subscriptions(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
+    scales = {"basic": 330, "pro": 620, "team": 1500}  # days
+    plan = random.choice(list(scales), n, p=[0.55, 0.33, 0.12])
+    variant = random.choice(["control", "onboarding"], n)
+    scale = np.array([scales[name] for name in plan]) * np.where(variant == "control", 1, 1.3)
+    lifetime = np.ceil(scale * random.weibull(0.9, n)).astype(int)
+    observable = random.integers(1, 900, n)
+    churned = lifetime <= observable
+    for_price = random.random(n) < np.where(plan == "basic", 0.65, 0.35)
+
+    started = pl.lit(AS_OF) - days(observable)
+    rows = pl.DataFrame({"customer": np.arange(1, n + 1), "plan": plan, "variant": variant})
+    return rows.with_columns(
+        region=pl.Series(random.choice(["americas", "apac", "emea"], n)),
+        started=started,
+        ended=pl.when(pl.Series(churned)).then(started + days(lifetime)),
+        tenure_days=pl.Series(np.minimum(lifetime, observable)),
+        churned=pl.Series(churned),
+        reason=pl.Series(np.where(churned, np.where(for_price, "price", "switched"), "active")),
+    )
+
+
+def drives(random: np.random.Generator, n: int = 1_800) -> pl.DataFrame:
+    """An asset register that begins in 2022, and so lacks the drives that had gone by then."""
+    is_a = random.random(n) < 0.5
+    failure = 365.25 * np.where(is_a, 40 * random.weibull(1, n), 9 * random.weibull(3, n))
+    retirement = 365.25 * random.uniform(4.5, 9, n)
+    lifetime, age = (
+        np.ceil(np.minimum(failure, retirement)).astype(int),
+        random.integers(1, 2_500, n),
+    )
+    installed, is_gone = pl.lit(AS_OF) - days(age), pl.Series(lifetime <= age)
+    rows = pl.DataFrame(
+        {"serial": [f"D{k:04}" for k in range(n)], "model": np.where(is_a, "A8", "B12")}
+    )
+    return rows.with_columns(
+        installed=installed,
+        removed=pl.when(is_gone).then(installed + days(lifetime)),
+        reason=pl.when(is_gone).then(
+            pl.Series(np.where(failure < retirement, "failed", "retired"))
+        ),
+    ).filter(pl.col("removed").fill_null(AS_OF) > date(2022, 1, 1))
+
+
+def checkout_log(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
+    """Users sign up throughout May and June. Some never buy."""
+    is_new = random.random(n) < 0.5
+    minutes_ago = random.integers(1, 60 * 1_440, n)
+    wait = np.ceil(1_440 * random.exponential(np.where(is_new, 5, 8))).astype(int)
+    buys = (random.random(n) < np.where(is_new, 0.36, 0.30)) & (wait < minutes_ago)
+    users = pl.DataFrame(
+        {"user_id": np.arange(1, n + 1), "variant": np.where(is_new, "one-page", "control")}
+    )
+
+    def events(kind: str, ago: np.ndarray) -> pl.DataFrame:
+        happened = pl.lit(datetime(2025, 6, 30)) - pl.duration(minutes=pl.Series(ago))
+        return users.with_columns(action=pl.lit(kind), happened=happened)
+
+    log = [events("signup", minutes_ago), events("purchase", minutes_ago - wait).filter(buys)]
+    return pl.concat(log).sort("happened", "user_id")
+
+
+def adtte(random: np.random.Generator, n: int = 400) -> pl.DataFrame:
+    """In CDISC's layout for time to event: a row for each patient and endpoint."""
+    is_treated, ecog = random.random(n) < 0.5, random.choice([0, 1], n, p=[0.6, 0.4])
+    slowed = np.where(is_treated, 1.4, 1) * np.where(ecog, 0.7, 1)
+    death = 520 * slowed * random.weibull(1.2, n)
+    progression = np.minimum(death, 330 * slowed * random.weibull(1.2, n))
+    cut_off, lost = random.uniform(540, 1_080, n), random.exponential(5_000, n)
+    patients = pl.DataFrame(
+        {
+            "USUBJID": [f"GEN-{k:03}" for k in range(n)],
+            "TRTP": np.where(is_treated, "Drug", "Placebo"),
+            "ECOG": ecog,
+        }
+    )
+    return pl.concat(
+        patients.with_columns(
+            PARAMCD=pl.lit(name),
+            AVAL=np.ceil(np.min([time, cut_off, lost], axis=0)).astype(int),
+            CNSR=np.argmin([time, cut_off, lost], axis=0),
+        )
+        for name, time in (("OS", death), ("PFS", progression))
+    )
+
+
+def mortality(random: np.random.Generator) -> pl.DataFrame:
+    """Gompertz and Makeham's law, with more deaths in the first year."""
+    ages = np.array([0, 1, *range(5, 95, 5)])
+    widths = np.diff(ages, append=97)
+    bands = [
+        "0",
+        *(f"{a}-{a + w - 1}" for a, w in zip(ages[1:-1], widths[1:-1], strict=True)),
+        "90+",
+    ]
+    rates = 2e-4 + 1.6e-5 * np.exp(0.1 * (ages + widths / 2)) + 0.0035 * (ages == 0)
+    shares = widths * np.exp(-((ages / 78) ** 6))
+    tables = []
+    for region, people, risk in (
+        ("Coast", 900_000, 0.85),
+        ("Hills", 40_000, 1),
+        ("Valley", 400_000, 1.3),
+    ):
+        population = np.round(people * shares / shares.sum()).astype(int)
+        for year in (2022, 2023, 2024):
+            deaths = random.poisson(population * rates * risk)
+            columns = {"age_band": bands, "deaths": deaths, "population": population}
+            tables.append(pl.DataFrame({"region": region, "year": year, **columns}))
+    return pl.concat(tables)
+
+
+if __name__ == "__main__":
+    for make in (subscriptions, drives, checkout_log, adtte, mortality):
+        file = Path(__file__).with_name(f"{make.__name__}.csv")
+        make(np.random.default_rng(2025)).write_csv(file, datetime_format="%Y-%m-%d %H:%M:%S")
