@@ -5,9 +5,10 @@ from typing import Any
 
 import polars as pl
 
+from survsql.arrays.basics import as_tuple
 from survsql.calls.arguments import arguments, docstring, signature
 from survsql.calls.binding import bind, described
-from survsql.calls.call import Call, as_tuple
+from survsql.calls.call import Call
 from survsql.doubts import as_one_warning
 from survsql.engines import engine_for
 from survsql.estimate.declaration import Estimator

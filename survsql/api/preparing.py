@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from survsql.arrays.basics import as_tuple
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, OnInvalid
-from survsql.calls.call import as_tuple
 from survsql.doubts import as_one_warning
 from survsql.engines import engine_for
 from survsql.errors import choose

@@ -17,6 +17,10 @@ def to_polars(columns: Mapping[str, pa.Array | pa.ChunkedArray], enums: bool) ->
     return pl.DataFrame([_to_series(column, enums).alias(name) for name, column in columns.items()])
 
 
+def from_sql(table: pa.Table) -> pl.DataFrame:
+    return to_polars(dict(zip(table.column_names, table.columns, strict=True)), enums=True)
+
+
 def single_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(column, pa.Array):
         return column

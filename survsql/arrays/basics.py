@@ -1,5 +1,6 @@
 """Array types and the small NumPy idioms that counting and estimating share."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,3 +48,9 @@ def dense_codes(key: Ints, bound: int) -> tuple[Ints, Ints]:
     seen[key] = True
     distinct = np.flatnonzero(seen)
     return distinct, key if len(distinct) == bound else (np.cumsum(seen) - 1)[key]
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from survsql.arrays.basics import Ints
+from survsql.arrays.basics import Ints, as_tuple
 from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND, arguments
 from survsql.count import covariates, labels, subjects
 from survsql.count.intake import take_in
@@ -115,8 +115,6 @@ class Call:
     ) -> Tallies:
         rows = take_in(frame, stratum, n_strata, self.plan, in_order)
         covariates.check_terms(rows)
-        if every_stratum:
-            run.check_arms(self.estimator, self.options, rows)
         if self.estimator.inspect and len(rows):
             self.estimator.inspect(rows, self.options, every_stratum)
         self._doubt_values(rows, every_stratum)
@@ -208,12 +206,6 @@ def _doubt_event_name(plan: Plan) -> None:
     ):
         if unnamed and names.marks_losses(plan.name_of(role)):
             warn(names.loss_flag_doubt(plan.describe(role), way_out))
-
-
-def as_tuple(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
 
 def _column(role: str, source: Any) -> Any:

@@ -49,13 +49,10 @@ def _with_other_times(rows: Tallies, plan: Plan) -> Tallies:
         rows = replace(rows, entries=_entries_of(rows, other))
     if (bins := plan.bins) is None:
         return rows
-
-    def binned(part: Tallies) -> Tallies:
-        interval_of = bins.of_exits if part is rows else bins.of_entries
-        sums = {**part.sums, "weighted_time": part.weights * part.time}
-        return replace(part, time=interval_of(part.time, plan.tolerance), sums=sums)
-
-    return rows.with_entries(binned)
+    return rows.binned(
+        lambda time: bins.of_exits(time, plan.tolerance),
+        lambda time: bins.of_entries(time, plan.tolerance),
+    )
 
 
 def _from_rows(

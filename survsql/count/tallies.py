@@ -119,6 +119,17 @@ class Tallies:
         """Apply one change to the exits and to the entries."""
         return replace(change(self), entries=None if self.entries is None else change(self.entries))
 
+    def binned(self, of_exits: Callable[[Any], Any], of_entries: Callable[[Any], Any]) -> "Tallies":
+        """As if they had been counted into intervals, which these functions find for times."""
+
+        def numbered(part: Tallies) -> Tallies:
+            sums = {**part.sums, "weighted_time": part.weights * part.time}
+            return replace(
+                part, time=(of_exits if part is self else of_entries)(part.time), sums=sums
+            )
+
+        return self.with_entries(numbered)
+
     def split(self, by: str) -> "Split":
         """Make each arm or cause, or each value of a key, a stratum within its stratum."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from survsql.arrays.arrow import to_polars
+from survsql.arrays.arrow import from_sql, to_polars
 from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
 from survsql.calls.results import as_arrow
@@ -113,9 +113,8 @@ def polars_batches(
 
 def from_counts(counts: pa.Table, call: Call, every_stratum: bool = True) -> pa.Table:
     """For engines that count by themselves, and take the result as Arrow."""
-    frame = to_polars(dict(zip(counts.column_names, counts.columns, strict=True)), enums=True)
     strata = [counts[name] for name in call.plan.strata_names]
-    return with_strata_from(Estimates.of(frame, call, every_stratum), strata)
+    return with_strata_from(Estimates.of(from_sql(counts), call, every_stratum), strata)
 
 
 def with_strata_from(estimates: Estimates, inputs: list[pa.ChunkedArray]) -> pa.Table:

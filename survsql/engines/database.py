@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from survsql.arrays.arrow import to_polars
+from survsql.arrays.arrow import from_sql
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.engines.arrow import polars_batches
@@ -88,5 +88,4 @@ class SqlRows(Batches):
         return plan
 
     def fetch(self, query: str) -> pl.DataFrame:
-        rows = self.table.fetch(query)
-        return to_polars(dict(zip(rows.column_names, rows.columns, strict=True)), enums=True)
+        return from_sql(self.table.fetch(query))

@@ -63,7 +63,6 @@ class Estimator:
     per_row: Literal["survivors", "deaths"] | None = None
     allows_repeats: bool = False  # it has a meaning where subjects have several events
     check: Check | None = None  # refuses options that clash with each other or with the inputs
-    check_arms: Callable[[list[str], Options], None] | None = None  # given all strata's arms
     # A look at the tallies before they are cut into blocks, and whether they are the whole table.
     inspect: Callable[[Tallies, Options, bool], None] | None = None
 

@@ -45,13 +45,6 @@ def run(
     )
 
 
-def check_arms(estimator: Estimator, options: Options, rows: Tallies) -> None:
-    """For surfaces that see all strata at once: an arm can be missing from some, not all."""
-    if estimator.check_arms and len(rows):
-        present = np.flatnonzero(np.bincount(rows.labels))
-        estimator.check_arms([rows.names[code] for code in present], options)
-
-
 def _check_size(estimator: Estimator, options: Options, rows: Tallies, n_strata: int) -> None:
     """Refuse options that ask for an absurd result, before any of it is allocated."""
     asked = {name: len(options[name]) for name in ("at", "breaks", "probs") if options.get(name)}

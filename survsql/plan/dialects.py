@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from survsql.arrays.codes import NO_BREAK_SPACE, folded
-from survsql.plan.reach import float_literal
+from survsql.plan.literals import float_literal
 from survsql.units import SECONDS
 
 Swaps = tuple[tuple[str, str], ...]

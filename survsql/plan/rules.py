@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
 from survsql.errors import SurvsqlError, rows_phrase
+from survsql.plan.literals import earliest_literal, float_literal, latest_literal
 from survsql.plan.names import marks_losses
 from survsql.plan.plan import Plan, name_given_by
-from survsql.plan.reach import Reach
 from survsql.plan.roles import (
     ENTRY,
     FIX,
@@ -47,11 +47,8 @@ def spelt_out(rule: Rule, tolerance: str | None, first_break: str = "") -> str:
     )
 
 
-def conditions(
-    plan: Plan, whole_roles: Collection[str] = (), reach: Reach | None = None
-) -> dict[int, str]:
+def conditions(plan: Plan, whole_roles: Collection[str] = ()) -> dict[int, str]:
     """The rules that apply to a plan, by number. `whole_roles` hold integers."""
-    reach = reach or Reach(plan.tolerance)
     met: set[str | None] = {None} if plan.censored is None else {None, "censored"}
     if any(isinstance(value, str) for value in plan.event_values or ()):
         met.add("event_value")
@@ -59,12 +56,16 @@ def conditions(
     if plan.bins and plan.bins.breaks and (first := plan.bins.breaks[0]) > 0:
         met.add("breaks")
         closed_right = plan.bins.closed == "right"
-        bound = f"> {reach.latest(first)}" if closed_right else f">= {reach.earliest(first)}"
+        bound = (
+            f"> {latest_literal(first, plan.tolerance)}"
+            if closed_right
+            else f">= {earliest_literal(first, plan.tolerance)}"
+        )
         first_break = f"{TIME} {bound}"
 
     def tolerance(role: str) -> str | None:
         is_exact = not plan.tolerance or (role in whole_roles and "time" in whole_roles)
-        return None if is_exact else reach.share
+        return None if is_exact else float_literal(plan.tolerance)
 
     def condition(role: str, rule: Rule) -> str:
         holds = spelt_out(rule, tolerance(role), first_break)

@@ -9,8 +9,8 @@ import pyarrow as pa
 from survsql.plan import rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.plan.dialects import Dialect
+from survsql.plan.literals import earliest_literal, float_literal, latest_literal
 from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, IS_FRACTIONAL, Plan, sum_formula, sum_name
-from survsql.plan.reach import Reach, float_literal
 from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
 from survsql.plan.tables import SqlTable, boolean_as_number
 from survsql.units import SECONDS
@@ -24,7 +24,7 @@ def fitted(table: SqlTable, plan: Plan) -> Plan:
 
 def count_query(table: SqlTable, plan: Plan) -> str:
     """A query for the counted table, which is all that leaves the engine."""
-    dialect, bins, reach = table.dialect, plan.counted_bins, Reach(plan.tolerance)
+    dialect, bins, tolerance = table.dialect, plan.counted_bins, plan.tolerance
     holds = rules.conditions(plan)
     valid = " AND ".join(holds.values())
     weight = WEIGHT if "weight" in plan.columns else "1"
@@ -42,13 +42,13 @@ def count_query(table: SqlTable, plan: Plan) -> str:
             f"GROUP BY {', '.join([*plan.keys, '__key', '__kind'])}"
         )
 
-    exit_time = interval_of_exit(TIME, bins, reach) if bins else TIME
+    exit_time = interval_of_exit(TIME, bins, tolerance) if bins else TIME
     event = EVENT
     if plan.doubts_fractions:
         event += f" + CASE WHEN {IS_FRACTIONAL} THEN {FRACTIONAL} ELSE 0 END"
     branches = [branch(TIME, checked_time(exit_time, valid, holds), event, "TRUE")]
     if second := plan.second_time:
-        entry_time = interval_of_entry(ENTRY, bins, reach) if bins else second
+        entry_time = interval_of_entry(ENTRY, bins, tolerance) if bins else second
         branches.append(branch(second, entry_time, str(ENTERS), valid))
     return f"WITH __rows AS ({_rows_query(table, plan)})\n" + "\nUNION ALL\n".join(branches)
 
@@ -111,25 +111,28 @@ def widths_passed(time: str, width: str, tolerance: str, inclusive: bool, limite
     return f"FLOOR({widths}) + 1" if inclusive else f"CEIL({widths})"
 
 
-def interval_of_exit(time: str, bins: Bins, reach: Reach, tells_last_break: bool = True) -> str:
+def interval_of_exit(time: str, bins: Bins, tolerance: float) -> str:
     """As `Bins.of_exits`."""
     if bins.closed == "left":
-        return _breaks_passed(time, bins, reach, inclusive=True)
-    number = f"GREATEST({interval_of_entry(time, bins, reach)}, 1)"
-    if (last := bins.closing_break) is None or not tells_last_break:
+        return _breaks_passed(time, bins, tolerance, inclusive=True)
+    number = f"GREATEST({interval_of_entry(time, bins, tolerance)}, 1)"
+    if (last := bins.closing_break) is None:
         return number
-    on_it = f"{time} BETWEEN {reach.earliest(last)} AND {reach.latest(last)}"
+    first, final = earliest_literal(last, tolerance), latest_literal(last, tolerance)
+    on_it = f"{time} BETWEEN {first} AND {final}"
     return f"CASE WHEN {on_it} THEN {ON_LAST_BREAK} ELSE {number} END"
 
 
-def interval_of_entry(time: str, bins: Bins, reach: Reach) -> str:
-    return _breaks_passed(time, bins, reach, inclusive=False)
+def interval_of_entry(time: str, bins: Bins, tolerance: float) -> str:
+    return _breaks_passed(time, bins, tolerance, inclusive=False)
 
 
-def _breaks_passed(time: str, bins: Bins, reach: Reach, inclusive: bool) -> str:
+def _breaks_passed(time: str, bins: Bins, tolerance: float, inclusive: bool) -> str:
     if bins.width is not None:
-        limited = bins.limits_reach(reach.tolerance)
-        return widths_passed(time, float_literal(bins.width), reach.share, inclusive, limited)
+        limited = bins.limits_reach(tolerance)
+        return widths_passed(
+            time, float_literal(bins.width), float_literal(tolerance), inclusive, limited
+        )
     breaks = bins.finite_breaks
 
     def bisect(low: int, high: int) -> str:
@@ -137,7 +140,11 @@ def _breaks_passed(time: str, bins: Bins, reach: Reach, inclusive: bool) -> str:
             return str(low)
         middle = (low + high) // 2
         edge = breaks[middle]
-        below = f"< {reach.earliest(edge)}" if inclusive else f"<= {reach.latest(edge)}"
+        below = (
+            f"< {earliest_literal(edge, tolerance)}"
+            if inclusive
+            else f"<= {latest_literal(edge, tolerance)}"
+        )
         return (
             f"CASE WHEN {time} {below} THEN {bisect(low, middle)} "
             f"ELSE {bisect(middle + 1, high)} END"

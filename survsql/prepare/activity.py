@@ -15,8 +15,9 @@ from survsql.prepare.logs import (
     by_kept_values,
     faults_of_a_log,
     known_rows,
+    questions_of_a_log,
 )
-from survsql.prepare.step import Input, Shown, ordered_by
+from survsql.prepare.step import Shown
 from survsql.prepare.survey import Questions
 
 
@@ -30,8 +31,7 @@ class ActivitySql:
         return faults_of_a_log(self.durations.as_of)
 
     def questions(self, source: str, as_of: int) -> Questions:
-        later = {"after as_of": f"{INSTANT} > {self.durations.as_of}"}
-        return Questions(source, self.faults(), as_of, [INSTANT], ("timestamp", INSTANT), later)
+        return questions_of_a_log(source, self.faults(), as_of, [INSTANT])
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         """An activity is known as the last only a silence later, so follow-up stops sooner."""
@@ -57,16 +57,9 @@ class Activity(LogStep):
     absorbed = "not a subject's first activity, or within the silence before as_of"
     silence: int
 
-    def inputs(self) -> dict[str, Input]:
-        return {
-            SUBJECT: Input("subject", self.subject, "label"),
-            INSTANT: Input("timestamp", self.timestamp, "instant"),
-            **ordered_by("keep", self.keep),
-        }
-
     def added(self) -> dict[str, pl.DataType]:
         return TIMES
 
     def sql(self, dialect: Dialect) -> ActivitySql:
-        durations = DurationsSql(f"({self.as_of})", self.per_unit, dialect)
-        return ActivitySql(durations, str(self.silence), list(ordered_by("keep", self.keep)))
+        durations = DurationsSql.of(self, dialect)
+        return ActivitySql(durations, str(self.silence), self.ties)

@@ -1,7 +1,7 @@
 """From start and end dates to durations, as they were known at one moment."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -37,6 +37,10 @@ class DurationsSql:
     dialect: Dialect
     observed_from: str | None = None
     months: str | None = None  # in a unit of the calendar's; 0 is for none
+
+    @classmethod
+    def of(cls, step: Step, dialect: Dialect) -> "DurationsSql":
+        return cls(f"({step.as_of})", step.per_unit, dialect)
 
     @property
     def stop(self) -> str:
@@ -139,7 +143,7 @@ class Durations(Step):
         if observed_from and self._observed_column is None:
             observed_from = f"({dates.instant('observed_from', self.observed_from)})"
         months = str(MONTHS[self.unit]) if self.calendar and self.unit in MONTHS else None
-        return DurationsSql(f"({self.as_of})", self.per_unit, dialect, observed_from, months)
+        return replace(DurationsSql.of(self, dialect), observed_from=observed_from, months=months)
 
     def shown_of(self, names: Collection[Any]) -> list[Any]:
         if isinstance(name := self._observed_column, str) and name not in names:

@@ -7,7 +7,8 @@ from survsql.plan.dialects import DUCKDB, Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import start_long_ago
-from survsql.prepare.step import Shown, Step, then_by
+from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.survey import Questions
 
 INSTANT = "__instant"
 OF_SUBJECT = f"OVER (PARTITION BY {SUBJECT})"
@@ -23,6 +24,17 @@ class LogStep(Step):
     def shown(self) -> tuple[str, ...]:
         return (self.subject, *self.keep)
 
+    @property
+    def ties(self) -> list[str]:
+        return list(ordered_by("keep", self.keep))
+
+    def inputs(self) -> dict[str, Input]:
+        return {
+            SUBJECT: Input("subject", self.subject, "label"),
+            INSTANT: Input("timestamp", self.timestamp, "instant"),
+            **ordered_by("keep", self.keep),
+        }
+
 
 def faults_of_a_log(as_of: str) -> list[Fault]:
     shown = {"subject": SUBJECT, "timestamp": INSTANT}
@@ -31,6 +43,13 @@ def faults_of_a_log(as_of: str) -> list[Fault]:
         Fault(f"{INSTANT} IS NULL", "timestamp is null", shown),
         start_long_ago("timestamp", INSTANT, as_of),
     ]
+
+
+def questions_of_a_log(
+    source: str, faults: list[Fault], as_of: int, instants: list[str]
+) -> Questions:
+    later = {"after as_of": f"{INSTANT} > ({as_of})"}
+    return Questions(source, faults, as_of, instants, ("timestamp", INSTANT), later)
 
 
 def known_rows(source: str, valid: str, as_of: str) -> str:

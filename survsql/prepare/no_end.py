@@ -1,8 +1,8 @@
 """Values that a table holds where a subject has not ended."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from survsql.arrays.basics import as_tuple
 from survsql.errors import SurvsqlError
 from survsql.prepare.dates import DAY, instant
 from survsql.sources import NO_DATE
@@ -14,9 +14,8 @@ class NoEnd(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "NoEnd":
-        is_several = isinstance(given, Iterable) and not isinstance(given, str)
         days, words = [], []
-        for value in given if is_several else [] if given is None else [given]:
+        for value in as_tuple(given):
             try:
                 days.append(instant("no_end", value) // DAY)
             except SurvsqlError:

@@ -15,8 +15,9 @@ from survsql.prepare.logs import (
     by_kept_values,
     faults_of_a_log,
     known_rows,
+    questions_of_a_log,
 )
-from survsql.prepare.step import Input, Shown, ordered_by
+from survsql.prepare.step import Input, Shown
 from survsql.prepare.survey import Questions
 
 FAILED, AGE = "__failed", "__age"
@@ -63,8 +64,7 @@ class SnapshotsSql:
 
     def questions(self, source: str, as_of: int) -> Questions:
         """Follow-up ends with the last snapshot, so a later as_of does no harm."""
-        later = {"after as_of": f"{INSTANT} > {self.durations.as_of}"}
-        return Questions(source, self.faults(), as_of, [], ("timestamp", INSTANT), later)
+        return questions_of_a_log(source, self.faults(), as_of, [])
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         in_units, dialect = self.durations.in_units, self.durations.dialect
@@ -111,16 +111,13 @@ class Snapshots(LogStep):
     period: int
 
     def inputs(self) -> dict[str, Input]:
-        inputs = {
-            SUBJECT: Input("subject", self.subject, "label"),
-            INSTANT: Input("timestamp", self.timestamp, "instant"),
-            **ordered_by("keep", self.keep),
-        }
         optional = {
             FAILED: Input("event", self.event, "event"),
             AGE: Input("age", self.age, "time"),
         }
-        return inputs | {name: each for name, each in optional.items() if each.source is not None}
+        return super().inputs() | {
+            name: each for name, each in optional.items() if each.source is not None
+        }
 
     def added(self) -> dict[str, pl.DataType]:
         return TIMES if self.age is None else WITH_ENTRY
@@ -128,9 +125,9 @@ class Snapshots(LogStep):
     def sql(self, dialect: Dialect) -> SnapshotsSql:
         null = f"CAST(NULL AS {dialect.double})"
         return SnapshotsSql(
-            DurationsSql(f"({self.as_of})", self.per_unit, dialect),
+            DurationsSql.of(self, dialect),
             period=f"CAST({self.period} AS {dialect.int64})",
-            ties=list(ordered_by("keep", self.keep)),
+            ties=self.ties,
             failed=null if self.event is None else FAILED,
             age=null if self.age is None else AGE,
             has_event=str(self.event is not None),

@@ -13,7 +13,7 @@ from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
 from survsql.prepare.logs import INSTANT, OF_SUBJECT, LogStep
 from survsql.prepare.placeholders import start_long_ago
-from survsql.prepare.step import Input, Shown, ordered_by, then_by
+from survsql.prepare.step import Input, Shown, then_by
 from survsql.prepare.survey import Questions
 
 KIND = "__kind"
@@ -101,12 +101,7 @@ class Spells(LogStep):
             raise SurvsqlError(BOTH_START_AND_END)
 
     def inputs(self) -> dict[str, Input]:
-        return {
-            SUBJECT: Input("subject", self.subject, "label"),
-            KIND: Input("kind", self.kind, "text"),
-            INSTANT: Input("timestamp", self.timestamp, "instant"),
-            **ordered_by("keep", self.keep),
-        }
+        return {**super().inputs(), KIND: Input("kind", self.kind, "text")}
 
     def added(self) -> dict[str, pl.DataType]:
         return ADDED
@@ -117,11 +112,11 @@ class Spells(LogStep):
 
         kinds = list(map(text_of, (*self.start, *self.end)))
         return SpellsSql(
-            DurationsSql(f"({self.as_of})", self.per_unit, dialect),
+            DurationsSql.of(self, dialect),
             is_start=one_of(*self.start),
             relevant=one_of(*kinds),
             alike=dialect.is_like(KIND, kinds),
-            ties=list(ordered_by("keep", self.keep)),
+            ties=self.ties,
             kinds=DUCKDB.list_of(kinds),
             each_kind={kind: one_of(kind) for kind in kinds},
         )

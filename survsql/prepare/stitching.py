@@ -186,7 +186,7 @@ class Stitched(Step):
 
     def sql(self, dialect: Dialect) -> StitchedSql:
         return StitchedSql(
-            DurationsSql(f"({self.as_of})", self.per_unit, dialect),
+            DurationsSql.of(self, dialect),
             gap=str(self.gap),
             every=str(self.every),
             values=list(ordered_by("track", self.track)),

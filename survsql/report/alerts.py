@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import polars as pl
 
+from survsql.arrays.basics import as_tuple
 from survsql.arrays.codes import text_of
-from survsql.calls.call import Call, as_tuple
+from survsql.calls.call import Call
 from survsql.doubts import warn
 from survsql.errors import SurvsqlError, choose, listing
 from survsql.estimate.declaration import type_of

@@ -48,8 +48,7 @@ def per_row_expression(call: Call, every_stratum: bool) -> pl.Expr:
     def added(rows: pl.Series) -> pl.Series:
         return added_columns(rows.struct.unnest(), call, every_stratum).to_struct()
 
-    inputs = [_as_expression(source).alias(name) for _, name, source in call.plan.inputs()]
-    return pl.struct(inputs).map_batches(added, pl.Struct(polars_schema(call.estimator.columns)))
+    return _inputs(call).map_batches(added, pl.Struct(polars_schema(call.estimator.columns)))
 
 
 def _expression(call: Call) -> pl.Expr:
@@ -73,10 +72,13 @@ def _expression(call: Call) -> pl.Expr:
 
     # Once imploded, each element is a whole group. That makes the function elementwise,
     # which lets polars hand it many groups in one call.
-    inputs = [_as_expression(source).alias(name) for _, name, source in call.plan.inputs()]
-    groups = pl.struct(inputs).implode()
+    groups = _inputs(call).implode()
     estimates = groups.map_batches(estimate, row if one_row else pl.List(row), is_elementwise=True)
     return estimates.alias(call.estimator.name)
+
+
+def _inputs(call: Call) -> pl.Expr:
+    return pl.struct([_as_expression(source).alias(name) for _, name, source in call.plan.inputs()])
 
 
 def _as_expression(source: str | pl.Expr) -> pl.Expr:

@@ -28,8 +28,7 @@ def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
     schema = rows.collect_schema()
     shown = step.shown_of(schema.names())
     inputs = {name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
-    sql = step.sql(DUCKDB)
-    if isinstance(sql, DurationsSql) and sql.months is None:
+    if sql := _for_polars(step):
         return _row_by_row(rows.with_columns(**inputs), step, sql, in_memory).drop(*inputs)
     needed = rows.select(*(pl.nth(schema.names().index(name)) for name in shown), **inputs)
     if in_memory:
@@ -44,8 +43,7 @@ def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.Dat
     rows = rows.select(
         **{name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
     )
-    sql = step.sql(DUCKDB)
-    if isinstance(sql, DurationsSql) and sql.months is None:
+    if sql := _for_polars(step):
         result = _row_by_row(rows.with_row_index(_ROW), step, sql, in_memory=True).collect()
     else:
         result = _numbered_result(step, rows.collect())
@@ -65,6 +63,11 @@ def whole_frame(
         slice_pushdown=False,
         streamable=False,
     )
+
+
+def _for_polars(step: Step) -> DurationsSql | None:
+    sql = step.sql(DUCKDB)
+    return sql if isinstance(sql, DurationsSql) and sql.months is None else None
 
 
 def _read(rows: pl.LazyFrame, wanted: Input, unit: str) -> pl.Expr:

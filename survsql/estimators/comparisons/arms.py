@@ -13,8 +13,15 @@ from survsql.errors import SurvsqlError, listing, suggestion
 from survsql.estimate.declaration import Labels, Options
 
 
-def check_reference(arms: list[str], options: Options) -> None:
-    reference = options["reference"]
+def arms_among(rows: Tallies) -> list[str]:
+    return [rows.names[code] for code in np.flatnonzero(np.bincount(rows.labels))]
+
+
+def check_reference(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+    """An arm can be missing from some strata, but not from all."""
+    if not is_whole_table:
+        return
+    arms, reference = arms_among(rows), options["reference"]
     if reference is not None and find_label(arms, reference) is None:
         raise SurvsqlError(
             f"reference {reference!r} is not an arm.{suggestion(reference, arms)} "

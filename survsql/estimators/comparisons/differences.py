@@ -18,7 +18,7 @@ from survsql.estimate.influence import Influence, Spans
 from survsql.estimate.options import Times
 from survsql.estimate.readout import MAX_MATRIX_TIMES, Readout
 from survsql.estimate.refusals import need_one_of, refuse_entry, refuse_robust
-from survsql.estimators.comparisons.arms import Pairs, check_reference
+from survsql.estimators.comparisons.arms import Pairs, arms_among, check_reference
 from survsql.estimators.tables.actuarial import LOST_FIRST
 from survsql.estimators.tables.influence import on_counts
 from survsql.estimators.tables.intervals import Intervals
@@ -41,9 +41,9 @@ def _check(options: Options, inputs: Collection[str]) -> None:
         )
 
 
-def _check_arms(arms: list[str], options: Options) -> None:
-    check_reference(arms, options)
-    if len(arms) < 2:
+def _check_arms(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+    check_reference(rows, options, is_whole_table)
+    if is_whole_table and len(arms := arms_among(rows)) < 2:
         raise SurvsqlError(
             f"arm has the single value {arms[0]!r}, so there is nothing to compare. "
             "Pass the column that holds two or more arms."
@@ -63,7 +63,7 @@ class _Curves(NamedTuple):
     inputs=("arm",),
     later=("joint",),
     check=_check,
-    check_arms=_check_arms,
+    inspect=_check_arms,
 )
 def compare_survival(
     rows: Tallies,

@@ -17,7 +17,7 @@ from survsql.estimators.means.areas import Areas
 @estimator(
     *("arm", "reference", "tau", "difference", *EST, "ratio", "ratio_low", "ratio_high", "p_value"),
     inputs=("arm",),
-    check_arms=check_reference,
+    inspect=check_reference,
 )
 def compare_restricted_mean(
     rows: Tallies, *, reference: Any = None, tau: Time | None = None, conf_level: float = 0.95

@@ -1,7 +1,6 @@
 """Events per unit of time at risk."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -95,12 +94,6 @@ def event_rate(
 
 
 def _in_one_interval(rows: Tallies) -> Tallies:
-    """As if they had been counted into it."""
-
-    def binned(part: Tallies) -> Tallies:
-        number = np.ones(len(part), np.int32) if part is rows else (part.time > 0).astype(np.int32)
-        return replace(
-            part, time=number, sums={**part.sums, "weighted_time": part.weights * part.time}
-        )
-
-    return rows.with_entries(binned)
+    return rows.binned(
+        lambda time: np.ones(len(time), np.int32), lambda time: (time > 0).astype(np.int32)
+    )
