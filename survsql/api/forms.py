@@ -51,6 +51,11 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
             made |= {"censored": None, "event": "cause"}
     elif given.get("event_value") not in (None, ()) and isinstance(step, Durations | Spells):
         made["event"] = "cause" if isinstance(step, Spells) else given.get("event")
+    elif given.get("event_value") and isinstance(step, Snapshots):
+        raise SurvsqlError(
+            "snapshot_spells takes no event_value. Give it a column of 0/1 or true/false that "
+            "marks the event, such as one made with status = 'failed'."
+        )
     elif given.get("event_value") or given.get("event") not in (None, _own_event(step)):
         some = ", or say which ends count, as in event_value='failed'" * isinstance(step, Durations)
         raise SurvsqlError(

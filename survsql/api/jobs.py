@@ -14,6 +14,7 @@ from survsql.calls.call import Call
 from survsql.engines.database import SqlRows
 from survsql.engines.stored import Location, open_table, wants_of
 from survsql.errors import rows_phrase
+from survsql.plan.names import is_adtte_time
 from survsql.plan.plan import Plan
 from survsql.plan.sql_count import census_query, losses_query
 from survsql.prepare.causes import ending_by_then, known_by_then
@@ -135,6 +136,7 @@ def opened(
     sums = any("weight" in call.plan.columns or call.plan.sums for call in calls)
     blanks = step.blanks() if step else {}
     every_column = any(call.estimator.per_row for call in calls) and not (step and step.shown)
+    every_column |= any(is_adtte_time(call.plan.name_of("time")) for call in calls)
     with open_table(location, wants, blanks, every_column, repeatable and sums) as table:
         rows = SqlRows(table, repeatable)
         prepared, found = (rows, None) if step is None else rows.after(step)

@@ -97,6 +97,8 @@ def settings_of(call: Call, time_label: str, **options: Any) -> Settings:
         time_label = f"{call.options['period'].capitalize()}s since the start"
     elif not call.estimator.is_timed:
         time_label = "Age"
+    if (per := call.options.get("per", 1)) != 1:
+        options.setdefault("y_label", f"Events per {per:,.10g} units of time at risk")
     return Settings(**{"time_label": time_label, **options}, has_entry="entry" in call.plan.columns)
 
 

@@ -112,6 +112,7 @@ def _in_view(marks: Any, settings: Settings) -> Any:
 
 def _medians(curves: Curves, colour: alt.Color, settings: Settings) -> list[Any]:
     medians = curves.medians.with_columns(
+        lift=8 + 13 * ((pl.col("time").rank("ordinal") - 1) % 3),  # so that near labels stay apart
         value=0.5,
         label=pl.Series([figure(time, 3) for time in curves.medians["time"]], dtype=pl.String),
     )
@@ -120,9 +121,9 @@ def _medians(curves: Curves, colour: alt.Color, settings: Settings) -> list[Any]
     return [
         base.mark_rule(color="#777", strokeDash=[2, 3]).encode(x2=alt.value(0), y="value:Q"),
         base.mark_rule(strokeDash=[2, 3]).encode(y="value:Q", y2=floor, color=colour),
-        base.mark_text(align="left", dx=3, dy=-8, fontSize=FONT_SIZE).encode(
-            y=floor, text="label:N", color=colour
-        ),
+        base.mark_text(
+            align="left", dx=3, dy=alt.ExprRef("-datum.lift"), fontSize=FONT_SIZE
+        ).encode(y=floor, text="label:N", color=colour),
     ]
 
 
@@ -147,7 +148,7 @@ def _at_risk_table(
             x="time:Q", text=alt.Text("n_risk:Q", format=",.0f"), **shared
         )
         label = alt.Chart({"values": [{"series": name}]}).mark_text(
-            align="right", limit=settings.width // 4, fontSize=FONT_SIZE
+            align="right", limit=settings.width // 3, fontSize=FONT_SIZE
         )
         layers += [numbers, label.encode(x=left, text="series:N", **shared)]
     return layers

@@ -45,14 +45,23 @@ def forest(result: Result, settings: Settings) -> Any:
         raise SurvsqlError("x_range must be above 0, since hazard ratios are on a log scale.")
     figures = [_in_words(*row) for row in rows.select("value", "low", "high").rows()]
     rows = rows.with_columns(
-        pl.col("low", "value", "high").clip(least, most), figures=pl.Series(figures)
+        pl.col("low", "value", "high").clip(least, most),
+        is_in_view=pl.col("value").is_between(least, most),
+        figures=pl.Series(figures),
     )
 
     has_figures = width >= 400
     span = width - (_FIGURES_WIDTH if has_figures else 50)
     scale = alt.Scale(type="log", domain=[least, most], nice=False)
     ticks = _ticks(least, most, span // 45)
-    axis = look.axis("Hazard ratio (above 1: more risk)", span, values=ticks, format=",.6~g")
+    axis = look.axis(
+        "Hazard ratio (above 1: more risk)",
+        span,
+        values=ticks,
+        format=",.6~g",
+        labelOverlap="greedy",
+        labelSeparation=6,
+    )
     ratio = alt.X("value:Q", scale=scale, axis=axis)
     names = look.axis(
         settings.y_label, 200, ticks=False, domain=False, labelLimit=max(width // 3, 110)
@@ -65,7 +74,7 @@ def forest(result: Result, settings: Settings) -> Any:
     layers = [
         alt.Chart().mark_rule(color="#555", strokeDash=[4, 3]).encode(x=alt.datum(1)),
         base.mark_rule(strokeWidth=1.8).encode(x=alt.X("low:Q", scale=scale), x2="high:Q"),
-        base.mark_square(size=55, opacity=1).encode(x=ratio),
+        base.mark_square(size=55, opacity=1).encode(x=ratio).transform_filter("datum.is_in_view"),
     ]
     if not settings.intervals:
         del layers[1]

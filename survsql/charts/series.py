@@ -53,6 +53,7 @@ STYLES = {
 
 DASHES: list[list[float]] = [[1, 0], [6, 3], [1.5, 2.5], [9, 3, 2, 3]]
 _MOST_IN_A_RAMP = 60
+_FAR_ABOVE_ALL = 1.5
 _FLIPPED = {
     "survival": "Share who have had the event",
     "difference": "Difference in share with the event",
@@ -79,9 +80,18 @@ class Curves:
         return self.at_risk.counts["series"].unique(maintain_order=True).to_list()
 
 
+def is_timeless(table: pl.DataFrame) -> bool:
+    is_rate = {"rate", "interval_end"} <= {*table.columns}
+    return is_rate and len(table) > 0 and not table["interval_end"].is_finite().any()
+
+
 def extract(result: Result, settings: Settings, every_stratum: bool = False) -> Curves:
     table, name, strata = result
     style = STYLES[name]
+    if is_timeless(table):
+        raise SurvsqlError("One interval for all time makes no chart. Give breaks or width.")
+    if style.is_share and settings.y_range and settings.y_range[1] > _FAR_ABOVE_ALL:
+        raise SurvsqlError("y_range is in shares, from 0 to 1. For 50%, write 0.5.")
     if name == "standardized_survival":
         strata = strata + ["arm"] * table["arm"].is_not_null().any()
         style = style._replace(stepped=table["time"].n_unique() > _FEW_TIMES)
@@ -96,6 +106,8 @@ def extract(result: Result, settings: Settings, every_stratum: bool = False) -> 
     if points["value"].null_count() == len(points):
         raise SurvsqlError(f"There is nothing to plot: the result has no {style.value} values.")
 
+    if name == "event_rate" and points["interval_end"].is_infinite().any():
+        notes.append("The last interval has no end")
     held = None
     if name == "cumulative_incidence":
         points, held = of_incidence(points, is_by_cause=legend == "Cause")
@@ -218,8 +230,11 @@ def _flipped(points: pl.DataFrame, style: Style) -> tuple[pl.DataFrame, Style]:
 def _ceiling(points: pl.DataFrame) -> float | None:
     """Above the points whose limits are within about half their value, and the usual others."""
     is_steady = pl.col("high") - pl.col("low") < pl.col("value")
+    usual = pl.col("high").median()
+    if points.select(is_steady.any()).item():  # else a small stratum's limits would set it
+        usual = pl.min_horizontal(usual, 2 * pl.col("value").median())
     tops = points.group_by(CURVE).agg(
-        top=pl.max_horizontal(pl.col("high").filter(is_steady).max(), pl.col("high").median())
+        top=pl.max_horizontal(pl.col("high").filter(is_steady).max(), usual)
     )
     ceiling = 1.25 * float(np.nan_to_num(tops["top"].to_numpy()).max(initial=0))
     return ceiling if ceiling > 0 and (points["high"] > ceiling).any() else None
@@ -255,7 +270,9 @@ def _points(table: pl.DataFrame, name: str, style: Style) -> pl.DataFrame:
         drawn = {"low": pl.col(f"{limits}_low"), "high": pl.col(f"{limits}_high")}
         drawn["time"] = pl.col(style.time)
     if name == "event_rate":
-        drawn["until"] = pl.col("interval_end")
+        start, end = pl.col("interval_start"), pl.col("interval_end")
+        finite = (end - start).filter(end.is_finite()).max()
+        drawn["until"] = pl.when(end.is_finite()).then(end).otherwise(start + finite)
     return table.with_columns(**drawn, value=value, size=size)
 
 

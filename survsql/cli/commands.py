@@ -88,6 +88,10 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         source: str, output: Path | None, plot: Path | None, quiet: bool, **_flags: Any
     ) -> None:
         given = given_only(click.get_current_context())
+        if "kind" in given:
+            raise click.UsageError(
+                "For a log of named events, first make rows with survsql spells."
+            )
         step = step_asked(given, estimator)
         call = call_after(step, estimator, given)
         file_format = format_asked(source, output, given)
@@ -126,6 +130,7 @@ def _estimator_command(estimator: Estimator) -> click.Command:
             ["--plot"], type=path, metavar="FILE", help="Also draw it: png, svg, pdf or html."
         ),
         click.Option(["--flip"], is_flag=True, help="Draw 1 - S, as for conversion."),
+        click.Option(["--kind"], hidden=True),  # only to point to spells
         QUIET,
     ]
     about = estimator.doc.partition("\n\nExamples:")[0]

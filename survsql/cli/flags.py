@@ -18,6 +18,8 @@ def flag_for(argument: Argument) -> click.Option:
         "help": argument.help.replace("None", '""') + (f" Default: {shown}." if shown else ""),
         "required": argument.required and name not in ("time", "observable"),  # dates supply these
     }
+    if argument.shape == "labels" and "repeated" not in argument.help:
+        settings["help"] += " Repeat the flag for several."
     if argument.choices:
         settings["type"] = click.Choice(argument.choices)
     else:

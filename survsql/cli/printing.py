@@ -8,14 +8,11 @@ import click
 import polars as pl
 
 from survsql.calls.call import Call
+from survsql.calls.reading_order import most_useful_first
 from survsql.figures import figure, stratum_name
 from survsql.output import write_table, writing
 
 _TERMINAL_ROWS = 60
-_ANSWERS = (
-    *("median", "median_low", "median_high", "p_value", "p_adjusted", "concordance"),
-    *("n", "n_risk", "n_event", "mean"),
-)
 
 
 def print_result(table: pl.DataFrame, file_format: str | None, call: Call | None = None) -> None:
@@ -25,7 +22,7 @@ def print_result(table: pl.DataFrame, file_format: str | None, call: Call | None
         if call is not None and not call.estimator.per_row:
             n_strata, n_keys = len(call.strata), len(call.estimator.row_keys)
         if on_terminal and call is not None:
-            table = table[_most_useful_first(table.columns, call)]
+            table = table[most_useful_first(table.columns, call)]
         click.echo(_readable(table, n_strata, n_keys, abridged=file_format is None))
         return
     if file_format == "parquet" and on_terminal:
@@ -38,24 +35,6 @@ def print_result(table: pl.DataFrame, file_format: str | None, call: Call | None
             if "Broken pipe" not in str(error):  # polars does not keep the error's class
                 raise
             sys.stdout = None  # the reader, such as head, has enough
-
-
-def _most_useful_first(columns: list[str], call: Call) -> list[str]:
-    own = call.estimator.columns
-    if call.estimator.per_row:
-        return [columns[0], *own, *columns[1 : -len(own)]]
-    answers = sorted((name for name in own if name in _ANSWERS), key=_ANSWERS.index)
-    limited = own[own.index("conf_low") - 1] if "conf_low" in own else ""
-    # Limits stand beside the figure that they are of, which is the last before the errors.
-    limited = own[own.index("variance") - 1] if limited == "std_error" else limited
-    first = [
-        *call.strata,
-        *call.estimator.row_keys,
-        *(name for name in own if name == "interval_end"),
-        *([limited, "conf_low", "conf_high"] if limited else []),
-        *answers,
-    ]
-    return list(dict.fromkeys([*first, *columns]))
 
 
 def _readable(table: pl.DataFrame, n_strata: int, n_keys: int, abridged: bool) -> str:

@@ -92,8 +92,8 @@ def _in_flags(message: str) -> str:
         return message
     message = message.replace("censored=None", "censored=''")
     named = "on_invalid|event_value|event|censored|weight_kind|method|weighting|penalty|tail"
-    named += "|distribution"
-    message = re.sub(rf"""\b({named})=('[^']*'|"[^"]*"|[\w-]+)""", _flag, message)
+    named += "|distribution|period"
+    message = re.sub(rf"""\b({named})=('[^']*'|"[^"]*"|\d+\.\d+|[\w-]+)""", _flag, message)
     return re.sub(r"\b(as_of|observed_from)\b(?!')", lambda name: _dashed(name[1]), message)
 
 

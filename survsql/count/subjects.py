@@ -75,7 +75,10 @@ def _without_their_subjects(rows: Tallies, plan: Plan, overlaps: Flags, example:
     if not plan.drop_invalid:
         way_out = "Make each row's entry at least the time of the subject's row before it"
         if rows.entry is None:
-            way_out = "With no entry, every row starts at 0. Pass each row's start as entry"
+            way_out = (
+                "With no entry, every row starts at 0. Pass each row's start as entry; or if the "
+                "rows are copies, or of different endpoints, keep one for each subject"
+            )
         raise SurvsqlError(
             rules.invalid_rows(
                 f"{plan.describe('subject')} has rows that overlap in time,",

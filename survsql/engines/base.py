@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import polars as pl
@@ -10,7 +11,9 @@ from survsql.calls.call import Call
 from survsql.calls.estimates import Estimates
 from survsql.calls.per_row import added_columns, check_names
 from survsql.count.merging import gathered
+from survsql.doubts import warn
 from survsql.errors import SurvsqlError, missing_column
+from survsql.plan.names import endpoint_column, is_adtte_time
 from survsql.plan.plan import Plan
 from survsql.prepare.step import Step
 
@@ -31,6 +34,7 @@ class Batches(ABC):
 
     names: Sequence[Any]
     is_ordered = True  # so that an error may give a row's number
+    can_reread = False  # at little cost
 
     @abstractmethod
     def batches(self, plan: Plan) -> Iterable[pl.DataFrame]:
@@ -41,12 +45,28 @@ class Batches(ABC):
 
     def estimate(self, call: Call) -> Any:
         call.doubt_missing_event(self.names)
-        return self._estimate(call)
+        result = self._estimate(call)
+        self._doubt_endpoints(call.plan)
+        return result
 
     def added(self, call: Call, every_stratum: bool = True) -> pl.DataFrame:
         """For `extend`, where the batches are rows in their order."""
         check_names(call, self.names)
         return added_columns(pl.concat(self.batches(call.plan), rechunk=False), call, every_stratum)
+
+    def _doubt_endpoints(self, plan: Plan) -> None:
+        name = (
+            is_adtte_time(plan.name_of("time")) and self.can_reread and endpoint_column(self.names)
+        )
+        if not name or any("PARAM" in str(source).upper() for *_, source in plan.inputs()):
+            return
+        parted = replace(plan, columns={**plan.columns, "by": (name,)})
+        found = pl.concat(batch[parted.strata_names] for batch in self.batches(parted)).n_unique()
+        if found > 1:
+            warn(
+                f"The rows are of {found} endpoints in {name!r}, which are counted together. "
+                f"Keep the rows of one, or add {name!r} to by."
+            )
 
     def _estimate(self, call: Call) -> Any:
         frame, plan = gathered(self.batches(call.plan), call.plan)

@@ -24,7 +24,7 @@ from survsql.prepare.survey import TELLING_ROWS, Survey, survey
 
 
 class SqlRows(Batches):
-    is_ordered = False
+    is_ordered, can_reread = False, True
 
     def __init__(self, table: OpenTable, repeatable: bool = False) -> None:
         """`repeatable` results agree to the last bit."""

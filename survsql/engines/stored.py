@@ -10,6 +10,7 @@ import polars as pl
 from survsql.calls.call import Call
 from survsql.engines.base import column_name
 from survsql.engines.database import SqlRows
+from survsql.plan.names import is_adtte_time
 from survsql.plan.plan import Plan
 from survsql.plan.roles import ROLES
 from survsql.plan.tables import OpenTable
@@ -24,7 +25,10 @@ class Stored:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
-        with open_table(self._location, wants_of([call.plan]), call.blanks()) as table:
+        every_column = is_adtte_time(call.plan.name_of("time"))  # to see its endpoints
+        with open_table(
+            self._location, wants_of([call.plan]), call.blanks(), every_column
+        ) as table:
             return SqlRows(table).estimate(call)
 
     def extend(self, call: Call) -> pl.DataFrame:

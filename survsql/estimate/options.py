@@ -134,7 +134,9 @@ def parse_flag(name: str, value: Any, _unit: str) -> bool:
 
 def _label(name: str, value: Any, _unit: str) -> Any:
     if isinstance(value, list | tuple | set | dict):
-        raise SurvsqlError(f"{name} takes one value, not {value!r}.")
+        raise SurvsqlError(
+            f"{name} takes one value, not {value!r}. To mean several, recode them as one."
+        )
     return value
 
 

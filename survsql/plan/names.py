@@ -1,4 +1,4 @@
-"""What a column's name says about the events in it."""
+"""What a column's name says about its table."""
 
 import re
 from collections.abc import Iterable
@@ -33,3 +33,12 @@ def likely_event(names: Iterable[object]) -> str | None:
         (n for n in texts if marks_losses(n) or re.fullmatch(_MARKS_EVENTS, n.strip().lower())),
         None,
     )
+
+
+def is_adtte_time(name: str | None) -> bool:
+    """CDISC's table of times to events has a row for each patient and endpoint."""
+    return str(name).upper() == "AVAL"
+
+
+def endpoint_column(names: Iterable[object]) -> str | None:
+    return next((n for n in names if isinstance(n, str) and n.upper() == "PARAMCD"), None)

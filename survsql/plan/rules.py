@@ -171,6 +171,8 @@ def wrong_kind(role: str, kind: Kind, described: str) -> str | None:
 def not_dates(described: str, kind: Kind) -> str:
     return (
         f"{described} must be a date or timestamp, but it is {KIND_NOUNS[kind]}. Convert it first."
+        + " Given a file's path, Python and the command read dates in many forms."
+        * (kind == "text")
     )
 
 

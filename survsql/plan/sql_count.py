@@ -86,9 +86,12 @@ def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) 
     try:
         yield
     except rules.InvalidRows as error:
-        stored = {table.column(role, source): None for role, _, source in plan.inputs()}
+        stored = {
+            table.column(role, source): table.dialect.quote(plan.aliases.get(role, source))
+            for role, _, source in plan.inputs()
+        }
         shown = ", ".join(
-            f"CAST({column} AS {table.dialect.text}) AS {column}" for column in stored
+            f"CAST({column} AS {table.dialect.text}) AS {name}" for column, name in stored.items()
         )
         fault = rules.fault_code(rules.conditions(plan))
         rows = f"({_rows_query(table, plan, stored)}) AS __rows"

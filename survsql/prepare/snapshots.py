@@ -1,12 +1,13 @@
 """From periodic status rows to one row per subject."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from survsql.plan.dialects import Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
+from survsql.prepare.dates import DAY
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
 from survsql.prepare.logs import (
     INSTANT,
@@ -24,6 +25,10 @@ FAILED, AGE = "__failed", "__age"
 # A subject is missing from the last snapshot if that came this share of a period after its own
 # last. February is 0.92 of a month, and the rows of one snapshot may differ in their times.
 _MISSED = "0.9"
+_CROWDED = (
+    "Snapshots come far more often than period, which is in the unit of time and is added to each "
+    "life. Give the time between snapshots: for days in years, period=0.002738."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,9 @@ class SnapshotsSql:
     has_event: str  # conditions
     has_age: str
     with_entry: bool
+    is_long: bool = (
+        False  # the period is known to be over a day, so it may be the unit's by mistake
+    )
     carried: tuple[str, ...] = ()  # columns that those conditions read, and the result shows
 
     def faults(self) -> list[Fault]:
@@ -64,7 +72,14 @@ class SnapshotsSql:
 
     def questions(self, source: str, as_of: int) -> Questions:
         """Follow-up ends with the last snapshot, so a later as_of does no harm."""
-        return questions_of_a_log(source, self.faults(), as_of, [])
+        asked = questions_of_a_log(source, self.faults(), as_of, [])
+        crowded = self._is_crowded("COUNT(*)", f"MAX({INSTANT}) - MIN({INSTANT})")
+        found = f"SELECT 1 AS __found FROM {source} GROUP BY {SUBJECT} HAVING {crowded} LIMIT 1"
+        return replace(asked, doubts={_CROWDED: found}) if self.is_long else asked
+
+    def _is_crowded(self, rows: str, span: str) -> str:
+        """Of one subject. The margin allows for rows that are repeated."""
+        return f"{span} > 0 AND {rows} > 4 * (1 + ({span}) * 1e0 / {self.period})"
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         in_units, dialect = self.durations.in_units, self.durations.dialect
@@ -78,6 +93,12 @@ class SnapshotsSql:
             )
         }
         totals |= {name: f"MIN({name})" for name in self.carried}
+        told = ""
+        if can_warn:
+            totals["__n"] = "COUNT(*)"
+            crowded = f"{self.period} > {DAY} AND {self._is_crowded('__n', '__latest - __first')}"
+            message = dialect.string(_CROWDED.replace("=", " := "))
+            told = f"AND CASE WHEN {crowded} THEN __survsql_warn({message}) ELSE true END"
         by_dates = in_units(f"__stop - __first + {self.period}")
         by_age = f"__last_age + {in_units(self.period)}"
         duration = f"CASE WHEN {self.has_age} THEN {by_age} ELSE {by_dates} END"
@@ -98,7 +119,7 @@ SELECT {", ".join([shown.columns, *self.carried])}, {duration} AS duration,
     CASE WHEN {self.has_event} THEN __has_failed ELSE {vanished} END AS event,
     {duration} + {in_units("__newest - __stop")} AS observable
     {", __first_age AS entry" * self.with_entry}
-FROM __subjects WHERE __place = 1
+FROM __subjects WHERE __place = 1 {told}
 ORDER BY {SUBJECT} ASC"""
 
 
@@ -133,4 +154,5 @@ class Snapshots(LogStep):
             has_event=str(self.event is not None),
             has_age=str(self.age is not None),
             with_entry=self.age is not None,
+            is_long=self.period > DAY,
         )

@@ -31,6 +31,7 @@ class Questions:
     start: tuple[str, str]  # its name, and its instant
     left_out: Mapping[str, str] = field(default_factory=dict)  # the valid rows, by reason
     expected: Mapping[str, str] = field(default_factory=dict)  # rows, by what to say if absent
+    doubts: Mapping[str, str] = field(default_factory=dict)  # queries, by what to say of a row
 
 
 class Survey(NamedTuple):
@@ -80,6 +81,7 @@ def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> S
         warn(
             *(doubt for doubt, n in zip(asked.expected, answers["expected"], strict=True) if not n)
         )
+    warn(*(doubt for doubt, query in asked.doubts.items() if len(fetch(query))))
     if read >= least_rows and (seen := [float(end) for end in answers["ends"] if end is not None]):
         doubt_staleness(seen, read, asked.as_of)
     invalid = sum(rows for place, rows in found if asked.faults[place].is_invalid)

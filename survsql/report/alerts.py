@@ -25,6 +25,7 @@ _VERBS = {
 RULES = tuple(_VERBS)
 KEYS = {"table": str, "column": str, "where": (dict, str), **dict.fromkeys(RULES, (float, int))}
 
+_SHARES = ("survival", "incidence", "retention", "event_prob", "survival_at_tau", "p_value")
 _ROWS_KEPT, _ROWS_TOLD = 100, 5
 
 
@@ -54,6 +55,10 @@ class Alert:
             raise SurvsqlError(
                 f"{alert.rule} must be finite{' and more than 0' * alert.is_of_change}."
             )
+        if column in _SHARES and alert.amount > 1:
+            raise SurvsqlError(
+                f"{column} runs from 0 to 1. For {alert.amount:g}%, write {alert.amount / 100:g}."
+            )
         for name in alert.where if isinstance(alert.where, Mapping) else _columns_in(alert.where):
             choose("A column in where", name, [*call.strata, *call.estimator.columns])
         return alert
@@ -71,8 +76,10 @@ class Alert:
         if watched[self.column].null_count() == len(watched):
             lack = "matches no row" if watched.is_empty() else "finds only blanks"
             warn(f"{named} {lack}, so it cannot fire. Check its where, and the source.")
+        elif absent := self._absent(table):
+            warn(f"{named} finds no row with {listing(absent)}. Check its where, and the source.")
         before = (
-            {} if earlier is None else {key: row[self.column] for key, row in keyed(earlier, keys)}
+            {} if earlier is None else {key: self._was(row) for key, row in keyed(earlier, keys)}
         )
         rows = [
             {"row": row_name(row, call), "value": row[self.column], "previous": before.get(key)}
@@ -92,6 +99,22 @@ class Alert:
             "n_rows": len(rows),
             "rows": rows[:_ROWS_KEPT],
         }
+
+    def _was(self, row: Mapping[str, Any]) -> Any:
+        """A median that had not been reached was later than the last time seen."""
+        if (self.column, self.rule) == ("median", "falls_by") and row["median"] is None:
+            return row.get("max_time")
+        return row[self.column]
+
+    def _absent(self, table: pl.DataFrame) -> list[Any]:
+        """The values in `where` that no row has."""
+        listed = {} if isinstance(self.where, str) else self.where
+        return [
+            value
+            for name, wanted in listed.items()
+            for value in as_tuple(wanted)
+            if not any(_is_among(each, (value,)) for each in table[name].unique())
+        ]
 
     def _is_met(self, value: float, previous: float | None) -> bool:
         if not self.is_of_change:

@@ -20,7 +20,7 @@ from survsql.report.config import Config
 from survsql.report.findings import findings
 from survsql.report.headlines import headlines
 from survsql.report.publish import LATEST, new_run
-from survsql.report.results import HISTORY
+from survsql.report.results import HISTORY, as_read
 from survsql.sources import Database, Source
 from survsql.sources.connections import describe
 from survsql.version import __version__
@@ -36,16 +36,17 @@ def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
     unit = summary.plan.unit
     with new_run(config.output, config.keep_runs) as folder:
         with opened(config.source, list(calls.values()), config.step, repeatable=True) as job:
-            tables = {key: job.estimate(call) for key, call in calls.items()}
+            results = {key: job.estimate(call) for key, call in calls.items()}
+            tables = {key: as_read(table) for key, table in results.items()}
             under = {
-                key: job.estimate(curve)
+                key: as_read(job.estimate(curve))
                 for key, call in calls.items()
                 if (curve := curve_under(call))
             }
             found = {key: findings(call, tables[key], job.estimate) for key, call in calls.items()}
             unsteady = []
             if not config.has_bands:
-                risk_sets = job.estimate(config.call("risk_set", {}))
+                risk_sets = as_read(job.estimate(config.call("risk_set", {})))
                 unsteady = cautions.about_strata(
                     tables["summary"], risk_sets, summary.strata, config.analyses, unit
                 )
@@ -54,7 +55,7 @@ def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
         warn(*cautions.about_rows(config.analyses, counts))
         created = datetime.now(UTC).isoformat(timespec="seconds")
         figures = headlines(config, tables)
-        changes = changes_of(config, figures, created)
+        changes = changes_of(config, tables, figures, created)
         judged = (
             each.fired(calls[each.table], tables[each.table], changes.tables.get(each.table))
             for each in config.alerts
@@ -81,7 +82,7 @@ def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
             "tables": {
                 key: {"estimator": calls[key].estimator.name, "input_rows": counts[key].counts}
                 | _write_table(table, folder / f"{key}.{config.format}", config.format)
-                for key, table in tables.items()
+                for key, table in results.items()
             },
         }
         texts = {

@@ -1,6 +1,7 @@
 """What each table and chart says, for a reader who is no statistician."""
 
 from survsql.calls.call import Call
+from survsql.figures import figure
 
 _SHADING = " The shading shows how far off it may be."
 _LEFT = "The share who have not yet had the event, as time goes on."
@@ -16,15 +17,16 @@ _CAPTIONS = {
     "parametric_survival": _LEFT + " It is a smooth fit, and past the data an assumption.",
     "nelson_aalen": "The risk added up over time. Where the line is steep, events come fast.",
     "smoothed_hazard": "When the risk is highest: events per {unit}, among those still there.",
-    "life_table": "The risk in each period, per {unit}, among those who reached it.",
+    "life_table": "The risk in each period, per {unit}, among those who reached it."
+    " The last period may be only partly seen.",
     "event_rate": "How often the event happens, for the time spent at risk.",
     "risk_set": "How many were still being followed, and how many had the event, at each time.",
     "survival_summary": "How many there are, how many had the event, and by when half had.",
     "survival_quantile": "The {unit} by which each share has had the event.",
     "parametric_quantile": "The {unit} by which each share has had the event, on a smooth fit.",
     "parametric_fit": "A smooth curve for each group. A Weibull shape above 1 means wearing out.",
-    "restricted_mean": "How many {unit}s each lasts on average, counted up to tau.",
-    "reduced_sample_mean": "How many {unit}s each lasts on average, counted up to tau.",
+    "restricted_mean": "How many {unit}s each lasts on average, up to the time in tau.",
+    "reduced_sample_mean": "How many {unit}s each lasts on average, up to the time in tau.",
     "life_expectancy": _TIME_LEFT,
     "life_expectancy_band": _TIME_LEFT,
     "grouped_life_expectancy": "How many more {unit}s to expect, at the start of each period.",
@@ -37,14 +39,23 @@ _CAPTIONS = {
     "gray_test": "For each cause, whether the groups differ by more than chance would explain.",
     "compare_survival": "The gap between groups. If the shading misses 0, chance is unlikely.",
     "compare_restricted_mean": "How much longer one group lasts than another, on average.",
-    "cox_regression": "What goes with more or less risk, all else equal. It need not be the cause."
-    " A level is set against the one that is not listed.",
+    "cox_regression": "What goes with more or less risk, all else equal. It need not be the cause.",
     "cox_summary": "How well the factors tell who goes first. A concordance of 0.5 is a guess.",
 }
 
 
+# Options that change what the figures mean.
+_CAVEATS = {
+    "given": " It counts only those who lasted to {unit} {value}.",
+    "discount": " Each {unit} counts for less the later it is, so this is a value today.",
+    "tail": " Past the data it rests on an assumption: a tail that is {value}.",
+}
+
+
 def caption(call: Call, is_flipped: bool) -> str:
-    text = _CAPTIONS.get(call.estimator.name, call.estimator.summary).replace(
-        "{unit}", call.plan.unit
-    )
+    unit, options = call.plan.unit, call.options
+    text = _CAPTIONS.get(call.estimator.name, call.estimator.summary).replace("{unit}", unit)
+    for name, caveat in _CAVEATS.items():
+        if options.get(name) not in (None, 0, "undefined"):
+            text += caveat.format(unit=unit, value=figure(options[name]))
     return text.replace("have not yet had", "have had") if is_flipped else text

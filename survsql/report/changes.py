@@ -17,6 +17,8 @@ from survsql.report.headlines import Headline, headlines
 from survsql.report.publish import LATEST
 from survsql.report.results import EarlierRun, Key
 
+Tables = Mapping[str, pl.DataFrame]
+
 _MEANING = ("columns", "event_values", "unit", "weight_kind")  # of a plan
 _MOST_RUNS = 60
 _MOST_STRATA = 1_000  # that have a trend
@@ -27,17 +29,20 @@ class Changes:
     since: str | None = None  # the last run's as_of, or its time
     note: str = "This is the first run, so there are no changes to show."
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)  # those that can be compared
+    afresh: list[str] = field(default_factory=list)  # and those that were to be, but cannot
     before: dict[Key, Headline] = field(default_factory=dict)
     appeared: list[str] = field(default_factory=list)
     vanished: list[str] = field(default_factory=list)
     runs: list[dict[str, Any]] = field(default_factory=list)  # oldest first, and with this one
 
 
-def changes_of(config: Config, now: Mapping[Key, Headline], created: str) -> Changes:
+def changes_of(
+    config: Config, tables: Tables, now: Mapping[Key, Headline], created: str
+) -> Changes:
     changes = Changes()
     if (config.output / LATEST).exists():
         try:
-            _compare(changes, config, EarlierRun.at(config.output / LATEST), now)
+            _compare(changes, config, EarlierRun.last_with_rows(config.output), tables, now)
         except (OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError) as error:
             changes = Changes(
                 note="The last run could not be read, so there are no changes to show."
@@ -64,13 +69,15 @@ def trend(changes: Changes, key: Key, figure: str) -> list[float | None]:
 
 
 def _compare(
-    changes: Changes, config: Config, last: EarlierRun, now: Mapping[Key, Headline]
+    changes: Changes, config: Config, last: EarlierRun, tables: Tables, now: Mapping[Key, Headline]
 ) -> None:
     definitions = _definitions(config)
     watched = {"summary", HEADLINE, *(alert.table for alert in config.alerts if alert.is_of_change)}
-    for key in watched & config.calls.keys():
-        if (table := last.table(key, config.calls[key], definitions[key])) is not None:
+    for key in sorted(watched & config.calls.keys()):
+        if (table := last.table(key, config.calls[key], definitions[key], tables[key])) is not None:
             changes.tables[key] = table
+        else:
+            changes.afresh.append(key)
     changes.since = last.name
     if "summary" not in changes.tables:
         changes.note = (

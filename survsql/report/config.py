@@ -105,6 +105,16 @@ class Config:
         return {"summary": self.summary, **at, **{each.id: each.call for each in self.analyses}}
 
     @property
+    def is_flipped(self) -> bool:
+        """Whether the event is told as the share who have had it, as for conversion."""
+        drawn = [
+            each
+            for each in self.analyses
+            if charts.value_drawn(each.call.estimator.name) == "survival"
+        ]
+        return bool(drawn) and all(each.plot.get("flip") for each in drawn)
+
+    @property
     def has_bands(self) -> bool:
         """Whether the rows are deaths and exposure by age, and not subjects."""
         return "deaths" in self.shared

@@ -1,173 +1,195 @@
 """What a comparison found, in words: which arm is ahead, by how much, and how surely."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
 from survsql.calls.call import Call
-from survsql.doubts import collected
-from survsql.errors import SurvsqlError
-from survsql.estimators import ESTIMATORS
 from survsql.figures import figure, p_value, percent, stratum_name
 from survsql.report.results import Key, keyed
+from survsql.report.sizes import Row, Sizes
 
 MOST_FINDINGS = 12
 _SIGNIFICANT = 0.05
-
-Row = Mapping[str, Any]
-Estimate = Callable[[Call], pl.DataFrame]
+_CHANGES_WITH_TIME = 0.01  # the ph_p_value below which a hazard ratio gets a caveat
 
 
-def findings(call: Call, table: pl.DataFrame, estimate: Estimate) -> list[str]:
-    """A test gives no direction or size, so `estimate` runs another call for those."""
-    name, strata = call.estimator.name, list(call.strata)
-    if name not in _SENTENCES:
+def findings(
+    call: Call, table: pl.DataFrame, estimate: Callable[[Call], pl.DataFrame]
+) -> list[str]:
+    if (name := call.estimator.name) not in _SENTENCES:
         return []
+    strata, told, sizes = list(call.strata), table, Sizes(call, estimate)
     if name == "compare_survival":  # at the last time that has a figure
-        table = table.drop_nulls("difference").unique(
+        told = table.drop_nulls("difference").unique(
             [*strata, "arm"], keep="last", maintain_order=True
         )
-    sizes: dict[Key, list[Row]] = {}
-    if name in ("logrank_test", "pairwise_logrank", "gray_test"):
-        for key, row in _sizes(call, estimate):
-            sizes.setdefault(key, []).append(row)
-    found = [
-        f"{stratum_name(key)}{': ' * bool(key)}{_SENTENCES[name](row, sizes.get(key, []), call)}"
-        for key, row in keyed(table.head(MOST_FINDINGS), strata)
-    ]
-    return found + ["The rest are in the table."] * (len(table) > MOST_FINDINGS)
+    found: list[str] = []
+    for key, row in keyed(told.head(MOST_FINDINGS), strata):
+        rows = (
+            table.join(told.slice(len(found), 1)[strata], strata, "semi", nulls_equal=True)
+            if strata
+            else table
+        )
+        sentence = _SENTENCES[name](_Stratum(call, key, sizes, rows.to_dicts()), row)
+        found.append(f"{stratum_name(key)}{': ' * bool(key)}{sentence}")
+    return found + ["The rest are in the table."] * (len(told) > MOST_FINDINGS)
 
 
-def _sizes(call: Call, estimate: Estimate) -> Iterator[tuple[Key, Row]]:
-    columns = dict(call.plan.columns)
-    arm, others = (
-        columns.pop("arm"),
-        {name: each for name, each in columns.items() if name != "stratify"},
-    )
-    by_rows = tuple({*call.plan.sums, *["rows"] * ("weight" in columns)})
-    asked: dict[str, dict[str, Any]] = {
-        "cox_regression": {
-            "columns": columns | {"covariates": (arm,)},
-            "as_levels": True,
-            "paired": True,
-            "sums": by_rows,
-        },
-        "compare_restricted_mean": {"columns": others | {"arm": arm}},
-    }
-    if call.estimator.has_causes:
-        asked = {"cumulative_incidence": {"columns": others | {"by": (*others.get("by", ()), arm)}}}
-    for name, changes in asked.items():
-        other, plan = ESTIMATORS[name], replace(call.plan, **changes)
-        strata = (*call.strata, *["__arm"] * other.has_causes)
-        rows = []
-        with collected(), suppress(SurvsqlError):  # the test has told of its rows already
-            table = estimate(Call(other, plan, other.parse({}, plan.columns, plan.unit), strata))
-            rows = list(keyed(table, list(call.strata)))
-        yield from rows
+@dataclass(frozen=True)
+class _Stratum:
+    call: Call
+    key: Key
+    sizes: Sizes
+    rows: Sequence[Row]
+
+    def of_test(self, row: Row) -> str:
+        arms = list(self.sizes.events(self.key))
+        if len(arms) <= 2:
+            return self._gap(arms) + _how_sure(row["p_value"])
+        whole = "A trend across" if self.call.options["trend"] else "The spread of"
+        verdict = _how_sure(row["p_value"], f"{whole} all {len(arms)} groups")
+        return self._gap(arms, ", the two that are furthest apart") + verdict
+
+    def of_pair(self, row: Row) -> str:
+        pair = [row["arm"], row["reference"]]
+        gap = None not in pair and (
+            self._gap(pair) or f"{' against '.join(map(self._arm, pair))}. "
+        )
+        return (gap or "") + _how_sure(row["p_adjusted"])
+
+    def of_cause(self, row: Row) -> str:
+        end, shares = self.sizes.shares(self.key, row["cause"] or "")
+        if row["cause"] is None or len(shares) < 2:
+            return _how_sure(row["p_value"])
+        low, *between, high = (
+            f"{percent(shares[arm])} of {self._arm(arm)}"
+            for arm in sorted(shares, key=shares.__getitem__)
+        )
+        alike = ", given the same mix" * ("stratify" in self.call.plan.columns)
+        gap = f"By {self._time(end)}, {row['cause']} takes {high}, and {low}{alike}. "
+        return gap + _how_sure(
+            row["p_value"], f"The spread of all {len(shares)} groups" if between else "That"
+        )
+
+    def of_means(self, row: Row) -> str:
+        if not row["difference"]:
+            return "No gap is seen. " * (row["difference"] == 0) + _how_sure(row["p_value"])
+        ahead, behind = self._ordered(row)
+        gap = f"{figure(abs(row['difference']))} {self.call.plan.unit}s on average"
+        return (
+            f"The event comes later in {ahead} than in {behind}, by {gap} within the first "
+            f"{figure(row['tau'])}. {_how_sure(row['p_value'])}"
+        )
+
+    def of_shares(self, row: Row) -> str:
+        def gap(at: Row) -> str:
+            ahead, behind = self._ordered(at)
+            return f"{percent(abs(at['difference']))[:-1]} points lower in {ahead} than in {behind}"
+
+        told = f"By {self._time(row['time'])}, the share who have had the event is {gap(row)}. "
+        told += _how_sure_by_interval(row, self.call.options["conf_level"])
+        unlike = [
+            each
+            for each in self.rows
+            if each["arm"] == row["arm"]
+            and _is_clear(each)
+            and (not _is_clear(row) or each["difference"] * row["difference"] < 0)
+        ]
+        if widest := max(unlike, key=lambda each: abs(each["difference"]), default=None):
+            told += f" But at {self._time(widest['time'])} it was {gap(widest)}."
+        return told
+
+    def of_term(self, row: Row) -> str:
+        if (coefficient := row["coefficient"]) is None:
+            return f"{row['term']} has no estimate."
+        term, than, covariates = row["term"], "", self.call.plan.covariate_names
+        if term in covariates:  # by a step large enough to show
+            step = 10 ** max(math.ceil(math.log10(0.01 / abs(coefficient or 1))), 0)
+            term, coefficient = f"Each {step:,} more of {term}", coefficient * step
+        else:
+            name = max((each for each in covariates if term.startswith(f"{each}=")), key=len)
+            reference = self.sizes.reference(self.key, name, [each["term"] for each in self.rows])
+            than = "" if reference is None else f" than {name}={reference}"
+        ratio = math.exp(min(coefficient, 700))
+        change = f"{figure(100 * abs(ratio - 1), 2)}% {'higher' if ratio > 1 else 'lower'}"
+        drifts = row["ph_p_value"] is not None and row["ph_p_value"] < _CHANGES_WITH_TIME
+        caveat = " The gap changes with time, so this is only its average." * drifts
+        verdict = _how_sure(row["p_value"]) + caveat
+        return f"{term} goes with a {change} rate of the event{than}. {verdict}"
+
+    def _gap(self, arms: list[str], aside: str = "") -> str:
+        """Cox's ratio weighs times as the plain test does. For the others it could point astray."""
+        events, is_plain = self.sizes.events(self.key), self.call.options["weighting"] == "logrank"
+        cox = self.sizes.hazard_ratios(self.key) if is_plain else {}
+        ratios = cox or {
+            arm: row["observed"] / row["expected"] for arm, row in events.items() if row["expected"]
+        }
+        ranked = sorted((arm for arm in arms if arm in ratios), key=ratios.__getitem__)
+        if len(ranked) < 2 or math.isclose(ratios[ranked[0]], ratios[ranked[-1]]):
+            return ""
+        ahead, behind = ranked[0], ranked[-1]
+        lower = figure(100 * (1 - ratios[ahead] / ratios[behind]), 2)
+        size = (
+            f"its rate is {'about ' * (not cox)}{lower}% lower"
+            if ratios[ahead]
+            else "there it has not been seen"
+        )
+        start = "The" if is_plain else "At the times that this test weighs most, the"
+        both = f"{self._arm(ahead)} than in {self._arm(behind)}"
+        return f"{start} event comes later in {both}{aside}: {size}. "
+
+    def _ordered(self, row: Row) -> list[str]:
+        """The arm that survives better, and the other."""
+        return [self._arm(row["arm"]), self._arm(row["reference"])][
+            :: 1 if row["difference"] >= 0 else -1
+        ]
+
+    def _arm(self, value: object) -> str:
+        """A flag or a number says nothing without its column's name."""
+        name = stratum_name([value])
+        is_word = name[:1].isalpha() and name.lower() not in (
+            "true",
+            "false",
+            "yes",
+            "no",
+            "y",
+            "n",
+        )
+        return name if is_word else f"{self.call.plan.columns['arm']}={name}"
+
+    def _time(self, time: float) -> str:
+        return f"{self.call.plan.unit} {figure(time)}"
 
 
-def _how_sure(p: float | None) -> str:
+def _how_sure(p: float | None, subject: str = "That") -> str:
     if p is None:
         return "The data are too few for a test."
-    shown = f"p {'= ' * (p >= 0.001)}{p_value(p)}"
-    return (
-        f"That is unlikely to be chance ({shown})."
-        if p < _SIGNIFICANT
-        else f"That could well be chance ({shown})."
-    )
+    verdict = "is unlikely to be" if p < _SIGNIFICANT else "could well be"
+    return f"{subject} {verdict} chance (p {'= ' * (p >= 0.001)}{p_value(p)})."
 
 
-def _ratios(terms: list[Row], call: Call) -> dict[str, float]:
-    """Each arm's hazard ratio to the first, which the means name. Empty if one is infinite."""
-    start = len(call.plan.columns["arm"]) + 1
-    ratios = {row["term"][start:]: row["hazard_ratio"] for row in terms if "term" in row}
-    first = [row["reference"] for row in terms if "reference" in row][:1]
-    return {} if None in ratios.values() or not ratios else dict.fromkeys(first, 1.0) | ratios
+def _how_sure_by_interval(row: Row, level: float) -> str:
+    if row["conf_low"] is None:
+        return _how_sure(None)
+    reason = f"{100 * level:g}% interval {'leaves out' if _is_clear(row) else 'takes in'} 0"
+    if not _is_clear(row):
+        return f"That could well be chance (its {reason})."
+    is_strict = level >= 1 - _SIGNIFICANT
+    return f"That is unlikely to be chance (its {reason})." if is_strict else f"Its {reason}."
 
 
-def _lower(one: str, other: str, ratios: Mapping[str, float]) -> str:
-    ahead, behind = sorted((one, other), key=ratios.__getitem__)
-    lower = 1 - ratios[ahead] / ratios[behind]
-    return f"The event comes later in {ahead} than in {behind}, at a rate {lower:.0%} lower. "
+def _is_clear(row: Row) -> bool:
+    return row["conf_low"] is not None and row["conf_low"] * row["conf_high"] > 0
 
 
-def _by_means(rows: list[Row], call: Call, pair: tuple[str, str] | None = None) -> str:
-    """Where an arm has no events, and so no hazard ratio."""
-    means = [row for row in rows if row.get("difference") is not None]
-    means = [row for row in means if pair is None or {row["arm"], row["reference"]} == {*pair}]
-    return _longer(max(means, key=lambda row: abs(row["difference"])), call) if means else ""
-
-
-def _of_test(row: Row, sizes: list[Row], call: Call) -> str:
-    ratios = _ratios(sizes, call)
-    ends = [end(ratios, key=ratios.__getitem__) for end in (min, max)] if ratios else []
-    gap = _lower(ends[0], ends[1], ratios) if len({*ends}) == 2 else _by_means(sizes, call)
-    return gap + _how_sure(row["p_value"])
-
-
-def _of_pair(row: Row, sizes: list[Row], call: Call) -> str:
-    ratios, pair = _ratios(sizes, call), (row["arm"], row["reference"])
-    gap = _lower(*pair, ratios) if {*pair} <= ratios.keys() else _by_means(sizes, call, pair)
-    return (gap or f"{pair[0]} against {pair[1]}. " * bool(pair[0])) + _how_sure(row["p_adjusted"])
-
-
-def _of_cause(row: Row, curves: list[Row], call: Call) -> str:
-    """At the last time that every arm reaches."""
-    ends = {each["__arm"]: each["time"] for each in curves}
-    end, shares = min(ends.values(), default=0.0), dict.fromkeys(ends, 0.0)
-    shares |= {
-        x["__arm"]: x["incidence"]
-        for x in curves
-        if x["cause"] == row["cause"] and x["time"] <= end
-    }
-    if row["cause"] is None or len(shares) < 2:
-        return _how_sure(row["p_value"])
-    low, *_, high = (
-        f"{percent(shares[arm])} of {stratum_name([arm])}"
-        for arm in sorted(shares, key=shares.__getitem__)
-    )
-    gap = f"By {call.plan.unit} {figure(end)}, {row['cause']} takes {high}, and {low}. "
-    return gap + _how_sure(row["p_value"])
-
-
-def _longer(row: Row, call: Call) -> str:
-    ahead, behind = (row["arm"], row["reference"])[:: 1 if row["difference"] >= 0 else -1]
-    return (
-        f"The event comes later in {ahead} than in {behind}, by {figure(abs(row['difference']))} "
-        f"{call.plan.unit}s on average within the first {figure(row['tau'])}. "
-    )
-
-
-def _of_means(row: Row, _sizes: list[Row], call: Call) -> str:
-    return ("" if row["difference"] is None else _longer(row, call)) + _how_sure(row["p_value"])
-
-
-def _of_shares(row: Row, _sizes: list[Row], call: Call) -> str:
-    ahead, behind = (row["arm"], row["reference"])[:: 1 if row["difference"] >= 0 else -1]
-    is_clear = row["conf_low"] is not None and row["conf_low"] * row["conf_high"] > 0
-    return (
-        f"By {call.plan.unit} {figure(row['time'])}, the share who have had the event is "
-        f"{100 * abs(row['difference']):.1f} points lower in {ahead} than in {behind}. "
-        f"That {'is unlikely to be' if is_clear else 'could well be'} chance."
-    )
-
-
-def _of_term(row: Row, _sizes: list[Row], _call: Call) -> str:
-    if (ratio := row["hazard_ratio"]) is None:
-        return f"{row['term']} has no estimate."
-    term = row["term"] if "=" in row["term"] else f"Each unit more of {row['term']}"
-    change = f"{figure(100 * abs(ratio - 1), 2)}% {'higher' if ratio > 1 else 'lower'}"
-    return f"{term} goes with a {change} rate of the event. {_how_sure(row['p_value'])}"
-
-
-_SENTENCES: dict[str, Callable[[Row, list[Row], Call], str]] = {
-    "logrank_test": _of_test,
-    "pairwise_logrank": _of_pair,
-    "gray_test": _of_cause,
-    "compare_restricted_mean": _of_means,
-    "compare_survival": _of_shares,
-    "cox_regression": _of_term,
+_SENTENCES: dict[str, Callable[[_Stratum, Row], str]] = {
+    "logrank_test": _Stratum.of_test,
+    "pairwise_logrank": _Stratum.of_pair,
+    "gray_test": _Stratum.of_cause,
+    "compare_restricted_mean": _Stratum.of_means,
+    "compare_survival": _Stratum.of_shares,
+    "cox_regression": _Stratum.of_term,
 }

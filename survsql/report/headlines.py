@@ -28,9 +28,9 @@ class Heading(NamedTuple):
 def headings(config: Config) -> list[Heading]:
     if config.has_bands:
         return [Heading("life_expectancy", "Life expectancy"), Heading("age", "At age")]
+    start = f"{'Event' if config.is_flipped else 'No event'} by {config.summary.plan.unit}"
     at = [
-        Heading(_at(time), f"No event by {config.summary.plan.unit} {figure(time)}", True)
-        for time in config.headline_at
+        Heading(_at(time, config), f"{start} {figure(time)}", True) for time in config.headline_at
     ]
     return [
         *at,
@@ -53,21 +53,24 @@ def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, H
                 [row[each] for each in strata], figures, {name: _between(row, ends, figure)}
             )
     if config.headline_at and HEADLINE in tables:
-        for key, row in keyed(tables[HEADLINE], strata):
-            found[key].figures[_at(row["time"])] = row["survival"]
-            found[key].limits[_at(row["time"])] = _between(row, "conf", percent)
-    if config.has_bands:
-        for each in found.values():
-            each.figures["age"] = float(each.figures["age"] or 0)  # a key, so text in a CSV file
+        shares = tables[HEADLINE]
+        if config.is_flipped:
+            turned = {"survival": "survival", "conf_low": "conf_high", "conf_high": "conf_low"}
+            shares = shares.with_columns(**{name: 1 - pl.col(of) for name, of in turned.items()})
+        for key, row in keyed(shares, strata):
+            found[key].figures[_at(row["time"], config)] = row["survival"]
+            found[key].limits[_at(row["time"], config)] = _between(row, "conf", percent)
     return found
 
 
-def _at(time: Any) -> str:
-    return f"survival at {float(time)}"
+def _at(time: float, config: Config) -> str:
+    return f"{'event' if config.is_flipped else 'survival'} at {float(time)}"
 
 
 def _between(row: Mapping[str, Any], ends: str, written: Any) -> str:
     low, high = row[f"{ends}_low"], row[f"{ends}_high"]
     if low is None or high is None:
         return "" if low is None else f"at least {written(low)}"
+    if low == high:  # with no events, the limits say nothing
+        return ""
     return f"{written(low)} to {written(high)}"

@@ -8,6 +8,8 @@ import jinja2
 import polars as pl
 
 from survsql import charts
+from survsql.calls.reading_order import most_useful_first
+from survsql.charts.series import is_timeless
 from survsql.figures import figure, p_value, percent, stratum_name, values_with_rows
 from survsql.report.captions import caption
 from survsql.report.changes import Changes, trend
@@ -58,6 +60,7 @@ def html(config: Config, contents: Contents, manifest: Mapping[str, Any]) -> str
             )
             for each in config.analyses
         ],
+        most_useful_first=most_useful_first,
         headings=headings(config),
         trend=partial(trend, contents.changes),
         rows_shown=_ROWS_SHOWN,
@@ -68,7 +71,7 @@ def html(config: Config, contents: Contents, manifest: Mapping[str, Any]) -> str
 def _pictures(analysis: Analysis, contents: Contents, colours: dict[str, str]) -> dict[str, str]:
     call, table = analysis.call, contents.tables[analysis.id]
     value = charts.value_drawn(call.estimator.name)
-    if value is None or table[value].null_count() == len(table):
+    if value is None or table[value].null_count() == len(table) or is_timeless(table):
         return {}
 
     def picture(width: int) -> str:

@@ -46,10 +46,17 @@ def new_run(output: Path, keep_runs: int) -> Iterator[Path]:
                 run = _publish(partial, output)
         finally:
             shutil.rmtree(partial, ignore_errors=True)
-        earlier = sorted(p for p in runs.iterdir() if re.fullmatch(_RUN_NAME, p.name) and p != run)
+        earlier = [each for each in kept_runs(output) if each != run]
         for old in earlier[: max(len(earlier) - keep_runs + 1, 0)]:
             with suppress(OSError):  # the report is out; the next run tries again
                 shutil.rmtree(old.rename(partial))
+
+
+def kept_runs(output: Path) -> list[Path]:
+    """The oldest first."""
+    return sorted(
+        each for each in (output / "runs").iterdir() if re.fullmatch(_RUN_NAME, each.name)
+    )
 
 
 def _publish(partial: Path, output: Path) -> Path:

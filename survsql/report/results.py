@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import polars as pl
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.figures import figure, stratum_name
+from survsql.report.publish import LATEST, kept_runs
 
 Key = tuple[str | None, ...]
 HISTORY = "history.json"
@@ -20,8 +22,13 @@ def key_columns(call: Call) -> list[str]:
     return [*call.strata, *call.estimator.row_keys]
 
 
+def as_read(table: pl.DataFrame) -> pl.DataFrame:
+    """With a 32-bit 0.3 as 0.3, and not as 0.30000001192092896."""
+    return table.with_columns(pl.selectors.by_dtype(pl.Float32).cast(pl.String).cast(pl.Float64))
+
+
 def keyed(table: pl.DataFrame, columns: list[str]) -> Iterator[tuple[Key, dict[str, Any]]]:
-    """Keys are text, to be the same from Parquet as from CSV, where a ' guards formulas."""
+    """Keys are text, to be kept in JSON. In CSV, a ' guards those that look like formulas."""
     for row in table.iter_rows(named=True):
         values = (row[name] for name in columns)
         yield tuple(None if x is None else text_of(x).removeprefix("'") for x in values), row
@@ -38,7 +45,6 @@ class EarlierRun:
     folder: Path
     manifest: Mapping[str, Any]
     history: Mapping[str, Any]  # empty from a release that kept none
-    _tables: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @classmethod
     def at(cls, folder: Path) -> Self:
@@ -49,12 +55,20 @@ class EarlierRun:
             raise ValueError("its files are not survsql's")
         return cls(folder, manifest, history)
 
+    @classmethod
+    def last_with_rows(cls, output: Path) -> Self:
+        """An empty export must not become what the next run is compared with."""
+        runs = map(cls.at, [output / LATEST, *reversed(kept_runs(output))])
+        return next((run for run in runs if run.manifest["rows"]["used"]), cls.at(output / LATEST))
+
     @property
     def name(self) -> str:
         return str(self.manifest.get("as_of") or self.manifest["created"][:16].replace("T", " "))
 
-    def table(self, key: str, call: Call, definition: str) -> pl.DataFrame | None:
-        """None unless that run asked the same question."""
+    def table(
+        self, key: str, call: Call, definition: str, now: pl.DataFrame
+    ) -> pl.DataFrame | None:
+        """In the types of the table `now`. None unless that run asked the same question."""
         listed = self.manifest["tables"].get(key)
         if listed is None or (listed["estimator"], self.manifest["unit"]) != (
             call.estimator.name,
@@ -63,17 +77,41 @@ class EarlierRun:
             return None
         if self.history and self.history["definitions"].get(key) != definition:
             return None
-        if key not in self._tables:
-            self._tables[key] = _read(self.folder / Path(listed["file"]).name, call)
-        table = self._tables[key]
-        return table if table.columns == [*call.strata, *call.estimator.columns] else None
+        table = _read(self.folder / Path(listed["file"]).name)
+        if table.columns != now.columns:
+            return None
+        if "term" in call.estimator.columns and _has_new_reference(call, table, now):
+            return None
+        return pl.DataFrame(_like(column, now[column.name].dtype) for column in as_read(table))
 
 
-def _read(file: Path, call: Call) -> pl.DataFrame:
+def _read(file: Path) -> pl.DataFrame:
     if file.suffix == ".parquet":
         return pl.read_parquet(file, glob=False)
-    table = pl.read_csv(file, infer_schema=False, glob=False).rename(
-        lambda name: name.removeprefix("'")
-    )
-    figures = {*call.estimator.columns} & {*table.columns} - {*call.estimator.row_keys}
-    return table.cast(dict.fromkeys(figures, pl.Float64))
+    table = pl.read_csv(file, infer_schema=False, glob=False)
+    return table.rename(lambda name: name.removeprefix("'"))
+
+
+def _like(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """Or as it is, where that would lose a value."""
+    with suppress(pl.exceptions.PolarsError):
+        if column.dtype == pl.String and isinstance(dtype, pl.Datetime):
+            return column.str.to_datetime(time_zone=dtype.time_zone)
+        if column.dtype == pl.String and dtype == pl.Time:
+            return column.str.to_time()
+        if dtype.is_float() or (
+            dtype.is_integer() and column.dtype.is_float() and (column % 1 == 0).all()
+        ):
+            return column.cast(dtype)
+    return column
+
+
+def _has_new_reference(call: Call, before: pl.DataFrame, now: pl.DataFrame) -> bool:
+    """A new first level makes a term of the old one, and a lost one takes the next term away."""
+    firsts = []
+    for table in (before, now):
+        first: dict[tuple[Key, str], str] = {}
+        for stratum, row in keyed(table, list(call.strata)):
+            first.setdefault((stratum, str(row["term"]).partition("=")[0]), row["term"])
+        firsts.append(first)
+    return any(firsts[1].get(key, term) != term for key, term in firsts[0].items())

@@ -12,7 +12,7 @@ import duckdb
 from survsql.count.labels import INVISIBLE, ODD_SPACES
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB
-from survsql.sources import NO_DATE, File, date_cells
+from survsql.sources import NO_DATE, File, age_bands, date_cells
 
 _MISSING = (
     "",
@@ -30,9 +30,6 @@ _MISSING = (
     ".",
     "?",
 )
-# A band of ages, such as 1-4 or 90+, stands for its start.
-_YOUNGEST = r"(?i)^(<|under|less than) ?\d"
-_AGE_BAND = r"(?i)^(\d+)( ?(-|\x{2013}|to) ?\d+| ?\+)?( years?)?( (and|or) (over|older|above))?$"
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 # A label takes a type only if no value's text changes by it, so 007 stays text.
@@ -114,8 +111,9 @@ class _Cells:
     def number(self, name: str, text: str, want: str) -> str:
         original = text
         if want == "age":
-            text = f"""CASE WHEN regexp_matches({text}, '{_YOUNGEST}') THEN '0'
-                ELSE regexp_replace({text}, '{_AGE_BAND}', '\\1') END"""
+            distinct = self._con.sql(f"SELECT DISTINCT {text} FROM {self._source}").fetchall()
+            age_bands.doubt(name, [cell for (cell,) in distinct if cell is not None])
+            text = age_bands.start_of(text)
         if want == "event":
             text = f"""CASE WHEN lower({text}) IN {TRUE} THEN '1'
                 WHEN lower({text}) IN {FALSE} THEN '0' ELSE {text} END"""
@@ -183,6 +181,16 @@ def _not_numbers(name: str, example: str | None, want: str) -> SurvsqlError:
         )
     elif date_cells.looks_like_date(str(example)):
         need, way_out = "numbers", "For dates, use durations (--start, --end and --as-of)."
+    elif want == "age":
+        need, way_out = (
+            "ages, or bands such as 1-4",
+            "Correct it, or remove such rows if they are totals.",
+        )
+    elif not {".", ","} & {*str(example)}:
+        need, way_out = (
+            "numbers",
+            "Correct that value. If it marks a withheld figure, put an estimate there.",
+        )
     else:
         need, way_out = (
             "numbers",

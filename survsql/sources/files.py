@@ -54,7 +54,8 @@ def open_file(
                 file.table and file_format not in ("duckdb", *WORKBOOKS)
             ):
                 raise SurvsqlError(
-                    f"table and query do not apply to {file.path}, which is {file_format}."
+                    f"table and query do not apply to {file.path}, which is {file_format}. "
+                    "To tell its rows apart, use by."
                 )
             if file_format == "duckdb":
                 define_functions(con)

@@ -5,6 +5,7 @@ import multiprocessing
 import subprocess
 import sys
 import warnings
+from datetime import date
 
 import duckdb
 import polars as pl
@@ -23,7 +24,7 @@ from tests.api.every_surface import (
     table_macro,
 )
 from tests.engines.servers import DuckDB
-from tests.support import generated
+from tests.support import ROOT, generated, needs
 
 ROWS = pl.DataFrame({"t": range(1, 41), "e": [1, 0] * 20})
 
@@ -160,3 +161,61 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
     assert done.stdout == b"[2.0]\n" or b'get_context("spawn")' in done.stderr
+
+
+@pytest.mark.parametrize("kind", ["path", "polars", "arrow", "pandas"])
+def test_several_endpoints_of_a_trial(kind, tmp_path):
+    def summary(rows, **more):
+        rows.write_csv(file := tmp_path / "adtte.csv")
+        ways = {
+            "path": lambda: file,
+            "polars": rows.clone,
+            "arrow": rows.to_arrow,
+            "pandas": rows.to_pandas,
+        }
+        return survsql.survival_summary(ways[kind](), "AVAL", "CNSR", event_value=0, **more)
+
+    needs("pandas")
+    adtte = pl.read_csv(ROOT / "examples" / "adtte.csv")
+    with one_warning("2 endpoints in 'PARAMCD'"):
+        summary(adtte, by="TRTP")
+    assert len(summary(adtte, by="PARAMCD")) == 2
+    assert len(summary(adtte.filter(PARAMCD="OS"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("bands", "doubt"),
+    [
+        ("<1;5-9;10+", "'<1' and '5-9' leave a gap"),
+        ("0-4;5-14;0-14;15+", "'0-4' and '0-14' overlap"),
+        ("0-64;65-84;65+;85 and over", r"'65-84' and '65\+' overlap"),
+        ("0;1-4;5 to 84", "the last band is '5 to 84'"),
+    ],
+)
+def test_bands_of_age_that_do_not_fit_together(tmp_path, bands, doubt):
+    def table(listed):
+        pl.DataFrame({"age": listed.split(";"), "d": 1, "n": 50}).write_csv(tmp_path / "bands.csv")
+        return survsql.period_life_table(tmp_path / "bands.csv", "age", "d", "n")
+
+    with one_warning(doubt):
+        table(bands)
+    assert table("Under 1;1-5;5\N{EN DASH}9 years;10;11+")["age"].to_list() == [0, 1, 5, 10, 11]
+
+
+def test_snapshots_that_come_more_often_than_their_period(con):
+    days = pl.date_range(date(2025, 1, 1), date(2025, 3, 1), eager=True)
+    rows = pl.DataFrame({"day": days, "drive": 1})
+    con.register("daily", rows.to_arrow())
+    query = (
+        "FROM snapshot_spells('daily', drive, day, as_of := DATE '2025-03-01', unit := 'year'{})"
+    )
+    given = {"as_of": "2025-03-01", "unit": "year"}
+    with one_warning("more often than period.*period=0.002738"):
+        survsql.snapshot_spells(rows, "drive", "day", **given)
+    with one_warning("period := 0.002738"):
+        con.sql(query.format("")).fetchall()
+    for spells in (
+        survsql.snapshot_spells(rows, "drive", "day", **given, period=0.002738),
+        con.sql(query.format(", period := 0.002738")).pl(),
+    ):
+        assert spells["duration"].item() == pytest.approx(60 / 365.25, 1e-5)

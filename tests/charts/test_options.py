@@ -70,6 +70,8 @@ def test_words_and_ranges(title):
     [
         (CURVE, {"x_range": (5, 1)}, "x_range must be a number and a greater one"),
         (CURVE, {"y_range": 1}, "y_range must be"),
+        (CURVE, {"y_range": (0, 100)}, "in shares"),
+        (survsql.event_rate(TEN, "t", "e"), {}, "Give breaks or width"),
         (CURVE, {"flip": "no"}, "flip must be"),
         (survsql.nelson_aalen(TEN, "t", "e"), {"flip": True}, "this result has cum_hazard"),
         (survsql.kaplan_meier(TEN, "t", "e", at=[5, 9]), {"median": True}, "Leave out at"),
@@ -136,3 +138,9 @@ def test_a_label_keeps_its_colour_from_chart_to_chart():
     first = page.colours_of(["basic", "pro", "team"])
     assert page.colours_of(["pro", "team"]) == first[1:]
     assert not {*page.colours_of(["control", "new"])} & {*first}
+
+
+def test_a_rate_in_an_interval_with_no_end_is_drawn():
+    curves = extract(survsql.event_rate(TEN, "t", "e", breaks=[0, 10, np.inf]), 8, 600)
+    assert curves.points["time"].to_list() == [0, 10, 20]
+    assert "The last interval has no end" in curves.notes

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.support import assert_same_table, ignoring_doubts, needs, run_cli
+from tests.support import ROOT, assert_same_table, ignoring_doubts, needs, run_cli
 
 ROWS = pl.DataFrame(
     {
@@ -148,3 +148,22 @@ def test_where_event_value_cannot_go_with_dates_it_is_refused(tmp_path):
     dates = {"start": "started", "end": "ended", "as_of": "2025-06-30"}
     with pytest.raises(survsql.SurvsqlError, match="no event_value with dates"):
         survsql.to_sql("kaplan_meier", "rows", event="reason", event_value="price", **dates)
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        ("--start started --end ended --event reason --event-value Price", "reason = price"),
+        (
+            "--subject customer --timestamp started --event reason --event-value price",
+            "takes no event_value",
+        ),
+        ("--subject customer --timestamp started --kind reason", "with survsql spells"),
+    ],
+)
+def test_a_wrong_turn_with_dates_gets_advice(flags, advice):
+    done = run_cli(
+        "kaplan-meier", ROOT / "examples/subscriptions.csv", "--as-of=2025-06-30", *flags.split()
+    )
+    assert done.returncode
+    assert advice in done.stderr

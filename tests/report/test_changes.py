@@ -3,6 +3,9 @@
 import json
 import re
 import shutil
+import warnings
+from datetime import date, time
+from decimal import Decimal
 
 import polars as pl
 import pytest
@@ -96,6 +99,7 @@ def test_each_rule(report, rule, fired, recwarn):
     [
         (ALERT, "exactly one of"),
         (ALERT + "above = 1\nbelow = 0", "exactly one of"),
+        (ALERT + "falls_by = 5", "For 5%, write 0.05"),
         (ALERT + "falls_by = -0.1", "more than 0"),
         (ALERT + "above = 1\nwhere = { plam = 'a' }", "'plan'"),
         (ALERT + "above = 1\nwhere = 'plan ='", "no condition"),
@@ -110,9 +114,14 @@ def test_a_bad_alert_stops_the_run_before_it_writes(report, alert, message):
     assert not (config.parent / "out").exists()
 
 
-def test_an_alert_that_watches_nothing_says_so(report):
-    with pytest.warns(survsql.SurvsqlWarning, match="matches no row"):
-        survsql.run_report(report(CONFIG + ALERT + "below = 1\nwhere = { plan = 'A' }", a=50))
+@pytest.mark.parametrize(
+    ("plans", "doubt"), [("'A'", "matches no row"), ("['a', 'B']", "no row with 'B'")]
+)
+def test_an_alert_that_watches_nothing_says_so(report, plans, doubt):
+    with pytest.warns(survsql.SurvsqlWarning, match=doubt):
+        survsql.run_report(
+            report(f"{CONFIG}{ALERT}below = 0.1\nwhere = {{ plan = {plans} }}", a=50)
+        )
 
 
 def test_the_trend_outlives_the_runs_and_ignores_repeats_and_failures(report):
@@ -179,3 +188,51 @@ def test_a_folder_of_the_first_release_is_compared_with(tmp_path):
     (folder / "rows.csv").write_text("".join([lines[0], *lines[2:]]))
     assert run_cli("report", config).returncode == 6
     assert re.search(r"▼ 1 .* The whole table", words_of(folder / "output/latest/report.html"))
+
+
+def fired(config):
+    with warnings.catch_warnings(action="ignore"):
+        alerts = manifest_of(survsql.run_report(config))["alerts"]
+    return [(row["previous"], row["value"]) for alert in alerts for row in alert["rows"]]
+
+
+def test_a_median_that_had_not_been_reached_can_fall(report):
+    config = CONFIG + '[[alerts]]\ntable = "summary"\ncolumn = "median"\nfalls_by = 30'
+    assert [fired(report(config, a=kept)) for kept in (90, 10)] == [[], [(400, 100)]]
+
+
+def test_an_empty_export_is_not_what_the_next_run_is_compared_with(report):
+    fired(config := report(FALL.replace("keep_runs = 1", ""), a=75))
+    pl.read_parquet(source := config.parent / "rows.parquet").clear().write_parquet(source)
+    assert fired(config) == []
+    assert fired(report(FALL, a=25)) == [(0.75, 0.25)]
+
+
+@pytest.mark.parametrize("file_format", ["parquet", "csv"])
+@pytest.mark.parametrize(
+    "plan",
+    [
+        *map(pl.lit, (True, None, "=1+1", "007", "", 2**60, 1e-7, date(2025, 1, 1), time(8))),
+        pl.lit(9.99, pl.Float32),
+        pl.lit(Decimal("9.90")),
+        pl.datetime(2025, 1, 1),
+        pl.datetime(2025, 1, 1, time_zone="Europe/Paris"),
+    ],
+    ids=str,
+)
+def test_strata_of_any_type_are_known_again(report, plan, file_format):
+    for kept in (75, 25):
+        source = report(f"format = '{file_format}'\n{FALL}", a=kept).with_name("rows.parquet")
+        pl.read_parquet(source).with_columns(plan=plan).write_parquet(source)
+        changes = fired(source.with_name("report.toml"))
+    assert changes == [(0.75, 0.25)]
+
+
+def test_hazard_ratios_against_another_reference_are_not_compared(report):
+    cox = '[[estimators]]\nname = "cox_regression"\nby = []\ncovariates = "plan"\n'
+    alert = '[[alerts]]\ntable = "cox_regression"\ncolumn = "hazard_ratio"\nfalls_by = 0.1'
+    config = CONFIG + cox + alert
+    fired(report(config, b=50, c=60))
+    assert fired(path := report(config, a=5, b=50, c=60)) == []
+    assert "another question: cox_regression" in words_of(path.parent / "out/latest/report.html")
+    assert len(fired(report(config, a=5, b=50, c=90, d=50))) == 1

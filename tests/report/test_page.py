@@ -50,7 +50,7 @@ def test_a_test_says_which_arm_is_ahead_and_by_how_much(page_of):
     lower = 1 - fit.hazard_ratios_["onboarded"]
     for name in ("logrank_test", "pairwise_logrank"):
         words = words_of(page_of(f"name = '{name}'\narm = 'variant'"))
-        assert f"later in onboarding than in control, at a rate {lower:.0%} lower" in words
+        assert f"later in onboarding than in control: its rate is {lower:.0%} lower" in words
         assert "unlikely to be chance (p < 0.001)" in words
         assert "e-0" not in words
 
@@ -58,7 +58,7 @@ def test_a_test_says_which_arm_is_ahead_and_by_how_much(page_of):
 @pytest.mark.parametrize(
     ("estimator", "words"),
     [
-        ("name = 'logrank_test'", "later in b than in a, by 5 days on average within the first 20"),
+        ("name = 'logrank_test'", "later in b than in a: there it has not been seen"),
         ("name = 'compare_restricted_mean'\ntau = 14", "later in b than in a, by 2 days"),
         ("name = 'compare_survival'\nat = 15", "50.0 points lower in b than in a"),
         ("name = 'gray_test'\nevent = 'why'", "By day 20, price takes 50.0% of a, and 0% of b"),
@@ -95,3 +95,63 @@ def test_with_dates_only_some_ends_may_count(tmp_path):
     config.write_text(f"{text}name = 'cohort_retention'")
     with pytest.raises(survsql.SurvsqlError, match="counts every end"):
         survsql.run_report(config)
+
+
+def rows_of(**arms):
+    """Each arm has (time, event, rows) triples."""
+    rows = [(arm, t, e) for arm, parts in arms.items() for t, e, n in parts for _ in range(n)]
+    return pl.DataFrame(rows, ["arm", "tenure_days", "churned"], orient="row")
+
+
+def test_a_weighted_test_points_the_way_that_it_found(page_of):
+    rows = rows_of(
+        a=[(1, 1, 50), (9, 0, 50)], b=[(5, 1, 90), (9, 0, 10)]
+    )  # a fails first, and b more
+    late = "name = 'logrank_test'\narm = 'arm'\nweighting = 'fleming-harrington'\n"
+    assert "later in a than in b" in words_of(page_of(f"{late}gamma = 5", rows=rows))
+    assert "later in b than in a" in words_of(page_of(f"{late}rho = 5", rows=rows))
+    words = words_of(page_of("name = 'compare_survival'\narm = 'arm'\nat = [1, 5]", rows=rows))
+    assert "40.0 points lower in a than in b. That is unlikely to be chance" in words
+    assert "But at day 1 it was 50.0 points lower in b than in a" in words
+
+
+def test_a_stratified_test_compares_like_with_like(page_of):
+    """b is lower at both sites, but is mostly at the worse one."""
+    sites = {
+        "good": rows_of(a=[(1, 1, 18), (2, 0, 72)], b=[(1, 1, 1), (2, 0, 9)]),
+        "bad": rows_of(a=[(1, 1, 8), (2, 0, 2)], b=[(1, 1, 63), (2, 0, 27)]),
+    }
+    rows = pl.concat(each.with_columns(site=pl.lit(name)) for name, each in sites.items())
+    asked = (
+        f"name = '{name}'\narm = 'arm'\nstratify = 'site'" for name in ("gray_test", "logrank_test")
+    )
+    words = words_of(page_of(*asked, rows=rows))
+    assert "takes 50.0% of a, and 40.0% of b, given the same mix" in words
+    assert "later in b than in a" in words
+
+
+def test_with_many_arms_the_verdict_is_of_them_all(page_of):
+    words = words_of(page_of("name = 'logrank_test'\narm = 'plan'"))
+    assert "later in team than in basic, the two that are furthest apart" in words
+    assert "The spread of all 3 groups is unlikely to be chance" in words
+
+
+def test_a_cox_term_names_its_reference_or_a_step_that_shows(page_of):
+    rows = ROWS.with_columns(cents=(pl.col("plan") == "basic") * 10**6)
+    models = (f"name = 'cox_regression'\ncovariates = '{name}'" for name in ("plan", "cents"))
+    words = words_of(page_of(*models, rows=rows))
+    assert re.search(r"plan=pro goes with a \d+% lower rate of the event than plan=basic", words)
+    assert "Each 100,000 more of cents" in words
+
+
+def test_captions_follow_the_options_and_a_conversion_heads_the_page(page_of, tmp_path):
+    page_of(
+        "name = 'kaplan_meier'\ngiven = 5\nplot = { flip = true }",
+        rows=rows_of(a=[(1, 1, 3), (9, 0, 7)]),
+    )
+    config = tmp_path / "report.toml"
+    config.write_text(f"headline_at = 7\n{config.read_text()}")
+    words = words_of(survsql.run_report(config))
+    assert re.search("Event by day 7 .* 30.0%", words)
+    assert "who have had the event" in words
+    assert "only those who lasted to day 5" in words

@@ -40,13 +40,32 @@ def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
 def score_test(
     rows: Tallies, weighting: Weighting, rho: float, gamma: float, trend: bool = False
 ) -> dict[str, Floats]:
-    """The statistic, df and p-value of each stratum.
-
-    Each arm takes one pass, so memory does not grow with arms × times.
-    """
+    """The statistic, df and p-value of each stratum."""
     from scipy.special import chdtrc
 
     arms = split_arms(rows)
+    observed, expected, covariance = scores(rows, arms, weighting, rho, gamma)
+    statistic, df = np.full((2, rows.n_strata), np.nan)
+    for size in np.unique(arms.groups.lengths[arms.groups.lengths > 1]):
+        strata = np.flatnonzero(arms.groups.lengths == size)
+        members = arms.groups.starts[strata, None] + np.arange(size)
+        matrices = covariance[:size, members].transpose(1, 0, 2)
+        score = (observed - expected)[members]
+        statistic[strata], df[strata] = (
+            _for_trend(score, matrices, _doses(rows, arms)[members])
+            if trend
+            else quadratic_form(score, matrices, expected[members] > 0)
+        )
+    return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
+
+
+def scores(
+    rows: Tallies, arms: Split, weighting: Weighting, rho: float, gamma: float
+) -> tuple[Floats, Floats, Floats]:
+    """Each arm's weighted events, observed and expected, and the covariance of their difference.
+
+    Each arm takes one pass, so memory does not grow with arms × times.
+    """
     stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
     subjects = {name: key for name, key in rows.keys.items() if name == "subject"}
     timeline = Timeline(replace(stratified, label=arms.rows.stratum, keys=subjects))
@@ -98,18 +117,7 @@ def score_test(
     parallel.each(add_arm, range(len(covariance)), worthwhile=is_oversized(rows))
     if residuals is not None:
         covariance = residuals.covariance(arms.groups)
-    statistic, df = np.full((2, rows.n_strata), np.nan)
-    for size in np.unique(arms.groups.lengths[arms.groups.lengths > 1]):
-        strata = np.flatnonzero(arms.groups.lengths == size)
-        members = arms.groups.starts[strata, None] + np.arange(size)
-        matrices = covariance[:size, members].transpose(1, 0, 2)
-        score = (observed - expected)[members]
-        statistic[strata], df[strata] = (
-            _for_trend(score, matrices, _doses(rows, arms)[members])
-            if trend
-            else quadratic_form(score, matrices, expected[members] > 0)
-        )
-    return {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
+    return observed, expected, covariance
 
 
 class _Residuals:

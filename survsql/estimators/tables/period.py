@@ -17,9 +17,10 @@ def _doubt_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> Non
     firsts = np.flatnonzero(np.append(True, ages[:-1] < earliest(ages[1:], rows.tolerance)))
     lacking = np.count_nonzero(groups.lengths) - np.add.reduceat(n_strata, firsts)
     for place in np.flatnonzero(lacking > 0)[:1]:
+        effect = "the band before it takes in those ages" if place else "the table starts later"
         warn(
             f"The band from age {ages[firsts[place]]:g} is missing in {lacking[place]:,} of the "
-            "strata, where the band before it takes in those ages. Add its rows, even with 0 "
+            f"strata, where {effect}. Add its rows, even with 0 "
             "deaths; or if the strata have different bands, estimate them in separate calls."
         )
 

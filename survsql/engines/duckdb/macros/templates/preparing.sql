@@ -146,7 +146,7 @@ SELECT * EXCLUDE (__marked, __aged, duration, event, observable, entry), unnest(
   struct_pack(duration, __row.event, observable),
   struct_pack(duration, __row.event, observable, entry)))
 FROM (
-  {{ step.query(source, Shown(shown(times + ["entry"], "snapshot_spells")), in_duckdb(step.faults(), drop)) }}
+  {{ step.query(source, Shown(shown(times + ["entry"], "snapshot_spells")), in_duckdb(step.faults(), drop), true) }}
 ) AS __row;
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}snapshot_spells IS 'One row per subject from periodic status rows.';

@@ -1,0 +1,21 @@
+"""The order of a result's columns for a person. Programs get the order that is documented."""
+
+from survsql.calls.call import Call
+
+_ANSWERS = (
+    *("median", "median_low", "median_high", "p_value", "p_adjusted", "concordance"),
+    *("n", "n_risk", "n_event", "mean"),
+)
+
+
+def most_useful_first(columns: list[str], call: Call) -> list[str]:
+    own = call.estimator.columns
+    if call.estimator.per_row:
+        return [columns[0], *own, *columns[1 : -len(own)]]
+    first = [*call.strata, *call.estimator.row_keys, *({"interval_end"} & {*own})]
+    if "conf_low" in own:  # the limits are of the last figure before the errors
+        errors = own.index(
+            "variance" if own[own.index("conf_low") - 1] == "std_error" else "conf_low"
+        )
+        first += [own[errors - 1], "conf_low", "conf_high"]
+    return list(dict.fromkeys([*first, *(name for name in _ANSWERS if name in own), *columns]))

@@ -1,0 +1,125 @@
+"""A test gives no direction or size, and a Cox term no reference. Further estimates find them."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import polars as pl
+
+from survsql.arrays.codes import text_of
+from survsql.calls.call import Call
+from survsql.count.tallies import Tallies
+from survsql.doubts import collected
+from survsql.errors import SurvsqlError
+from survsql.estimate.declaration import Estimator, Labels, Table
+from survsql.estimators import ESTIMATORS
+from survsql.estimators.comparisons.score_test import Weighting, scores, split_arms
+from survsql.report.results import Key, as_read, keyed
+
+Row = Mapping[str, Any]
+ByStratum = Mapping[Key, list[Row]]
+
+
+def _events(
+    rows: Tallies, *, weighting: Weighting = "logrank", rho: float = 0.0, gamma: float = 0.0
+) -> Table:
+    arms = split_arms(rows)
+    observed, expected, _ = scores(rows, arms, weighting, rho, gamma)
+    columns = {"arm": Labels(arms.code, rows.names), "observed": observed, "expected": expected}
+    return Table(arms.groups, columns)
+
+
+_EVENTS = Estimator(_events, ("arm", "observed", "expected"), allows_repeats=True)
+
+
+@dataclass
+class Sizes:
+    """Each estimate is made for all strata, when it is first needed."""
+
+    call: Call
+    estimate: Callable[[Call], pl.DataFrame]
+
+    def events(self, stratum: Key) -> dict[str, Row]:
+        """By arm: those observed and expected, as the log-rank test weighs them."""
+        return {row["arm"]: row for row in self._events.get(stratum, [])}
+
+    def hazard_ratios(self, stratum: Key) -> dict[str, float]:
+        """Of each arm to the first. It is empty if one is infinite."""
+        start = len(self.call.plan.columns["arm"]) + 1
+        ratios = {row["term"][start:]: row["hazard_ratio"] for row in self._cox.get(stratum, [])}
+        if not ratios or None in ratios.values():
+            return {}
+        return dict.fromkeys(self.events(stratum), 1.0) | ratios
+
+    def shares(self, stratum: Key, cause: str) -> tuple[float, dict[str, float]]:
+        """The last time that all arms reach, and each arm's incidence by then.
+
+        With `stratify`, every arm is given the same mix of the levels that they all have.
+        """
+        if not (rows := self._incidence.get(stratum)):
+            return 0.0, {}
+        curves = pl.DataFrame(rows, infer_schema_length=None).with_columns(
+            level=pl.struct(pl.lit(0), pl.selectors.starts_with("__level"))
+        )
+        end = curves.group_by("__arm").agg(pl.max("time")).select(pl.min("time")).item()
+        counts = (pl.col("cause") == cause) & (pl.col("time") <= end)
+        cells = curves.group_by("level", "__arm", maintain_order=True).agg(
+            share=pl.col("incidence").filter(counts).max().fill_null(0), n=pl.max("n_risk")
+        )
+        cells = cells.filter(pl.len().over("level") == pl.col("__arm").n_unique())
+        weight = pl.col("level_size")
+        mixed = cells.with_columns(level_size=pl.sum("n").over("level")).group_by(
+            "__arm", maintain_order=True
+        )
+        return end, dict(mixed.agg((pl.col("share") * weight).sum() / weight.sum()).rows())
+
+    def reference(self, stratum: Key, covariate: str, terms: list[str]) -> str | None:
+        """The level that has no term."""
+        rows = self._levels(covariate).get(stratum, [])
+        levels = (text_of(row["__level"]) for row in rows if row["__level"] is not None)
+        others = [level for level in levels if f"{covariate}={level}" not in terms]
+        return others[0] if len(others) == 1 else None
+
+    @cached_property
+    def _events(self) -> ByStratum:
+        return self._run(_EVENTS, self.call.options)
+
+    @cached_property
+    def _cox(self) -> ByStratum:
+        plan = self.call.plan
+        columns = self._without("arm") | {"covariates": (plan.columns["arm"],)}
+        sums = tuple({*plan.sums, *["rows"] * ("weight" in columns)})
+        cox = ESTIMATORS["cox_regression"]
+        return self._run(cox, {}, columns=columns, as_levels=True, paired=True, sums=sums)
+
+    @cached_property
+    def _incidence(self) -> ByStratum:
+        columns = self.call.plan.columns
+        further = {f"__level{at}": name for at, name in enumerate(columns.get("stratify", ()))}
+        return self._within(ESTIMATORS["cumulative_incidence"], further | {"__arm": columns["arm"]})
+
+    @cached_property
+    def _levels(self) -> Callable[[str], ByStratum]:
+        return cache(lambda name: self._within(ESTIMATORS["survival_summary"], {"__level": name}))
+
+    def _within(self, estimator: Estimator, further: Mapping[str, str]) -> ByStratum:
+        by = (*self.call.plan.columns.get("by", ()), *further.values())
+        columns = self._without("arm", "stratify", "covariates") | {"by": by}
+        return self._run(estimator, {}, tuple(further), columns=columns)
+
+    def _without(self, *roles: str) -> dict[str, Any]:
+        return {role: each for role, each in self.call.plan.columns.items() if role not in roles}
+
+    def _run(
+        self, estimator: Estimator, given: Row, further: tuple[str, ...] = (), **changes: Any
+    ) -> ByStratum:
+        plan, strata = replace(self.call.plan, **changes), self.call.strata
+        found: dict[Key, list[Row]] = {}
+        with collected(), suppress(SurvsqlError):  # the test has told of its rows already
+            options = estimator.parse(given, plan.columns, plan.unit)
+            table = self.estimate(Call(estimator, plan, options, (*strata, *further)))
+            for key, row in keyed(as_read(table), list(strata)):
+                found.setdefault(key, []).append(row)
+        return found
