@@ -105,7 +105,10 @@ class Job:
             return self._with_text("cause", cause, replace(plan, censored=None))
         if self.step and plan.event_values:
             name, values = plan.columns["event"], plan.event_values
-            numbers = values if table.kinds[name] == "number" else ()
+            # A column of blanks is read as numbers, whatever the values are.
+            numbers = [
+                x for x in values if table.kinds[name] == "number" and not isinstance(x, str)
+            ]
             ending = ending_by_then(table.label("event", name), numbers, table.dialect)
             return self._with_text(
                 "event", ending, replace(plan, event_values=tuple(map(text_of, values)))

@@ -144,6 +144,12 @@ def test_with_dates_event_value_names_the_ends_that_count(tmp_path, failed, reti
     assert "'(unknown)' (1 row)" in done.stderr
 
 
+def test_a_register_in_which_nothing_has_ended_yet():
+    words = ["--start=s", "--end=e", "--as-of=2025-01-03", "--event=why", "--event-value=failed"]
+    done = run_cli("survival-summary", "-", *words, input="s,e,why\n2025-01-01,,\n")
+    assert done.stdout.splitlines()[1].startswith("1.0,0.0,1.0,2.0,")
+
+
 def test_where_event_value_cannot_go_with_dates_it_is_refused(tmp_path):
     dates = {"start": "started", "end": "ended", "as_of": "2025-06-30"}
     with pytest.raises(survsql.SurvsqlError, match="no event_value with dates"):
