@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import survsql
+from survsql.engines.polars.scans import QUERIES_CAN_NEST
 from survsql.estimators.models.cox.efron import tie_sums
-from tests.api.every_surface import SURFACES
+from tests.api.every_surface import SURFACES, lazy
 from tests.estimators.test_against_r import from_r
 from tests.support import (
     TEN,
@@ -276,7 +277,8 @@ def test_on_every_surface(con, surface):
     spoilt = pl.concat([rows, rows[:3].with_columns(dose=pl.Series([None, math.nan, math.inf]))])
     assert_same_table(run(spoilt, on_invalid="drop"), expected, 1e-7)
     refused = (survsql.SurvsqlError, duckdb.Error)
-    with pytest.raises(refused, match=r"covariate is null, NaN or infinite in 3 rows.*dose"):
+    example = "" if surface is lazy and not QUERIES_CAN_NEST else "dose"  # it has only counts
+    with pytest.raises(refused, match=f"covariate is null, NaN or infinite in 3 rows.*{example}"):
         run(spoilt)
     with pytest.raises(refused, match="'born' must be a number, text or boolean"):
         run(rows, covariates=["born"])
@@ -294,7 +296,10 @@ def test_the_ways_to_give_an_aggregate_its_covariates(con):
         return [row["term"] for row in con.sql(query).fetchall()[0][0]]
 
     assert terms("age") == ["age"]
-    assert terms('(age, "my plan")') == ["age", "my plan=plus", "my plan=pro"]
+    for several in ('struct_pack(age, "my plan")', '(age, "my plan")')[
+        : int(duckdb.__version__[0])
+    ]:
+        assert terms(several) == ["age", "my plan=plus", "my plan=pro"]  # DuckDB 1 names no tuple
     assert terms("{'decades': age / 10}") == ["decades"]
     for wrong in ("['age']", "'age'", "(age, dose + 1)"):
         with pytest.raises(duckdb.Error, match=r"struct_pack\(age, plan\)"):

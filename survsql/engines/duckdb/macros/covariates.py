@@ -32,12 +32,14 @@ def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
 def _names_in(sql: str, kind: pa.DataType) -> list[str]:
     if pa.types.is_list(kind) or sql.startswith("'"):
         raise SurvsqlError(f"An aggregate takes no list or name as covariates: {_HOW}.")
-    if not pa.types.is_struct(kind):
-        return [_unquoted(sql)]
-    if not (members := re.fullmatch(r'(?:main\.)?"?row"?\((.*)\)', sql, re.DOTALL)):
+    is_struct = pa.types.is_struct(kind)
+    members = re.fullmatch(r'(?:main\.)?"?row"?\((.*)\)', sql, re.DOTALL)
+    if is_struct and not members and all(kind.names):
         return list(kind.names)
-    names = members[1].split(", ")
-    if len(names) != kind.num_fields or any("(" in name for name in names):
+    if not is_struct and not re.fullmatch(r"#\d+", sql):  # as DuckDB 1 calls most expressions
+        return [_unquoted(sql)]
+    names = members[1].split(", ") if members else []
+    if not names or len(names) != kind.num_fields or any("(" in name for name in names):
         raise SurvsqlError(f"Each of the covariates needs a name: {_HOW}, or name := value there.")
     return list(map(_unquoted, names))
 
