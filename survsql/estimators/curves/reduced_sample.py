@@ -102,7 +102,8 @@ def reduced_sample_mean(
     area = groups.sum_onward(survival * width)
     mean = np.where(end > latest(groups.last(time), rows.tolerance), np.nan, area[groups.starts])
     # The area that remains falls linearly over a step, so its mean is at the step's middle.
-    terms = (1 - survival) / n_observable * width * (area - survival * width / 2)
+    gone = without_residue(1 - survival, survival)
+    terms = gone / n_observable * width * (area - survival * width / 2)
     variance = 2 * groups.sum(terms)
     if rows.is_robust:
 
