@@ -1,3 +1,5 @@
+import inspect
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -17,5 +19,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def con():
-    yield from registered_connection()
+def con(request):
+    """Registering takes longer than most tests, so a surface that names it `_con` goes without."""
+    surface = getattr(request.node, "callspec", None) and request.node.callspec.params.get(
+        "surface"
+    )
+    if callable(surface) and "_con" in inspect.signature(surface).parameters:
+        yield None
+    else:
+        yield from registered_connection()
