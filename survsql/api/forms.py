@@ -4,7 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from survsql.arrays.basics import as_tuple
 from survsql.calls.call import Call
+from survsql.doubts import warn
 from survsql.errors import SurvsqlError
 from survsql.estimate.declaration import Estimator
 from survsql.prepare.dates import DAY, iso
@@ -36,32 +38,46 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
         return _call_on_dates(step, estimator, given)
     if step is not None and not estimator.is_timed:
         raise SurvsqlError(f"{estimator.name} takes counts, and not the rows of {step.name}.")
-    if step is None:
-        if estimator.has_causes:
-            given = {**given, "event_value": None}  # a report's, meant for its other estimators
-        return Call.of(estimator, given)
-    made: dict[str, Any] = {"time": "duration", "event": "event", "subject": _subject(step)}
-    made |= {role: role for role in ("entry", *estimator.inputs) if role in step.added()}
     if estimator.has_causes:
-        if not isinstance(step, Durations | Spells):
-            raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
-        made |= {"censored": given.get("censored"), "event": given.get("event")}
-        made |= {"event_value": None}  # a report's, meant for its other estimators
-        if isinstance(step, Spells):
-            made |= {"censored": None, "event": "cause"}
-    elif given.get("event_value") not in (None, ()) and isinstance(step, Durations | Spells):
-        made["event"] = "cause" if isinstance(step, Spells) else given.get("event")
-    elif given.get("event_value") and isinstance(step, Snapshots):
+        given = {**given, "event_value": None}  # a report's, meant for its other estimators
+    if step is None:
+        return Call.of(estimator, given)
+    made: dict[str, Any] = {"time": "duration", "subject": _subject(step)}
+    made |= {role: role for role in ("entry", *estimator.inputs) if role in step.added()}
+    for role, column in made.items():
+        if given.get(role) not in (None, column, vars(step).get(role)):
+            warn(
+                f"{role}={given[role]!r} is not read, since {step.name} makes the rows. Leave it "
+                "out; or write those rows first, and estimate from their columns."
+            )
+    ending = _causes(step, estimator, given) if estimator.has_causes else _event(step, given)
+    return Call.of(estimator, {**given, **made, **ending})
+
+
+def _causes(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(step, Spells):
+        return {"event": "cause", "censored": None}
+    if not isinstance(step, Durations):
+        raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
+    return {"censored": given.get("censored")}
+
+
+def _event(step: Step, given: Mapping[str, Any]) -> dict[str, Any]:
+    """With event_value, it is the column of reasons for ending."""
+    event, has_values = given.get("event"), bool(as_tuple(given.get("event_value")))
+    if has_values and isinstance(step, Durations | Spells):
+        return {"event": "cause" if isinstance(step, Spells) else event}
+    if has_values and isinstance(step, Snapshots):
         raise SurvsqlError(
             "snapshot_spells takes no event_value. Give it a column of 0/1 or true/false that "
             "marks the event, such as one made with status = 'failed'."
         )
-    elif given.get("event_value") or given.get("event") not in (None, _own_event(step)):
+    if has_values or event not in (None, vars(step).get("event")):
         some = ", or say which ends count, as in event_value='failed'" * isinstance(step, Durations)
         raise SurvsqlError(
             f"With dates, the event is that a subject has ended. Leave event out{some}."
         )
-    return Call.of(estimator, {**given, **made})
+    return {"event": "event"}
 
 
 def keeping(step: Step, names: Collection[str]) -> Step:
@@ -70,10 +86,6 @@ def keeping(step: Step, names: Collection[str]) -> Step:
         return step
     keep = tuple(name for name in names if name not in (step.shown[0], *step.tracked))
     return replace(step, keep=keep)  # type: ignore[call-arg]
-
-
-def _own_event(step: Step) -> str | None:
-    return step.event if isinstance(step, Snapshots) else None
 
 
 def _subject(step: Step) -> str | None:

@@ -1,6 +1,7 @@
 """Preparing steps as commands, as flags of an estimator, and as a report's columns."""
 
 import json
+import re
 from datetime import date
 
 import polars as pl
@@ -173,3 +174,21 @@ def test_a_wrong_turn_with_dates_gets_advice(flags, advice):
     )
     assert done.returncode
     assert advice in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "unread"),
+    [
+        ("survival-summary", "--observed-from 2024-01-01 --entry tenure_days", "entry"),
+        ("reduced-sample-mean", "--observable tenure_days", "observable"),
+        ("reduced-sample-mean", "--observable observable", None),
+        ("survival-summary", "--subject customer", None),
+    ],
+)
+def test_a_column_that_the_dates_replace_is_not_passed_over_in_silence(name, flags, unread):
+    dates = "--start started --end ended --as-of 2025-06-30"
+    done = run_cli(
+        name, ROOT / "examples/subscriptions.csv", *f"{dates} {flags}".split(), check=True
+    )
+    assert re.findall(r"(\w+)\W+tenure_days'? is not read", done.stderr) == [unread] * bool(unread)
+    assert ("warning" in done.stderr) == bool(unread)
