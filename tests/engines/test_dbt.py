@@ -25,6 +25,8 @@ from tests.support import (
     run_cli,
 )
 
+DATES = "start='a', end='b', as_of='2025-06-30'"
+
 
 def dbt(project, *words):
     program = [sys.executable, "-c", "from dbt.cli.main import cli; cli()", *words]
@@ -72,27 +74,32 @@ def _project(folder, output, models):
 @ignoring_doubts
 @pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
 def test_the_package_builds(engine, tmp_path):
+    dates = {"start": "began", "end": "ended", "as_of": AS_OF}
+    stayed = (
+        pl.min_horizontal("ended", pl.lit(AS_OF).str.to_date()) - pl.col("began")
+    ).dt.total_days()
+    dated = histories().with_columns(since=stayed.clip(0) // 2)
     if engine.dialect == "duckdb":
         output = {"type": "duckdb", "path": str(file := tmp_path / "shop.duckdb")}
         with duckdb.connect(file) as con:
-            for name, rows in {"dbt_times": awkward(), "dbt_dates": histories()}.items():
+            for name, rows in {"dbt_times": awkward(), "dbt_dates": dated}.items():
                 con.from_arrow(rows.to_arrow()).create(name)
     else:
         server = engine.connection.info
         output = {"type": "postgres", "host": server.host, "port": server.port, "user": server.user}
         output |= {"dbname": server.dbname, "password": "", "schema": "public"}
         engine.load(awkward(), "dbt_times")
-        engine.load(histories(), "dbt_dates")
+        engine.load(dated, "dbt_dates")
 
-    dates = {"start": "began", "end": "ended", "as_of": AS_OF}
     cases = [
         (name, awkward(), {"time": "t", "event": "e", "by": "g", **more})
         for name, more in EVERYWHERE
     ]
     cases += [("period_life_table", awkward(), {"age": "t", "deaths": "why", "exposure": "w"})]
-    cases += [(name, histories(), {**given, "as_of": AS_OF}) for name, given in STEP_CASES]
-    models = {}
-    for place, (name, rows, given) in enumerate([*cases, ("kaplan_meier", histories(), dates)]):
+    cases += [(name, dated, {**given, "as_of": AS_OF}) for name, given in STEP_CASES]
+    late = {"entry": "since"}
+    models, from_dates = {}, [("kaplan_meier", dated, dates | more) for more in ({}, late)]
+    for place, (name, rows, given) in enumerate([*cases, *from_dates]):
         written = ", ".join(f"{key}={value!r}" for key, value in given.items()).replace(
             "inf]", "'inf']"
         )
@@ -107,13 +114,8 @@ def test_the_package_builds(engine, tmp_path):
 
     if engine.dialect == "duckdb":
         engine.connection = duckdb.connect(file)
-    cases.append(
-        (
-            "kaplan_meier",
-            survsql.durations(histories(), **dates),
-            {"time": "duration", "event": "event"},
-        )
-    )
+    tenures, times = survsql.durations(dated, **dates), {"time": "duration", "event": "event"}
+    cases += [("kaplan_meier", tenures, times | more) for more in ({}, late)]
     for place, (name, rows, given) in enumerate(cases):
         found = engine.query(f"SELECT * FROM model_{place}")
         assert_as_in_python(engine, found, getattr(survsql, name)(rows, **given))
@@ -124,6 +126,9 @@ def test_the_package_builds(engine, tmp_path):
     [
         ("'t', conf_type='loglog'", "conf_type must be one of"),
         ("'t', at='30); DROP TABLE x; --'", "at takes numbers"),
+        ("'t', 'e', as_of='2025-06-30'", "but not both"),
+        (f"{DATES}, event_value='failed'", "but not both"),
+        (f"{DATES}, entry='since', observed_from='2024-01-01'", "observed_from makes the entry"),
     ],
 )
 def test_the_package_checks_its_arguments(tmp_path, given, message):

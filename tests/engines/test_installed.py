@@ -122,6 +122,7 @@ def test_they_take_the_arguments_of_the_registered_ones(stored, con):
         ("kaplan_meier('ten', t, e, on_invalid := 'skip')", "on_invalid must be one of"),
         ("life_table('ten', t, e)", "exactly one of breaks and width"),
         ("life_table('ten', t, e, breaks := [0, 9, 3])", "breaks must be at least two"),
+        ("event_rate('ten', t, e, breaks := [-5, 9])", "from 0 or more"),
         ("life_table('ten', t, e, width := 3, entry := 1)", "constant-hazard"),
         ("kaplan_meier('ten', t - 5, e)", "time is negative"),
         ("kaplan_meier('ten', 't', e)", "without quotes"),

@@ -81,13 +81,16 @@
 
 {% macro estimator_query(name, relation, dialect, given, dates=none) %}
   {% set q = survsql.new_query(name, relation, dialect) %}
-  {% if dates and dates.start is not none %}
-    {% if given.time is not none or given.event is not none %}{% do q.refuse("Give time and event, or start, end and as_of, but not both.") %}{% endif %}
+  {% if dates and (dates.start, dates.end, dates.as_of, dates.observed_from, dates.no_end) | reject("none") | list %}
+    {% if given.time is not none or given.event is not none or given.event_value is not none %}
+      {% do q.refuse("Give time, event and event_value, or start, end and as_of, but not both. To count only some ends, make durations a model of its own.") %}
+    {% endif %}
+    {% if given.entry is not none and dates.observed_from is not none %}{% do q.refuse("observed_from makes the entry. Leave out one of the two.") %}{% endif %}
     {% set needed = [] %}
-    {% for role in ("by", "stratify", "weight", "arm") %}{% do needed.extend(survsql.as_list(given.get(role))) %}{% endfor %}
+    {% for role in ("by", "stratify", "weight", "arm", "entry") %}{% do needed.extend(survsql.as_list(given.get(role))) %}{% endfor %}
     {% set rows = survsql.step_query("durations", relation, dialect, dict(dates, on_invalid=given.on_invalid), needed | unique | list) %}
     {% do q.update(prepared="prepared AS (\n" ~ rows ~ "\n),\n", table="prepared") %}
-    {% do given.update(time="duration", event="event", entry=none if dates.observed_from is none else "entry") %}
+    {% do given.update(time="duration", event="event", entry=given.entry if dates.observed_from is none else "entry") %}
   {% endif %}
   {% set columns, values = survsql.take_arguments(q, given), survsql.as_list(given.get("event_value")) %}
   {% if values and (given.event is none or values | select("string") | list | length not in (0, values | length)) %}

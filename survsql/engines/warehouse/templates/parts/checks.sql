@@ -32,9 +32,9 @@ len(list_filter({{ option }}, lambda __x: NOT COALESCE(
 {% do sql.refuse_if(sql.outside(values, low, high, with_low, with_high), option ~ " must be " ~ phrase ~ ".") %}
 {% endfor %}
 {% if q.breaks is not none %}
-{% set is_wrong = "len({0}) < 2 OR {0} <> list_sort(list_distinct({0}), 'ASC')".format(q.breaks) if q.at_run_time
-  else sql.flag(q.breaks | length < 2 or q.breaks | list != q.breaks | unique | sort) %}
-{% do sql.refuse_if(is_wrong, "breaks must be at least two numbers that increase.") %}
+{% set is_wrong = "len({0}) < 2 OR ({0})[1] < 0 OR {0} <> list_sort(list_distinct({0}), 'ASC')".format(q.breaks) if q.at_run_time
+  else sql.flag(q.breaks | length < 2 or q.breaks[0] < 0 or q.breaks | list != q.breaks | unique | sort) %}
+{% do sql.refuse_if(is_wrong, "breaks must be at least two numbers that increase, from 0 or more.") %}
 {% endif %}
 {% do sql.python_only(sql.among(q.weight_kind, ["sampling"]), 'weight_kind="sampling"') %}
 {% do sql.python_only(q.given_roles.subject, "subject") %}
