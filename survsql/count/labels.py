@@ -16,7 +16,8 @@ from survsql.plan import polars_count
 from survsql.plan.plan import Plan
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
-_NO_CAUSE = {*_NO_VALUE, "none", "-", ".", "?"}
+# Wherever no such word could be a value of its own.
+MISSING = {*_NO_VALUE, "none", "-", ".", "?"}
 _MANY_NUMBERS = 8
 INVISIBLE = "\u00ad\u200b\u2060\ufeff"
 ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f"
@@ -54,7 +55,7 @@ def doubt_labels(rows: Tallies, plan: Plan) -> None:
     """Warn of an arm or cause that stands for a missing value, or is another one misspelt."""
     role = "cause" if "cause" in plan.columns else "arm"
     way_out = "If it means that the arm is unknown, leave those rows out"
-    markers = _NO_CAUSE if role == "cause" else _words_for_missing(rows.names)
+    markers = MISSING if role == "cause" else _words_for_missing(rows.names)
     if len(set(map(_as_read, rows.names)) - markers) == len(rows.names):
         return  # the usual case needs no pass over the rows
     used = np.unique(rows.labels[rows.event] if role == "cause" else rows.labels)

@@ -9,27 +9,11 @@ from collections.abc import Mapping, Sequence
 
 import duckdb
 
-from survsql.count.labels import INVISIBLE, ODD_SPACES
+from survsql.count.labels import INVISIBLE, MISSING, ODD_SPACES
 from survsql.errors import SurvsqlError
 from survsql.plan.dialects import DUCKDB
 from survsql.sources import NO_DATE, File, age_bands, date_cells
 
-_MISSING = (
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "nan",
-    "nat",
-    "null",
-    "(null)",
-    "none",
-    "\\n",
-    "-",
-    ".",
-    "?",
-)
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 # A label takes a type only if no value's text changes by it, so 007 stays text.
@@ -160,7 +144,7 @@ def _as_seen(column: str) -> str:
 
 
 def present(column: str, blanks: Sequence[str] = ()) -> str:
-    markers = ", ".join(DUCKDB.string(word.strip().lower()) for word in (*_MISSING, *blanks))
+    markers = ", ".join(DUCKDB.string(word.strip().lower()) for word in (*sorted(MISSING), *blanks))
     return f"CASE WHEN lower({_trimmed(column)}) NOT IN ({markers}) THEN {_trimmed(column)} END"
 
 

@@ -10,13 +10,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from survsql.errors import SourceError, SurvsqlError, missing_column
+from survsql.errors import SurvsqlError, missing_column
 from survsql.plan.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
 from survsql.plan.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
-from survsql.sources import Database, connections
+from survsql.sources import Database, connections, cursors
 from survsql.sources.column_kinds import held_by
 
-_FETCH_ROWS = 100_000
 _NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
 
 
@@ -73,13 +72,9 @@ def _reading(source: Database) -> Iterator[None]:
     except SurvsqlError:
         raise
     except Exception as error:  # drivers share no base class
-        reason = str(error).strip().partition("\n")[0][:500]
-        for password in connections.passwords(source.connection):
-            reason = reason.replace(password, "***")
-        raise SourceError(
-            f"The database said: {reason}\nCheck the server, its driver, the login and the table's "
-            "name, then run again. Nothing was changed."
-        ) from None
+        said = str(error).strip().partition("\n")[0]
+        passwords = connections.passwords(source.connection)
+        raise cursors.refusal("The database said", said, passwords) from None
 
 
 @contextmanager
@@ -168,20 +163,10 @@ def _one_row(connection: Any, dialect: Dialect, query: str) -> list[Any]:
 def _fetch(connection: Any, dialect: Dialect, query: str) -> pa.Table:
     with closing(connection.cursor()) as cursor:
         cursor.execute(f"{query}\n{dialect.settings}")
-        parts = []
-        while rows := cursor.fetchmany(_FETCH_ROWS):
-            parts.append(_as_arrow(rows, cursor.description))
-        return pa.concat_tables(
-            parts or [_as_arrow([], cursor.description)], promote_options="permissive"
-        )
+        return cursors.fetched(cursor, _array)
 
 
-def _as_arrow(rows: Any, description: Any) -> pa.Table:
-    rows = [row.values() if isinstance(row, Mapping) else row for row in rows]
-    columns = zip(*rows, strict=True) if rows else [()] * len(description)
-    arrays = []
-    for values, (_, code, *_) in zip(columns, description, strict=True):
-        if "type_name=numeric" in str(code):  # ADBC gives PostgreSQL's as text
-            values = tuple(value and Decimal(value) for value in values)
-        arrays.append(pa.array(values) if rows else pa.array([], pa.float64()))
-    return pa.table(arrays, [column[0] for column in description])
+def _array(values: tuple[Any, ...], code: Any) -> pa.Array:
+    if "type_name=numeric" in str(code):  # ADBC gives PostgreSQL's as text
+        values = tuple(value and Decimal(value) for value in values)
+    return pa.array(values) if values else pa.array([], pa.float64())

@@ -14,11 +14,10 @@ from survsql.errors import SourceError, SurvsqlError, import_extra, missing_colu
 from survsql.plan.dialects import POSTGRES
 from survsql.plan.rules import Kind
 from survsql.plan.tables import OpenTable
-from survsql.sources import POSTGRES_URL
+from survsql.sources import POSTGRES_URL, cursors
 
 psycopg = import_extra("psycopg", "postgres")
 
-_FETCH_ROWS = 100_000
 _CONNECT_SECONDS = 15
 
 # What psycopg needs to read values exactly, whatever the server's defaults.
@@ -78,13 +77,8 @@ def open_postgres(
                 cursor.execute(f"SET LOCAL {setting}")
             yield _table(cursor, table, names, every_column)
     except psycopg.Error as error:
-        reason = str(error).strip().partition("\nLINE ")[0]
-        for secret in filter(None, secrets):
-            reason = reason.replace(secret, "***")
-        raise SourceError(
-            f"PostgreSQL: {reason}\nCheck the server, the login and the table's name, "
-            "then run again. Nothing was changed."
-        ) from None
+        said = str(error).strip().partition("\nLINE ")[0]
+        raise cursors.refusal("PostgreSQL", said, secrets) from None
 
 
 @contextmanager
@@ -148,17 +142,7 @@ def _settings(url: str) -> dict[str, Any]:
 
 
 def _fetch(cursor: Any, enums: dict[int, list[str]], query: str) -> pa.Table:
-    oids = {c.name: c.type_code for c in cursor.execute(query).description}
-
-    def to_arrow(rows: list[tuple[Any, ...]]) -> pa.Table:
-        columns = zip(*rows, strict=True) if rows else [()] * len(oids)
-        arrays = [
-            _array(values, oid, enums) for values, oid in zip(columns, oids.values(), strict=True)
-        ]
-        return pa.table(arrays, list(oids))
-
-    parts = [to_arrow(rows) for rows in iter(lambda: cursor.fetchmany(_FETCH_ROWS), [])]
-    return pa.concat_tables(parts or [to_arrow([])], promote_options="permissive")
+    return cursors.fetched(cursor.execute(query), partial(_array, enums=enums))
 
 
 def _array(values: Any, oid: int, enums: dict[int, list[str]]) -> pa.Array:

@@ -26,7 +26,7 @@ def find(url: str, scratch: Path) -> tuple[list[Any], Any]:
     if scheme.lower() not in ("s3", "gs", "gcs") or "@" in pattern.partition("/")[0]:
         raise SourceError(
             f"{url} is not a URL of a file. Those start with s3://, gs:// or https://, and take "
-            "keys from the environment. For a database, pass survsql.Postgres(url, table)."
+            "keys from the environment. For a database, pass survsql.Database(url, table)."
         )
     store = _s3(pattern.partition("/")[0]) if scheme.lower() == "s3" else fs.GcsFileSystem()
     if not (paths := _matching(store, pattern.rstrip("/"))):
