@@ -50,6 +50,14 @@ def dense_codes(key: Ints, bound: int) -> tuple[Ints, Ints]:
     return distinct, key if len(distinct) == bound else (np.cumsum(seen) - 1)[key]
 
 
+def distinct_pairs(major: Ints, minor: Ints) -> tuple[Ints, Ints, Ints]:
+    """The two codes of each pair that occurs, in order, and each row's place among those."""
+    radix = int(minor.max(initial=0)) + 1
+    key = major.astype(np.int64) * radix + minor
+    distinct, place = dense_codes(key, (int(major.max(initial=0)) + 1) * radix)
+    return distinct // radix, distinct % radix, place
+
+
 def as_tuple(value: Any) -> tuple[Any, ...]:
     if value is None:
         return ()

@@ -41,6 +41,11 @@ class Segments:
         return cls(np.arange(count + 1) * length)
 
     @classmethod
+    def opening_at(cls, opens: Flags) -> Self:
+        """A segment from each marked row to the next."""
+        return cls(np.append(np.flatnonzero(opens), len(opens)))
+
+    @classmethod
     def of_runs(cls, values: Numbers) -> Self:
         """A segment for each run of equal values."""
         opens = np.flatnonzero(values[1:] != values[:-1]) + 1

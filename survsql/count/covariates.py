@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from survsql.arrays.basics import Ints, Numbers, dense_codes
+from survsql.arrays.basics import Ints, Numbers, distinct_pairs
 from survsql.arrays.codes import encode, label_texts
 from survsql.count.tallies import MAX_TERMS, Covariate, Tallies, narrowed
 from survsql.errors import SurvsqlError
@@ -50,10 +50,7 @@ def _numbers(values: Numbers) -> Numbers:
 
 def levels_seen(rows: Tallies, covariate: Covariate) -> tuple[Ints, Ints, Ints]:
     """Each pair of stratum and level that occurs, in order, and the pair of each tally."""
-    radix = len(covariate.levels or ())
-    key = rows.stratum.astype(np.int64) * radix + rows.keys[covariate.key]
-    distinct, place = dense_codes(key, rows.n_strata * radix)
-    return distinct // radix, distinct % radix, place
+    return distinct_pairs(rows.stratum, rows.keys[covariate.key])
 
 
 def check_terms(rows: Tallies) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from survsql.arrays.basics import Flags, dense_codes
+from survsql.arrays.basics import Flags, distinct_pairs
 from survsql.arrays.keys import sort_order
 from survsql.count.tallies import Tallies, narrowed
 from survsql.doubts import warn
@@ -21,11 +21,7 @@ def histories(rows: Tallies, plan: Plan, names: pl.Series) -> Tallies:
     The sum "first" is the weight of a subject's first row, and "continued" that of a row which
     the next continues with another weight or arm.
     """
-    codes = rows.keys["subject"]
-    radix = int(codes.max()) + 1
-    distinct, subject = dense_codes(
-        rows.stratum.astype(np.int64) * radix + codes, rows.n_strata * radix
-    )
+    distinct, _, subject = distinct_pairs(rows.stratum, rows.keys["subject"])
     order = sort_order(subject, len(distinct), narrowed(rows.time))
     rows = replace(rows, keys={**rows.keys, "subject": subject}).take(order)
     if (overlaps := _overlapping(rows, plan)).any():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, Ints, dense_codes, ratio, totals
+from survsql.arrays.basics import Flags, Floats, Ints, distinct_pairs, ratio, totals
 from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
@@ -97,9 +97,8 @@ class Spans:
         at_last = (steps.on_exit - steps.drift[last]) * is_long
         slot, ends = np.append(first, last), np.append(at_first, at_last) * np.tile(self._scale, 2)
         if self._subject is not None:
-            pairs = np.tile(self._subject.astype(np.int64), 2) * size + slot
-            distinct, place = dense_codes(pairs, int(pairs.max()) + 1)
-            slot, ends = distinct % size, totals(place, ends, len(distinct))
+            _, slot, place = distinct_pairs(np.tile(self._subject, 2), slot)
+            ends = totals(place, ends, len(slot))
         through = self._n_staying - totals(first, is_long * self._scale**2, size)
         return totals(slot, ends**2, size) + np.maximum(through, 0) * steps.drift**2
 
@@ -151,7 +150,7 @@ class Spans:
         group = self._group if together == 1 else self.rows.stratum // together
         subject, group = self._subject[self._order], group[self._order]
         opens = np.append(True, (subject[1:] != subject[:-1]) | (group[1:] != group[:-1]))
-        return Segments(np.append(np.flatnonzero(opens), len(opens)))
+        return Segments.opening_at(opens)
 
     @cached_property
     def _order(self) -> Ints:

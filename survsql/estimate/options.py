@@ -1,13 +1,14 @@
 """Every option that an estimator can take: what it means and which values it allows."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
 
+from survsql.arrays.basics import as_tuple
 from survsql.errors import SurvsqlError
 from survsql.plan.bins import MAX_INTERVALS
 from survsql.prepare.dates import instant
@@ -39,8 +40,8 @@ def _number(name: str, value: Any, unit: str | None = None) -> float:
     return float(value) + 0.0
 
 
-def _each(name: str, value: Any) -> list[Any]:
-    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+def _each(name: str, value: Any) -> tuple[Any, ...]:
+    values = as_tuple(value)
     if not values:
         raise SurvsqlError(f"{name} is empty. Give at least one value, or leave it out.")
     return values

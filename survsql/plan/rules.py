@@ -124,14 +124,10 @@ def an_example(values: Mapping[str, Any], index: int | None = None) -> str:
 
 
 def _shown(value: Any) -> str:
+    if value is None:
+        return "null"
     text = str(value)[:60]
-    return (
-        "null"
-        if value is None
-        else text
-        if text.isprintable() and text.strip() == text != ""
-        else repr(text)
-    )
+    return text if text.isprintable() and text.strip() == text != "" else repr(text)
 
 
 def wrong_kind(role: str, kind: Kind, described: str) -> str | None:

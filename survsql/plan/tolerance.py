@@ -54,7 +54,7 @@ def are_one_time(stratum: Ints, before: Floats, after: Floats, tolerance: float)
         return merged
     stratum, before, after = stratum[links], before[links], after[links]
     opens = np.append(True, (before[1:] != after[:-1]) | (stratum[1:] != stratum[:-1]))
-    chains = Segments(np.append(np.flatnonzero(opens), len(links)))
+    chains = Segments.opening_at(opens)
     first = before[chains.starts]
     is_dense = first < chains.last(after) * (1 - LONGEST_CHAIN * tolerance)
     several_whole = chains.sum(_is_whole(after)) + _is_whole(first) > 1

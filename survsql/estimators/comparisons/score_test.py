@@ -7,7 +7,14 @@ from typing import Literal
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Flags, Floats, Ints, dense_codes, totals, without_residue
+from survsql.arrays.basics import (
+    Flags,
+    Floats,
+    Ints,
+    distinct_pairs,
+    totals,
+    without_residue,
+)
 from survsql.arrays.matrices import diagonals, quadratic
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
@@ -127,10 +134,7 @@ class _Residuals:
         self._influence, self._weight = Influence(risk), weight
         self._stratum, self._subject = stratum, None
         if (subject := self._influence.rows.keys.get("subject")) is not None:
-            radix = int(subject.max()) + 1
-            key = stratum.astype(np.int64) * radix + subject
-            distinct, self._subject = dense_codes(key, int(key.max()) + 1)
-            self._stratum = distinct // radix
+            self._stratum, _, self._subject = distinct_pairs(stratum, subject)
         self._overall = self._influence.total(self._influence.on_deaths(weight))
         self._of_arm: dict[int, Floats] = {}
 

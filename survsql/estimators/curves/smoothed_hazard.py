@@ -74,7 +74,7 @@ class _Stretches(NamedTuple):
             following = entries.search(groups.ids, np.maximum(since, 0), "left")
             start = entries.groups.at(entries.time, groups.ids, following, 0.0)
             opens |= np.roll(risk.at_risk(groups.ids, risk.time, "right") == 0, 1)
-        rows = Segments(np.append(np.flatnonzero(opens), groups.size))
+        rows = Segments.opening_at(opens)
         return cls(rows.ids, rows, start[rows.starts], rows.last(risk.time))
 
 

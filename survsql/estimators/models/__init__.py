@@ -1,1 +1,1 @@
-"""Which distribution fits?"""
+"""Which distribution fits, and what drives the risk?"""

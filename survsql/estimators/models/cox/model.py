@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Flags, Floats, Ints, Numbers, dense_codes, totals
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, distinct_pairs, totals
 from survsql.arrays.matrices import Columns, diagonals, inverses, run_sums
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
@@ -87,12 +87,11 @@ class Model:
         if "subject" not in self.tallies.keys:
             return Columns(residuals, sample.models).squares(multiplicity)
         subject = self.tallies.keys["subject"].take(sample.rows.tally)
-        key = sample.models.ids * (radix := int(subject.max()) + 1) + subject
-        distinct, place = dense_codes(key, sample.models.count * radix)
+        model, _, place = distinct_pairs(sample.models.ids, subject)
         scale = np.sqrt(multiplicity)
-        sums = np.array([totals(place, each * scale, len(distinct)) for each in residuals])
-        subjects = Segments.of_ids(distinct // radix, sample.models.count)
-        return Columns(sums, subjects).squares(np.ones(len(distinct)))
+        sums = np.array([totals(place, each * scale, len(model)) for each in residuals])
+        subjects = Segments.of_ids(model, sample.models.count)
+        return Columns(sums, subjects).squares(np.ones(len(model)))
 
     @cached_property
     def mean_weight(self) -> Floats:

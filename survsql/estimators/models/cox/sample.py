@@ -31,9 +31,7 @@ class Rows(NamedTuple):
         def taken(values: Any) -> Any:
             if values is None or wanted.all():
                 return values
-            is_constant = values.strides == (
-                0,
-            )  # as weights that were left out, which take no room
+            is_constant = values.strides == (0,)  # as absent weights are, to take no room
             return values[: np.count_nonzero(wanted)] if is_constant else values[wanted]
 
         return Rows(*map(taken, self))
@@ -91,14 +89,14 @@ class Sample:
 
         opens = rows.event & np.append(True, rows.last[1:] != rows.last[:-1])
         if rows.n_tied is not None:
-            times = _cut_at(opens)
+            times = Segments.opening_at(opens)
             n_tied = _sums(times, rows.n_tied * rows.event)
             # A row leaves at a time, or a subject if rows stand for several.
             n_tied = n_tied if is_sampled else np.maximum(n_tied, _sums(times, self.died))
             ties = np.flatnonzero(n_tied > 1)
             outlasting = (times.starts + times.sum(rows.event))[ties]
             opens[outlasting[outlasting < len(opens)]] = True
-        self.slots = slots = _cut_at(opens)
+        self.slots = slots = Segments.opening_at(opens)
         self.tied, self.n_tied = np.empty(0, np.int64), np.empty(0)
         if rows.n_tied is not None:
             self.tied, self.n_tied = np.searchsorted(slots.starts, times.starts[ties]), n_tied[ties]
@@ -171,10 +169,6 @@ class Sample:
             so_far = slots.cumsum(part)
             sums += self.slots.spread(so_far) - slots.previous(so_far, 0.0).take(self.first_slot)
         return sums
-
-
-def _cut_at(opens: Flags) -> Segments:
-    return Segments(np.append(np.flatnonzero(opens), len(opens)))
 
 
 def _sums(groups: Segments, values: Floats) -> Floats:
