@@ -60,6 +60,10 @@ def save(path: Path, write: Callable[[IO[bytes]], object]) -> None:
             partial.unlink(missing_ok=True)
 
 
+def save_bytes(path: Path, content: bytes) -> None:
+    save(path, lambda stream: stream.write(content))
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     try:

@@ -9,7 +9,7 @@ from survsql.calls.call import Call
 from survsql.charts.settings import Settings
 from survsql.errors import choose, import_extra
 from survsql.estimators import ESTIMATORS
-from survsql.output import save
+from survsql.output import save_bytes
 
 if TYPE_CHECKING:
     import altair as alt
@@ -131,5 +131,4 @@ def render(picture: "alt.TopLevelMixin", file_format: str) -> bytes:
 
 
 def save_chart(picture: "alt.TopLevelMixin", path: Path) -> None:
-    content = render(picture, picture_format(path))
-    save(path, lambda stream: stream.write(content))
+    save_bytes(path, render(picture, picture_format(path)))

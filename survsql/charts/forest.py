@@ -7,7 +7,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, labels
+from survsql.charts.results import Result, foremost, labels
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 from survsql.figures import stratum_name
@@ -87,12 +87,8 @@ def forest(result: Result, settings: Settings) -> Any:
 
 
 def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
-    notes = []
-    strata = rows.group_by("series", maintain_order=True).agg(pl.col("precision").median())
-    if len(strata) > max_strata:
-        best = strata.sort("precision", descending=True, nulls_last=True, maintain_order=True)
-        rows = rows.filter(pl.col("series").is_in(best["series"].head(max_strata).to_list()))
-        notes.append(f"Showing the {max_strata} most precise of {len(strata):,} strata")
+    precision = [pl.col("precision").median()]
+    rows, notes = foremost(rows, "series", max_strata, precision, "most precise", "strata")
     if len(terms := rows["term"].unique(maintain_order=True)) > _MOST_TERMS:
         rows = rows.filter(pl.col("term").is_in(terms.head(_MOST_TERMS).to_list()))
         notes.append(f"Showing the first {_MOST_TERMS} of {len(terms):,} terms")

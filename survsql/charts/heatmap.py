@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, labels
+from survsql.charts.results import Result, foremost, labels
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 
@@ -70,13 +70,8 @@ def heatmap(result: Result, settings: Settings) -> Any:
 
 
 def _shown(cells: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
-    notes = []
-    sizes = cells.group_by("stratum", maintain_order=True).agg(pl.col("n").sum())
-    if len(sizes) > max_strata:
-        largest = sizes.sort("n", descending=True, maintain_order=True)["stratum"].head(max_strata)
-        cells = cells.filter(pl.col("stratum").is_in(largest.to_list()))
-        notes.append(f"Showing the {max_strata} largest of {len(sizes):,} strata")
-    cohorts, most = cells["cohort"].unique().sort(), _MOST_ROWS // min(len(sizes), max_strata)
+    cells, notes = foremost(cells, "stratum", max_strata, [pl.sum("n")], "largest", "strata")
+    cohorts, most = cells["cohort"].unique().sort(), _MOST_ROWS // cells["stratum"].n_unique()
     if len(cohorts) > most:
         cells = cells.filter(pl.col("cohort") >= cohorts[-most])
         notes.append(f"Showing the latest {most} of {len(cohorts):,} cohorts")

@@ -1,6 +1,6 @@
 """Tell whose result a table is, and name its strata."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -45,6 +45,19 @@ def labels(strata: list[pl.Series], length: int) -> pl.Series:
         names[name if name not in names else f"{name} ({len(names) + 1})"] = None
     named = distinct.with_columns(label=pl.Series(list(names), dtype=pl.String))
     return keys.join(named, keys.columns, "left", nulls_equal=True, maintain_order="left")["label"]
+
+
+def foremost(
+    rows: pl.DataFrame, key: str, most: int, ranking: Sequence[pl.Expr], which: str, noun: str
+) -> tuple[pl.DataFrame, list[str]]:
+    """The rows of so many values of `key`, with a note if others had to go."""
+    ranks = {str(place): each for place, each in enumerate(ranking)}
+    sizes = rows.group_by(key, maintain_order=True).agg(**ranks)
+    if len(sizes) <= most:
+        return rows, []
+    kept = sizes.sort(*ranks, descending=True, nulls_last=True, maintain_order=True)[key].head(most)
+    note = f"Showing the {most} {which} of {len(sizes):,} {noun}"
+    return rows.filter(pl.col(key).is_in(kept.to_list())), [note]
 
 
 def _as_polars(result: Any) -> pl.DataFrame:

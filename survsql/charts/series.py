@@ -11,7 +11,7 @@ from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
 from survsql.charts.coverage import coverage, of_incidence
 from survsql.charts.late_entry import CURVE
-from survsql.charts.results import Result, labels, recognise
+from survsql.charts.results import Result, foremost, labels, recognise
 from survsql.charts.settings import PALETTE, Settings
 from survsql.errors import SurvsqlError
 from survsql.estimators import ESTIMATORS
@@ -100,9 +100,9 @@ def extract(result: Result, settings: Settings, every_stratum: bool = False) -> 
         [table[column] for column in strata]
     )
     most = sys.maxsize if is_ramp or every_stratum else settings.max_strata
-    notes: list[str] = []
-    points = _largest(points, "series", most, "causes" if legend == "Cause" else "strata", notes)
-    points = _largest(points, "cause", len(DASHES), "causes", notes)
+    points, notes = _largest(points, "series", most, "causes" if legend == "Cause" else "strata")
+    points, of_causes = _largest(points, "cause", len(DASHES), "causes")
+    notes += of_causes
     if points["value"].null_count() == len(points):
         raise SurvsqlError(f"There is nothing to plot: the result has no {style.value} values.")
 
@@ -170,18 +170,11 @@ def _is_ordered(strata: list[pl.Series]) -> bool:
 
 
 def _largest(
-    points: pl.DataFrame, key: str, most: int, noun: str, notes: list[str]
-) -> pl.DataFrame:
-    size = pl.col("value" if noun == "causes" else "size").max()
-    sizes = points.group_by(key, maintain_order=True).agg(size=size, n=pl.len())
-    if len(sizes) <= most:
-        return points
-    which = "largest" if sizes["size"].max() else "longest"
-    notes.append(f"Showing the {most} {which} of {len(sizes):,} {noun}")
-    largest = sizes.sort("size", "n", descending=True, nulls_last=True, maintain_order=True).head(
-        most
-    )
-    return points.filter(pl.col(key).is_in(largest[key].to_list()))
+    points: pl.DataFrame, key: str, most: int, noun: str
+) -> tuple[pl.DataFrame, list[str]]:
+    size = "value" if noun == "causes" else "size"
+    which = "largest" if points[size].max() else "longest"
+    return foremost(points, key, most, [pl.max(size), pl.len()], which, noun)
 
 
 def _counted(points: pl.DataFrame, legend: str) -> pl.DataFrame:

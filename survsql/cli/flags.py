@@ -8,6 +8,7 @@ import click
 
 from survsql.api.preparing import STEP_SHAPES, arguments_of
 from survsql.calls.arguments import Argument
+from survsql.cli.usage import flag_name
 from survsql.output import FORMATS
 
 
@@ -24,7 +25,7 @@ def flag_for(argument: Argument) -> click.Option:
         settings["type"] = click.Choice(argument.choices)
     else:
         settings |= _SHAPES[argument.shape]
-    return click.Option([f"--{name.replace('_', '-')}"], **settings)
+    return click.Option([flag_name(name)], **settings)
 
 
 def flags_of_step(step: str) -> list[click.Option]:

@@ -17,7 +17,7 @@ from survsql.engines.duckdb import installing
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import OutputError, SourceError
 from survsql.estimators import FUNCTIONS
-from survsql.output import save, writing
+from survsql.output import save_bytes, writing
 from survsql.plan.dialects import DUCKDB
 from survsql.prepare.dates import with_today
 
@@ -142,7 +142,7 @@ def dbt_package(output: Path) -> None:
                 raise OutputError(f"{file} is not survsql's. Choose a new folder for the package.")
         for path, text in texts.items():
             (output / path).parent.mkdir(parents=True, exist_ok=True)
-            save(output / path, lambda stream, text=text: stream.write(text.encode()))  # type: ignore[misc]
+            save_bytes(output / path, text.encode())
         for file in (output / "macros").rglob("*.sql"):
             if file.relative_to(output).as_posix() not in texts and is_ours(file):
                 file.unlink()

@@ -17,6 +17,7 @@ from typing import NoReturn
 
 import click
 
+from survsql.cli.usage import flag_name
 from survsql.errors import BusyError, OutputError, SourceError, SurvsqlError, without_secrets
 
 BAD_DATA, ALERTED = 1, 6
@@ -92,18 +93,14 @@ def _in_flags(message: str) -> str:
         return message
     message = message.replace("censored=None", "censored=''")
     named = "on_invalid|event_value|event|censored|weight_kind|method|weighting|penalty|tail"
-    named += "|distribution|period"
+    named += "|distribution|period|entry|observable"
     message = re.sub(rf"""\b({named})=('[^']*'|"[^"]*"|\d+\.\d+|[\w-]+)""", _flag, message)
-    return re.sub(r"\b(as_of|observed_from)\b(?!')", lambda name: _dashed(name[1]), message)
+    return re.sub(r"\b(as_of|observed_from)\b(?!')", lambda name: flag_name(name[1]), message)
 
 
 def _flag(found: re.Match[str]) -> str:
     value = found[2].strip("'\"")
-    return f"{_dashed(found[1])} " + (shlex.quote(value) if value else '""')
-
-
-def _dashed(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return f"{flag_name(found[1])} " + (shlex.quote(value) if value else '""')
 
 
 @contextmanager

@@ -41,9 +41,7 @@ class SnapshotsSql:
     has_event: str  # conditions
     has_age: str
     with_entry: bool
-    is_long: bool = (
-        False  # the period is known to be over a day, so it may be the unit's by mistake
-    )
+    is_long: bool = False  # the period is over a day, so it may be the unit's by mistake
     carried: tuple[str, ...] = ()  # columns that those conditions read, and the result shows
 
     def faults(self) -> list[Fault]:

@@ -13,7 +13,7 @@ from survsql.api.jobs import opened
 from survsql.charts import curve_under
 from survsql.doubts import warn
 from survsql.errors import without_secrets
-from survsql.output import save, save_table
+from survsql.output import save_bytes, save_table
 from survsql.report import cautions, page
 from survsql.report.changes import changes_of, history_text
 from survsql.report.config import Config
@@ -93,7 +93,7 @@ def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
             "manifest.json": json.dumps(manifest, indent=2),
         }
         for name, text in texts.items():
-            save(folder / name, lambda stream, text=text: stream.write(text.encode()))  # type: ignore[misc]
+            save_bytes(folder / name, text.encode())
     return config.output / LATEST / PAGE, [alert["message"] for alert in alerts]
 
 

@@ -12,6 +12,7 @@ from survsql.report.results import Key, keyed
 from survsql.report.sizes import Row, Sizes
 
 MOST_FINDINGS = 12
+_FLAGS = ("true", "false", "yes", "no", "y", "n")
 _SIGNIFICANT = 0.05
 _CHANGES_WITH_TIME = 0.01  # the ph_p_value below which a hazard ratio gets a caveat
 
@@ -150,14 +151,7 @@ class _Stratum:
     def _arm(self, value: object) -> str:
         """A flag or a number says nothing without its column's name."""
         name = stratum_name([value])
-        is_word = name[:1].isalpha() and name.lower() not in (
-            "true",
-            "false",
-            "yes",
-            "no",
-            "y",
-            "n",
-        )
+        is_word = name[:1].isalpha() and name.lower() not in _FLAGS
         return name if is_word else f"{self.call.plan.columns['arm']}={name}"
 
     def _time(self, time: float) -> str:
