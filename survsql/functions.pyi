@@ -498,8 +498,7 @@ def nelson_aalen(
     """The cumulative hazard: the sum of deaths over number at risk, up to each time.
 
     Past a final loss it is null. With `ties="product-limit"` it is -log S, and null where S is 0.
-    With `subject` and repeated events, it is the mean number of
-    events per subject.
+    With `subject` and repeated events, it is the mean number of events per subject.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.

@@ -12,6 +12,7 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 
 KEY_LIMIT = 2**63 - 2**53  # see `sort_keys`
 _KEY_BITS = KEY_LIMIT.bit_length() - 1
+_RADIX_KEYS = 1 << 16  # NumPy sorts keys of 16 bits by radix, in linear time
 
 
 class TimeCode:
@@ -58,12 +59,15 @@ def sort_order(
 
     Among equal times, rows that are marked in `last` mostly come after the others.
     """
+    code = known or TimeCode(time)
+    if code.whole and n_strata << (code.bits + 1) <= _RADIX_KEYS:
+        short = (stratum.astype(np.uint16) << code.bits | time.astype(np.uint16)) << 1
+        return np.argsort(short if last is None else short | last, kind="stable")
     index, index_bits = np.arange(len(time)), (len(time) - 1).bit_length()
     row_bits = index_bits + (last is not None)
     if last is not None:
         index |= np.left_shift(last, index_bits, dtype=np.int64)
     time_bits = _KEY_BITS - row_bits - (n_strata - 1).bit_length()
-    code = known or TimeCode(time)
     lost_bits = max(code.bits - time_bits, 0)
 
     def pack(stratum: Ints, time: Numbers, row: Ints) -> list[Ints]:

@@ -80,6 +80,15 @@ def test_times_that_differ_only_in_the_bits_left_out_of_the_key(n_strata):
     assert np.array_equal(sort_order(stratum, n_strata, time), np.lexsort((time, stratum)))
 
 
+@pytest.mark.parametrize(("n_strata", "times"), [(1, 2**15), (1, 2**15 + 1), (64, 512), (65, 512)])
+def test_whole_times_sort_alike_on_both_sides_of_sixteen_bits(n_strata, times):
+    random = np.random.default_rng(0)
+    stratum, time = (np.append(random.integers(0, n, 99_999), n - 1) for n in (n_strata, times))
+    last = random.random(len(time)) < 0.5
+    found = sort_order(stratum, n_strata, time, last=last)
+    assert np.array_equal(found, np.lexsort((last, time, stratum)))
+
+
 @given(st.lists(st.integers(0, 70), min_size=1, max_size=40))
 def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
     groups = Segments.of_lengths(np.array(lengths))
