@@ -27,6 +27,10 @@ class Argument(NamedTuple):
         return self.default is NO_DEFAULT
 
     @property
+    def may_be_null(self) -> bool:
+        return self.default is None or self.shape == "label"
+
+    @property
     def annotation(self) -> str:
         """Its type, in the names that the stub files define."""
         if self.choices:

@@ -126,6 +126,8 @@ def test_the_package_builds(engine, tmp_path):
     [
         ("'t', conf_type='loglog'", "conf_type must be one of"),
         ("'t', at='30); DROP TABLE x; --'", "at takes numbers"),
+        ("'t', at=[]", "at is empty"),
+        ("'t', conf_type=none", "kaplan_meier needs conf_type"),
         ("'t', 'e', as_of='2025-06-30'", "but not both"),
         (f"{DATES}, event_value='failed'", "but not both"),
         (f"{DATES}, entry='since', observed_from='2024-01-01'", "observed_from makes the entry"),

@@ -35,10 +35,13 @@
     {#- Jinja cannot write infinity. #}
     {% set values = values[:-1] + [1.7e308] if name == "breaks" and values[-1:] == ["inf"] else values %}
     {% if value is none and name in q.required %}{% do q.refuse(q.name ~ " needs " ~ name ~ ".") %}{% endif %}
+    {% if value is not none and not values and shape in ("numbers", "number", "labels") and name != "no_end" %}
+      {% do q.refuse(name ~ " is empty. Give at least one value, or leave it out.") %}
+    {% endif %}
     {% if shape.startswith("column") %}
       {% do columns.update({q.roles.get(name, name): value}) %}
     {% elif shape.startswith("number") and values %}
-      {% if values | reject("number") | list or (shape == "number" and value is not number) %}
+      {% if values | reject("number") | list or values | select("boolean") | list or (shape == "number" and value is not number) %}
         {% do q.refuse(name ~ " takes " ~ ("numbers" if shape == "numbers" else "a number") ~ ", not " ~ value ~ ".") %}
       {% endif %}
       {% do q.update({name: value if shape == "number" else values if name == "breaks" else values | unique | sort}) %}

@@ -56,7 +56,7 @@ def _described(own: Sequence[Argument], roles: Mapping[str, str]) -> dict[str, A
     return {
         "shapes": {each.name: each.shape for each in own},
         "choices": {each.name: each.choices for each in own if each.choices},
-        "required": [each.name for each in own if each.required],
+        "required": [each.name for each in own if not each.may_be_null],
         "roles": roles,
     }
 

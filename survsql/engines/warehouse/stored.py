@@ -39,6 +39,9 @@ def _estimator(estimator: Estimator) -> str:
             _bind_column(q, argument.name, estimator)
         else:
             q[argument.name] = _option(argument)
+            if not (argument.may_be_null or argument.required):
+                why = f"{argument.name} is null or empty. Give a value, or leave it out."
+                q["refusals"].append((f"{q[argument.name]} IS NULL", why))
     q["choices"] |= {each.name: each.choices for each in (UNIT, ON_INVALID) if each.name in q}
     if q["tolerance"]:
         times = [DUCKDB.quote(each.name) for each in given if each.name in ("time", "age", "entry")]

@@ -75,7 +75,7 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
   {% call of_subjects("__kind, __instant") %}CAST(__survsql_label(kind, 'kind') AS VARCHAR) AS __kind, {{ instant }}{% endcall %}
 {% endset %}
 {% set valid %}
-  CASE WHEN len({{ ends }}) = 0 THEN error({{ needs_kinds | text }})
+  CASE WHEN len({{ starts }}) = 0 OR len({{ ends }}) = 0 THEN error({{ needs_kinds | text }})
     WHEN list_has_any({{ starts }}, {{ ends }}) THEN error({{ both_start_and_end | text }})
     ELSE {{ in_duckdb(step.faults(), drop) }} END
 {% endset %}
