@@ -1,5 +1,3 @@
-import inspect
-
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -18,13 +16,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def shared_con():
+    yield from registered_connection()
+
+
 @pytest.fixture
 def con(request):
-    """Registering takes longer than most tests, so a surface that names it `_con` goes without."""
-    surface = getattr(request.node, "callspec", None) and request.node.callspec.params.get(
-        "surface"
-    )
-    if callable(surface) and "_con" in inspect.signature(surface).parameters:
-        yield None
+    """Registering takes longer than most tests, so those that only call a surface share one."""
+    if "surface" in request.fixturenames:
+        yield request.getfixturevalue("shared_con")
     else:
         yield from registered_connection()

@@ -51,6 +51,12 @@ def path(_con, name, rows, **given):
         return getattr(survsql, name)(file, **given)
 
 
+def in_process(*words):
+    """What the command prints. Starting it would take longer than most tests."""
+    settings = {"catch_exceptions": False, "standalone_mode": False}
+    return CliRunner().invoke(command, list(map(str, words)), **settings).stdout
+
+
 def cli(_con, name, rows, **given):
     with tempfile.TemporaryDirectory() as folder:
         rows.write_parquet(file := Path(folder) / "rows.parquet")
@@ -58,7 +64,7 @@ def cli(_con, name, rows, **given):
         for key, values in given.items():
             flag = f"--{key.replace('_', '-')}"
             words += [flag] if values is True else [f"{flag}={value}" for value in as_tuple(values)]
-        CliRunner().invoke(command, words, catch_exceptions=False, standalone_mode=False)
+        in_process(*words)
         return pl.read_parquet(output)
 
 

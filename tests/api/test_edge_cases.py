@@ -156,10 +156,10 @@ def check(result, expected):
 
 
 @pytest.mark.parametrize("key", CASES)
-def test_on_every_surface(con, key):
+def test_on_every_surface(shared_con, key):
     name, rows, expected, given = CASES[key]
     for surface in SURFACES:
-        check(surface(con, name, rows, **given), expected)
+        check(surface(shared_con, name, rows, **given), expected)
 
 
 def in_plain_sql(engine, key):

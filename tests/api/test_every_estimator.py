@@ -16,7 +16,6 @@ from tests.support import (
     assert_same_table,
     awkward,
     ignoring_doubts,
-    registered_connection,
     small_tables,
     usual_arguments,
 )
@@ -35,11 +34,6 @@ ODD_NAMES = {
     "site": "a b",
     "limit": "event",
 }
-
-
-@pytest.fixture(scope="module")
-def con():
-    yield from registered_connection()
 
 
 @pytest.mark.parametrize("surface", SURFACES)
@@ -76,9 +70,10 @@ def test_awkward_inputs(con, name, surface):
     weight=st.booleans(),
     entry=st.booleans(),
 )
-def test_all_surfaces_agree(con, name, rows, surface, weight, entry):
+def test_all_surfaces_agree(shared_con, name, rows, surface, weight, entry):
     arguments = usual_arguments(OF_TIMES[name], weight, entry) | {"by": ["g", "late"]}
-    assert_same_table(surface(con, name, rows, **arguments), eager(con, name, rows, **arguments))
+    found, expected = (way(shared_con, name, rows, **arguments) for way in (surface, eager))
+    assert_same_table(found, expected)
 
 
 @pytest.mark.parametrize("surface", SURFACES[1:])

@@ -4,9 +4,10 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.api.every_surface import in_process
 from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.engines.servers import ENGINES, assert_as_in_python
-from tests.support import ignoring_doubts, run_cli
+from tests.support import ignoring_doubts
 
 pytestmark = ignoring_doubts
 every_case = pytest.mark.parametrize(("name", "given"), STEP_CASES)
@@ -62,9 +63,7 @@ def test_an_end_before_its_start_fails_the_query(engine):
 def test_the_command_prints_a_query_from_dates(engine, words, tmp_path):
     name, *flags = [*words.split(), "--as-of", AS_OF]
     histories().write_parquet(file := tmp_path / "rows.parquet")
-    run_cli(name, file, *flags, "-o", result := tmp_path / "result.parquet", check=True)
+    in_process(name, file, *flags, "-o", result := tmp_path / "result.parquet")
     table = engine.load(histories())
-    query = run_cli(
-        "sql", name, "--table", table, "--dialect", engine.dialect, *flags, check=True
-    ).stdout
+    query = in_process("sql", name, "--table", table, "--dialect", engine.dialect, *flags)
     assert_as_in_python(engine, engine.query(query), pl.read_parquet(result))
