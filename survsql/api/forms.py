@@ -59,7 +59,7 @@ def _causes(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[
         return {"event": "cause", "censored": None}
     if not isinstance(step, Durations):
         raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
-    return {"censored": given.get("censored")}
+    return {"censored": given.get("censored")}  # with dates its default is None, and not 0
 
 
 def _event(step: Step, given: Mapping[str, Any]) -> dict[str, Any]:

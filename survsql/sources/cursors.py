@@ -8,7 +8,6 @@ import pyarrow as pa
 from survsql.errors import SourceError
 
 _FETCH_ROWS = 100_000
-_LONGEST_REASON = 1_000  # some drivers repeat the whole query
 
 
 def fetched(cursor: Any, to_array: Callable[[tuple[Any, ...], Any], pa.Array]) -> pa.Table:
@@ -26,10 +25,11 @@ def fetched(cursor: Any, to_array: Callable[[tuple[Any, ...], Any], pa.Array]) -
     return pa.concat_tables(parts or [as_arrow([])], promote_options="permissive")
 
 
-def refusal(who: str, said: str, secrets: Iterable[str]) -> SourceError:
+def refusal(who: str, said: str, secrets: Iterable[str], longest: int | None = None) -> SourceError:
+    """Secrets are hidden before the cut, which could else leave part of one."""
     for secret in filter(None, secrets):
         said = said.replace(secret, "***")
     return SourceError(
-        f"{who}: {said[:_LONGEST_REASON]}\nCheck the server, its driver, the login and the table's "
+        f"{who}: {said[:longest]}\nCheck the server, its driver, the login and the table's "
         "name, then run again. Nothing was changed."
     )

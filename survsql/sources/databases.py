@@ -16,6 +16,7 @@ from survsql.plan.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckd
 from survsql.sources import Database, connections, cursors
 from survsql.sources.column_kinds import held_by
 
+_LONGEST_REASON = 500  # some drivers repeat the whole query
 _NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
 
 
@@ -74,7 +75,7 @@ def _reading(source: Database) -> Iterator[None]:
     except Exception as error:  # drivers share no base class
         said = str(error).strip().partition("\n")[0]
         passwords = connections.passwords(source.connection)
-        raise cursors.refusal("The database said", said, passwords) from None
+        raise cursors.refusal("The database said", said, passwords, _LONGEST_REASON) from None
 
 
 @contextmanager
