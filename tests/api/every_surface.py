@@ -54,7 +54,9 @@ def path(_con, name, rows, **given):
 def in_process(*words):
     """What the command prints. Starting it would take longer than most tests."""
     settings = {"catch_exceptions": False, "standalone_mode": False}
-    return CliRunner().invoke(command, list(map(str, words)), **settings).stdout
+    done = CliRunner().invoke(command, list(map(str, words)), **settings)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def cli(_con, name, rows, **given):

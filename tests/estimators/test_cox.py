@@ -296,10 +296,10 @@ def test_the_ways_to_give_an_aggregate_its_covariates(con):
         return [row["term"] for row in con.sql(query).fetchall()[0][0]]
 
     assert terms("age") == ["age"]
-    for several in ('struct_pack(age, "my plan")', '(age, "my plan")')[
-        : int(duckdb.__version__[0])
-    ]:
-        assert terms(several) == ["age", "my plan=plus", "my plan=pro"]  # DuckDB 1 names no tuple
+    several = ["age", "my plan=plus", "my plan=pro"]
+    assert terms('struct_pack(age, "my plan")') == several
+    if not duckdb.__version__.startswith("1."):  # which names no tuple
+        assert terms('(age, "my plan")') == several
     assert terms("{'decades': age / 10}") == ["decades"]
     for wrong in ("['age']", "'age'", "(age, dose + 1)"):
         with pytest.raises(duckdb.Error, match=r"struct_pack\(age, plan\)"):
