@@ -5,14 +5,15 @@ import re
 import shutil
 from pathlib import Path
 
-import duckdb
 import polars as pl
 import pytest
 
 import survsql
-from tests.support import ROOT, assert_same_table, needs, run_cli
+from scripts.record_release import STORED_MACROS, stored_database, ways_to_call
+from tests.support import ROOT, assert_same_table, needs
 
 RELEASES = [file.parent for file in Path(__file__).parent.glob("*/calls.jsonl")]
+WITH_STORED_MACROS = [folder for folder in RELEASES if (folder / STORED_MACROS).exists()]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -44,20 +45,29 @@ def test_the_interface_has_only_grown(pinned):
 
 
 def test_calls_give_what_they_gave(release):
-    rows = pl.read_csv("rows.csv", try_parse_dates=True)
-    con = duckdb.connect()  # with DuckDB's own settings, so table names may be bare
-    con.from_arrow(rows.to_arrow()).create("subs")
-    survsql.register(con)
-    ways = {
-        "python": lambda call: eval(call, {"survsql": survsql, "pl": pl, "rows": rows, "con": con}),
-        "sql": lambda call: con.sql(call).pl(),
-        "command": lambda call: pl.read_json(run_cli(*call.split(), check=True).stdout.encode()),
-    }
-    for line in (release / "calls.jsonl").read_text().splitlines():
-        (way, call), (_, expected) = json.loads(line).items()
-        result = ways[way](call)
-        assert result.columns == list(expected), call
-        assert_same_table(result, pl.DataFrame(expected, result.schema))
+    with ways_to_call() as ways:
+        for line in (release / "calls.jsonl").read_text().splitlines():
+            (way, call), (_, expected) = json.loads(line).items()
+            assert_as_recorded(ways[way](call), expected, call)
+
+
+def assert_as_recorded(result, expected, call):
+    assert result.columns == list(expected), call
+    assert_same_table(result, pl.DataFrame(expected, result.schema))
+
+
+@pytest.mark.parametrize("release", WITH_STORED_MACROS, indirect=True, ids=lambda f: f.name)
+def test_stored_macros_can_be_upgraded_and_dropped(release):
+    lines = map(json.loads, (release / "calls.jsonl").read_text().splitlines())
+    stored = "SELECT count(*) FROM duckdb_functions() WHERE database_name = current_database()"
+    with stored_database() as con:
+        survsql.install(con)
+        for line in (line for line in lines if "stored" in line):
+            assert_as_recorded(con.sql(line["stored"]).pl(), line["result"], line["stored"])
+    with stored_database() as con:
+        assert con.sql(stored).fetchall() != [(0,)]
+        survsql.uninstall(con)
+        assert con.sql(stored).fetchall() == [(0,)]
 
 
 def test_a_report_runs_again_into_its_folder(release):
@@ -70,8 +80,12 @@ def test_a_report_runs_again_into_its_folder(release):
     assert {file.name for file in latest.iterdir()} >= set(stored)
 
     old, new = (json.loads((run / "manifest.json").read_text()) for run in (earlier, latest))
-    for key in old.keys() - {"survsql", "created", "tables"}:
+    for key in old.keys() - {"survsql", "created", "compared_with", "tables"}:
         assert new[key] == old[key]
     for key, table in old["tables"].items():
         assert new["tables"][key] | {"sha256": None} == table | {"sha256": None}
         assert_same_table(*(pl.read_csv(run / table["file"]) for run in (latest, earlier)))
+    if "history.json" in stored:
+        before, after = (json.loads((r / "history.json").read_text()) for r in (earlier, latest))
+        assert after["definitions"] == before["definitions"]
+        assert after["runs"][0] == before["runs"][0]
