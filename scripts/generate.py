@@ -10,12 +10,12 @@ from typing import Any
 import survsql
 from survsql.api.preparing import STEPS
 from survsql.calls.arguments import Argument, arguments, docstring, expression_arguments
+from survsql.declare.estimator import Estimator
+from survsql.declare.options import OPTIONS
 from survsql.engines.polars.expressions import expression_doc
 from survsql.engines.warehouse import COVERED, NOT_RUN
-from survsql.estimate.declaration import Estimator
-from survsql.estimate.options import OPTIONS
 from survsql.estimators import FUNCTIONS
-from survsql.plan.dialects import DIALECTS
+from survsql.sql.dialects import DIALECTS
 
 ROOT = Path(__file__).parent.parent
 NOTICE = "Written by `make generated` from the estimators' declarations. Do not edit."

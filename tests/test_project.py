@@ -16,9 +16,19 @@ from survsql.estimators import FUNCTIONS
 from survsql.report.config import KEYS
 from tests.support import ROOT, needs
 
-LAYERS = ["errors", "doubts", "units", "version", "arrays", "figures", "output", "plan", "count"]
-LAYERS += ["sources", "prepare", "estimate", "estimators", "calls", "engines", "api"]
-LAYERS += ["functions", "expr", "charts", "report", "cli"]
+LAYERS = ["errors", "warnings", "kinds", "units", "version", "arrays", "figures", "output", "sql"]
+LAYERS += [
+    "plan",
+    "count",
+    "sources",
+    "prepare",
+    "declare",
+    "estimators",
+    "calls",
+    "engines",
+    "api",
+]
+LAYERS += ["engines", "api", "functions", "expr", "charts", "report", "cli"]
 
 
 def interface(con):

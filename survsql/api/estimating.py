@@ -9,10 +9,10 @@ from survsql.arrays.basics import as_tuple
 from survsql.calls.arguments import arguments, docstring, signature
 from survsql.calls.binding import bind, described
 from survsql.calls.call import Call
-from survsql.doubts import as_one_warning
+from survsql.declare.estimator import Estimator
 from survsql.engines import engine_for
-from survsql.estimate.declaration import Estimator
 from survsql.plan.roles import ROLES
+from survsql.warnings import as_one_warning
 
 
 def python_function(estimator: Estimator) -> Callable[..., Any]:

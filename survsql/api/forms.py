@@ -6,15 +6,15 @@ from typing import Any
 
 from survsql.arrays.basics import as_tuple
 from survsql.calls.call import Call
-from survsql.doubts import warn
+from survsql.declare.estimator import Estimator
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Estimator
 from survsql.prepare.dates import DAY, iso
 from survsql.prepare.durations import Durations
 from survsql.prepare.snapshots import Snapshots
 from survsql.prepare.spells import Spells
 from survsql.prepare.step import Step
 from survsql.prepare.stitching import Stitched
+from survsql.warnings import warn
 
 
 def step_asked_by(keys: Collection[str]) -> str:

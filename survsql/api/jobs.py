@@ -11,12 +11,12 @@ import polars as pl
 from survsql.api.forms import keeping
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
-from survsql.engines.database import SqlRows
-from survsql.engines.stored import Location, open_table, wants_of
+from survsql.count.sql_count import census_query, losses_query
+from survsql.engines.sources import Location, open_table, wants_of
+from survsql.engines.sql_rows import SqlRows
 from survsql.errors import rows_phrase
 from survsql.plan.names import is_adtte_time
 from survsql.plan.plan import Plan
-from survsql.plan.sql_count import census_query, losses_query
 from survsql.prepare.causes import ending_by_then, known_by_then
 from survsql.prepare.step import Step
 from survsql.prepare.survey import Survey

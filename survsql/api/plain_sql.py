@@ -7,12 +7,12 @@ from survsql.api.forms import call_after, keeping, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
-from survsql.engines.stored import wants_of
+from survsql.engines.sources import wants_of
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import SurvsqlError, choose, suggestion
 from survsql.estimators import FUNCTIONS
-from survsql.plan.dialects import DIALECTS
 from survsql.prepare.step import Step
+from survsql.sql.dialects import DIALECTS
 
 _ASK_FOR_A_STEP = {"start", "end", "timestamp", "as_of"}
 

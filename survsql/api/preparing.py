@@ -10,10 +10,9 @@ import polars as pl
 
 from survsql.arrays.basics import as_tuple
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, OnInvalid
-from survsql.doubts import as_one_warning
+from survsql.declare.options import parse_flag, parse_time, parse_width
 from survsql.engines import engine_for
 from survsql.errors import choose
-from survsql.estimate.options import parse_flag, parse_time, parse_width
 from survsql.prepare.activity import Activity
 from survsql.prepare.dates import instant, microseconds_per
 from survsql.prepare.durations import Durations
@@ -23,6 +22,7 @@ from survsql.prepare.spells import Spells
 from survsql.prepare.step import Step
 from survsql.prepare.stitching import Stitched
 from survsql.units import Unit
+from survsql.warnings import as_one_warning
 
 _LONGEST = 1e18  # microseconds: longer than any two dates are apart, and it fits 64 bits
 

@@ -4,8 +4,8 @@ import inspect
 import textwrap
 from typing import Any, Literal, NamedTuple, get_args
 
-from survsql.estimate.declaration import Estimator
-from survsql.estimate.options import OPTIONS
+from survsql.declare.estimator import Estimator
+from survsql.declare.options import OPTIONS
 from survsql.plan import tolerance
 from survsql.plan.roles import ROLES
 from survsql.units import Unit

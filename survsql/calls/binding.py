@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from survsql.declare.estimator import Estimator
 from survsql.errors import suggestion
-from survsql.estimate.declaration import Estimator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

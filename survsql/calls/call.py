@@ -7,15 +7,14 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.basics import Ints, as_tuple
+from survsql.calls import run
 from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND, arguments
 from survsql.count import covariates, labels, subjects
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
-from survsql.doubts import as_one_warning, warn
+from survsql.declare.estimator import Estimator
+from survsql.declare.options import parse_tolerance
 from survsql.errors import SurvsqlError, choose, listing
-from survsql.estimate import run
-from survsql.estimate.declaration import Estimator
-from survsql.estimate.options import parse_tolerance
 from survsql.plan import names
 from survsql.plan.bins import Bins
 from survsql.plan.plan import Plan, name_given_by
@@ -25,6 +24,7 @@ from survsql.prepare.cohorts import in_whole_days
 from survsql.prepare.dates import DAY
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.survey import TELLING_ROWS, doubt_staleness
+from survsql.warnings import as_one_warning, warn
 
 # A batch holds only some strata, so what its few rows lack says little of the whole table.
 _TELLING_BATCH = 30

@@ -10,15 +10,14 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 from survsql.arrays.codes import encode
 from survsql.arrays.keys import sort_order
 from survsql.calls.call import Call
-from survsql.count import covariates, grid
+from survsql.count import covariates, grid, polars_count
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies, narrowed
-from survsql.doubts import as_one_warning
+from survsql.declare.estimator import Asked
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Asked
-from survsql.plan import polars_count
 from survsql.plan.roles import EVENT, SUBJECT, TIME, WEIGHT
 from survsql.prepare.step import name_taken
+from survsql.warnings import as_one_warning
 
 
 def check_names(call: Call, names: Iterable[object]) -> None:

@@ -11,8 +11,8 @@ from survsql.arrays import parallel
 from survsql.arrays.arrow import single_chunk
 from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
-from survsql.estimate.declaration import Labels, type_of
-from survsql.estimate.run import Result
+from survsql.calls.run import Result
+from survsql.declare.estimator import Labels, type_of
 
 Column = TypeVar("Column")
 

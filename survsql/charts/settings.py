@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from survsql.declare.options import parse_flag
 from survsql.errors import SurvsqlError
-from survsql.estimate.options import parse_flag
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Grey replaces their yellow.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")

@@ -31,14 +31,14 @@ from survsql.cli.usage import (
     format_asked,
     source_asked,
 )
-from survsql.doubts import as_one_warning, warn
-from survsql.estimate.declaration import Estimator
+from survsql.declare.estimator import Estimator
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
 from survsql.output import save_table
 from survsql.plan.plan import Plan
 from survsql.report import published
 from survsql.version import __version__
+from survsql.warnings import as_one_warning, warn
 
 
 @click.group(

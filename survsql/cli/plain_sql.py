@@ -18,8 +18,8 @@ from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import OutputError, SourceError
 from survsql.estimators import FUNCTIONS
 from survsql.output import save_bytes, writing
-from survsql.plan.dialects import DUCKDB
 from survsql.prepare.dates import with_today
+from survsql.sql.dialects import DUCKDB
 
 _FILE = click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
 _PREFIX = click.option("--prefix", default="", metavar="TEXT", help="Before each macro's name.")

@@ -21,11 +21,11 @@ from survsql.cli.flags import (
 from survsql.cli.printing import print_result
 from survsql.cli.shell import progress
 from survsql.cli.usage import SOURCES, dashed, flag_name, format_asked, needed_flags, source_asked
-from survsql.doubts import as_one_warning, warn
-from survsql.estimate.declaration import Estimator
+from survsql.declare.estimator import Estimator
 from survsql.output import save_table
 from survsql.prepare.dates import with_today
 from survsql.prepare.step import Step
+from survsql.warnings import as_one_warning, warn
 
 
 def step_command(name: str) -> click.Command:

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from survsql.calls.arguments import Argument, arguments
+from survsql.declare.estimator import Estimator
 from survsql.errors import choose
-from survsql.estimate.declaration import Estimator
 from survsql.output import FORMATS
 from survsql.sources import Database, File, Source, is_database_url
 

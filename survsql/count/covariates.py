@@ -7,10 +7,10 @@ import polars as pl
 
 from survsql.arrays.basics import Ints, Numbers, distinct_pairs
 from survsql.arrays.codes import encode, label_texts
+from survsql.count.polars_count import kind_of
 from survsql.count.tallies import MAX_TERMS, Covariate, Tallies, narrowed
 from survsql.errors import SurvsqlError
 from survsql.plan.plan import Plan
-from survsql.plan.polars_count import kind_of
 
 
 def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[str, Numbers]]:

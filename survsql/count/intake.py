@@ -12,13 +12,13 @@ import polars as pl
 from survsql.arrays.arrow import extremes_of, unpacked
 from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.codes import encode, label_texts
-from survsql.count import covariates, labels, subjects
+from survsql.count import covariates, labels, polars_count, subjects
 from survsql.count.tallies import Tallies, narrowed
-from survsql.doubts import warn
 from survsql.errors import SurvsqlError
-from survsql.plan import polars_count, rules
+from survsql.plan import rules
 from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, name_given_by, sum_name
 from survsql.plan.roles import ENTRY, EVENT, OBSERVABLE, ROLES, SUBJECT, TIME, WEIGHT
+from survsql.warnings import warn
 
 _MANY_ROWS = 100_000  # fewer are quicker to check one by one
 

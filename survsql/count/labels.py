@@ -9,11 +9,11 @@ import polars as pl
 
 from survsql.arrays.basics import Flags
 from survsql.arrays.codes import find_label, folded, label_texts
+from survsql.count import polars_count
 from survsql.count.tallies import Tallies
-from survsql.doubts import warn
 from survsql.errors import SurvsqlError, listing
-from survsql.plan import polars_count
 from survsql.plan.plan import Plan
+from survsql.warnings import warn
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
 # Wherever no such word could be a value of its own.

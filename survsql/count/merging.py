@@ -11,8 +11,8 @@ import polars as pl
 
 from survsql.arrays.basics import totals
 from survsql.arrays.codes import encode
+from survsql.count import polars_count
 from survsql.count.intake import example_row, refuse_invalid
-from survsql.plan import polars_count
 from survsql.plan.plan import COUNT, Plan
 from survsql.plan.roles import TIME
 

@@ -12,8 +12,8 @@ from survsql.arrays.segments import Segments, Side
 from survsql.count.balance import Balance, Flow
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
-from survsql.doubts import warn
 from survsql.plan.tolerance import earliest, latest
+from survsql.warnings import warn
 
 DIED_OUT = (
     "Everyone at risk had the event before others entered, so survival stays at 0 and says "

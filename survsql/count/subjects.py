@@ -8,11 +8,11 @@ import polars as pl
 from survsql.arrays.basics import Flags, distinct_pairs
 from survsql.arrays.keys import sort_order
 from survsql.count.tallies import Tallies, narrowed
-from survsql.doubts import warn
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan import rules
 from survsql.plan.plan import Plan
 from survsql.plan.tolerance import earliest, latest
+from survsql.warnings import warn
 
 
 def histories(rows: Tallies, plan: Plan, names: pl.Series) -> Tallies:

@@ -8,14 +8,14 @@ from typing import Any, Protocol
 import polars as pl
 
 from survsql.calls.call import Call
-from survsql.calls.estimates import Estimates
 from survsql.calls.per_row import added_columns, check_names
+from survsql.calls.strata import Estimates
 from survsql.count.merging import gathered
-from survsql.doubts import warn
 from survsql.errors import SurvsqlError, missing_column
 from survsql.plan.names import endpoint_column, is_adtte_time
 from survsql.plan.plan import Plan
 from survsql.prepare.step import Step
+from survsql.warnings import warn
 
 
 class Engine(Protocol):

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
-from survsql.calls.estimates import Estimates
 from survsql.calls.results import as_arrow
+from survsql.calls.strata import Estimates
 from survsql.engines.base import Batches, column_place
 from survsql.engines.polars.preparing import rows_and_added
 from survsql.errors import SurvsqlError

@@ -11,17 +11,17 @@ from pyspark.sql import DataFrame, functions, types
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
 from survsql.calls.per_row import check_names
+from survsql.count.sql_count import count_query, fitted, inputs_query
+from survsql.declare.estimator import type_of
 from survsql.engines.arrow import Table, from_counts
 from survsql.engines.base import column_place
-from survsql.estimate.declaration import type_of
-from survsql.plan.dialects import SPARK
-from survsql.plan.rules import Kind
-from survsql.plan.sql_count import count_query, fitted, inputs_query
-from survsql.plan.tables import SqlTable
+from survsql.kinds import Kind
 from survsql.prepare import checks
 from survsql.prepare.dates import microseconds_per
 from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, survey
+from survsql.sql.dialects import SPARK
+from survsql.sql.tables import SqlTable
 
 BATCH_ROWS = 1 << 20  # counted rows to gather before estimating the strata that are whole
 

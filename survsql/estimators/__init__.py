@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from survsql.estimate.declaration import ESTIMATORS, ROW_FUNCTIONS
+from survsql.declare.estimator import ESTIMATORS, ROW_FUNCTIONS
 
 # Importing a module declares its estimators.
 for _module in pkgutil.walk_packages(__path__, f"{__name__}."):

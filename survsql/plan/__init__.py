@@ -1,1 +1,1 @@
-"""What to count: roles, validity rules, bins, and the counting queries."""
+"""What to count: the roles of the columns, the rules of a valid row, and intervals."""

@@ -5,10 +5,10 @@ number of the first rule broken, so one pass both counts and checks.
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any, Literal
+from typing import Any
 
 from survsql.errors import SurvsqlError, rows_phrase
-from survsql.plan.literals import earliest_literal, float_literal, latest_literal
+from survsql.kinds import KIND_NOUNS, Kind
 from survsql.plan.names import marks_losses
 from survsql.plan.plan import Plan, name_given_by
 from survsql.plan.roles import (
@@ -22,8 +22,8 @@ from survsql.plan.roles import (
     Rule,
     working_name,
 )
-
-Kind = Literal["number", "boolean", "duration", "text", "date", "other"]
+from survsql.plan.tolerance import earliest_literal, latest_literal
+from survsql.sql.literals import float_literal
 
 
 def numbered() -> dict[int, tuple[str, Rule]]:
@@ -195,13 +195,3 @@ def _check_event_values(kind: Kind, plan: Plan) -> None:
                 f"event_value {value!r} cannot occur in {plan.describe('event')}, which is "
                 f"{KIND_NOUNS[kind]}. Give a value of the column's own type."
             )
-
-
-KIND_NOUNS: dict[Kind, str] = {
-    "number": "a number",
-    "boolean": "boolean",
-    "duration": "a duration",
-    "text": "text",
-    "date": "a date or timestamp",
-    "other": "of another type",
-}

@@ -9,6 +9,7 @@ import numpy as np
 
 from survsql.arrays.basics import Flags, Floats, Ints
 from survsql.arrays.segments import Segments
+from survsql.sql.literals import float_literal
 
 DEFAULT = 1e-9
 # Enough to match a number with its 32-bit float, and too little to merge two such floats.
@@ -38,6 +39,14 @@ def latest(time: Any, tolerance: float) -> Floats:
         return bound
     below_next = np.maximum(np.nextafter(time + 1.0, -np.inf), time)
     return np.where(_is_whole(time), np.minimum(bound, below_next), bound)
+
+
+def earliest_literal(time: float, tolerance: float) -> str:
+    return float_literal(earliest(time, tolerance).item())
+
+
+def latest_literal(time: float, tolerance: float) -> str:
+    return float_literal(latest(time, tolerance).item())
 
 
 def distinct(times: tuple[float, ...], tolerance: float) -> tuple[float, ...]:

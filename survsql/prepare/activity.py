@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from survsql.plan.dialects import Dialect
 from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, DurationsSql
@@ -19,6 +18,7 @@ from survsql.prepare.logs import (
 )
 from survsql.prepare.step import Shown
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import Dialect
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from survsql.arrays.basics import Ints
-from survsql.plan.dialects import Dialect
 from survsql.prepare.dates import DAY
+from survsql.sql.dialects import Dialect
 
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
 MEAN_MONTH = 365.2425 / 12  # days

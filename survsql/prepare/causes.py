@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from survsql.arrays.codes import text_of
-from survsql.plan.dialects import Dialect
+from survsql.sql.dialects import Dialect
 
 _UNKNOWN = "(unknown)"
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from survsql.doubts import warn
 from survsql.errors import SurvsqlError, rows_phrase
-from survsql.plan.dialects import DUCKDB
 from survsql.plan.roles import FIX
 from survsql.plan.rules import an_example, invalid_rows
 from survsql.prepare.dates import iso
+from survsql.sql.dialects import DUCKDB
+from survsql.warnings import warn
 
 _INSTANTS = ("start", "end", "timestamp")
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from survsql.errors import SurvsqlError
+from survsql.kinds import Kind
 from survsql.plan import rules
 from survsql.units import SECONDS
 
@@ -52,11 +53,11 @@ def iso(microseconds: float | None) -> str | None:
     return moment.isoformat().removesuffix("T00:00:00+00:00")
 
 
-def check_kind(argument: str, source: Any, kind: rules.Kind) -> None:
+def check_kind(argument: str, source: Any, kind: Kind) -> None:
     if kind != "date":
         raise SurvsqlError(rules.not_dates(f"{argument} (column {source!r})", kind))
 
 
-def check_number(argument: str, source: Any, like_role: str, kind: rules.Kind) -> None:
+def check_number(argument: str, source: Any, like_role: str, kind: Kind) -> None:
     if fault := rules.wrong_kind(like_role, kind, f"{argument} (column {source!r})"):
         raise SurvsqlError(fault.partition(" Either")[0])  # steps take no event_value

@@ -7,7 +7,6 @@ from typing import Any
 import polars as pl
 
 from survsql.errors import SurvsqlError, suggestion
-from survsql.plan.dialects import Dialect
 from survsql.plan.roles import END, START
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS, elapsed_sql
@@ -16,6 +15,7 @@ from survsql.prepare.no_end import NoEnd
 from survsql.prepare.placeholders import is_placeholder, start_long_ago
 from survsql.prepare.step import Input, Shown, Step
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import Dialect
 
 OBSERVED_FROM = "__observed_from"
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from survsql.plan.dialects import DUCKDB, Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import start_long_ago
 from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import DUCKDB, Dialect
 
 INSTANT = "__instant"
 OF_SUBJECT = f"OVER (PARTITION BY {SUBJECT})"

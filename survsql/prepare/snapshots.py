@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from survsql.plan.dialects import Dialect
 from survsql.plan.roles import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.dates import DAY
@@ -20,6 +19,7 @@ from survsql.prepare.logs import (
 )
 from survsql.prepare.step import Input, Shown
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import Dialect
 
 FAILED, AGE = "__failed", "__age"
 # A subject is missing from the last snapshot if that came this share of a period after its own

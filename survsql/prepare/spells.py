@@ -7,7 +7,6 @@ import polars as pl
 
 from survsql.arrays.codes import text_of
 from survsql.errors import SurvsqlError
-from survsql.plan.dialects import DUCKDB, Dialect
 from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
@@ -15,6 +14,7 @@ from survsql.prepare.logs import INSTANT, OF_SUBJECT, LogStep
 from survsql.prepare.placeholders import start_long_ago
 from survsql.prepare.step import Input, Shown, then_by
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import DUCKDB, Dialect
 
 KIND = "__kind"
 ADDED: dict[str, pl.DataType] = {

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import polars as pl
 
+from survsql.count.sql_count import as_number
 from survsql.errors import SurvsqlError
-from survsql.plan.dialects import Dialect
-from survsql.plan.sql_count import as_number
-from survsql.plan.tables import SqlTable
 from survsql.prepare import dates
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import Dialect
+from survsql.sql.tables import SqlTable
 
 LISTED_TWICE = "A column is listed twice among subject, keep and track. List each once."
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from survsql.plan.dialects import Dialect
 from survsql.plan.roles import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.step import Input, Shown, Step, ordered_by, repeated, then_by
 from survsql.prepare.survey import Questions
+from survsql.sql.dialects import Dialect
 
 ADDED: dict[str, pl.DataType] = {"spell": pl.Int64(), **WITH_ENTRY}
 _FROM_FIRST = "ROWS BETWEEN UNBOUNDED PRECEDING AND"

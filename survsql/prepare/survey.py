@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from survsql.doubts import warn
 from survsql.prepare import checks, dates
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import YEAR, is_placeholder, unknown_start
+from survsql.warnings import warn
 
 Fetch = Callable[[str], pa.Table]  # runs a query
 

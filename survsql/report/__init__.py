@@ -4,9 +4,9 @@ import os
 from datetime import date
 from pathlib import Path
 
-from survsql.doubts import collected, warn
 from survsql.engines.polars.forks import refuse_if_stuck
 from survsql.errors import import_extra
+from survsql.warnings import collected, warn
 
 
 def run_report(

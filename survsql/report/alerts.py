@@ -10,11 +10,11 @@ import polars as pl
 from survsql.arrays.basics import as_tuple
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
-from survsql.doubts import warn
+from survsql.declare.estimator import type_of
 from survsql.errors import SurvsqlError, choose, listing
-from survsql.estimate.declaration import type_of
 from survsql.figures import figure
 from survsql.report.results import key_columns, keyed, row_name
+from survsql.warnings import warn
 
 _VERBS = {
     "above": "is above {:,.10g}",

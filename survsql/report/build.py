@@ -11,7 +11,6 @@ import polars as pl
 
 from survsql.api.jobs import opened
 from survsql.charts import curve_under
-from survsql.doubts import warn
 from survsql.errors import without_secrets
 from survsql.output import save_bytes, save_table
 from survsql.report import cautions, page
@@ -22,8 +21,9 @@ from survsql.report.headlines import headlines
 from survsql.report.publish import LATEST, new_run
 from survsql.report.results import HISTORY, as_read
 from survsql.sources import Database, Source
-from survsql.sources.connections import describe
+from survsql.sources.databases.connections import describe
 from survsql.version import __version__
+from survsql.warnings import warn
 
 MANIFEST_VERSION = 1
 PAGE = "report.html"

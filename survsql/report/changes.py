@@ -9,13 +9,13 @@ from typing import Any
 import polars as pl
 
 from survsql.calls.call import Call
-from survsql.doubts import warn
 from survsql.errors import listing
 from survsql.figures import stratum_name
 from survsql.report.config import HEADLINE, Config
 from survsql.report.headlines import Headline, headlines
 from survsql.report.publish import LATEST
 from survsql.report.results import EarlierRun, Key
+from survsql.warnings import warn
 
 Tables = Mapping[str, pl.DataFrame]
 

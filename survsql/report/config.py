@@ -16,8 +16,8 @@ from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
 from survsql.charts.settings import Settings
+from survsql.declare.options import OPTIONS
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
-from survsql.estimate.options import OPTIONS
 from survsql.estimators import FUNCTIONS
 from survsql.plan.roles import ROLES
 from survsql.prepare.dates import iso, with_today

@@ -11,12 +11,12 @@ import polars as pl
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.count.tallies import Tallies
-from survsql.doubts import collected
+from survsql.declare.estimator import Estimator, Labels, Table
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Estimator, Labels, Table
 from survsql.estimators import ESTIMATORS
 from survsql.estimators.comparisons.score_test import Weighting, scores, split_arms
 from survsql.report.results import Key, as_read, keyed
+from survsql.warnings import collected
 
 Row = Mapping[str, Any]
 ByStratum = Mapping[Key, list[Row]]

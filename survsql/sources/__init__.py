@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any, Literal, TypeAlias
 
 from survsql.errors import SurvsqlError, choose, without_secrets
-from survsql.plan.dialects import DIALECTS
+from survsql.sql.dialects import DIALECTS
 
 # What databases export where they have no date.
 NO_DATE = ("0000-00-00", "0000-00-00 00:00:00", "infinity")

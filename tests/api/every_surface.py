@@ -12,7 +12,7 @@ from survsql.calls.arguments import arguments
 from survsql.calls.call import as_tuple
 from survsql.cli.commands import survsql as command
 from survsql.estimators import FUNCTIONS
-from survsql.plan.dialects import DUCKDB
+from survsql.sql.dialects import DUCKDB
 from tests.support import needs
 
 

@@ -14,9 +14,9 @@ import survsql
 from survsql.arrays import codes, hash_lookup, parallel
 from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.calls.joining import joined
 from survsql.count import blocks, grid, intake
-from survsql.estimate.declaration import Labels, Table
-from survsql.estimate.joining import joined
+from survsql.declare.estimator import Labels, Table
 from tests.api.every_surface import expression
 from tests.support import (
     OF_TIMES,

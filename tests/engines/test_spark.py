@@ -66,8 +66,8 @@ def test_a_collation_does_not_move_subjects_between_strata(spark):
 
 def test_a_stratum_is_never_split_between_batches(monkeypatch):
     require_spark()
+    from survsql.count import polars_count
     from survsql.engines import spark
-    from survsql.plan import polars_count
 
     rows = generated(2_000, strata=9).with_columns(pl.col("g").replace(8, None))
     call = Call.of(OF_TIMES["kaplan_meier"], {"time": "t", "event": "e", "by": "g"})

@@ -15,7 +15,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from survsql.plan.dialects import DIALECTS
+from survsql.sql.dialects import DIALECTS
 from tests.support import heavy, needs, unavailable
 
 _KINDS = [pl.Float64, pl.Float32, pl.Int64, pl.Int32, pl.Boolean, pl.String, pl.Date, pl.Datetime]

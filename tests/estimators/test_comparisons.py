@@ -7,7 +7,7 @@ from hypothesis import given
 from scipy import integrate, stats
 
 import survsql
-from survsql.estimate import critical
+from survsql.estimators.common import critical
 from tests.support import MI, TEN, assert_close, assert_printed, lifetimes, small_tables
 
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 
 import survsql
-from survsql.plan.dialects import DUCKDB
+from survsql.sql.dialects import DUCKDB
 from tests.support import needs
 
 

@@ -6,9 +6,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import survsql
-from survsql.engines.database import SqlRows
-from survsql.engines.stored import open_table
-from survsql.sources import clean_cells
+from survsql.engines.sources import open_table
+from survsql.engines.sql_rows import SqlRows
+from survsql.sources.files.values import clean_cells
 
 ODD_CELLS = {
     "date": ["2025-1-9", "2025-02-30", "2025-01-1 ", " 202-01-01", "-202-01-01", "0000-01-01"],

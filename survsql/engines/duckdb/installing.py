@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from survsql.engines.duckdb.macros.register import check_arguments, in_transaction
 from survsql.errors import OutputError, SurvsqlError, listing
-from survsql.plan.dialects import DUCKDB
+from survsql.sql.dialects import DUCKDB
 
 if TYPE_CHECKING:
     import duckdb
@@ -36,7 +36,7 @@ def install(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
         >>> con.sql("SELECT mean FROM restricted_mean('disks', days)").fetchall()
         [(2.0,)]
     """
-    from survsql.engines.warehouse.stored import stored_macros  # jinja2 is slow to import
+    from survsql.engines.warehouse.stored_macros import stored_macros  # jinja2 is slow to import
 
     check_arguments("install", con, prefix)
     wanted = {prefix + name: text for name, text in stored_macros().items()}

@@ -12,18 +12,18 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.calls.call import Call
-from survsql.calls.estimates import Estimates
+from survsql.calls.strata import Estimates
+from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.engines.arrow import Table, from_counts, polars_batches, with_strata
 from survsql.engines.base import Batches
 from survsql.errors import SurvsqlError
-from survsql.plan.dialects import DUCKDB
 from survsql.plan.plan import Plan
-from survsql.plan.sql_count import count_query, fitted, inputs_query, with_example
-from survsql.plan.tables import SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 from survsql.prepare import checks
 from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.sources.streaming import streamed
+from survsql.sql.dialects import DUCKDB
+from survsql.sql.tables import SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 
 # Strata that come back from polars as they were. DuckDB itself groups by the others.
 _PLAIN_TYPES = (

@@ -13,7 +13,7 @@ from survsql.calls.binding import bind, described
 from survsql.calls.call import Call
 from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_lists, as_polars, polars_schema
-from survsql.estimate.declaration import Estimator
+from survsql.declare.estimator import Estimator
 from survsql.sources import refuse_words_for_no_end
 
 

@@ -3,10 +3,10 @@
 import polars as pl
 
 from survsql.calls.call import Call
+from survsql.count.polars_count import select_inputs
 from survsql.engines.base import Batches
 from survsql.engines.polars.preparing import prepared
 from survsql.plan.plan import Plan
-from survsql.plan.polars_count import select_inputs
 from survsql.prepare.step import Step
 
 

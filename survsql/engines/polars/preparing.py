@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from survsql.arrays.basics import Ints
 from survsql.arrays.codes import encode
-from survsql.doubts import as_one_warning
-from survsql.plan.dialects import DUCKDB
-from survsql.plan.polars_count import as_number, column_named, divide_exactly, kind_of
+from survsql.count.polars_count import as_number, column_named, divide_exactly, kind_of
 from survsql.prepare import checks, dates
 from survsql.prepare.durations import DurationsSql
 from survsql.prepare.step import Input, Step, listed
 from survsql.prepare.survey import TELLING_ROWS, survey
+from survsql.sql.dialects import DUCKDB
+from survsql.warnings import as_one_warning
 
 _ROW, _TRACKED_ROW = "__row", "__tracked_row"
 

@@ -6,14 +6,13 @@ from functools import partial
 import polars as pl
 
 from survsql.calls.call import Call
-from survsql.calls.estimates import Estimates
 from survsql.calls.per_row import check_names
 from survsql.calls.results import polars_schema
-from survsql.count import merging
+from survsql.calls.strata import Estimates
+from survsql.count import merging, polars_count
 from survsql.engines.base import Batches
 from survsql.engines.polars.expressions import per_row_expression
 from survsql.engines.polars.preparing import prepared, whole_frame
-from survsql.plan import polars_count
 from survsql.plan.plan import Plan
 from survsql.prepare.step import Step
 

@@ -7,17 +7,17 @@ from typing import Any
 
 from survsql.arrays.basics import RESIDUE
 from survsql.calls.arguments import arguments
+from survsql.declare.estimator import Estimator, type_of
+from survsql.declare.options import OPTIONS
 from survsql.engines.warehouse import NOT_RUN
-from survsql.estimate.declaration import Estimator, type_of
-from survsql.estimate.options import OPTIONS
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.means.tails import FITTED_TAILS
 from survsql.estimators.tables.actuarial import CODED_AT_START
 from survsql.plan import bins, rules, tolerance
-from survsql.plan.dialects import Dialect
 from survsql.plan.roles import MISSPELT
 from survsql.prepare.anniversaries import MEAN_MONTH
 from survsql.prepare.dates import DAY
+from survsql.sql.dialects import Dialect
 
 # What the steps call each role's column.
 _COLUMNS = {"time": "t", "event": "died", "entry": "since", "weight": "w", "arm": "label"}

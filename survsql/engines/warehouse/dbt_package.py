@@ -6,10 +6,10 @@ from importlib.resources import files
 from typing import Any
 
 from survsql.calls.arguments import Argument, arguments
+from survsql.declare.estimator import Estimator
 from survsql.engines.warehouse import COVERED, context, library
-from survsql.estimate.declaration import Estimator
 from survsql.estimators import FUNCTIONS
-from survsql.plan.dialects import DIALECTS
+from survsql.sql.dialects import DIALECTS
 from survsql.units import SECONDS
 from survsql.version import __version__
 

@@ -9,13 +9,13 @@ from survsql.calls.call import Call
 from survsql.engines.warehouse import context
 from survsql.engines.warehouse.library import macros
 from survsql.errors import SurvsqlError
-from survsql.plan.dialects import Dialect
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS
 from survsql.prepare.causes import known_by_then
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.step import Step
 from survsql.sources import refuse_words_for_no_end
+from survsql.sql.dialects import Dialect
 
 
 def step_query(step: Step, table: Sequence[str], dialect: Dialect) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
-from survsql.plan.dialects import POSTGRES, Dialect
 from survsql.plan.roles import END, START
 from survsql.prepare.activity import ActivitySql
 from survsql.prepare.durations import OBSERVED_FROM, DurationsSql
@@ -14,6 +13,7 @@ from survsql.prepare.snapshots import AGE, FAILED, SnapshotsSql
 from survsql.prepare.spells import KIND, SpellsSql
 from survsql.prepare.step import Shown
 from survsql.prepare.stitching import StitchedSql
+from survsql.sql.dialects import POSTGRES, Dialect
 
 _SHOWN = "{{ q.shown | join(', ') }}"
 

@@ -9,8 +9,8 @@ from survsql.arrays.basics import Flags, Floats, Ints, pick
 from survsql.arrays.codes import find_label, text_of
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import Labels, Options
 from survsql.errors import SurvsqlError, listing, suggestion
-from survsql.estimate.declaration import Labels, Options
 
 
 def arms_among(rows: Tallies) -> list[str]:

@@ -10,14 +10,14 @@ from survsql.arrays.basics import Flags, Floats
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.options import Times
+from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.errors import SurvsqlError
-from survsql.estimate import critical
-from survsql.estimate.confidence import normal_critical, normal_errors
-from survsql.estimate.declaration import EST, Options, Table, estimator
-from survsql.estimate.influence import Influence, Spans
-from survsql.estimate.options import Times
-from survsql.estimate.readout import MAX_MATRIX_TIMES, Readout
-from survsql.estimate.refusals import need_one_of, refuse_entry, refuse_robust
+from survsql.estimators.common import critical
+from survsql.estimators.common.confidence import normal_critical, normal_errors
+from survsql.estimators.common.influence import Influence, Spans
+from survsql.estimators.common.readout import MAX_MATRIX_TIMES, Readout
 from survsql.estimators.comparisons.arms import Pairs, arms_among, check_reference
 from survsql.estimators.tables.actuarial import LOST_FIRST
 from survsql.estimators.tables.influence import on_counts

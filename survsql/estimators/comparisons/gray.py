@@ -11,9 +11,9 @@ from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
-from survsql.estimate.confidence import tie_correction
-from survsql.estimate.declaration import Labels, Options, Table, estimator
-from survsql.estimate.refusals import refuse_entry, refuse_robust
+from survsql.declare.estimator import Labels, Options, Table, estimator
+from survsql.declare.refusals import refuse_entry, refuse_robust
+from survsql.estimators.common.confidence import tie_correction
 from survsql.estimators.comparisons.score_test import quadratic_form, split_arms
 from survsql.estimators.curves.cumulative_incidence import causes_by_stratum
 

@@ -9,8 +9,8 @@ import numpy as np
 from survsql.arrays.basics import Floats, Ints
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Split, Tallies
+from survsql.declare.estimator import Labels, Options, Table, estimator
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Labels, Options, Table, estimator
 from survsql.estimators.comparisons.score_test import Weighting, score_test, split_arms
 
 Adjust = Literal["holm", "bonferroni", "bh", "none"]

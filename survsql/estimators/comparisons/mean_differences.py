@@ -7,9 +7,9 @@ import numpy as np
 from survsql.arrays.basics import Floats, ratio
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.confidence import normal_critical, normal_errors
-from survsql.estimate.declaration import EST, Table, estimator
-from survsql.estimate.options import Time
+from survsql.declare.estimator import EST, Table, estimator
+from survsql.declare.options import Time
+from survsql.estimators.common.confidence import normal_critical, normal_errors
 from survsql.estimators.comparisons.arms import Pairs, check_reference
 from survsql.estimators.means.areas import Areas
 

@@ -23,8 +23,8 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Split, Tallies
 from survsql.count.timeline import Timeline
 from survsql.errors import SurvsqlError
-from survsql.estimate.confidence import tie_correction
-from survsql.estimate.influence import Influence
+from survsql.estimators.common.confidence import tie_correction
+from survsql.estimators.common.influence import Influence
 
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 

@@ -12,12 +12,12 @@ from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
+from survsql.declare.estimator import EST, Labels, Table, estimator
+from survsql.declare.options import ConfType, Times
 from survsql.errors import SurvsqlError
-from survsql.estimate.confidence import survival_errors
-from survsql.estimate.declaration import EST, Labels, Table, estimator
-from survsql.estimate.influence import Influence
-from survsql.estimate.options import ConfType, Times
-from survsql.estimate.readout import Readout
+from survsql.estimators.common.confidence import survival_errors
+from survsql.estimators.common.influence import Influence
+from survsql.estimators.common.readout import Readout
 
 MAX_CAUSES = 1_000
 

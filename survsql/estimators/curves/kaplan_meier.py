@@ -11,13 +11,13 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import EST, RISK, Options, Table, estimator
+from survsql.declare.options import ConfType, Time, Times
+from survsql.declare.refusals import refuse_robust
 from survsql.errors import SurvsqlError
-from survsql.estimate.confidence import survival_errors
-from survsql.estimate.declaration import EST, RISK, Options, Table, estimator
-from survsql.estimate.influence import log_variance
-from survsql.estimate.options import ConfType, Time, Times
-from survsql.estimate.readout import Readout, keep_rows
-from survsql.estimate.refusals import refuse_robust
+from survsql.estimators.common.confidence import survival_errors
+from survsql.estimators.common.influence import log_variance
+from survsql.estimators.common.readout import Readout, keep_rows
 from survsql.plan.tolerance import latest
 
 

@@ -10,17 +10,17 @@ from survsql.arrays.basics import Floats, ratio
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import count
-from survsql.estimate.confidence import (
+from survsql.declare.estimator import EST, RISK, Options, Table, estimator
+from survsql.declare.options import ConfType, Times
+from survsql.declare.refusals import refuse_robust
+from survsql.estimators.common.confidence import (
     normal_critical,
     normal_errors,
     survival_errors,
     tie_correction,
 )
-from survsql.estimate.declaration import EST, RISK, Options, Table, estimator
-from survsql.estimate.influence import Influence
-from survsql.estimate.options import ConfType, Times
-from survsql.estimate.readout import Readout
-from survsql.estimate.refusals import refuse_robust
+from survsql.estimators.common.influence import Influence
+from survsql.estimators.common.readout import Readout
 
 VarianceMethod = Literal["aalen", "binomial", "unbiased", "greenwood"]
 Ties = Literal["discrete", "fleming-harrington", "product-limit"]

@@ -5,10 +5,10 @@ import numpy as np
 from survsql.arrays.basics import RESIDUE, Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.declaration import Asked, Table, estimator
-from survsql.estimate.influence import Influence, log_variance
-from survsql.estimate.options import Times
-from survsql.estimate.readout import Readout, check_matrix_size, keep_rows, time_pairs
+from survsql.declare.estimator import Asked, Table, estimator
+from survsql.declare.options import Times
+from survsql.estimators.common.influence import Influence, log_variance
+from survsql.estimators.common.readout import Readout, check_matrix_size, keep_rows, time_pairs
 
 
 @estimator("time", "other_time", "covariance", check=check_matrix_size)

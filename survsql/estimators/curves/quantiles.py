@@ -6,11 +6,11 @@ from survsql.arrays.basics import Floats, pick, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.confidence import survival_errors
-from survsql.estimate.declaration import Table, estimator
-from survsql.estimate.influence import log_variance
-from survsql.estimate.options import ConfType, Times
-from survsql.estimate.readout import repeat_for_strata
+from survsql.declare.estimator import Table, estimator
+from survsql.declare.options import ConfType, Times
+from survsql.estimators.common.confidence import survival_errors
+from survsql.estimators.common.influence import log_variance
+from survsql.estimators.common.readout import repeat_for_strata
 
 # A curve this near a level lies on it. Ten million factors leave less rounding than this.
 LEVEL_TOLERANCE = 1e-10

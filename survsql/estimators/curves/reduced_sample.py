@@ -10,11 +10,11 @@ from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets, SortedTimes
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import count
-from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
-from survsql.estimate.declaration import EST, Options, Table, estimator
-from survsql.estimate.options import ConfType, Time, Times
-from survsql.estimate.readout import Readout
-from survsql.estimate.refusals import refuse_entry
+from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.options import ConfType, Time, Times
+from survsql.declare.refusals import refuse_entry
+from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
+from survsql.estimators.common.readout import Readout
 from survsql.plan.tolerance import latest
 
 

@@ -10,10 +10,10 @@ from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.confidence import normal_critical
-from survsql.estimate.declaration import EST, Table, estimator
-from survsql.estimate.influence import Influence
-from survsql.estimate.options import Time, Times
+from survsql.declare.estimator import EST, Table, estimator
+from survsql.declare.options import Time, Times
+from survsql.estimators.common.confidence import normal_critical
+from survsql.estimators.common.influence import Influence
 
 _GRID = np.linspace(0, 1, 101)
 

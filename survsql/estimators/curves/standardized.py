@@ -7,15 +7,15 @@ import numpy as np
 
 from survsql.arrays.basics import ratio, totals
 from survsql.arrays.segments import Segments
+from survsql.calls.run import MAX_REQUESTED_ROWS
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import EST, Labels, Options, Table, estimator
+from survsql.declare.options import ConfType, Times
 from survsql.errors import SurvsqlError
-from survsql.estimate.confidence import survival_errors
-from survsql.estimate.declaration import EST, Labels, Options, Table, estimator
-from survsql.estimate.influence import Influence, log_variance
-from survsql.estimate.options import ConfType, Times
-from survsql.estimate.readout import Readout
-from survsql.estimate.run import MAX_REQUESTED_ROWS
+from survsql.estimators.common.confidence import survival_errors
+from survsql.estimators.common.influence import Influence, log_variance
+from survsql.estimators.common.readout import Readout
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:

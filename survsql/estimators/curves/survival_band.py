@@ -9,12 +9,12 @@ import numpy as np
 from survsql.arrays import parallel
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate import critical
-from survsql.estimate.confidence import probability_limits
-from survsql.estimate.declaration import Options, Table, estimator
-from survsql.estimate.options import ConfType, Times
-from survsql.estimate.readout import keep_rows
-from survsql.estimate.refusals import refuse_sampling
+from survsql.declare.estimator import Options, Table, estimator
+from survsql.declare.options import ConfType, Times
+from survsql.declare.refusals import refuse_sampling
+from survsql.estimators.common import critical
+from survsql.estimators.common.confidence import probability_limits
+from survsql.estimators.common.readout import keep_rows
 from survsql.plan.tolerance import earliest, latest
 
 FEW_DEATHS = 5  # by simulation, the least that gives the default band its level

@@ -9,7 +9,7 @@ from survsql.arrays.basics import Floats, Ints, totals
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
-from survsql.estimate.declaration import Asked
+from survsql.declare.estimator import Asked
 from survsql.estimators.means.outlook import TailKind
 from survsql.estimators.means.tails import FITTED_TAILS, Tail, discounted
 from survsql.estimators.models.cox.model import Model

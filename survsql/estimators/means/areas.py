@@ -9,7 +9,7 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Floats, Ints, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
-from survsql.estimate.influence import Influence, Steps
+from survsql.estimators.common.influence import Influence, Steps
 from survsql.estimators.means.tails import discounted
 
 FAINT = 1e-100  # the square of a curve much lower than this would underflow

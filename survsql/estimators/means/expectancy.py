@@ -9,12 +9,17 @@ from survsql.arrays.basics import Floats, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate import critical
-from survsql.estimate.confidence import normal_critical, normal_errors
-from survsql.estimate.declaration import EST, Options, Table, estimator
-from survsql.estimate.options import Time, Times
-from survsql.estimate.readout import Readout, check_matrix_size, repeat_for_strata, time_pairs
-from survsql.estimate.refusals import refuse_sampling
+from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.options import Time, Times
+from survsql.declare.refusals import refuse_sampling
+from survsql.estimators.common import critical
+from survsql.estimators.common.confidence import normal_critical, normal_errors
+from survsql.estimators.common.readout import (
+    Readout,
+    check_matrix_size,
+    repeat_for_strata,
+    time_pairs,
+)
 from survsql.estimators.means.outlook import Outlook, TailKind
 from survsql.estimators.means.tails import check_tail, inspect_tail
 from survsql.plan.tolerance import earliest

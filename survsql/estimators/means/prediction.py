@@ -6,9 +6,9 @@ import numpy as np
 
 from survsql.arrays.basics import Floats
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import Asked, Options, estimator
+from survsql.declare.options import Time
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Asked, Options, estimator
-from survsql.estimate.options import Time
 from survsql.estimators.means.adjusted import AdjustedOutlook
 from survsql.estimators.means.outlook import Outlook, TailKind
 from survsql.estimators.means.tails import check_tail, inspect_tail

@@ -8,8 +8,8 @@ import numpy as np
 from survsql.arrays.basics import Floats, Ints, totals
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import Options
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Options
 from survsql.estimators.models.fitting import fit
 
 # By default a tail is fitted to this share of the deaths, but to at least this many.

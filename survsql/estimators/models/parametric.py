@@ -5,10 +5,10 @@ import numpy as np
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimate.confidence import normal_critical
-from survsql.estimate.declaration import EST, Table, estimator
-from survsql.estimate.options import Times
-from survsql.estimate.readout import Readout, repeat_for_strata
+from survsql.declare.estimator import EST, Table, estimator
+from survsql.declare.options import Times
+from survsql.estimators.common.confidence import normal_critical
+from survsql.estimators.common.readout import Readout, repeat_for_strata
 from survsql.estimators.models.families import FAMILIES, Distribution
 from survsql.estimators.models.fitting import fit
 

@@ -7,12 +7,12 @@ import numpy as np
 from survsql.arrays.basics import Flags, Floats, ratio
 from survsql.count.risk_sets import DIED_OUT
 from survsql.count.tallies import Tallies
-from survsql.doubts import warn
-from survsql.estimate.influence import Spans, Steps
-from survsql.estimate.options import Closed, Time, Times
+from survsql.declare.options import Closed, Time, Times
+from survsql.estimators.common.influence import Spans, Steps
 from survsql.estimators.tables import influence
 from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins
+from survsql.warnings import warn
 
 Method = Literal[
     "actuarial",

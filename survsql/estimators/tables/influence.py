@@ -3,7 +3,7 @@
 import numpy as np
 
 from survsql.arrays.basics import Floats
-from survsql.estimate.influence import Spans, Steps
+from survsql.estimators.common.influence import Spans, Steps
 from survsql.estimators.tables.intervals import Intervals
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from survsql.arrays.basics import Floats, ratio
 from survsql.count.tallies import Tallies
-from survsql.estimate.confidence import normal_critical, normal_errors, survival_errors
-from survsql.estimate.declaration import EST, Options, Table, estimator
-from survsql.estimate.options import Closed, ConfType, Time, Times
-from survsql.estimate.refusals import need_one_of, refuse_entry, refuse_robust
+from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.options import Closed, ConfType, Time, Times
+from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
+from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.tables import influence
 from survsql.estimators.tables.actuarial import Method, estimates, influence_of

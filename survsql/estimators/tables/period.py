@@ -5,10 +5,10 @@ import numpy as np
 from survsql.arrays.basics import ratio
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
-from survsql.doubts import warn
-from survsql.estimate.confidence import normal_critical, normal_errors
-from survsql.estimate.declaration import EST, Options, Table, estimator
+from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.estimators.common.confidence import normal_critical, normal_errors
 from survsql.plan.tolerance import earliest
+from survsql.warnings import warn
 
 
 def _doubt_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:

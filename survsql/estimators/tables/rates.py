@@ -7,10 +7,10 @@ import numpy as np
 
 from survsql.arrays.basics import ratio
 from survsql.count.tallies import Tallies
+from survsql.declare.estimator import Options, Table, estimator
+from survsql.declare.options import Closed, Time, Times
+from survsql.declare.refusals import need_one_of, refuse_entry
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import Options, Table, estimator
-from survsql.estimate.options import Closed, Time, Times
-from survsql.estimate.refusals import need_one_of, refuse_entry
 from survsql.estimators.tables import influence
 from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from survsql.estimate.declaration import Estimator
+from survsql.declare.estimator import Estimator
 from survsql.plan import rules
 from survsql.plan.plan import SUMS
 from survsql.plan.roles import ROLES, TIME, ZERO_OR_ONE, Role, Rule, working_name

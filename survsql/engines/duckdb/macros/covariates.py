@@ -6,8 +6,9 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from survsql.count import polars_count
 from survsql.errors import SurvsqlError
-from survsql.plan import polars_count, rules
+from survsql.plan import rules
 from survsql.plan.plan import Plan, sum_name
 from survsql.plan.roles import COVARIATES, TIME
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from survsql.declare.estimator import type_of
 from survsql.engines.duckdb.macros.udf import aggregate_udf, per_row_udf, table_udf
 from survsql.engines.duckdb.macros.warning import warn_udf
 from survsql.engines.polars.forks import refuse_if_stuck
 from survsql.errors import SurvsqlError
-from survsql.estimate.declaration import type_of
 from survsql.estimators import FUNCTIONS
 
 if TYPE_CHECKING:

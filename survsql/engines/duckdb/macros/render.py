@@ -6,20 +6,21 @@ from typing import Any
 import jinja2
 
 from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
+from survsql.count import sql_count
 from survsql.engines.duckdb.macros.counter import Counter
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, ROW_FUNCTIONS
-from survsql.plan import bins, names, plan, rules, sql_count, tolerance
-from survsql.plan.dialects import DUCKDB
+from survsql.plan import bins, names, plan, rules, tolerance
 from survsql.plan.roles import ROLES
-from survsql.plan.tables import boolean_as_number, is_kind
 from survsql.prepare import checks, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
 from survsql.prepare.cohorts import in_whole_days
 from survsql.prepare.durations import TIMES, DurationsSql
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import SnapshotsSql
+from survsql.sql.dialects import DUCKDB
+from survsql.sql.tables import boolean_as_number, is_kind
 from survsql.units import SECONDS
 
 # With more distinct times than this, grouping is taken to cost more than it saves.

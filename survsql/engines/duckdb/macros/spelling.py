@@ -2,9 +2,9 @@
 
 import re
 
-from survsql.estimate.options import OPTIONS
-from survsql.plan.dialects import DUCKDB
+from survsql.declare.options import OPTIONS
 from survsql.plan.roles import RECODE
+from survsql.sql.dialects import DUCKDB
 
 _NAMES = "|".join([*OPTIONS, "on_invalid", "weight_kind", "tolerance", "unit"])
 _ARGUMENT = re.compile(rf"""\b({_NAMES})=("[^"]*"|'[^']*'|None|True|False|-?\d[\w.+-]*\b|\d)""")

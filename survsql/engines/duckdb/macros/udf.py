@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from survsql.arrays.arrow import single_chunk, to_polars
 from survsql.arrays.segments import Segments
 from survsql.calls.call import Call
-from survsql.calls.estimates import Estimates
 from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_arrow, as_lists
+from survsql.calls.strata import Estimates
+from survsql.declare.estimator import Estimator
 from survsql.engines.duckdb.macros import covariates
 from survsql.engines.duckdb.macros.warning import once_in
-from survsql.estimate.declaration import Estimator
 from survsql.plan.plan import COUNT, ENTERS, sum_name
 from survsql.plan.roles import CAUSE, ENTRY, EVENT, ROLES, TIME, WEIGHT, working_name
 from survsql.units import SECONDS

@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from survsql.doubts import collected, warn
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import SurvsqlError
+from survsql.warnings import collected, warn
 
 _TELLING = threading.Lock()
 

@@ -9,11 +9,11 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers, distinct_pairs, 
 from survsql.arrays.matrices import Columns, diagonals, inverses, run_sums
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
-from survsql.doubts import warn
 from survsql.estimators.models.cox.likelihood import Likelihood
 from survsql.estimators.models.cox.newton import LOST, maximum, with_ridge
 from survsql.estimators.models.cox.sample import Sample, in_order
 from survsql.estimators.models.cox.terms import Terms
+from survsql.warnings import warn
 
 COLLINEAR = 1e-10  # a term that adds less than this share to those before it adds nothing
 _UNBOUNDED = 1e6  # a variance that has grown this much from the start has no limit

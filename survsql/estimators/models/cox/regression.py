@@ -8,13 +8,13 @@ from survsql.arrays.basics import Floats, totals
 from survsql.arrays.matrices import diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
-from survsql.doubts import warn
-from survsql.estimate.confidence import normal_critical
-from survsql.estimate.declaration import Labels, Table, estimator
+from survsql.declare.estimator import Labels, Table, estimator
+from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.models.cox.chi_squares import against_no_effect, proportionality
 from survsql.estimators.models.cox.concordance import concordance
 from survsql.estimators.models.cox.model import COLLINEAR, Model
 from survsql.estimators.models.cox.terms import Terms, doubt_references
+from survsql.warnings import warn
 
 Ties = Literal["efron", "breslow"]
 

@@ -10,7 +10,7 @@ from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.segments import Segments
 from survsql.count.covariates import levels_seen
 from survsql.count.tallies import Covariate, Tallies
-from survsql.doubts import warn
+from survsql.warnings import warn
 
 
 class _Levels(NamedTuple):

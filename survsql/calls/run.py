@@ -1,0 +1,65 @@
+"""Run an estimator over blocks of strata."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Ints
+from survsql.arrays.segments import Segments
+from survsql.calls.joining import joined
+from survsql.count import grid
+from survsql.count.blocks import Blocks
+from survsql.count.tallies import Tallies
+from survsql.declare.estimator import Estimator, Options, Table
+from survsql.errors import SurvsqlError
+from survsql.plan.bins import MAX_INTERVALS
+
+MAX_REQUESTED_ROWS = 100_000_000
+
+
+class Result(NamedTuple):
+    lengths: Ints  # the number of result rows of each stratum; 0 if it had no usable input
+    columns: dict[str, list[Any]]  # in order, each as the pieces that the blocks gave
+
+
+def run(
+    estimator: Estimator, options: Options, rows: Tallies, in_one_piece: bool = False
+) -> Result:
+    lengths = np.zeros(rows.n_strata, np.int64)
+    if len(rows) == 0:
+        return Result(lengths, {name: [] for name in estimator.columns})
+    blocks = Blocks(rows.with_entries(grid.collapse))
+    _check_size(estimator, options, rows, int(blocks.present.sum()))
+
+    def compute(block: int) -> Table:
+        groups, columns = estimator.compute(blocks[block], **options)
+        return Table(Segments(groups.offsets), columns)  # without the arrays that groups cached
+
+    computed = parallel.stream(compute, range(len(blocks)))
+    must_join = in_one_piece and len(blocks) > 1
+    tables = [joined(computed, len(blocks), len(rows))] if must_join else list(computed)
+    lengths[blocks.present] = np.concatenate([table.groups.lengths for table in tables])
+    return Result(
+        lengths, {name: [table.columns[name] for table in tables] for name in estimator.columns}
+    )
+
+
+def _check_size(estimator: Estimator, options: Options, rows: Tallies, n_strata: int) -> None:
+    """Refuse options that ask for an absurd result, before any of it is allocated."""
+    asked = {name: len(options[name]) for name in ("at", "breaks", "probs") if options.get(name)}
+    if "other_time" in estimator.columns:
+        asked["at"] **= 2
+    if options.get("width"):
+        if (intervals := float(rows.time.max())) > MAX_INTERVALS:
+            raise SurvsqlError(
+                f"width={options['width']:g} makes {intervals:,.0f} intervals, and the limit is "
+                f"{MAX_INTERVALS:,}. Use a greater width, or breaks that end in infinity."
+            )
+        asked["width"] = int(intervals)
+    for name, per_stratum in asked.items():
+        if per_stratum * n_strata > MAX_REQUESTED_ROWS:
+            raise SurvsqlError(
+                f"{name} asks for {per_stratum:,} rows in each of {n_strata:,} strata, and the "
+                f"limit is {MAX_REQUESTED_ROWS:,} in all. Ask for fewer times or fewer strata."
+            )

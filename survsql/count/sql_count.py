@@ -1,0 +1,208 @@
+"""The query that checks and counts rows inside DuckDB, PostgreSQL or Spark."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from survsql.kinds import Kind
+from survsql.plan import rules
+from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
+from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, IS_FRACTIONAL, Plan, sum_formula, sum_name
+from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
+from survsql.plan.tolerance import earliest_literal, latest_literal
+from survsql.sql.dialects import Dialect
+from survsql.sql.literals import float_literal
+from survsql.sql.tables import SqlTable, boolean_as_number
+from survsql.units import SECONDS
+
+
+def fitted(table: SqlTable, plan: Plan) -> Plan:
+    """The plan for this table's types. The queries below, and the estimate, take that one."""
+    inputs = plan.inputs()
+    return plan.at_precision([role for role, _, name in inputs if table.floats.get(name) == 32])
+
+
+def count_query(table: SqlTable, plan: Plan) -> str:
+    """A query for the counted table, which is all that leaves the engine."""
+    dialect, bins, tolerance = table.dialect, plan.counted_bins, plan.tolerance
+    holds = rules.conditions(plan)
+    valid = " AND ".join(holds.values())
+    weight = WEIGHT if "weight" in plan.columns else "1"
+
+    def branch(time: str, interval: str, event: str, where: str) -> str:
+        sums = {COUNT: f"SUM(CASE WHEN __key < 0 THEN 1 ELSE {weight} END)"}
+        for name in plan.sums:
+            sums[sum_name(name)] = f"SUM({sum_formula(name).format(weight=weight, time=time)})"
+        selected = [*plan.keys, f"__key AS {TIME}", f"__kind AS {EVENT}"]
+        selected += [f"CAST({sql} AS {dialect.double}) AS {name}" for name, sql in sums.items()]
+        keys = f"CAST({interval} AS {dialect.double}) AS __key, {event} AS __kind"
+        return (
+            f"SELECT {', '.join(selected)}\n"
+            f"FROM (SELECT *, {keys} FROM __rows WHERE {where}) AS __keyed\n"
+            f"GROUP BY {', '.join([*plan.keys, '__key', '__kind'])}"
+        )
+
+    exit_time = interval_of_exit(TIME, bins, tolerance) if bins else TIME
+    event = EVENT
+    if plan.doubts_fractions:
+        event += f" + CASE WHEN {IS_FRACTIONAL} THEN {FRACTIONAL} ELSE 0 END"
+    branches = [branch(TIME, checked_time(exit_time, valid, holds), event, "TRUE")]
+    if second := plan.second_time:
+        entry_time = interval_of_entry(ENTRY, bins, tolerance) if bins else second
+        branches.append(branch(second, entry_time, str(ENTERS), valid))
+    return f"WITH __rows AS ({_rows_query(table, plan)})\n" + "\nUNION ALL\n".join(branches)
+
+
+def inputs_query(table: SqlTable, plan: Plan) -> str:
+    """A query for the columns as they are, under their working names, to be counted elsewhere."""
+    for role, _, source in plan.inputs():
+        _input(table, plan, role, source)  # refuses a wrong type before any row is read
+    named = (f"{table.column(role, source)} AS {name}" for role, name, source in plan.inputs())
+    return f"SELECT {', '.join(named)} FROM {table.source}"
+
+
+def census_query(table: SqlTable, plan: Plan) -> str:
+    """A query for the number of rows, and of invalid rows."""
+    fault = rules.fault_code(rules.conditions(plan))
+    return (
+        f"SELECT COUNT(*) AS n_rows, COUNT({fault}) AS n_invalid "
+        f"FROM ({_rows_query(table, plan)}) AS __rows"
+    )
+
+
+def losses_query(table: SqlTable, plan: Plan) -> str:
+    """A query for the values of the event column that count as losses, and their rows."""
+    status = table.column("event", plan.columns["event"])
+    rows = f"({_rows_query(table, plan, [f'{status} AS __status'])}) AS __rows"
+    return (
+        f"SELECT __status, COUNT(*) AS n FROM {rows} WHERE {EVENT} = 0 "
+        "GROUP BY __status ORDER BY n DESC, __status ASC"
+    )
+
+
+@contextmanager
+def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) -> Iterator[None]:
+    """Counts say only how many rows are invalid. If the block refuses them, look one up."""
+    try:
+        yield
+    except rules.InvalidRows as error:
+        stored = {
+            table.column(role, source): table.dialect.quote(plan.aliases.get(role, source))
+            for role, _, source in plan.inputs()
+        }
+        shown = ", ".join(
+            f"CAST({column} AS {table.dialect.text}) AS {name}" for column, name in stored.items()
+        )
+        fault = rules.fault_code(rules.conditions(plan))
+        rows = f"({_rows_query(table, plan, stored)}) AS __rows"
+        found = fetch(f"SELECT {shown} FROM {rows} WHERE {fault} = -{error.number} LIMIT 1")
+        example = "".join(map(rules.an_example, found.to_pylist()))  # a stream has run dry
+        raise rules.refusal(error.number, plan, error.rows, example) from None
+
+
+def checked_time(time: str, valid: str, holds: Mapping[int, str]) -> str:
+    """A row's time if it is valid, else its fault code."""
+    return f"CASE WHEN {valid} THEN {time} ELSE {rules.fault_code(holds)} END"
+
+
+def widths_passed(time: str, width: str, tolerance: str, inclusive: bool, limited: bool) -> str:
+    """As `Bins._breaks_passed` with a width, `limited` being its `limits_reach`."""
+    share, sign = f"({tolerance} + {DIVISION_ERROR})", "+" if inclusive else "-"
+    widths = f"{time} * ((1 {sign} {share}) / {width})"
+    if limited:
+        widths = f"({time} {sign} LEAST({time} * {share}, {WHOLE_REACH})) / {width}"
+    return f"FLOOR({widths}) + 1" if inclusive else f"CEIL({widths})"
+
+
+def interval_of_exit(time: str, bins: Bins, tolerance: float) -> str:
+    """As `Bins.of_exits`."""
+    if bins.closed == "left":
+        return _breaks_passed(time, bins, tolerance, inclusive=True)
+    number = f"GREATEST({interval_of_entry(time, bins, tolerance)}, 1)"
+    if (last := bins.closing_break) is None:
+        return number
+    first, final = earliest_literal(last, tolerance), latest_literal(last, tolerance)
+    on_it = f"{time} BETWEEN {first} AND {final}"
+    return f"CASE WHEN {on_it} THEN {ON_LAST_BREAK} ELSE {number} END"
+
+
+def interval_of_entry(time: str, bins: Bins, tolerance: float) -> str:
+    return _breaks_passed(time, bins, tolerance, inclusive=False)
+
+
+def _breaks_passed(time: str, bins: Bins, tolerance: float, inclusive: bool) -> str:
+    if bins.width is not None:
+        limited = bins.limits_reach(tolerance)
+        return widths_passed(
+            time, float_literal(bins.width), float_literal(tolerance), inclusive, limited
+        )
+    breaks = bins.finite_breaks
+
+    def bisect(low: int, high: int) -> str:
+        if low == high:
+            return str(low)
+        middle = (low + high) // 2
+        edge = breaks[middle]
+        below = (
+            f"< {earliest_literal(edge, tolerance)}"
+            if inclusive
+            else f"<= {latest_literal(edge, tolerance)}"
+        )
+        return (
+            f"CASE WHEN {time} {below} THEN {bisect(low, middle)} "
+            f"ELSE {bisect(middle + 1, high)} END"
+        )
+
+    return bisect(0, len(breaks))
+
+
+def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
+    inputs = {name: _input(table, plan, role, source) for role, name, source in plan.inputs()}
+    inputs.setdefault(EVENT, "1")
+
+    def derived(formula: str) -> str:
+        sql = re.sub(r"\b__\w+", lambda name: inputs[name[0]], formula)
+        return f"CAST({sql} AS {table.dialect.double})"
+
+    inputs |= {working_name(role): derived(formula) for role, formula in plan.derived.items()}
+    selected = ", ".join([*(f"{sql} AS {name}" for name, sql in inputs.items()), *also])
+    return f"SELECT {selected} FROM {table.source}"
+
+
+def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
+    dialect, column = table.dialect, table.column(role, source)
+    kind = table.kinds[source]
+    rules.check_kind(role, source, kind, plan)
+    if ROLES[role].kind == "label":
+        return column if ROLES[role].several else table.label(role, source)
+    if ROLES[role].kind == "date":
+        return table.instant(role, source)
+    if ROLES[role].kind == "covariate" and (kind in ("text", "boolean") or plan.as_levels):
+        return column
+    number = as_number(column, kind, plan.unit, dialect)
+    if ROLES[role].kind == "covariate":
+        return dialect.finite(number)
+    if role != "event" or plan.event_values is None:
+        return number
+    if kind == "text":
+        return text_event(dialect.to_text.format(column), plan.event_values, dialect)
+    values = ", ".join(map(dialect.number, plan.event_values))
+    known = dialect.without_nan.format(number)
+    return f"CASE WHEN {known} IN ({values}) THEN 1 WHEN {known} IS NOT NULL THEN 0 END"
+
+
+def as_number(column: str, kind: Kind, unit: str, dialect: Dialect) -> str:
+    if kind == "duration":
+        return f"CAST({dialect.seconds.format(column)} AS {dialect.double}) / {SECONDS[unit]}"
+    number = boolean_as_number(column, dialect.int32) if kind == "boolean" else column
+    return f"CAST({number} AS {dialect.double})"
+
+
+def text_event(status: str, values: Sequence[str], dialect: Dialect) -> str:
+    return (
+        f"CASE WHEN {status} IN ({', '.join(map(dialect.string, values))}) THEN 1 "
+        f"WHEN {dialect.is_like(status, values)} THEN {MISSPELT} "
+        f"WHEN {status} IS NOT NULL THEN 0 END"
+    )

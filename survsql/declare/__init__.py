@@ -1,0 +1,1 @@
+"""How estimators are declared. Every surface is built from these declarations."""

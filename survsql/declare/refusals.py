@@ -1,0 +1,27 @@
+"""Checks of options that clash with each other, or with the inputs."""
+
+from collections.abc import Collection
+
+from survsql.declare.estimator import Options
+from survsql.errors import SurvsqlError
+
+
+def need_one_of(options: Options, first: str, second: str) -> None:
+    if (options[first] is None) == (options[second] is None):
+        raise SurvsqlError(f"Give exactly one of {first} and {second}.")
+
+
+def refuse_entry(inputs: Collection[str], what: str, instead: str) -> None:
+    if "entry" in inputs:
+        raise SurvsqlError(f"{what} has no sound meaning with delayed entry. Use {instead}.")
+
+
+def refuse_sampling(inputs: Collection[str], what: str, instead: str) -> None:
+    if "sampling" in inputs:
+        raise SurvsqlError(f'{what} has no sound form with weight_kind="sampling". Use {instead}.')
+
+
+def refuse_robust(inputs: Collection[str], what: str, instead: str) -> None:
+    refuse_sampling(inputs, what, instead)
+    if "subject" in inputs:
+        raise SurvsqlError(f"{what} has no form that is robust by subject. Use {instead}.")

@@ -1,0 +1,83 @@
+"""A path, `File` or `Database`, which is open for the length of a call."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from itertools import chain
+
+import polars as pl
+
+from survsql.calls.call import Call
+from survsql.engines.base import column_name
+from survsql.engines.sql_rows import SqlRows
+from survsql.plan.names import is_adtte_time
+from survsql.plan.plan import Plan
+from survsql.plan.roles import ROLES
+from survsql.prepare.step import Step
+from survsql.sources import Database, File, Source, refuse_words_for_no_end
+from survsql.sql.tables import OpenTable
+
+Location = str | os.PathLike[str] | Source
+
+
+class Stored:
+    def __init__(self, location: Location) -> None:
+        self._location = location
+
+    def estimate(self, call: Call) -> pl.DataFrame:
+        every_column = is_adtte_time(call.plan.name_of("time"))  # to see its endpoints
+        with open_table(
+            self._location, wants_of([call.plan]), call.blanks(), every_column
+        ) as table:
+            return SqlRows(table).estimate(call)
+
+    def extend(self, call: Call) -> pl.DataFrame:
+        with open_table(self._location, wants_of([call.plan]), {}, every_column=True) as table:
+            return SqlRows(table).extend(call)
+
+    def prepare(self, step: Step) -> pl.DataFrame:
+        with open_table(
+            self._location, step.wants(), step.blanks(), every_column=step.shown is None
+        ) as table:
+            return SqlRows(table).prepare(step)
+
+
+def open_table(
+    location: Location,
+    wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
+    every_column: bool = False,
+    one_thread: bool = False,
+) -> AbstractContextManager[OpenTable]:
+    if isinstance(location, Database):
+        from survsql.sources.databases.opening import open_database
+
+        refuse_words_for_no_end(chain(*blanks.values()))
+        return open_database(location, wants, every_column, one_thread)
+    from survsql.engines.duckdb.macros.register import register
+    from survsql.sources.files.opening import open_file
+
+    file = location if isinstance(location, File) else File(location)
+    return open_file(file, wants, blanks, every_column, one_thread, define_functions=register)
+
+
+def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
+    """The columns to read, and what each must hold."""
+    wants: dict[str, str] = {}
+    reads = [
+        (plan.given_as.get(role) == "age", role, column_name(role, source), plan.event_values)
+        for plan in plans
+        for role, _, source in plan.inputs()
+    ]
+    for is_age, role, source, event_values in reads:
+        if is_age:
+            wants[source] = "age"
+        elif ROLES[role].kind == "label":
+            wants.setdefault(source, "label")
+        elif role == "covariates":
+            wants[source] = "covariate" if wants.get(source, "label") == "label" else wants[source]
+        elif role == "event":
+            wants[source] = "event" if event_values is None else "status"
+        else:
+            wants[source] = "date" if ROLES[role].kind == "date" else "number"
+    return wants

@@ -1,0 +1,91 @@
+"""An open SQL table: in a database, which counts it, or a file that DuckDB reads."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from survsql.arrays.arrow import from_sql
+from survsql.arrays.codes import text_of
+from survsql.calls.call import Call
+from survsql.count.polars_count import kind_of
+from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
+from survsql.engines.arrow import polars_batches
+from survsql.engines.base import Batches
+from survsql.engines.polars.frames import Frame
+from survsql.engines.polars.scans import Scan
+from survsql.plan.plan import Plan
+from survsql.prepare import checks
+from survsql.prepare.step import Step
+from survsql.prepare.survey import TELLING_ROWS, Survey, survey
+from survsql.sql.dialects import DUCKDB
+from survsql.sql.tables import OpenTable
+
+
+class SqlRows(Batches):
+    is_ordered, can_reread = False, True
+
+    def __init__(self, table: OpenTable, repeatable: bool = False) -> None:
+        """`repeatable` results agree to the last bit."""
+        self.table, self.names = table, table.every_name
+        self._repeatable = repeatable
+
+    def estimate(self, call: Call) -> pl.DataFrame:
+        call = call.with_plan(self.fitted(call.plan))
+        with with_example(self.table, call.plan, self.table.fetch):
+            return super().estimate(call)
+
+    def batches(self, plan: Plan) -> Iterable[pl.DataFrame]:
+        table = self.table
+        if self._repeatable:  # the last digit of a sum depends on the order of its terms
+            return [self.fetch(count_query(table, plan)).sort(pl.all())]
+        if table.stream is None:
+            return [self.fetch(count_query(table, plan))]
+        query = inputs_query(table, plan)
+        if table.scan is not None:
+            return Scan(table.scan).batches(plan)
+        return polars_batches(table.stream(query), None, enums=True)
+
+    def extend(self, call: Call) -> pl.DataFrame:
+        rows = Frame(self.fetch(f"SELECT * FROM {self.table.source}"))
+        return rows.extend(call.with_plan(self.fitted(call.plan)))
+
+    def prepare(self, step: Step) -> pl.DataFrame:
+        prepared, _ = self.after(step, TELLING_ROWS)
+        return prepared.all_rows(step)
+
+    def all_rows(self, step: Step) -> pl.DataFrame:
+        """After a step. Not every database has booleans, or keeps a subquery's order."""
+        rows = self.fetch(f"SELECT * FROM {self.table.source}").cast(step.added())  # type: ignore[arg-type]
+        if step.shown is None or self.table.dialect.name in ("duckdb", "postgres"):
+            return rows
+        keys = [name for name in (step.shown[0], "spell", "duration") if name in rows.columns]
+        return rows.sort(pl.nth(rows.columns.index(name)) for name in keys)
+
+    def after(self, step: Step, least_rows: int = 0) -> tuple["SqlRows", Survey]:
+        """The prepared rows, still in the engine. The input is checked now."""
+        table, sql = self.table, step.sql(self.table.dialect)
+        source, shown = step.over(table)
+        asked = sql.questions(source, step.as_of)
+        found = survey(asked, table.fetch, step.drop_invalid, least_rows)
+        # Without snapshots, a database can show a later query rows that the survey did not see.
+        is_clean = table.dialect is DUCKDB and not found.invalid
+        valid = "TRUE" if is_clean else checks.none_of(asked.faults)
+        rows = f"({sql.query(source, shown, valid)}) AS __prepared"
+        kinds = {name: table.kinds[name] for name in step.shown_of(table.kinds)}
+        kinds |= {name: kind_of(dtype) for name, dtype in step.added().items()}
+        return self.with_table(source=rows, kinds=kinds), found
+
+    def with_table(self, **changes: Any) -> "SqlRows":
+        return SqlRows(replace(self.table, scan=None, **changes), self._repeatable)
+
+    def fitted(self, plan: Plan) -> Plan:
+        plan = fitted(self.table, plan)
+        if plan.event_values and self.table.kinds.get(plan.columns["event"]) == "text":
+            # A command line or a text file does not say whether 2 is a number or text.
+            return replace(plan, event_values=tuple(map(text_of, plan.event_values)))
+        return plan
+
+    def fetch(self, query: str) -> pl.DataFrame:
+        return from_sql(self.table.fetch(query))

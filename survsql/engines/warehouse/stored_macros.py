@@ -1,0 +1,110 @@
+"""Table macros in pure SQL, with the registered ones' arguments as options known at run time."""
+
+import re
+from functools import cache
+from typing import Any
+
+from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
+from survsql.declare.estimator import Estimator
+from survsql.engines.duckdb.macros.inlining import definitions, inlined
+from survsql.engines.duckdb.macros.render import part
+from survsql.engines.duckdb.macros.spelling import in_sql
+from survsql.engines.warehouse import COVERED, context
+from survsql.engines.warehouse.library import macros
+from survsql.engines.warehouse.steps import step_templates
+from survsql.estimators import FUNCTIONS
+from survsql.plan.roles import ROLES
+from survsql.sql.dialects import DUCKDB
+
+_TIMES = ("at", "breaks", "given", "tau", "width", "horizon", "tail_from")
+
+
+@cache
+def stored_macros() -> dict[str, str]:
+    """By name, what follows it in CREATE MACRO."""
+    texts = {name: _estimator(FUNCTIONS[name]) for name in COVERED}
+    texts |= {name: definitions()[name] for name in step_templates()}
+    return {name: inlined(text) for name, text in texts.items()}
+
+
+def _estimator(estimator: Estimator) -> str:
+    given = arguments(estimator, without=("event_value",))
+    q = {**context.constants(), **context.blank(), **context.of_estimator(estimator)}
+    q |= {"d": context.of_dialect(DUCKDB), "at_run_time": True, "table": "__survsql_table"}
+    q |= {"drop": "on_invalid = 'drop'", "has_entry": "FALSE"}
+    q["ways_out"] |= {"event is neither 0 nor 1": ". Pass a condition such as status = 2"}
+    q["by"] = ["""struct_pack(*COLUMNS(__survsql_names("by") || ['__all']))"""]
+    for argument in given:
+        if argument.shape.startswith("column"):
+            _bind_column(q, argument.name, estimator)
+        else:
+            q[argument.name] = _option(argument)
+            if not (argument.may_be_null or argument.required):
+                why = f"{argument.name} is null or empty. Give a value, or leave it out."
+                q["refusals"].append((f"{q[argument.name]} IS NULL", why))
+    q["choices"] |= {each.name: each.choices for each in (UNIT, ON_INVALID) if each.name in q}
+    if q["tolerance"]:
+        times = [DUCKDB.quote(each.name) for each in given if each.name in ("time", "age", "entry")]
+        q["tolerance"] = f"__survsql_tolerance(tolerance, row({', '.join(times)}))"
+    q["described"] = {role: q["called"].get(role, role) for role in q["source"]}
+
+    query = macros()["part_finished"](q, macros()[f"sql_{estimator.name}"](q))
+    refusals = (
+        f"WHEN {condition} THEN error({DUCKDB.string(in_sql(why))})"
+        for condition, why in q["refusals"]
+    )
+    columns = (
+        part("unless_taken", "true", estimator.columns, estimator.name)
+        if estimator.per_row
+        else "*"
+    )
+    table = (
+        f"(SELECT {columns}, true AS __all FROM query_table(tbl) "
+        f"WHERE CASE {' '.join(refusals)} ELSE true END)"
+    )
+    query = re.sub(r"(?m)(^| )-- .*", "", query).replace(q["table"], table)
+    parameters = part("parameters", estimator, given)
+    return f"(tbl, {parameters}) AS TABLE SELECT * EXCLUDE (__all) FROM ({query})"
+
+
+def _bind_column(q: dict[str, Any], name: str, estimator: Estimator) -> None:
+    role = {"age": "time", "event": "cause" if estimator.has_causes else name}.get(name, name)
+    is_given = f"NOT __survsql_absent({DUCKDB.quote(name)})"
+    if name in q["given_roles"]:
+        q["given_roles"][name] = is_given
+    elif name == "stratify":
+        q[name] = [part("labels", name).strip()]
+    elif name == "start":
+        q["source"][role] = """__survsql_instant("start", 'start', false)"""
+    elif name == "end":
+        q["source"][role] = '__survsql_end("end", stop, no_end)'
+    elif name == "entry":
+        q["source"][role] = (
+            f"CASE WHEN {is_given} THEN {part('read', ROLES[name]).strip()} ELSE 0 END"
+        )
+        q["has_entry"] = is_given
+    elif name != "by":
+        q["source"][role] = part("read", ROLES["cause" if role == "cause" else name]).strip()
+
+
+def _option(argument: Argument) -> str:
+    name = DUCKDB.quote(argument.name)
+    if argument.shape == "date":
+        return f"__survsql_as_of({name})"
+    if not argument.shape.startswith("number"):
+        return name
+    # By way of text, which takes one value or a list, of numbers or intervals.
+    values = f"__survsql_names({name})"
+    numbers = f"CAST({values} AS DOUBLE[])"
+    if argument.name in _TIMES:
+        lengths = f"__survsql_times(CAST({values} AS INTERVAL[]), unit)"
+        numbers = (
+            f"CASE WHEN starts_with(typeof({name}), 'INTERVAL') THEN {lengths} ELSE {numbers} END"
+        )
+    if argument.shape == "number":
+        return f"({numbers})[1]"
+    return (
+        f"nullif({numbers}, [])"
+        if argument.name == "breaks"
+        else f"nullif(list_sort(list_distinct({numbers}), 'ASC'), [])"
+    )

@@ -1,1 +1,0 @@
-"""Declaring and running an estimator, and the maths that all share."""

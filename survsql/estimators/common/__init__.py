@@ -1,0 +1,1 @@
+"""The maths that several estimators share."""

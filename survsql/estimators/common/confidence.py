@@ -1,0 +1,77 @@
+"""Confidence limits for probabilities and means."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats
+from survsql.declare.estimator import EST
+
+
+def normal_critical(conf_level: float) -> float:
+    return -NormalDist().inv_cdf((1 - conf_level) / 2)
+
+
+def tie_correction(n: Floats, d: Floats) -> Floats:
+    """(n - d) / (n - 1) for whole counts, in a form that fractional ones keep within [0, 1]."""
+    return np.where(d > 1, (np.maximum(n, 2) - d) / np.maximum(n - 1, 1), 1.0)
+
+
+def probability_limits(p: Floats, spread: Floats, conf_type: str) -> tuple[Floats, Floats]:
+    """Limits in [0, 1], where `spread` is the critical value times the error of log p."""
+    if conf_type == "plain":
+        low, high = np.maximum(p * (1 - spread), 0), np.minimum(p * (1 + spread), 1)
+    elif conf_type == "log":
+        factor = np.exp(spread)
+        low, high = p / factor, np.minimum(p * factor, 1)
+    elif conf_type == "log-log":
+        log_p = np.log(p)
+        power = np.exp(spread / log_p)
+        low, high = np.exp(log_p / power), np.exp(log_p * power)
+    elif conf_type == "logit":
+        factor, odds_against = np.exp(spread / (1 - p)), (1 - p) / p
+        low, high = 1 / (1 + odds_against * factor), 1 / (1 + odds_against / factor)
+    else:
+        angle, margin = np.arcsin(np.sqrt(p)), spread * np.sqrt(p / (1 - p)) / 2
+        low = np.sin(np.maximum(angle - margin, 0)) ** 2
+        high = np.sin(np.minimum(angle + margin, np.pi / 2)) ** 2
+    certain = p == 1
+    low[certain] = high[certain] = 1
+    return low, high
+
+
+def survival_errors(
+    survival: Floats, log_variance: Floats, conf_type: str, conf_level: float
+) -> dict[str, Floats]:
+    """The EST columns from the variance of log S. They are undefined where S is 0."""
+    critical = normal_critical(conf_level)
+
+    def errors(p: Floats, log_variance: Floats) -> tuple[Floats, ...]:
+        # A curve is flat at losses. Limits are costly, so each flat gets them once.
+        moved = np.ones(len(p), np.bool_)
+        moved[1:] = (p[1:] != p[:-1]) | (log_variance[1:] != log_variance[:-1])
+        steps, step_of_row = np.flatnonzero(moved), np.cumsum(moved, dtype=np.intp) - 1
+        p, relative = p.take(steps), np.sqrt(log_variance.take(steps))
+        relative[p == 0] = np.nan
+        at_steps = p * relative, *probability_limits(p, critical * relative, conf_type)
+        std_error, low, high = (values.take(step_of_row) for values in at_steps)
+        return std_error**2, std_error, low, high
+
+    return dict(zip(EST, parallel.elementwise(errors, survival, log_variance), strict=True))
+
+
+def normal_errors(
+    estimate: Floats, variance: Floats, critical: Any, floor: float = -np.inf
+) -> dict[str, Floats]:
+    """The EST columns for estimate ± critical × std_error."""
+
+    def errors(estimate: Floats, variance: Floats, critical: Floats) -> list[Floats]:
+        variance = np.where(np.isnan(estimate), np.nan, variance)
+        std_error = np.sqrt(variance)
+        margin = critical * std_error
+        return [variance, std_error, np.maximum(estimate - margin, floor), estimate + margin]
+
+    columns = parallel.elementwise(errors, *np.broadcast_arrays(estimate, variance, critical))
+    return dict(zip(EST, columns, strict=True))

@@ -1,0 +1,71 @@
+"""What a database's columns hold. DB-API leaves that to each driver, so the engine is asked."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from survsql.kinds import Kind
+from survsql.sql.dialects import Dialect
+
+
+class Held(NamedTuple):
+    kind: Kind
+    float_bits: int = 0
+
+
+# The first that matches the name of a type. All others are read as text.
+_BY_NAME = {
+    r"^(array|map|struct|row|tuple|enum)|\[\]": Held("text"),
+    r"^bool": Held("boolean"),
+    r"^interval": Held("duration"),
+    r"^(date|timestamp)": Held("date"),
+    r"^(float32|float4|real)": Held("number", 32),
+    r"^(float|double)": Held("number", 64),
+    r"^(u?(tiny|small|big|huge)?int|(big)?(decimal|numeric)|number)": Held("number"),
+}
+_BY_MYSQL_CODE = {
+    **dict.fromkeys((0, 1, 2, 3, 8, 9, 13, 246), Held("number")),
+    **dict.fromkeys((7, 10, 12, 14), Held("date")),
+    4: Held("number", 32),
+    5: Held("number", 64),
+}
+
+
+def held_by(
+    codes: Mapping[str, Any],
+    wants: Mapping[str, str],
+    rows: str,
+    dialect: Dialect,
+    one_row: Callable[[str], Sequence[Any]],
+) -> dict[str, Held]:
+    """`codes` has the driver's type of each column to ask about. `rows` is what follows FROM."""
+    if dialect.name in ("mysql", "mariadb"):
+        return {name: _BY_MYSQL_CODE.get(code, Held("text")) for name, code in codes.items()}
+    columns = list(map(dialect.quote, codes))
+    if dialect.name == "sqlite":  # where each value has a type of its own
+        ranks = ", ".join(
+            f"MAX(CASE WHEN {x} IS NULL THEN 0 WHEN typeof({x}) IN ('integer', 'real') THEN 1 "
+            f"WHEN CAST({x} AS REAL) = {x} THEN 2 ELSE 3 END)"
+            for x in columns
+        )
+        found = zip(codes, one_row(f"SELECT {ranks} FROM {rows}"), strict=True)
+        return {name: _in_sqlite(rank or 0, wants.get(name, "label")) for name, rank in found}
+    types = (dialect.type_of.format(f"(SELECT {x} FROM {rows} LIMIT 0)") for x in columns)
+    names = one_row(f"SELECT {', '.join(f'{sql} AS type_{at}' for at, sql in enumerate(types))}")
+    return {name: _by_name(each, dialect) for name, each in zip(codes, names, strict=True)}
+
+
+def _by_name(type_name: str, dialect: Dialect) -> Held:
+    bare = re.sub(r"^(lowcardinality\()?(nullable\()?", "", type_name.lower())
+    if bare == "float" and dialect.name in ("duckdb", "spark"):
+        return Held("number", 32)
+    held = next((held for shape, held in _BY_NAME.items() if re.search(shape, bare)), Held("text"))
+    return Held("other") if held.kind == "duration" and not dialect.seconds else held
+
+
+def _in_sqlite(rank: int, want: str) -> Held:
+    """The column's highest rank is that of nulls, numbers, numbers as text, or other text."""
+    if want == "date":
+        return Held("date" if rank in (0, 3) else "number")
+    is_number = rank < 2 or (rank == 2 and want not in ("label", "covariate"))
+    return Held("number" if is_number else "text")

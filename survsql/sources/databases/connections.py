@@ -1,0 +1,142 @@
+"""From whatever a user gives as a connection to a plain DB-API one, and its dialect."""
+
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from survsql.errors import SourceError, SurvsqlError, import_extra, listing
+from survsql.sources import POSTGRES_URL, Database
+from survsql.sql.dialects import DIALECTS
+
+# What the names of drivers and vendors have in them.
+_SIGNS = {
+    "duckdb": "duckdb",
+    "postgres": "postgres|psycopg|pg8000",
+    "sqlite": "sqlite",
+    "mysql": "mysql|mariadb",
+    "clickhouse": "clickhouse|chdb",
+    "snowflake": "snowflake",
+    "bigquery": "bigquery",
+    "trino": "trino|athena",
+    "spark": "spark|databricks",
+}
+
+
+def is_for_psycopg(connection: Any, dialect: str | None) -> bool:
+    if isinstance(connection, str):
+        return dialect == "postgres" or bool(re.match(POSTGRES_URL, connection))
+    return "psycopg" in _packages(connection)
+
+
+@contextmanager
+def connected(source: Database) -> Iterator[tuple[Any, str]]:
+    """What is opened here is read-only where the database allows, and is closed after."""
+    given = source.connection
+    if isinstance(given, str):
+        with _opened(given) as (connection, name):
+            yield connection, source.dialect or _dialect_of(name)
+    elif "sqlalchemy" not in _packages(given):
+        if not hasattr(given, "cursor"):
+            raise SurvsqlError(
+                f"A database needs a URL, or a DB-API, ADBC or SQLAlchemy connection, "
+                f"not {type(given).__name__}."
+            )
+        yield given, source.dialect or _dialect_of(_driver_of(given))
+    elif hasattr(given, "raw_connection"):  # an engine
+        with closing(given.raw_connection()) as pooled:
+            yield pooled.driver_connection, source.dialect or _dialect_of(given.dialect.name)
+    else:
+        given = given if hasattr(given, "dialect") else given.connection()  # of a session
+        yield given.connection.driver_connection, source.dialect or _dialect_of(given.dialect.name)
+
+
+def passwords(connection: Any) -> list[str]:
+    """Any that a driver might repeat in an error."""
+    if isinstance(connection, str):
+        found = re.findall(r"://[^:/]*:(.+)@", connection) + re.findall(
+            r"(?i)[?&;][^=&;]*(?:pass|pwd|token|secret|key)[^=&;]*=([^&;]+)", connection
+        )
+        return [*found, *map(unquote, found)]
+    owner = getattr(getattr(connection, "engine", None), "url", connection)
+    password = getattr(owner, "password", None)
+    return [password] if isinstance(password, str) and password else []
+
+
+def describe(source: Database) -> str:
+    """Where the rows are, without any credentials."""
+    place = source.connection
+    if is_for_psycopg(place, source.dialect):
+        from survsql.sources.databases.postgres import describe_server
+
+        place = describe_server(place)
+    elif isinstance(place, str):
+        place = re.sub(r"(?<=://).*@|[?;].*", "", place)
+    else:
+        place = f"a {_packages(place)[0]} connection"
+    return f"{place}, {'a query' if source.table is None else f'table {source.table}'}"
+
+
+@contextmanager
+def _opened(url: str) -> Iterator[tuple[Any, str]]:
+    if file := re.fullmatch(r"(sqlite|duckdb)(?:\+\w+)?:///([^?]+).*", url):
+        if not (path := Path(file[2]).expanduser()).is_file():
+            raise SourceError(f"There is no database at {path}.")
+        with closing(_read_only_file(file[1], path)) as connection:
+            yield connection, file[1]
+        return
+    sqlalchemy = import_extra("sqlalchemy", "database")
+    if find_spec("MySQLdb") is None:  # SQLAlchemy's default driver, which needs a compiler
+        url = re.sub(r"^(mysql|mariadb)://", r"\1+pymysql://", url)
+    try:
+        parsed = sqlalchemy.make_url(url)
+        is_malformed = "@" in f"{parsed.host}{parsed.database}"
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        is_malformed = True
+    if is_malformed:  # the password could then be anywhere, so no part of it is repeated
+        raise SourceError(
+            "The database's URL is malformed. Write dialect://host:port/database, with any login "
+            "before the host, and percent-encode the password."
+        )
+    engine = sqlalchemy.create_engine(parsed, poolclass=sqlalchemy.NullPool)
+    with closing(engine.raw_connection()) as pooled:
+        if engine.dialect.name in ("mysql", "mariadb"):
+            pooled.cursor().execute("SET time_zone = '+00:00'")
+            pooled.cursor().execute("START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY")
+        yield pooled.driver_connection, engine.dialect.name
+
+
+def _read_only_file(kind: str, path: Path) -> Any:
+    if kind == "duckdb":
+        import duckdb
+
+        return duckdb.connect(path, read_only=True)
+    connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+    connection.execute("BEGIN")  # several queries, as in a report, then see the same rows
+    return connection
+
+
+def _packages(connection: Any) -> list[str]:
+    return [kind.__module__.partition(".")[0] for kind in type(connection).__mro__[:-1]] or [
+        "builtins"
+    ]
+
+
+def _driver_of(connection: Any) -> str:
+    if hasattr(connection, "adbc_get_info"):
+        return str(connection.adbc_get_info().get("vendor_name"))
+    return " ".join(kind.__module__ for kind in type(connection).__mro__[:-1])
+
+
+def _dialect_of(driver: str) -> str:
+    for dialect, signs in _SIGNS.items():
+        if re.search(signs, driver.lower()):
+            return dialect
+    raise SurvsqlError(
+        f"The connection ({driver}) does not tell its dialect. "
+        f"Pass dialect, as one of {listing(DIALECTS)}."
+    )

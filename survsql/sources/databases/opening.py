@@ -1,0 +1,174 @@
+"""A table or query in any database, open for the length of a call."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from survsql.errors import SurvsqlError, missing_column
+from survsql.sources import Database
+from survsql.sources.databases import connections, cursors
+from survsql.sources.databases.column_kinds import held_by
+from survsql.sql.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
+from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+
+_LONGEST_REASON = 500  # some drivers repeat the whole query
+_NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
+
+
+@contextmanager
+def open_database(
+    source: Database, wants: Mapping[str, str], every_column: bool, one_thread: bool
+) -> Iterator[OpenTable]:
+    with ExitStack() as stack:
+        connection, name = source.connection, "postgres"
+        if not connections.is_for_psycopg(connection, source.dialect):
+            with _reading(source):
+                connection, name = stack.enter_context(connections.connected(source))
+        if connections.is_for_psycopg(connection, source.dialect):
+            from survsql.sources.databases.postgres import open_postgres
+
+            rows = _rows(source, POSTGRES)
+            yield stack.enter_context(
+                open_postgres(connection, rows, wants, every_column, one_thread)
+            )
+            return
+        with _reading(source):
+            if name == "postgres":
+                stack.enter_context(_read_only(connection))
+            is_native = name == "duckdb" and hasattr(connection, "create_function")
+            table = (
+                _in_duckdb(connection, source, wants)
+                if is_native
+                else _table(connection, source, _dialect(name, connection), wants, every_column)
+            )
+
+        def fetch(query: str) -> pa.Table:
+            with _reading(source):
+                return table.fetch(query)
+
+        yield replace(table, fetch=fetch)
+
+
+def _rows(source: Database, dialect: Dialect) -> str:
+    """What follows FROM."""
+    if source.table is not None:
+        parts = source.table.split(".") if isinstance(source.table, str) else source.table
+        return ".".join(map(dialect.quote, parts))
+    query = str(source.query).strip().removesuffix(";")
+    code = re.sub(_NOT_CODE, " ", query)
+    if ";" in code or not re.match(r"(?i)[\s(]*(select|with|from|values|table)\b", code):
+        raise SurvsqlError("query must be one SELECT: survsql only reads.")
+    return f"({query}\n) AS __query"
+
+
+@contextmanager
+def _reading(source: Database) -> Iterator[None]:
+    try:
+        yield
+    except SurvsqlError:
+        raise
+    except Exception as error:  # drivers share no base class
+        said = str(error).strip().partition("\n")[0]
+        passwords = connections.passwords(source.connection)
+        raise cursors.refusal("The database said", said, passwords, _LONGEST_REASON) from None
+
+
+@contextmanager
+def _read_only(connection: Any) -> Iterator[None]:
+    """In PostgreSQL, where an error would else spoil the caller's transaction."""
+    was_idle = getattr(getattr(connection, "info", None), "transaction_status", None) == 0
+    with closing(connection.cursor()) as cursor:
+        try:
+            cursor.execute("SAVEPOINT survsql")
+            undo = ["ROLLBACK TO SAVEPOINT survsql", "RELEASE SAVEPOINT survsql"]
+        except Exception:  # it commits each statement, so there is no transaction yet
+            cursor.execute("BEGIN")
+            undo = ["ROLLBACK"]
+        try:
+            cursor.execute("SET TRANSACTION READ ONLY")
+            yield
+        finally:
+            with suppress(Exception):  # the connection may be lost, and the first error says so
+                for statement in undo:
+                    cursor.execute(statement)
+                if was_idle:
+                    connection.rollback()
+
+
+def _dialect(name: str, connection: Any) -> Dialect:
+    if name not in ("mysql", "mariadb"):
+        return DIALECTS[name]
+    # The collation that they share ignores spaces at the end.
+    if "mariadb" in _one_row(connection, MYSQL, "SELECT VERSION()")[0].lower():
+        return MARIADB
+    return replace(MYSQL, to_text=MYSQL.to_text.replace("utf8mb4_bin", "utf8mb4_0900_bin"))
+
+
+def _in_duckdb(connection: Any, source: Database, wants: Mapping[str, str]) -> OpenTable:
+    """Not by a cursor, which would not see the connection's temporary tables."""
+    relation = connection.sql(f"FROM {(rows := _rows(source, DUCKDB))}")
+    for name in set(wants).difference(relation.columns):
+        raise missing_column(str(source.table or "query"), name, relation.columns)
+    return OpenTable(
+        DUCKDB,
+        duckdb_bytewise(rows, relation),
+        duckdb_kinds(relation),
+        duckdb_floats(relation),
+        lambda query: connection.sql(query).to_arrow_table(),
+        tuple(relation.columns),
+    )
+
+
+def _table(
+    connection: Any,
+    source: Database,
+    dialect: Dialect,
+    wants: Mapping[str, str],
+    every_column: bool,
+) -> OpenTable:
+    rows = _rows(source, dialect)
+    with closing(connection.cursor()) as cursor:
+        cursor.execute(f"SELECT * FROM {rows} LIMIT 0")
+        list(cursor.fetchmany(1))  # some drivers describe a result only once it is read
+        codes = {column[0]: column[1] for column in cursor.description}
+    for name in set(wants).difference(codes):
+        raise missing_column(str(source.table or "query"), name, codes)
+    asked = codes if every_column else {name: codes[name] for name in wants}
+    held = held_by(asked, wants, rows, dialect, partial(_one_row, connection, dialect))
+
+    def selected(name: str) -> str:
+        column = dialect.quote(name)
+        return (
+            f"{dialect.to_text.format(column)} AS {column}" if held[name].kind == "text" else column
+        )
+
+    return OpenTable(
+        dialect,
+        f"(SELECT {', '.join(map(selected, held))} FROM {rows}) AS __source",
+        {name: each.kind for name, each in held.items()},
+        {name: each.float_bits for name, each in held.items() if each.float_bits},
+        partial(_fetch, connection, dialect),
+        tuple(codes),
+    )
+
+
+def _one_row(connection: Any, dialect: Dialect, query: str) -> list[Any]:
+    return [column[0].as_py() for column in _fetch(connection, dialect, query).columns]
+
+
+def _fetch(connection: Any, dialect: Dialect, query: str) -> pa.Table:
+    with closing(connection.cursor()) as cursor:
+        cursor.execute(f"{query}\n{dialect.settings}")
+        return cursors.fetched(cursor, _array)
+
+
+def _array(values: tuple[Any, ...], code: Any) -> pa.Array:
+    if "type_name=numeric" in str(code):  # ADBC gives PostgreSQL's as text
+        values = tuple(value and Decimal(value) for value in values)
+    return pa.array(values) if values else pa.array([], pa.float64())

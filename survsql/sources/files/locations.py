@@ -1,0 +1,44 @@
+"""Find the files that a path, glob, folder or URL stands for."""
+
+import glob
+import shutil
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from survsql.errors import SourceError, suggestion
+from survsql.sources import is_data, is_url
+
+
+class Found(NamedTuple):
+    paths: list[Any]  # a Path for each local file
+    store: Any = None  # or the pyarrow file system of Parquet files that are read where they are
+
+
+def find(pattern: str, scratch: Path) -> Found:
+    """What cannot be read twice, or in parts, is first copied to `scratch`."""
+    if is_url(pattern):
+        from survsql.sources.files import remote
+
+        return Found(*remote.find(pattern, scratch))
+    path = Path(pattern).expanduser()
+    if pattern == "-" or path.is_fifo() or path.is_char_device():
+        with (spool := scratch / "input").open("wb") as copy:
+            if pattern == "-":
+                shutil.copyfileobj(sys.stdin.buffer, copy)
+            else:
+                with path.open("rb") as stream:
+                    shutil.copyfileobj(stream, copy)
+        return Found([spool])
+    if path.is_file():
+        return Found([path])
+    found: Iterable[Path]
+    if path.is_dir():
+        found = (inner for inner in path.rglob("*") if is_data(inner.relative_to(path)))
+    else:
+        found = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
+    if files := sorted(filter(Path.is_file, found)):
+        return Found(files)
+    beside = (other.name for other in path.parent.glob("*"))
+    raise SourceError(f"There is no file at {pattern}.{suggestion(path.name, beside)}")

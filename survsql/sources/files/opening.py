@@ -1,0 +1,215 @@
+"""Open a source's files in DuckDB, whatever their format."""
+
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+
+from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
+from survsql.sources import File, refuse_words_for_no_end
+from survsql.sources.files import parquet
+from survsql.sources.files.formats import STATISTICS, WORKBOOKS, format_of, unpacked
+from survsql.sources.files.locations import Found, find
+from survsql.sources.files.text import text_files
+from survsql.sources.files.values import cells, clean_cells
+from survsql.sources.streaming import streamed
+from survsql.sql.dialects import DUCKDB
+from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+
+_READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.exceptions.ComputeError)
+
+
+@contextmanager
+def open_file(
+    file: File,
+    wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
+    every_column: bool,
+    one_thread: bool,
+    define_functions: Callable[[duckdb.DuckDBPyConnection], None],
+) -> Iterator[OpenTable]:
+    """The wanted columns (see `cells` for what can be wanted), typed and named as asked.
+
+    `define_functions` is called for a DuckDB file, whose views may use survsql's macros.
+    """
+    if file.decimal is not None:
+        choose("decimal", file.decimal, ".,")
+    with tempfile.TemporaryDirectory(prefix="survsql-") as scratch, _connection() as con:
+        try:
+            con.execute(f"SET temp_directory = {DUCKDB.string(scratch)}")
+            con.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            if one_thread:
+                con.execute("SET threads = 1")
+            found = find(str(file.path), Path(scratch))
+            names = {} if found.store else _unpacked(file, found.paths, Path(scratch))
+            if any(name.endswith(f"/{file.table}") for name in names.values()):
+                file = replace(file, table=None)  # it has picked a member of a zip file
+            found = found if found.store else Found(list(names))
+            file_format = _common_format(file, names) if names else "parquet"
+            if (file.query and file_format != "duckdb") or (
+                file.table and file_format not in ("duckdb", *WORKBOOKS)
+            ):
+                raise SurvsqlError(
+                    f"table and query do not apply to {file.path}, which is {file_format}. "
+                    "To tell its rows apart, use by."
+                )
+            if file_format == "duckdb":
+                define_functions(con)
+            if file_format in ("text", *WORKBOOKS, *STATISTICS):
+                table = _text(
+                    con, file, names, file_format, wants, blanks, every_column, Path(scratch)
+                )
+            else:
+                table = _typed(con, file, found, file_format, wants, blanks, every_column)
+            yield table
+        except _READING_ERRORS as error:
+            reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
+            raise SourceError(f"Could not read {file.path}: {reason}") from error
+
+
+@contextmanager
+def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
+    with duckdb.connect() as con:
+        try:
+            yield con
+        finally:
+            con.interrupt()  # after Ctrl-C, closing would wait for the query's other threads
+
+
+def _unpacked(file: File, paths: list[Path], scratch: Path) -> dict[Path, str]:
+    """Each file to read, with what messages call it."""
+    files: dict[Path, str] = {}
+    for path in paths:
+        name = str(file.path if path.is_relative_to(scratch) else path)
+        files |= unpacked(path, "standard input" if name == "-" else name, file.table, scratch)
+    return files
+
+
+def _common_format(file: File, names: Mapping[Path, str]) -> str:
+    examples = {format_of(path, name): name for path, name in names.items()}
+    if len(examples) > 1:
+        shown = "; ".join(f"{name} is {kind}" for kind, name in examples.items())
+        raise SourceError(f"{file.path} matches files of several formats: {shown}.")
+    return next(iter(examples))
+
+
+def _table(
+    con: duckdb.DuckDBPyConnection, rows: str, names: Iterable[str], **more: Any
+) -> OpenTable:
+    def fetch(query: str) -> pa.Table:
+        return con.sql(query).to_arrow_table()
+
+    relation = con.sql(rows)
+    types = duckdb_kinds(relation), duckdb_floats(relation)
+    return OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(names), **more)
+
+
+def _text(
+    con: duckdb.DuckDBPyConnection,
+    file: File,
+    names: Mapping[Path, str],
+    file_format: str,
+    wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
+    every_column: bool,
+    scratch: Path,
+) -> OpenTable:
+    """Its rows are counted in SQL: parsing takes far longer, and holding them would take memory."""
+
+    def loaded(hopes: Mapping[str, str]) -> text_files.Loader:
+        loader = text_files.Loader(con, file, list(wants), every_column, scratch, hopes)
+        for path, name in names.items():
+            loader.load(path, name, file_format)
+        return loader
+
+    try:
+        loader = loaded({name: want for name, want in wants.items() if name not in blanks})
+    except clean_cells.NotClean:
+        loader = loaded({})
+    wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
+    rows = cells.typed(
+        con, text_files.TABLE, loader.columns, wants, blanks, loader.file, loader.delimiter
+    )
+    skipped = {"totals": loader.totals} if loader.totals else {}
+    return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
+
+
+def _typed(
+    con: duckdb.DuckDBPyConnection,
+    file: File,
+    found: Found,
+    file_format: str,
+    wants: Mapping[str, str],
+    blanks: Mapping[str, Sequence[str]],
+    every_column: bool,
+) -> OpenTable:
+    untyped: list[str] = []
+    scan = None
+    if file_format == "parquet":
+        source, untyped, scan = parquet.reader(con, found, wants)
+    elif file_format == "arrow":
+        tables = map(_arrow, found.paths)
+        con.register(source := "__arrow", pa.concat_tables(tables, promote_options="permissive"))
+    else:
+        source = _database(con, found.paths, file)
+        source = duckdb_bytewise(source, con.sql(f"FROM {source}"))
+    kinds = duckdb_kinds(con.sql(f"FROM {source}"))
+    for name in set(wants).difference(kinds):
+        raise missing_column(str(file.path), name, kinds)
+    refuse_words_for_no_end(
+        word for name in blanks if kinds[name] == "date" for word in blanks[name]
+    )
+    columns = {name: DUCKDB.quote(name) for name in (kinds if every_column else wants)}
+    # These formats have types, which stand, except that text can still hold dates or events.
+    as_typed = [
+        name
+        for name in columns
+        if kinds[name] != "text"
+        or (wants.get(name, "label") in ("label", "covariate") and name not in untyped)
+    ]
+    # A number that is wanted as a date counts days or seconds.
+    as_typed = [n for n in as_typed if (kinds[n], wants.get(n)) != ("number", "date")]
+    rows = cells.typed(
+        con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, blanks, file
+    )
+    return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
+
+
+def _arrow(path: Path) -> pa.Table:
+    mapped = pa.memory_map(str(path))
+    is_file = mapped.read_at(6, 0) == b"ARROW1"
+    return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(mapped).read_all()
+
+
+def _database(con: duckdb.DuckDBPyConnection, paths: list[Path], file: File) -> str:
+    if len(paths) > 1 or (file.query and file.table):
+        raise SurvsqlError("Name one DuckDB file, and either a table or a query in it.")
+    # Attached under its own name, because its views may refer to it by that.
+    name = DUCKDB.quote(paths[0].name.partition(".")[0] or "source")
+    name = '"source"' if name.lower() in ('"memory"', '"main"', '"temp"', '"system"') else name
+    con.execute(f"ATTACH {DUCKDB.string(str(paths[0]))} AS {name} (READ_ONLY); USE {name}")
+    if file.query:
+        statements = con.extract_statements(file.query)
+        if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+            raise SurvsqlError("query must be a single SELECT.")
+        con.execute(f"CREATE TEMP VIEW __query AS {file.query}")
+        return "__query"
+    listed = "SELECT table_schema, table_name FROM information_schema.tables ORDER BY ALL"
+    tables = {
+        table
+        if schema == "main"
+        else f"{schema}.{table}": f"{DUCKDB.quote(schema)}.{DUCKDB.quote(table)}"
+        for schema, table in con.sql(listed).fetchall()
+    }
+    if file.table is not None:
+        return tables[choose("table", file.table.removeprefix("main."), tables)]
+    if len(tables) != 1:
+        raise SurvsqlError(f"Name the table to read with table (--table): {listing(tables)}.")
+    return next(iter(tables.values()))

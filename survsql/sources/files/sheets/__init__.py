@@ -1,0 +1,1 @@
+"""Workbooks, and SAS, Stata and SPSS files, read as rows of text."""

@@ -1,0 +1,1 @@
+"""Delimited text, aligned text and JSON, loaded as a table of cells."""

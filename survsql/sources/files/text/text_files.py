@@ -1,0 +1,316 @@
+"""Load text, JSON, workbooks and statistics files into one table of cells.
+
+DuckDB reads a well-formed UTF-8 file itself. Anything else is rewritten as one first.
+"""
+
+import codecs
+import csv
+import glob
+import io
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO
+
+import duckdb
+
+from survsql.errors import SourceError, SurvsqlError
+from survsql.sources import File
+from survsql.sources.files.formats import STATISTICS, WORKBOOKS
+from survsql.sources.files.sheets import workbook
+from survsql.sources.files.sheets.sheet_cells import Formula
+from survsql.sources.files.sheets.statistics import stored_rows
+from survsql.sources.files.text import aligned, header, totals
+from survsql.sources.files.text.json_layouts import copy_as_records
+from survsql.sources.files.values import clean_cells
+from survsql.sql.dialects import DUCKDB
+from survsql.warnings import warn
+
+TABLE = "__cells"
+
+_HEADER_ROWS = 100  # how far down the header may be
+_FOOT_ROWS = 200
+_FOOT_BYTES = 1 << 16
+_SAMPLE_BYTES = 1 << 20
+_LINE_BYTES = 2_000_000  # the most that DuckDB expects
+_DELIMITERS = ",;\t|"
+
+
+def literal_path(path: Path) -> str:
+    return DUCKDB.string(glob.escape(str(path)))  # DuckDB would expand [ and * again
+
+
+class Loader:
+    def __init__(
+        self,
+        con: duckdb.DuckDBPyConnection,
+        file: File,
+        wanted: Sequence[str],
+        every_column: bool,
+        scratch: Path,
+        hopes: Mapping[str, str],
+    ) -> None:
+        """`hopes` says what columns are wanted as, to give them that type if they are clean."""
+        self.file = file
+        self.columns: dict[str, str] = {}  # each name's column in TABLE
+        self.clean: dict[str, str] = {}  # the type of each column that is not text
+        self.unread: list[str] = []  # the names of the file's other columns
+        self.totals = 0  # rows that were left out as such
+        self.delimiter = ","
+        self._con = con
+        self._wanted = wanted
+        self._hopes = hopes
+        self._every_column = every_column
+        self._copy = scratch / "rewritten"
+        self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)  # the last rows, with all cells
+
+    def load(self, path: Path, name: str, kind: str) -> None:
+        self._foot.clear()
+        before = self._last_row()
+        self._load(path, name, kind)
+        rows = f"SELECT *, rowid AS place FROM {TABLE} WHERE rowid > {before}"
+        while self._foot and totals.is_totals(
+            self._con, rows, self.columns.values(), self._foot, name
+        ):
+            self._con.execute(f"DELETE FROM {TABLE} WHERE rowid = {self._last_row()}")
+            self._leave_out(self._foot.pop(), name)
+
+    def _last_row(self) -> int:
+        if not self.columns:
+            return -1
+        return int(self._con.sql(f"SELECT coalesce(max(rowid), -1) FROM {TABLE}").fetchall()[0][0])
+
+    def _leave_out(self, row: Sequence[str], name: str) -> None:
+        self.totals += 1
+        warn(
+            f"{name} has a row of totals, {self.delimiter.join(row)[:80]!r}, which was left out. "
+            "Remove it from the file, or if it is a subject, move it up."
+        )
+
+    def _load(self, path: Path, name: str, kind: str) -> None:
+        if kind != "text":
+            # Their numbers are numbers, so 1.234 is not ambiguous there.
+            self.file = replace(self.file, decimal=self.file.decimal or ".")
+        if kind in WORKBOOKS:
+            rows = workbook.sheet_rows(path, name, kind, self.file, self._has_columns)
+            self._load_rows(rows, name, ragged=True)
+            return
+        if kind in STATISTICS:
+            wanted = None if self._every_column else self._wanted
+            self._load_rows(stored_rows(path, name, kind, self.file, wanted), name, ragged=True)
+            self._foot.clear()  # they hold no totals
+            return
+        encodings = [self.file.encoding] if self.file.encoding else _likely_encodings(path)
+        for encoding in encodings:
+            try:
+                self._load_text(path, encoding, name)
+                return
+            except UnicodeError:
+                if encoding == "utf-8" and _is_partly_utf8(path):
+                    raise SourceError(
+                        f"{name} is partly UTF-8 and partly not. Repair it, or if it is in "
+                        "another encoding, name that with encoding (--encoding)."
+                    ) from None
+            except LookupError as error:
+                raise SurvsqlError(f"encoding: {error}. Try one such as cp1250.") from None
+            except csv.Error as error:
+                raise SourceError(
+                    f"{name} is not well-formed CSV: {error}. Look for a stray quote."
+                ) from None
+        raise SourceError(
+            f"{name} is not text in {' or '.join(encodings)}. Set encoding (--encoding)."
+        )
+
+    def _load_text(self, path: Path, encoding: str, name: str) -> None:
+        with _text(path, encoding) as stream:
+            sample = stream.read(_SAMPLE_BYTES).lstrip("\ufeff")
+        if not sample.strip():
+            raise SourceError(f"{name} is empty: it has no header.")
+        if "\0" in sample:
+            raise SourceError(f"{name} is neither text nor a format that survsql knows.")
+        guessed = encoding == "cp1252" and not self.file.encoding
+        # Western words have no long runs of accented letters. Other scripts, misread, do.
+        if guessed and (garbled := re.search(r"[^\x00-\x7f]{4,20}", sample)):
+            warn(
+                f"{name} was read as Windows-1252, which gives {garbled[0]!r}. If that is wrong, "
+                "name the right encoding with encoding (--encoding)."
+            )
+        if sample.lstrip().removeprefix("[").lstrip().startswith("{"):
+            self._load_json(path, encoding, name)
+            return
+
+        def first_rows(delimiter: str) -> list[list[str]]:
+            return list(
+                islice(
+                    _rows(io.StringIO(sample, newline=""), delimiter, strict=False), _HEADER_ROWS
+                )
+            )
+
+        self.delimiter = max(
+            _DELIMITERS, key=lambda mark: max(map(self._fitness, first_rows(mark)))
+        )
+        first = first_rows(self.delimiter)
+        lines = sample.splitlines()[:_HEADER_ROWS]
+        if (
+            not self._has_columns(iter(first))
+            and (top := aligned.header_line(lines, self._wanted)) is not None
+        ):
+            with _text(path, encoding) as stream:
+                lines = stream.read().lstrip("\ufeff").splitlines()[top:]
+            self._load_rows(iter(aligned.rows(lines, self._wanted, name)), name, ragged=False)
+            return
+        # The sample may end within its last row.
+        is_short = aligned.has_row_names(lines, first[: max(len(first) - 1, 2)], self.delimiter)
+        if encoding == "utf-8" and not is_short and max(first, key=self._fitness) is first[0]:
+            try:
+                self._insert_csv(path, self._places(first[0], name), len(first[0]), self.delimiter)
+                self._foot.extend(_last_rows(path, self.delimiter, len(first[0])))
+                return
+            except duckdb.InvalidInputException:
+                pass  # the slower reading below either copes, or explains better
+        with _text(path, encoding) as stream:
+            top_line = self.delimiter * is_short + stream.readline().lstrip("\ufeff")
+            self._load_rows(
+                _rows(chain([top_line], stream), self.delimiter, strict=True), name, ragged=False
+            )
+
+    def _load_rows(self, rows: Iterator[list[str]], name: str, ragged: bool) -> None:
+        first = list(islice(rows, _HEADER_ROWS))
+        if not first:
+            raise SourceError(f"{name} is empty: it has no header.")
+        top = first.index(max(first, key=self._fitness))
+        width, places = len(first[top]), self._places(first[top], name)
+        least, longest = max(places.values()) + 1, 0
+        with self._copy.open("w", encoding="utf-8", newline="") as copy:
+            writer = csv.writer(copy, quoting=csv.QUOTE_ALL)
+            writer.writerow([*places.values(), "filled"])
+            for number, row in enumerate(chain(first[top + 1 :], rows), start=top + 2):
+                if not "".join(row).strip():
+                    continue
+                if isinstance(row, totals.Declared):
+                    self._leave_out(row, name)
+                    continue
+                self._foot.append(row)
+                if not ragged and (len(row) < least or "".join(row[width:]).strip()):
+                    raise SourceError(
+                        f"{name}, row {number}, has {len(row)} fields where the header has "
+                        f"{width}: {self.delimiter.join(row)[:80]!r}. Correct or remove that row."
+                    )
+                cells = [row[place] if place < len(row) else "" for place in places.values()]
+                if ragged and any(isinstance(cell, Formula) for cell in cells):
+                    raise SourceError(
+                        f"{name}, row {number}, has a formula that was never calculated. "
+                        "Open the workbook in a spreadsheet program, and save it again."
+                    )
+                longest = max(longest, writer.writerow([*cells, "1"]))
+        copied = {name: at for at, name in enumerate(places)}
+        self._insert_csv(self._copy, copied, len(places) + 1, ",", 4 * longest)
+
+    def _insert_csv(
+        self, path: Path, places: dict[str, int], width: int, delimiter: str, line_bytes: int = 0
+    ) -> None:
+        room = f"max_line_size = {line_bytes}, " if line_bytes > _LINE_BYTES else ""
+        fields = [f"f{place}" for place in range(width)]
+        reader = (
+            f"read_csv({literal_path(path)}, auto_detect = false, header = true, quote = '\"', "
+            f"escape = '\"', delim = '{delimiter}', hive_partitioning = false, "
+            f"compression = 'none', {room}"
+            f"columns = {dict.fromkeys(fields, 'VARCHAR')})"
+        )
+        filled = " OR ".join(f"{field} >= '!' OR trim({field}) <> ''" for field in fields)
+        self._insert(
+            {name: fields[place] for name, place in places.items()}, f"{reader} WHERE {filled}"
+        )
+
+    def _load_json(self, path: Path, encoding: str, name: str) -> None:
+        with _text(path, encoding) as stream, self._copy.open("w", encoding="utf-8") as copy:
+            copy_as_records(stream, copy)
+        self.file = replace(self.file, decimal=self.file.decimal or ".")
+        reader = f"read_json_objects({literal_path(self._copy)}, format = 'auto')"
+        listed = f"""SELECT unnest(keys) AS key, generate_subscripts(keys, 1) AS place
+            FROM (SELECT DISTINCT json_keys(json) AS keys FROM {reader})"""
+        found = self._con.sql(f"SELECT key FROM ({listed}) GROUP BY key ORDER BY min(place), key")
+        keys = [key for (key,) in found.fetchall()]
+        pointers = {
+            column: DUCKDB.string("/" + keys[place].replace("~", "~0").replace("/", "~1"))
+            for column, place in self._places(keys, name).items()
+        }
+        self._insert(
+            {column: f"json ->> {pointer}" for column, pointer in pointers.items()}, reader
+        )
+
+    def _insert(self, values: dict[str, str], source: str) -> None:
+        if not self.columns:
+            self.clean = clean_cells.types_of(
+                self._con, source, values, self._hopes, self.file, self.delimiter
+            )
+            self.columns = {name: f"c{place}" for place, name in enumerate(values)}
+            types = (
+                f"{sql} {self.clean.get(name, 'VARCHAR')}" for name, sql in self.columns.items()
+            )
+            self._con.execute(f"CREATE OR REPLACE TEMP TABLE {TABLE} ({', '.join(types)})")
+        elif "DOUBLE" in self.clean.values() and self.delimiter == ";" and not self.file.decimal:
+            raise clean_cells.NotClean  # in this file, a point may part thousands
+        values |= {
+            name: clean_cells.read(values[name], self._hopes[name], kind)
+            for name, kind in self.clean.items()
+        }
+        selected = ", ".join(values.get(name, "NULL") for name in self.columns)
+        try:
+            self._con.execute(f"INSERT INTO {TABLE} SELECT {selected} FROM {source}")
+        except duckdb.InvalidInputException as error:
+            if clean_cells.NOT_CLEAN in str(error):
+                raise clean_cells.NotClean from None
+            raise
+
+    def _has_columns(self, rows: Iterator[list[str]]) -> bool:
+        return any(self._fitness(row)[0] == len(self._wanted) for row in islice(rows, _HEADER_ROWS))
+
+    def _fitness(self, row: Sequence[str]) -> tuple[int, int]:
+        return header.fitness(row, self._wanted)
+
+    def _places(self, row: Sequence[str], name: str) -> dict[str, int]:
+        places = header.places(row, self._wanted, self._every_column, name)
+        self.unread = [cell.strip() for at, cell in enumerate(row) if at not in places.values()]
+        return places
+
+
+def _rows(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[str]]:
+    csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _last_rows(path: Path, delimiter: str, width: int) -> list[list[str]]:
+    """Of a well-formed UTF-8 file. None are given if the cut falls within a quoted cell."""
+    with path.open("rb") as stream:
+        stream.seek(max(stream.seek(0, io.SEEK_END) - _FOOT_BYTES, 0))
+        text = stream.read().decode(errors="replace")
+    rows = islice(_rows(io.StringIO(text, newline=""), delimiter, strict=False), 1, None)
+    filled = [row for row in rows if "".join(row).strip()][-_FOOT_ROWS:]
+    return filled if filled and len(filled[-1]) == width else []
+
+
+def _text(path: Path, encoding: str) -> IO[str]:
+    codecs.lookup(encoding)
+    return io.TextIOWrapper(path.open("rb"), encoding, newline="")
+
+
+def _is_partly_utf8(path: Path) -> bool:
+    """Windows-1252 text all but never holds a valid UTF-8 sequence by chance."""
+    with io.TextIOWrapper(path.open("rb"), "utf-8", errors="ignore") as stream:
+        return not all(part.isascii() for part in iter(lambda: stream.read(_SAMPLE_BYTES), ""))
+
+
+def _likely_encodings(path: Path) -> list[str]:
+    with path.open("rb") as stream:
+        head = stream.read(64)
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if head.count(0) > len(head) / 4:
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8"] if head.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]

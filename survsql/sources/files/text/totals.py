@@ -1,0 +1,64 @@
+"""Tell a row of totals, at the foot of a sheet or an export, from one more subject."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import duckdb
+
+from survsql.errors import SourceError
+from survsql.sources.files.values.cells import with_decimal
+
+_LABEL = re.compile(
+    r"(?i)\W*((grand|overall|sub)[ -]?)?"
+    r"(totals?|totale|totaal|totalt|total g[eé]n[eé]ral"
+    r"|sum|summe|gesamt(summe|ergebnis)?|合计|合計)\W*"
+)
+_OTHER_SUMMARY = re.compile(r"(?i)\W*(average|avg|mean|median|count)\W*")
+_ENOUGH_ROWS = 5  # for one column's sum not to be chance
+
+
+class Declared(list[str]):
+    """A row that its workbook marks as a table's totals."""
+
+
+def is_totals(
+    con: duckdb.DuckDBPyConnection,
+    rows: str,
+    columns: Iterable[str],
+    foot: Sequence[Sequence[str]],
+    name: str,
+) -> bool:
+    """Whether the last of `rows` sums up the others. `foot` has the last few, with all cells."""
+    *above, last = foot
+    place, first = next((at, cell.strip()) for at, cell in enumerate(last) if cell.strip())
+    # A word that other rows have too is a value, as in total and partial.
+    is_alone = all("".join(row[place : place + 1]).strip() != first for row in above)
+    is_labelled = is_alone and _LABEL.fullmatch(first) is not None
+    if is_alone and _OTHER_SUMMARY.fullmatch(first):
+        return bool(above)
+    if not is_labelled and place == 0:
+        return False
+    shares = _shares(con, rows, columns)
+    sums = sum(abs(share - 1) < 1e-3 for share in shares)
+    if not is_labelled:
+        return sums == len(shares) >= (1 if len(above) >= _ENOUGH_ROWS else 2) and len(above) > 1
+    if shares and not sums:
+        raise SourceError(
+            f"{name} ends in a row labelled {first!r}, which is not the sum of the rows above it. "
+            "Remove any totals and subtotals, or if it is a subject, move it up."
+        )
+    return True
+
+
+def _shares(con: duckdb.DuckDBPyConnection, rows: str, columns: Iterable[str]) -> list[float]:
+    """For each number above 0 in the last row, the sum of those above it as a share of it."""
+
+    def share(column: str, mark: str) -> str:
+        number = with_decimal(f"trim(CAST({column} AS VARCHAR))", mark)
+        last = f"nullif(arg_max_null({number}, place), 0)"
+        return f"sum({number}) / {last} - 1"
+
+    either = ", ".join(f"[{share(column, '.')}, {share(column, ',')}]" for column in columns)
+    (found,) = con.sql(f"SELECT {either} FROM ({rows})").fetchall()
+    readings = ([value for value in pair if value is not None] for pair in found)
+    return [min(each, key=lambda value: abs(value - 1)) for each in readings if each]

@@ -1,0 +1,1 @@
+"""Cells of text, read as the numbers, flags, dates or labels that they stand for."""

@@ -1,0 +1,63 @@
+"""A band of ages in a file, such as 1-4 or 90+, stands for its start."""
+
+import math
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from survsql.warnings import warn
+
+# In the syntax that DuckDB's regular expressions share with Python's.
+_YOUNGEST = r"(?i)^(?:<|under|less than) ?(\d+)"
+_TO = "(?:-|\N{EN DASH}|to)"
+_BAND = rf"(?i)^(\d+)(?: ?{_TO} ?(\d+)| ?(\+))?(?: years?)?( (?:and|or) (?:over|older|above))?$"
+
+
+class _Band(NamedTuple):
+    start: int
+    last: float | None  # its last age, if it says
+    text: str
+
+
+def start_of(text: str) -> str:
+    """From SQL for a cell."""
+    youngest = f"regexp_matches({text}, '{_YOUNGEST}')"
+    return f"CASE WHEN {youngest} THEN '0' ELSE regexp_replace({text}, '{_BAND}', '\\1') END"
+
+
+def doubt(column: str, cells: list[str]) -> None:
+    """A life table ends each band where the next starts, whatever the band says of itself."""
+    bands = sorted(
+        filter(None, map(_band, cells)), key=lambda band: (band.start, band.last or 0, band.text)
+    )
+    if fault := next(filter(None, (_clash(*pair) for pair in pairwise(bands))), None):
+        warn(
+            f"In column {column!r}, {fault}. Each band is taken to end where the next starts, so "
+            "remove subtotals, and add any band that is missing."
+        )
+    elif bands and bands[-1].last not in (None, math.inf):
+        warn(
+            f"In column {column!r}, the last band is {bands[-1].text!r}, but it is taken to "
+            "have no end. Unless nobody is older, add the older ages."
+        )
+
+
+def _band(text: str) -> _Band | None:
+    if found := re.match(_YOUNGEST, text):
+        return _Band(0, int(found[1]) - 1, text)
+    if not (found := re.match(_BAND, text)):
+        return None
+    last = math.inf if found[3] or found[4] else int(found[2]) if found[2] else None
+    return _Band(int(found[1]), last, text)
+
+
+def _clash(band: _Band, following: _Band) -> str | None:
+    """Both 1-4 and 1-5 may be followed by 5-9."""
+    if band.start == following.start:
+        is_alike = None in (band.last, following.last) or band.last == following.last
+    else:
+        is_alike = band.last is None or following.start - band.last in (0, 1)
+    if is_alike:
+        return None
+    overlaps = band.last is not None and band.last >= following.start
+    return f"{band.text!r} and {following.text!r} {'overlap' if overlaps else 'leave a gap'}"

@@ -1,0 +1,70 @@
+"""Give a column its type while it is loaded, if every cell is spelt in the plainest way.
+
+The rules of `cells` would read the same values, but take many passes to be sure of them.
+"""
+
+from collections.abc import Mapping
+
+import duckdb
+
+from survsql.sources import File
+from survsql.sources.files.values.cells import FALSE, TRUE, present
+
+NOT_CLEAN = "survsql: not clean"
+
+_SAMPLE_ROWS = 2_000
+# A cast takes many spellings, so the shape is checked too.
+_DATE = "CASE WHEN {0} LIKE '____-__-__' AND {0} >= '1' THEN TRY_CAST({0} AS DATE) END"
+_TIMESTAMP = (
+    "CASE WHEN strlen({0}) = 19 AND CAST(TRY_CAST({0} AS TIMESTAMP) AS VARCHAR) "
+    "= replace({0}, 'T', ' ') THEN TRY_CAST({0} AS TIMESTAMP) END"
+)
+_NUMBER = (
+    "CASE WHEN NOT contains({0}, '_') AND NOT isnan(TRY_CAST({0} AS DOUBLE)) "
+    "THEN TRY_CAST({0} AS DOUBLE) END"
+)
+_FLAG = f"CASE WHEN lower({{0}}) IN {TRUE} THEN 1 WHEN lower({{0}}) IN {FALSE} THEN 0 END"
+
+# For what a column is wanted as: its types, each with SQL that is null unless a cell is clean.
+_READINGS = {
+    "date": {"DATE": _DATE, "TIMESTAMP": _TIMESTAMP},
+    "number": {"DOUBLE": _NUMBER},
+    "status": {"DOUBLE": _NUMBER},
+    "event": {"DOUBLE": f"coalesce({_NUMBER}, {_FLAG})"},
+}
+
+
+class NotClean(Exception):
+    """A cell beyond the sample is spelt otherwise, so the load must begin again."""
+
+
+def types_of(
+    con: duckdb.DuckDBPyConnection,
+    source: str,
+    texts: Mapping[str, str],
+    wants: Mapping[str, str],
+    file: File,
+    delimiter: str,
+) -> dict[str, str]:
+    """The type of each column whose first cells are clean. `texts` is SQL for its cells."""
+    has_point = (file.decimal or ("," if delimiter == ";" else ".")) == "."
+    trials = [
+        (name, kind, f"count({reading.format(cell)}), count({present(cell)})")
+        for name, cell in texts.items()
+        for kind, reading in _READINGS.get(wants.get(name, ""), {}).items()
+        if (file.date_format is None if wants[name] == "date" else has_point)
+    ]
+    if not trials:
+        return {}
+    counts = ", ".join(f"[{sql}]" for _, _, sql in trials)
+    (found,) = con.sql(f"SELECT {counts} FROM (FROM {source} LIMIT {_SAMPLE_ROWS})").fetchall()
+    tried = zip(trials, found, strict=True)
+    return {name: kind for (name, kind, _), (clean, filled) in tried if clean == filled > 0}
+
+
+def read(cell: str, want: str, kind: str) -> str:
+    """SQL for a cell's value, which fails with `NOT_CLEAN` where it is filled and has none."""
+    return (
+        f"CASE WHEN {cell} IS NOT NULL THEN coalesce({_READINGS[want][kind].format(cell)}, "
+        f"CASE WHEN {present(cell)} IS NOT NULL THEN error('{NOT_CLEAN}') END) END"
+    )

@@ -1,0 +1,187 @@
+"""Read columns of text as dates or timestamps, in whatever usual spelling they have."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, timedelta
+
+import duckdb
+
+from survsql.errors import SurvsqlError, listing
+from survsql.sql.dialects import DUCKDB
+from survsql.warnings import warn
+
+_CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*)$'"
+_YEARS_AHEAD = 20  # a two-digit year that would be later than this is of the last century
+_SET_FORMAT = 'Give its format with date_format (--date-format), such as "%d/%m/%Y".'
+
+# Microseconds in each, and the date of 0.
+_COUNTS = {
+    "epoch-s": (10**6, "1970-01-01"),
+    "epoch-ms": (10**3, "1970-01-01"),
+    "epoch-us": (1, "1970-01-01"),
+    "excel": (86_400 * 10**6, "1899-12-30"),
+}
+
+# After separators become dashes. These can be read in one way only.
+_PLAIN = (
+    "%Y-%m-%d",
+    "%Y%m%d",
+    "%d-%b-%Y",
+    "%d-%B-%Y",
+    "%b-%d-%Y",
+    "%B-%d-%Y",
+    "%Y-%b-%d",
+    "%d-%b-%y",
+)
+# These cannot: one order must fit all the dates of the file.
+_ORDERS = (("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y"), ("%y-%m-%d",))
+
+
+def parsed(
+    con: duckdb.DuckDBPyConnection, source: str, texts: Mapping[str, str], date_format: str | None
+) -> dict[str, str]:
+    """SQL for each column, from SQL for its text. Timestamps come back in UTC."""
+    if not texts:
+        return {}
+    if date_format in _COUNTS:
+        return {
+            name: _counted(con, source, name, text, str(date_format))
+            for name, text in texts.items()
+        }
+    # The distinct days are few, so Python reads those, and DuckDB the times of day.
+    days = {name: f"regexp_replace({text}, {_CLOCK}, '')" for name, text in texts.items()}
+    column_of = {
+        day: name
+        for name, sql in days.items()
+        for (day,) in con.sql(f"SELECT DISTINCT {sql} FROM {source} ORDER BY 1").fetchall()
+        if day is not None
+    }
+    readings = _read_days(column_of, date_format)
+    _doubt_centuries(readings, column_of)
+    # A join would be as quick, but can reorder the rows.
+    spellings = ", ".join(map(DUCKDB.string, readings or [""]))
+    con.execute(f"CREATE OR REPLACE TEMP TYPE __spelling AS ENUM ({spellings})")
+    listed = DUCKDB.string(str([str(day) for day in readings.values()]))
+    con.execute(f"SET VARIABLE __days = CAST({listed} AS DATE[])")
+
+    values = {}
+    for name, text in texts.items():
+        day = f"getvariable('__days')[CAST(enum_code(CAST({days[name]} AS __spelling)) AS INT) + 1]"
+        clock = f"regexp_extract({text}, {_CLOCK}, 1)"
+        values[name] = day
+        if con.sql(f"SELECT 1 FROM {source} WHERE {clock} <> '' LIMIT 1").fetchall():
+            values[name] = f"({day} + {_since_midnight(clock)})"
+            failed = f"SELECT {text} FROM {source} WHERE {_since_midnight(clock)} IS NULL"
+            for (example,) in con.sql(f"{failed} AND {clock} <> '' LIMIT 1").fetchall():
+                raise SurvsqlError(
+                    f"Column {name!r} has {example!r}, whose time of day cannot be read. "
+                    "Write it as 14:30:00, with any time zone as an offset such as +02:00."
+                )
+    return values
+
+
+def _counted(con: duckdb.DuckDBPyConnection, source: str, name: str, text: str, unit: str) -> str:
+    """A workbook can have real dates among its counts."""
+    scale, origin = _COUNTS[unit]
+    number = f"TRY_CAST(replace({text}, ',', '.') AS DOUBLE)"
+    # A day's fraction is stored to within a few microseconds.
+    elapsed = f"round({number} * {scale}, {-3 if unit == 'excel' else 0})"
+    value = f"""CASE WHEN {number} IS NULL THEN TRY_CAST({text} AS TIMESTAMP)
+        WHEN abs({elapsed}) < 2.56e17 THEN
+            TIMESTAMP '{origin}' + to_microseconds(CAST({elapsed} AS BIGINT)) END"""
+    ((misfit, farthest, has_times),) = con.sql(
+        f"""SELECT min({text}) FILTER ({value} IS NULL), max(abs({number})),
+            bool_or({value} <> CAST({value} AS DATE)) FROM {source}"""
+    ).fetchall()
+    # In a unit a thousand times too small, every date falls in the first weeks of 1970.
+    if unit != "excel" and 1 < (farthest or 0) < 100 * 86_400e6 / scale:
+        misfit = f"{farthest:.0f}"
+    if misfit is not None:
+        raise SurvsqlError(
+            f"Column {name!r} has {misfit!r}, which is no likely date as {unit}. Correct it, or "
+            f"date_format (--date-format): one of {listing(_COUNTS)}."
+        )
+    return f"({value})" if has_times else f"CAST({value} AS DATE)"
+
+
+def looks_like_date(text: str) -> bool:
+    day = re.sub(_CLOCK.strip("'"), "", text)
+    return _read(day, [*_PLAIN, *(form for order in _ORDERS for form in order)]) is not None
+
+
+def _since_midnight(clock: str) -> str:
+    """The time of day in UTC, which an offset can push into the next or the previous day."""
+    tidy = rf"regexp_replace(upper({clock}), '\s+|(Z|UTC|GMT)$', '', 'g')"
+    with_seconds = rf"regexp_replace({tidy}, '^(\d+:\d\d)([+-]|$)', '\1:00\2')"
+    twelve_hour = (
+        f"try_strptime('1970-01-01 ' || {tidy}, ['%Y-%m-%d %I:%M%p', '%Y-%m-%d %I:%M:%S%p'])"
+    )
+    with_offset = f"CAST(TRY_CAST('1970-01-01 ' || {with_seconds} AS TIMESTAMPTZ) AS TIMESTAMP)"
+    # A zone's name is refused: its offset depends on the date.
+    return f"""(CASE WHEN {clock} = '' THEN TIMESTAMP '1970-01-01'
+        WHEN regexp_matches({tidy}, '[AP]M$') THEN {twelve_hour}
+        WHEN NOT regexp_matches({tidy}, '[A-Z]') THEN {with_offset} END - TIMESTAMP '1970-01-01')"""
+
+
+def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[str, date | None]:
+    if date_format is not None:
+        day_format = re.sub(r"[ T,]*%[HI].*", "", date_format)
+        candidates = [{text: _strictly(text, day_format) for text in column_of}]
+    else:
+        candidates = [
+            {text: _read(text, [*_PLAIN, *order]) for text in column_of} for order in _ORDERS
+        ]
+    fitting = [reading for reading in candidates if None not in reading.values()]
+    if not fitting:
+        nearest = min(candidates, key=lambda reading: list(reading.values()).count(None))
+        text = next(text for text, day in nearest.items() if day is None)
+        raise SurvsqlError(f"Column {column_of[text]!r} has {text!r}, {_fault(text, date_format)}")
+    for other in fitting[1:]:
+        for text in (text for text in column_of if other[text] != fitting[0][text]):
+            raise SurvsqlError(
+                f"Column {column_of[text]!r} has {text!r}, which could be {fitting[0][text]} or "
+                f"{other[text]}, and no other date settles it. {_SET_FORMAT}"
+            )
+    return fitting[0]
+
+
+def _doubt_centuries(readings: Mapping[str, date | None], column_of: Mapping[str, str]) -> None:
+    soon = date.today() + timedelta(days=366)
+    for text, day in readings.items():
+        if day and day > soon and str(day.year) not in text:
+            warn(
+                f"Column {column_of[text]!r} has {text!r}, which was read as {day}. If that is a "
+                "century too late, write the years with four digits."
+            )
+            return
+
+
+def _fault(text: str, date_format: str | None) -> str:
+    if date_format is not None:
+        return f"which does not fit {date_format!r}. Correct it, or date_format (--date-format)."
+    if re.fullmatch(r"\d{5}([.,]\d+)?|\d{9,}([.,]\d+)?", text):
+        return (
+            "which looks like a count of days or seconds. Say which with date_format "
+            f"(--date-format): one of {listing(_COUNTS)}."
+        )
+    if not re.search("[1-9]", text):
+        return "which is not a date. Correct it, or leave the cell blank."
+    return f"which is not a date in the format of the others. Correct it, or: {_SET_FORMAT}"
+
+
+def _read(text: str, formats: Iterable[str]) -> date | None:
+    bare = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b", "", text)
+    dashed = re.sub(r"[\s,./-]+", "-", re.sub(r"(?i)\bsept\b", "Sep", bare))
+    if dashed.isdigit() and len(dashed) != len("20250131"):
+        return None
+    return next(filter(None, (_strictly(dashed, form) for form in formats)), None)
+
+
+def _strictly(text: str, form: str) -> date | None:
+    try:
+        day = datetime.strptime(text, form).date()
+    except (ValueError, re.error):
+        return None
+    if "%y" in form and day.year > date.today().year + _YEARS_AHEAD:
+        return day.replace(year=day.year - 100)
+    return day

@@ -1,0 +1,306 @@
+"""The ways in which the engines' SQL differs. Each is plain text, so that dbt can use it too."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from survsql.arrays.codes import NO_BREAK_SPACE, folded
+from survsql.sql.literals import float_literal
+from survsql.units import SECONDS
+
+Swaps = tuple[tuple[str, str], ...]
+
+# Engines count an interval's spare months as 30 days each. Ours are a twelfth of a year.
+_MONTH_SHORTFALL = SECONDS["month"] - 30 * SECONDS["day"]
+_BACKSLASH = ("\\", "\\\\")
+_NAN_IS_UNEQUAL = "CASE WHEN {0} = {0} THEN {0} END"
+_NOT_A_DATE = "'survsql: a date column holds a value that is no date, such as 2025-06-30'"
+_PADDING = 2 * 10**18  # gives all instants 19 digits, so that they sort as text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialect:
+    """Braces are blanks for `str.format`. The defaults are the standard's, or the commonest."""
+
+    name: str
+    double: str = "DOUBLE"
+    text: str = "VARCHAR"
+    int32: str = "INT"
+    int64: str = "BIGINT"
+    infinity: str = "CAST('Infinity' AS DOUBLE)"
+
+    quote_mark: str = '"'
+    name_escapes: Swaps = (('"', '""'),)
+    escapes: Swaps = (("'", "''"),)
+    with_backslash: str = "'{0}'"  # a text that holds one
+
+    # A column of unknown type. Multiplying refuses timestamps, which some would cast to seconds.
+    to_number: str = "CAST({0} * 1 AS DOUBLE)"
+    to_text: str = "CAST({0} AS VARCHAR)"  # which is compared byte for byte
+    has_booleans: bool = True  # else they are numbers
+    without_nan: str = "CASE WHEN {0} <> CAST('NaN' AS DOUBLE) THEN {0} END"
+    type_of: str = "TYPEOF({0})"
+    is_single: str = "TYPEOF({0}) = TYPEOF(CAST(0 AS REAL))"  # a 32-bit float
+
+    seconds: str = ""  # the length of an interval
+    microseconds: str  # a date or timestamp since 1970, with no time zone meaning UTC
+    date_of_day: str = "(DATE '1970-01-01' + CAST({0} AS INT))"
+    days_in_months: str  # from a date {0} to the same day, or the last, {1} months later
+    day_of_month: str = "EXTRACT(DAY FROM {0})"
+    month_of_year: str = "EXTRACT(MONTH FROM {0})"
+
+    ascending: str = "{0} ASC NULLS LAST"
+    differs: str = "{0} IS DISTINCT FROM {1}"
+    first_by: str = "MIN_BY({0}, {1})"  # the value in the row with the least key that is not null
+    first_value: str = "FIRST_VALUE({0})"
+    row_number: str = "ROW_NUMBER() OVER ()"  # from 1 up, in any order
+    # A row {0} times, numbered from 0: the number, and what to add after FROM.
+    nth: str
+    nth_join: str = ""
+    # A whole row of survsql_source as one value, whose columns `.*` gives again.
+    pack_row: str = ""
+
+    # `refusal` is 0 for null, and fails the query for a `complaint` with a message.
+    complaint: str = "{0}"
+    refusal: str = "CAST(COALESCE({0}, '0') AS DOUBLE)"
+
+    functions: Swaps = ()  # other spellings, for the templates of plain SQL
+    settings: str = ""  # to end a query with
+
+    def finite(self, number: str) -> str:
+        """The number, or null if it is NaN or infinite."""
+        return f"CASE WHEN {number} - {number} = 0 THEN {number} END"
+
+    def quote(self, name: str) -> str:
+        return self.quote_mark + _swapped(name, self.name_escapes) + self.quote_mark
+
+    def string(self, text: str) -> str:
+        if self.name == "spark" and not {"$", "'", "\\"}.isdisjoint(text):
+            # It substitutes ${...} inside quotes, and how to escape depends on a setting.
+            return f"CAST(X'{text.encode().hex()}' AS STRING)"
+        form = self.with_backslash if "\\" in text else "'{0}'"
+        return form.format(_swapped(text, self.escapes))
+
+    def number(self, value: Any) -> str:
+        """A float literal that no engine takes for a decimal."""
+        return f"CAST({float_literal(value)} AS {self.double})"
+
+    def list_of(self, texts: Iterable[str]) -> str:
+        """In DuckDB's syntax."""
+        return f"[{', '.join(map(self.string, texts))}]"
+
+    def is_like(self, text: str, values: Iterable[str]) -> str:
+        """Whether text equals one of the values but for its case and spaces."""
+        # Under a byte-wise collation, LOWER changes only ASCII letters.
+        spellings = {
+            spelling.encode().lower().decode()
+            for value in map(folded, values)
+            for spelling in (value, value.upper(), value.title(), value.capitalize())
+        }
+        spaced = f"REPLACE({text}, {self.string(NO_BREAK_SPACE)}, {self.string(' ')})"
+        return f"LOWER(TRIM({spaced})) IN ({', '.join(map(self.string, sorted(spellings)))})"
+
+
+def _swapped(text: str, swaps: Swaps) -> str:
+    for old, new in swaps:
+        text = text.replace(old, new)
+    return text
+
+
+DUCKDB = Dialect(
+    name="duckdb",
+    to_text='(CAST({0} AS VARCHAR) COLLATE "binary")',
+    seconds=f"(epoch({{0}}) + {_MONTH_SHORTFALL} * month({{0}}))",
+    microseconds="epoch_us({0})",
+    days_in_months="(CAST({0} + to_months({1}) AS DATE) - {0})",
+    nth="unnest(range({0}))",
+    pack_row="survsql_source",
+    complaint="error({0})",
+    refusal="COALESCE({0}, 0)",
+)
+POSTGRES = Dialect(
+    name="postgres",
+    double="DOUBLE PRECISION",
+    text="TEXT",
+    infinity="CAST('Infinity' AS DOUBLE PRECISION)",
+    escapes=(("'", "''"), _BACKSLASH),
+    with_backslash="E'{0}'",
+    to_number="CAST({0} * 1 AS DOUBLE PRECISION)",
+    to_text="CAST({0} AS TEXT)",
+    without_nan="CASE WHEN {0} <> CAST('NaN' AS DOUBLE PRECISION) THEN {0} END",
+    type_of="CAST(PG_TYPEOF({0}) AS TEXT)",
+    is_single="PG_TYPEOF({0}) = PG_TYPEOF(CAST(0 AS REAL))",
+    seconds=f"(EXTRACT(EPOCH FROM {{0}}) + {_MONTH_SHORTFALL} * EXTRACT(MONTH FROM {{0}}))",
+    microseconds="(EXTRACT(EPOCH FROM {0}) * 1000000)",
+    days_in_months="(CAST({0} + make_interval(months => {1}) AS DATE) - {0})",
+    first_by="(ARRAY_AGG({0} ORDER BY {1}) FILTER (WHERE {1} IS NOT NULL))[1]",
+    nth="generate_series(0, {0} - 1)",
+    refusal="CAST(COALESCE({0}, '0') AS INT)",
+)
+SPARK = Dialect(
+    name="spark",
+    text="STRING",
+    quote_mark="`",
+    name_escapes=(("`", "``"),),
+    escapes=(_BACKSLASH, ("'", "\\'"), ("$", "\\u0024")),
+    to_text="CAST({0} AS STRING)",
+    seconds="CAST(CAST({0} AS INTERVAL SECOND) AS DECIMAL(20, 6))",
+    microseconds="CASE TYPEOF({0}) WHEN 'timestamp' THEN unix_micros(CAST({0} AS TIMESTAMP)) ELSE "
+    "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01', CAST({0} AS TIMESTAMP_NTZ)) END",
+    days_in_months="datediff(add_months({0}, {1}), {0})",
+    row_number="monotonically_increasing_id() + 1",
+    nth="explode(sequence(0, {0} - 1))",
+    pack_row="struct(survsql_source.*)",
+    complaint="raise_error({0})",
+    refusal="COALESCE({0}, 0)",
+)
+SNOWFLAKE = Dialect(
+    name="snowflake",
+    infinity="CAST('inf' AS DOUBLE)",
+    escapes=(_BACKSLASH, ("'", "''")),
+    type_of="SYSTEM$TYPEOF({0})",
+    is_single="",
+    microseconds="(DATE_PART(EPOCH_SECOND, {0}) * 1000000)",
+    days_in_months="DATEDIFF(DAY, {0}, DATEADD(MONTH, {1}, {0}))",
+    row_number="ROW_NUMBER() OVER (ORDER BY SEQ8())",
+    nth="counter.index",
+    nth_join=", LATERAL FLATTEN(INPUT => ARRAY_GENERATE_RANGE(0, {0})) AS counter",
+)
+BIGQUERY = Dialect(
+    name="bigquery",
+    double="FLOAT64",
+    text="STRING",
+    int32="INT64",
+    int64="INT64",
+    infinity="CAST('inf' AS FLOAT64)",
+    quote_mark="`",
+    name_escapes=(_BACKSLASH, ("`", "\\`")),
+    escapes=(_BACKSLASH, ("'", "\\'"), ("\n", "\\n"), ("\r", "\\r")),
+    to_number="CAST({0} * 1 AS FLOAT64)",
+    to_text="CAST({0} AS STRING)",
+    without_nan=_NAN_IS_UNEQUAL,
+    is_single="",
+    microseconds="UNIX_MICROS(TIMESTAMP({0}))",
+    date_of_day="DATE_FROM_UNIX_DATE(CAST({0} AS INT64))",
+    days_in_months="DATE_DIFF(DATE_ADD({0}, INTERVAL {1} MONTH), {0}, DAY)",
+    ascending="{0} IS NULL, {0} ASC",  # its windows take no NULLS LAST
+    first_by="ANY_VALUE({0} HAVING MIN ({1}))",
+    nth="counter",
+    nth_join=" CROSS JOIN UNNEST(GENERATE_ARRAY(0, {0} - 1)) AS counter",
+    pack_row="survsql_source",
+    complaint="ERROR({0})",
+    refusal="COALESCE({0}, 0)",
+)
+TRINO = Dialect(
+    name="trino",
+    infinity="infinity()",
+    without_nan=_NAN_IS_UNEQUAL,
+    microseconds="(date_diff('millisecond', TIMESTAMP '1970-01-01 00:00:00', {0}) * 1000)",
+    date_of_day="date_add('day', CAST({0} AS BIGINT), DATE '1970-01-01')",
+    days_in_months="date_diff('day', {0}, date_add('month', {1}, {0}))",
+    nth="counter",
+    nth_join=" CROSS JOIN UNNEST(sequence(0, {0} - 1)) AS counters (counter)",
+    pack_row="(SELECT survsql_source.*)",
+)
+# A cast to a type that is not Nullable fails on a null, and one to a Nullable type never fails.
+CLICKHOUSE = Dialect(
+    name="clickhouse",
+    double="Nullable(Float64)",
+    text="Nullable(String)",
+    int32="Nullable(Int32)",
+    int64="Nullable(Int64)",
+    infinity="inf",
+    quote_mark="`",
+    name_escapes=(_BACKSLASH, ("`", "\\`")),
+    escapes=(_BACKSLASH, ("'", "\\'")),
+    to_number="CAST({0} * 1 AS Nullable(Float64))",
+    to_text="CAST({0} AS Nullable(String))",
+    without_nan=_NAN_IS_UNEQUAL,
+    type_of="toTypeName({0})",
+    is_single="toTypeName({0}) LIKE '%Float32%'",
+    microseconds="toNullable(toUnixTimestamp64Micro(toDateTime64({0}, 6, 'UTC')))",
+    date_of_day="addDays(toDate32('1970-01-01'), CAST({0} AS Nullable(Int32)))",
+    days_in_months="dateDiff('day', {0}, addMonths({0}, {1}))",
+    first_by="argMin({0}, {1})",
+    first_value="first_value_respect_nulls({0})",
+    nth="toInt32(arrayJoin(range(toUInt32(assumeNotNull({0})))))",
+    refusal="toInt8(COALESCE({0}, '0'))",
+    settings="SETTINGS prefer_column_name_to_alias = 1",
+)
+# MySQL and SQLite read any text as a number, and a date that they cannot read as null.
+MYSQL = Dialect(
+    name="mysql",
+    text="CHAR",
+    int32="SIGNED",
+    int64="SIGNED",
+    infinity="NULL",  # it has none
+    quote_mark="`",
+    name_escapes=(("`", "``"),),
+    escapes=(("'", "''"), ("\\", "', CHAR(92 USING utf8mb4), '")),
+    with_backslash="CONCAT('{0}')",  # whether a backslash escapes depends on a setting
+    to_number="CASE WHEN CAST({0} AS CHAR) REGEXP '^-?[0-9.]+(e[-+]?[0-9]+)?$' THEN {0} + 0e0 END",
+    to_text="(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)",
+    has_booleans=False,
+    without_nan="{0}",
+    type_of="",
+    is_single="",
+    microseconds="COALESCE(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', {0}), CASE WHEN "
+    "CAST({0} AS CHAR) NOT REGEXP '^(0000-00-00.*)?$' "
+    f"THEN EXP(1000 + LENGTH({_NOT_A_DATE}) + RAND()) > 0 END)",
+    date_of_day="(DATE '1970-01-01' + INTERVAL {0} DAY)",
+    days_in_months="DATEDIFF({0} + INTERVAL {1} MONTH, {0})",
+    ascending="{0} IS NULL, {0} ASC",
+    differs="NOT ({0} <=> {1})",
+    first_by=f"(SUBSTRING(MIN(CONCAT({{1}} + {_PADDING}, {{0}})), 20) + 0e0)",
+    nth="CAST(counters.counter AS SIGNED) - 1",
+    nth_join=", JSON_TABLE(CONCAT('[', REPEAT('0,', {0} - 1), '0]'), '$[*]' "
+    "COLUMNS (counter FOR ORDINALITY)) AS counters",
+    complaint="EXP(1000 + LENGTH({0}) + RAND())",  # the overflow's message quotes this
+    refusal="COALESCE({0}, 0)",
+)
+MARIADB = replace(
+    MYSQL, name="mariadb", to_text="(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_nopad_bin)"
+)
+SQLITE = Dialect(
+    name="sqlite",
+    double="REAL",
+    text="TEXT",
+    infinity="9e999",
+    quote_mark="`",  # in double quotes, a name that is misspelt would be text
+    name_escapes=(("`", "``"),),
+    to_number="CASE WHEN CAST({0} AS REAL) = {0} THEN CAST({0} AS REAL) END",
+    to_text="(CAST({0} AS TEXT) COLLATE BINARY)",
+    has_booleans=False,
+    without_nan="{0}",
+    is_single="",
+    microseconds="CASE WHEN {0} <> '' THEN COALESCE(CASE WHEN {0} LIKE '____-__-__%' THEN "
+    "CAST(ROUND((julianday({0}) - 2440587.5) * 86400000) AS INT) * 1000 END, "
+    f"json_extract('0', {_NOT_A_DATE} || ': ' || {{0}})) END",
+    date_of_day="date({0} + 2440587.5)",
+    days_in_months="(MIN(julianday({0}, ({1}) || ' months'), "
+    "julianday({0}, 'start of month', ({1} + 1) || ' months', '-1 day')) - julianday({0}))",
+    day_of_month="CAST(strftime('%d', {0}) AS INT)",
+    month_of_year="CAST(strftime('%m', {0}) AS INT)",
+    differs="{0} IS NOT {1}",
+    first_by=f"CAST(SUBSTR(MIN(({{1}} + {_PADDING}) || quote({{0}})), 20) AS REAL)",
+    nth="counters.key",
+    nth_join=", json_each('[' || replace(hex(zeroblob({0} - 1)), '00', '0,') || '0]') AS counters",
+    refusal="json_extract('0', COALESCE({0}, '$'))",  # the message is no JSON path
+    functions=(("LEAST(", "MIN("), ("GREATEST(", "MAX(")),
+)
+
+DIALECTS = {
+    each.name: each
+    for each in (
+        DUCKDB,
+        POSTGRES,
+        SPARK,
+        SNOWFLAKE,
+        BIGQUERY,
+        TRINO,
+        CLICKHOUSE,
+        MYSQL,
+        MARIADB,
+        SQLITE,
+    )
+}
