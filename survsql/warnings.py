@@ -8,22 +8,22 @@ from contextvars import ContextVar
 
 from survsql.errors import SurvsqlWarning, without_secrets
 
-# A dictionary keeps the order, and each doubt once however many blocks of strata raise it.
-_heard: ContextVar[dict[str, None] | None] = ContextVar("doubts", default=None)
+# A dictionary keeps the order, and each message once however many blocks of strata raise it.
+_heard: ContextVar[dict[str, None] | None] = ContextVar("messages", default=None)
 
 
-def warn(*doubts: str) -> None:
-    """Each doubt is one line that names its cause and the way out."""
-    doubts = tuple(map(without_secrets, doubts))
+def warn(*messages: str) -> None:
+    """Each message is one line that names its cause and the way out."""
+    messages = tuple(map(without_secrets, messages))
     if (heard := _heard.get()) is not None:
-        heard.update(dict.fromkeys(doubts))
-    elif doubts:
-        warnings.warn("\n".join(doubts), SurvsqlWarning, stacklevel=_depth_of_caller())
+        heard.update(dict.fromkeys(messages))
+    elif messages:
+        warnings.warn("\n".join(messages), SurvsqlWarning, stacklevel=_depth_of_caller())
 
 
 @contextmanager
 def collected() -> Iterator[dict[str, None]]:
-    """Hold back the doubts that the block raises, for the caller to pass on."""
+    """Hold back the messages that the block raises, for the caller to pass on."""
     heard: dict[str, None] = {}
     token = _heard.set(heard)
     try:

@@ -21,7 +21,7 @@ NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
 ROOT = Path(__file__).parent.parent
 
 # A warning fails a test. Random and awkward tables earn some, which have tests of their own.
-ignoring_doubts = pytest.mark.filterwarnings("ignore::survsql.SurvsqlWarning")
+ignoring_warnings = pytest.mark.filterwarnings("ignore::survsql.SurvsqlWarning")
 
 
 def registered_connection():

@@ -26,7 +26,7 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
             given |= {name: _expanded(data, given[name]) for name in several & {*given}}
         with as_one_warning():
             call = Call.of(estimator, given)
-            engine = engine_for(data, call.blanks())
+            engine = engine_for(data, call.no_end_words())
             return engine.extend(call) if estimator.per_row else engine.estimate(call)
 
     return described(function, estimator, shape, "survsql", docstring(estimator))

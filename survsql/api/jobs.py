@@ -11,7 +11,7 @@ import polars as pl
 from survsql.api.forms import keeping
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
-from survsql.count.sql_count import census_query, losses_query
+from survsql.count.sql_count import censored_values_query, census_query
 from survsql.engines.sources import Location, open_table, wants_of
 from survsql.engines.sql_rows import SqlRows
 from survsql.errors import rows_phrase
@@ -40,7 +40,7 @@ class Census(NamedTuple):
         parts += [f"{rows:,} left out ({why})" for why, rows in self.left_out.items()]
         return ", ".join(parts)
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         found = []
         if self.used == 0:
             found.append("No rows were left to analyse. Check the source and as_of.")
@@ -88,7 +88,7 @@ class Job:
         if plan.event_values is None:
             return {}
         source, plan = self._fitted(plan)
-        counted = source.fetch(losses_query(source.table, plan))
+        counted = source.fetch(censored_values_query(source.table, plan))
         return {text_of(value): rows for value, rows in counted.rows()}
 
     @cached_property
@@ -105,7 +105,7 @@ class Job:
             return self._with_text("cause", cause, replace(plan, censored=None))
         if self.step and plan.event_values:
             name, values = plan.columns["event"], plan.event_values
-            # A column of blanks is read as numbers, whatever the values are.
+            # A column with no values is read as numbers, whatever the values are.
             numbers = [
                 x for x in values if table.kinds[name] == "number" and not isinstance(x, str)
             ]
@@ -137,17 +137,17 @@ def opened(
         wants |= step.wants()
     # Counts are exact in any order. Other sums are repeatable on one thread only.
     sums = any("weight" in call.plan.columns or call.plan.sums for call in calls)
-    blanks = step.blanks() if step else {}
+    no_end_words = step.no_end_words() if step else {}
     every_column = any(call.estimator.per_row for call in calls) and not (step and step.shown)
     every_column |= any(is_adtte_time(call.plan.name_of("time")) for call in calls)
-    with open_table(location, wants, blanks, every_column, repeatable and sums) as table:
+    with open_table(location, wants, no_end_words, every_column, repeatable and sums) as table:
         rows = SqlRows(table, repeatable)
         prepared, found = (rows, None) if step is None else rows.after(step)
         yield Job(prepared, step, found)
 
 
 def prepared(location: Location, step: Step) -> tuple[pl.DataFrame, Census]:
-    with open_table(location, step.wants(), step.blanks(), step.shown is None) as table:
+    with open_table(location, step.wants(), step.no_end_words(), step.shown is None) as table:
         rows, found = SqlRows(table).after(step)
         result = rows.all_rows(step)
         return result, Job(rows, step, found).census_of(len(result), 0)

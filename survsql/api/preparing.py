@@ -285,4 +285,4 @@ def step_of(name: str, given: Mapping[str, Any]) -> Step:
 @as_one_warning()
 def _prepare(name: str, given: Mapping[str, Any]) -> Any:
     step = step_of(name, given)
-    return engine_for(given["data"], step.blanks()).prepare(step)
+    return engine_for(given["data"], step.no_end_words()).prepare(step)

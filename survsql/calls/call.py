@@ -23,7 +23,7 @@ from survsql.plan.tolerance import distinct
 from survsql.prepare.cohorts import in_whole_days
 from survsql.prepare.dates import DAY
 from survsql.prepare.no_end import NoEnd
-from survsql.prepare.survey import TELLING_ROWS, doubt_staleness
+from survsql.prepare.survey import TELLING_ROWS, warn_of_staleness
 from survsql.warnings import as_one_warning, warn
 
 # A batch holds only some strata, so what its few rows lack says little of the whole table.
@@ -93,7 +93,7 @@ class Call:
         )
         plan = replace(plan, sums=_sums(plan, options))
         _check_covariates(plan)
-        _doubt_event_name(plan)
+        _warn_of_event_name(plan)
         return cls(estimator, plan, options, _strata_names(columns.get("by", ()), estimator))
 
     def estimate(
@@ -117,26 +117,26 @@ class Call:
         covariates.check_terms(rows)
         if self.estimator.inspect and len(rows):
             self.estimator.inspect(rows, self.options, every_stratum)
-        self._doubt_values(rows, every_stratum)
+        self._warn_of_values(rows, every_stratum)
         return rows
 
     def with_plan(self, plan: Plan) -> "Call":
         return replace(self, plan=plan)
 
-    def blanks(self) -> dict[str, tuple[str, ...]]:
+    def no_end_words(self) -> dict[str, tuple[str, ...]]:
         """As for a preparing step."""
         no_end = self.options.get("no_end") or NoEnd()
         return {str(self.plan.columns["end"]): no_end.words} if no_end.words else {}
 
-    def _doubt_values(self, rows: Tallies, every_stratum: bool) -> None:
+    def _warn_of_values(self, rows: Tallies, every_stratum: bool) -> None:
         """Warn of values that were asked for and no row has, and of labels that look mistaken."""
         plan = self.plan
         if len(rows) == 0:
             return
         if rows.label is not None:
-            labels.doubt_labels(rows, plan)
+            labels.warn_of_labels(rows, plan)
         for name, _, levels in rows.covariates:
-            labels.doubt_levels(name, levels or ())
+            labels.warn_of_levels(name, levels or ())
         if not self.estimator.allows_repeats and subjects.has_repeated_events(rows):
             warn(
                 f"Some subjects are at risk again after an event, so {self.estimator.name} is not "
@@ -148,7 +148,7 @@ class Call:
         if self.estimator.is_dated and every_stratum and (n := rows.weights.sum()) >= TELLING_ROWS:
             start = rows.keys["start_day"]
             seen = [start.min() * DAY, (start + rows.time).max() * DAY]
-            doubt_staleness(seen, n, self.options["as_of"])
+            warn_of_staleness(seen, n, self.options["as_of"])
         if plan.event_values and not rows.event.any():  # a young cohort may truly have none yet
             warn(
                 f"No row has the event_value {listing(plan.event_values)} in "
@@ -160,7 +160,7 @@ class Call:
                 "as events. Name the value that marks a loss, or if none does, pass censored=None."
             )
 
-    def doubt_missing_event(self, columns: Iterable[object]) -> None:
+    def warn_of_missing_event(self, columns: Iterable[object]) -> None:
         """`columns` are all those of the table."""
         if "event" in self.plan.columns or self.estimator.has_causes or not self.estimator.is_timed:
             return
@@ -199,13 +199,13 @@ def _check_covariates(plan: Plan) -> None:
             )
 
 
-def _doubt_event_name(plan: Plan) -> None:
+def _warn_of_event_name(plan: Plan) -> None:
     for role, unnamed, way_out in (
         ("event", plan.event_values is None, "event_value=0; if it marks an event, event_value=1"),
         ("cause", plan.censored == 0, "censored=1"),
     ):
-        if unnamed and names.marks_losses(plan.name_of(role)):
-            warn(names.loss_flag_doubt(plan.describe(role), way_out))
+        if unnamed and names.marks_censoring(plan.name_of(role)):
+            warn(names.censoring_flag_warning(plan.describe(role), way_out))
 
 
 def _column(role: str, source: Any) -> Any:

@@ -24,7 +24,7 @@ def check_names(call: Call, names: Iterable[object]) -> None:
     names = list(names)
     for name in (name for name in map(str, names) if name.lower() in call.estimator.columns):
         raise SurvsqlError(name_taken(repr(name), call.estimator.name))
-    call.doubt_missing_event(names)
+    call.warn_of_missing_event(names)
 
 
 @as_one_warning()

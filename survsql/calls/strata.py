@@ -35,7 +35,7 @@ class Estimates:
             estimates = cls(call, result, codes)
             if any(kind_of(column.dtype) == "text" for column in strata):
                 for values in estimates.strata:
-                    labels.doubt_strata(values.name, values)
+                    labels.warn_of_strata(values.name, values)
         return estimates
 
     @cached_property

@@ -150,7 +150,7 @@ def _account(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
     notes = []
     if not (result_rows and job.uses_every_row(plan)):
         census = job.census(plan)
-        warn(*census.doubts())
+        warn(*census.warnings())
         notes += [str(census)] * (census.used < census.read)
     if not quiet and (losses := job.losses(plan)):
         notes.append(f"counted as losses: {values_with_rows(losses)}")

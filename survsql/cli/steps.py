@@ -36,7 +36,7 @@ def step_command(name: str) -> click.Command:
         file_format = format_asked(source, output, given)
         with progress("preparing rows", quiet):
             table, census = prepared(source_asked(source, given), step)
-            warn(*census.doubts())
+            warn(*census.warnings())
             if output is not None:
                 save_table(table, output, str(file_format))
         if census.used < census.read and not quiet:

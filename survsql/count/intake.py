@@ -71,8 +71,8 @@ def _from_rows(
         frame, stratum = frame.filter(usable), stratum[usable.to_numpy()]
 
     weight, bins = _floats(frame, WEIGHT), plan.counted_bins
-    if weight is not None and plan.doubts_fractions and np.any(weight != np.floor(weight)):
-        _doubt_fractions(plan)
+    if weight is not None and plan.warns_of_fractions and np.any(weight != np.floor(weight)):
+        _warn_of_fractions(plan)
 
     def sums(time: str) -> dict[str, Floats]:
         return _sums(
@@ -87,7 +87,7 @@ def _from_rows(
     return replace(rows, time=bins.of_exits(rows.time, plan.tolerance)) if bins else rows
 
 
-def _doubt_fractions(plan: Plan) -> None:
+def _warn_of_fractions(plan: Plan) -> None:
     warn(
         f"{plan.describe('weight')} has fractions, but is read as a number of subjects. For "
         "survey, propensity or revenue weights, errors and p-values are then wrong: pass "
@@ -145,8 +145,8 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
     weight = None if least == most == 1 else _floats(frame, COUNT)
     if (frame[EVENT].max() or 0) >= FRACTIONAL:  # type: ignore[operator]
         frame = frame.with_columns(pl.col(EVENT) - (pl.col(EVENT) >= FRACTIONAL) * FRACTIONAL)
-        if plan.doubts_fractions:
-            _doubt_fractions(plan)
+        if plan.warns_of_fractions:
+            _warn_of_fractions(plan)
     counts = _with_keys(frame, stratum, n_strata, plan, weight, _sums(frame, plan))
     if plan.second_time is not None:
         enters = frame[EVENT].to_numpy() == ENTERS

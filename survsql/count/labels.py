@@ -51,7 +51,7 @@ def is_a_cause(values: pl.Series, plan: Plan) -> Flags:
     return is_cause
 
 
-def doubt_labels(rows: Tallies, plan: Plan) -> None:
+def warn_of_labels(rows: Tallies, plan: Plan) -> None:
     """Warn of an arm or cause that stands for a missing value, or is another one misspelt."""
     role = "cause" if "cause" in plan.columns else "arm"
     way_out = "If it means that the arm is unknown, leave those rows out"
@@ -67,10 +67,10 @@ def doubt_labels(rows: Tallies, plan: Plan) -> None:
             f"{plan.describe(role)} holds {blank!r}, which counts as one more {role}. "
             f"{way_out}; else rename it."
         )
-    _doubt_lookalikes(plan.describe(role), names, map(_as_read, names))
+    _warn_of_lookalikes(plan.describe(role), names, map(_as_read, names))
 
 
-def doubt_levels(covariate: str, levels: Sequence[str]) -> None:
+def warn_of_levels(covariate: str, levels: Sequence[str]) -> None:
     """The same for a covariate, and of numbers that one stray word has made text of."""
     described, markers = f"The covariate {covariate!r}", _words_for_missing(levels)
     words = [level for level in levels if not re.fullmatch(r"[\d\s.,+-]*\d", level)]
@@ -84,7 +84,7 @@ def doubt_levels(covariate: str, levels: Sequence[str]) -> None:
             f"{described} holds {blank[0]!r}, which counts as one more level. If it means that "
             "the value is unknown, leave those rows out; else rename it."
         )
-    _doubt_lookalikes(described, levels, map(_as_read, levels))
+    _warn_of_lookalikes(described, levels, map(_as_read, levels))
 
 
 def _words_for_missing(names: Sequence[str]) -> set[str]:
@@ -93,14 +93,14 @@ def _words_for_missing(names: Sequence[str]) -> set[str]:
     return _NO_VALUE - ({"na"} if in_words else set())
 
 
-def doubt_strata(name: str, values: pl.Series) -> None:
+def warn_of_strata(name: str, values: pl.Series) -> None:
     """Case shows in a result, but a stray space does not."""
     if polars_count.kind_of(values.dtype) != "text":
         return
     texts = values.cast(pl.String).drop_nulls()
     if texts.str.contains(_ODD_SPACING).any():
         names = texts.unique(maintain_order=True).to_list()
-        _doubt_lookalikes(f"by (column {name!r})", names, map(_as_seen, names))
+        _warn_of_lookalikes(f"by (column {name!r})", names, map(_as_seen, names))
 
 
 def _as_seen(text: str) -> str:
@@ -112,7 +112,7 @@ def _as_read(text: str) -> str:
     return _as_seen(text).lower()
 
 
-def _doubt_lookalikes(described: str, names: Sequence[str], looks: Iterable[str]) -> None:
+def _warn_of_lookalikes(described: str, names: Sequence[str], looks: Iterable[str]) -> None:
     first: dict[str, str] = {}
     for name, look in zip(names, looks, strict=True):
         if first.setdefault(look, name) != name:

@@ -152,7 +152,7 @@ def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
     time = _interval_numbers(pl.col(TIME), bins.of_exits, plan) if bins else pl.col(TIME)
     if_valid = pl.when(valid).then
     event = pl.col(EVENT)
-    if plan.doubts_fractions:
+    if plan.warns_of_fractions:
         event += (weight != weight.floor()).cast(pl.Int8) * FRACTIONAL
     time, count = if_valid(time).otherwise(fault), if_valid(weight).otherwise(1.0)
     parts = [part(rows, TIME, time, event, count)]

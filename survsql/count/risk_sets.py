@@ -130,10 +130,10 @@ class RiskSets:
 
     def survival(self) -> Floats:
         """The product-limit estimate just after each time."""
-        self.doubt_dying_out()
+        self.warn_of_dying_out()
         return self.groups.cumprod(self.factors())
 
-    def doubt_dying_out(self, since: Ints | None = None) -> None:
+    def warn_of_dying_out(self, since: Ints | None = None) -> None:
         """Warn if the curve falls to 0 before its end, counting from these rows of each stratum."""
         if self.entries is not None:
             all_die = self.n_risk == self.n_event

@@ -46,7 +46,7 @@ def count_query(table: SqlTable, plan: Plan) -> str:
 
     exit_time = interval_of_exit(TIME, bins, tolerance) if bins else TIME
     event = EVENT
-    if plan.doubts_fractions:
+    if plan.warns_of_fractions:
         event += f" + CASE WHEN {IS_FRACTIONAL} THEN {FRACTIONAL} ELSE 0 END"
     branches = [branch(TIME, checked_time(exit_time, valid, holds), event, "TRUE")]
     if second := plan.second_time:
@@ -72,7 +72,7 @@ def census_query(table: SqlTable, plan: Plan) -> str:
     )
 
 
-def losses_query(table: SqlTable, plan: Plan) -> str:
+def censored_values_query(table: SqlTable, plan: Plan) -> str:
     """A query for the values of the event column that count as losses, and their rows."""
     status = table.column("event", plan.columns["event"])
     rows = f"({_rows_query(table, plan, [f'{status} AS __status'])}) AS __rows"

@@ -41,10 +41,10 @@ class Timeline:
     """The general route: it keeps track of where each tally went."""
 
     def __init__(
-        self, rows: Tallies, code: TimeCode | None = None, deaths_first: bool = False
+        self, rows: Tallies, code: TimeCode | None = None, events_first: bool = False
     ) -> None:
-        """With `deaths_first`, they come before the losses at each time."""
-        last = ~rows.event if deaths_first else None
+        """With `events_first`, they come before the losses at each time."""
+        last = ~rows.event if events_first else None
         self.order = sort_order(rows.stratum, rows.n_strata, rows.time, code, last)
         self.rows = rows = rows.take(self.order)
         strata = Segments.of_ids(rows.stratum, rows.n_strata)
@@ -57,8 +57,8 @@ class Timeline:
                 *(rows.time[1:], rows.time[:-1]),
             )
             _merge_near(self._fresh, near, strata, rows.time.take, rows.tolerance)
-        if deaths_first:
-            self._put_deaths_first()
+        if events_first:
+            self._put_events_first()
         self._ties = ties = _Ties(self._fresh)
 
         def split(time: Numbers, event: Flags, weight: Floats) -> list[Floats]:
@@ -73,7 +73,7 @@ class Timeline:
             remaining = groups.sum_onward(n_event + n_censor)
         self.counts = Counts(groups, ties.first(time), n_event, n_censor, remaining)
 
-    def _put_deaths_first(self) -> None:
+    def _put_events_first(self) -> None:
         """Where the sort has not: among times that were merged, or too near for one key."""
         event, is_tied = self.rows.event, ~self._fresh
         if not np.any(event[1:] & ~event[:-1] & is_tied[1:]):
@@ -88,7 +88,7 @@ class Timeline:
         return self._ties.sum(values)
 
     @cached_property
-    def slot(self) -> Ints:
+    def time_index(self) -> Ints:
         """The row of `counts` that each of the sorted `rows` went to."""
         return np.cumsum(self._fresh) - 1
 

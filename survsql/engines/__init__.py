@@ -25,7 +25,7 @@ ENGINES: dict[str, Callable[[Any], bool]] = {
     "pandas:Pandas": lambda data: is_a(data, "pandas", "DataFrame"),
     "duckdb.relations:Relation": lambda data: is_a(data, "duckdb", "DuckDBPyRelation"),
     "spark:Spark": lambda data: is_a(data, "pyspark.sql", "DataFrame"),
-    "sources:Stored": lambda data: isinstance(data, str | os.PathLike | Source),
+    "sources:FileOrDatabase": lambda data: isinstance(data, str | os.PathLike | Source),
     "arrow:Table": lambda data: (
         is_a(data, "pyarrow", "Table") or is_a(data, "pyarrow", "RecordBatch")
     ),
@@ -36,11 +36,11 @@ ENGINES: dict[str, Callable[[Any], bool]] = {
 }
 
 
-def engine_for(data: Any, blanks: Mapping[str, Sequence[str]]) -> Engine:
-    """`blanks` are words that stand for no date, which only stored text can hold."""
+def engine_for(data: Any, no_end_words: Mapping[str, Sequence[str]]) -> Engine:
+    """`no_end_words` are words that stand for no date, which only stored text can hold."""
     refuse_if_stuck()
-    if not ENGINES["sources:Stored"](data):
-        refuse_words_for_no_end(chain(*blanks.values()))
+    if not ENGINES["sources:FileOrDatabase"](data):
+        refuse_words_for_no_end(chain(*no_end_words.values()))
     for name, fits in ENGINES.items():
         if fits(data):
             engine: Engine = pkgutil.resolve_name(f"{__name__}.{name}")(data)

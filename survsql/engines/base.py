@@ -44,9 +44,9 @@ class Batches(ABC):
         return estimates.to_polars()
 
     def estimate(self, call: Call) -> Any:
-        call.doubt_missing_event(self.names)
+        call.warn_of_missing_event(self.names)
         result = self._estimate(call)
-        self._doubt_endpoints(call.plan)
+        self._warn_of_endpoints(call.plan)
         return result
 
     def added(self, call: Call, every_stratum: bool = True) -> pl.DataFrame:
@@ -54,7 +54,7 @@ class Batches(ABC):
         check_names(call, self.names)
         return added_columns(pl.concat(self.batches(call.plan), rechunk=False), call, every_stratum)
 
-    def _doubt_endpoints(self, plan: Plan) -> None:
+    def _warn_of_endpoints(self, plan: Plan) -> None:
         name = (
             is_adtte_time(plan.name_of("time")) and self.can_reread and endpoint_column(self.names)
         )

@@ -20,14 +20,14 @@ from survsql.sql.tables import OpenTable
 Location = str | os.PathLike[str] | Source
 
 
-class Stored:
+class FileOrDatabase:
     def __init__(self, location: Location) -> None:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
         every_column = is_adtte_time(call.plan.name_of("time"))  # to see its endpoints
         with open_table(
-            self._location, wants_of([call.plan]), call.blanks(), every_column
+            self._location, wants_of([call.plan]), call.no_end_words(), every_column
         ) as table:
             return SqlRows(table).estimate(call)
 
@@ -37,7 +37,7 @@ class Stored:
 
     def prepare(self, step: Step) -> pl.DataFrame:
         with open_table(
-            self._location, step.wants(), step.blanks(), every_column=step.shown is None
+            self._location, step.wants(), step.no_end_words(), every_column=step.shown is None
         ) as table:
             return SqlRows(table).prepare(step)
 
@@ -45,20 +45,20 @@ class Stored:
 def open_table(
     location: Location,
     wants: Mapping[str, str],
-    blanks: Mapping[str, Sequence[str]],
+    no_end_words: Mapping[str, Sequence[str]],
     every_column: bool = False,
     one_thread: bool = False,
 ) -> AbstractContextManager[OpenTable]:
     if isinstance(location, Database):
         from survsql.sources.databases.opening import open_database
 
-        refuse_words_for_no_end(chain(*blanks.values()))
+        refuse_words_for_no_end(chain(*no_end_words.values()))
         return open_database(location, wants, every_column, one_thread)
     from survsql.engines.duckdb.macros.register import register
     from survsql.sources.files.opening import open_file
 
     file = location if isinstance(location, File) else File(location)
-    return open_file(file, wants, blanks, every_column, one_thread, define_functions=register)
+    return open_file(file, wants, no_end_words, every_column, one_thread, define_functions=register)
 
 
 def wants_of(plans: Iterable[Plan]) -> dict[str, str]:

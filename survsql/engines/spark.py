@@ -70,7 +70,7 @@ class Spark:
         table = self._table
         read = {table.column(role, source): source for role, _, source in call.plan.inputs()}
         call = call.with_plan(fitted(table, call.plan))
-        call.doubt_missing_event(table.kinds)
+        call.warn_of_missing_event(table.kinds)
         # A cast drops any collation, which would merge spellings at some times and not others.
         rows = self._rows.selectExpr(
             *(

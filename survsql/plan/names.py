@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 # Lower case, and in the syntax that DuckDB's regular expressions share with Python's.
-MARKS_LOSSES = (
+MARKS_CENSORING = (
     r"^((is|was|right)[_ .-]?)*(cnsr|censor(ed|ing)?)([_ .-]?(flag|ind|indicator|status))?$"
 )
 _MARKS_EVENTS = (
@@ -15,11 +15,11 @@ _MARKS_EVENTS = (
 )
 
 
-def marks_losses(name: str | None) -> bool:
-    return name is not None and re.match(MARKS_LOSSES, name.strip().lower()) is not None
+def marks_censoring(name: str | None) -> bool:
+    return name is not None and re.match(MARKS_CENSORING, name.strip().lower()) is not None
 
 
-def loss_flag_doubt(described: str, way_out: str) -> str:
+def censoring_flag_warning(described: str, way_out: str) -> str:
     return (
         f"{described} is named as a flag of censoring, but 1 counts as an event. "
         f"If 1 marks a loss, pass {way_out}."
@@ -30,7 +30,7 @@ def likely_event(names: Iterable[object]) -> str | None:
     """The first column whose name says that it tells events from losses."""
     texts = (name for name in names if isinstance(name, str))
     return next(
-        (n for n in texts if marks_losses(n) or re.fullmatch(_MARKS_EVENTS, n.strip().lower())),
+        (n for n in texts if marks_censoring(n) or re.fullmatch(_MARKS_EVENTS, n.strip().lower())),
         None,
     )
 

@@ -112,7 +112,7 @@ class Plan:
         return self.weight_kind == "sampling" or "subject" in self.columns
 
     @property
-    def doubts_fractions(self) -> bool:
+    def warns_of_fractions(self) -> bool:
         return self.weight_kind is None and "weight" in self.columns
 
     def at_precision(self, single: Collection[str]) -> Self:

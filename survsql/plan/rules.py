@@ -9,7 +9,7 @@ from typing import Any
 
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.kinds import KIND_NOUNS, Kind
-from survsql.plan.names import marks_losses
+from survsql.plan.names import marks_censoring
 from survsql.plan.plan import Plan, name_given_by
 from survsql.plan.roles import (
     ENTRY,
@@ -105,7 +105,7 @@ def refusal(number: int, plan: Plan, rows: int, example: str = "") -> InvalidRow
 def explain(number: int, plan: Plan, rows: int | None = None, example: str = "") -> str:
     role, rule = numbered()[number]
     way_out = rule.way_out
-    if rule.holds == ZERO_OR_ONE and marks_losses(plan.name_of("event")):
+    if rule.holds == ZERO_OR_ONE and marks_censoring(plan.name_of("event")):
         way_out = "If 0 marks an event and the other values a loss, pass event_value=0"
     return invalid_rows(f"{plan.describe(role)} {rule.fault}", way_out, rows, example)
 

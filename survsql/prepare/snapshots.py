@@ -73,7 +73,7 @@ class SnapshotsSql:
         asked = questions_of_a_log(source, self.faults(), as_of, [])
         crowded = self._is_crowded("COUNT(*)", f"MAX({INSTANT}) - MIN({INSTANT})")
         found = f"SELECT 1 AS __found FROM {source} GROUP BY {SUBJECT} HAVING {crowded} LIMIT 1"
-        return replace(asked, doubts={_CROWDED: found}) if self.is_long else asked
+        return replace(asked, warnings={_CROWDED: found}) if self.is_long else asked
 
     def _is_crowded(self, rows: str, span: str) -> str:
         """Of one subject. The margin allows for rows that are repeated."""

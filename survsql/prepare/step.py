@@ -95,7 +95,7 @@ class Step(ABC):
         wants = {each.source: "label" for each in named}
         return wants | {each.source: typed[each.read_as] for each in named if each.read_as in typed}
 
-    def blanks(self) -> dict[str, tuple[str, ...]]:
+    def no_end_words(self) -> dict[str, tuple[str, ...]]:
         """The words that stand for no value, in each of those columns that has some."""
         inputs = self.inputs().values()
         return {str(each.source): each.no_end.words for each in inputs if each.no_end.words}

@@ -31,7 +31,7 @@ class Questions:
     start: tuple[str, str]  # its name, and its instant
     left_out: Mapping[str, str] = field(default_factory=dict)  # the valid rows, by reason
     expected: Mapping[str, str] = field(default_factory=dict)  # rows, by what to say if absent
-    doubts: Mapping[str, str] = field(default_factory=dict)  # queries, by what to say of a row
+    warnings: Mapping[str, str] = field(default_factory=dict)  # queries, by what to say of a row
 
 
 class Survey(NamedTuple):
@@ -79,11 +79,15 @@ def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> S
     (read,) = answers["read"]
     if read:
         warn(
-            *(doubt for doubt, n in zip(asked.expected, answers["expected"], strict=True) if not n)
+            *(
+                message
+                for message, n in zip(asked.expected, answers["expected"], strict=True)
+                if not n
+            )
         )
-    warn(*(doubt for doubt, query in asked.doubts.items() if len(fetch(query))))
+    warn(*(message for message, query in asked.warnings.items() if len(fetch(query))))
     if read >= least_rows and (seen := [float(end) for end in answers["ends"] if end is not None]):
-        doubt_staleness(seen, read, asked.as_of)
+        warn_of_staleness(seen, read, asked.as_of)
     invalid = sum(rows for place, rows in found if asked.faults[place].is_invalid)
     left_out = zip(asked.left_out, answers["left_out"], strict=True)
     return Survey(read, invalid, {why: int(rows) for why, rows in left_out if rows})
@@ -99,7 +103,7 @@ def _ask(fetch: Fetch, source: str, **totals: list[str]) -> dict[str, list[Any]]
     return {key: [row[f"__{key}{at}"] for at in range(len(each))] for key, each in totals.items()}
 
 
-def doubt_staleness(seen: list[float], rows: int, as_of: int) -> None:
+def warn_of_staleness(seen: list[float], rows: int, as_of: int) -> None:
     """It has been quiet for a week, for a twentieth of its span, and for ten usual gaps."""
     latest, span = max(seen), max(seen) - min(seen)
     if as_of - latest > max(_WEEK, span / 20, min(10 * span / rows, YEAR)):

@@ -41,8 +41,8 @@ def published(
     from survsql.report.build import build
     from survsql.report.config import load
 
-    with collected() as doubts:
-        built = build(load(Path(config), as_of, None if output is None else Path(output)), doubts)
-    for doubt in doubts:  # a line each in the scheduler's log
-        warn(doubt)
+    with collected() as messages:
+        built = build(load(Path(config), as_of, None if output is None else Path(output)), messages)
+    for message in messages:  # a line each in the scheduler's log
+        warn(message)
     return built

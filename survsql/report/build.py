@@ -29,8 +29,8 @@ MANIFEST_VERSION = 1
 PAGE = "report.html"
 
 
-def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
-    """The page, and the alerts that fired. `doubts` gathers the run's warnings, for the page."""
+def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
+    """The page, and the alerts that fired. `messages` gathers the run's warnings, for the page."""
     calls = config.calls
     summary = calls["summary"]
     unit = summary.plan.unit
@@ -73,7 +73,7 @@ def build(config: Config, doubts: Collection[str]) -> tuple[Path, list[str]]:
             "rows": counts["summary"].counts,
             "left_out": counts["summary"].left_out,
             "counted_as_losses": losses,
-            "warnings": [*doubts, *unsteady],
+            "warnings": [*messages, *unsteady],
             "alerts": alerts,
             "compared_with": None if changes.note else changes.since,
             "strata_appeared": changes.appeared,

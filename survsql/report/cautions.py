@@ -14,7 +14,7 @@ FEW_AT_RISK = 10
 
 def about_rows(analyses: Sequence[Analysis], censuses: Mapping[str, Census]) -> list[str]:
     whole = censuses["summary"]
-    return whole.doubts() + [
+    return whole.warnings() + [
         f"{analysis.title}: {censuses[analysis.id].dropped:,} rows were dropped as invalid."
         for analysis in analyses
         if censuses[analysis.id] != whole

@@ -9,9 +9,9 @@ import survsql
 from survsql.engines.warehouse import COVERED
 from tests.api.every_surface import SURFACES
 from tests.engines.servers import DuckDB
-from tests.support import assert_close, ignoring_doubts
+from tests.support import assert_close, ignoring_warnings
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 
 KM, LATE = "kaplan_meier", {"entry": "s"}
 

@@ -15,12 +15,12 @@ from tests.support import (
     OF_TIMES,
     assert_same_table,
     awkward,
-    ignoring_doubts,
+    ignoring_warnings,
     small_tables,
     usual_arguments,
 )
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 
 # Reserved words, patterns, quotes, and the names of the macros' own parameters.
 ODD_NAMES = {

@@ -16,9 +16,16 @@ from tests.api.every_surface import (
     stream,
     table_macro,
 )
-from tests.support import TEN, assert_close, assert_same_table, awkward, generated, ignoring_doubts
+from tests.support import (
+    TEN,
+    assert_close,
+    assert_same_table,
+    awkward,
+    generated,
+    ignoring_warnings,
+)
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 
 OPTIONS = {"predict_survival": {"horizon": 2, "tail": "exponential"}, "redistributed_weights": {}}
 every_function = pytest.mark.parametrize("name", OPTIONS)

@@ -128,7 +128,7 @@ def test_a_status_in_several_spellings_is_refused(con, surface):
         assert surface(con, "risk_set", rows, **given, event_value=every)["n_event"].sum() == 30
 
 
-def test_several_doubts_make_one_warning_that_points_at_the_caller():
+def test_several_causes_make_one_warning_that_points_at_the_caller():
     rows = pl.DataFrame({"s": [0, 2, 2], "t": [1, 4, 6], "cnsr": 1})
     with pytest.warns(SurvsqlWarning) as told:
         survsql.kaplan_meier(rows, "t", "cnsr", entry="s")
@@ -184,7 +184,7 @@ def test_several_endpoints_of_a_trial(kind, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("bands", "doubt"),
+    ("bands", "message"),
     [
         ("<1;5-9;10+", "'<1' and '5-9' leave a gap"),
         ("0-4;5-14;0-14;15+", "'0-4' and '0-14' overlap"),
@@ -192,12 +192,12 @@ def test_several_endpoints_of_a_trial(kind, tmp_path):
         ("0;1-4;5 to 84", "the last band is '5 to 84'"),
     ],
 )
-def test_bands_of_age_that_do_not_fit_together(tmp_path, bands, doubt):
+def test_bands_of_age_that_do_not_fit_together(tmp_path, bands, message):
     def table(listed):
         pl.DataFrame({"age": listed.split(";"), "d": 1, "n": 50}).write_csv(tmp_path / "bands.csv")
         return survsql.period_life_table(tmp_path / "bands.csv", "age", "d", "n")
 
-    with one_warning(doubt):
+    with one_warning(message):
         table(bands)
     assert table("Under 1;1-5;5\N{EN DASH}9 years;10;11+")["age"].to_list() == [0, 1, 5, 10, 11]
 

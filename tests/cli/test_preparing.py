@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.support import ROOT, assert_same_table, ignoring_doubts, needs, run_cli
+from tests.support import ROOT, assert_same_table, ignoring_warnings, needs, run_cli
 
 ROWS = pl.DataFrame(
     {
@@ -98,7 +98,7 @@ def report(file, columns, estimator):
 
 
 @pytest.mark.parametrize("name", FORMS)
-@ignoring_doubts
+@ignoring_warnings
 def test_reports(file, name):
     assert_same_table(report(file, FORMS[name], "risk_set"), expected_counts(name))
 

@@ -22,7 +22,7 @@ from tests.support import (
     OF_TIMES,
     assert_same_table,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     small_tables,
     usual_arguments,
 )
@@ -102,7 +102,7 @@ def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("ordered", [True, False])
-@ignoring_doubts
+@ignoring_warnings
 def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, ordered):
     # Strata of very unequal size, with gaps in their numbering.
     rows = generated(6_000, whole=whole, strata=400).with_columns(g=(pl.col("g") / 400 * 2.2) ** 4)
@@ -134,7 +134,7 @@ def test_joining_blocks_is_concatenation_however_their_sizes_mislead(sizes, n_ta
     assert columns["arm"].names == "ab"
 
 
-@ignoring_doubts
+@ignoring_warnings
 @given(small_tables(), st.sampled_from([None, "w"]))
 def test_incidence_from_counts_has_the_variance_of_the_jackknife(rows, weight):
     arguments = {"time": "t", "event": "why", "by": "g", "weight": weight}

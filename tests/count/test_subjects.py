@@ -8,7 +8,7 @@ import pytest
 
 import survsql
 from tests.api.every_surface import SURFACES, eager
-from tests.support import OF_TIMES, assert_same_table, generated, ignoring_doubts, usual_arguments
+from tests.support import OF_TIMES, assert_same_table, generated, ignoring_warnings, usual_arguments
 
 FIVE = pl.DataFrame(
     {
@@ -49,7 +49,7 @@ def split(rows):
         if "observable" not in e.inputs and not e.needs and n != "gray_test"
     ],
 )
-@ignoring_doubts
+@ignoring_warnings
 def test_splitting_a_subjects_row_changes_nothing(name):
     given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {
         "subject": "id",

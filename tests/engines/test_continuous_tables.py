@@ -11,7 +11,7 @@ from tests.support import (
     assert_same_table,
     awkward,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     usual_arguments,
 )
 
@@ -27,7 +27,7 @@ def ungrouped(request):
 
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize(("weight", "entry"), [(False, False), (False, True), (True, True)])
-@ignoring_doubts
+@ignoring_warnings
 def test_ungrouped_rows_give_the_same_estimates(ungrouped, name, weight, entry):
     rows = awkward()
     has_no_zero = entry or name.startswith("parametric")

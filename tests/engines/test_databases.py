@@ -15,7 +15,7 @@ from tests.support import (
     TEN,
     assert_same_table,
     awkward,
-    ignoring_doubts,
+    ignoring_warnings,
     needs,
     run_cli,
     usual_arguments,
@@ -39,7 +39,7 @@ def sqlite_file(tmp_path):
     return file
 
 
-@ignoring_doubts
+@ignoring_warnings
 @pytest.mark.parametrize("engine", ["duckdb", "clickhouse", "mysql", "sqlite"], indirect=True)
 def test_every_estimator(engine):
     source = source_of(engine, rows := awkward())

@@ -7,9 +7,9 @@ import survsql
 from tests.api.every_surface import in_process
 from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.engines.servers import ENGINES, assert_as_in_python
-from tests.support import ignoring_doubts
+from tests.support import ignoring_warnings
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 every_case = pytest.mark.parametrize(("name", "given"), STEP_CASES)
 
 

@@ -20,7 +20,7 @@ from tests.support import (
     assert_same_table,
     awkward,
     heavy,
-    ignoring_doubts,
+    ignoring_warnings,
     needs,
     run_cli,
 )
@@ -71,7 +71,7 @@ def _project(folder, output, models):
     return project.parent
 
 
-@ignoring_doubts
+@ignoring_warnings
 @pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
 def test_the_package_builds(engine, tmp_path):
     dates = {"start": "began", "end": "ended", "as_of": AS_OF}

@@ -19,7 +19,7 @@ from tests.support import (
     assert_same_table,
     awkward,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     usual_arguments,
 )
 
@@ -115,7 +115,7 @@ def test_an_option_that_varies_by_row_equals_separate_calls(con, name, option, v
     check()
 
 
-@ignoring_doubts
+@ignoring_warnings
 def test_a_collation_does_not_move_subjects_between_labels(con):
     rows = ROWS.with_columns(pl.col("a").replace("b", "A"), site=pl.col("a").shift().fill_null("A"))
     con.register("plain", rows.to_arrow())
@@ -213,7 +213,7 @@ def test_filters_on_the_result_do_not_change_it(con):
     assert_same_table(late, CURVES.filter(pl.col("time") > 9, g=1))
 
 
-@ignoring_doubts
+@ignoring_warnings
 @pytest.mark.parametrize("name", OF_TIMES)
 def test_settings_of_the_session_change_nothing(con, name):
     con.execute(CONTRARY_SETTINGS)

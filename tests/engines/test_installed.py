@@ -22,13 +22,13 @@ from tests.support import (
     assert_same_table,
     awkward,
     heavy,
-    ignoring_doubts,
+    ignoring_warnings,
     needs,
     refuse_bare_table_names,
     run_cli,
 )
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 
 _MACROS = "FROM duckdb_functions() WHERE NOT internal AND function_type = 'table_macro'"
 

@@ -18,7 +18,7 @@ from tests.support import (
     assert_same_table,
     awkward,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     usual_arguments,
 )
 
@@ -49,7 +49,7 @@ def long_scan(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("many_groups", [True, False])
-@ignoring_doubts
+@ignoring_warnings
 def test_a_long_scan_gives_the_same_in_batches(long_scan, name, many_groups):
     rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(3_000) % 9]
     given = usual_arguments(OF_TIMES[name], weight=many_groups, entry=True) | {"by": "g"}

@@ -19,7 +19,7 @@ from tests.support import (
     assert_same_table,
     awkward,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     needs,
     run_cli,
     usual_arguments,
@@ -28,7 +28,7 @@ from tests.support import (
 PASSWORD = "s3cret-word"
 
 
-@ignoring_doubts
+@ignoring_warnings
 @pytest.mark.parametrize("name", OF_TIMES)
 def test_every_estimator(postgres, postgres_url, name):
     function, rows = getattr(survsql, name), awkward()

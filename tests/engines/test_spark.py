@@ -17,13 +17,13 @@ from tests.support import (
     assert_same_table,
     awkward,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     usual_arguments,
 )
 
 
 @pytest.mark.parametrize("name", OF_TIMES)
-@ignoring_doubts
+@ignoring_warnings
 def test_every_estimator(spark, name):
     function, rows = getattr(survsql, name), awkward()
     given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}

@@ -19,13 +19,13 @@ from tests.support import (
     OF_TIMES,
     assert_close,
     awkward,
-    ignoring_doubts,
+    ignoring_warnings,
     lifetimes,
     needs,
     usual_arguments,
 )
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 
 quick_engines = pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
 

@@ -11,7 +11,7 @@ import pytest
 import survsql
 from tests.api.every_surface import SURFACES, namespace
 from tests.prepare.test_preparing import anniversary
-from tests.support import assert_close, assert_same_table, ignoring_doubts, needs
+from tests.support import assert_close, assert_same_table, ignoring_warnings, needs
 
 AS_OF = datetime(2025, 3, 30, 12)
 GIVEN = {"start": "a", "end": "b", "as_of": AS_OF.isoformat()}
@@ -77,7 +77,7 @@ def test_the_limits_are_wilsons():
 
 
 @pytest.mark.parametrize("surface", [each for each in SURFACES if each is not namespace])
-@ignoring_doubts
+@ignoring_warnings
 def test_on_every_surface(con, surface):
     rows = members(200)
     given = GIVEN | {"by": "g", "weight": "w", "weight_kind": "sampling"}

@@ -19,7 +19,7 @@ from tests.support import (
     assert_close,
     assert_printed,
     assert_same_table,
-    ignoring_doubts,
+    ignoring_warnings,
     run_cli,
     small_tables,
 )
@@ -132,7 +132,7 @@ def test_sums_over_ties(m, d):
     np.testing.assert_allclose(found, [np.log(x).sum(), (1 / x).sum(), (x**-2.0).sum()], 1e-13)
 
 
-@ignoring_doubts
+@ignoring_warnings
 @given(small_tables(), st.booleans())
 def test_concordance_follows_its_definition(rows, late):
     given = {"time": "t", "event": "e", "covariates": "limit", "weight": "w", "stratify": "site"}
@@ -257,7 +257,7 @@ def test_terms_come_in_the_order_given_and_each_stratum_has_its_own_levels():
         fitted(ROWS.filter((pl.col("site") == 1) | (pl.col("plan") != "basic")), by="site")
 
 
-@ignoring_doubts
+@ignoring_warnings
 @pytest.mark.parametrize("surface", SURFACES)
 def test_on_every_surface(con, surface):
     rows = ROWS.with_columns(

@@ -13,13 +13,13 @@ from tests.support import (
     assert_close,
     assert_same_table,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     lifetimes,
     small_tables,
     usual_arguments,
 )
 
-pytestmark = ignoring_doubts
+pytestmark = ignoring_warnings
 every_estimator = pytest.mark.parametrize("name", OF_TIMES)
 quickly = settings(max_examples=15)
 

@@ -14,7 +14,7 @@ from tests.support import (
     assert_printed,
     assert_same_table,
     generated,
-    ignoring_doubts,
+    ignoring_warnings,
     usual_arguments,
 )
 
@@ -152,7 +152,7 @@ DESIGNS = {
     [(design, *case) for design in DESIGNS for case in WITH_ENTRY]
     + [("one row each", *case) for case in WITHOUT_ENTRY],
 )
-@ignoring_doubts
+@ignoring_warnings
 def test_the_variance_is_the_sum_of_squared_influences(design, name, options, estimate, variance):
     rows, columns = DESIGNS[design]
     given = columns | options
@@ -173,7 +173,7 @@ def test_the_variance_is_the_sum_of_squared_influences(design, name, options, es
         ("life_expectancy_covariance", "life_expectancy", "life_expectancy"),
     ],
 )
-@ignoring_doubts
+@ignoring_warnings
 def test_covariances(design, name, curve, column):
     rows, given = DESIGNS[design]
     moved = influences(curve, rows, column, at=[0.5, *AT], **given)
@@ -181,7 +181,7 @@ def test_covariances(design, name, curve, column):
     assert_close(actual, (moved.T @ moved).ravel(), 1e-6)
 
 
-@ignoring_doubts
+@ignoring_warnings
 def test_life_expectancy_after_the_curve_has_died_out():
     rows = pl.concat(
         [
@@ -206,7 +206,7 @@ COUNTS = pl.selectors.matches(
 
 
 @pytest.mark.parametrize("name", [name for name in OF_TIMES if name not in NOT_ROBUST])
-@ignoring_doubts
+@ignoring_warnings
 def test_the_scale_of_sampling_weights_changes_only_counts(name):
     given = usual_arguments(OF_TIMES[name], entry=True) | SAMPLING
     given |= {"weighting": "peto"} if "logrank" in name else {}

@@ -10,7 +10,7 @@ from scipy import integrate
 
 import survsql
 from tests.estimators.test_coverage import holds
-from tests.support import TEN, assert_close, assert_printed, generated, ignoring_doubts
+from tests.support import TEN, assert_close, assert_printed, generated, ignoring_warnings
 
 
 def test_the_ten_patients():
@@ -134,7 +134,7 @@ def test_predictions_are_calibrated():
 
 @pytest.mark.parametrize("size", [200, 30_000])  # the second is looked up on a grid
 @pytest.mark.parametrize("whole", [True, False])
-@ignoring_doubts
+@ignoring_warnings
 def test_each_row_gets_the_estimate_at_its_time(size, whole):
     rows = generated(size, whole=whole).with_columns(pl.col("t").round(1))
     given = {"time": "t", "event": "e", "by": "g", "tau": 15}

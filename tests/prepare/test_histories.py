@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import survsql
 from tests.prepare.ways import day
-from tests.support import ignoring_doubts
+from tests.support import ignoring_warnings
 
-pytestmark = ignoring_doubts  # these few dates look stale
+pytestmark = ignoring_warnings  # these few dates look stale
 
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
 WHO, DAYS, PLANS = st.integers(0, 2), st.integers(0, 14), st.sampled_from("abc")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import survsql
 from tests.prepare.ways import day, in_macro
-from tests.support import assert_same_table, ignoring_doubts
+from tests.support import assert_same_table, ignoring_warnings
 
 
 def dated(*pairs):
@@ -188,7 +188,7 @@ def test_a_kind_that_no_row_has(prepare, missing, subjects):
     assert [each.category for each in told].count(survsql.SurvsqlWarning) == 1
 
 
-@ignoring_doubts
+@ignoring_warnings
 def test_mistakes_in_spells(prepare):
     log = log_of([(1, 0, "join", None), (1, None, "quit", None)])
     errors = (survsql.SurvsqlError, duckdb.Error)
@@ -204,7 +204,7 @@ def test_mistakes_in_spells(prepare):
     )
 
 
-@ignoring_doubts
+@ignoring_warnings
 def test_spells_agree_between_engines_in_any_order(con):
     kinds, plans = st.sampled_from(["join", "quit", "ban"]), st.sampled_from(["a", "b", None])
 
@@ -223,7 +223,7 @@ def anniversary(start, months):
 
 
 @pytest.mark.parametrize(("unit", "months"), [("month", 1), ("year", 12)])
-@ignoring_doubts
+@ignoring_warnings
 def test_the_calendar(prepare, unit, months):
     def elapsed(start, stop):
         k = max(k for k in range(70) if anniversary(start, k * months) <= stop)

@@ -115,10 +115,10 @@ def test_a_bad_alert_stops_the_run_before_it_writes(report, alert, message):
 
 
 @pytest.mark.parametrize(
-    ("plans", "doubt"), [("'A'", "matches no row"), ("['a', 'B']", "no row with 'B'")]
+    ("plans", "message"), [("'A'", "matches no row"), ("['a', 'B']", "no row with 'B'")]
 )
-def test_an_alert_that_watches_nothing_says_so(report, plans, doubt):
-    with pytest.warns(survsql.SurvsqlWarning, match=doubt):
+def test_an_alert_that_watches_nothing_says_so(report, plans, message):
+    with pytest.warns(survsql.SurvsqlWarning, match=message):
         survsql.run_report(
             report(f"{CONFIG}{ALERT}below = 0.1\nwhere = {{ plan = {plans} }}", a=50)
         )

@@ -42,7 +42,7 @@ class Relation(Batches):
         """The result is computed now."""
         if all(re.match(_PLAIN_TYPES, self._types.get(name, "DATE")) for name in call.strata):
             return super().estimate(call)
-        call.doubt_missing_event(self.names)
+        call.warn_of_missing_event(self.names)
         with _viewed(self._relation) as view:
             table = self._table(duckdb_bytewise(view, self._relation))
             call, fetch = call.with_plan(fitted(table, call.plan)), partial(self._fetch, view)
@@ -68,13 +68,13 @@ class Relation(Batches):
         relation, view, sql = self._relation, _view_name(), step.sql(DUCKDB)
         source, shown = step.over(self._table(view))
         if surveyed := _can_be_read_twice(relation):
-            self._doubt_dates(step)
+            self._warn_of_dates(step)
         can_warn = not surveyed and _is_registered(relation)
         faults = sql.questions(source, step.as_of).faults
         valid = checks.in_duckdb(faults, str(step.drop_invalid), can_warn)
         return _query(relation, view, sql.query(source, shown, valid, can_warn))
 
-    def _doubt_dates(self, step: Step) -> None:
+    def _warn_of_dates(self, step: Step) -> None:
         with _viewed(self._relation) as view, suppress(SurvsqlError):  # the query raises it too
             source, _ = step.over(self._table(view))
             asked = step.sql(DUCKDB).questions(source, step.as_of)

@@ -55,7 +55,7 @@ def _expression(call: Call) -> pl.Expr:
     if call.estimator.per_row:
         added, (first, *others) = per_row_expression(call, False), call.estimator.columns
         return added.alias(call.estimator.name) if others else added.struct.field(first)
-    refuse_words_for_no_end(chain(*call.blanks().values()))
+    refuse_words_for_no_end(chain(*call.no_end_words().values()))
     row = pl.Struct(polars_schema(call.estimator.columns))
     one_row = call.estimator.one_row
 

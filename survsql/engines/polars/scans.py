@@ -33,7 +33,7 @@ class Scan(Batches):
         yield from batches
 
     def estimate(self, call: Call) -> pl.LazyFrame:
-        call.doubt_missing_event(self.names)
+        call.warn_of_missing_event(self.names)
         inputs = polars_count.select_inputs(self._frame, call.plan)
         call = call.with_plan(polars_count.fitted(inputs.collect_schema(), call.plan))
         rows = polars_count.standardise(inputs, call.plan)

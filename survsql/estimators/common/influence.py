@@ -195,7 +195,7 @@ class Influence(Spans):
     def __init__(self, risk: RiskSets, groups: Segments | None = None) -> None:
         """`groups` may cut the strata further, at times that no row outlasts."""
         assert risk.timeline is not None
-        self.risk, rows, last = risk, risk.timeline.rows, risk.timeline.slot
+        self.risk, rows, last = risk, risk.timeline.rows, risk.timeline.time_index
         first = None
         if rows.entry is not None:
             first = np.minimum(risk.first_at_risk(rows.stratum, rows.entry), last)

@@ -50,7 +50,7 @@ class Readout:
             self.groups, self.time = repeat_for_strata(risk.groups.count, at)
             self._position = risk.search(self.groups.ids, self.time, "right")
 
-    def slots(self) -> Ints:
+    def time_indexes(self) -> Ints:
         """For each stratum and time in `at`, the last row of the risk sets by then, or -1."""
         has_one = self._position > self.groups.spread(self._risk.groups.starts)
         return np.where(has_one, self._position - 1, -1).reshape(self.groups.count, -1)

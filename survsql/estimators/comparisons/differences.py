@@ -170,7 +170,7 @@ def _robust_covariances(
     if breaks is None:
         influence = Influence(risk := RiskSets.of(sides))
         spans: Spans = influence
-        steps, slots = influence.on_log_survival(), Readout(risk, at).slots()
+        steps, slots = influence.on_log_survival(), Readout(risk, at).time_indexes()
     else:
         table = Intervals(sides, Bins(tuple(breaks)))
         spans, steps = on_counts(table, LOST_FIRST["actuarial"])

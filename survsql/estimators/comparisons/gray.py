@@ -61,11 +61,11 @@ class _Arms:
         self._timeline = timeline = Timeline(replace(levels, keys={}))
         self._levels = groups = timeline.counts.groups
         stratum = np.empty(groups.size, np.int64)
-        stratum[timeline.slot] = rows.stratum[timeline.order]
+        stratum[timeline.time_index] = rows.stratum[timeline.order]
         self._strata = Segments.of_ids(stratum, rows.n_strata)
         self._shape = int(arms.groups.lengths.max()), groups.size
         arm = arms.groups.ranks[arms.rows.stratum]
-        self._cell = arm[timeline.order] * groups.size + timeline.slot
+        self._cell = arm[timeline.order] * groups.size + timeline.time_index
 
         self._at_risk = n = np.array(
             list(map(groups.sum_onward, self._count(np.ones_like(rows.event))))

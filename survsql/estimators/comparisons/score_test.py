@@ -79,7 +79,7 @@ def scores(
     risk = RiskSets(stratified, timeline)
     groups = risk.groups
 
-    slot, arm, exiting = timeline.slot, timeline.rows.labels, timeline.rows.weights
+    slot, arm, exiting = timeline.time_index, timeline.rows.labels, timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
     residuals = _Residuals(risk, weight, rows.stratum[timeline.order]) if rows.is_robust else None
     observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)

@@ -28,7 +28,7 @@ def survival_covariance(rows: Tallies, *, at: Times) -> Table:
     survival[survival == 0] = np.nan
     pairs, first, second = time_pairs(readout.groups, len(at))
     if rows.is_robust:
-        influence, slots = Influence(risk), readout.slots()
+        influence, slots = Influence(risk), readout.time_indexes()
         of_logs = influence.covariances(
             influence.on_log_survival(), slots, np.ones(slots.shape)
         ).ravel()

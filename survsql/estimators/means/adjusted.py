@@ -56,7 +56,7 @@ class AdjustedOutlook:
     def _fit(self, rows: Tallies, asked: Asked, penalty: float) -> Floats:
         """Gives the log risk of the tallies themselves."""
         model = Model(rows, Terms(rows), True, penalty)
-        model.doubt_fit()
+        model.warn_of_fit()
         sample = model.sample
         greatest = sample.models.max(sample.x.times(model.coefficients))
         hazard = model.likelihood.hazard * sample.model_slots.spread(np.exp(-greatest))

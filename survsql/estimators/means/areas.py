@@ -71,7 +71,7 @@ class Areas:
 
     def whole(self) -> Remainder:
         """From before any death, even one at time 0."""
-        self.risk.doubt_dying_out()
+        self.risk.warn_of_dying_out()
         return self.beyond(self.strata, np.zeros(len(self.strata)), self.risk.groups.starts)
 
     def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> Remainder:

@@ -158,7 +158,7 @@ def life_expectancy_band(
     """
     ages = _Expectancy(Outlook(rows, tau, "undefined"), at)
     risk = ages.areas.risk
-    risk.doubt_dying_out()
+    risk.warn_of_dying_out()
     at_birth = ages.areas.beyond(ages.areas.strata, np.zeros(rows.n_strata))
     survival = risk.groups.before(ages.areas.survival, ages.groups.ids, ages.position, 1.0)
     reach = critical.brownian_supremum(conf_level) * ages.groups.spread(np.sqrt(at_birth.variance))
@@ -191,7 +191,7 @@ class _Expectancy:
             self.position = risk.search(self.groups.ids, self.time, "right")
 
         groups = self.groups
-        risk.doubt_dying_out(since=self.position[groups.starts])
+        risk.warn_of_dying_out(since=self.position[groups.starts])
         self.expectancy, self.variance = outlook.left(groups.ids, self.time, self.position)
 
 

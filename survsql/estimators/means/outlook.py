@@ -49,7 +49,7 @@ class Outlook:
 
     def whole(self) -> Remainder:
         """From before any death, even one at time 0."""
-        self.risk.doubt_dying_out()
+        self.risk.warn_of_dying_out()
         strata = self.areas.strata
         return self._beyond(strata, np.zeros(len(strata)), self.risk.groups.starts)
 

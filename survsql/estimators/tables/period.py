@@ -11,7 +11,7 @@ from survsql.plan.tolerance import earliest
 from survsql.warnings import warn
 
 
-def _doubt_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:
+def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:
     groups, age, *_ = count(rows)
     ages, n_strata = np.unique(age, return_counts=True)
     firsts = np.flatnonzero(np.append(True, ages[:-1] < earliest(ages[1:], rows.tolerance)))
@@ -29,7 +29,7 @@ def _doubt_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> Non
     *("age", "age_end", "deaths", "exposure", "rate", "event_prob", "survival_start"),
     *("person_years", "life_expectancy", *EST),
     leading=("age", "deaths", "exposure"),
-    inspect=_doubt_bands,
+    inspect=_warn_of_bands,
 )
 def period_life_table(
     rows: Tallies, *, infant_fraction: float = 0.1, conf_level: float = 0.95

@@ -30,7 +30,7 @@ _READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.except
 def open_file(
     file: File,
     wants: Mapping[str, str],
-    blanks: Mapping[str, Sequence[str]],
+    no_end_words: Mapping[str, Sequence[str]],
     every_column: bool,
     one_thread: bool,
     define_functions: Callable[[duckdb.DuckDBPyConnection], None],
@@ -64,10 +64,10 @@ def open_file(
                 define_functions(con)
             if file_format in ("text", *WORKBOOKS, *STATISTICS):
                 table = _text(
-                    con, file, names, file_format, wants, blanks, every_column, Path(scratch)
+                    con, file, names, file_format, wants, no_end_words, every_column, Path(scratch)
                 )
             else:
-                table = _typed(con, file, found, file_format, wants, blanks, every_column)
+                table = _typed(con, file, found, file_format, wants, no_end_words, every_column)
             yield table
         except _READING_ERRORS as error:
             reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
@@ -117,7 +117,7 @@ def _text(
     names: Mapping[Path, str],
     file_format: str,
     wants: Mapping[str, str],
-    blanks: Mapping[str, Sequence[str]],
+    no_end_words: Mapping[str, Sequence[str]],
     every_column: bool,
     scratch: Path,
 ) -> OpenTable:
@@ -130,12 +130,12 @@ def _text(
         return loader
 
     try:
-        loader = loaded({name: want for name, want in wants.items() if name not in blanks})
+        loader = loaded({name: want for name, want in wants.items() if name not in no_end_words})
     except clean_cells.NotClean:
         loader = loaded({})
     wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
     rows = cells.typed(
-        con, text_files.TABLE, loader.columns, wants, blanks, loader.file, loader.delimiter
+        con, text_files.TABLE, loader.columns, wants, no_end_words, loader.file, loader.delimiter
     )
     skipped = {"totals": loader.totals} if loader.totals else {}
     return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
@@ -147,7 +147,7 @@ def _typed(
     found: Found,
     file_format: str,
     wants: Mapping[str, str],
-    blanks: Mapping[str, Sequence[str]],
+    no_end_words: Mapping[str, Sequence[str]],
     every_column: bool,
 ) -> OpenTable:
     untyped: list[str] = []
@@ -164,7 +164,7 @@ def _typed(
     for name in set(wants).difference(kinds):
         raise missing_column(str(file.path), name, kinds)
     refuse_words_for_no_end(
-        word for name in blanks if kinds[name] == "date" for word in blanks[name]
+        word for name in no_end_words if kinds[name] == "date" for word in no_end_words[name]
     )
     columns = {name: DUCKDB.quote(name) for name in (kinds if every_column else wants)}
     # These formats have types, which stand, except that text can still hold dates or events.
@@ -177,7 +177,7 @@ def _typed(
     # A number that is wanted as a date counts days or seconds.
     as_typed = [n for n in as_typed if (kinds[n], wants.get(n)) != ("number", "date")]
     rows = cells.typed(
-        con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, blanks, file
+        con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, no_end_words, file
     )
     return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
 

@@ -13,7 +13,7 @@ _CREATE = "CREATE OR REPLACE TEMP MACRO "
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|\w+|\S|\s+""")
 # The registered ones call Python, or are chosen by type.
 _PLAIN_HELPERS = {
-    "__survsql_warn": (["doubt"], "true"),
+    "__survsql_warn": (["message"], "true"),
     "__survsql_if_given": (
         ["given", "x"],
         "struct_extract(struct_pack(a := CAST(NULL AS BOOLEAN), b := x), "

@@ -77,7 +77,7 @@ def _templates() -> jinja2.Environment:
         text=DUCKDB.string, texts=DUCKDB.list_of, name=DUCKDB.quote, sum_name=plan.sum_name
     )
     phrases: list[Any] = [arguments, boolean_as_number, is_kind, rules.not_dates]
-    phrases += [names.loss_flag_doubt, plan.sum_formula, plan.sum_name, rules.fault_code]
+    phrases += [names.censoring_flag_warning, plan.sum_formula, plan.sum_name, rules.fault_code]
     phrases += [sql_count.widths_passed, step.name_taken, _default_of, _refusal]
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
     phrases += [step.Shown]
@@ -96,7 +96,7 @@ def _templates() -> jinja2.Environment:
         times=list(TIMES),
         enters=plan.ENTERS,
         max_intervals=bins.MAX_INTERVALS,
-        names_losses=names.MARKS_LOSSES,
+        names_censoring=names.MARKS_CENSORING,
         on_invalid_argument=ON_INVALID,
         on_last_break=bins.ON_LAST_BREAK,
         quoted_name=_QUOTED_NAME,

@@ -15,10 +15,10 @@ from survsql.warnings import collected, warn
 _TELLING = threading.Lock()
 
 
-def warn_udf(doubt: Any, query: Any) -> pa.Array:
+def warn_udf(message: Any, query: Any) -> pa.Array:
     with once_in(query):
-        warn(*doubt.unique().to_pylist())
-    return pa.repeat(True, len(doubt))
+        warn(*message.unique().to_pylist())
+    return pa.repeat(True, len(message))
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def once_in(query: Any) -> Iterator[None]:
         raise SurvsqlError(in_sql(str(error))) from None
     with _TELLING:
         told = _told_in(query[0].as_py())
-        fresh = [doubt for doubt in heard if doubt not in told]
+        fresh = [message for message in heard if message not in told]
         told.update(fresh)
     warn(*map(in_sql, fresh))
 

@@ -52,7 +52,7 @@ class Model:
         self.has_maximum = (self.is_finite == self.kept).all(axis=1)
         self._is_rising, self._has_failed = is_rising, has_failed
 
-    def doubt_fit(self) -> None:
+    def warn_of_fit(self) -> None:
         for name in self._named(self._is_rising):
             warn(
                 f"The coefficient of {name!r} runs to infinity, so what depends on it is null: a "
@@ -65,7 +65,7 @@ class Model:
                 "events, or have a wild value. Check them, or pass penalty=1."
             )
 
-    def doubt_terms(self) -> None:
+    def warn_of_terms(self) -> None:
         for name in self._named(~self.kept):
             warn(
                 f"The term {name!r} is constant, or follows from the terms before it, among those "

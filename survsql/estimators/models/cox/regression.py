@@ -13,7 +13,7 @@ from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.models.cox.chi_squares import against_no_effect, proportionality
 from survsql.estimators.models.cox.concordance import concordance
 from survsql.estimators.models.cox.model import COLLINEAR, Model
-from survsql.estimators.models.cox.terms import Terms, doubt_references
+from survsql.estimators.models.cox.terms import Terms, warn_of_references
 from survsql.warnings import warn
 
 Ties = Literal["efron", "breslow"]
@@ -34,7 +34,7 @@ _OF_FIT = (
     *("p_value", "ph_p_value"),
     inputs=("covariates", "stratify"),
     allows_repeats=True,
-    inspect=lambda rows, _options, _is_whole_table: doubt_references(rows),
+    inspect=lambda rows, _options, _is_whole_table: warn_of_references(rows),
 )
 def cox_regression(
     rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0, conf_level: float = 0.95
@@ -111,8 +111,8 @@ def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | 
     if model is None or len(model.strata) < rows.n_strata:
         warn("A stratum has no events, so its model is null. Check event, or use fewer strata.")
     if model is not None:
-        model.doubt_terms()
-        model.doubt_fit()
+        model.warn_of_terms()
+        model.warn_of_fit()
     return model
 
 

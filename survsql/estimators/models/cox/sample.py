@@ -45,9 +45,9 @@ def bare(rows: Tallies) -> Tallies:
 def in_order(tallies: Tallies, is_efron: bool) -> tuple[Rows, Floats]:
     """With the stratum's curve just before each row of the levels' risk sets."""
     levels = bare(tallies.split("stratify").rows if "stratify" in tallies.keys else tallies)
-    timeline = Timeline(levels, deaths_first=True)
+    timeline = Timeline(levels, events_first=True)
     risk, ordered = RiskSets(levels, timeline), timeline.rows
-    order, last, level = timeline.order, timeline.slot, ordered.stratum
+    order, last, level = timeline.order, timeline.time_index, ordered.stratum
 
     first, since = None, risk.groups.starts.take(level)
     if ordered.entry is not None:
@@ -67,7 +67,9 @@ def in_order(tallies: Tallies, is_efron: bool) -> tuple[Rows, Floats]:
     pooled, survival = Timeline(bare(tallies)), np.empty(risk.groups.size)
     own_row = np.empty(len(order), np.int64)
     own_row[order] = last
-    survival[own_row[pooled.order]] = _survival_before(RiskSets(bare(tallies), pooled))[pooled.slot]
+    survival[own_row[pooled.order]] = _survival_before(RiskSets(bare(tallies), pooled))[
+        pooled.time_index
+    ]
     return rows.take(is_seen), survival
 
 

@@ -81,7 +81,7 @@ class Terms:
         return design
 
 
-def doubt_references(rows: Tallies) -> None:
+def warn_of_references(rows: Tallies) -> None:
     """Warn where one term is set against different levels in different strata."""
     for covariate in (each for each in rows.covariates if each.levels and rows.n_strata > 1):
         levels = covariate.levels or ()

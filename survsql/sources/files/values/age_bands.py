@@ -25,7 +25,7 @@ def start_of(text: str) -> str:
     return f"CASE WHEN {youngest} THEN '0' ELSE regexp_replace({text}, '{_BAND}', '\\1') END"
 
 
-def doubt(column: str, cells: list[str]) -> None:
+def warn_of_misfits(column: str, cells: list[str]) -> None:
     """A life table ends each band where the next starts, whatever the band says of itself."""
     bands = sorted(
         filter(None, map(_band, cells)), key=lambda band: (band.start, band.last or 0, band.text)

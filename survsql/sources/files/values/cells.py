@@ -32,14 +32,14 @@ def typed(
     source: str,
     columns: Mapping[str, str],
     wants: Mapping[str, str],
-    blanks: Mapping[str, Sequence[str]],
+    no_end_words: Mapping[str, Sequence[str]],
     file: File,
     delimiter: str = ",",
 ) -> str:
     """A query for the columns, given by name and SQL. Those not in `wants` are labels."""
     cells = _Cells(con, source, file, delimiter)
     dated = {
-        name: present(columns[name], [*NO_DATE, *blanks.get(name, ())])
+        name: present(columns[name], [*NO_DATE, *no_end_words.get(name, ())])
         for name, want in wants.items()
         if want == "date"
     }
@@ -97,7 +97,7 @@ class _Cells:
         original = text
         if want == "age":
             distinct = self._con.sql(f"SELECT DISTINCT {text} FROM {self._source}").fetchall()
-            age_bands.doubt(name, [cell for (cell,) in distinct if cell is not None])
+            age_bands.warn_of_misfits(name, [cell for (cell,) in distinct if cell is not None])
             text = age_bands.start_of(text)
         if want == "event":
             text = f"""CASE WHEN lower({text}) IN {TRUE} THEN '1'
@@ -144,8 +144,10 @@ def _as_seen(column: str) -> str:
     return f"nfc_normalize({_trimmed(plain)})"
 
 
-def present(column: str, blanks: Sequence[str] = ()) -> str:
-    markers = ", ".join(DUCKDB.string(word.strip().lower()) for word in (*sorted(MISSING), *blanks))
+def present(column: str, no_end_words: Sequence[str] = ()) -> str:
+    markers = ", ".join(
+        DUCKDB.string(word.strip().lower()) for word in (*sorted(MISSING), *no_end_words)
+    )
     return f"CASE WHEN lower({_trimmed(column)}) NOT IN ({markers}) THEN {_trimmed(column)} END"
 
 

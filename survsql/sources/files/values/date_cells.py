@@ -57,7 +57,7 @@ def parsed(
         if day is not None
     }
     readings = _read_days(column_of, date_format)
-    _doubt_centuries(readings, column_of)
+    _warn_of_centuries(readings, column_of)
     # A join would be as quick, but can reorder the rows.
     spellings = ", ".join(map(DUCKDB.string, readings or [""]))
     con.execute(f"CREATE OR REPLACE TEMP TYPE __spelling AS ENUM ({spellings})")
@@ -145,7 +145,7 @@ def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[st
     return fitting[0]
 
 
-def _doubt_centuries(readings: Mapping[str, date | None], column_of: Mapping[str, str]) -> None:
+def _warn_of_centuries(readings: Mapping[str, date | None], column_of: Mapping[str, str]) -> None:
     soon = date.today() + timedelta(days=366)
     for text, day in readings.items():
         if day and day > soon and str(day.year) not in text:

@@ -47,7 +47,7 @@ WITH __checked AS (
         row({% for role in counter.roles if role.kind == "time" %}{{ role.name | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
         {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous("time") AS __continuous
       FROM {{ sql.table("covariates" in counter.own) }}
-      WHERE {{ sql.doubt_name(counter.has_causes) }}
+      WHERE {{ sql.warn_of_name(counter.has_causes) }}
     )
   )
 ),

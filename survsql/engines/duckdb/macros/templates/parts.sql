@@ -2,11 +2,11 @@
 
 {% set tolerance = "__survsql_tolerance(tolerance, __types)" %}
 
-{% macro doubt_name(has_causes) %}
+{% macro warn_of_name(has_causes) %}
   {% if has_causes %}
-  __survsql_doubt_name(event, CAST(censored AS VARCHAR) = '0', {{ loss_flag_doubt("event", "censored := 1") | text }})
+  __survsql_warn_of_name(event, CAST(censored AS VARCHAR) = '0', {{ censoring_flag_warning("event", "censored := 1") | text }})
   {% else %}
-  __survsql_doubt_name(event, true, {{ loss_flag_doubt("event", "a condition such as cnsr = 0") | text }})
+  __survsql_warn_of_name(event, true, {{ censoring_flag_warning("event", "a condition such as cnsr = 0") | text }})
   {% endif %}
 {% endmacro %}
 
@@ -49,7 +49,7 @@
     __start := make_timestamp(__survsql_instant("start", 'start', false)),
     __end := make_timestamp(__survsql_end("end", stop, no_end))
     {% else %}
-    __time := CASE WHEN {{ doubt_name(estimator.has_causes) if estimator.is_timed else "true" }}
+    __time := CASE WHEN {{ warn_of_name(estimator.has_causes) if estimator.is_timed else "true" }}
       THEN __survsql_label({{ given[0].name | name }}, '{{ given[0].name }}') END
     {% endif %}
     {%- for argument in given[1:] if argument.shape.startswith("column") and argument.name not in ("end", "by") %},

@@ -22,12 +22,12 @@ CREATE OR REPLACE TEMP MACRO __survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'F
 {# It tells one query from the next, so that each gives a warning once. #}
 CREATE OR REPLACE TEMP MACRO __survsql_query() AS hash(now(), current_query_id());
 
-CREATE OR REPLACE TEMP MACRO __survsql_warn(doubt) AS {{ udf }}warn(doubt, __survsql_query());
+CREATE OR REPLACE TEMP MACRO __survsql_warn(message) AS {{ udf }}warn(message, __survsql_query());
 
 {# Always true. It warns of an event that is named as its opposite. #}
-CREATE OR REPLACE TEMP MACRO __survsql_doubt_name(x, applies, doubt) AS CASE
-  WHEN applies AND regexp_matches(lower(trim(alias(x), '"')), {{ names_losses | text }})
-  THEN __survsql_warn(doubt) ELSE true END;
+CREATE OR REPLACE TEMP MACRO __survsql_warn_of_name(x, applies, message) AS CASE
+  WHEN applies AND regexp_matches(lower(trim(alias(x), '"')), {{ names_censoring | text }})
+  THEN __survsql_warn(message) ELSE true END;
 
 {# As in plan/tolerance.py. #}
 CREATE OR REPLACE TEMP MACRO __survsql_tolerance(x, types) AS CASE
