@@ -9,7 +9,7 @@ from typing import Any
 
 import survsql
 from survsql.api.preparing import STEPS
-from survsql.calls.arguments import Argument, arguments, docstring, expression_arguments
+from survsql.declare.arguments import Argument, arguments, docstring, expression_arguments
 from survsql.declare.estimator import Estimator
 from survsql.declare.options import OPTIONS
 from survsql.engines.polars.expressions import expression_doc

@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.basics import as_tuple
-from survsql.calls.arguments import arguments, docstring, signature
-from survsql.calls.binding import bind, described
 from survsql.calls.call import Call
+from survsql.calls.signatures import bind, described
+from survsql.declare.arguments import arguments, docstring, signature
 from survsql.declare.estimator import Estimator
 from survsql.engines import engine_for
 from survsql.plan.roles import ROLES

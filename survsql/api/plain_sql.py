@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 from survsql.api.forms import call_after, keeping, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
-from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
+from survsql.declare.arguments import NO_DEFAULT, arguments
 from survsql.engines.sources import wants_of
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import SurvsqlError, choose, suggestion

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.basics import as_tuple
-from survsql.calls.arguments import ON_INVALID, UNIT, Argument, OnInvalid
+from survsql.declare.arguments import ON_INVALID, UNIT, Argument, OnInvalid
 from survsql.declare.options import parse_flag, parse_time, parse_width
 from survsql.engines import engine_for
 from survsql.errors import choose

@@ -8,10 +8,10 @@ import polars as pl
 
 from survsql.arrays.basics import Ints, as_tuple
 from survsql.calls import run
-from survsql.calls.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND, arguments
 from survsql.count import covariates, labels, subjects
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
+from survsql.declare.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND, arguments
 from survsql.declare.estimator import Estimator
 from survsql.declare.options import parse_tolerance
 from survsql.errors import SurvsqlError, choose, listing

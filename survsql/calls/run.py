@@ -13,9 +13,8 @@ from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies
 from survsql.declare.estimator import Estimator, Options, Table
 from survsql.errors import SurvsqlError
+from survsql.estimators.common.readout import MAX_REQUESTED_ROWS
 from survsql.plan.bins import MAX_INTERVALS
-
-MAX_REQUESTED_ROWS = 100_000_000
 
 
 class Result(NamedTuple):

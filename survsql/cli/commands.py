@@ -10,7 +10,6 @@ from survsql import charts
 from survsql.api.forms import call_after
 from survsql.api.jobs import Job, opened
 from survsql.api.preparing import STEPS
-from survsql.calls.arguments import arguments
 from survsql.cli.flags import (
     OUTPUT_FLAGS,
     QUIET,
@@ -31,6 +30,7 @@ from survsql.cli.usage import (
     format_asked,
     source_asked,
 )
+from survsql.declare.arguments import arguments
 from survsql.declare.estimator import Estimator
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows

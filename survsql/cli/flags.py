@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from survsql.api.preparing import STEP_SHAPES, arguments_of
-from survsql.calls.arguments import Argument
 from survsql.cli.usage import flag_name
+from survsql.declare.arguments import Argument
 from survsql.output import FORMATS
 
 

@@ -9,10 +9,10 @@ import click
 
 from survsql.api.plain_sql import to_sql
 from survsql.api.preparing import STEPS, arguments_of
-from survsql.calls.arguments import arguments
 from survsql.cli.flags import STEP_FLAGS, flag_for, flags_of_step, given_only
 from survsql.cli.steps import step_asked
 from survsql.cli.usage import dashed, example_flags, needed_flags
+from survsql.declare.arguments import arguments
 from survsql.engines.duckdb import installing
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import OutputError, SourceError

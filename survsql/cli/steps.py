@@ -9,7 +9,6 @@ import click
 from survsql.api.forms import step_asked_by
 from survsql.api.jobs import prepared
 from survsql.api.preparing import STEPS, arguments_of, parameters_of, step_of
-from survsql.calls.arguments import NO_DEFAULT
 from survsql.cli.flags import (
     OUTPUT_FLAGS,
     QUIET,
@@ -21,6 +20,7 @@ from survsql.cli.flags import (
 from survsql.cli.printing import print_result
 from survsql.cli.shell import progress
 from survsql.cli.usage import SOURCES, dashed, flag_name, format_asked, needed_flags, source_asked
+from survsql.declare.arguments import NO_DEFAULT
 from survsql.declare.estimator import Estimator
 from survsql.output import save_table
 from survsql.prepare.dates import with_today

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from survsql.calls.arguments import Argument, arguments
+from survsql.declare.arguments import Argument, arguments
 from survsql.declare.estimator import Estimator
 from survsql.errors import choose
 from survsql.output import FORMATS

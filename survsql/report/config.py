@@ -13,9 +13,9 @@ from typing import Any
 from survsql import charts
 from survsql.api.forms import call_after, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
-from survsql.calls.arguments import NO_DEFAULT, arguments
 from survsql.calls.call import Call
 from survsql.charts.settings import Settings
+from survsql.declare.arguments import NO_DEFAULT, arguments
 from survsql.declare.options import OPTIONS
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
 from survsql.estimators import FUNCTIONS

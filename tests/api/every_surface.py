@@ -8,9 +8,9 @@ import polars as pl
 from click.testing import CliRunner
 
 import survsql
-from survsql.calls.arguments import arguments
 from survsql.calls.call import as_tuple
 from survsql.cli.commands import survsql as command
+from survsql.declare.arguments import arguments
 from survsql.estimators import FUNCTIONS
 from survsql.sql.dialects import DUCKDB
 from tests.support import needs

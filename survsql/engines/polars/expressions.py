@@ -8,11 +8,11 @@ from typing import Any
 import polars as pl
 
 from survsql.arrays.segments import Segments
-from survsql.calls.arguments import expression_arguments, signature
-from survsql.calls.binding import bind, described
 from survsql.calls.call import Call
 from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_lists, as_polars, polars_schema
+from survsql.calls.signatures import bind, described
+from survsql.declare.arguments import expression_arguments, signature
 from survsql.declare.estimator import Estimator
 from survsql.sources import refuse_words_for_no_end
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from survsql.arrays.basics import RESIDUE
-from survsql.calls.arguments import arguments
+from survsql.declare.arguments import arguments
 from survsql.declare.estimator import Estimator, type_of
 from survsql.declare.options import OPTIONS
 from survsql.engines.warehouse import NOT_RUN

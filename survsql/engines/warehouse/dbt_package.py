@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
-from survsql.calls.arguments import Argument, arguments
+from survsql.declare.arguments import Argument, arguments
 from survsql.declare.estimator import Estimator
 from survsql.engines.warehouse import COVERED, context, library
 from survsql.estimators import FUNCTIONS

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
+from survsql.declare.arguments import ON_INVALID, UNIT, Argument, arguments
 from survsql.declare.estimator import Estimator
 from survsql.engines.duckdb.macros.inlining import definitions, inlined
 from survsql.engines.duckdb.macros.render import part

@@ -12,6 +12,7 @@ from survsql.errors import SurvsqlError
 from survsql.plan.tolerance import latest
 
 MAX_MATRIX_TIMES = 1_000
+MAX_REQUESTED_ROWS = 100_000_000
 
 
 def check_matrix_size(options: Options, _inputs: Collection[str]) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from survsql.arrays.basics import ratio, totals
 from survsql.arrays.segments import Segments
-from survsql.calls.run import MAX_REQUESTED_ROWS
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.declare.estimator import EST, Labels, Options, Table, estimator
@@ -15,7 +14,7 @@ from survsql.declare.options import ConfType, Times
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import survival_errors
 from survsql.estimators.common.influence import Influence, log_variance
-from survsql.estimators.common.readout import Readout
+from survsql.estimators.common.readout import MAX_REQUESTED_ROWS, Readout
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from survsql.arrays.basics import Floats, Ints, dense_codes, totals
 from survsql.arrays.segments import Segments
-from survsql.calls.run import MAX_REQUESTED_ROWS
 from survsql.count.tallies import Tallies
 from survsql.declare.estimator import Table, estimator
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
+from survsql.estimators.common.readout import MAX_REQUESTED_ROWS
 from survsql.prepare.anniversaries import MONTHS, whole_months
 
 Period = Literal["day", "week", "month", "quarter", "year"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import jinja2
 
-from survsql.calls.arguments import ON_INVALID, UNIT, Argument, arguments
 from survsql.count import sql_count
+from survsql.declare.arguments import ON_INVALID, UNIT, Argument, arguments
 from survsql.engines.duckdb.macros.counter import Counter
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
