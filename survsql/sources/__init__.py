@@ -1,4 +1,17 @@
-"""Where rows are stored: files and databases. Readers are imported on use."""
+"""Describe the files and databases that hold rows. Their readers are imported on first use.
+
+A caller tells a reader which columns it needs in `wants`, which maps each column's name to what the
+column must hold:
+
+- "number": numbers.
+- "event": numbers, or words such as yes and no, which become 1 and 0.
+- "status": numbers if every value is one, and otherwise text.
+- "age": numbers, or age bands such as 1-4, which become their first age.
+- "date": dates or timestamps.
+- "label": any values. Text takes another type only if that changes no value's spelling.
+- "covariate": numbers if every value is a number or is missing, and otherwise labels.
+- "as is": values that already have their type, and are not converted.
+"""
 
 import os
 import re
@@ -10,25 +23,26 @@ from typing import Any, Literal, TypeAlias
 from survsql.errors import SurvsqlError, choose, without_secrets
 from survsql.sql.dialects import DIALECTS
 
-# What databases export where they have no date.
+# Databases export these values where they have no date.
 NO_DATE = ("0000-00-00", "0000-00-00 00:00:00", "infinity")
 
-# Also as SQLAlchemy and JDBC spell it.
+# This also matches the spellings of SQLAlchemy and JDBC.
 POSTGRES_URL = r"(?i)^(jdbc:)?postgres(ql)?(\+\w+)?://"
 
 
 @dataclass(frozen=True)
 class File:
-    """A file, with what is needed to read it. A bare path will do for most.
+    """A file, with the settings that are needed to read it. Most files need only a path.
 
     Args:
         path: A file, a glob, a folder, "-" for standard input, or an s3, gs or https URL.
         table: The table of a DuckDB file, the sheet of a workbook, or a zip file's member.
         query: A SELECT to run in a DuckDB file, instead of a table.
-        encoding: Of a text file. Default: UTF-8, UTF-16 or Windows-1252, as found.
+        encoding: The encoding of a text file. By default, UTF-8, UTF-16 or Windows-1252 is
+            detected.
         decimal: The decimal mark, where the file leaves it ambiguous.
-        date_format: A strptime format such as "%d/%m/%Y", where dates are ambiguous; or for
-            counts, "epoch-s", "epoch-ms", "epoch-us" or "excel".
+        date_format: A strptime format such as "%d/%m/%Y", where dates are ambiguous. For dates that
+            are stored as numbers, give "epoch-s", "epoch-ms", "epoch-us" or "excel".
     """
 
     path: str | os.PathLike[str]
@@ -45,16 +59,19 @@ class File:
 
 @dataclass(frozen=True)
 class Database:
-    """Rows in any database. They are counted there, and only the counts travel. It only reads.
+    """A table or query in a database, which survsql only reads.
+
+    The rows are counted in the database, and only the counts are fetched.
 
     Args:
         connection: A DB-API, ADBC or SQLAlchemy connection, an SQLAlchemy engine, or a URL.
         table: "name" or "schema.name"; or a tuple of the parts, if one contains a dot.
         query: A SELECT that gives the rows, instead of a table.
-        dialect: As for `to_sql`, where the connection does not tell it.
+        dialect: The database's SQL dialect, such as "trino". It is needed only if it cannot be
+            detected from the connection.
     """
 
-    connection: Any = field(repr=False)  # a URL can hold a password
+    connection: Any = field(repr=False)  # A URL can hold a password.
     table: str | tuple[str, ...] | None = None
     query: str | None = field(default=None, kw_only=True)
     dialect: str | None = field(default=None, kw_only=True)
@@ -88,18 +105,22 @@ def is_url(path: object) -> bool:
 
 
 def is_database_url(path: object) -> bool:
+    """Return whether the path is a URL whose scheme is not that of a file store or the web."""
     return is_url(path) and not re.match(
         r"(?i)(s3a?|gc?s|https?|s?ftp|file|az|abfss?|hdfs)://", str(path)
     )
 
 
 def is_data(within_folder: PurePath) -> bool:
-    """Writers keep unfinished files and bookkeeping under names that start with _ or a dot."""
+    """Return whether a path within a folder may hold data.
+
+    Writers keep unfinished files and bookkeeping under names that start with _ or a dot.
+    """
     return not any(part[0] in "._" and "=" not in part for part in within_folder.parts)
 
 
 def refuse_words_for_no_end(words: Iterable[str]) -> None:
-    """For columns that hold dates, and not text."""
+    """Raise if there are any `no_end` words, since a column of a date type cannot hold them."""
     for word in words:
         raise SurvsqlError(
             f"no_end {word!r} cannot occur in a column of dates. Give one such as '9999-12-31'."

@@ -1,4 +1,4 @@
-"""Take the rows of a DuckDB query a batch at a time."""
+"""Fetch the rows of a DuckDB query one batch at a time."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,9 @@ from survsql.count import merging
 
 
 def streamed(rows: duckdb.DuckDBPyRelation) -> pa.RecordBatchReader:
-    """An error on the way is raised as DuckDB's own, where Arrow would make it an OSError."""
-    read = getattr(rows, "to_arrow_reader", None) or rows.fetch_arrow_reader  # DuckDB 1.4's name
+    """Return a reader of the rows that raises DuckDB's own errors, not Arrow's OSError."""
+    # DuckDB 1.4 has only the second of these methods.
+    read = getattr(rows, "to_arrow_reader", None) or rows.fetch_arrow_reader
     reader = read(merging.BATCH_ROWS)
 
     def batches() -> Iterator[pa.RecordBatch]:

@@ -1,1 +1,1 @@
-"""Tables and queries in a database, opened for the length of a call."""
+"""Open tables and queries in a database for the length of a call."""

@@ -1,4 +1,7 @@
-"""What a database's columns hold. DB-API leaves that to each driver, so the engine is asked."""
+"""Find out what a database's columns hold.
+
+DB-API leaves type codes to each driver, so most engines are asked for their type names in SQL.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +12,13 @@ from survsql.sql.dialects import Dialect
 
 
 class Held(NamedTuple):
+    """The kind of value in a column, and its width in bits if it is a float."""
+
     kind: Kind
     float_bits: int = 0
 
 
-# The first that matches the name of a type. All others are read as text.
+# The first pattern that matches a type's name applies. Any other type is read as text.
 _BY_NAME = {
     r"^(array|map|struct|row|tuple|enum)|\[\]": Held("text"),
     r"^bool": Held("boolean"),
@@ -38,11 +43,14 @@ def held_by(
     dialect: Dialect,
     one_row: Callable[[str], Sequence[Any]],
 ) -> dict[str, Held]:
-    """`codes` has the driver's type of each column to ask about. `rows` is what follows FROM."""
+    """Return the type of each column in `codes`, which maps names to the driver's type codes.
+
+    `rows` is the SQL that follows FROM, and `one_row` runs a query and returns its only row.
+    """
     if dialect.name in ("mysql", "mariadb"):
         return {name: _BY_MYSQL_CODE.get(code, Held("text")) for name, code in codes.items()}
     columns = list(map(dialect.quote, codes))
-    if dialect.name == "sqlite":  # where each value has a type of its own
+    if dialect.name == "sqlite":  # In SQLite, each value has a type of its own.
         ranks = ", ".join(
             f"MAX(CASE WHEN {x} IS NULL THEN 0 WHEN typeof({x}) IN ('integer', 'real') THEN 1 "
             f"WHEN CAST({x} AS REAL) = {x} THEN 2 ELSE 3 END)"
@@ -64,7 +72,10 @@ def _by_name(type_name: str, dialect: Dialect) -> Held:
 
 
 def _in_sqlite(rank: int, want: str) -> Held:
-    """The column's highest rank is that of nulls, numbers, numbers as text, or other text."""
+    """Choose the kind of an SQLite column from the highest rank among its values.
+
+    The rank is 0 for null, 1 for a number, 2 for a number stored as text, and 3 for other text.
+    """
     if want == "date":
         return Held("date" if rank in (0, 3) else "number")
     is_number = rank < 2 or (rank == 2 and want not in ("label", "covariate"))

@@ -1,4 +1,4 @@
-"""From whatever a user gives as a connection to a plain DB-API one, and its dialect."""
+"""Turn whatever a user gives as a connection into a DB-API connection and its SQL dialect."""
 
 import re
 import sqlite3
@@ -13,7 +13,7 @@ from survsql.errors import SourceError, SurvsqlError, import_extra, listing
 from survsql.sources import POSTGRES_URL, Database
 from survsql.sql.dialects import DIALECTS
 
-# What the names of drivers and vendors have in them.
+# Each pattern recognises a dialect in the name of a driver or vendor.
 _SIGNS = {
     "duckdb": "duckdb",
     "postgres": "postgres|psycopg|pg8000",
@@ -28,6 +28,7 @@ _SIGNS = {
 
 
 def is_for_psycopg(connection: Any, dialect: str | None) -> bool:
+    """Return whether this is a psycopg connection, or a URL that psycopg should open."""
     if isinstance(connection, str):
         return dialect == "postgres" or bool(re.match(POSTGRES_URL, connection))
     return "psycopg" in _packages(connection)
@@ -35,7 +36,11 @@ def is_for_psycopg(connection: Any, dialect: str | None) -> bool:
 
 @contextmanager
 def connected(source: Database) -> Iterator[tuple[Any, str]]:
-    """What is opened here is read-only where the database allows, and is closed after."""
+    """Yield a DB-API connection and the name of its dialect.
+
+    A connection that is opened from a URL is read-only where the database allows that, and is
+    closed afterwards. The user's own connection is left open.
+    """
     given = source.connection
     if isinstance(given, str):
         with _opened(given) as (connection, name):
@@ -47,16 +52,17 @@ def connected(source: Database) -> Iterator[tuple[Any, str]]:
                 f"not {type(given).__name__}."
             )
         yield given, source.dialect or _dialect_of(_driver_of(given))
-    elif hasattr(given, "raw_connection"):  # an engine
+    elif hasattr(given, "raw_connection"):  # It is an SQLAlchemy engine.
         with closing(given.raw_connection()) as pooled:
             yield pooled.driver_connection, source.dialect or _dialect_of(given.dialect.name)
     else:
-        given = given if hasattr(given, "dialect") else given.connection()  # of a session
+        # An SQLAlchemy session has no dialect, but its connection does.
+        given = given if hasattr(given, "dialect") else given.connection()
         yield given.connection.driver_connection, source.dialect or _dialect_of(given.dialect.name)
 
 
 def passwords(connection: Any) -> list[str]:
-    """Any that a driver might repeat in an error."""
+    """Return the connection's passwords and tokens, which a driver might repeat in an error."""
     if isinstance(connection, str):
         found = re.findall(r"://[^:/]*:(.+)@", connection) + re.findall(
             r"(?i)[?&;][^=&;]*(?:pass|pwd|token|secret|key)[^=&;]*=([^&;]+)", connection
@@ -68,7 +74,7 @@ def passwords(connection: Any) -> list[str]:
 
 
 def describe(source: Database) -> str:
-    """Where the rows are, without any credentials."""
+    """Say where the rows are, without any credentials."""
     place = source.connection
     if is_for_psycopg(place, source.dialect):
         from survsql.sources.databases.postgres import describe_server
@@ -83,6 +89,7 @@ def describe(source: Database) -> str:
 
 @contextmanager
 def _opened(url: str) -> Iterator[tuple[Any, str]]:
+    """Connect to a URL, and yield the connection and the name of its database system."""
     if file := re.fullmatch(r"(sqlite|duckdb)(?:\+\w+)?:///([^?]+).*", url):
         if not (path := Path(file[2]).expanduser()).is_file():
             raise SourceError(f"There is no database at {path}.")
@@ -90,14 +97,14 @@ def _opened(url: str) -> Iterator[tuple[Any, str]]:
             yield connection, file[1]
         return
     sqlalchemy = import_extra("sqlalchemy", "database")
-    if find_spec("MySQLdb") is None:  # SQLAlchemy's default driver, which needs a compiler
+    if find_spec("MySQLdb") is None:  # SQLAlchemy's default driver needs a compiler.
         url = re.sub(r"^(mysql|mariadb)://", r"\1+pymysql://", url)
     try:
         parsed = sqlalchemy.make_url(url)
         is_malformed = "@" in f"{parsed.host}{parsed.database}"
     except (sqlalchemy.exc.ArgumentError, ValueError):
         is_malformed = True
-    if is_malformed:  # the password could then be anywhere, so no part of it is repeated
+    if is_malformed:  # The password could be anywhere in it, so no part is repeated.
         raise SourceError(
             "The database's URL is malformed. Write dialect://host:port/database, with any login "
             "before the host, and percent-encode the password."
@@ -116,17 +123,19 @@ def _read_only_file(kind: str, path: Path) -> Any:
 
         return duckdb.connect(path, read_only=True)
     connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
-    connection.execute("BEGIN")  # several queries, as in a report, then see the same rows
+    connection.execute("BEGIN")  # All the queries of a report then see the same rows.
     return connection
 
 
 def _packages(connection: Any) -> list[str]:
+    """Return the top-level package of the connection's class and of each of its base classes."""
     return [kind.__module__.partition(".")[0] for kind in type(connection).__mro__[:-1]] or [
         "builtins"
     ]
 
 
 def _driver_of(connection: Any) -> str:
+    """Return text that names the connection's vendor or driver."""
     if hasattr(connection, "adbc_get_info"):
         return str(connection.adbc_get_info().get("vendor_name"))
     return " ".join(kind.__module__ for kind in type(connection).__mro__[:-1])

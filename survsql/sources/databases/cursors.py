@@ -1,4 +1,4 @@
-"""What every database driver needs alike: its rows as Arrow, and its errors without secrets."""
+"""Helpers for all database drivers: fetch rows as Arrow, and report errors without secrets."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -11,7 +11,10 @@ _FETCH_ROWS = 100_000
 
 
 def fetched(cursor: Any, to_array: Callable[[tuple[Any, ...], Any], pa.Array]) -> pa.Table:
-    """The result of the cursor's query. `to_array` gets a column's values and its type's code."""
+    """Fetch the result of the cursor's query as an Arrow table.
+
+    `to_array` converts one column, given its values and the driver's code for its type.
+    """
 
     def as_arrow(rows: list[Any]) -> pa.Table:
         names, codes = zip(*(column[:2] for column in cursor.description), strict=True)
@@ -26,7 +29,10 @@ def fetched(cursor: Any, to_array: Callable[[tuple[Any, ...], Any], pa.Array]) -
 
 
 def refusal(who: str, said: str, secrets: Iterable[str], longest: int | None = None) -> SourceError:
-    """Secrets are hidden before the cut, which could else leave part of one."""
+    """Build the error for a database's message, cut to `longest` characters.
+
+    Secrets are hidden first, because cutting could leave part of one that no longer matches.
+    """
     for secret in filter(None, secrets):
         said = said.replace(secret, "***")
     return SourceError(

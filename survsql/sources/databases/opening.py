@@ -1,4 +1,4 @@
-"""A table or query in any database, open for the length of a call."""
+"""Open a table or query in any database for the length of a call."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -17,7 +17,8 @@ from survsql.sources.databases.column_kinds import held_by
 from survsql.sql.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
 from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 
-_LONGEST_REASON = 500  # some drivers repeat the whole query
+_LONGEST_REASON = 500  # Some drivers repeat the whole query in an error.
+# This matches SQL's strings, quoted names and comments.
 _NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
 
 
@@ -25,6 +26,11 @@ _NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
 def open_database(
     source: Database, wants: Mapping[str, str], every_column: bool, one_thread: bool
 ) -> Iterator[OpenTable]:
+    """Yield the source as a table that can be queried.
+
+    It has the columns in `wants`, or all columns if `every_column`. `one_thread` turns off parallel
+    scans on a psycopg connection, so that floats are summed in a repeatable order.
+    """
     with ExitStack() as stack:
         connection, name = source.connection, "postgres"
         if not connections.is_for_psycopg(connection, source.dialect):
@@ -56,7 +62,7 @@ def open_database(
 
 
 def _rows(source: Database, dialect: Dialect) -> str:
-    """What follows FROM."""
+    """Return the SQL that follows FROM. A query is refused unless it is a single SELECT."""
     if source.table is not None:
         parts = source.table.split(".") if isinstance(source.table, str) else source.table
         return ".".join(map(dialect.quote, parts))
@@ -69,11 +75,12 @@ def _rows(source: Database, dialect: Dialect) -> str:
 
 @contextmanager
 def _reading(source: Database) -> Iterator[None]:
+    """Turn any error of the driver into a `SourceError` that shows no password."""
     try:
         yield
     except SurvsqlError:
         raise
-    except Exception as error:  # drivers share no base class
+    except Exception as error:  # Drivers share no base class for their errors.
         said = str(error).strip().partition("\n")[0]
         passwords = connections.passwords(source.connection)
         raise cursors.refusal("The database said", said, passwords, _LONGEST_REASON) from None
@@ -81,20 +88,23 @@ def _reading(source: Database) -> Iterator[None]:
 
 @contextmanager
 def _read_only(connection: Any) -> Iterator[None]:
-    """In PostgreSQL, where an error would else spoil the caller's transaction."""
+    """Run the block in a read-only PostgreSQL savepoint or transaction, then roll it back.
+
+    Without that, a failed query would abort the caller's own transaction.
+    """
     was_idle = getattr(getattr(connection, "info", None), "transaction_status", None) == 0
     with closing(connection.cursor()) as cursor:
         try:
             cursor.execute("SAVEPOINT survsql")
             undo = ["ROLLBACK TO SAVEPOINT survsql", "RELEASE SAVEPOINT survsql"]
-        except Exception:  # it commits each statement, so there is no transaction yet
+        except Exception:  # The connection commits each statement, so it has no transaction.
             cursor.execute("BEGIN")
             undo = ["ROLLBACK"]
         try:
             cursor.execute("SET TRANSACTION READ ONLY")
             yield
         finally:
-            with suppress(Exception):  # the connection may be lost, and the first error says so
+            with suppress(Exception):  # If the connection is lost, the first error says so.
                 for statement in undo:
                     cursor.execute(statement)
                 if was_idle:
@@ -102,16 +112,17 @@ def _read_only(connection: Any) -> Iterator[None]:
 
 
 def _dialect(name: str, connection: Any) -> Dialect:
+    """Return the named dialect. MySQL is told from MariaDB by asking the server."""
     if name not in ("mysql", "mariadb"):
         return DIALECTS[name]
-    # The collation that they share ignores spaces at the end.
+    # Each needs its own binary collation, since the one they share ignores trailing spaces.
     if "mariadb" in _one_row(connection, MYSQL, "SELECT VERSION()")[0].lower():
         return MARIADB
     return replace(MYSQL, to_text=MYSQL.to_text.replace("utf8mb4_bin", "utf8mb4_0900_bin"))
 
 
 def _in_duckdb(connection: Any, source: Database, wants: Mapping[str, str]) -> OpenTable:
-    """Not by a cursor, which would not see the connection's temporary tables."""
+    """Open a table on the DuckDB connection itself: a cursor would miss temporary tables."""
     relation = connection.sql(f"FROM {(rows := _rows(source, DUCKDB))}")
     for name in set(wants).difference(relation.columns):
         raise missing_column(str(source.table or "query"), name, relation.columns)
@@ -132,10 +143,11 @@ def _table(
     wants: Mapping[str, str],
     every_column: bool,
 ) -> OpenTable:
+    """Open a table through DB-API cursors, with its text columns compared byte for byte."""
     rows = _rows(source, dialect)
     with closing(connection.cursor()) as cursor:
         cursor.execute(f"SELECT * FROM {rows} LIMIT 0")
-        list(cursor.fetchmany(1))  # some drivers describe a result only once it is read
+        list(cursor.fetchmany(1))  # Some drivers describe a result only once it is read.
         codes = {column[0]: column[1] for column in cursor.description}
     for name in set(wants).difference(codes):
         raise missing_column(str(source.table or "query"), name, codes)
@@ -169,6 +181,6 @@ def _fetch(connection: Any, dialect: Dialect, query: str) -> pa.Table:
 
 
 def _array(values: tuple[Any, ...], code: Any) -> pa.Array:
-    if "type_name=numeric" in str(code):  # ADBC gives PostgreSQL's as text
+    if "type_name=numeric" in str(code):  # ADBC returns PostgreSQL's NUMERIC as text.
         values = tuple(value and Decimal(value) for value in values)
     return pa.array(values) if values else pa.array([], pa.float64())

@@ -1,4 +1,4 @@
-"""PostgreSQL through psycopg, which knows every column's type, in a read-only transaction."""
+"""Read PostgreSQL through psycopg, in a read-only transaction."""
 
 import os
 import re
@@ -21,7 +21,7 @@ psycopg = import_extra("psycopg", "postgres")
 
 _CONNECT_SECONDS = 15
 
-# What psycopg needs to read values exactly, whatever the server's defaults.
+# These settings let psycopg read values exactly, whatever the server's defaults are.
 _SESSION = (
     "extra_float_digits = 3",
     "client_encoding = 'UTF8'",
@@ -30,7 +30,7 @@ _SESSION = (
 )
 _ONE_THREAD = ("max_parallel_workers_per_gather = 0", "synchronize_seqscans = off")
 
-# Columns of any other type but enums come back as text.
+# Enums keep their order. Columns of any other type that is not listed are read as text.
 _TYPES: dict[str, tuple[Kind, pa.DataType | None]] = {
     "bool": ("boolean", pa.bool_()),
     "int2": ("number", pa.int16()),
@@ -53,7 +53,7 @@ _TEXT: tuple[Kind, pa.DataType] = ("text", pa.string())
 def open_postgres(
     connection: Any, table: str, names: Collection[str], every_column: bool, one_thread: bool
 ) -> Iterator[OpenTable]:
-    """From a URL or a psycopg connection. `table` is what follows FROM."""
+    """Yield an open table from a URL or psycopg connection. `table` is the SQL after FROM."""
     secrets = [os.environ.get("PGPASSWORD", "")]
     try:
         with ExitStack() as stack:
@@ -84,7 +84,7 @@ def open_postgres(
 
 @contextmanager
 def _unprepared(connection: Any) -> Iterator[None]:
-    """psycopg prepares a query that repeats. A pooler would hand that on to its next client."""
+    """Stop psycopg from preparing queries, which a pooler would hand on to its next client."""
     threshold, connection.prepare_threshold = connection.prepare_threshold, None
     try:
         yield
@@ -93,6 +93,7 @@ def _unprepared(connection: Any) -> Iterator[None]:
 
 
 def _table(cursor: Any, table: str, names: Collection[str], every_column: bool) -> OpenTable:
+    """Look up the columns' types, and build the table that selects the named columns."""
     oids = {
         c.name: c.type_code for c in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
     }
@@ -118,6 +119,7 @@ def _table(cursor: Any, table: str, names: Collection[str], every_column: bool) 
 
 
 def describe_server(connection: Any) -> str:
+    """Return the server's URL without its login."""
     is_url = isinstance(connection, str)
     settings = _settings(connection) if is_url else connection.info.get_parameters()
     place = ":".join(settings[key] for key in ("host", "port") if key in settings)
@@ -125,7 +127,10 @@ def describe_server(connection: Any) -> str:
 
 
 def _settings(url: str) -> dict[str, Any]:
-    """No error repeats the URL: in a malformed one, the password could be anywhere."""
+    """Parse a URL into psycopg's connection settings, with a default timeout.
+
+    No error repeats the URL, because the password could be anywhere in a malformed one.
+    """
     try:
         settings = psycopg.conninfo.conninfo_to_dict(re.sub(POSTGRES_URL, "postgresql://", url))
     except psycopg.Error:
@@ -147,6 +152,7 @@ def _fetch(cursor: Any, enums: dict[int, list[str]], query: str) -> pa.Table:
 
 
 def _array(values: Any, oid: int, enums: dict[int, list[str]]) -> pa.Array:
+    """Convert one fetched column to Arrow, given the OID of its PostgreSQL type."""
     data_type = _BY_OID.get(oid, _TEXT)[1]
     if oid in enums:
         labels = pa.array(enums[oid], data_type)

@@ -1,1 +1,1 @@
-"""Files of any format, opened as a table in DuckDB."""
+"""Open files of any supported format as a table in DuckDB."""

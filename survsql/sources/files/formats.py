@@ -1,4 +1,4 @@
-"""Tell a file's format by its content, and unpack what is compressed."""
+"""Detect a file's format from its content, and unpack compressed files."""
 
 import bz2
 import gzip
@@ -20,7 +20,7 @@ from survsql.sources import is_data
 WORKBOOKS = ("xlsx", "xls", "ods")
 STATISTICS = ("xport", "sas7bdat", "dta", "sav")
 
-# What each starts with.
+# These patterns match the first bytes of each format that can be read.
 _READ = {
     "parquet": rb"PAR1",
     "arrow": rb"ARROW1|\xff\xff\xff\xff",
@@ -36,6 +36,7 @@ _READ = {
     "xz": rb"\xfd7zXZ",
     "zstd": rb"\x28\xb5\x2f\xfd",
 }
+# These formats are recognised only so that the error can name them.
 _NOT_READ = {
     "a PDF document": rb"%PDF-",
     "an SQLite database": rb"SQLite format 3",
@@ -58,7 +59,7 @@ _NOT_READ = {
     "an HTML page": rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype html|html|table)[ >])",
     "an XML file": rb"(\xef\xbb\xbf)?\s*<\?xml",
 }
-# What a zip file holds if it is a document.
+# A zip file that has one of these members is a document, and not an archive.
 _PARTS = {
     "xl/workbook.xml": "xlsx",
     "xl/workbook.bin": "a binary Excel workbook (xlsb)",
@@ -76,6 +77,7 @@ _BROKEN = (zipfile.BadZipFile, lzma.LZMAError, zlib.error, RuntimeError)
 
 
 def format_of(path: Path, name: object) -> str:
+    """Return the file's format, or raise if it is unsupported. Messages call the file `name`."""
     with path.open("rb") as stream:
         head = stream.read(512)
     known = (_READ | _NOT_READ).items()
@@ -89,7 +91,10 @@ def format_of(path: Path, name: object) -> str:
 
 
 def unpacked(path: Path, name: str, member: str | None, scratch: Path) -> dict[Path, str]:
-    """The file or those in it, each with what to call it. `member` may pick one of a zip's."""
+    """Unpack a file into `scratch` if need be, and map each resulting path to a name to show.
+
+    If `member` names a member of a zip file, only that member is unpacked.
+    """
     found = format_of(path, name)
     if found not in (*_OPENERS, "zip"):
         return {path: name}
@@ -111,6 +116,7 @@ def unpacked(path: Path, name: str, member: str | None, scratch: Path) -> dict[P
 
 
 def _document_in(path: Path, name: object) -> str:
+    """Return the kind of document that a zip file is, or "zip" for a plain archive."""
     try:
         with zipfile.ZipFile(path) as archive:
             parts = archive.namelist()
@@ -122,6 +128,7 @@ def _document_in(path: Path, name: object) -> str:
 
 
 def _members(archive: zipfile.ZipFile, chosen: str | None, name: str) -> list[str]:
+    """Return the chosen member if the archive has it, and otherwise all that may hold data."""
     paths = [PurePosixPath(each.filename) for each in archive.infolist() if not each.is_dir()]
     members = [str(path) for path in paths if is_data(path) and not _NOT_ROWS.match(path.name)]
     if not members:

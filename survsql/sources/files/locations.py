@@ -12,12 +12,14 @@ from survsql.sources import is_data, is_url
 
 
 class Found(NamedTuple):
-    paths: list[Any]  # a Path for each local file
-    store: Any = None  # or the pyarrow file system of Parquet files that are read where they are
+    """The files of a source: local paths, or the paths of Parquet files in a remote store."""
+
+    paths: list[Any]
+    store: Any = None  # This is the store's pyarrow file system, or None for local files.
 
 
 def find(pattern: str, scratch: Path) -> Found:
-    """What cannot be read twice, or in parts, is first copied to `scratch`."""
+    """Find the files that match. Pipes and downloads are copied to `scratch` to be read twice."""
     if is_url(pattern):
         from survsql.sources.files import remote
 

@@ -35,9 +35,11 @@ def open_file(
     one_thread: bool,
     define_functions: Callable[[duckdb.DuckDBPyConnection], None],
 ) -> Iterator[OpenTable]:
-    """The wanted columns (see `cells` for what can be wanted), typed and named as asked.
+    """Yield a table of the columns in `wants`, each converted to what it must hold.
 
-    `define_functions` is called for a DuckDB file, whose views may use survsql's macros.
+    `no_end_words` gives the words that mean "no date" in each date column. `every_column` reads the
+    other columns too. `define_functions` is called for a DuckDB file, whose views may use survsql's
+    macros.
     """
     if file.decimal is not None:
         choose("decimal", file.decimal, ".,")
@@ -50,7 +52,7 @@ def open_file(
             found = find(str(file.path), Path(scratch))
             names = {} if found.store else _unpacked(file, found.paths, Path(scratch))
             if any(name.endswith(f"/{file.table}") for name in names.values()):
-                file = replace(file, table=None)  # it has picked a member of a zip file
+                file = replace(file, table=None)  # `table` named a member of a zip file.
             found = found if found.store else Found(list(names))
             file_format = _common_format(file, names) if names else "parquet"
             if (file.query and file_format != "duckdb") or (
@@ -80,11 +82,11 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
         try:
             yield con
         finally:
-            con.interrupt()  # after Ctrl-C, closing would wait for the query's other threads
+            con.interrupt()  # After Ctrl-C, closing would wait for the query's other threads.
 
 
 def _unpacked(file: File, paths: list[Path], scratch: Path) -> dict[Path, str]:
-    """Each file to read, with what messages call it."""
+    """Map each file to read to the name that messages call it by."""
     files: dict[Path, str] = {}
     for path in paths:
         name = str(file.path if path.is_relative_to(scratch) else path)
@@ -93,6 +95,7 @@ def _unpacked(file: File, paths: list[Path], scratch: Path) -> dict[Path, str]:
 
 
 def _common_format(file: File, names: Mapping[Path, str]) -> str:
+    """Return the format that all the files share, or raise if they differ."""
     examples = {format_of(path, name): name for path, name in names.items()}
     if len(examples) > 1:
         shown = "; ".join(f"{name} is {kind}" for kind, name in examples.items())
@@ -103,6 +106,8 @@ def _common_format(file: File, names: Mapping[Path, str]) -> str:
 def _table(
     con: duckdb.DuckDBPyConnection, rows: str, names: Iterable[str], **more: Any
 ) -> OpenTable:
+    """Wrap the query `rows` as an open table. `names` lists all the source's columns."""
+
     def fetch(query: str) -> pa.Table:
         return con.sql(query).to_arrow_table()
 
@@ -121,7 +126,11 @@ def _text(
     every_column: bool,
     scratch: Path,
 ) -> OpenTable:
-    """Its rows are counted in SQL: parsing takes far longer, and holding them would take memory."""
+    """Open files whose cells are read as text: CSV, JSON, workbooks and statistics files.
+
+    The table offers no stream, so its rows are counted in SQL. Parsing takes far longer than
+    counting, and fetching the rows would only cost memory.
+    """
 
     def loaded(hopes: Mapping[str, str]) -> text_files.Loader:
         loader = text_files.Loader(con, file, list(wants), every_column, scratch, hopes)
@@ -150,6 +159,7 @@ def _typed(
     no_end_words: Mapping[str, Sequence[str]],
     every_column: bool,
 ) -> OpenTable:
+    """Open files whose columns have types: Parquet, Arrow and DuckDB."""
     untyped: list[str] = []
     scan = None
     if file_format == "parquet":
@@ -167,7 +177,7 @@ def _typed(
         word for name in no_end_words if kinds[name] == "date" for word in no_end_words[name]
     )
     columns = {name: DUCKDB.quote(name) for name in (kinds if every_column else wants)}
-    # These formats have types, which stand, except that text can still hold dates or events.
+    # Stored types are kept, except that a text column may still hold dates, numbers or events.
     as_typed = [
         name
         for name in columns
@@ -189,9 +199,10 @@ def _arrow(path: Path) -> pa.Table:
 
 
 def _database(con: duckdb.DuckDBPyConnection, paths: list[Path], file: File) -> str:
+    """Attach a DuckDB file read-only, and return the SQL name of the table or query to read."""
     if len(paths) > 1 or (file.query and file.table):
         raise SurvsqlError("Name one DuckDB file, and either a table or a query in it.")
-    # Attached under its own name, because its views may refer to it by that.
+    # The file is attached under its own name, because its views may refer to it by that name.
     name = DUCKDB.quote(paths[0].name.partition(".")[0] or "source")
     name = '"source"' if name.lower() in ('"memory"', '"main"', '"temp"', '"system"') else name
     con.execute(f"ATTACH {DUCKDB.string(str(paths[0]))} AS {name} (READ_ONLY); USE {name}")

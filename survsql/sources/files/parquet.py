@@ -1,4 +1,4 @@
-"""Parquet files, with the types that their writer meant."""
+"""Read Parquet files with the types that their writer intended."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -21,12 +21,21 @@ _MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}
 
 
 class Parquet(NamedTuple):
-    source: str  # what follows FROM
-    untyped: list[str]  # columns that come from folder names
+    """The ways to read a set of Parquet files.
+
+    Attributes:
+        source: The SQL that follows FROM in DuckDB.
+        untyped: The columns that come from folder names, and so are text.
+        scan: A polars scan of the wanted columns, if polars reads them as DuckDB does.
+    """
+
+    source: str
+    untyped: list[str]
     scan: pl.LazyFrame | None
 
 
 def reader(con: duckdb.DuckDBPyConnection, found: Found, wanted: Mapping[str, str]) -> Parquet:
+    """Check that the files agree on the wanted columns, and return the ways to read them."""
     paths = found.paths
     schemas = [read_schema(path, filesystem=found.store) for path in paths]
     for name in wanted:
@@ -48,6 +57,7 @@ def reader(con: duckdb.DuckDBPyConnection, found: Found, wanted: Mapping[str, st
 
 
 def _local(paths: list[Path], schema: pa.Schema) -> str:
+    """Return the SQL that reads local files."""
     # Without can_have_nan, DuckDB trusts statistics that leave NaN out.
     files = ", ".join(map(literal_path, paths))
     settings = "union_by_name = true, hive_types_autocast = false, can_have_nan = true"
@@ -62,6 +72,7 @@ def _local(paths: list[Path], schema: pa.Schema) -> str:
 
 
 def _remote(con: duckdb.DuckDBPyConnection, found: Found, schemas: list[pa.Schema]) -> str:
+    """Register files in a remote store as an Arrow dataset, and return its name in SQL."""
     from pyarrow import dataset
 
     schema = pa.unify_schemas(schemas, promote_options="permissive")
@@ -79,7 +90,10 @@ def _remote(con: duckdb.DuckDBPyConnection, found: Found, schemas: list[pa.Schem
 def _scan(
     paths: list[Path], schemas: list[pa.Schema], wanted: Mapping[str, str]
 ) -> pl.LazyFrame | None:
-    """polars reads twice as fast, and alike if the files agree and the wanted types are plain."""
+    """Return a polars scan of the wanted columns, or None if it might differ from DuckDB's.
+
+    polars reads twice as fast. The two agree if the files share a schema and the types are plain.
+    """
     schema = schemas[0]
     if any(other != schema for other in schemas) or wanted.keys() & _partition_keys(paths):
         return None
@@ -104,5 +118,6 @@ def _scan(
 
 
 def _partition_keys(paths: Iterable[object]) -> list[str]:
+    """Return the keys of the Hive-style folders, named key=value, in the paths."""
     keys = (key for path in paths for key in re.findall(r"([^/\\=]+)=[^/\\]*(?=[/\\])", str(path)))
     return list(dict.fromkeys(keys))

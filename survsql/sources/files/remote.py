@@ -1,4 +1,4 @@
-"""Files in S3, Google Cloud Storage or on the web. Credentials come from the environment."""
+"""Read files in S3, Google Cloud Storage or on the web, with credentials from the environment."""
 
 import base64
 import os
@@ -19,7 +19,10 @@ _PATIENCE_SECONDS = 60
 
 
 def find(url: str, scratch: Path) -> tuple[list[Any], Any]:
-    """Parquet files in a store are left there, and come with its file system."""
+    """Return the paths that a URL matches, and their file system if they remain remote.
+
+    Parquet files in a store are read in place. Any other file is downloaded to `scratch`.
+    """
     scheme, _, pattern = url.partition("://")
     if scheme.lower() in ("http", "https"):
         return [_download(url, scratch / "input")], None
@@ -50,7 +53,7 @@ def _s3(bucket: str) -> Any:
 
 
 def _matching(store: Any, pattern: str) -> list[str]:
-    """One file, those of a folder, or those that * and ** match."""
+    """List the one file, the files of the folder, or the files that * and ** match."""
     folder = pattern.partition("*")[0].rpartition("/")[0] if "*" in pattern else pattern
     if folder == pattern and store.get_file_info(pattern).is_file:
         return [pattern]
@@ -68,7 +71,7 @@ def _matching(store: Any, pattern: str) -> list[str]:
 
 
 def _download(url: str, copy: Path) -> Path:
-    """No error is chained, since any could repeat the URL's secrets."""
+    """Download a URL to `copy`. Errors are not chained, since they could show its secrets."""
     try:
         parts = urlsplit(url)
         login, _, host = parts.netloc.rpartition("@")

@@ -1,1 +1,1 @@
-"""Workbooks, and SAS, Stata and SPSS files, read as rows of text."""
+"""Read workbooks, and SAS, Stata and SPSS files, as rows of text."""

@@ -1,4 +1,4 @@
-"""The rows of a SAS, Stata or SPSS file, as text. Values are the stored ones, not their labels."""
+"""Read a SAS, Stata or SPSS file as rows of text, with stored values and not value labels."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,7 +15,7 @@ from survsql.sources.files.text import header
 def stored_rows(
     path: Path, name: str, kind: str, file: File, wanted: Sequence[str] | None
 ) -> Iterator[list[str]]:
-    """The header, then the rows. Only the `wanted` cells are filled, or for None all."""
+    """Yield the header, then the rows. Only `wanted` columns are filled, or all if it is None."""
     readstat = import_extra("pyreadstat", "stats")
 
     def read(**settings: Any) -> Any:
@@ -36,7 +36,7 @@ def stored_rows(
     for values in zip(*(columns[names[place]] for place in places), strict=True):
         row = [""] * len(names)
         for place, value, single in zip(places, values, is_single, strict=True):
-            # Widened as it is, a 32-bit 0.3 would be 0.30000001.
+            # A 32-bit 0.3 is widened through its text, or it would become 0.30000001.
             number = float(str(np.float32(value))) if single and value is not None else value
             row[place] = cell_text(number, file.decimal)
-        yield [*row, "filled"]  # a row of missing values is still a row
+        yield [*row, "filled"]  # The extra cell keeps a row of missing values from being skipped.

@@ -1,7 +1,7 @@
-"""The rows of a workbook's sheet, as text.
+"""Read a sheet of an xlsx, xls or ods workbook as rows of text.
 
-calamine reads an error such as #REF! as a blank, which for an end date means "has not left". So it
-reads only ods, where such cells can be rewritten first.
+The calamine library reads an error such as #REF! as a blank, and a blank end date means "has not
+left". So calamine is used only for ods, where such cells can be rewritten first.
 """
 
 import re
@@ -31,7 +31,7 @@ _BROKEN = (KeyError, IndexError, AssertionError, SyntaxError, struct.error, zipf
 def sheet_rows(
     path: Path, name: str, kind: str, file: File, has_columns: Callable[[Iterator[list[str]]], bool]
 ) -> Iterator[list[str]]:
-    """Of the sheet that `file` names, or else of the one whose rows have the wanted columns."""
+    """Yield the rows of the sheet that `file` names, or else of the one with the columns."""
     try:
         sheets = {"xlsx": xlsx.sheets, "xls": _xls, "ods": _ods}[kind](path, file.decimal)
         fitting = [title for title, rows in sheets.items() if has_columns(rows())]
@@ -47,7 +47,7 @@ def sheet_rows(
 
 
 class _Unreadable(Exception):
-    pass
+    """A workbook library could not open the file."""
 
 
 def _xls(path: Path, decimal: str | None) -> Sheets:
@@ -67,7 +67,7 @@ def _xls(path: Path, decimal: str | None) -> Sheets:
         )
 
     def is_uncalculated(column: list[Any]) -> bool:
-        """Libraries store empty text for every formula. Only the header is then filled."""
+        """Detect uncalculated formulas, which libraries store as empty text below a header."""
         is_empty_text = (cell.ctype == xlrd.XL_CELL_TEXT and not cell.value for cell in column)
         return any(is_empty_text) and sum(cell.value != "" for cell in column) <= 1
 
@@ -85,6 +85,7 @@ def _xls(path: Path, decimal: str | None) -> Sheets:
 
 
 def _ods(path: Path, decimal: str | None) -> Sheets:
+    """Open an ods workbook, after rewriting errors and uncalculated formulas as visible text."""
     calamine = import_extra("python_calamine", "excel")
     marked = rb'\1 office:value-type="string" office:string-value="%s"/>' % _UNCALCULATED.encode()
     with zipfile.ZipFile(path) as archive, zipfile.ZipFile(copy := BytesIO(), "w") as rewritten:

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook."""
+"""Read the sheets of an xlsx workbook."""
 
 import re
 import zipfile
@@ -13,7 +13,7 @@ from survsql.errors import import_extra
 from survsql.sources.files.sheets.sheet_cells import Formula, Sheets, cell_text
 from survsql.sources.files.text import totals
 
-# A formula with no value after it. One whose value is empty text has the type "str".
+# This matches a formula with no value. A formula whose value is empty text has the type "str".
 _NEVER_CALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[ >][^<]*</f>(<v ?/>|<v></v>)?</c>')
 _FORMULA = re.compile(rb'<c r="([A-Z]+)\d+"[^>]*><f[ >][^<]*</f><v>([^<]*)</v>')
 _SAMPLE_BYTES = 1 << 24
@@ -26,7 +26,7 @@ def sheets(path: Path, decimal: str | None) -> Sheets:
     )
 
     def rows(sheet: Any) -> Iterator[list[str]]:
-        sheet.reset_dimensions()  # some writers state a wrong size
+        sheet.reset_dimensions()  # Some writers state a wrong size.
         declared = _totals_rows(path, sheet._worksheet_path)
         for number, row in enumerate(sheet.iter_rows(), start=1):
             cells = [
@@ -39,7 +39,10 @@ def sheets(path: Path, decimal: str | None) -> Sheets:
 
 
 def _is_calculated(path: Path) -> bool:
-    """Libraries that write formulas calculate none of them, so the first rows tell."""
+    """Return whether the workbook's formulas have stored values.
+
+    A library that writes formulas calculates none of them, so the first rows are enough to tell.
+    """
     with zipfile.ZipFile(path) as archive:
         names = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
         sheets = [archive.open(name).read(_SAMPLE_BYTES) for name in names]
@@ -50,13 +53,13 @@ def _is_calculated(path: Path) -> bool:
 
 
 def _has_column_of_zeros(sheet: bytes) -> bool:
-    """XlsxWriter stores 0 as the value of every formula."""
+    """Return whether all formulas of some column have the value 0, as XlsxWriter leaves them."""
     formulas = _FORMULA.findall(sheet)
     return bool({column for column, _ in formulas} - {c for c, value in formulas if value != b"0"})
 
 
 def _totals_rows(path: Path, sheet: str) -> set[int]:
-    """The numbers of the rows that the sheet's tables declare as their totals."""
+    """Return the numbers of the rows that the sheet's tables declare as their totals."""
     from openpyxl.packaging.relationship import get_dependents, get_rels_path
 
     with zipfile.ZipFile(path) as archive:

@@ -1,1 +1,1 @@
-"""Delimited text, aligned text and JSON, loaded as a table of cells."""
+"""Load delimited text, aligned text and JSON as a table of cells."""

@@ -1,4 +1,4 @@
-"""Tables whose columns are parted by spaces: printed ones, and those of R's write.table."""
+"""Read tables whose columns are separated by spaces, as printed or from R's write.table."""
 
 import csv
 import re
@@ -14,7 +14,7 @@ _RULE = re.compile(r"[\s+|]*[-=]{3}[\s+|=-]*")
 
 
 def header_line(lines: Iterable[str], wanted: Sequence[str]) -> int | None:
-    """The first line in which spaces part all the wanted names."""
+    """Return the index of the first line that has all the wanted names between spaces."""
     for number, line in enumerate(lines):
         spaced = " " + header.loosely(line.replace('"', " ")) + " "
         if all(f" {header.loosely(name)} " in spaced for name in wanted):
@@ -25,7 +25,7 @@ def header_line(lines: Iterable[str], wanted: Sequence[str]) -> int | None:
 
 
 def rows(lines: Sequence[str], wanted: Sequence[str], name: str) -> list[list[str]]:
-    """From the header's line on."""
+    """Split lines, of which the first is the header, into cells by position or at spaces."""
     lines = [
         line.expandtabs().rstrip() for line in lines if line.strip() and not _RULE.fullmatch(line)
     ]
@@ -47,7 +47,7 @@ def rows(lines: Sequence[str], wanted: Sequence[str], name: str) -> list[list[st
 
 
 def has_row_names(lines: Sequence[str], rows: Sequence[Sequence[str]], delimiter: str) -> bool:
-    """Whether the header is one field short as R leaves it, and not because a value was split."""
+    """Return whether the rows start with R's row names, which leave the header a field short."""
     names, *below = (row for row in rows if row)
     firsts = [row[0] for row in below]
     if (
@@ -56,7 +56,7 @@ def has_row_names(lines: Sequence[str], rows: Sequence[Sequence[str]], delimiter
         or len({*firsts}) < len(firsts)
     ):
         return False
-    if all(not row[-1] for row in below):  # each row merely ends in a delimiter
+    if all(not row[-1] for row in below):  # Each row merely ends in a delimiter.
         return False
     is_numbered = firsts == [str(number) for number in range(1, len(firsts) + 1)]
     return all(line.startswith('"') for line in lines[:2]) or (is_numbered and delimiter.isspace())
@@ -69,7 +69,10 @@ def _words(line: str) -> list[str]:
 
 
 def _by_place(lines: Sequence[str]) -> list[list[str]]:
-    """Cut where every line has a space. A part with no name joins the nearer of its neighbours."""
+    """Cut the lines into cells at the positions where every line has a space.
+
+    A column with no heading that is one space from a neighbour is joined to that neighbour.
+    """
     used = np.zeros(max(map(len, lines)) + 1, np.bool_)
     for line in lines:
         used[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")

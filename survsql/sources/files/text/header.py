@@ -8,12 +8,12 @@ from survsql.errors import SurvsqlError, missing_column
 
 
 def loosely(name: str) -> str:
-    """Names match whatever their case, and whether spaces, dashes or underscores part words."""
+    """Normalise a name, ignoring case and whether spaces, dashes or underscores separate words."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip(" \ufeff")
 
 
 def fitness(row: Sequence[str], wanted: Sequence[str]) -> tuple[int, int]:
-    """How likely a row is to be the header: the wanted names in it, then its filled cells."""
+    """Score a row as a header: count the wanted names in it, and then its filled cells."""
     names = set(map(loosely, row))
     return sum(loosely(name) in names for name in wanted), sum(bool(cell.strip()) for cell in row)
 
@@ -21,7 +21,7 @@ def fitness(row: Sequence[str], wanted: Sequence[str]) -> tuple[int, int]:
 def places(
     header: Sequence[str], wanted: Sequence[str], every_column: bool, file: str
 ) -> dict[str, int]:
-    """The place of each column to read, under the name by which it was asked for."""
+    """Return the index of each column to read, under the name by which it was asked for."""
     names = [cell.strip() for cell in header]
     found = {}
     for name in wanted:

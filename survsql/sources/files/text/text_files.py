@@ -31,19 +31,35 @@ from survsql.warnings import warn
 
 TABLE = "__cells"
 
-_HEADER_ROWS = 100  # how far down the header may be
+_HEADER_ROWS = 100  # The header must be among this many first rows.
 _FOOT_ROWS = 200
 _FOOT_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 20
-_LINE_BYTES = 2_000_000  # the most that DuckDB expects
+_LINE_BYTES = 2_000_000  # By default, DuckDB accepts no longer line.
 _DELIMITERS = ",;\t|"
 
 
 def literal_path(path: Path) -> str:
-    return DUCKDB.string(glob.escape(str(path)))  # DuckDB would expand [ and * again
+    """Return a path as an SQL string, escaped so that DuckDB does not expand [ and * in it."""
+    return DUCKDB.string(glob.escape(str(path)))
 
 
 class Loader:
+    """A loader that appends the wanted columns of one file after another to `TABLE`.
+
+    Cells are loaded as text. The exceptions are the columns in `hopes`, which maps a name to what
+    the column must hold, such as "date". Those get their type at once if their first cells are
+    spelt plainly, and `clean_cells.NotClean` is raised if a later cell is not.
+
+    Attributes:
+        file: The file's settings, with the decimal mark filled in if the format implies one.
+        columns: The column of `TABLE` that holds each named column.
+        clean: The SQL type of each column that was not loaded as text.
+        unread: The names of the file's other columns.
+        totals: The number of rows that were left out because they are totals.
+        delimiter: The delimiter of the last text file.
+    """
+
     def __init__(
         self,
         con: duckdb.DuckDBPyConnection,
@@ -53,21 +69,22 @@ class Loader:
         scratch: Path,
         hopes: Mapping[str, str],
     ) -> None:
-        """`hopes` says what columns are wanted as, to give them that type if they are clean."""
         self.file = file
-        self.columns: dict[str, str] = {}  # each name's column in TABLE
-        self.clean: dict[str, str] = {}  # the type of each column that is not text
-        self.unread: list[str] = []  # the names of the file's other columns
-        self.totals = 0  # rows that were left out as such
+        self.columns: dict[str, str] = {}
+        self.clean: dict[str, str] = {}
+        self.unread: list[str] = []
+        self.totals = 0
         self.delimiter = ","
         self._con = con
         self._wanted = wanted
         self._hopes = hopes
         self._every_column = every_column
         self._copy = scratch / "rewritten"
-        self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)  # the last rows, with all cells
+        # The last rows are kept with all their cells, to look for totals.
+        self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)
 
     def load(self, path: Path, name: str, kind: str) -> None:
+        """Append the rows of a file of the format `kind`, without any totals at its foot."""
         self._foot.clear()
         before = self._last_row()
         self._load(path, name, kind)
@@ -79,11 +96,13 @@ class Loader:
             self._leave_out(self._foot.pop(), name)
 
     def _last_row(self) -> int:
+        """Return the rowid of the last row that is loaded, or -1 if there is none."""
         if not self.columns:
             return -1
         return int(self._con.sql(f"SELECT coalesce(max(rowid), -1) FROM {TABLE}").fetchall()[0][0])
 
     def _leave_out(self, row: Sequence[str], name: str) -> None:
+        """Count a row of totals, and warn that it was left out."""
         self.totals += 1
         warn(
             f"{name} has a row of totals, {self.delimiter.join(row)[:80]!r}, which was left out. "
@@ -92,7 +111,7 @@ class Loader:
 
     def _load(self, path: Path, name: str, kind: str) -> None:
         if kind != "text":
-            # Their numbers are numbers, so 1.234 is not ambiguous there.
+            # These formats store numbers as numbers, so 1.234 is not ambiguous in them.
             self.file = replace(self.file, decimal=self.file.decimal or ".")
         if kind in WORKBOOKS:
             rows = workbook.sheet_rows(path, name, kind, self.file, self._has_columns)
@@ -101,7 +120,7 @@ class Loader:
         if kind in STATISTICS:
             wanted = None if self._every_column else self._wanted
             self._load_rows(stored_rows(path, name, kind, self.file, wanted), name, ragged=True)
-            self._foot.clear()  # they hold no totals
+            self._foot.clear()  # Statistics files hold no totals.
             return
         encodings = [self.file.encoding] if self.file.encoding else _likely_encodings(path)
         for encoding in encodings:
@@ -125,6 +144,7 @@ class Loader:
         )
 
     def _load_text(self, path: Path, encoding: str, name: str) -> None:
+        """Detect the layout of a text file (JSON, delimited or aligned), and load it."""
         with _text(path, encoding) as stream:
             sample = stream.read(_SAMPLE_BYTES).lstrip("\ufeff")
         if not sample.strip():
@@ -170,7 +190,7 @@ class Loader:
                 self._foot.extend(_last_rows(path, self.delimiter, len(first[0])))
                 return
             except duckdb.InvalidInputException:
-                pass  # the slower reading below either copes, or explains better
+                pass  # The slower reading below either copes or gives a better error.
         with _text(path, encoding) as stream:
             top_line = self.delimiter * is_short + stream.readline().lstrip("\ufeff")
             self._load_rows(
@@ -178,6 +198,10 @@ class Loader:
             )
 
     def _load_rows(self, rows: Iterator[list[str]], name: str, ragged: bool) -> None:
+        """Find the header, write the wanted cells below it as a well-formed CSV, and load that.
+
+        With `ragged`, as in a workbook, a row may be shorter or longer than the header.
+        """
         first = list(islice(rows, _HEADER_ROWS))
         if not first:
             raise SourceError(f"{name} is empty: it has no header.")
@@ -212,6 +236,7 @@ class Loader:
     def _insert_csv(
         self, path: Path, places: dict[str, int], width: int, delimiter: str, line_bytes: int = 0
     ) -> None:
+        """Load the fields at `places` from a well-formed UTF-8 file, skipping blank rows."""
         room = f"max_line_size = {line_bytes}, " if line_bytes > _LINE_BYTES else ""
         fields = [f"f{place}" for place in range(width)]
         reader = (
@@ -243,6 +268,10 @@ class Loader:
         )
 
     def _insert(self, values: dict[str, str], source: str) -> None:
+        """Append `values`, which is SQL for each column, from `source`.
+
+        The first call creates the table and decides the columns' types.
+        """
         if not self.columns:
             self.clean = clean_cells.types_of(
                 self._con, source, values, self._hopes, self.file, self.delimiter
@@ -253,7 +282,7 @@ class Loader:
             )
             self._con.execute(f"CREATE OR REPLACE TEMP TABLE {TABLE} ({', '.join(types)})")
         elif "DOUBLE" in self.clean.values() and self.delimiter == ";" and not self.file.decimal:
-            raise clean_cells.NotClean  # in this file, a point may part thousands
+            raise clean_cells.NotClean  # In this file, a point may separate thousands.
         values |= {
             name: clean_cells.read(values[name], self._hopes[name], kind)
             for name, kind in self.clean.items()
@@ -284,7 +313,10 @@ def _rows(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[s
 
 
 def _last_rows(path: Path, delimiter: str, width: int) -> list[list[str]]:
-    """Of a well-formed UTF-8 file. None are given if the cut falls within a quoted cell."""
+    """Return the last rows of a well-formed UTF-8 file, or none if they cannot be parsed.
+
+    Only the file's end is read, and that may start inside a quoted cell.
+    """
     with path.open("rb") as stream:
         stream.seek(max(stream.seek(0, io.SEEK_END) - _FOOT_BYTES, 0))
         text = stream.read().decode(errors="replace")
@@ -299,12 +331,13 @@ def _text(path: Path, encoding: str) -> IO[str]:
 
 
 def _is_partly_utf8(path: Path) -> bool:
-    """Windows-1252 text all but never holds a valid UTF-8 sequence by chance."""
+    """Return whether the file has a multi-byte UTF-8 character, as Windows-1252 rarely does."""
     with io.TextIOWrapper(path.open("rb"), "utf-8", errors="ignore") as stream:
         return not all(part.isascii() for part in iter(lambda: stream.read(_SAMPLE_BYTES), ""))
 
 
 def _likely_encodings(path: Path) -> list[str]:
+    """Return the encodings to try in order, judging by the file's first bytes."""
     with path.open("rb") as stream:
         head = stream.read(64)
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

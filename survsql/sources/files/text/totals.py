@@ -14,7 +14,7 @@ _LABEL = re.compile(
     r"|sum|summe|gesamt(summe|ergebnis)?|合计|合計)\W*"
 )
 _OTHER_SUMMARY = re.compile(r"(?i)\W*(average|avg|mean|median|count)\W*")
-_ENOUGH_ROWS = 5  # for one column's sum not to be chance
+_ENOUGH_ROWS = 5  # With this many rows, one column is unlikely to add up by chance.
 
 
 class Declared(list[str]):
@@ -28,10 +28,15 @@ def is_totals(
     foot: Sequence[Sequence[str]],
     name: str,
 ) -> bool:
-    """Whether the last of `rows` sums up the others. `foot` has the last few, with all cells."""
+    """Return whether the last row of the query `rows` is a summary of the others.
+
+    It is if it has a label such as "Total" or "Average", or if its first cell is blank and its
+    numbers are the sums of their columns. `foot` holds the last few rows with all their cells. A
+    row that is labelled as a total but adds up in no column raises an error.
+    """
     *above, last = foot
     place, first = next((at, cell.strip()) for at, cell in enumerate(last) if cell.strip())
-    # A word that other rows have too is a value, as in total and partial.
+    # A word that other rows have too is a value, as in a column of "total" and "partial".
     is_alone = all("".join(row[place : place + 1]).strip() != first for row in above)
     is_labelled = is_alone and _LABEL.fullmatch(first) is not None
     if is_alone and _OTHER_SUMMARY.fullmatch(first):
@@ -51,7 +56,10 @@ def is_totals(
 
 
 def _shares(con: duckdb.DuckDBPyConnection, rows: str, columns: Iterable[str]) -> list[float]:
-    """For each number above 0 in the last row, the sum of those above it as a share of it."""
+    """For each non-zero number in the last row, return the sum above it divided by it.
+
+    Both decimal marks are tried, and the ratio that is nearer to 1 is kept.
+    """
 
     def share(column: str, mark: str) -> str:
         number = with_decimal(f"trim(CAST({column} AS VARCHAR))", mark)

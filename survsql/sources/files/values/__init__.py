@@ -1,1 +1,1 @@
-"""Cells of text, read as the numbers, flags, dates or labels that they stand for."""
+"""Read cells of text as the numbers, flags, dates or labels that they stand for."""

@@ -1,4 +1,4 @@
-"""A band of ages in a file, such as 1-4 or 90+, stands for its start."""
+"""Read an age band such as 1-4 or 90+ as its first age."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from survsql.warnings import warn
 
-# In the syntax that DuckDB's regular expressions share with Python's.
+# These patterns use only syntax that DuckDB's regular expressions share with Python's.
 _YOUNGEST = r"(?i)^(?:<|under|less than) ?(\d+)"
 _TO = "(?:-|\N{EN DASH}|to)"
 _BAND = rf"(?i)^(\d+)(?: ?{_TO} ?(\d+)| ?(\+))?(?: years?)?( (?:and|or) (?:over|older|above))?$"
@@ -15,18 +15,21 @@ _BAND = rf"(?i)^(\d+)(?: ?{_TO} ?(\d+)| ?(\+))?(?: years?)?( (?:and|or) (?:over|
 
 class _Band(NamedTuple):
     start: int
-    last: float | None  # its last age, if it says
+    last: float | None  # This is None if the band states no last age.
     text: str
 
 
 def start_of(text: str) -> str:
-    """From SQL for a cell."""
+    """Return SQL for the first age of the band in `text`, which is SQL for a cell."""
     youngest = f"regexp_matches({text}, '{_YOUNGEST}')"
     return f"CASE WHEN {youngest} THEN '0' ELSE regexp_replace({text}, '{_BAND}', '\\1') END"
 
 
 def warn_of_misfits(column: str, cells: list[str]) -> None:
-    """A life table ends each band where the next starts, whatever the band says of itself."""
+    """Warn if the bands overlap or leave a gap, or if the last band has an end.
+
+    A life table ends each band where the next starts, whatever the band's text says.
+    """
     bands = sorted(
         filter(None, map(_band, cells)), key=lambda band: (band.start, band.last or 0, band.text)
     )
@@ -52,7 +55,7 @@ def _band(text: str) -> _Band | None:
 
 
 def _clash(band: _Band, following: _Band) -> str | None:
-    """Both 1-4 and 1-5 may be followed by 5-9."""
+    """Describe an overlap or gap between two bands, if any. 5-9 may follow both 1-4 and 1-5."""
     if band.start == following.start:
         is_alike = None in (band.last, following.last) or band.last == following.last
     else:

@@ -1,8 +1,6 @@
-"""Read columns of text as what their role needs, judging by every cell in them.
+"""Build the SQL that converts columns of text to numbers, events, dates or labels.
 
-A column is wanted as a "number", an "event" (which may also be yes or no), a "status"
-(numbers if they all are, else text), an "age", a "date", a "label", a "covariate" (a label,
-unless it holds numbers and gaps), or "as is".
+Every cell of a column is examined before its type and its decimal mark are chosen.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,7 +34,10 @@ def typed(
     file: File,
     delimiter: str = ",",
 ) -> str:
-    """A query for the columns, given by name and SQL. Those not in `wants` are labels."""
+    """Return a query that converts each column to what `wants` says that it must hold.
+
+    `columns` maps each name to its SQL in `source`. A column that is not in `wants` is a label.
+    """
     cells = _Cells(con, source, file, delimiter)
     dated = {
         name: present(columns[name], [*NO_DATE, *no_end_words.get(name, ())])
@@ -59,6 +60,8 @@ def typed(
 
 
 class _Cells:
+    """The conversions for one table's columns. Each method examines a column and returns SQL."""
+
     def __init__(
         self, con: duckdb.DuckDBPyConnection, source: str, file: File, delimiter: str
     ) -> None:
@@ -68,6 +71,7 @@ class _Cells:
         self._usual_decimal = "," if delimiter == ";" else "."
 
     def label(self, column: str) -> str:
+        """Tidy the text, and cast it to the first type that changes no value's spelling."""
         text = _as_seen("raw")
         tests = [f"NOT coalesce({test.format('cell')}, false)" for test in _LABEL_TYPES.values()]
         found = ", ".join(f"count(cell) FILTER ({test})" for test in tests)
@@ -81,6 +85,7 @@ class _Cells:
         return next((f"CAST({text} AS {name})" for name in fitting), text)
 
     def covariate(self, name: str, column: str) -> str:
+        """Read a column as numbers if every filled cell is one, and otherwise as labels."""
         text = present(column)
         readings = ", ".join(with_decimal("cell", mark) for mark in self._decimal or ".,")
         # A code such as 007 is no number.
@@ -94,6 +99,10 @@ class _Cells:
         return f"CAST({text} AS BIGINT)" if fraction is None else self.number(name, text, "number")
 
     def number(self, name: str, text: str, want: str) -> str:
+        """Read a column as numbers, with the decimal mark that fits every cell.
+
+        It raises if no mark fits, unless a "status" is wanted, which then stays text.
+        """
         original = text
         if want == "age":
             distinct = self._con.sql(f"SELECT DISTINCT {text} FROM {self._source}").fetchall()
@@ -127,7 +136,7 @@ class _Cells:
         return with_decimal(text, fitting[0] if len(fitting) == 1 else self._usual_decimal)
 
     def _examples(self, text: str, conditions: list[str]) -> list[str | None]:
-        """For each condition on `cell`, a filled cell that meets it, if any does."""
+        """For each condition on `cell`, return a filled cell that meets it, or None."""
         found = ", ".join(f"min(cell) FILTER ({condition})" for condition in conditions)
         distinct = f"SELECT DISTINCT {text} AS cell FROM {self._source}"
         return list(self._con.sql(f"SELECT {found} FROM ({distinct})").fetchall()[0])
@@ -138,13 +147,14 @@ def _trimmed(column: str) -> str:
 
 
 def _as_seen(column: str) -> str:
-    """Labels that look alike are one."""
+    """Return SQL that normalises Unicode and spaces, so that labels that look alike are equal."""
     spaces = " " * len(ODD_SPACES)
     plain = f"translate(CAST({column} AS VARCHAR), '{ODD_SPACES}{INVISIBLE}', '{spaces}')"
     return f"nfc_normalize({_trimmed(plain)})"
 
 
 def present(column: str, no_end_words: Sequence[str] = ()) -> str:
+    """Return SQL for the trimmed cell, or null if it is blank or a marker such as NA."""
     markers = ", ".join(
         DUCKDB.string(word.strip().lower()) for word in (*sorted(MISSING), *no_end_words)
     )
@@ -152,7 +162,10 @@ def present(column: str, no_end_words: Sequence[str] = ()) -> str:
 
 
 def with_decimal(text: str, mark: str) -> str:
-    """The number, or null. Other marks may only part groups of three digits."""
+    """Return SQL for the number that the text spells with this decimal mark, or null.
+
+    Other marks are allowed only between groups of three digits.
+    """
     groups = ("," if mark == "." else ".") + " \u00a0\u202f'\u2019"
     whole = rf"(\d*|[1-9]\d?\d?([{groups}]\d\d\d)+)"
     shape = DUCKDB.string(rf"[+-]?({whole}([{mark}]\d*)?([eE][+-]?\d+)?|(?i:inf(inity)?))")
@@ -161,6 +174,7 @@ def with_decimal(text: str, mark: str) -> str:
 
 
 def _not_numbers(name: str, example: str | None, want: str) -> SurvsqlError:
+    """Build the error for a cell that is not a number, with advice that suits the cell."""
     if want == "event":
         need, way_out = (
             "0/1, true/false or yes/no",

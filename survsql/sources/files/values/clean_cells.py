@@ -1,6 +1,7 @@
 """Give a column its type while it is loaded, if every cell is spelt in the plainest way.
 
-The rules of `cells` would read the same values, but take many passes to be sure of them.
+Such cells are called clean. This is only a shortcut: the general conversion of text would give the
+same values, but needs many passes over the column.
 """
 
 from collections.abc import Mapping
@@ -25,7 +26,8 @@ _NUMBER = (
 )
 _FLAG = f"CASE WHEN lower({{0}}) IN {TRUE} THEN 1 WHEN lower({{0}}) IN {FALSE} THEN 0 END"
 
-# For what a column is wanted as: its types, each with SQL that is null unless a cell is clean.
+# For each thing that a column may have to hold, these are the types to try. Each comes with SQL
+# that gives null unless the cell is clean.
 _READINGS = {
     "date": {"DATE": _DATE, "TIMESTAMP": _TIMESTAMP},
     "number": {"DOUBLE": _NUMBER},
@@ -35,7 +37,7 @@ _READINGS = {
 
 
 class NotClean(Exception):
-    """A cell beyond the sample is spelt otherwise, so the load must begin again."""
+    """A cell beyond the sample is not clean, so the file must be loaded again as text."""
 
 
 def types_of(
@@ -46,7 +48,7 @@ def types_of(
     file: File,
     delimiter: str,
 ) -> dict[str, str]:
-    """The type of each column whose first cells are clean. `texts` is SQL for its cells."""
+    """Return the type of each column whose first cells are clean. `texts` has each one's SQL."""
     has_point = (file.decimal or ("," if delimiter == ";" else ".")) == "."
     trials = [
         (name, kind, f"count({reading.format(cell)}), count({present(cell)})")
@@ -63,7 +65,7 @@ def types_of(
 
 
 def read(cell: str, want: str, kind: str) -> str:
-    """SQL for a cell's value, which fails with `NOT_CLEAN` where it is filled and has none."""
+    """Return SQL for a cell's value. It fails with `NOT_CLEAN` if a filled cell is not clean."""
     return (
         f"CASE WHEN {cell} IS NOT NULL THEN coalesce({_READINGS[want][kind].format(cell)}, "
         f"CASE WHEN {present(cell)} IS NOT NULL THEN error('{NOT_CLEAN}') END) END"

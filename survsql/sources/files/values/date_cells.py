@@ -11,10 +11,10 @@ from survsql.sql.dialects import DUCKDB
 from survsql.warnings import warn
 
 _CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*)$'"
-_YEARS_AHEAD = 20  # a two-digit year that would be later than this is of the last century
+_YEARS_AHEAD = 20  # A two-digit year further ahead than this belongs to the last century.
 _SET_FORMAT = 'Give its format with date_format (--date-format), such as "%d/%m/%Y".'
 
-# Microseconds in each, and the date of 0.
+# For dates that are stored as numbers, these are the microseconds per unit and the date of 0.
 _COUNTS = {
     "epoch-s": (10**6, "1970-01-01"),
     "epoch-ms": (10**3, "1970-01-01"),
@@ -22,7 +22,7 @@ _COUNTS = {
     "excel": (86_400 * 10**6, "1899-12-30"),
 }
 
-# After separators become dashes. These can be read in one way only.
+# These formats are unambiguous. They are tried after all separators have become dashes.
 _PLAIN = (
     "%Y-%m-%d",
     "%Y%m%d",
@@ -33,14 +33,14 @@ _PLAIN = (
     "%Y-%b-%d",
     "%d-%b-%y",
 )
-# These cannot: one order must fit all the dates of the file.
+# These formats are ambiguous, so one order of day, month and year must fit the whole file.
 _ORDERS = (("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y"), ("%y-%m-%d",))
 
 
 def parsed(
     con: duckdb.DuckDBPyConnection, source: str, texts: Mapping[str, str], date_format: str | None
 ) -> dict[str, str]:
-    """SQL for each column, from SQL for its text. Timestamps come back in UTC."""
+    """Map each column's name to SQL for its dates, given SQL for its text. Times are in UTC."""
     if not texts:
         return {}
     if date_format in _COUNTS:
@@ -81,7 +81,10 @@ def parsed(
 
 
 def _counted(con: duckdb.DuckDBPyConnection, source: str, name: str, text: str, unit: str) -> str:
-    """A workbook can have real dates among its counts."""
+    """Return SQL for dates that are stored as a count of days or seconds from an origin.
+
+    A cell that is not a number is read as a timestamp, since a workbook can mix the two.
+    """
     scale, origin = _COUNTS[unit]
     number = f"TRY_CAST(replace({text}, ',', '.') AS DOUBLE)"
     # A day's fraction is stored to within a few microseconds.
@@ -110,7 +113,7 @@ def looks_like_date(text: str) -> bool:
 
 
 def _since_midnight(clock: str) -> str:
-    """The time of day in UTC, which an offset can push into the next or the previous day."""
+    """Return SQL for the time since midnight UTC, which an offset can push into another day."""
     tidy = rf"regexp_replace(upper({clock}), '\s+|(Z|UTC|GMT)$', '', 'g')"
     with_seconds = rf"regexp_replace({tidy}, '^(\d+:\d\d)([+-]|$)', '\1:00\2')"
     twelve_hour = (
@@ -124,6 +127,10 @@ def _since_midnight(clock: str) -> str:
 
 
 def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[str, date | None]:
+    """Parse every spelling of a day, or raise unless exactly one reading fits them all.
+
+    `column_of` maps each spelling to a column that has it, for error messages.
+    """
     if date_format is not None:
         day_format = re.sub(r"[ T,]*%[HI].*", "", date_format)
         candidates = [{text: _strictly(text, day_format) for text in column_of}]
@@ -146,6 +153,7 @@ def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[st
 
 
 def _warn_of_centuries(readings: Mapping[str, date | None], column_of: Mapping[str, str]) -> None:
+    """Warn if a two-digit year was read as more than a year in the future."""
     soon = date.today() + timedelta(days=366)
     for text, day in readings.items():
         if day and day > soon and str(day.year) not in text:
@@ -157,6 +165,7 @@ def _warn_of_centuries(readings: Mapping[str, date | None], column_of: Mapping[s
 
 
 def _fault(text: str, date_format: str | None) -> str:
+    """Return the end of the error message for a text that could not be read as a date."""
     if date_format is not None:
         return f"which does not fit {date_format!r}. Correct it, or date_format (--date-format)."
     if re.fullmatch(r"\d{5}([.,]\d+)?|\d{9,}([.,]\d+)?", text):
@@ -170,6 +179,7 @@ def _fault(text: str, date_format: str | None) -> str:
 
 
 def _read(text: str, formats: Iterable[str]) -> date | None:
+    """Parse a day by the first format that fits, ignoring weekdays, ordinals and separators."""
     bare = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b", "", text)
     dashed = re.sub(r"[\s,./-]+", "-", re.sub(r"(?i)\bsept\b", "Sep", bare))
     if dashed.isdigit() and len(dashed) != len("20250131"):
@@ -178,6 +188,7 @@ def _read(text: str, formats: Iterable[str]) -> date | None:
 
 
 def _strictly(text: str, form: str) -> date | None:
+    """Parse a day in exactly this format, or return None."""
     try:
         day = datetime.strptime(text, form).date()
     except (ValueError, re.error):
