@@ -1,1 +1,1 @@
-"""Prepare: turn dates and event logs into the rows that estimators take."""
+"""Preparing steps, which turn dates and event logs into the rows that estimators take."""

@@ -1,4 +1,7 @@
-"""From a log of activity to one row per subject: from its first, to the last before a silence."""
+"""Turn a log of activity into one row per subject.
+
+A subject's spell runs from its first activity to the last one before a long enough silence.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -23,6 +26,14 @@ from survsql.sql.dialects import Dialect
 
 @dataclass(frozen=True)
 class ActivitySql:
+    """The SQL of `activity_spells`.
+
+    Attributes:
+        durations: The SQL that turns a spell's start and end into its duration.
+        silence: SQL for the longest pause, in microseconds, that does not end a spell.
+        ties: The working columns that order a subject's rows at one instant.
+    """
+
     durations: DurationsSql
     silence: str
     ties: list[str]
@@ -34,7 +45,11 @@ class ActivitySql:
         return questions_of_a_log(source, self.faults(), as_of, [INSTANT])
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
-        """An activity is known as the last only a silence later, so follow-up stops sooner."""
+        """Return the query for the spells.
+
+        An activity is known to be the last only once the silence has passed, so follow-up stops
+        that much before `as_of`.
+        """
         as_of = self.durations.as_of
         spells = replace(self.durations, as_of=f"({as_of} - {self.silence})")
         last = {
@@ -53,6 +68,8 @@ ORDER BY {SUBJECT} ASC"""
 
 @dataclass(frozen=True, kw_only=True)
 class Activity(LogStep):
+    """The step behind `activity_spells`. `silence` is in microseconds."""
+
     name = "activity_spells"
     absorbed = "not a subject's first activity, or within the silence before as_of"
     silence: int

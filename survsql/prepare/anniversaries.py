@@ -1,4 +1,8 @@
-"""The k-th anniversary is k calendar months after the start, or that month's last day."""
+"""Measure time in calendar months.
+
+The k-th anniversary of a start is the same day k months later, or that month's last day if the
+month is too short.
+"""
 
 import numpy as np
 
@@ -7,11 +11,14 @@ from survsql.prepare.dates import DAY
 from survsql.sql.dialects import Dialect
 
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
-MEAN_MONTH = 365.2425 / 12  # days
+MEAN_MONTH = 365.2425 / 12  # This is in days.
 
 
 def elapsed_sql(start: str, elapsed: str, months: str, dialect: Dialect) -> str:
-    """Microseconds after a start, in steps of so many months, and linear between anniversaries."""
+    """Return SQL that converts the microseconds since `start` to units of `months` months.
+
+    The result is a whole number at each anniversary, and is linear in between.
+    """
     elapsed, day = f"CAST({elapsed} AS {dialect.double})", dialect.number(DAY)
     date = dialect.date_of_day.format(f"FLOOR(CAST({start} AS {dialect.double}) / {day})")
 
@@ -26,7 +33,7 @@ def elapsed_sql(start: str, elapsed: str, months: str, dialect: Dialect) -> str:
 
 
 def whole_months(start: Ints, days: Ints) -> Ints:
-    """How many anniversaries of each start, a day since 1970, fall within so many days of it."""
+    """Count the monthly anniversaries within `days` days of each start, a day since 1970."""
     first, last = (day.astype("datetime64[D]") for day in (start, start + days))
     first_month, last_month = (day.astype("datetime64[M]") for day in (first, last))
     last_day = (last_month + np.timedelta64(1, "M")).astype(first.dtype) - np.timedelta64(1, "D")

@@ -1,4 +1,7 @@
-"""A subject who left after as_of has a cause on record, but was still there."""
+"""Build SQL for the cause of each exit, as it was known at `as_of`.
+
+A subject who left after `as_of` has a cause on record, but counts as censored.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +13,10 @@ _UNKNOWN = "(unknown)"
 
 
 def known_by_then(column: str, censored: Any, dialect: Dialect) -> str:
-    """SQL for the cause of each of a step's rows, which is null for a loss."""
+    """Return SQL for the cause in each row of a step's result, which is null if it is censored.
+
+    `censored` is a value of the column that also means censored, or None.
+    """
     cause = f"COALESCE({dialect.to_text.format(column)}, '{_UNKNOWN}')"
     if censored is not None:
         cause = f"CASE WHEN NOT {dialect.is_like(cause, [text_of(censored)])} THEN {cause} END"
@@ -18,7 +24,10 @@ def known_by_then(column: str, censored: Any, dialect: Dialect) -> str:
 
 
 def ending_by_then(column: str, numbers: Sequence[Any], dialect: Dialect) -> str:
-    """The same as text that is never null. `numbers` are spelt as given, not as 2.0 for 2."""
+    """Return SQL for how each row ended, as text that is never null.
+
+    A value in `numbers` is spelt as it was given, so 2 does not become "2.0".
+    """
     spelt = "".join(
         f"WHEN {column} = {dialect.number(each)} THEN '{text_of(each)}' " for each in numbers
     )

@@ -1,4 +1,4 @@
-"""Refuse, drop or warn of input rows as a lazy query meets them, in polars and in DuckDB."""
+"""Refuse, drop or warn of input rows while a lazy query reads them, in polars or DuckDB."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,14 +18,23 @@ _INSTANTS = ("start", "end", "timestamp")
 
 @dataclass(frozen=True)
 class Fault:
-    """A way in which an input row can be wrong. A row has the first that fits."""
+    """A way in which an input row can be wrong. Only the first that fits a row is reported.
 
-    condition: str  # portable SQL
+    Attributes:
+        condition: Portable SQL that is true of such a row.
+        description: What is wrong, such as "start is null".
+        shown: SQL for each value that the message shows as an example, by name.
+        way_out: The advice that ends the message.
+        is_invalid: Whether the row is refused, or dropped if the user asks. If not, it is kept.
+        warns: Whether to warn when the row is kept or dropped.
+    """
+
+    condition: str
     description: str
-    shown: Mapping[str, str] = field(default_factory=dict)  # SQL for the values of an example
+    shown: Mapping[str, str] = field(default_factory=dict)
     way_out: str = FIX
     is_invalid: bool = True
-    warns: bool = False  # if the row is kept, or dropped
+    warns: bool = False
 
     def message(self, example: str, rows: int | None = None) -> str:
         if self.warns:
@@ -33,6 +42,7 @@ class Fault:
         return invalid_rows(self.description, self.way_out, rows, example)
 
     def tell(self, drop: bool, values: Mapping[str, Any], rows: int | None = None) -> None:
+        """Raise, warn or do nothing, as this fault requires. `values` is an example row."""
         example = {
             name: iso(values[name]) if name in _INSTANTS else values[name] for name in self.shown
         }
@@ -44,17 +54,19 @@ class Fault:
 
 
 def none_of(faults: Sequence[Fault]) -> str:
+    """Return an SQL condition that is true of valid rows."""
     invalid = (fault for fault in faults if fault.is_invalid)
     return " AND ".join(f"NOT COALESCE({fault.condition}, FALSE)" for fault in invalid)
 
 
 def which_of(faults: Sequence[Fault]) -> str:
+    """Return SQL for the index of a row's first fault, which is null if it has none."""
     cases = " ".join(f"WHEN {fault.condition} THEN {place}" for place, fault in enumerate(faults))
     return f"CASE {cases} END"
 
 
 def in_polars(faults: Sequence[Fault], drop: bool) -> pl.Expr:
-    """A filter that keeps valid rows. Unless `drop`, it raises as it meets another."""
+    """Return a polars filter that keeps valid rows. Unless `drop`, an invalid row raises."""
     warned: set[int] = set()
     invalid = [place for place, fault in enumerate(faults) if fault.is_invalid]
 
@@ -74,7 +86,11 @@ def in_polars(faults: Sequence[Fault], drop: bool) -> pl.Expr:
 def in_duckdb(
     faults: Sequence[Fault], drop: str, can_warn: bool = True, spelt: Callable[[str], str] = str
 ) -> str:
-    """The same filter. `drop` is an SQL constant. Warning takes a registered connection."""
+    """Return a DuckDB condition that keeps valid rows. Unless `drop`, an invalid row raises.
+
+    `drop` is an SQL constant. `can_warn` needs a connection on which survsql is registered. `spelt`
+    rewrites each message, so that it can name arguments as the caller writes them.
+    """
 
     def outcome(fault: Fault) -> str:
         told = f"__survsql_warn({_message(fault, spelt)})" if fault.warns and can_warn else "true"
@@ -87,6 +103,8 @@ def in_duckdb(
 
 
 def _message(fault: Fault, spelt: Callable[[str], str]) -> str:
+    """Return DuckDB SQL for the fault's message, with the current row as its example."""
+
     def text(name: str, sql: str) -> str:
         if name in _INSTANTS:
             sql = f"replace(CAST(make_timestamp({sql}) AS VARCHAR), ' 00:00:00', '')"

@@ -1,15 +1,20 @@
-"""What the count of cohorts needs of start and end dates. Anniversaries are whole days apart."""
+"""Derive the whole days that cohort retention counts from start and end dates.
+
+Whole days are precise enough, because anniversaries are a whole number of days apart.
+"""
 
 from survsql.plan.roles import END, START
 from survsql.prepare.dates import DAY
 from survsql.prepare.no_end import NoEnd
 
 _DAY = f"{DAY}.0e0"
-_SLACK = 500  # microseconds: polars divides by multiplying, which can miss a whole number
+# polars divides by multiplying, which can just miss a whole number. This many microseconds make up
+# for that.
+_SLACK = 500
 
 
 def in_whole_days(as_of: str, no_end: NoEnd) -> dict[str, str]:
-    """Portable SQL for roles, from microseconds."""
+    """Return portable SQL for each column that is counted, from instants in microseconds."""
     end = no_end.nulled(END)
     has_ended = f"CASE WHEN {end} <= {as_of} THEN"
     return {

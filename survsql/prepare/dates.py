@@ -1,4 +1,7 @@
-"""Dates and timestamps as microseconds since 1970, where no time zone means UTC."""
+"""Convert dates and timestamps to and from instants, which are microseconds since 1970.
+
+A value with no time zone is taken to be in UTC.
+"""
 
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -21,7 +24,7 @@ DAY = microseconds_per("day")
 
 
 def instant(argument: str, value: Any) -> int:
-    """A date stands for the midnight at which it starts."""
+    """Convert a user's date, timestamp or ISO text to an instant. A date means its start."""
     given = value
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]").item()
@@ -39,11 +42,12 @@ def instant(argument: str, value: Any) -> int:
 
 
 def with_today(as_of: Any) -> Any:
-    """Scheduled jobs may write "today", which is the date in UTC."""
+    """Replace "today", which suits scheduled jobs, with the current date in UTC."""
     return datetime.now(UTC).date() if as_of == "today" else as_of
 
 
 def iso(microseconds: float | None) -> str | None:
+    """Format an instant for a message, leaving out a time of midnight."""
     if microseconds is None:
         return None
     try:
@@ -54,10 +58,13 @@ def iso(microseconds: float | None) -> str | None:
 
 
 def check_kind(argument: str, source: Any, kind: Kind) -> None:
+    """Raise unless the column holds dates or timestamps."""
     if kind != "date":
         raise SurvsqlError(rules.not_dates(f"{argument} (column {source!r})", kind))
 
 
 def check_number(argument: str, source: Any, like_role: str, kind: Kind) -> None:
+    """Raise unless the column's kind suits `like_role`, which is "time" or "event"."""
     if fault := rules.wrong_kind(like_role, kind, f"{argument} (column {source!r})"):
-        raise SurvsqlError(fault.partition(" Either")[0])  # steps take no event_value
+        # The advice about event_value is cut off, since steps do not take it.
+        raise SurvsqlError(fault.partition(" Either")[0])

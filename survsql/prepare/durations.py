@@ -1,4 +1,4 @@
-"""From start and end dates to durations, as they were known at one moment."""
+"""Turn start and end dates into durations, as they were known at the moment `as_of`."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -30,13 +30,23 @@ WITH_ENTRY = {**TIMES, "entry": pl.Float64()}
 
 @dataclass(frozen=True)
 class DurationsSql:
-    """Row by row, from microseconds. polars can read all of it but the calendar."""
+    """The SQL that computes each row's duration and event from its start and end instants.
+
+    polars can run all of it except calendar units.
+
+    Attributes:
+        as_of: SQL for the instant at which follow-up stops.
+        per_unit: SQL for the microseconds in one unit of time.
+        dialect: The dialect to write.
+        observed_from: SQL for the instant at which observation began, if entry can be late.
+        months: SQL for the calendar months in one unit. None or 0 means units of fixed length.
+    """
 
     as_of: str
     per_unit: str
     dialect: Dialect
     observed_from: str | None = None
-    months: str | None = None  # in a unit of the calendar's; 0 is for none
+    months: str | None = None
 
     @classmethod
     def of(cls, step: Step, dialect: Dialect) -> "DurationsSql":
@@ -44,10 +54,12 @@ class DurationsSql:
 
     @property
     def stop(self) -> str:
+        """SQL for the instant at which a row's follow-up stops: its end, or else `as_of`."""
         return f"CASE WHEN {END} <= {self.as_of} THEN {END} ELSE {self.as_of} END"
 
     @property
     def _entry(self) -> str:
+        """SQL for the instant at which a row comes under observation."""
         late = self.observed_from
         return f"CASE WHEN {late} > {START} THEN {late} ELSE {START} END"
 
@@ -74,7 +86,7 @@ class DurationsSql:
         ]
 
     def left_out(self) -> dict[str, str]:
-        """The valid rows that have no duration, by reason."""
+        """Map each reason for which a valid row has no duration to its SQL condition."""
         reasons = {"started after as_of": f"{START} > {self.as_of}"}
         if self.observed_from:
             unseen = f"{self._entry} > {START} AND {self._entry} >= {self.stop}"
@@ -82,6 +94,7 @@ class DurationsSql:
         return reasons
 
     def kept(self) -> str:
+        """Return an SQL condition that is true of the valid rows that have a duration."""
         return " AND ".join(f"NOT ({rows})" for rows in self.left_out().values())
 
     def questions(self, source: str, as_of: int) -> Questions:
@@ -90,7 +103,7 @@ class DurationsSql:
         )
 
     def columns(self) -> dict[str, str]:
-        """All but event are in microseconds."""
+        """Return SQL for each added column. All but `event` are in microseconds."""
         return {
             "duration": f"{self.stop} - {START}",
             "event": f"COALESCE({END} <= {self.as_of}, FALSE)",
@@ -99,6 +112,7 @@ class DurationsSql:
         }
 
     def in_units(self, elapsed: str) -> str:
+        """Return SQL that converts microseconds since the row's start to the unit of time."""
         plain = f"CAST({elapsed} AS {self.dialect.double}) / {self.per_unit}"
         if self.months is None:
             return plain
@@ -106,11 +120,12 @@ class DurationsSql:
         return f"CASE WHEN {self.months} > 0 THEN {by_calendar} ELSE {plain} END"
 
     def selected(self, name: str) -> str:
+        """Return the SELECT item for one added column, in the unit of time."""
         sql = self.columns()[name]
         return f"{sql if name == 'event' else self.in_units(sql)} AS {name}"
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
-        # One filter, so that no engine can leave an invalid row out before it is checked.
+        # A single filter keeps any engine from leaving an invalid row out before it is checked.
         return (
             f"SELECT {shown.columns}, {', '.join(map(self.selected, self.columns()))} "
             f"FROM {source} WHERE CASE WHEN {valid} THEN {self.kept()} END"
@@ -119,10 +134,12 @@ class DurationsSql:
 
 @dataclass(frozen=True, kw_only=True)
 class Durations(Step):
+    """The step behind `durations`."""
+
     name = "durations"
     start: Any
     end: Any
-    observed_from: Any  # a column or a date
+    observed_from: Any  # This is a column, a date or None.
     calendar: bool
     no_end: NoEnd
 
@@ -155,7 +172,7 @@ class Durations(Step):
 
     @property
     def _observed_column(self) -> Any:
-        """Text is a column's name, unless it reads as a date."""
+        """The column that `observed_from` names, or None if it is absent or reads as a date."""
         if isinstance(self.observed_from, str):
             try:
                 dates.instant("observed_from", self.observed_from)

@@ -1,4 +1,4 @@
-"""What the steps share that make one row of a subject's many timestamps."""
+"""Shared parts of the steps that reduce a subject's many timestamped rows to one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ OF_SUBJECT = f"OVER (PARTITION BY {SUBJECT})"
 
 @dataclass(frozen=True, kw_only=True)
 class LogStep(Step):
+    """A step that reads a log, with one row for each subject and timestamp."""
+
     subject: str
     timestamp: str
     keep: tuple[str, ...]
@@ -26,6 +28,7 @@ class LogStep(Step):
 
     @property
     def ties(self) -> list[str]:
+        """The working columns that decide which of several rows at one instant comes first."""
         return list(ordered_by("keep", self.keep))
 
     def inputs(self) -> dict[str, Input]:
@@ -37,6 +40,7 @@ class LogStep(Step):
 
 
 def faults_of_a_log(as_of: str) -> list[Fault]:
+    """Return the faults that any log can have. The last of them only warns."""
     shown = {"subject": SUBJECT, "timestamp": INSTANT}
     return [
         Fault(f"{SUBJECT} IS NULL", "subject is null", shown),
@@ -48,12 +52,16 @@ def faults_of_a_log(as_of: str) -> list[Fault]:
 def questions_of_a_log(
     source: str, faults: list[Fault], as_of: int, instants: list[str]
 ) -> Questions:
+    """Return the survey of a log, in which rows after `as_of` count as left out."""
     later = {"after as_of": f"{INSTANT} > ({as_of})"}
     return Questions(source, faults, as_of, instants, ("timestamp", INSTANT), later)
 
 
 def known_rows(source: str, valid: str, as_of: str) -> str:
-    """The check of each row lies inside __at, where no other filter can run ahead of it."""
+    """Return a query for the valid rows up to `as_of`, with their timestamp as __at.
+
+    The check of each row is part of __at, so that no other filter can run ahead of it.
+    """
     read = f"SELECT *, CASE WHEN {valid} THEN {INSTANT} END AS __at FROM {source}"
     return f"SELECT * FROM ({read}) AS __read WHERE __at <= {as_of}"
 
@@ -61,9 +69,10 @@ def known_rows(source: str, valid: str, as_of: str) -> str:
 def by_kept_values(
     rows: str, shown: Shown, ties: list[str], totals: Mapping[str, str], dialect: Dialect
 ) -> str:
-    """Totals for each subject and set of kept values, from __first on. The earliest has __place 1.
+    """Return a query that computes `totals` for each subject and combination of kept values.
 
-    Kept values seldom change, so this leaves about a row for each subject with no sorting.
+    __first is a group's earliest timestamp, and each subject's earliest group has __place 1. Kept
+    values seldom change, so this leaves about one row per subject without sorting the log.
     """
     keys = ", ".join([SUBJECT, *ties])
     columns = f"MIN({shown.columns}) AS {shown.columns}" if shown.is_row_number else shown.columns

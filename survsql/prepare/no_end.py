@@ -1,4 +1,4 @@
-"""Values that a table holds where a subject has not ended."""
+"""Handle the values, such as 9999-12-31, that a table holds where a subject has not ended."""
 
 from typing import Any, NamedTuple
 
@@ -9,11 +9,19 @@ from survsql.sources import NO_DATE
 
 
 class NoEnd(NamedTuple):
-    days: tuple[int, ...] = ()  # since 1970. Any time of such a day, in UTC, counts.
-    words: tuple[str, ...] = ()  # only a file's text can hold these
+    """The values of an end column that mean "has not ended".
+
+    Attributes:
+        days: Days since 1970. Any time on such a day, in UTC, counts.
+        words: Values that are not dates, which only a column of text in a file can hold.
+    """
+
+    days: tuple[int, ...] = ()
+    words: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, given: Any) -> "NoEnd":
+        """Sort the user's `no_end` values into days and words."""
         days, words = [], []
         for value in as_tuple(given):
             try:
@@ -23,6 +31,6 @@ class NoEnd(NamedTuple):
         return cls(tuple(days), tuple(words))
 
     def nulled(self, end: str) -> str:
-        """From SQL for microseconds."""
+        """Return SQL for the instant `end`, or null if it falls on one of the days."""
         spans = (f"{end} BETWEEN {day * DAY} AND {(day + 1) * DAY - 1}" for day in self.days)
         return f"CASE WHEN NOT ({' OR '.join(spans)}) THEN {end} END" if self.days else end

@@ -1,24 +1,24 @@
-"""Dates that databases and spreadsheets write where they have none."""
+"""Detect the dates that databases and spreadsheets write where they have none."""
 
 from survsql.prepare.checks import Fault
 from survsql.prepare.dates import instant, microseconds_per
 
 YEAR = microseconds_per("year")
 
-_ZONES = 14 * microseconds_per("hour")  # how far a local midnight can be from that in UTC
-# The first and last day of each. Real dates among them are old enough to be rare.
+_ZONES = 14 * microseconds_per("hour")  # A local midnight can be this far from UTC's.
+# Each pair is the first and last day of a placeholder. Real dates this old are rare.
 _OLD = [
     ("1753-01-01", "1753-01-01"),
     ("1899-12-30", "1900-01-01"),
     ("1901-01-01", "1901-01-01"),
     ("1904-01-01", "1904-01-01"),
 ]
-# The zeros of SAS and Unix, which many real people have as birthdays.
+# These are day 0 in SAS and in Unix, but many real people have them as birthdays.
 _RECENT = [("1960-01-01", "1960-01-01"), ("1970-01-01", "1970-01-01")]
 
 
 def is_placeholder(date: str, old_only: bool = False) -> str:
-    """From SQL for microseconds."""
+    """Return an SQL condition that the instant `date` is a usual placeholder."""
     spans = (
         f"{date} BETWEEN {instant('', first) - _ZONES} AND {instant('', last) + _ZONES}"
         for first, last in _OLD + ([] if old_only else _RECENT)
@@ -27,6 +27,7 @@ def is_placeholder(date: str, old_only: bool = False) -> str:
 
 
 def unknown_start(name: str, start: str, condition: str) -> Fault:
+    """Return the fault that warns of a placeholder start in the rows that meet `condition`."""
     return Fault(
         condition,
         f"{name} looks like a placeholder",
@@ -38,6 +39,9 @@ def unknown_start(name: str, start: str, condition: str) -> Fault:
 
 
 def start_long_ago(name: str, start: str, stop: str, wanted: str = "TRUE") -> Fault:
-    """What one row can show by itself."""
+    """Return the fault that warns of a placeholder start over 100 years before `stop`.
+
+    This can be judged from one row alone. Only rows that meet the condition `wanted` are checked.
+    """
     is_old = f"{stop} - {start} > {100 * YEAR} AND {is_placeholder(start, old_only=True)}"
     return unknown_start(name, start, f"{wanted} AND {is_old}")

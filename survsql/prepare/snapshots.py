@@ -1,4 +1,4 @@
-"""From periodic status rows to one row per subject."""
+"""Turn periodic status rows, called snapshots, into one row per subject."""
 
 from dataclasses import dataclass, replace
 
@@ -33,16 +33,33 @@ _CROWDED = (
 
 @dataclass(frozen=True)
 class SnapshotsSql:
+    """The SQL of `snapshot_spells`.
+
+    Attributes:
+        durations: The SQL for `as_of` and for converting to the unit of time.
+        period: SQL for the microseconds between snapshots.
+        ties: The working columns that order a subject's rows at one instant.
+        failed: SQL for the event column, or for null if there is none.
+        age: SQL for the age column, or for null if there is none.
+        has_event: An SQL condition that an event column was given. If none was, a subject has the
+            event when it vanishes from the snapshots.
+        has_age: An SQL condition that an age column was given.
+        with_entry: Whether the result has an `entry` column.
+        is_long: Whether the period is over a day, and so may have been left at one unit of time by
+            mistake.
+        carried: The columns that the conditions read, which the result also shows.
+    """
+
     durations: DurationsSql
     period: str
     ties: list[str]
-    failed: str  # SQL for the column, or for null
+    failed: str
     age: str
-    has_event: str  # conditions
+    has_event: str
     has_age: str
     with_entry: bool
-    is_long: bool = False  # the period is over a day, so it may be the unit's by mistake
-    carried: tuple[str, ...] = ()  # columns that those conditions read, and the result shows
+    is_long: bool = False
+    carried: tuple[str, ...] = ()
 
     def faults(self) -> list[Fault]:
         as_of, failed, age = self.durations.as_of, self.failed, self.age
@@ -69,14 +86,21 @@ class SnapshotsSql:
         ]
 
     def questions(self, source: str, as_of: int) -> Questions:
-        """Follow-up ends with the last snapshot, so a later as_of does no harm."""
+        """Return the survey of the snapshots.
+
+        It does not check for stale data: follow-up ends with the last snapshot, so a later `as_of`
+        does no harm.
+        """
         asked = questions_of_a_log(source, self.faults(), as_of, [])
         crowded = self._is_crowded("COUNT(*)", f"MAX({INSTANT}) - MIN({INSTANT})")
         found = f"SELECT 1 AS __found FROM {source} GROUP BY {SUBJECT} HAVING {crowded} LIMIT 1"
         return replace(asked, warnings={_CROWDED: found}) if self.is_long else asked
 
     def _is_crowded(self, rows: str, span: str) -> str:
-        """Of one subject. The margin allows for rows that are repeated."""
+        """Return an SQL condition that a subject has far more rows than periods in its span.
+
+        The factor of 4 allows for repeated rows.
+        """
         return f"{span} > 0 AND {rows} > 4 * (1 + ({span}) * 1e0 / {self.period})"
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
@@ -123,6 +147,8 @@ ORDER BY {SUBJECT} ASC"""
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshots(LogStep):
+    """The step behind `snapshot_spells`. `period` is in microseconds."""
+
     name = "snapshot_spells"
     absorbed = "not a subject's first snapshot"
     event: str | None

@@ -1,4 +1,4 @@
-"""From a log of events to one row per subject: its first start, and the first end after it."""
+"""Turn an event log into one row per subject, from its first start to the next end."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -31,13 +31,25 @@ _UNSEEN = "The log has no event of the kind '{}'. Check the spelling, or leave t
 
 @dataclass(frozen=True)
 class SpellsSql:
+    """The SQL of `spells`.
+
+    Attributes:
+        durations: The SQL that turns a spell's start and end into its duration.
+        is_start: An SQL condition that the row's kind starts a spell.
+        relevant: An SQL condition that the row's kind starts or ends a spell.
+        alike: An SQL condition that the row's kind would do so if case and spaces were ignored.
+        ties: The working columns that choose among several start rows at one instant.
+        kinds: All the kinds that start or end a spell, as a DuckDB list.
+        each_kind: An SQL condition for each of those kinds, if they are known in advance.
+    """
+
     durations: DurationsSql
     is_start: str
-    relevant: str  # its kind is a start or an end
-    alike: str  # or is one but for case and spaces
-    ties: list[str]  # of several start rows at one instant, the first by these is kept
-    kinds: str  # all starts and ends, as a DuckDB list
-    each_kind: dict[str, str]  # a condition for each, where they are known
+    relevant: str
+    alike: str
+    ties: list[str]
+    kinds: str
+    each_kind: dict[str, str]
 
     def faults(self) -> list[Fault]:
         shown = {"subject": SUBJECT, "timestamp": INSTANT, "kind": KIND}
@@ -55,7 +67,10 @@ class SpellsSql:
         return Questions(source, self.faults(), as_of, [INSTANT], start, expected=expected)
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
-        """The check of each row lies inside __at, where no other filter can run ahead of it."""
+        """Return the query for the spells.
+
+        The check of each row is part of __at, so that no other filter can run ahead of it.
+        """
         duration, event, observable = map(self.durations.selected, self.durations.columns())
         order = f"__is_start DESC, __at ASC{then_by(self.ties, self.durations.dialect)}"
         told = f"""AND (
@@ -88,6 +103,8 @@ ORDER BY {SUBJECT} ASC"""
 
 @dataclass(frozen=True, kw_only=True)
 class Spells(LogStep):
+    """The step behind `spells`. `start` and `end` are values of the column `kind`."""
+
     name = "spells"
     absorbed = "not the start of a subject's first spell"
     kind: str

@@ -1,4 +1,8 @@
-"""A preparing step is written once, in portable SQL over working names that an engine supplies."""
+"""The base class of preparing steps, and the SQL helpers that they share.
+
+A step is written once, in portable SQL. That SQL refers to its inputs by working names such as
+__start, and each engine supplies the user's columns under those names.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -19,50 +23,89 @@ LISTED_TWICE = "A column is listed twice among subject, keep and track. List eac
 
 
 class Input(NamedTuple):
+    """A column that a step reads.
+
+    Attributes:
+        argument: The name of the argument that gave the column, for messages.
+        source: The column's name, or a polars expression.
+        read_as: "instant" gives microseconds since 1970. "label" keeps the values, with null for
+            NaN. "text" casts to text. "order" allows any values that sort as the column does.
+            "time" and "event" give numbers, as the estimators read them.
+        no_end: The values of an "instant" column that are read as null.
+    """
+
     argument: str
     source: Any
-    # As microseconds; as it is but with null for NaN; as text; as anything that sorts alike; or
-    # as the estimators read a time or an event.
     read_as: Literal["instant", "label", "text", "order", "time", "event"]
     no_end: NoEnd = NoEnd()
 
 
 class Shown(NamedTuple):
-    """The input's columns that a result starts with, as SQL."""
+    """SQL for the input columns that a step's result starts with.
+
+    Attributes:
+        columns: The columns whose values come from a spell's first row.
+        tracked: The columns whose values come from each stretch's own row.
+        is_row_number: Whether `columns` is only a row number, by which a frame's columns are
+            fetched afterwards.
+        each: A function that applies a formula to each column, and keeps the columns' names. It is
+            None if `columns` is a DuckDB COLUMNS expression, which does that by itself.
+    """
 
     columns: str
-    tracked: str = ""  # these come from each stretch's own row, and not from the spell's first
-    is_row_number: bool = False  # of a frame, whose columns are fetched afterwards
-    # From a formula of one column, that of each, under its name. A COLUMNS expression needs none.
+    tracked: str = ""
+    is_row_number: bool = False
     each: Callable[[Callable[[str], str]], str] | None = None
 
 
 class StepSql(Protocol):
-    """`source` is what follows FROM. It has the step's inputs beside the columns to show."""
+    """The SQL of one step in one dialect.
 
-    def questions(self, source: str, as_of: int) -> Questions: ...
+    In both methods, `source` is the SQL that follows FROM. It has the step's inputs under their
+    working names, beside the columns to show.
+    """
+
+    def questions(self, source: str, as_of: int) -> Questions:
+        """Return what to count and check in the input before the step runs."""
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
-        """Rows of which `valid` holds. `can_warn` in DuckDB, on a registered connection."""
+        """Return the query for the step's result, from the rows that meet `valid`.
+
+        With `can_warn` the query itself may warn, which needs a registered DuckDB connection.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Step(ABC):
+    """A preparing step with its arguments, but without its data.
+
+    A report's history stores a hash of the fields, so their names are part of a stored format.
+
+    Attributes:
+        name: The name of the public function.
+        absorbed: The reason why a valid row may have no row of its own in the result.
+        as_of: The instant at which follow-up stops, in microseconds since 1970.
+        unit: The unit of the result's times.
+        drop_invalid: Whether invalid rows are dropped instead of refused.
+    """
+
     name: ClassVar[str]
-    absorbed: ClassVar[str] = ""  # why a valid row may have no row of its own in the result
+    absorbed: ClassVar[str] = ""
     as_of: int
     unit: str
     drop_invalid: bool
 
     @abstractmethod
     def inputs(self) -> dict[str, Input]:
-        """By working name."""
+        """Return the columns that the step reads, by working name."""
 
     @abstractmethod
-    def added(self) -> dict[str, pl.DataType]: ...
+    def added(self) -> dict[str, pl.DataType]:
+        """Return the name and type of each column that the step adds."""
 
     @abstractmethod
-    def sql(self, dialect: Dialect) -> StepSql: ...
+    def sql(self, dialect: Dialect) -> StepSql:
+        """Return the step's SQL in this dialect."""
 
     @property
     def shown(self) -> tuple[str, ...] | None:
@@ -71,37 +114,38 @@ class Step(ABC):
 
     @property
     def tracked(self) -> tuple[str, ...]:
-        """The last of those, where they are `Shown.tracked`."""
+        """The last columns of `shown`, whose values may change within a spell."""
         return ()
 
     @property
     def per_unit(self) -> str:
+        """SQL for the microseconds in one unit of time."""
         return str(dates.microseconds_per(self.unit))
 
     def shown_of(self, names: Collection[Any]) -> list[Any]:
-        """The same for one table. Refuses names that are missing or taken."""
+        """Return the columns to show from a table with these names, or raise if any clash."""
         shown = list(names if self.shown is None else self.shown)
         if self.shown is not None and len(set(shown)) < len(shown):
             raise SurvsqlError(LISTED_TWICE)
         for name in map(str, shown):
-            if name.lower() in self.added():  # SQL does not tell Event from event
+            if name.lower() in self.added():  # SQL does not tell Event from event.
                 raise SurvsqlError(name_taken(repr(name), self.name))
         return shown
 
     def wants(self) -> dict[str, str]:
-        """The columns to read from a file, and what each must hold."""
+        """Return the columns to read from a file, and what each must hold."""
         named = [each for each in self.inputs().values() if isinstance(each.source, str)]
         typed = {"instant": "date", "time": "number", "event": "event"}
         wants = {each.source: "label" for each in named}
         return wants | {each.source: typed[each.read_as] for each in named if each.read_as in typed}
 
     def no_end_words(self) -> dict[str, tuple[str, ...]]:
-        """The words that stand for no value, in each of those columns that has some."""
+        """Return the words that mean "has not ended", for each column that has some."""
         inputs = self.inputs().values()
         return {str(each.source): each.no_end.words for each in inputs if each.no_end.words}
 
     def over(self, table: SqlTable) -> tuple[str, Shown]:
-        """The `source` and what is shown, for rows in an SQL engine."""
+        """Return SQL for the table with the step's inputs added, and the columns to show."""
         names = self.shown_of(table.kinds)
         inputs = [
             f"{_read(table, each, self.unit)} AS {name}" for name, each in self.inputs().items()
@@ -115,6 +159,8 @@ class Step(ABC):
 
 
 def listed(columns: Sequence[str], tracked: Sequence[str], is_row_number: bool = False) -> Shown:
+    """Build a `Shown` from the SQL of each column."""
+
     def each(formula: Callable[[str], str]) -> str:
         return ", ".join(f"{formula(column)} AS {column}" for column in columns)
 
@@ -122,25 +168,31 @@ def listed(columns: Sequence[str], tracked: Sequence[str], is_row_number: bool =
 
 
 def ordered_by(argument: str, names: Sequence[str]) -> dict[str, Input]:
-    """Inputs that settle which of several rows at one instant counts."""
+    """Return inputs that settle which of several rows at one instant comes first."""
     return {f"__{argument}{at}": Input(argument, name, "order") for at, name in enumerate(names)}
 
 
 def then_by(ties: Iterable[str], dialect: Dialect) -> str:
+    """Return SQL that appends these columns to an ORDER BY."""
     return "".join(f", {dialect.ascending.format(sql)}" for sql in ties)
 
 
 def repeated(source: str, times: str, dialect: Dialect) -> str:
-    """A query for each row of a CTE so many times, at least once, numbered from 0 in __nth."""
+    """Return a query that repeats each row of a CTE, numbering the copies from 0 in __nth.
+
+    `times` is SQL for the number of copies, which must be at least 1.
+    """
     nth, join = dialect.nth.format(times), dialect.nth_join.format(times)
     return f"SELECT {source}.*, {nth} AS __nth FROM {source}{join}"
 
 
 def name_taken(name: str, step: str) -> str:
+    """Return the message for an input column that has the name of an added column."""
     return f"The input has a column named {name}, which {step} adds. Rename or drop it first."
 
 
 def _read(table: SqlTable, wanted: Input, unit: str) -> str:
+    """Check the kind of an input's column, and return the SQL that reads it."""
     argument, source, read_as, no_end = wanted
     column = table.column(argument, source)
     if read_as == "instant":

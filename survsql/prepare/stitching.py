@@ -18,19 +18,34 @@ _FROM_FIRST = "ROWS BETWEEN UNBOUNDED PRECEDING AND"
 
 @dataclass(frozen=True)
 class StitchedSql:
+    """The SQL of `stitched_spells`.
+
+    Attributes:
+        rows: The SQL for the durations and faults of the input rows.
+        gap: SQL for the longest break, in microseconds, that does not end a spell.
+        every: An SQL condition that all of a subject's spells are wanted, and not only the first.
+        values: The working names of the tracked columns.
+        ties: The working names of the kept columns.
+    """
+
     rows: DurationsSql
     gap: str
     every: str
-    values: list[str]  # of the tracked columns
-    ties: list[str]  # of the kept ones
+    values: list[str]
+    ties: list[str]
 
     @property
     def _spells(self) -> DurationsSql:
-        """An end is known to be final only a gap later, so follow-up stops that much sooner."""
+        """The SQL for spells' durations.
+
+        An end is known to be final only once the gap has passed, so follow-up stops that much
+        before `as_of`.
+        """
         return replace(self.rows, as_of=f"({self.rows.as_of} - {self.gap})")
 
     @property
     def _opens(self) -> str:
+        """An SQL condition that a row starts more than a gap after all earlier rows ended."""
         return f"(__covered IS NULL OR __from - __covered > {self.gap})"
 
     def faults(self) -> list[Fault]:
@@ -47,7 +62,11 @@ class StitchedSql:
         return f"WITH {rows},\n{self.stretches(shown)}\nORDER BY {order}, __point ASC"
 
     def ordered(self, source: str, valid: str) -> str:
-        """A row opens a spell if it starts over a gap after all those before it have ended."""
+        """Return the CTE __ordered, which numbers each subject's valid rows by their start.
+
+        A row runs from __from to __to. __covered is the latest end among the earlier rows, and
+        __last is the latest among all the subject's rows.
+        """
         as_of = self.rows.as_of
         still_open = f"CAST({as_of} + 1 AS {self.rows.dialect.int64})"
         ties = then_by([*self.values, *self.ties], self.rows.dialect)
@@ -66,7 +85,7 @@ class StitchedSql:
 )"""
 
     def whole_spells(self, shown: Shown) -> str:
-        """The rest of a query, after `ordered`. So is `stretches`."""
+        """Return the SQL that follows __ordered and gives one row per spell."""
         times = ", ".join(map(self._spells.selected, TIMES))
         openers = f"OVER (PARTITION BY {SUBJECT} ORDER BY __from ASC)"
         return f"""__spells AS (
@@ -79,10 +98,16 @@ SELECT {shown.columns}, __spell AS spell, {times}
 FROM __spells WHERE {self._wanted}"""
 
     def stretches(self, shown: Shown) -> str:
-        """At any time, the values are those of the running row that started last.
+        """Return the SQL that follows __ordered and gives one row per stretch of a spell.
 
-        They can change wherever a row starts or ends, so each row stands for all such points that
-        it spans. No step is read twice, which some warehouses would bill twice.
+        A stretch is a period in which the tracked values do not change. At any time, the values are
+        those of the running row that started last.
+
+        Values can change wherever a row starts or ends. So those points are ranked (__sides and
+        __ranked), and each row is repeated for every point that it spans (__reaches and __points).
+        The latest row at each point wins (__running), and points at which nothing changes are
+        dropped (__changes and __stretches). No CTE is read twice, since some warehouses would bill
+        for it twice.
         """
         spells, dialect = self._spells, self.rows.dialect
         of_spell = f"OVER (PARTITION BY {SUBJECT}, __spell)"
@@ -148,11 +173,14 @@ FROM __stretches WHERE {self._wanted} AND (__point < {stop} OR __point = {START}
 
     @property
     def _wanted(self) -> str:
+        """An SQL condition that a spell belongs in the result."""
         return f"({self.every} OR __spell = 1) AND {self._spells.kept()}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stitched(Step):
+    """The step behind `stitched_spells`. `gap` is in microseconds."""
+
     name = "stitched_spells"
     absorbed = "joined to another row, in a later spell, or within the gap before as_of"
     subject: str

@@ -1,4 +1,7 @@
-"""One pass over rows that can be read again: count their faults, and what will be left out."""
+"""Survey a step's input in one pass, counting its faults and the rows that will be left out.
+
+This suits only sources that can be read again for the step itself.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,37 +14,56 @@ from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import YEAR, is_placeholder, unknown_start
 from survsql.warnings import warn
 
-Fetch = Callable[[str], pa.Table]  # runs a query
+Fetch = Callable[[str], pa.Table]  # It runs a query and returns the result.
 
-# In a table with fewer rows, a quiet spell before as_of means little unless a job runs unwatched.
+# A table with fewer rows is often quiet before as_of by chance, so only an unattended job calls it
+# stale.
 TELLING_ROWS = 100
 _PLACEHOLDER_GAP = 20 * YEAR
 _WEEK = dates.microseconds_per("week")
-_REAL_DATES = "BETWEEN -60000000000000000 AND 250000000000000000"  # 9999-12-31 means "never"
+# This range leaves out 9999-12-31, which means "never".
+_REAL_DATES = "BETWEEN -60000000000000000 AND 250000000000000000"
 
 
 @dataclass(frozen=True)
 class Questions:
-    """What to ask of a step's input, in portable SQL."""
+    """What to ask of a step's input, in portable SQL.
+
+    Attributes:
+        source: The SQL that follows FROM.
+        faults: The faults to count.
+        as_of: The instant at which follow-up stops.
+        instants: The columns whose latest date shows whether the source is stale.
+        start: The name that messages give to the start, and SQL for its instant.
+        left_out: A condition for the valid rows that are left out, for each reason.
+        expected: Maps a warning to a condition. The warning is given if no row meets it.
+        warnings: Maps a warning to a query. The warning is given if the query returns a row.
+    """
 
     source: str
     faults: Sequence[Fault]
     as_of: int
     instants: Sequence[str]
-    start: tuple[str, str]  # its name, and its instant
-    left_out: Mapping[str, str] = field(default_factory=dict)  # the valid rows, by reason
-    expected: Mapping[str, str] = field(default_factory=dict)  # rows, by what to say if absent
-    warnings: Mapping[str, str] = field(default_factory=dict)  # queries, by what to say of a row
+    start: tuple[str, str]
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    expected: Mapping[str, str] = field(default_factory=dict)
+    warnings: Mapping[str, str] = field(default_factory=dict)
 
 
 class Survey(NamedTuple):
+    """The numbers of rows that were read, that were invalid, and that were left out by reason."""
+
     read: int
     invalid: int
     left_out: dict[str, int]
 
 
 def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> Survey:
-    """Raises and warns. A source with fewer than `least_rows` is not called stale."""
+    """Count the input's rows, and raise or warn about its faults.
+
+    With `drop`, invalid rows are counted instead of refused. A source with fewer than `least_rows`
+    rows is never called stale.
+    """
     which, (name, start) = checks.which_of(asked.faults), asked.start
     valid, stands_in = checks.none_of(asked.faults), is_placeholder(start)
     real = [
@@ -98,13 +120,18 @@ def _count(condition: str) -> str:
 
 
 def _ask(fetch: Fetch, source: str, **totals: list[str]) -> dict[str, list[Any]]:
+    """Compute several lists of aggregates in one query, and return each list under its keyword."""
     named = [f"{sql} AS __{key}{at}" for key, each in totals.items() for at, sql in enumerate(each)]
     (row,) = fetch(f"SELECT {', '.join(named)} FROM {source}").to_pylist()
     return {key: [row[f"__{key}{at}"] for at in range(len(each))] for key, each in totals.items()}
 
 
 def warn_of_staleness(seen: list[float], rows: int, as_of: int) -> None:
-    """It has been quiet for a week, for a twentieth of its span, and for ten usual gaps."""
+    """Warn if the latest of the instants in `seen` is long before `as_of`.
+
+    Long means more than each of these: a week, a twentieth of the data's span, and ten mean gaps
+    between rows (or a year, if that is less).
+    """
     latest, span = max(seen), max(seen) - min(seen)
     if as_of - latest > max(_WEEK, span / 20, min(10 * span / rows, YEAR)):
         warn(
