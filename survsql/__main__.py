@@ -1,3 +1,5 @@
+"""Run the command line as `python -m survsql`."""
+
 from survsql.cli import main
 
 main()

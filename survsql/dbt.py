@@ -8,7 +8,7 @@ from survsql import register
 
 
 class Plugin(BasePlugin):  # type: ignore[misc]
-    """Makes survsql's SQL functions available to models. Its one setting is `prefix`."""
+    """The plugin that makes survsql's SQL functions available. Its one setting is `prefix`."""
 
     def initialize(self, plugin_config: dict[str, Any]) -> None:
         self._prefix = plugin_config.get("prefix", "")

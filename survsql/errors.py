@@ -1,4 +1,4 @@
-"""The error that every user's mistake raises, and the phrases its messages share."""
+"""survsql's errors and its warning, and helpers that word their messages."""
 
 import difflib
 import importlib
@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable
 from types import ModuleType
 
-_SCHEME = r"\w\w://?"  # as a path, a URL loses a slash
+_SCHEME = r"\w\w://?"  # A URL that was turned into a path has lost a slash.
 
 
 class SurvsqlError(ValueError):
-    """Bad input. The message names the cause and the way out."""
+    """The input is not valid. The message names the cause and how to fix it."""
 
     def __init__(self, message: str = "", *more: object) -> None:
         # Messages repeat what the user gave, and that can be a URL in any argument.
@@ -30,11 +30,11 @@ class BusyError(SurvsqlError):
 
 
 class SurvsqlWarning(UserWarning):
-    """Input that is allowed, but is more often a mistake. The message names the way out."""
+    """The input is allowed, but is likely a mistake. The message says what to do about it."""
 
 
 def without_secrets(text: str) -> str:
-    """With the login and the query of any URL hidden, and any password that is named as one."""
+    """Hide the login and query string of any URL in the text, and any `password=` value."""
     # A password may hold any character, even a space, so the login runs to the last @.
     text = re.sub(rf"({_SCHEME})(?:[^\s/@]*:.*|[^\s/]*)@", r"\1***@", text)
     text = re.sub(rf"({_SCHEME}[^\s?]*\?)[^\s'\"]+", r"\1***", text)
@@ -42,23 +42,26 @@ def without_secrets(text: str) -> str:
 
 
 def rows_phrase(count: int | None) -> str:
+    """Return "1 row" or "1,234 rows", or "some rows" if the count is unknown."""
     return "some rows" if count is None else "1 row" if count == 1 else f"{count:,} rows"
 
 
 def listing(values: Iterable[object], most: int = 20) -> str:
+    """Quote the first `most` values for a message, and say how many more there are."""
     shown = [repr(value) for value in values]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
 
 
 def suggestion(wrong: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or nothing if none is near."""
+    """Return a sentence that offers the nearest known name, or "" if none is near."""
     by_folded = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(str(wrong).casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[near[0]]!r}?" if near else ""
 
 
 def missing_column(argument: str, name: object, columns: Iterable[str]) -> SurvsqlError:
+    """Build the error for a column that does not exist, listing those that do."""
     known = list(columns)
     return SurvsqlError(
         f"{argument}: there is no column {name!r}.{suggestion(name, known)} "
@@ -67,6 +70,7 @@ def missing_column(argument: str, name: object, columns: Iterable[str]) -> Survs
 
 
 def choose(argument: str, value: object, choices: Iterable[str]) -> str:
+    """Return the value if it is one of the choices, and raise otherwise."""
     valid = list(choices)
     if not isinstance(value, str) or value not in valid:
         raise SurvsqlError(
@@ -77,6 +81,7 @@ def choose(argument: str, value: object, choices: Iterable[str]) -> str:
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that names the extra to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""The estimators as polars expressions. Their static form is in expr.pyi."""
+"""The estimators as polars expressions. They are built at import, and typed in expr.pyi."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ from survsql.estimators import FUNCTIONS
 
 @pl.api.register_expr_namespace("surv")
 class SurvNamespace:
-    """`pl.col(time).surv.NAME(event, ...)`."""
+    """The namespace that offers each estimator as `pl.col(time).surv.NAME(event, ...)`."""
 
     def __init__(self, time: pl.Expr) -> None:
         self.time = time

@@ -1,4 +1,4 @@
-"""Values as people read them."""
+"""Format numbers and labels for people to read."""
 
 import math
 import re
@@ -11,12 +11,13 @@ from survsql.errors import rows_phrase
 
 
 def stratum_name(values: Iterable[Any]) -> str:
+    """Join the values of a stratum's `by` columns into one label."""
     text = ", ".join("(missing)" if value is None else text_of(value) for value in values)
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text)  # control characters break SVG and terminals
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)  # Control characters break SVG and terminals.
 
 
 def figure(value: Any, digits: int = 4) -> str:
-    """So many significant digits, but never fewer than the whole part has."""
+    """Format a value to `digits` significant digits, without rounding its whole part further."""
     if value is None:
         return "—"
     if not isinstance(value, float):
@@ -27,7 +28,7 @@ def figure(value: Any, digits: int = 4) -> str:
 
 
 def percent(share: float | None) -> str:
-    """With enough decimals to tell it from none and from all."""
+    """Format a share as a percentage, with up to four decimals to tell it from 0% and 100%."""
     if share is None:
         return "—"
     nearest = min(abs(share), abs(1 - share))
@@ -40,5 +41,6 @@ def p_value(p: float | None) -> str:
 
 
 def values_with_rows(rows: Mapping[str, int], most: int = 12) -> str:
+    """List the first `most` values for a message, each with its number of rows."""
     shown = [f"{value!r} ({rows_phrase(count)})" for value, count in islice(rows.items(), most)]
     return ", ".join(shown) + f" and {len(rows) - most:,} more" * (len(rows) > most)

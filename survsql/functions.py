@@ -1,4 +1,4 @@
-"""The estimators as Python functions. Their static form is in functions.pyi."""
+"""The estimators as Python functions. They are built at import, and typed in functions.pyi."""
 
 from survsql.api.estimating import python_function
 from survsql.estimators import FUNCTIONS

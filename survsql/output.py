@@ -14,7 +14,7 @@ from survsql.errors import OutputError
 
 FORMATS = ("csv", "parquet", "json", "jsonl")
 
-# Text that a spreadsheet would run as a formula. A signed number is not one.
+# A spreadsheet would run such text as a formula, unless it is only a signed number.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _NUMBER = r"^[+-]\d+(\.\d+)?$"
 
@@ -31,10 +31,12 @@ def write_table(table: pl.DataFrame, stream: IO[bytes], file_format: str) -> Non
 
 
 def save_table(table: pl.DataFrame, path: Path, file_format: str) -> None:
+    """Write a table to a file atomically, in one of `FORMATS`."""
+
     def write(stream: IO[bytes]) -> None:
         texts = (text for column in table if column.dtype == pl.String for text in column.unique())
         if file_format == "csv" and not "".join([*table.columns, *filter(None, texts)]).isascii():
-            stream.write(codecs.BOM_UTF8)  # without it, Excel garbles the accents
+            stream.write(codecs.BOM_UTF8)  # Without this mark, Excel garbles accents.
             stream.flush()
         write_table(table, stream, file_format)
 
@@ -42,9 +44,9 @@ def save_table(table: pl.DataFrame, path: Path, file_format: str) -> None:
 
 
 def save(path: Path, write: Callable[[IO[bytes]], object]) -> None:
-    """Write beside the file, then rename."""
+    """Call `write` on a temporary file beside `path`, then rename that file into place."""
     with writing(path):
-        if path.exists() and not path.is_file():  # a device or a pipe
+        if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
             with path.open("wb") as stream:
                 write(stream)
             return
@@ -66,9 +68,10 @@ def save_bytes(path: Path, content: bytes) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write within the block into an `OutputError` that names the path."""
     try:
         yield
-    except (OSError, pl.exceptions.ComputeError) as error:  # polars wraps some write failures
+    except (OSError, pl.exceptions.ComputeError) as error:  # polars wraps some write failures.
         raise OutputError(
             f"Could not write {path}: {getattr(error, 'strerror', None) or error}. Check that its "
             "folder exists, is writable and has room. Earlier output is as it was."

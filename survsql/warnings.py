@@ -1,4 +1,4 @@
-"""Warnings about input that is allowed but is more often a mistake. A call gives one at most."""
+"""Warn of input that is allowed but is likely a mistake. A call joins its warnings into one."""
 
 import inspect
 import warnings
@@ -13,7 +13,10 @@ _heard: ContextVar[dict[str, None] | None] = ContextVar("messages", default=None
 
 
 def warn(*messages: str) -> None:
-    """Each message is one line that names its cause and the way out."""
+    """Issue the messages as one warning, or hold them back if they are being collected.
+
+    Each message is one line that names its cause and what to do about it.
+    """
     messages = tuple(map(without_secrets, messages))
     if (heard := _heard.get()) is not None:
         heard.update(dict.fromkeys(messages))
@@ -34,13 +37,14 @@ def collected() -> Iterator[dict[str, None]]:
 
 @contextmanager
 def as_one_warning() -> Iterator[None]:
+    """Collect the block's messages, and issue them as one warning when it ends."""
     with collected() as heard:
         yield
     warn(*heard)
 
 
 def _depth_of_caller() -> int:
-    """So that a warning points at the user's line, which Python's filters go by."""
+    """Return the stack level of the user's own line, which Python's warning filters go by."""
     frame, depth = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").startswith(("survsql.", "contextlib")):
         frame, depth = frame.f_back, depth + 1

@@ -1,1 +1,1 @@
-"""NumPy and Arrow tools that know nothing of survival."""
+"""General tools for NumPy and Arrow arrays. Nothing here is specific to survival analysis."""

@@ -1,4 +1,4 @@
-"""Between Arrow, polars and NumPy, where their own conversions fail or are slow."""
+"""Convert between Arrow, polars and NumPy where their own conversions fail or are slow."""
 
 from collections.abc import Mapping, Sequence
 
@@ -13,11 +13,15 @@ _INTERVAL_FIELDS = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "
 
 
 def to_polars(columns: Mapping[str, pa.Array | pa.ChunkedArray], enums: bool) -> pl.DataFrame:
-    """With `enums`, dictionary columns sort as their dictionaries do, like SQL's ENUM."""
+    """Build a polars frame from Arrow columns.
+
+    With `enums`, a dictionary column sorts in its dictionary's order, like SQL's ENUM.
+    """
     return pl.DataFrame([_to_series(column, enums).alias(name) for name, column in columns.items()])
 
 
 def from_sql(table: pa.Table) -> pl.DataFrame:
+    """Convert the result of an SQL query to polars, keeping the order of its ENUM values."""
     return to_polars(dict(zip(table.column_names, table.columns, strict=True)), enums=True)
 
 
@@ -28,14 +32,14 @@ def single_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def unpacked(flags: pl.Series) -> Flags:
-    """Booleans with no nulls. NumPy unpacks their bits ten times faster than polars does."""
+    """Convert booleans with no nulls to NumPy, which unpacks bits ten times faster than polars."""
     packed = flags.to_arrow()
     bits = np.frombuffer(packed.buffers()[1] or b"", np.uint8)
     return np.unpackbits(bits, bitorder="little")[packed.offset :][: len(flags)].view(np.bool_)
 
 
 def extremes_of(frame: pl.DataFrame, names: Sequence[str]) -> list[pl.Series]:
-    """Each column's least and greatest value, or NaN if it has one. polars seeks all at once."""
+    """Return the minimum and maximum of each column, which are NaN if the column holds a NaN."""
     found = frame.select(
         extreme.alias(f"{end} {name}")
         for name in names
@@ -45,13 +49,14 @@ def extremes_of(frame: pl.DataFrame, names: Sequence[str]) -> list[pl.Series]:
 
 
 def _to_series(column: pa.Array | pa.ChunkedArray, enums: bool) -> pl.Series:
+    """Convert one column, even if it has one of the DuckDB types that polars cannot import."""
     kind = column.type
     if isinstance(kind, pa.BaseExtensionType):
         stored = _to_series(single_chunk(column).storage, enums)
         return _decoded(stored, getattr(kind, "type_name", kind.extension_name))
     if kind == pa.month_day_nano_interval():
         return pl.Series(_as_duration(single_chunk(column)))
-    if pa.types.is_struct(kind) and "" in kind.names:  # a tuple in SQL
+    if pa.types.is_struct(kind) and "" in kind.names:  # An SQL tuple has unnamed fields.
         fields = [_to_series(field, enums) for field in single_chunk(column).flatten()]
         return pl.DataFrame({f"v{at}": field for at, field in enumerate(fields, 1)}).to_struct()
     if pa.types.is_dictionary(kind):
@@ -64,6 +69,7 @@ def _to_series(column: pa.Array | pa.ChunkedArray, enums: bool) -> pl.Series:
 
 
 def _decoded(stored: pl.Series, extension: str) -> pl.Series:
+    """Convert the storage of an Arrow extension type to the values that it stands for."""
     if extension == "arrow.bool8":
         return stored != 0
     if extension == "arrow.uuid":
@@ -72,6 +78,7 @@ def _decoded(stored: pl.Series, extension: str) -> pl.Series:
 
 
 def _as_duration(intervals: pa.Array) -> pa.Array:
+    """Convert calendar intervals to durations, counting a month as a twelfth of a year."""
     if len(intervals) == 0:
         return pa.array([], pa.duration("us"))
     parts = np.frombuffer(

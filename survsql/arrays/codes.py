@@ -16,11 +16,14 @@ from survsql.arrays.hash_lookup import match
 NO_BREAK_SPACE = "\u00a0"
 
 _MANY_ROWS = 100_000
-_SAMPLE_STEP = 23  # a prime, so that values that come round in turn are not missed
+_SAMPLE_STEP = 23  # A prime step does not skip values that repeat in a cycle.
 
 
 class Codes(NamedTuple):
-    """Some codes below `size` may go unused: leaving gaps saves a pass over the rows."""
+    """An integer code for each row, and a function that turns codes back into columns of values.
+
+    Some codes below `size` may be unused, since leaving gaps saves a pass over the rows.
+    """
 
     of_row: Ints
     size: int
@@ -28,6 +31,7 @@ class Codes(NamedTuple):
 
 
 def encode(columns: Sequence[pl.Series], n_rows: int) -> Codes:
+    """Give each combination of the columns' values a code. With no columns, every code is 0."""
     if not columns:
         return Codes(np.zeros(n_rows, np.int8), 1, lambda codes: [])
     combined = _encode_one(columns[0])
@@ -37,25 +41,29 @@ def encode(columns: Sequence[pl.Series], n_rows: int) -> Codes:
 
 
 def label_texts(values: pl.Series) -> tuple[str, ...]:
-    """Arms and causes as the text that results show."""
+    """Return the text that results show for each arm or cause."""
     if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Duration):
         return tuple(str(value) for value in values.to_list())
     return tuple(text or "" for text in values.cast(pl.String).to_list())
 
 
 def text_of(value: Any) -> str:
+    """Spell one value as polars would cast it to text, so that True becomes "true"."""
     if isinstance(value, date):
         return label_texts(pl.Series([value]))[0]
     return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
 
 
 def folded(label: Any) -> str:
-    """A label without the differences that a typist would overlook: see `Dialect.is_like`."""
+    """Return a label in lower case and without outer spaces, for a forgiving comparison."""
     return text_of(label).replace(NO_BREAK_SPACE, " ").strip(" ").lower()
 
 
 def find_label(names: Sequence[str], value: Any) -> int | None:
-    """The label that a user means by a value: 1 finds "1", "1.0" and "true"."""
+    """Return the index of the name that a user's value stands for, or None if there is none.
+
+    Numbers match by value, so 1 finds "1", "1.0" and "true".
+    """
     if text_of(value) in names:
         return names.index(text_of(value))
     if isinstance(value, Number):
@@ -69,6 +77,7 @@ def find_label(names: Sequence[str], value: Any) -> int | None:
 
 
 def _combine(major: Codes, minor: Codes) -> Codes:
+    """Code the pairs of two codes, ordered by `major` and then by `minor`."""
     size = major.size * minor.size
     key: Ints = major.of_row.astype(np.int32 if size < 2**31 else np.int64)
     key *= minor.size
@@ -84,6 +93,7 @@ def _combine(major: Codes, minor: Codes) -> Codes:
 
 
 def _encode_one(column: pl.Series) -> Codes:
+    """Code one column by the cheapest method that suits its type and length."""
     countable = column.dtype.is_integer() or column.dtype in (pl.Boolean, pl.Enum, pl.Date)
     if countable and column.null_count() < len(column):
         numbers = column.cast(pl.UInt8) if column.dtype == pl.Boolean else column.to_physical()
@@ -96,7 +106,7 @@ def _encode_one(column: pl.Series) -> Codes:
 
 
 def _encode_by_offset(column: pl.Series, numbers: pl.Series, low: int, high: int) -> Codes:
-    """Values in a narrow range are their own codes."""
+    """Code integers in a narrow range by their distance from its start."""
     low = 0 if low == 1 else low
     has_nulls = column.null_count() > 0
     if low or has_nulls or numbers.dtype not in (pl.Int32, pl.Int64):
@@ -114,7 +124,7 @@ def _encode_by_offset(column: pl.Series, numbers: pl.Series, low: int, high: int
 def _encode_by_guessing(column: pl.Series) -> Codes:
     """Guess that each row holds a value seen in a sample, and look up only the other rows."""
     guesses = _distinct(glimpse := column.gather_every(_SAMPLE_STEP**2))
-    if len(guesses) * _SAMPLE_STEP > len(glimpse):  # there are likely more
+    if len(guesses) * _SAMPLE_STEP > len(glimpse):  # Few values repeat, so take a larger sample.
         guesses = _distinct(column.gather_every(_SAMPLE_STEP))
     of_row, wrong = match(column, guesses)
     if len(wrong) == 0:
@@ -126,12 +136,14 @@ def _encode_by_guessing(column: pl.Series) -> Codes:
 
 
 def _distinct(column: pl.Series) -> pl.Series:
+    """Return the distinct values in sort order, with null last."""
     values = column.to_frame().unique().to_series().sort(nulls_last=True)
     # Copied text lies close together, and does not keep the input's buffers alive.
     return values + "" if values.dtype == pl.String else values
 
 
 def _encode_by_lookup(column: pl.Series) -> Codes:
+    """Code a column of any type by joining it to its distinct values."""
     if column.dtype == pl.Null:
         return Codes(np.zeros(len(column), np.int8), 1, lambda codes: [column.gather(codes)])
     rows = column.to_frame("value")

@@ -1,4 +1,8 @@
-"""Guess each row's value from its hash, and compare. That costs a fraction of a join."""
+"""Find each row's value in a short list by its hash, at a fraction of the cost of a join.
+
+Collisions are not resolved. Each row is compared with the one value in its hash bucket, and the
+rows that differ are left for the caller to look up.
+"""
 
 import threading
 
@@ -10,12 +14,12 @@ from survsql.arrays.basics import Ints
 
 _SLOT_BITS = 21
 _POLARS_STEP_ROWS = 1 << 19
-_INLINE_BYTES = 12  # Arrow keeps a text this short, with its length, within two 64-bit words
+_INLINE_BYTES = 12  # Arrow stores a text this short, with its length, in two 64-bit words.
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
 
 
 def match(column: pl.Series, guesses: pl.Series) -> tuple[Ints, Ints]:
-    """The index of a guess for each row, and the rows where that guess is wrong."""
+    """Return an index into `guesses` for each row, and the rows for which that index is wrong."""
     of_row = np.empty(len(column), np.int32)
     is_text = column.dtype == pl.String and not column.has_nulls()
     is_short = is_text and (guesses.str.len_bytes() <= _INLINE_BYTES).all()
@@ -24,6 +28,7 @@ def match(column: pl.Series, guesses: pl.Series) -> tuple[Ints, Ints]:
 
 
 def _match_values(column: pl.Series, guesses: pl.Series, of_row: Ints) -> list[Ints]:
+    """Fill `of_row` using polars' hashes, and return the wrongly matched rows in batches."""
     table = _table(guesses.hash().to_numpy())
 
     def guess(step: slice) -> Ints:
@@ -37,7 +42,10 @@ def _match_values(column: pl.Series, guesses: pl.Series, of_row: Ints) -> list[I
 
 
 def _match_short_texts(column: pl.Series, guesses: pl.Series, of_row: Ints) -> list[Ints]:
-    """The same on the texts' words. A longer text differs from every guess in its length."""
+    """Fill `of_row` using Arrow's string views, and return the wrongly matched rows in batches.
+
+    Every guess must fit within its view. A longer text then differs from them all in its length.
+    """
     known, words = _words(guesses), _words(column)
     table = _table(_hash(known))
 
@@ -50,6 +58,7 @@ def _match_short_texts(column: pl.Series, guesses: pl.Series, of_row: Ints) -> l
 
 
 def _words(texts: pl.Series) -> Ints:
+    """Return Arrow's 16-byte view of each text as two 64-bit words."""
     views = texts.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
     words = np.frombuffer(views.buffers()[1], np.uint64, 2 * (views.offset + len(views)))
     return words.reshape(-1, 2)[views.offset :]
@@ -67,6 +76,7 @@ def _slot(hashes: Ints) -> Ints:
 
 
 def _table(hashes: Ints) -> Ints:
+    """Build the array that maps a hash bucket to the index of one value in that bucket."""
     table = np.zeros(1 << _SLOT_BITS, np.int32)
     table[_slot(hashes)] = np.arange(len(hashes))
     return table

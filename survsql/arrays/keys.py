@@ -10,13 +10,17 @@ import numpy as np
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 
-KEY_LIMIT = 2**63 - 2**53  # see `sort_keys`
+# A key below this is still a finite float when `sort_keys` reads it as one.
+KEY_LIMIT = 2**63 - 2**53
 _KEY_BITS = KEY_LIMIT.bit_length() - 1
-_RADIX_KEYS = 1 << 16  # NumPy sorts keys of 16 bits by radix, in linear time
+_RADIX_KEYS = 1 << 16  # NumPy sorts keys of 16 bits by radix, in linear time.
 
 
 class TimeCode:
-    """Times as integers in the same order, in as few bits as their range allows."""
+    """A reversible map from non-negative times to integers that sort in the same order.
+
+    The integers take `bits` bits, which is as few as the range of the times allows.
+    """
 
     def __init__(self, time: Numbers) -> None:
         self.whole = time.dtype.kind == "i"
@@ -27,7 +31,8 @@ class TimeCode:
         patterns = time.view(np.int64)
         least, most = (parallel.extreme(end, patterns) for end in (np.minimum, np.maximum))
         if least <= 0:
-            # Zero, of either sign, is far from all others: it takes the code below the least.
+            # The bits of 0.0 and -0.0 are far from those of other times, so zero takes the code
+            # just below the smallest positive time.
             self._has_zero = True
             least = int(patterns.min(where=patterns > 0, initial=max(most, 1))) - 1
         self._offset, self.bits = least, max(most - least, 0).bit_length()
@@ -55,9 +60,11 @@ def sort_order(
     known: TimeCode | None = None,
     last: Flags | None = None,
 ) -> Ints:
-    """As `np.lexsort((time, stratum))`: sort stratum, leading time bits and row as one key.
+    """Return the order that sorts rows by stratum and then time, faster than `np.lexsort`.
 
-    Among equal times, rows that are marked in `last` mostly come after the others.
+    The stratum, the leading bits of the time and the row number are sorted as one key. `known` is
+    the `TimeCode` of these times, if the caller has it. Among equal times, rows that are marked in
+    `last` usually come after the others, but that is not guaranteed.
     """
     code = known or TimeCode(time)
     if code.whole and n_strata << (code.bits + 1) <= _RADIX_KEYS:
@@ -96,6 +103,7 @@ def sort_order(
 
 
 def sort_keys(keys: Ints) -> None:
+    """Sort non-negative integers below `KEY_LIMIT` in place."""
     if keys.dtype != np.int64:
         parallel.sort(keys)
         return

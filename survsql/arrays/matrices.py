@@ -1,4 +1,4 @@
-"""One small symmetric matrix for each segment: sums of products, and inverses."""
+"""Linear algebra on one small symmetric matrix per segment: sums of products, and inverses."""
 
 from itertools import pairwise
 
@@ -9,18 +9,21 @@ from survsql.arrays.basics import Flags, Floats
 from survsql.arrays.segments import Segments
 
 _CACHE_CELLS = 1 << 15
-_LOOP_CELLS = 1 << 13  # with so many in each segment, a loop over them costs next to nothing
+_LOOP_CELLS = 1 << 13  # With this many cells per segment, a Python loop costs almost nothing.
 
 
 class Columns:
-    """A matrix with a row for each variable, whose columns are cut into segments."""
+    """A matrix with a row for each variable, whose columns are cut into segments.
+
+    Long segments are multiplied one by one. Short ones are padded and multiplied in batches.
+    """
 
     def __init__(self, values: Floats, groups: Segments) -> None:
         self.values, self.groups = values, groups
         self._blocks = self._laid_out(values) if values.size < _LOOP_CELLS * groups.count else []
 
     def times(self, coefficients: Floats) -> Floats:
-        """Each column, times its segment's coefficients."""
+        """Return the dot product of each column with the coefficients of its segment."""
         if not self._blocks:
             combined = np.empty(self.groups.size)
 
@@ -36,11 +39,11 @@ class Columns:
         return np.concatenate([product.ravel() for product in products]).take(cells)
 
     def sums(self, weight: Floats) -> Floats:
-        """Σ weight × x, as segments × variables."""
+        """Return Σ weight × x, with shape (segments, variables)."""
         return self._products(weight, False)[:, :, 0]
 
     def squares(self, weight: Floats) -> Floats:
-        """Σ weight × x xᵀ, as segments × variables × variables."""
+        """Return Σ weight × x xᵀ, with shape (segments, variables, variables)."""
         return self._products(weight, True)
 
     def _products(self, weight: Floats, squared: bool) -> Floats:
@@ -64,7 +67,7 @@ class Columns:
         return np.sum(parallel.each(add_up, parallel.shares(self.groups.size, size)), axis=0)
 
     def _steps(self, share: slice) -> list[tuple[int, slice]]:
-        """Stretches that fit the cache, each within one segment."""
+        """Cut a range of columns into (segment, slice) pieces that each fit the cache."""
         edges = np.clip(self.groups.offsets, share.start, share.stop).tolist()
         rows = max(_CACHE_CELLS // len(self.values), 256)
         return [
@@ -74,7 +77,7 @@ class Columns:
         ]
 
     def _laid_out(self, values: Floats) -> list[Floats]:
-        """Segments of like length side by side, so that one product serves them all."""
+        """Stack segments of similar length, so that one matrix product serves each stack."""
         cells, matrices, _ = self.groups.padded
         buffer = np.zeros((len(values), matrices[-1][1]))
         for row, variable in zip(buffer, values, strict=True):
@@ -86,7 +89,7 @@ class Columns:
 
 
 def run_sums(values: Floats, weight: Floats, runs: Segments) -> Floats:
-    """Σ weight × x over segments that are not empty, as variables × segments."""
+    """Return Σ weight × x with shape (variables, segments). No segment may be empty."""
     if runs.size > _CACHE_CELLS * runs.count:
         return Columns(values, runs).sums(weight).T.copy()
     sums = np.empty((len(values), runs.count))
@@ -109,19 +112,22 @@ def diagonals(matrices: Floats) -> Floats:
 
 
 def applied(matrices: Floats, vectors: Floats) -> Floats:
+    """Return the product A v of each segment's matrix and vector."""
     return np.einsum("sij,sj->si", matrices, vectors)
 
 
 def quadratic(matrices: Floats, vectors: Floats) -> Floats:
+    """Return the quadratic form vᵀ A v of each segment's matrix and vector."""
     return np.einsum("si,si->s", applied(matrices, vectors), vectors)
 
 
 def inverses(matrices: Floats, least: Floats) -> tuple[Floats, Flags]:
-    """Over the variables that add more than `least` to the ones before, and which those are.
+    """Invert each symmetric matrix by the sweep operator, skipping collinear variables.
 
-    The rows and columns of the others are 0.
+    A variable is kept if its pivot exceeds `least`. Returns the inverses, in which the rows and
+    columns of skipped variables are 0, and a flag for each variable that was kept.
     """
-    swept = matrices.transpose(1, 2, 0).copy()  # NumPy is fast on the last axis
+    swept = matrices.transpose(1, 2, 0).copy()  # NumPy is fastest along the last axis.
     kept = np.zeros(least.shape, np.bool_)
     for place in range(len(swept)):
         kept[:, place] = keeps = swept[place, place] > least[:, place]

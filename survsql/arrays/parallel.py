@@ -1,4 +1,4 @@
-"""Threads for NumPy work, which releases the GIL."""
+"""Run NumPy work on several threads, which helps because NumPy releases the GIL."""
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
@@ -15,19 +15,22 @@ from survsql.arrays.basics import Floats, Ints, Numbers
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CACHE_ROWS = 1 << 16  # temporaries of this length stay in a core's cache
+_CACHE_ROWS = 1 << 16  # Temporary arrays of this length stay in a core's cache.
 _THREAD_ROWS = 1 << 20
 
 
 def thread_count() -> int:
-    """Follows POLARS_MAX_THREADS, so that one setting limits both libraries."""
+    """Return the size of polars' thread pool, so that POLARS_MAX_THREADS limits both libraries."""
     return pl.thread_pool_size()
 
 
 def stream(
     function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
 ) -> Iterator[Result]:
-    """Map in order. Undefined values are NaN by design, so NumPy's warnings are off."""
+    """Yield `function(item)` for each item in order, using threads if `worthwhile`.
+
+    NumPy's floating-point warnings are off, because undefined values are meant to be NaN.
+    """
 
     def quietly(item: Item) -> Result:
         with np.errstate(all="ignore"):
@@ -40,7 +43,7 @@ def stream(
     if not worthwhile or len(items) < 2 or thread_count() < 2:
         yield from map(quietly, items)
         return
-    context = copy_context()  # it holds the call's warnings
+    context = copy_context()  # The context collects the call's warnings.
     # A pool per call survives a fork and cannot deadlock when calls nest.
     with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
         yield from pool.map(primed, items)
@@ -49,27 +52,30 @@ def stream(
 def each(
     function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
 ) -> list[Result]:
+    """Return the list of `function(item)` for each item, using threads if `worthwhile`."""
     return list(stream(function, items, worthwhile))
 
 
 def is_long(length: int, width: int = 1) -> bool:
-    """Whether work on an array of this length, or on so many, repays starting threads."""
-    return length * min(width, 3) > _THREAD_ROWS  # a block of strata has a thread already
+    """Return whether work on `width` arrays of this length repays starting threads."""
+    # The width is capped because a block of strata already runs on its own thread.
+    return length * min(width, 3) > _THREAD_ROWS
 
 
 def shares(length: int, width: int = 1) -> list[slice]:
-    """One slice of an array, or of so many, for each thread that is worth starting."""
+    """Split the rows of `width` arrays into one slice for each thread that is worth starting."""
     count = thread_count() if is_long(length, width) else 1
     return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
 
 
 def steps(share: slice, rows: int | None = None) -> list[slice]:
+    """Cut a slice into pieces of `rows` rows. By default, each piece fits the cache."""
     rows = rows or _CACHE_ROWS
     return [slice(at, min(at + rows, share.stop)) for at in range(share.start, share.stop, rows)]
 
 
 def elementwise(function: Callable[..., Sequence[Any]], *arrays: Numbers) -> Sequence[Numbers]:
-    """Apply a row-by-row formula in cache-sized steps. It returns several arrays."""
+    """Apply a row-by-row function that returns several arrays, in cache-sized steps."""
     length = len(arrays[0])
     if not is_long(length):
         return function(*arrays)
@@ -88,7 +94,10 @@ def elementwise(function: Callable[..., Sequence[Any]], *arrays: Numbers) -> Seq
 def tally(
     cells: Callable[[slice], Ints], length: int, size: int, weights: Sequence[Floats | None]
 ) -> list[Numbers]:
-    """For each of the weights, its sum (for None, the count) in each cell below `size`."""
+    """Sum each array of weights in each of `size` cells. A weight of None counts the rows.
+
+    `cells` returns the cell of each row in a slice of the `length` rows.
+    """
 
     def add_up(share: slice) -> list[Numbers]:
         sums: list[Any] = [0] * len(weights)
@@ -104,13 +113,13 @@ def tally(
 
 
 def extreme(operation: np.ufunc, values: Ints) -> int:
-    """The least value for `np.minimum`, the greatest for `np.maximum`."""
+    """Return the least value for `np.minimum`, or the greatest for `np.maximum`."""
     parts = each(lambda share: operation.reduce(values[share]), shares(len(values)))
     return int(operation.reduce(parts))
 
 
 def together(*tasks: Callable[[], Result], rows: int) -> list[Result]:
-    """Run tasks that are independent, each on arrays of about this many rows."""
+    """Run independent tasks, on threads if arrays of `rows` rows are long enough to repay it."""
     return each(lambda task: task(), tasks, worthwhile=is_long(rows))
 
 
@@ -125,9 +134,9 @@ def sort(keys: Numbers) -> None:
 
 
 def _prime_heap() -> None:
-    """Spare a thread's temporaries and results most of their page faults, on Linux.
+    """Allocate and free one large array, which spares a thread most page faults on Linux.
 
-    NumPy asks for huge pages only for a large array, and smaller ones then take its place. glibc
-    also keeps free memory up to twice the largest allocation below 32 MiB that it has seen freed.
+    NumPy asks for huge pages only for a large array, and smaller arrays then reuse that memory.
+    glibc also keeps free memory up to twice the largest freed allocation below 32 MiB.
     """
     np.empty(31 << 20, np.uint8)

@@ -11,14 +11,17 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers, pick
 
 Side = Literal["left", "right"]
 
-_LOOP_LENGTH = 400  # at this mean length, a Python loop over segments costs next to nothing
+_LOOP_LENGTH = 400  # From this mean length, a Python loop over segments costs almost nothing.
 
 
 class Segments:
-    """Segment i holds rows offsets[i] to offsets[i + 1], as in an Arrow list.
+    """The boundaries that cut a flat array into consecutive segments.
 
-    Floats are accumulated within each segment, never as one running total minus
-    offsets: that would let one stratum's rounding leak into the next.
+    Segment i holds rows offsets[i] up to offsets[i + 1], as in an Arrow list. `count` is the number
+    of segments and `size` is the number of rows.
+
+    Floats are accumulated within each segment. Subtracting offsets from one running total would let
+    one stratum's rounding error leak into the next.
     """
 
     def __init__(self, offsets: Ints) -> None:
@@ -34,6 +37,7 @@ class Segments:
 
     @classmethod
     def of_ids(cls, sorted_ids: Ints, count: int) -> Self:
+        """Build `count` segments from the segment number of each row."""
         return cls(np.searchsorted(sorted_ids, np.arange(count + 1, dtype=sorted_ids.dtype)))
 
     @classmethod
@@ -42,12 +46,12 @@ class Segments:
 
     @classmethod
     def opening_at(cls, opens: Flags) -> Self:
-        """A segment from each marked row to the next."""
+        """Start a segment at each marked row."""
         return cls(np.append(np.flatnonzero(opens), len(opens)))
 
     @classmethod
     def of_runs(cls, values: Numbers) -> Self:
-        """A segment for each run of equal values."""
+        """Make a segment of each run of equal values."""
         opens = np.flatnonzero(values[1:] != values[:-1]) + 1
         return cls(np.concatenate([[0], opens, [len(values)]]))
 
@@ -62,24 +66,25 @@ class Segments:
 
     @cached_property
     def ranks(self) -> Ints:
-        """The place of each row within its segment."""
+        """The position of each row within its segment, counted from 0."""
         return np.arange(self.size) - self.spread(self.starts)
 
     def spread(self, per_segment: Numbers) -> Numbers:
+        """Repeat each segment's value for each of its rows."""
         return np.repeat(per_segment, self.lengths)
 
     def broadcast(self, per_segment: Numbers) -> Numbers:
-        """As `spread`, for arithmetic, where one segment needs no copy."""
+        """Return each segment's value in a shape that broadcasts against the rows."""
         return per_segment if self.count == 1 else self.spread(per_segment)
 
     def rows_of(self, wanted: Flags) -> Flags | slice:
-        """An index of the rows of the wanted segments."""
+        """Return a mask or a slice that selects the rows of the wanted segments."""
         if np.count_nonzero(wanted) != 1:
             return self.spread(wanted)
         return slice(self.starts[wanted].item(), self.ends[wanted].item())
 
     def keep(self, wanted: Flags) -> "Segments":
-        """The segments of `array[wanted]`."""
+        """Return the segments of `array[wanted]`."""
         return Segments.of_lengths(self.sum(wanted))
 
     def sum(self, values: Numbers) -> Numbers:
@@ -98,27 +103,29 @@ class Segments:
         return values[self.ends - 1]
 
     def first_where(self, wanted: Flags) -> Ints:
-        """The first wanted row of each segment, or the segment's end if it has none."""
+        """Return the first wanted row of each segment, or the segment's end if it has none."""
         rows = np.append(np.flatnonzero(wanted), self.size)
         return np.minimum(rows[np.searchsorted(rows, self.starts)], self.ends)
 
     def last_where(self, wanted: Flags) -> Ints:
-        """The last wanted row of each segment, or the row before its start if it has none."""
+        """Return each segment's last wanted row, or the row before its start if it has none."""
         rows = np.append(-1, np.flatnonzero(wanted))
         return np.maximum(rows[np.searchsorted(rows, self.ends) - 1], self.starts - 1)
 
     def previous(self, values: Floats, first: Any) -> Floats:
+        """Return each row's previous value, or `first` in the first row of a segment."""
         shifted = np.roll(values, 1)
         shifted[self.starts] = first
         return shifted
 
     def following(self, values: Floats, last: Any) -> Floats:
+        """Return each row's next value, or `last` in the last row of a segment."""
         shifted = np.roll(values, -1)
         shifted[self.ends - 1] = last
         return shifted
 
     def before(self, values: Numbers, segment: Ints, position: Ints, first: float) -> Floats:
-        """The value in the row before each position, or `first` at a segment's start."""
+        """Return the value in the row before each position, or `first` at a segment's start."""
 
         def read(segment: Ints, position: Ints) -> list[Floats]:
             return [pick(values, position - 1, position > self.starts.take(segment), first)]
@@ -126,7 +133,7 @@ class Segments:
         return parallel.elementwise(read, segment, position)[0]
 
     def at(self, values: Numbers, segment: Ints, position: Ints, past_end: float) -> Floats:
-        """The value at each position, or `past_end` at a segment's end."""
+        """Return the value at each position, or `past_end` at a segment's end."""
 
         def read(segment: Ints, position: Ints) -> list[Floats]:
             return [pick(values, position, position < self.ends.take(segment), past_end)]
@@ -134,7 +141,10 @@ class Segments:
         return parallel.elementwise(read, segment, position)[0]
 
     def search(self, values: Floats, segment: Ints, wanted: Numbers, side: Side) -> Ints:
-        """`np.searchsorted` of each wanted value within its own segment of `values`."""
+        """Run `np.searchsorted` for each wanted value within its own segment of `values`.
+
+        The positions that are returned index the whole array.
+        """
         if self.count == 1:
             return parallel.elementwise(lambda part: [_search(values, part, side)], wanted)[0]
         if not self._worth_a_loop or np.any(segment[1:] < segment[:-1]):
@@ -152,11 +162,14 @@ class Segments:
         return self.accumulate(np.multiply, values)
 
     def sum_onward(self, values: Floats) -> Floats:
-        """The sum of each row and the later rows of its segment."""
+        """Return the sum of each row and the later rows of its segment."""
         return self.accumulate(np.add, values, direction=-1)
 
     def recurrence(self, terms: Floats, factors: Floats) -> Floats:
-        """Solve x = term + factor × (the next row's x), by doubling the reach in each pass."""
+        """Solve x[i] = terms[i] + factors[i] × x[i + 1] backwards from each segment's end.
+
+        Each pass doubles the number of rows that are folded in, so few passes are needed.
+        """
         solved, factors, reach = terms.copy(), factors.copy(), 1
         factors[self.ends - 1] = 0
         while reach < self.lengths.max():
@@ -168,6 +181,7 @@ class Segments:
     def accumulate(
         self, operation: np.ufunc, values: Floats, direction: int = 1, out: Floats | None = None
     ) -> Floats:
+        """Accumulate within each segment: forwards, or backwards if `direction` is -1."""
         if self._worth_a_loop:
             result = np.empty(self.size) if out is None else out
             for start, end in pairwise(self.offsets.tolist()):
@@ -188,13 +202,13 @@ class Segments:
 
     @cached_property
     def padded(self) -> tuple[Ints, list[tuple[int, int, int]], Ints]:
-        """Lay segments of like length out as the rows of a few zero-padded matrices.
+        """A layout of segments of similar length as the rows of a few padded matrices.
 
-        Returns each row's cell in the buffer, each matrix's start, end and width, and the
-        segments in the buffer's order.
+        It holds each row's cell in one flat buffer, each matrix's start, end and width in that
+        buffer, and the segments in the buffer's order.
         """
         step = np.left_shift(1, np.maximum(np.frexp(self.lengths)[1] - 3, 0), dtype=np.int64)
-        widths = np.maximum(-(-self.lengths // step), 1) * step  # at most a quarter is padding
+        widths = np.maximum(-(-self.lengths // step), 1) * step  # At most a quarter is padding.
         order = np.argsort(widths, kind="stable")
         layout = Segments.of_lengths(widths[order])
         first_cell = np.empty(self.count, np.int64)
@@ -206,7 +220,7 @@ class Segments:
 
 
 def _search(values: Floats, wanted: Numbers, side: Side) -> Ints:
-    """Wanted values that lie close together need only a stretch that fits the cache."""
+    """Search only between the least and greatest wanted value, a range that may fit the cache."""
     if len(wanted) < 2:
         return values.searchsorted(wanted, side)
     low, high = values.searchsorted([wanted.min(), wanted.max()], side)

@@ -1,1 +1,1 @@
-"""SQL as text: the dialects, their literals, and tables that stay in an engine."""
+"""Tools for writing SQL: dialects, literals, and descriptions of tables in an SQL engine."""

@@ -15,12 +15,49 @@ _MONTH_SHORTFALL = SECONDS["month"] - 30 * SECONDS["day"]
 _BACKSLASH = ("\\", "\\\\")
 _NAN_IS_UNEQUAL = "CASE WHEN {0} = {0} THEN {0} END"
 _NOT_A_DATE = "'survsql: a date column holds a value that is no date, such as 2025-06-30'"
-_PADDING = 2 * 10**18  # gives all instants 19 digits, so that they sort as text
+_PADDING = 2 * 10**18  # Adding this gives all instants 19 digits, so that they sort as text.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
-    """Braces are blanks for `str.format`. The defaults are the standard's, or the commonest."""
+    """The SQL fragments that differ between engines.
+
+    {0} and {1} are blanks for `str.format`. The defaults follow the standard, or most engines.
+
+    Attributes:
+        name: The name that users give as `dialect`.
+        double, text, int32, int64: The names of these types.
+        infinity: Positive infinity.
+        quote_mark: The mark that goes around a name.
+        name_escapes, escapes: The replacements to make within a quoted name and within a string.
+        with_backslash: The form of a string that holds a backslash.
+        to_number: Casts a column of unknown type to a float. Most multiply by 1 first, which
+            refuses the timestamps that some engines would cast to seconds.
+        to_text: Casts to text that is compared byte for byte.
+        has_booleans: Whether booleans are a type of their own, and not numbers.
+        without_nan: Turns NaN into null.
+        type_of: Gives the name of a value's type.
+        is_single: Tests for a 32-bit float. It is empty where there is no such test.
+        seconds: Gives the length of an interval. It is empty where intervals are not supported.
+        microseconds: Converts a date or timestamp to microseconds since 1970. A value with no time
+            zone is in UTC.
+        date_of_day: Converts days since 1970 to a date.
+        days_in_months: Counts the days from the date {0} to the same day {1} months later, or to
+            that month's last day if it is too short.
+        day_of_month, month_of_year: Give these parts of a date.
+        ascending: Sorts upwards, with nulls last.
+        differs: Tests two values for inequality, treating null as a value.
+        first_by: Aggregates to the value {0} in the row with the least key {1} that is not null.
+        first_value: Gives a window's first value, even if that is null.
+        row_number: Numbers the rows from 1 up, in any order.
+        nth, nth_join: Repeat a row {0} times. `nth` selects the copy's number, from 0, and
+            `nth_join` goes after the table in FROM.
+        pack_row: Packs a row of survsql_source into one value, which `.*` unpacks again.
+        complaint, refusal: Fail a query with a message. `complaint` wraps the message. `refusal`
+            takes a complaint or null, and fails on the first and gives 0 for the second.
+        functions: The replacements for function names in the plain SQL templates.
+        settings: A clause that ends every query.
+    """
 
     name: str
     double: str = "DOUBLE"
@@ -32,65 +69,63 @@ class Dialect:
     quote_mark: str = '"'
     name_escapes: Swaps = (('"', '""'),)
     escapes: Swaps = (("'", "''"),)
-    with_backslash: str = "'{0}'"  # a text that holds one
+    with_backslash: str = "'{0}'"
 
-    # A column of unknown type. Multiplying refuses timestamps, which some would cast to seconds.
     to_number: str = "CAST({0} * 1 AS DOUBLE)"
-    to_text: str = "CAST({0} AS VARCHAR)"  # which is compared byte for byte
-    has_booleans: bool = True  # else they are numbers
+    to_text: str = "CAST({0} AS VARCHAR)"
+    has_booleans: bool = True
     without_nan: str = "CASE WHEN {0} <> CAST('NaN' AS DOUBLE) THEN {0} END"
     type_of: str = "TYPEOF({0})"
-    is_single: str = "TYPEOF({0}) = TYPEOF(CAST(0 AS REAL))"  # a 32-bit float
+    is_single: str = "TYPEOF({0}) = TYPEOF(CAST(0 AS REAL))"
 
-    seconds: str = ""  # the length of an interval
-    microseconds: str  # a date or timestamp since 1970, with no time zone meaning UTC
+    seconds: str = ""
+    microseconds: str
     date_of_day: str = "(DATE '1970-01-01' + CAST({0} AS INT))"
-    days_in_months: str  # from a date {0} to the same day, or the last, {1} months later
+    days_in_months: str
     day_of_month: str = "EXTRACT(DAY FROM {0})"
     month_of_year: str = "EXTRACT(MONTH FROM {0})"
 
     ascending: str = "{0} ASC NULLS LAST"
     differs: str = "{0} IS DISTINCT FROM {1}"
-    first_by: str = "MIN_BY({0}, {1})"  # the value in the row with the least key that is not null
+    first_by: str = "MIN_BY({0}, {1})"
     first_value: str = "FIRST_VALUE({0})"
-    row_number: str = "ROW_NUMBER() OVER ()"  # from 1 up, in any order
-    # A row {0} times, numbered from 0: the number, and what to add after FROM.
+    row_number: str = "ROW_NUMBER() OVER ()"
     nth: str
     nth_join: str = ""
-    # A whole row of survsql_source as one value, whose columns `.*` gives again.
     pack_row: str = ""
 
-    # `refusal` is 0 for null, and fails the query for a `complaint` with a message.
     complaint: str = "{0}"
     refusal: str = "CAST(COALESCE({0}, '0') AS DOUBLE)"
 
-    functions: Swaps = ()  # other spellings, for the templates of plain SQL
-    settings: str = ""  # to end a query with
+    functions: Swaps = ()
+    settings: str = ""
 
     def finite(self, number: str) -> str:
-        """The number, or null if it is NaN or infinite."""
+        """Return SQL for the number, or null if it is NaN or infinite."""
         return f"CASE WHEN {number} - {number} = 0 THEN {number} END"
 
     def quote(self, name: str) -> str:
+        """Quote the name of a column or table."""
         return self.quote_mark + _swapped(name, self.name_escapes) + self.quote_mark
 
     def string(self, text: str) -> str:
+        """Return the text as a string literal."""
         if self.name == "spark" and not {"$", "'", "\\"}.isdisjoint(text):
-            # It substitutes ${...} inside quotes, and how to escape depends on a setting.
+            # Spark substitutes ${...} inside quotes, and its escaping depends on a setting.
             return f"CAST(X'{text.encode().hex()}' AS STRING)"
         form = self.with_backslash if "\\" in text else "'{0}'"
         return form.format(_swapped(text, self.escapes))
 
     def number(self, value: Any) -> str:
-        """A float literal that no engine takes for a decimal."""
+        """Return a float literal that no engine takes for a decimal."""
         return f"CAST({float_literal(value)} AS {self.double})"
 
     def list_of(self, texts: Iterable[str]) -> str:
-        """In DuckDB's syntax."""
+        """Return a list of strings in DuckDB's syntax."""
         return f"[{', '.join(map(self.string, texts))}]"
 
     def is_like(self, text: str, values: Iterable[str]) -> str:
-        """Whether text equals one of the values but for its case and spaces."""
+        """Return an SQL condition that `text` is one of the values, ignoring case and spaces."""
         # Under a byte-wise collation, LOWER changes only ASCII letters.
         spellings = {
             spelling.encode().lower().decode()
@@ -183,7 +218,7 @@ BIGQUERY = Dialect(
     microseconds="UNIX_MICROS(TIMESTAMP({0}))",
     date_of_day="DATE_FROM_UNIX_DATE(CAST({0} AS INT64))",
     days_in_months="DATE_DIFF(DATE_ADD({0}, INTERVAL {1} MONTH), {0}, DAY)",
-    ascending="{0} IS NULL, {0} ASC",  # its windows take no NULLS LAST
+    ascending="{0} IS NULL, {0} ASC",  # BigQuery's windows do not take NULLS LAST.
     first_by="ANY_VALUE({0} HAVING MIN ({1}))",
     nth="counter",
     nth_join=" CROSS JOIN UNNEST(GENERATE_ARRAY(0, {0} - 1)) AS counter",
@@ -233,11 +268,11 @@ MYSQL = Dialect(
     text="CHAR",
     int32="SIGNED",
     int64="SIGNED",
-    infinity="NULL",  # it has none
+    infinity="NULL",  # MySQL has no infinity.
     quote_mark="`",
     name_escapes=(("`", "``"),),
     escapes=(("'", "''"), ("\\", "', CHAR(92 USING utf8mb4), '")),
-    with_backslash="CONCAT('{0}')",  # whether a backslash escapes depends on a setting
+    with_backslash="CONCAT('{0}')",  # Whether a backslash escapes depends on a setting.
     to_number="CASE WHEN CAST({0} AS CHAR) REGEXP '^-?[0-9.]+(e[-+]?[0-9]+)?$' THEN {0} + 0e0 END",
     to_text="(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)",
     has_booleans=False,
@@ -255,7 +290,7 @@ MYSQL = Dialect(
     nth="CAST(counters.counter AS SIGNED) - 1",
     nth_join=", JSON_TABLE(CONCAT('[', REPEAT('0,', {0} - 1), '0]'), '$[*]' "
     "COLUMNS (counter FOR ORDINALITY)) AS counters",
-    complaint="EXP(1000 + LENGTH({0}) + RAND())",  # the overflow's message quotes this
+    complaint="EXP(1000 + LENGTH({0}) + RAND())",  # The overflow error quotes the message.
     refusal="COALESCE({0}, 0)",
 )
 MARIADB = replace(
@@ -266,7 +301,7 @@ SQLITE = Dialect(
     double="REAL",
     text="TEXT",
     infinity="9e999",
-    quote_mark="`",  # in double quotes, a name that is misspelt would be text
+    quote_mark="`",  # In double quotes, a misspelt name would be read as text.
     name_escapes=(("`", "``"),),
     to_number="CASE WHEN CAST({0} AS REAL) = {0} THEN CAST({0} AS REAL) END",
     to_text="(CAST({0} AS TEXT) COLLATE BINARY)",
@@ -285,7 +320,8 @@ SQLITE = Dialect(
     first_by=f"CAST(SUBSTR(MIN(({{1}} + {_PADDING}) || quote({{0}})), 20) AS REAL)",
     nth="counters.key",
     nth_join=", json_each('[' || replace(hex(zeroblob({0} - 1)), '00', '0,') || '0]') AS counters",
-    refusal="json_extract('0', COALESCE({0}, '$'))",  # the message is no JSON path
+    # The error quotes the message as a bad JSON path.
+    refusal="json_extract('0', COALESCE({0}, '$'))",
     functions=(("LEAST(", "MIN("), ("GREATEST(", "MAX(")),
 )
 

@@ -1,4 +1,4 @@
-"""Rows that stay in an SQL engine, and what DuckDB's types say of them."""
+"""Describe tables that stay in an SQL engine, and classify DuckDB's column types."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -23,37 +23,54 @@ DUCKDB_TYPES: dict[Kind, str] = {
 
 @dataclass(frozen=True)
 class SqlTable:
-    """Rows that stay in an SQL engine."""
+    """A table that stays in an SQL engine.
+
+    Attributes:
+        dialect: The engine's dialect.
+        source: The SQL that follows FROM.
+        kinds: The kind of value in each column.
+        floats: The width in bits of each floating-point column.
+    """
 
     dialect: Dialect
-    source: str  # what follows FROM
+    source: str
     kinds: Mapping[str, Kind]
-    floats: Mapping[str, int]  # the bits of each floating-point column
+    floats: Mapping[str, int]
 
     def column(self, argument: str, name: Any) -> str:
+        """Return a column's quoted name. If it is missing, the error names `argument`."""
         if not isinstance(name, str) or name not in self.kinds:
             raise missing_column(argument, name, self.kinds)
         return self.dialect.quote(name)
 
     def label(self, argument: str, name: Any) -> str:
-        """A column of arms, causes or subjects, in which NaN is a missing value."""
+        """Return SQL for a column of arms, causes or subjects, with NaN read as null."""
         column = self.column(argument, name)
         return self.dialect.without_nan.format(column) if name in self.floats else column
 
     def instant(self, argument: str, name: Any) -> str:
+        """Return SQL for a column of dates or timestamps as microseconds since 1970."""
         return self.dialect.microseconds.format(self.column(argument, name))
 
 
 @dataclass(frozen=True)
 class OpenTable(SqlTable):
-    """The same, with a connection that can run queries about them."""
+    """A table in an SQL engine, with a connection that can query it.
+
+    Attributes:
+        fetch: Runs a query and returns its result.
+        every_name: The names of all the source's columns, even those that are not read.
+        skipped: The number of rows that were skipped as not being data, by reason.
+        stream: Runs a query and returns batches of rows. It is set if the engine runs in this
+            process, where fetching rows is faster than counting them in SQL.
+        scan: The same rows as a polars scan, if polars reads them alike.
+    """
 
     fetch: Callable[[str], pa.Table]
-    every_name: tuple[str, ...]  # of the source's columns, even those that are not read
-    skipped: Mapping[str, int] = field(default_factory=dict)  # rows that are no data, by reason
-    # Where the rows are at hand, it is faster to take them out than to count them in SQL.
+    every_name: tuple[str, ...]
+    skipped: Mapping[str, int] = field(default_factory=dict)
     stream: Callable[[str], pa.RecordBatchReader] | None = None
-    scan: pl.LazyFrame | None = None  # the same rows, where polars reads them alike
+    scan: pl.LazyFrame | None = None
 
 
 def boolean_as_number(value: str, type_name: str) -> str:
@@ -62,6 +79,8 @@ def boolean_as_number(value: str, type_name: str) -> str:
 
 
 def duckdb_kinds(relation: Any) -> dict[str, Kind]:
+    """Return the kind of value in each column of a DuckDB relation."""
+
     def kind(name: str) -> Kind:
         return next(
             (kind for kind, shape in DUCKDB_TYPES.items() if re.match(shape, name)), "other"
@@ -73,18 +92,22 @@ def duckdb_kinds(relation: Any) -> dict[str, Kind]:
 
 
 def duckdb_floats(relation: Any) -> dict[str, int]:
+    """Return the width in bits of each floating-point column of a DuckDB relation."""
     bits = {"FLOAT": 32, "DOUBLE": 64}
     types = zip(relation.columns, map(str, relation.types), strict=True)
     return {name: bits[type_name] for name, type_name in types if type_name in bits}
 
 
 def duckdb_bytewise(source: str, relation: Any) -> str:
-    """The source with no collations, which would merge spellings at some times and not others."""
+    """Return SQL for the source with its text compared byte for byte.
+
+    A collation would merge different spellings in some operations and not in others.
+    """
     types = zip(map(DUCKDB.quote, relation.columns), map(str, relation.types), strict=True)
     texts = [f'{name} COLLATE "binary" AS {name}' for name, kind in types if kind == "VARCHAR"]
     return f"(SELECT * REPLACE ({', '.join(texts)}) FROM {source})" if texts else source
 
 
 def is_kind(value: str, kind: Kind) -> str:
-    """The same test in DuckDB's SQL, for macros. It folds to a constant."""
+    """Return a DuckDB condition that a value is of this kind. It folds to a constant."""
     return f"regexp_matches(typeof({value}), {DUCKDB.string(DUCKDB_TYPES[kind])})"
