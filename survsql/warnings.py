@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from survsql.errors import SurvsqlWarning, without_secrets
 
 # A dictionary keeps the order, and each message once however many blocks of strata raise it.
-_heard: ContextVar[dict[str, None] | None] = ContextVar("messages", default=None)
+_collected: ContextVar[dict[str, None] | None] = ContextVar("messages", default=None)
 
 
 def warn(*messages: str) -> None:
@@ -18,8 +18,8 @@ def warn(*messages: str) -> None:
     Each message is one line that names its cause and what to do about it.
     """
     messages = tuple(map(without_secrets, messages))
-    if (heard := _heard.get()) is not None:
-        heard.update(dict.fromkeys(messages))
+    if (held := _collected.get()) is not None:
+        held.update(dict.fromkeys(messages))
     elif messages:
         warnings.warn("\n".join(messages), SurvsqlWarning, stacklevel=_depth_of_caller())
 
@@ -27,20 +27,20 @@ def warn(*messages: str) -> None:
 @contextmanager
 def collected() -> Iterator[dict[str, None]]:
     """Hold back the messages that the block raises, for the caller to pass on."""
-    heard: dict[str, None] = {}
-    token = _heard.set(heard)
+    held: dict[str, None] = {}
+    token = _collected.set(held)
     try:
-        yield heard
+        yield held
     finally:
-        _heard.reset(token)
+        _collected.reset(token)
 
 
 @contextmanager
 def as_one_warning() -> Iterator[None]:
     """Collect the block's messages, and issue them as one warning when it ends."""
-    with collected() as heard:
+    with collected() as held:
         yield
-    warn(*heard)
+    warn(*held)
 
 
 def _depth_of_caller() -> int:

@@ -123,8 +123,8 @@ def _encode_by_offset(column: pl.Series, numbers: pl.Series, low: int, high: int
 
 def _encode_by_guessing(column: pl.Series) -> Codes:
     """Guess that each row holds a value seen in a sample, and look up only the other rows."""
-    guesses = _distinct(glimpse := column.gather_every(_SAMPLE_STEP**2))
-    if len(guesses) * _SAMPLE_STEP > len(glimpse):  # Few values repeat, so take a larger sample.
+    guesses = _distinct(sample := column.gather_every(_SAMPLE_STEP**2))
+    if len(guesses) * _SAMPLE_STEP > len(sample):  # Few values repeat, so take a larger sample.
         guesses = _distinct(column.gather_every(_SAMPLE_STEP))
     of_row, wrong = match(column, guesses)
     if len(wrong) == 0:

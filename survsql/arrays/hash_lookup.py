@@ -12,7 +12,7 @@ import polars as pl
 from survsql.arrays import parallel
 from survsql.arrays.basics import Ints
 
-_SLOT_BITS = 21
+_BUCKET_BITS = 21
 _POLARS_STEP_ROWS = 1 << 19
 _INLINE_BYTES = 12  # Arrow stores a text this short, with its length, in two 64-bit words.
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
@@ -32,7 +32,7 @@ def _match_values(column: pl.Series, guesses: pl.Series, of_row: Ints) -> list[I
     table = _table(guesses.hash().to_numpy())
 
     def guess(step: slice) -> Ints:
-        of_row[step] = table.take(_slot(column[step].hash().to_numpy()))
+        of_row[step] = table.take(_bucket(column[step].hash().to_numpy()))
         is_wrong = guesses.gather(pl.Series(of_row[step].view(np.uint32))).ne_missing(column[step])
         return is_wrong.arg_true().to_numpy() + np.int64(step.start)
 
@@ -50,7 +50,7 @@ def _match_short_texts(column: pl.Series, guesses: pl.Series, of_row: Ints) -> l
     table = _table(_hash(known))
 
     def guess(step: slice) -> Ints:
-        of_row[step] = guessed = table.take(_slot(_hash(words[step])))
+        of_row[step] = guessed = table.take(_bucket(_hash(words[step])))
         differ = known.take(guessed, axis=0) != words[step]
         return np.flatnonzero(differ.view(np.uint16) != 0) + step.start
 
@@ -71,12 +71,12 @@ def _hash(words: Ints) -> Ints:
     return mixed
 
 
-def _slot(hashes: Ints) -> Ints:
-    return (hashes >> (64 - _SLOT_BITS)).view(np.int64)
+def _bucket(hashes: Ints) -> Ints:
+    return (hashes >> (64 - _BUCKET_BITS)).view(np.int64)
 
 
 def _table(hashes: Ints) -> Ints:
     """Build the array that maps a hash bucket to the index of one value in that bucket."""
-    table = np.zeros(1 << _SLOT_BITS, np.int32)
-    table[_slot(hashes)] = np.arange(len(hashes))
+    table = np.zeros(1 << _BUCKET_BITS, np.int32)
+    table[_bucket(hashes)] = np.arange(len(hashes))
     return table

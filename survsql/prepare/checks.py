@@ -41,7 +41,7 @@ class Fault:
             return f"{self.description} in {rows_phrase(rows)}. {example}{self.way_out}."
         return invalid_rows(self.description, self.way_out, rows, example)
 
-    def tell(self, drop: bool, values: Mapping[str, Any], rows: int | None = None) -> None:
+    def report(self, drop: bool, values: Mapping[str, Any], rows: int | None = None) -> None:
         """Raise, warn or do nothing, as this fault requires. `values` is an example row."""
         example = {
             name: iso(values[name]) if name in _INSTANTS else values[name] for name in self.shown
@@ -73,7 +73,7 @@ def in_polars(faults: Sequence[Fault], drop: bool) -> pl.Expr:
     def check(rows: pl.Series) -> pl.Series:
         found = rows.struct.field("fault")
         for place in set(found.drop_nulls().unique()) - warned:
-            faults[place].tell(drop, rows.filter(found == place)[0])
+            faults[place].report(drop, rows.filter(found == place)[0])
             warned.add(place)
         return ~found.is_in(invalid).fill_null(False)
 
@@ -93,10 +93,10 @@ def in_duckdb(
     """
 
     def outcome(fault: Fault) -> str:
-        told = f"__survsql_warn({_message(fault, spelt)})" if fault.warns and can_warn else "true"
+        passes = f"__survsql_warn({_message(fault, spelt)})" if fault.warns and can_warn else "true"
         if not fault.is_invalid:
-            return told
-        return f"CASE WHEN {drop} THEN NOT {told} ELSE error({_message(fault, spelt)}) END"
+            return passes
+        return f"CASE WHEN {drop} THEN NOT {passes} ELSE error({_message(fault, spelt)}) END"
 
     cases = " ".join(f"WHEN {fault.condition} THEN {outcome(fault)}" for fault in faults)
     return f"CASE {cases} ELSE true END"

@@ -63,7 +63,7 @@ class SnapshotsSql:
 
     def faults(self) -> list[Fault]:
         as_of, failed, age = self.durations.as_of, self.failed, self.age
-        *invalid, doubtful = faults_of_a_log(as_of)
+        *invalid, placeholder = faults_of_a_log(as_of)
 
         def unless(name: str, value: str, is_given: str, holds: str, fault: str) -> Fault:
             condition = f"{is_given} AND {INSTANT} <= {as_of} AND NOT COALESCE({holds}, FALSE)"
@@ -82,7 +82,7 @@ class SnapshotsSql:
                 f"{age} >= 0 AND {age} - {age} = 0",
                 "null, negative or infinite",
             ),
-            doubtful,
+            placeholder,
         ]
 
     def questions(self, source: str, as_of: int) -> Questions:
@@ -115,12 +115,12 @@ class SnapshotsSql:
             )
         }
         totals |= {name: f"MIN({name})" for name in self.carried}
-        told = ""
+        warning = ""
         if can_warn:
             totals["__n"] = "COUNT(*)"
             crowded = f"{self.period} > {DAY} AND {self._is_crowded('__n', '__latest - __first')}"
             message = dialect.string(_CROWDED.replace("=", " := "))
-            told = f"AND CASE WHEN {crowded} THEN __survsql_warn({message}) ELSE true END"
+            warning = f"AND CASE WHEN {crowded} THEN __survsql_warn({message}) ELSE true END"
         by_dates = in_units(f"__stop - __first + {self.period}")
         by_age = f"__last_age + {in_units(self.period)}"
         duration = f"CASE WHEN {self.has_age} THEN {by_age} ELSE {by_dates} END"
@@ -141,7 +141,7 @@ SELECT {", ".join([shown.columns, *self.carried])}, {duration} AS duration,
     CASE WHEN {self.has_event} THEN __has_failed ELSE {vanished} END AS event,
     {duration} + {in_units("__newest - __stop")} AS observable
     {", __first_age AS entry" * self.with_entry}
-FROM __subjects WHERE __place = 1 {told}
+FROM __subjects WHERE __place = 1 {warning}
 ORDER BY {SUBJECT} ASC"""
 
 

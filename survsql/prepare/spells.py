@@ -73,7 +73,7 @@ class SpellsSql:
         """
         duration, event, observable = map(self.durations.selected, self.durations.columns())
         order = f"__is_start DESC, __at ASC{then_by(self.ties, self.durations.dialect)}"
-        told = f"""AND (
+        warning = f"""AND (
     SELECT coalesce(bool_and(__survsql_warn(format({DUCKDB.string(_UNSEEN)}, __bound))), true)
     FROM (SELECT unnest({self.kinds}) AS __bound EXCEPT SELECT {KIND} FROM __log))"""
         return f"""WITH __log AS (
@@ -97,7 +97,7 @@ __causes AS (
     FROM __ends
 )
 SELECT {shown.columns}, {duration}, {event}, __cause AS cause, {observable}
-FROM __causes WHERE __place = 1 AND __is_start {told * can_warn}
+FROM __causes WHERE __place = 1 AND __is_start {warning * can_warn}
 ORDER BY {SUBJECT} ASC"""
 
 

@@ -65,7 +65,7 @@ def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> S
     rows is never called stale.
     """
     which, (name, start) = checks.which_of(asked.faults), asked.start
-    valid, stands_in = checks.none_of(asked.faults), is_placeholder(start)
+    valid, has_placeholder = checks.none_of(asked.faults), is_placeholder(start)
     real = [
         f"CASE WHEN {x} {_REAL_DATES} AND NOT {is_placeholder(x)} THEN {x} END"
         for x in asked.instants
@@ -80,24 +80,28 @@ def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> S
         ends=[f"{end}({sql})" for sql in real for end in ("MIN", "MAX")],
         starts=[
             f"{end}(CASE WHEN {rows} THEN {start} END)"
-            for end, rows in (("MAX", stands_in), ("MIN", f"NOT {stands_in}"))
+            for end, rows in (("MAX", has_placeholder), ("MIN", f"NOT {has_placeholder}"))
         ],
     )
 
-    def tell(fault: Fault, condition: str, rows: int | None) -> None:
+    def report(fault: Fault, condition: str, rows: int | None) -> None:
         shown = [f"{sql} AS __shown_{key}" for key, sql in fault.shown.items()]
         query = f"SELECT {', '.join(shown)} FROM {asked.source} WHERE {condition} LIMIT 1"
-        fault.tell(
+        fault.report(
             drop, dict(zip(fault.shown, fetch(query).to_pylist()[0].values(), strict=True)), rows
         )
 
     found = [(place, int(rows)) for place, rows in enumerate(answers["faults"]) if rows]
     for place, rows in found:
-        tell(asked.faults[place], f"{which} = {place}", rows)
+        report(asked.faults[place], f"{which} = {place}", rows)
     placeholder, first_real = answers["starts"]
-    told = any(not asked.faults[place].is_invalid for place, _ in found)
-    if not told and None not in answers["starts"] and first_real - placeholder > _PLACEHOLDER_GAP:
-        tell(unknown_start(name, start, stands_in), stands_in, None)
+    has_warned = any(not asked.faults[place].is_invalid for place, _ in found)
+    if (
+        not has_warned
+        and None not in answers["starts"]
+        and first_real - placeholder > _PLACEHOLDER_GAP
+    ):
+        report(unknown_start(name, start, has_placeholder), has_placeholder, None)
     (read,) = answers["read"]
     if read:
         warn(

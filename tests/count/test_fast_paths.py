@@ -159,7 +159,7 @@ def test_strata_guessed_from_a_sample_are_those_of_a_join(monkeypatch, values, s
     column = values.sample(3_000, with_replacement=True, seed=0)[1:]  # a slice has an offset
     plain = codes.encode([column], len(column))
     monkeypatch.setattr(codes, "_MANY_ROWS", 10)
-    monkeypatch.setattr(hash_lookup, "_SLOT_BITS", slot_bits)
+    monkeypatch.setattr(hash_lookup, "_BUCKET_BITS", slot_bits)
     guessed = codes.encode([column], len(column))
     assert np.array_equal(guessed.of_row, plain.of_row)
     assert guessed.decode(guessed.of_row)[0].equals(column)

@@ -11,7 +11,7 @@ from survsql.kinds import Kind
 from survsql.sql.dialects import Dialect
 
 
-class Held(NamedTuple):
+class ColumnType(NamedTuple):
     """The kind of value in a column, and its width in bits if it is a float."""
 
     kind: Kind
@@ -20,35 +20,35 @@ class Held(NamedTuple):
 
 # The first pattern that matches a type's name applies. Any other type is read as text.
 _BY_NAME = {
-    r"^(array|map|struct|row|tuple|enum)|\[\]": Held("text"),
-    r"^bool": Held("boolean"),
-    r"^interval": Held("duration"),
-    r"^(date|timestamp)": Held("date"),
-    r"^(float32|float4|real)": Held("number", 32),
-    r"^(float|double)": Held("number", 64),
-    r"^(u?(tiny|small|big|huge)?int|(big)?(decimal|numeric)|number)": Held("number"),
+    r"^(array|map|struct|row|tuple|enum)|\[\]": ColumnType("text"),
+    r"^bool": ColumnType("boolean"),
+    r"^interval": ColumnType("duration"),
+    r"^(date|timestamp)": ColumnType("date"),
+    r"^(float32|float4|real)": ColumnType("number", 32),
+    r"^(float|double)": ColumnType("number", 64),
+    r"^(u?(tiny|small|big|huge)?int|(big)?(decimal|numeric)|number)": ColumnType("number"),
 }
 _BY_MYSQL_CODE = {
-    **dict.fromkeys((0, 1, 2, 3, 8, 9, 13, 246), Held("number")),
-    **dict.fromkeys((7, 10, 12, 14), Held("date")),
-    4: Held("number", 32),
-    5: Held("number", 64),
+    **dict.fromkeys((0, 1, 2, 3, 8, 9, 13, 246), ColumnType("number")),
+    **dict.fromkeys((7, 10, 12, 14), ColumnType("date")),
+    4: ColumnType("number", 32),
+    5: ColumnType("number", 64),
 }
 
 
-def held_by(
+def column_types(
     codes: Mapping[str, Any],
     wants: Mapping[str, str],
     rows: str,
     dialect: Dialect,
     one_row: Callable[[str], Sequence[Any]],
-) -> dict[str, Held]:
+) -> dict[str, ColumnType]:
     """Return the type of each column in `codes`, which maps names to the driver's type codes.
 
     `rows` is the SQL that follows FROM, and `one_row` runs a query and returns its only row.
     """
     if dialect.name in ("mysql", "mariadb"):
-        return {name: _BY_MYSQL_CODE.get(code, Held("text")) for name, code in codes.items()}
+        return {name: _BY_MYSQL_CODE.get(code, ColumnType("text")) for name, code in codes.items()}
     columns = list(map(dialect.quote, codes))
     if dialect.name == "sqlite":  # In SQLite, each value has a type of its own.
         ranks = ", ".join(
@@ -63,20 +63,27 @@ def held_by(
     return {name: _by_name(each, dialect) for name, each in zip(codes, names, strict=True)}
 
 
-def _by_name(type_name: str, dialect: Dialect) -> Held:
+def _by_name(type_name: str, dialect: Dialect) -> ColumnType:
     bare = re.sub(r"^(lowcardinality\()?(nullable\()?", "", type_name.lower())
     if bare == "float" and dialect.name in ("duckdb", "spark"):
-        return Held("number", 32)
-    held = next((held for shape, held in _BY_NAME.items() if re.search(shape, bare)), Held("text"))
-    return Held("other") if held.kind == "duration" and not dialect.seconds else held
+        return ColumnType("number", 32)
+    column_type = next(
+        (column_type for shape, column_type in _BY_NAME.items() if re.search(shape, bare)),
+        ColumnType("text"),
+    )
+    return (
+        ColumnType("other")
+        if column_type.kind == "duration" and not dialect.seconds
+        else column_type
+    )
 
 
-def _in_sqlite(rank: int, want: str) -> Held:
+def _in_sqlite(rank: int, want: str) -> ColumnType:
     """Choose the kind of an SQLite column from the highest rank among its values.
 
     The rank is 0 for null, 1 for a number, 2 for a number stored as text, and 3 for other text.
     """
     if want == "date":
-        return Held("date" if rank in (0, 3) else "number")
+        return ColumnType("date" if rank in (0, 3) else "number")
     is_number = rank < 2 or (rank == 2 and want not in ("label", "covariate"))
-    return Held("number" if is_number else "text")
+    return ColumnType("number" if is_number else "text")

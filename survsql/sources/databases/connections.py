@@ -14,7 +14,7 @@ from survsql.sources import POSTGRES_URL, Database
 from survsql.sql.dialects import DIALECTS
 
 # Each pattern recognises a dialect in the name of a driver or vendor.
-_SIGNS = {
+_DRIVER_PATTERNS = {
     "duckdb": "duckdb",
     "postgres": "postgres|psycopg|pg8000",
     "sqlite": "sqlite",
@@ -142,8 +142,8 @@ def _driver_of(connection: Any) -> str:
 
 
 def _dialect_of(driver: str) -> str:
-    for dialect, signs in _SIGNS.items():
-        if re.search(signs, driver.lower()):
+    for dialect, pattern in _DRIVER_PATTERNS.items():
+        if re.search(pattern, driver.lower()):
             return dialect
     raise SurvsqlError(
         f"The connection ({driver}) does not tell its dialect. "

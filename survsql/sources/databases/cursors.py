@@ -28,14 +28,16 @@ def fetched(cursor: Any, to_array: Callable[[tuple[Any, ...], Any], pa.Array]) -
     return pa.concat_tables(parts or [as_arrow([])], promote_options="permissive")
 
 
-def refusal(who: str, said: str, secrets: Iterable[str], longest: int | None = None) -> SourceError:
+def database_error(
+    who: str, message: str, secrets: Iterable[str], longest: int | None = None
+) -> SourceError:
     """Build the error for a database's message, cut to `longest` characters.
 
     Secrets are hidden first, because cutting could leave part of one that no longer matches.
     """
     for secret in filter(None, secrets):
-        said = said.replace(secret, "***")
+        message = message.replace(secret, "***")
     return SourceError(
-        f"{who}: {said[:longest]}\nCheck the server, its driver, the login and the table's "
+        f"{who}: {message[:longest]}\nCheck the server, its driver, the login and the table's "
         "name, then run again. Nothing was changed."
     )

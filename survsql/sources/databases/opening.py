@@ -13,7 +13,7 @@ import pyarrow as pa
 from survsql.errors import SurvsqlError, missing_column
 from survsql.sources import Database
 from survsql.sources.databases import connections, cursors
-from survsql.sources.databases.column_kinds import held_by
+from survsql.sources.databases.column_kinds import column_types
 from survsql.sql.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
 from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 
@@ -34,7 +34,7 @@ def open_database(
     with ExitStack() as stack:
         connection, name = source.connection, "postgres"
         if not connections.is_for_psycopg(connection, source.dialect):
-            with _reading(source):
+            with _driver_errors(source):
                 connection, name = stack.enter_context(connections.connected(source))
         if connections.is_for_psycopg(connection, source.dialect):
             from survsql.sources.databases.postgres import open_postgres
@@ -44,7 +44,7 @@ def open_database(
                 open_postgres(connection, rows, wants, every_column, one_thread)
             )
             return
-        with _reading(source):
+        with _driver_errors(source):
             if name == "postgres":
                 stack.enter_context(_read_only(connection))
             is_native = name == "duckdb" and hasattr(connection, "create_function")
@@ -55,7 +55,7 @@ def open_database(
             )
 
         def fetch(query: str) -> pa.Table:
-            with _reading(source):
+            with _driver_errors(source):
                 return table.fetch(query)
 
         yield replace(table, fetch=fetch)
@@ -74,16 +74,18 @@ def _rows(source: Database, dialect: Dialect) -> str:
 
 
 @contextmanager
-def _reading(source: Database) -> Iterator[None]:
+def _driver_errors(source: Database) -> Iterator[None]:
     """Turn any error of the driver into a `SourceError` that shows no password."""
     try:
         yield
     except SurvsqlError:
         raise
     except Exception as error:  # Drivers share no base class for their errors.
-        said = str(error).strip().partition("\n")[0]
+        message = str(error).strip().partition("\n")[0]
         passwords = connections.passwords(source.connection)
-        raise cursors.refusal("The database said", said, passwords, _LONGEST_REASON) from None
+        raise cursors.database_error(
+            "The database said", message, passwords, _LONGEST_REASON
+        ) from None
 
 
 @contextmanager
@@ -152,19 +154,21 @@ def _table(
     for name in set(wants).difference(codes):
         raise missing_column(str(source.table or "query"), name, codes)
     asked = codes if every_column else {name: codes[name] for name in wants}
-    held = held_by(asked, wants, rows, dialect, partial(_one_row, connection, dialect))
+    types = column_types(asked, wants, rows, dialect, partial(_one_row, connection, dialect))
 
     def selected(name: str) -> str:
         column = dialect.quote(name)
         return (
-            f"{dialect.to_text.format(column)} AS {column}" if held[name].kind == "text" else column
+            f"{dialect.to_text.format(column)} AS {column}"
+            if types[name].kind == "text"
+            else column
         )
 
     return OpenTable(
         dialect,
-        f"(SELECT {', '.join(map(selected, held))} FROM {rows}) AS __source",
-        {name: each.kind for name, each in held.items()},
-        {name: each.float_bits for name, each in held.items() if each.float_bits},
+        f"(SELECT {', '.join(map(selected, types))} FROM {rows}) AS __source",
+        {name: each.kind for name, each in types.items()},
+        {name: each.float_bits for name, each in types.items() if each.float_bits},
         partial(_fetch, connection, dialect),
         tuple(codes),
     )

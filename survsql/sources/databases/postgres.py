@@ -78,8 +78,8 @@ def open_postgres(
                 cursor.execute(f"SET LOCAL {setting}")
             yield _table(cursor, table, names, every_column)
     except psycopg.Error as error:
-        said = str(error).strip().partition("\nLINE ")[0]
-        raise cursors.refusal("PostgreSQL", said, secrets) from None
+        message = str(error).strip().partition("\nLINE ")[0]
+        raise cursors.database_error("PostgreSQL", message, secrets) from None
 
 
 @contextmanager
@@ -143,8 +143,8 @@ def _settings(url: str) -> dict[str, Any]:
             "The PostgreSQL URL is malformed. Write postgresql://host:port/database, with any "
             "login before the host, and put the password in PGPASSWORD or percent-encode it."
         )
-    patience = {} if "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": _CONNECT_SECONDS}
-    return patience | settings
+    timeout = {} if "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": _CONNECT_SECONDS}
+    return timeout | settings
 
 
 def _fetch(cursor: Any, enums: dict[int, list[str]], query: str) -> pa.Table:

@@ -21,7 +21,7 @@ WORKBOOKS = ("xlsx", "xls", "ods")
 STATISTICS = ("xport", "sas7bdat", "dta", "sav")
 
 # These patterns match the first bytes of each format that can be read.
-_READ = {
+_SUPPORTED = {
     "parquet": rb"PAR1",
     "arrow": rb"ARROW1|\xff\xff\xff\xff",
     "duckdb": rb".{8}DUCK",
@@ -37,7 +37,7 @@ _READ = {
     "zstd": rb"\x28\xb5\x2f\xfd",
 }
 # These formats are recognised only so that the error can name them.
-_NOT_READ = {
+_UNSUPPORTED = {
     "a PDF document": rb"%PDF-",
     "an SQLite database": rb"SQLite format 3",
     "an R data file": rb"RD[ABX][23]\n|X\n\0\0\0[\x02\x03]",
@@ -60,7 +60,7 @@ _NOT_READ = {
     "an XML file": rb"(\xef\xbb\xbf)?\s*<\?xml",
 }
 # A zip file that has one of these members is a document, and not an archive.
-_PARTS = {
+_DOCUMENT_MEMBERS = {
     "xl/workbook.xml": "xlsx",
     "xl/workbook.bin": "a binary Excel workbook (xlsb)",
     "word/document.xml": "a Word document",
@@ -80,11 +80,11 @@ def format_of(path: Path, name: object) -> str:
     """Return the file's format, or raise if it is unsupported. Messages call the file `name`."""
     with path.open("rb") as stream:
         head = stream.read(512)
-    known = (_READ | _NOT_READ).items()
+    known = (_SUPPORTED | _UNSUPPORTED).items()
     found = next((each for each, start in known if re.match(start, head, re.DOTALL)), "text")
     if found == "zip":
         found = _document_in(path, name)
-    if found not in (*_READ, *WORKBOOKS, "text"):
+    if found not in (*_SUPPORTED, *WORKBOOKS, "text"):
         way_out = "Unpack it first" if "archive" in found else "Save its rows as CSV or Parquet"
         raise SourceError(f"{name} is {found}, which survsql does not read. {way_out}.")
     return found
@@ -124,7 +124,7 @@ def _document_in(path: Path, name: object) -> str:
                 return "ods"
     except _BROKEN as error:
         raise SourceError(f"Could not read {name}: {error}") from None
-    return next((document for part, document in _PARTS.items() if part in parts), "zip")
+    return next((document for part, document in _DOCUMENT_MEMBERS.items() if part in parts), "zip")
 
 
 def _members(archive: zipfile.ZipFile, chosen: str | None, name: str) -> list[str]:

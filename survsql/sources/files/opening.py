@@ -65,11 +65,13 @@ def open_file(
             if file_format == "duckdb":
                 define_functions(con)
             if file_format in ("text", *WORKBOOKS, *STATISTICS):
-                table = _text(
+                table = _open_text(
                     con, file, names, file_format, wants, no_end_words, every_column, Path(scratch)
                 )
             else:
-                table = _typed(con, file, found, file_format, wants, no_end_words, every_column)
+                table = _open_typed(
+                    con, file, found, file_format, wants, no_end_words, every_column
+                )
             yield table
         except _READING_ERRORS as error:
             reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
@@ -116,7 +118,7 @@ def _table(
     return OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(names), **more)
 
 
-def _text(
+def _open_text(
     con: duckdb.DuckDBPyConnection,
     file: File,
     names: Mapping[Path, str],
@@ -132,8 +134,8 @@ def _text(
     counting, and fetching the rows would only cost memory.
     """
 
-    def loaded(hopes: Mapping[str, str]) -> text_files.Loader:
-        loader = text_files.Loader(con, file, list(wants), every_column, scratch, hopes)
+    def loaded(typed_early: Mapping[str, str]) -> text_files.Loader:
+        loader = text_files.Loader(con, file, list(wants), every_column, scratch, typed_early)
         for path, name in names.items():
             loader.load(path, name, file_format)
         return loader
@@ -150,7 +152,7 @@ def _text(
     return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
 
 
-def _typed(
+def _open_typed(
     con: duckdb.DuckDBPyConnection,
     file: File,
     found: Found,
@@ -165,10 +167,10 @@ def _typed(
     if file_format == "parquet":
         source, untyped, scan = parquet.reader(con, found, wants)
     elif file_format == "arrow":
-        tables = map(_arrow, found.paths)
+        tables = map(_read_arrow, found.paths)
         con.register(source := "__arrow", pa.concat_tables(tables, promote_options="permissive"))
     else:
-        source = _database(con, found.paths, file)
+        source = _attach_database(con, found.paths, file)
         source = duckdb_bytewise(source, con.sql(f"FROM {source}"))
     kinds = duckdb_kinds(con.sql(f"FROM {source}"))
     for name in set(wants).difference(kinds):
@@ -192,13 +194,13 @@ def _typed(
     return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
 
 
-def _arrow(path: Path) -> pa.Table:
+def _read_arrow(path: Path) -> pa.Table:
     mapped = pa.memory_map(str(path))
     is_file = mapped.read_at(6, 0) == b"ARROW1"
     return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(mapped).read_all()
 
 
-def _database(con: duckdb.DuckDBPyConnection, paths: list[Path], file: File) -> str:
+def _attach_database(con: duckdb.DuckDBPyConnection, paths: list[Path], file: File) -> str:
     """Attach a DuckDB file read-only, and return the SQL name of the table or query to read."""
     if len(paths) > 1 or (file.query and file.table):
         raise SurvsqlError("Name one DuckDB file, and either a table or a query in it.")

@@ -15,7 +15,7 @@ from pyarrow import fs
 from survsql.errors import SourceError
 from survsql.sources import is_data
 
-_PATIENCE_SECONDS = 60
+_TIMEOUT_SECONDS = 60
 
 
 def find(url: str, scratch: Path) -> tuple[list[Any], Any]:
@@ -79,7 +79,7 @@ def _download(url: str, copy: Path) -> Path:
         if login:
             encoded = base64.b64encode(unquote(login).encode()).decode()
             request.add_unredirected_header("Authorization", f"Basic {encoded}")
-        with urlopen(request, timeout=_PATIENCE_SECONDS) as response, copy.open("wb") as file:
+        with urlopen(request, timeout=_TIMEOUT_SECONDS) as response, copy.open("wb") as file:
             shutil.copyfileobj(response, file)
             reason = "the download was cut short" if response.length else None
     except OSError as error:

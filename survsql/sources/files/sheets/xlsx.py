@@ -33,7 +33,7 @@ def sheets(path: Path, decimal: str | None) -> Sheets:
                 Formula(cell.value) if cell.data_type == "f" else cell_text(cell.value, decimal)
                 for cell in row
             ]
-            yield totals.Declared(cells) if number in declared else cells
+            yield totals.DeclaredTotals(cells) if number in declared else cells
 
     return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
 

@@ -16,8 +16,8 @@ _RULE = re.compile(r"[\s+|]*[-=]{3}[\s+|=-]*")
 def header_line(lines: Iterable[str], wanted: Sequence[str]) -> int | None:
     """Return the index of the first line that has all the wanted names between spaces."""
     for number, line in enumerate(lines):
-        spaced = " " + header.loosely(line.replace('"', " ")) + " "
-        if all(f" {header.loosely(name)} " in spaced for name in wanted):
+        spaced = " " + header.normalized(line.replace('"', " ")) + " "
+        if all(f" {header.normalized(name)} " in spaced for name in wanted):
             readings = _words(line), re.split(r"\s{2,}", line.strip())
             if any(header.fitness(row, wanted)[0] == len(wanted) for row in readings):
                 return number

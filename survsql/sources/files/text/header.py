@@ -7,15 +7,17 @@ from collections.abc import Sequence
 from survsql.errors import SurvsqlError, missing_column
 
 
-def loosely(name: str) -> str:
+def normalized(name: str) -> str:
     """Normalise a name, ignoring case and whether spaces, dashes or underscores separate words."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip(" \ufeff")
 
 
 def fitness(row: Sequence[str], wanted: Sequence[str]) -> tuple[int, int]:
     """Score a row as a header: count the wanted names in it, and then its filled cells."""
-    names = set(map(loosely, row))
-    return sum(loosely(name) in names for name in wanted), sum(bool(cell.strip()) for cell in row)
+    names = set(map(normalized, row))
+    return sum(normalized(name) in names for name in wanted), sum(
+        bool(cell.strip()) for cell in row
+    )
 
 
 def places(
@@ -27,7 +29,7 @@ def places(
     for name in wanted:
         matches = [place for place, cell in enumerate(names) if cell == name]
         matches = matches or [
-            place for place, cell in enumerate(names) if loosely(cell) == loosely(name)
+            place for place, cell in enumerate(names) if normalized(cell) == normalized(name)
         ]
         if not matches:
             raise missing_column(file, name, filter(None, names))

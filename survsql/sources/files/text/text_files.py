@@ -47,8 +47,8 @@ def literal_path(path: Path) -> str:
 class Loader:
     """A loader that appends the wanted columns of one file after another to `TABLE`.
 
-    Cells are loaded as text. The exceptions are the columns in `hopes`, which maps a name to what
-    the column must hold, such as "date". Those get their type at once if their first cells are
+    Cells are loaded as text. The exceptions are the columns in `typed_early`, which maps a name to
+    what the column must hold, such as "date". Those get their type at once if their first cells are
     spelt plainly, and `clean_cells.NotClean` is raised if a later cell is not.
 
     Attributes:
@@ -67,7 +67,7 @@ class Loader:
         wanted: Sequence[str],
         every_column: bool,
         scratch: Path,
-        hopes: Mapping[str, str],
+        typed_early: Mapping[str, str],
     ) -> None:
         self.file = file
         self.columns: dict[str, str] = {}
@@ -77,7 +77,7 @@ class Loader:
         self.delimiter = ","
         self._con = con
         self._wanted = wanted
-        self._hopes = hopes
+        self._typed_early = typed_early
         self._every_column = every_column
         self._copy = scratch / "rewritten"
         # The last rows are kept with all their cells, to look for totals.
@@ -214,7 +214,7 @@ class Loader:
             for number, row in enumerate(chain(first[top + 1 :], rows), start=top + 2):
                 if not "".join(row).strip():
                     continue
-                if isinstance(row, totals.Declared):
+                if isinstance(row, totals.DeclaredTotals):
                     self._leave_out(row, name)
                     continue
                 self._foot.append(row)
@@ -274,7 +274,7 @@ class Loader:
         """
         if not self.columns:
             self.clean = clean_cells.types_of(
-                self._con, source, values, self._hopes, self.file, self.delimiter
+                self._con, source, values, self._typed_early, self.file, self.delimiter
             )
             self.columns = {name: f"c{place}" for place, name in enumerate(values)}
             types = (
@@ -284,7 +284,7 @@ class Loader:
         elif "DOUBLE" in self.clean.values() and self.delimiter == ";" and not self.file.decimal:
             raise clean_cells.NotClean  # In this file, a point may separate thousands.
         values |= {
-            name: clean_cells.read(values[name], self._hopes[name], kind)
+            name: clean_cells.read(values[name], self._typed_early[name], kind)
             for name, kind in self.clean.items()
         }
         selected = ", ".join(values.get(name, "NULL") for name in self.columns)

@@ -17,7 +17,7 @@ _OTHER_SUMMARY = re.compile(r"(?i)\W*(average|avg|mean|median|count)\W*")
 _ENOUGH_ROWS = 5  # With this many rows, one column is unlikely to add up by chance.
 
 
-class Declared(list[str]):
+class DeclaredTotals(list[str]):
     """A row that its workbook marks as a table's totals."""
 
 
@@ -43,11 +43,11 @@ def is_totals(
         return bool(above)
     if not is_labelled and place == 0:
         return False
-    shares = _shares(con, rows, columns)
-    sums = sum(abs(share - 1) < 1e-3 for share in shares)
+    ratios = _sum_ratios(con, rows, columns)
+    sums = sum(abs(ratio - 1) < 1e-3 for ratio in ratios)
     if not is_labelled:
-        return sums == len(shares) >= (1 if len(above) >= _ENOUGH_ROWS else 2) and len(above) > 1
-    if shares and not sums:
+        return sums == len(ratios) >= (1 if len(above) >= _ENOUGH_ROWS else 2) and len(above) > 1
+    if ratios and not sums:
         raise SourceError(
             f"{name} ends in a row labelled {first!r}, which is not the sum of the rows above it. "
             "Remove any totals and subtotals, or if it is a subject, move it up."
@@ -55,18 +55,18 @@ def is_totals(
     return True
 
 
-def _shares(con: duckdb.DuckDBPyConnection, rows: str, columns: Iterable[str]) -> list[float]:
+def _sum_ratios(con: duckdb.DuckDBPyConnection, rows: str, columns: Iterable[str]) -> list[float]:
     """For each non-zero number in the last row, return the sum above it divided by it.
 
     Both decimal marks are tried, and the ratio that is nearer to 1 is kept.
     """
 
-    def share(column: str, mark: str) -> str:
+    def ratio(column: str, mark: str) -> str:
         number = with_decimal(f"trim(CAST({column} AS VARCHAR))", mark)
         last = f"nullif(arg_max_null({number}, place), 0)"
         return f"sum({number}) / {last} - 1"
 
-    either = ", ".join(f"[{share(column, '.')}, {share(column, ',')}]" for column in columns)
+    either = ", ".join(f"[{ratio(column, '.')}, {ratio(column, ',')}]" for column in columns)
     (found,) = con.sql(f"SELECT {either} FROM ({rows})").fetchall()
     readings = ([value for value in pair if value is not None] for pair in found)
     return [min(each, key=lambda value: abs(value - 1)) for each in readings if each]

@@ -72,7 +72,7 @@ class _Cells:
 
     def label(self, column: str) -> str:
         """Tidy the text, and cast it to the first type that changes no value's spelling."""
-        text = _as_seen("raw")
+        text = _normalized("raw")
         tests = [f"NOT coalesce({test.format('cell')}, false)" for test in _LABEL_TYPES.values()]
         found = ", ".join(f"count(cell) FILTER ({test})" for test in tests)
         distinct = f"SELECT DISTINCT CAST({column} AS VARCHAR) AS raw FROM {self._source}"
@@ -80,7 +80,7 @@ class _Cells:
             f"SELECT count(cell), count(*) FILTER (cell IS DISTINCT FROM raw), {found} "
             f"FROM (SELECT raw, {text} AS cell FROM ({distinct}))"
         ).fetchall()[0]
-        text = _as_seen(column) if untidy else f"CAST({column} AS VARCHAR)"
+        text = _normalized(column) if untidy else f"CAST({column} AS VARCHAR)"
         fitting = (name for name, n in zip(_LABEL_TYPES, misfits, strict=True) if filled and not n)
         return next((f"CAST({text} AS {name})" for name in fitting), text)
 
@@ -146,7 +146,7 @@ def _trimmed(column: str) -> str:
     return f"nullif(trim(CAST({column} AS VARCHAR), ' \t\u00a0'), '')"
 
 
-def _as_seen(column: str) -> str:
+def _normalized(column: str) -> str:
     """Return SQL that normalises Unicode and spaces, so that labels that look alike are equal."""
     spaces = " " * len(ODD_SPACES)
     plain = f"translate(CAST({column} AS VARCHAR), '{ODD_SPACES}{INVISIBLE}', '{spaces}')"

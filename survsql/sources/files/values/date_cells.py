@@ -45,7 +45,7 @@ def parsed(
         return {}
     if date_format in _COUNTS:
         return {
-            name: _counted(con, source, name, text, str(date_format))
+            name: _from_count(con, source, name, text, str(date_format))
             for name, text in texts.items()
         }
     # The distinct days are few, so Python reads those, and DuckDB the times of day.
@@ -80,7 +80,9 @@ def parsed(
     return values
 
 
-def _counted(con: duckdb.DuckDBPyConnection, source: str, name: str, text: str, unit: str) -> str:
+def _from_count(
+    con: duckdb.DuckDBPyConnection, source: str, name: str, text: str, unit: str
+) -> str:
     """Return SQL for dates that are stored as a count of days or seconds from an origin.
 
     A cell that is not a number is read as a timestamp, since a workbook can mix the two.
@@ -109,7 +111,7 @@ def _counted(con: duckdb.DuckDBPyConnection, source: str, name: str, text: str, 
 
 def looks_like_date(text: str) -> bool:
     day = re.sub(_CLOCK.strip("'"), "", text)
-    return _read(day, [*_PLAIN, *(form for order in _ORDERS for form in order)]) is not None
+    return _parse_day(day, [*_PLAIN, *(form for order in _ORDERS for form in order)]) is not None
 
 
 def _since_midnight(clock: str) -> str:
@@ -133,10 +135,10 @@ def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[st
     """
     if date_format is not None:
         day_format = re.sub(r"[ T,]*%[HI].*", "", date_format)
-        candidates = [{text: _strictly(text, day_format) for text in column_of}]
+        candidates = [{text: _parse_exactly(text, day_format) for text in column_of}]
     else:
         candidates = [
-            {text: _read(text, [*_PLAIN, *order]) for text in column_of} for order in _ORDERS
+            {text: _parse_day(text, [*_PLAIN, *order]) for text in column_of} for order in _ORDERS
         ]
     fitting = [reading for reading in candidates if None not in reading.values()]
     if not fitting:
@@ -178,16 +180,16 @@ def _fault(text: str, date_format: str | None) -> str:
     return f"which is not a date in the format of the others. Correct it, or: {_SET_FORMAT}"
 
 
-def _read(text: str, formats: Iterable[str]) -> date | None:
+def _parse_day(text: str, formats: Iterable[str]) -> date | None:
     """Parse a day by the first format that fits, ignoring weekdays, ordinals and separators."""
     bare = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b", "", text)
     dashed = re.sub(r"[\s,./-]+", "-", re.sub(r"(?i)\bsept\b", "Sep", bare))
     if dashed.isdigit() and len(dashed) != len("20250131"):
         return None
-    return next(filter(None, (_strictly(dashed, form) for form in formats)), None)
+    return next(filter(None, (_parse_exactly(dashed, form) for form in formats)), None)
 
 
-def _strictly(text: str, form: str) -> date | None:
+def _parse_exactly(text: str, form: str) -> date | None:
     """Parse a day in exactly this format, or return None."""
     try:
         day = datetime.strptime(text, form).date()
