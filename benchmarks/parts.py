@@ -27,6 +27,7 @@ from benchmarks.harness import (
     seconds,
 )
 from survsql.estimators import ESTIMATORS
+from survsql.plan.roles import STRATIFY
 
 
 def peers() -> None:
@@ -136,7 +137,7 @@ def estimators() -> None:
     print_table(
         "Seconds for every estimator, from a polars DataFrame",
         ["estimator", *header],
-        (row(name) for name, each in ESTIMATORS.items() if each.is_timed),
+        (row(name) for name, each in ESTIMATORS.items() if each.outcome.reads == "times"),
     )
     frames.clear()
 
@@ -208,20 +209,20 @@ def _estimate(name: str, frame: Any, shape: Shape) -> Any:
     given |= {
         role: column
         for role, column in (("arm", "arm"), ("observable", "limit"), ("stratify", "minor"))
-        if role in estimator.inputs and (role != "stratify" or role in estimator.needs)
+        if role in estimator.roles and (role != "stratify" or STRATIFY in estimator.needs)
     }
-    given |= {"covariates": "arm"} if "covariates" in estimator.inputs else {}
+    given |= {"covariates": "arm"} if "covariates" in estimator.roles else {}
     if "width" in estimator.options:
         given["width"] = 90
     elif (
         "breaks" in estimator.options
-        or "other_time" in estimator.columns
-        or estimator.needs
+        or "other_time" in estimator.column_names
+        or STRATIFY in estimator.needs
         or "bandwidth" in estimator.options
     ):
         given["at"] = [30, 90, 180, 365, 730]
     return partial(
-        getattr(survsql, name), frame, "t", "cause" if estimator.has_causes else "e", **given
+        getattr(survsql, name), frame, "t", "cause" if "cause" in estimator.roles else "e", **given
     )
 
 

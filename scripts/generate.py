@@ -9,7 +9,8 @@ from typing import Any
 
 import survsql
 from survsql.api.preparing import STEPS
-from survsql.declare.arguments import Argument, arguments, docstring, expression_arguments
+from survsql.calls.signatures import docstring, expression_arguments
+from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.declare.options import OPTIONS
 from survsql.engines.polars.expressions import expression_doc
@@ -67,7 +68,7 @@ def generated() -> dict[str, str]:
 def _functions_stub() -> str:
     imports = "from typing_extensions import TypeVar\n\nfrom survsql.sources import Source\n"
     definitions = [
-        _definition(e, ["data: Data | Location"], arguments(e), "Data", docstring(e))
+        _definition(e, ["data: Data | Location"], e.arguments(), "Data", docstring(e))
         for e in FUNCTIONS.values()
     ]
     head = _STUB_HEAD.format("from os import PathLike\n", imports) + _DATA
@@ -88,7 +89,7 @@ def _definition(
         f"{a.name}: {a.annotation}" + ("" if a.required else f" = {a.default!r}") for a in rest
     ]
     parameters = ", ".join(
-        [*leading, *written[: len(of.leading)], "*", *written[len(of.leading) :]]
+        [*leading, *written[: len(of.outcome.leading)], "*", *written[len(of.outcome.leading) :]]
     )
     body = textwrap.indent(f'"""{doc}\n"""', "    ")
     return f"def {of.name}({parameters}) -> {returns}:\n{body}\n"
@@ -163,9 +164,11 @@ def _section(estimator: Estimator) -> str:
         others = [choice for choice in argument.choices if choice != argument.default]
         return f"`{shown}`{default}" + (f" (or {', '.join(others)})" if others else "")
 
-    first = () if estimator.is_timed else estimator.leading
+    first = () if estimator.outcome.reads == "times" else estimator.outcome.leading
     own = [
-        a for a in arguments(estimator) if a.name in (*first, *estimator.inputs, *estimator.options)
+        a
+        for a in estimator.arguments()
+        if a.role in (*first, *estimator.own_roles) or a.name in estimator.options
     ]
     shape = (
         ", added to the input's"
@@ -173,7 +176,7 @@ def _section(estimator: Estimator) -> str:
         else ", one row per stratum" * estimator.one_row
     )
     lines = [f"- Arguments: {', '.join(map(described, own))}."] if own else []
-    lines.append(f"- Columns{shape}: {', '.join(estimator.columns)}.")
+    lines.append(f"- Columns{shape}: {', '.join(estimator.column_names)}.")
     wrapped = (
         textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False) for line in lines
     )

@@ -288,6 +288,25 @@ def redistributed_mass(
     Gives a list of structs per group. See `survsql.redistributed_mass`.
     """
 
+def redistributed_weights(
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+
+    Gives a number per row. See `survsql.redistributed_weights`.
+    """
+
 def survival_quantile(
     time: Column,
     event: Column | None = None,
@@ -546,6 +565,32 @@ def total_time_on_test(
     Gives a list of structs per group. See `survsql.total_time_on_test`.
     """
 
+def predict_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    horizon: Time | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    penalty: float = 0.0,
+) -> pl.Expr:
+    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+
+    Gives a struct per row. See `survsql.predict_survival`.
+    """
+
 def cox_regression(
     time: Column,
     event: Column | None = None,
@@ -770,49 +815,4 @@ def event_rate(
     """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
 
     Gives a list of structs per group. See `survsql.event_rate`.
-    """
-
-def redistributed_weights(
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
-
-    Gives a number per row. See `survsql.redistributed_weights`.
-    """
-
-def predict_survival(
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    horizon: Time | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
-    tail_from: Time | None = None,
-    discount: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-    covariates: Column | Sequence[Column] | None = None,
-    penalty: float = 0.0,
-) -> pl.Expr:
-    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
-
-    Gives a struct per row. See `survsql.predict_survival`.
     """

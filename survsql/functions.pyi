@@ -86,8 +86,8 @@ def compare_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         reference: The arm to compare with; by default a stratum's first.
@@ -95,7 +95,7 @@ def compare_survival(
         at: Report at these times.
         simultaneous: How the intervals allow for comparing at several times.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -106,8 +106,17 @@ def compare_survival(
         joint: Whether the intervals hold jointly within each pair of arms, or over all.
 
     Returns:
-        The strata, then arm, reference, time, difference, variance, std_error, conf_low,
-        conf_high, critical_value.
+        The strata, then these columns.
+
+        - arm: The arm that is compared.
+        - reference: The arm that it is compared with.
+        - time: The time since the start.
+        - difference: The arm's survival minus the reference's.
+        - variance: The variance of difference.
+        - std_error: The standard error of difference.
+        - conf_low: The lower confidence limit of difference.
+        - conf_high: The upper confidence limit of difference.
+        - critical_value: The number of standard errors from the difference to each limit.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})
@@ -140,14 +149,14 @@ def cumulative_incidence(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
         censored: The value of event that marks a loss; None for null.
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
@@ -156,8 +165,17 @@ def cumulative_incidence(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then cause, time, n_risk, n_event, incidence, variance, std_error, conf_low,
-        conf_high.
+        The strata, then these columns.
+
+        - cause: The cause, as text.
+        - time: The time since the start.
+        - n_risk: The number at risk just before this time.
+        - n_event: The events of this cause at this time. With at, those since the time before.
+        - incidence: The chance of having had an event of this cause by this time.
+        - variance: The variance of incidence.
+        - std_error: The standard error of incidence.
+        - conf_low: The lower confidence limit of incidence.
+        - conf_high: The upper confidence limit of incidence.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
@@ -189,13 +207,13 @@ def gray_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
         censored: The value of event that marks a loss; None for null.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
@@ -204,7 +222,12 @@ def gray_test(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then cause, statistic, df, p_value.
+        The strata, then these columns.
+
+        - cause: The cause, as text.
+        - statistic: The chi-square statistic.
+        - df: The statistic's degrees of freedom.
+        - p_value: The chance of a statistic this large if there were no true difference.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": [1, 2, 1, 0], "plan": list("abab")})
@@ -243,15 +266,15 @@ def logrank_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
         weighting: The weight of each event time in the test.
         rho: The power of S(t-) in fleming-harrington weights.
         gamma: The power of 1 - S(t-) in fleming-harrington weights.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -262,7 +285,11 @@ def logrank_test(
         trend: Test for a hazard that rises or falls with the arm.
 
     Returns:
-        The strata, then statistic, df, p_value.
+        The strata, then these columns.
+
+        - statistic: The chi-square statistic.
+        - df: The statistic's degrees of freedom.
+        - p_value: The chance of a statistic this large if there were no true difference.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
@@ -297,8 +324,8 @@ def pairwise_logrank(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
@@ -306,7 +333,7 @@ def pairwise_logrank(
         rho: The power of S(t-) in fleming-harrington weights.
         gamma: The power of 1 - S(t-) in fleming-harrington weights.
         adjust: How p-values allow for testing several pairs.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -316,7 +343,13 @@ def pairwise_logrank(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then arm, reference, statistic, p_value, p_adjusted.
+        The strata, then these columns.
+
+        - arm: The arm that is compared.
+        - reference: The arm that it is compared with.
+        - statistic: The chi-square statistic, on one degree of freedom.
+        - p_value: The p-value of this pair alone.
+        - p_adjusted: The p-value that allows for testing all of the stratum's pairs.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
@@ -349,14 +382,14 @@ def compare_restricted_mean(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         reference: The arm to compare with; by default a stratum's first.
         tau: Count lifetime only up to this time.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -366,8 +399,20 @@ def compare_restricted_mean(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then arm, reference, tau, difference, variance, std_error, conf_low,
-        conf_high, ratio, ratio_low, ratio_high, p_value.
+        The strata, then these columns.
+
+        - arm: The arm that is compared.
+        - reference: The arm that it is compared with.
+        - tau: The time up to which lifetime is counted.
+        - difference: The arm's mean lifetime minus the reference's.
+        - variance: The variance of difference.
+        - std_error: The standard error of difference.
+        - conf_low: The lower confidence limit of difference.
+        - conf_high: The upper confidence limit of difference.
+        - ratio: The arm's mean lifetime divided by the reference's.
+        - ratio_low: The lower confidence limit of ratio.
+        - ratio_high: The upper confidence limit of ratio.
+        - p_value: The chance of a difference this large if the true means were equal.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
@@ -398,11 +443,11 @@ def risk_set(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -412,7 +457,12 @@ def risk_set(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, n_risk, n_event, n_censor.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_risk: The number at risk just before this time.
+        - n_event: The events at this time. With at, those since the time before.
+        - n_censor: The number censored at this time. With at, those since the time before.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
@@ -448,15 +498,15 @@ def kaplan_meier(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         given: Condition on survival beyond this time.
         conf_type: The scale on which the limits are symmetric.
         variance_method: The variance formula.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -466,8 +516,17 @@ def kaplan_meier(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
-        conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_risk: The number at risk just before this time.
+        - n_event: The events at this time. With at, those since the time before.
+        - n_censor: The number censored at this time. With at, those since the time before.
+        - survival: The chance of having no event up to and including this time.
+        - variance: The variance of survival.
+        - std_error: The standard error of survival.
+        - conf_low: The lower confidence limit of survival.
+        - conf_high: The upper confidence limit of survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -502,15 +561,15 @@ def nelson_aalen(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         variance_method: The variance formula.
         ties: How deaths at one time are counted.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -520,8 +579,17 @@ def nelson_aalen(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, n_risk, n_event, n_censor, cum_hazard, variance, std_error,
-        conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_risk: The number at risk just before this time.
+        - n_event: The events at this time. With at, those since the time before.
+        - n_censor: The number censored at this time. With at, those since the time before.
+        - cum_hazard: The hazard, added up from the start to this time.
+        - variance: The variance of cum_hazard.
+        - std_error: The standard error of cum_hazard.
+        - conf_low: The lower confidence limit of cum_hazard.
+        - conf_high: The upper confidence limit of cum_hazard.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -555,15 +623,15 @@ def nelson_aalen_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         variance_method: The variance formula.
         ties: How deaths at one time are counted.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -573,8 +641,17 @@ def nelson_aalen_survival(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, n_risk, n_event, n_censor, survival, variance, std_error,
-        conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_risk: The number at risk just before this time.
+        - n_event: The events at this time. With at, those since the time before.
+        - n_censor: The number censored at this time. With at, those since the time before.
+        - survival: The chance of having no event up to and including this time.
+        - variance: The variance of survival.
+        - std_error: The standard error of survival.
+        - conf_low: The lower confidence limit of survival.
+        - conf_high: The upper confidence limit of survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "died": [1, 0]})
@@ -604,11 +681,11 @@ def survival_covariance(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -618,7 +695,11 @@ def survival_covariance(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, other_time, covariance.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - other_time: The second time of the pair.
+        - covariance: The covariance of the estimates of survival at the two times.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -650,11 +731,11 @@ def effective_sample_size(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -664,7 +745,13 @@ def effective_sample_size(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, survival, n_effective, n_effective_low, n_effective_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - survival: The chance of having no event up to and including this time.
+        - n_effective: The size of an uncensored sample that is as precise.
+        - n_effective_low: A lower bound for n_effective, from the counts alone.
+        - n_effective_high: An upper bound for n_effective, from the counts alone.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -694,10 +781,10 @@ def redistributed_mass(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -707,12 +794,62 @@ def redistributed_mass(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, n_event, mass, event_weight.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_event: The events at this time.
+        - mass: The drop in the Kaplan-Meier curve at this time.
+        - event_weight: The number of subjects that each of these events stands for.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
         >>> survsql.redistributed_mass(rows, "t", "died")["event_weight"].to_list()
         [1.0, 1.5, 1.5]
+    """
+
+def redistributed_weights(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+
+    The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
+    has nobody to go to, and is in no row.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        entry: The time of delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+
+    Returns:
+        The input, then these columns.
+
+        - redistributed_weight: The number of subjects that the row stands for.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
+        >>> survsql.redistributed_weights(rows, "t", "died")["redistributed_weight"].to_list()
+        [1.0, 0.0, 1.5, 1.5]
     """
 
 def survival_quantile(
@@ -740,13 +877,13 @@ def survival_quantile(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         probs: The shares of subjects who have had the event.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -756,7 +893,12 @@ def survival_quantile(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then prob, time, conf_low, conf_high.
+        The strata, then these columns.
+
+        - prob: The share of subjects who have had the event.
+        - time: The time by which that share has had it.
+        - conf_low: The lower confidence limit of time.
+        - conf_high: The upper confidence limit of time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -787,12 +929,12 @@ def survival_summary(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -802,8 +944,18 @@ def survival_summary(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then n, n_event, n_censor, time_at_risk, event_rate, median, median_low,
-        median_high, median_follow_up, max_time.
+        The strata, then these columns.
+
+        - n: The number of subjects.
+        - n_event: The number of events.
+        - n_censor: The number censored.
+        - time_at_risk: The time under observation, added up over all subjects.
+        - event_rate: The events per unit of time at risk.
+        - median: The time by which half have had the event.
+        - median_low: The lower confidence limit of the median.
+        - median_high: The upper confidence limit of the median.
+        - median_follow_up: The time for which half would be followed, if none had the event.
+        - max_time: The largest time in the stratum.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
@@ -837,14 +989,14 @@ def reduced_sample(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -854,8 +1006,16 @@ def reduced_sample(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, n_observable, n_surviving, survival, variance, std_error,
-        conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_observable: The number who could have been followed up to this time.
+        - n_surviving: The number of those who have had no event by this time.
+        - survival: The chance of having no event up to and including this time.
+        - variance: The variance of survival.
+        - std_error: The standard error of survival.
+        - conf_low: The lower confidence limit of survival.
+        - conf_high: The upper confidence limit of survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 1, 3], "died": [1, 1, 0], "limit": [1, 3, 3]})
@@ -888,13 +1048,13 @@ def reduced_sample_mean(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
         tau: Count lifetime only up to this time.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -904,7 +1064,14 @@ def reduced_sample_mean(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then tau, mean, variance, std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - tau: The time up to which lifetime is counted.
+        - mean: The mean lifetime up to tau.
+        - variance: The variance of mean.
+        - std_error: The standard error of mean.
+        - conf_low: The lower confidence limit of mean.
+        - conf_high: The upper confidence limit of mean.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3], "died": [1, 0], "limit": [3, 3]})
@@ -937,13 +1104,13 @@ def smoothed_hazard(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         bandwidth: How far the smoothing reaches to either side.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -953,7 +1120,14 @@ def smoothed_hazard(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, hazard, variance, std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - hazard: The events per unit of time, among those who are still there.
+        - variance: The variance of hazard.
+        - std_error: The standard error of hazard.
+        - conf_low: The lower confidence limit of hazard.
+        - conf_high: The upper confidence limit of hazard.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 0, 0]})
@@ -989,15 +1163,15 @@ def standardized_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         stratify: Compare only within the levels of these columns.
         arm: The groups to compare.
         at: Report at these times.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1007,7 +1181,15 @@ def standardized_survival(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then arm, time, survival, variance, std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - arm: The arm, or null if no arm was given.
+        - time: The time since the start.
+        - survival: The chance of having no event up to and including this time.
+        - variance: The variance of survival.
+        - std_error: The standard error of survival.
+        - conf_low: The lower confidence limit of survival.
+        - conf_high: The upper confidence limit of survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3, 3, 3], "site": ["x", "y", "y", "y"]})
@@ -1042,14 +1224,14 @@ def survival_band(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         method: The form of the estimator.
         time_range: The first and last time that the band covers.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1059,7 +1241,12 @@ def survival_band(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, survival, band_low, band_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - survival: The chance of having no event up to and including this time.
+        - band_low: The lower edge of the band around survival.
+        - band_high: The upper edge of the band around survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})
@@ -1096,14 +1283,14 @@ def restricted_mean(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         tau: Count lifetime only up to this time.
         tail: The curve past a final loss, or a distribution that is fitted to its end.
         small_sample: Multiply the variance by D / (D - 1), for D deaths.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1115,7 +1302,15 @@ def restricted_mean(
         discount: Divide time by 1 + this for each unit that it lies ahead.
 
     Returns:
-        The strata, then tau, survival_at_tau, mean, variance, std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - tau: The time up to which lifetime is counted.
+        - survival_at_tau: The share that has had no event by tau.
+        - mean: The mean lifetime up to tau.
+        - variance: The variance of mean.
+        - std_error: The standard error of mean.
+        - conf_low: The lower confidence limit of mean.
+        - conf_high: The upper confidence limit of mean.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -1151,14 +1346,14 @@ def life_expectancy(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         tau: Count lifetime only up to this time.
         tail: The curve past a final loss, or a distribution that is fitted to its end.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1170,8 +1365,17 @@ def life_expectancy(
         discount: Divide time by 1 + this for each unit that it lies ahead.
 
     Returns:
-        The strata, then time, n_alive, tau, survival_at_tau, life_expectancy, variance,
-        std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - n_alive: The number still under observation just after this time.
+        - tau: The time up to which lifetime is counted.
+        - survival_at_tau: The share that has had no event by tau.
+        - life_expectancy: The mean time left for those who are still there.
+        - variance: The variance of life_expectancy.
+        - std_error: The standard error of life_expectancy.
+        - conf_low: The lower confidence limit of life_expectancy.
+        - conf_high: The upper confidence limit of life_expectancy.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
@@ -1202,12 +1406,12 @@ def life_expectancy_covariance(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         tau: Count lifetime only up to this time.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1217,7 +1421,11 @@ def life_expectancy_covariance(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, other_time, covariance.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - other_time: The second time of the pair.
+        - covariance: The covariance of the estimates of life expectancy at the two times.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
@@ -1250,12 +1458,12 @@ def life_expectancy_band(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1266,7 +1474,12 @@ def life_expectancy_band(
         tau: Count lifetime only up to this time.
 
     Returns:
-        The strata, then time, life_expectancy, band_low, band_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - life_expectancy: The mean time left for those who are still there.
+        - band_low: The lower edge of the band around life_expectancy.
+        - band_high: The upper edge of the band around life_expectancy.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3]})
@@ -1297,11 +1510,11 @@ def total_time_on_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Report at these times.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1311,11 +1524,76 @@ def total_time_on_test(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, total_time, scaled.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - total_time: The time that all subjects together live up to this time.
+        - scaled: total_time as a share of its value at the stratum's last time.
 
     Examples:
         >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()
         [(1.0, 2.0, 0.5), (3.0, 4.0, 1.0)]
+    """
+
+def predict_survival(
+    data: Data | Location,
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    horizon: Time | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    penalty: float = 0.0,
+) -> Data:
+    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+
+    Both come from the curve of the row's stratum, or with `covariates` from its own curve by the
+    stratum's Cox model. They are null for a row that has had its event, for all but a subject's
+    latest row, and where the data cannot say. event_prob needs `horizon`.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        by: Columns that form the strata, each estimated on its own.
+        horizon: Give the chance of the event within this much more time.
+        tau: Count lifetime only up to this time.
+        tail: The curve past a final loss, or a distribution that is fitted to its end.
+        tail_from: Fit the tail to the time lived after this.
+        discount: Divide time by 1 + this for each unit that it lies ahead.
+        entry: The time of delayed entry: the row is at risk on (entry, time].
+        weight: What the row counts for: see weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        subject: Whose row it is, where a subject has several from entry to time.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        penalty: The ridge penalty on the coefficients, each per standard deviation.
+
+    Returns:
+        The input, then these columns.
+
+        - event_prob: The chance of the event within the horizon, from the row's time on.
+        - life_expectancy: The mean time left, from the row's time up to tau.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
+        >>> survsql.predict_survival(rows, "t", "died", horizon=2).row(0)
+        (1, 0, 0.5, 2.0)
     """
 
 def cox_regression(
@@ -1346,15 +1624,15 @@ def cox_regression(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         stratify: Compare only within the levels of these columns.
         ties: How deaths at one time are counted.
         penalty: The ridge penalty on the coefficients, each per standard deviation.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1364,8 +1642,16 @@ def cox_regression(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then term, coefficient, std_error, hazard_ratio, conf_low, conf_high,
-        p_value, ph_p_value.
+        The strata, then these columns.
+
+        - term: The covariate, or its level, as in plan=pro.
+        - coefficient: The logarithm of hazard_ratio.
+        - std_error: The standard error of coefficient.
+        - hazard_ratio: The factor on the hazard, per unit or against the first level.
+        - conf_low: The lower confidence limit of hazard_ratio.
+        - conf_high: The upper confidence limit of hazard_ratio.
+        - p_value: The chance of an effect this large if the term had none.
+        - ph_p_value: The p-value of the test that the term's effect is constant in time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
@@ -1401,14 +1687,14 @@ def cox_summary(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         stratify: Compare only within the levels of these columns.
         ties: How deaths at one time are counted.
         penalty: The ridge penalty on the coefficients, each per standard deviation.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1418,8 +1704,17 @@ def cox_summary(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then n, n_event, log_likelihood, statistic, df, p_value, concordance,
-        ph_statistic, ph_p_value.
+        The strata, then these columns.
+
+        - n: The number of subjects.
+        - n_event: The number of events.
+        - log_likelihood: The partial log-likelihood at its maximum.
+        - statistic: The chi-square statistic.
+        - df: The statistic's degrees of freedom.
+        - p_value: The chance of a statistic this large if there were no true difference.
+        - concordance: The share of pairs of subjects whose events the model puts in order.
+        - ph_statistic: The chi-square statistic of the test that no effect changes in time.
+        - ph_p_value: The p-value of that test. A small one says that some effect changes.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
@@ -1450,11 +1745,11 @@ def parametric_fit(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: The family of lifetimes to fit.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1464,8 +1759,16 @@ def parametric_fit(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then scale, scale_std_error, shape, shape_std_error, log_likelihood, aic,
-        median, mean.
+        The strata, then these columns.
+
+        - scale: The scale of the distribution, in units of time.
+        - scale_std_error: The standard error of scale.
+        - shape: The shape. For a Weibull, above 1 means that risk rises with age.
+        - shape_std_error: The standard error of shape.
+        - log_likelihood: The log-likelihood at its maximum.
+        - aic: Akaike's criterion. Among fits to the same rows, lower is better.
+        - median: The median lifetime of the fitted distribution.
+        - mean: The mean lifetime of the fitted distribution.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -1498,13 +1801,13 @@ def parametric_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: The family of lifetimes to fit.
         at: Report at these times.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1514,7 +1817,14 @@ def parametric_survival(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then time, survival, variance, std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - time: The time since the start.
+        - survival: The chance of having no event up to and including this time.
+        - variance: The variance of survival.
+        - std_error: The standard error of survival.
+        - conf_low: The lower confidence limit of survival.
+        - conf_high: The upper confidence limit of survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -1544,13 +1854,13 @@ def parametric_quantile(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: The family of lifetimes to fit.
         probs: The shares of subjects who have had the event.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1560,7 +1870,12 @@ def parametric_quantile(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then prob, time, conf_low, conf_high.
+        The strata, then these columns.
+
+        - prob: The share of subjects who have had the event.
+        - time: The time by which that share has had it.
+        - conf_low: The lower confidence limit of time.
+        - conf_high: The upper confidence limit of time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -1590,7 +1905,7 @@ def cohort_retention(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         start: The dates or timestamps at which subjects start.
-        end: Those at which they have the event; null if one has not.
+        end: The dates or timestamps at which they have the event; null if one has not.
         by: Columns that form the strata, each estimated on its own.
         as_of: The end of observation.
         period: The length of a cohort, and of a step of its age.
@@ -1601,7 +1916,15 @@ def cohort_retention(
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
 
     Returns:
-        The strata, then cohort, period, n, n_retained, retention, conf_low, conf_high.
+        The strata, then these columns.
+
+        - cohort: The first day of the period in which the members started.
+        - period: The number of whole periods since each member started.
+        - n: The number of members.
+        - n_retained: The number of members who are still there.
+        - retention: The share of the members who are still there.
+        - conf_low: The lower confidence limit of retention.
+        - conf_high: The upper confidence limit of retention.
 
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})
@@ -1645,8 +1968,8 @@ def life_table(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: The edges of the intervals, in increasing order.
         width: Intervals of this width from 0, instead of breaks.
@@ -1654,7 +1977,7 @@ def life_table(
         closed: The side of an interval that includes its edge.
         conf_type: The scale on which the limits are symmetric.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1664,10 +1987,29 @@ def life_table(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then interval_start, interval_end, n_risk, n_event, n_censor, n_effective,
-        event_prob, event_prob_std_error, survival_start, survival, variance, std_error,
-        conf_low, conf_high, density, density_std_error, hazard, hazard_std_error,
-        median_residual, life_expectancy, grouping_ratio.
+        The strata, then these columns.
+
+        - interval_start: The time at which the interval starts.
+        - interval_end: The time at which the interval ends.
+        - n_risk: The number at risk at the interval's start.
+        - n_event: The events in the interval.
+        - n_censor: The number censored in the interval.
+        - n_effective: The number at risk, less an allowance for those who are censored.
+        - event_prob: The chance of an event in the interval, for those who reach it.
+        - event_prob_std_error: The standard error of event_prob.
+        - survival_start: The chance of having no event before the interval's start.
+        - survival: The chance of having no event by the interval's end.
+        - variance: The variance of survival.
+        - std_error: The standard error of survival.
+        - conf_low: The lower confidence limit of survival.
+        - conf_high: The upper confidence limit of survival.
+        - density: The share of all subjects who have the event here, per unit of time.
+        - density_std_error: The standard error of density.
+        - hazard: The events per unit of time, among those who are still there.
+        - hazard_std_error: The standard error of hazard.
+        - median_residual: The median time left at the interval's start.
+        - life_expectancy: The mean time left at the interval's start, up to the last break.
+        - grouping_ratio: A guide to the bias from grouping. Above 1, the interval is too wide.
 
     Examples:
         >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
@@ -1709,15 +2051,15 @@ def grouped_life_expectancy(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: The edges of the intervals, in increasing order.
         width: Intervals of this width from 0, instead of breaks.
         method: The form of the estimator.
         closed: The side of an interval that includes its edge.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1727,8 +2069,16 @@ def grouped_life_expectancy(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then interval_start, tau, survival_at_tau, life_expectancy, variance,
-        std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - interval_start: The time at which the interval starts.
+        - tau: The time up to which lifetime is counted.
+        - survival_at_tau: The share that has had no event by tau.
+        - life_expectancy: The mean time left for those who are still there.
+        - variance: The variance of life_expectancy.
+        - std_error: The standard error of life_expectancy.
+        - conf_low: The lower confidence limit of life_expectancy.
+        - conf_high: The upper confidence limit of life_expectancy.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [0.5, 1.5]})
@@ -1758,7 +2108,7 @@ def period_life_table(
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         age: The age at which the row's band starts.
         deaths: The deaths in that band.
-        exposure: The time lived in it, such as the mid-year population.
+        exposure: The time lived in that band, such as the mid-year population.
         by: Columns that form the strata, each estimated on its own.
         infant_fraction: The share of the band from 0 to 1 that those who die in it live.
         conf_level: The confidence level.
@@ -1767,8 +2117,21 @@ def period_life_table(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
 
     Returns:
-        The strata, then age, age_end, deaths, exposure, rate, event_prob, survival_start,
-        person_years, life_expectancy, variance, std_error, conf_low, conf_high.
+        The strata, then these columns.
+
+        - age: The age at which the band starts.
+        - age_end: The age at which the band ends. For the last band it is infinite.
+        - deaths: The deaths in the band.
+        - exposure: The time lived in the band.
+        - rate: The deaths per unit of time lived.
+        - event_prob: The chance of dying in the band, for those who reach it.
+        - survival_start: The chance of reaching the band, from the first age.
+        - person_years: The time lived in the band, per person at the first age.
+        - life_expectancy: The mean time left for those who are still there.
+        - variance: The variance of life_expectancy.
+        - std_error: The standard error of life_expectancy.
+        - conf_low: The lower confidence limit of life_expectancy.
+        - conf_high: The upper confidence limit of life_expectancy.
 
     Examples:
         >>> rows = pl.DataFrame({"age": [0, 50], "died": [0, 4], "people": [900, 100]})
@@ -1804,8 +2167,8 @@ def event_rate(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
+        time: The time to the event or to censoring: a number or a duration.
+        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: The edges of the intervals, in increasing order.
         width: Intervals of this width from 0, instead of breaks.
@@ -1813,7 +2176,7 @@ def event_rate(
         method: The form of the estimator.
         closed: The side of an interval that includes its edge.
         conf_level: The confidence level.
-        entry: Delayed entry: the row is at risk on (entry, time].
+        entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
@@ -1823,112 +2186,18 @@ def event_rate(
         subject: Whose row it is, where a subject has several from entry to time.
 
     Returns:
-        The strata, then interval_start, interval_end, n_event, exposure, rate, conf_low,
-        conf_high.
+        The strata, then these columns.
+
+        - interval_start: The time at which the interval starts.
+        - interval_end: The time at which the interval ends.
+        - n_event: The events in the interval.
+        - exposure: The time at risk in the interval, added up over all subjects.
+        - rate: The events in as much time at risk as per says.
+        - conf_low: The lower confidence limit of rate.
+        - conf_high: The upper confidence limit of rate.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
         >>> survsql.event_rate(rows, "t", "died", per=100)["rate"].to_list()
         [20.0]
-    """
-
-def redistributed_weights(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
-
-    The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
-    has nobody to go to, and is in no row.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-
-    Returns:
-        The input, then redistributed_weight.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
-        >>> survsql.redistributed_weights(rows, "t", "died")["redistributed_weight"].to_list()
-        [1.0, 0.0, 1.5, 1.5]
-    """
-
-def predict_survival(
-    data: Data | Location,
-    time: Column,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    horizon: Time | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
-    tail_from: Time | None = None,
-    discount: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-    covariates: Column | Sequence[Column] | None = None,
-    penalty: float = 0.0,
-) -> Data:
-    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
-
-    Both come from the curve of the row's stratum, or with `covariates` from its own curve by the
-    stratum's Cox model. They are null for a row that has had its event, for all but a subject's
-    latest row, and where the data cannot say. event_prob needs `horizon`.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: Time to the event or loss: a number or a duration.
-        event: True or 1 for an event, false or 0 for a loss. Default: all events.
-        by: Columns that form the strata, each estimated on its own.
-        horizon: Give the chance of the event within this much more time.
-        tau: Count lifetime only up to this time.
-        tail: The curve past a final loss, or a distribution that is fitted to its end.
-        tail_from: Fit the tail to the time lived after this.
-        discount: Divide time by 1 + this for each unit that it lies ahead.
-        entry: Delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
-        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
-        penalty: The ridge penalty on the coefficients, each per standard deviation.
-
-    Returns:
-        The input, then event_prob, life_expectancy.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
-        >>> survsql.predict_survival(rows, "t", "died", horizon=2).row(0)
-        (1, 0, 0.5, 2.0)
     """

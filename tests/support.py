@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 import survsql
 from survsql.estimators import ESTIMATORS
 
-OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.is_timed}
+OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.outcome.reads == "times"}
 NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
 ROOT = Path(__file__).parent.parent
 
@@ -156,9 +156,9 @@ def small_tables(draw):
 
 def usual_arguments(estimator, weight=False, entry=False):
     """Arguments for `generated` rows, chosen from the declaration so that new estimators fit."""
-    given = {"time": "t", "event": "why" if estimator.has_causes else "e"}
+    given = {"time": "t", "event": "why" if "cause" in estimator.roles else "e"}
     columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
-    given |= {role: columns[role] for role in estimator.inputs}
+    given |= {role.name: columns[role.name] for role in estimator.own_roles}
     at = estimator.options.get("at")
     if at is not None and (at.default is at.empty or "breaks" in estimator.options):
         given["at"] = [0, 1, 2.5, 6]
@@ -171,7 +171,7 @@ def usual_arguments(estimator, weight=False, entry=False):
         )
     if weight:
         given["weight"] = "w"
-    if entry and "observable" not in estimator.inputs and estimator.name != "gray_test":
+    if entry and "observable" not in estimator.roles and estimator.name != "gray_test":
         given["entry"] = "start"
     return given
 

@@ -7,17 +7,15 @@ import polars as pl
 
 from survsql.arrays.basics import as_tuple
 from survsql.calls.call import Call
-from survsql.calls.signatures import bind, described
-from survsql.declare.arguments import arguments, docstring, signature
+from survsql.calls.signatures import bind, described, docstring, signature
 from survsql.declare.estimator import Estimator
 from survsql.engines import engine_for
-from survsql.plan.roles import ROLES
 from survsql.warnings import as_one_warning
 
 
 def python_function(estimator: Estimator) -> Callable[..., Any]:
-    shape = signature(estimator, ["data"], arguments(estimator), "Data")
-    several = {name for name, role in ROLES.items() if role.several}
+    shape = signature(estimator, ["data"], estimator.arguments(), "Data")
+    several = {role.argument for role in estimator.roles.values() if role.several}
 
     def function(*values: Any, **named: Any) -> Any:
         given = bind(estimator, shape, values, named)

@@ -34,23 +34,28 @@ def step_asked_by(keys: Collection[str]) -> str:
 
 def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
     """A call on the columns that a preparing step makes. `given` may hold the step's arguments."""
-    if estimator.is_dated:
+    if estimator.outcome.reads == "dates":
         return _call_on_dates(step, estimator, given)
-    if step is not None and not estimator.is_timed:
+    if step is not None and estimator.outcome.reads == "counts":
         raise SurvsqlError(f"{estimator.name} takes counts, and not the rows of {step.name}.")
-    if estimator.has_causes:
+    has_causes = any(role.kind == "cause" for role in estimator.outcome.leading)
+    if has_causes:
         given = {**given, "event_value": None}  # a report's, meant for its other estimators
     if step is None:
         return Call.of(estimator, given)
     made: dict[str, Any] = {"time": "duration", "subject": _subject(step)}
-    made |= {role: role for role in ("entry", *estimator.inputs) if role in step.added()}
+    made |= {
+        name: name
+        for name in ("entry", "observable")
+        if name in {*step.added()} & {*estimator.roles}
+    }
     for role, column in made.items():
         if given.get(role) not in (None, column, vars(step).get(role)):
             warn(
                 f"{role}={given[role]!r} is not read, since {step.name} makes the rows. Leave it "
                 "out; or write those rows first, and estimate from their columns."
             )
-    ending = _causes(step, estimator, given) if estimator.has_causes else _event(step, given)
+    ending = _causes(step, estimator, given) if has_causes else _event(step, given)
     return Call.of(estimator, {**given, **made, **ending})
 
 

@@ -99,10 +99,10 @@ class Job:
     def _fitted(self, plan: Plan) -> tuple[SqlRows, Plan]:
         plan = self.rows.fitted(plan)
         table = self.rows.table
-        if self.step and "cause" in plan.columns and "cause" not in self.step.added():
-            column = table.label("event", plan.columns["cause"])
+        if self.step and (role := plan.cause) and "cause" not in self.step.added():
+            column = table.label(role.argument, plan.columns[role.name])
             cause = known_by_then(column, plan.censored, table.dialect)
-            return self._with_text("cause", cause, replace(plan, censored=None))
+            return self._with_text(role.name, cause, replace(plan, censored=None))
         if self.step and plan.event_values:
             name, values = plan.columns["event"], plan.event_values
             # A column with no values is read as numbers, whatever the values are.

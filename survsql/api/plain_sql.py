@@ -6,7 +6,7 @@ from typing import Any, get_args
 from survsql.api.forms import call_after, keeping, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.call import Call
-from survsql.declare.arguments import NO_DEFAULT, arguments
+from survsql.declare.arguments import NO_DEFAULT
 from survsql.engines.sources import wants_of
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import SurvsqlError, choose, suggestion
@@ -52,7 +52,9 @@ def to_sql(
     engine = DIALECTS[choose("dialect", dialect, get_args(SqlDialect))]
     parts = table.split(".") if isinstance(table, str) else list(table)
     own = (
-        list(parameters_of(name)) if name in STEPS else [a.name for a in arguments(FUNCTIONS[name])]
+        list(parameters_of(name))
+        if name in STEPS
+        else [a.name for a in FUNCTIONS[name].arguments()]
     )
     leading = zip(own[:2] if time is not None else ("time", "event"), (time, event), strict=True)
     given = {key: value for key, value in leading if value is not None} | options
@@ -61,7 +63,7 @@ def to_sql(
         return printed.step_query(_step(name, given), parts, engine)
 
     estimator, step, needed = FUNCTIONS[name], None, {}
-    if estimator.is_timed and _ASK_FOR_A_STEP & {*given}:
+    if estimator.outcome.reads == "times" and _ASK_FOR_A_STEP & {*given}:
         if "time" in given:
             raise SurvsqlError("Give time, or the arguments of a preparing step, but not both.")
         step = _step(step_asked_by(given), given)

@@ -10,21 +10,22 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 from survsql.arrays.codes import encode
 from survsql.arrays.keys import sort_order
 from survsql.calls.call import Call
+from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.count import covariates, grid, polars_count
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies, narrowed
 from survsql.declare.estimator import Asked
 from survsql.errors import SurvsqlError
-from survsql.plan.roles import EVENT, SUBJECT, TIME, WEIGHT
+from survsql.plan.working_names import EVENT, SUBJECT, TIME, WEIGHT
 from survsql.prepare.step import name_taken
 from survsql.warnings import as_one_warning
 
 
 def check_names(call: Call, names: Iterable[object]) -> None:
     names = list(names)
-    for name in (name for name in map(str, names) if name.lower() in call.estimator.columns):
+    for name in (name for name in map(str, names) if name.lower() in call.estimator.column_names):
         raise SurvsqlError(name_taken(repr(name), call.estimator.name))
-    call.warn_of_missing_event(names)
+    warn_of_missing_event(call.plan, names)
 
 
 @as_one_warning()
@@ -33,15 +34,16 @@ def added_columns(frame: pl.DataFrame, call: Call, every_stratum: bool = True) -
     codes = encode([frame[name] for name in call.plan.strata_names], len(frame))
     tallies = call.tallies(frame, codes.of_row, codes.size, every_stratum, in_order=every_stratum)
     rows, usable = _own_rows(frame, call, tallies, codes.of_row)
-    wanted = rows.event if call.estimator.per_row == "deaths" else ~rows.event
+    is_for_events = call.estimator.gives == "columns for event rows"
+    wanted = rows.event if is_for_events else ~rows.event
     columns = _answers(call, tallies, rows, wanted if usable is None else wanted & usable)
-    if call.estimator.per_row == "deaths":  # the answer is for each unit of weight
+    if is_for_events:  # The answer is for each unit of weight.
         is_zero = (~rows.event | (rows.weights == 0)) & (True if usable is None else usable)
         columns = [np.where(is_zero, 0.0, values * rows.weights) for values in columns]
     series = parallel.each(
         lambda values: pl.Series(values, nan_to_null=True), columns, parallel.is_long(len(frame))
     )
-    return pl.DataFrame(dict(zip(call.estimator.columns, series, strict=True)))
+    return pl.DataFrame(dict(zip(call.estimator.column_names, series, strict=True)))
 
 
 def _own_rows(
@@ -55,7 +57,7 @@ def _own_rows(
     valid, _ = polars_count.validity(frame.schema, plan)
     time = pl.when(valid).then(TIME)
     usable = valid
-    if "subject" in plan.columns and call.estimator.per_row == "survivors":
+    if "subject" in plan.columns and call.estimator.gives == "columns for censored rows":
         usable &= time == time.max().over(SUBJECT)  # an earlier row is not where a subject is now
     weight = pl.col(WEIGHT).cast(pl.Float64) if "weight" in plan.columns else pl.lit(1.0)
     read = frame.with_columns(
@@ -73,7 +75,7 @@ def _own_rows(
 
 def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequence[Floats]:
     if len(tallies) == 0:
-        return list(np.full((len(call.estimator.columns), len(rows)), np.nan))
+        return list(np.full((len(call.estimator.column_names), len(rows)), np.nan))
     blocks = Blocks(tallies.with_entries(grid.collapse))
     n_times = (
         parallel.extreme(np.maximum, rows.time) + 1 if rows.time.dtype.kind == "i" else len(rows)
@@ -81,7 +83,7 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
     if 2 * rows.n_strata * n_times < len(rows) and not tallies.covariates:
         # Whole times on a small grid: answer each cell once, and look the rows up.
         cells = np.flatnonzero(np.repeat(blocks.present, n_times))
-        tables = np.full((len(call.estimator.columns), rows.n_strata * n_times + 1), np.nan)
+        tables = np.full((len(call.estimator.column_names), rows.n_strata * n_times + 1), np.nan)
         tables[:, cells + 1] = _in_order(call, blocks, *np.divmod(cells, n_times), [])
 
         def looked_up(stratum: Ints, time: Ints, wanted: Flags) -> list[Floats]:
@@ -90,7 +92,7 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
 
         return parallel.elementwise(looked_up, rows.stratum, rows.time, wanted)
     asked = np.flatnonzero(wanted & blocks.present[rows.stratum])
-    columns = np.full((len(call.estimator.columns), len(rows)), np.nan)
+    columns = np.full((len(call.estimator.column_names), len(rows)), np.nan)
     if len(asked):
         asked = asked[sort_order(rows.stratum[asked], rows.n_strata, rows.time[asked])]
         values = [rows.keys[each.key][asked] for each in tallies.covariates]
@@ -111,4 +113,4 @@ def _in_order(
         return call.estimator.compute(blocks[block], asked, **call.options)
 
     parts = parallel.each(compute, range(len(blocks)))
-    return [np.concatenate([part[name] for part in parts]) for name in call.estimator.columns]
+    return [np.concatenate([part[name] for part in parts]) for name in call.estimator.column_names]

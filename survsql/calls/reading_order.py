@@ -9,7 +9,7 @@ _ANSWERS = (
 
 
 def most_useful_first(columns: list[str], call: Call) -> list[str]:
-    own = call.estimator.columns
+    own = call.estimator.column_names
     if call.estimator.per_row:
         return [columns[0], *own, *columns[1 : -len(own)]]
     first = [*call.strata, *call.estimator.row_keys, *({"interval_end"} & {*own})]

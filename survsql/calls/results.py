@@ -12,21 +12,22 @@ from survsql.arrays.arrow import single_chunk
 from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
 from survsql.calls.run import Result
-from survsql.declare.estimator import Labels, type_of
+from survsql.declare.columns import Column
+from survsql.declare.estimator import Labels
 
-Column = TypeVar("Column")
+Piece = TypeVar("Piece")
 
 
 _ARROW_TYPES = {"number": pa.float64(), "text": pa.string(), "date": pa.date32()}
 _POLARS_TYPES = {"number": pl.Float64(), "text": pl.String(), "date": pl.Date()}
 
 
-def arrow_schema(names: Iterable[str]) -> pa.Schema:
-    return pa.schema((name, _ARROW_TYPES[type_of(name)]) for name in names)
+def arrow_schema(columns: Iterable[Column]) -> pa.Schema:
+    return pa.schema((column.name, _ARROW_TYPES[column.kind]) for column in columns)
 
 
-def polars_schema(names: Iterable[str]) -> pl.Schema:
-    return pl.Schema({name: _POLARS_TYPES[type_of(name)] for name in names})
+def polars_schema(columns: Iterable[Column]) -> pl.Schema:
+    return pl.Schema({column.name: _POLARS_TYPES[column.kind] for column in columns})
 
 
 def as_arrow(result: Result) -> pa.Table:
@@ -53,10 +54,9 @@ def as_lists(lengths: Ints, table: pa.Table) -> pa.ListArray:
     return pa.ListArray.from_arrays(offsets, rows)
 
 
-def _converted(result: Result, convert: Callable[[Any], Column]) -> list[list[Column]]:
-    def converted(name: str) -> list[Column]:
-        is_date = type_of(name) == "date"
-        pieces = result.columns[name]
+def _converted(result: Result, convert: Callable[[Any], Piece]) -> list[list[Piece]]:
+    def converted(column: Column) -> list[Piece]:
+        is_date, pieces = column.kind == "date", result.columns[column]
         return [
             convert(each.astype(np.int64).astype("datetime64[D]") if is_date else each)
             for each in pieces

@@ -11,6 +11,7 @@ from survsql.calls.joining import joined
 from survsql.count import grid
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import Column
 from survsql.declare.estimator import Estimator, Options, Table
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.readout import MAX_REQUESTED_ROWS
@@ -19,7 +20,7 @@ from survsql.plan.bins import MAX_INTERVALS
 
 class Result(NamedTuple):
     lengths: Ints  # the number of result rows of each stratum; 0 if it had no usable input
-    columns: dict[str, list[Any]]  # in order, each as the pieces that the blocks gave
+    columns: dict[Column, list[Any]]  # in order, each as the pieces that the blocks gave
 
 
 def run(
@@ -27,7 +28,7 @@ def run(
 ) -> Result:
     lengths = np.zeros(rows.n_strata, np.int64)
     if len(rows) == 0:
-        return Result(lengths, {name: [] for name in estimator.columns})
+        return Result(lengths, {column: [] for column in estimator.columns})
     blocks = Blocks(rows.with_entries(grid.collapse))
     _check_size(estimator, options, rows, int(blocks.present.sum()))
 
@@ -40,14 +41,15 @@ def run(
     tables = [joined(computed, len(blocks), len(rows))] if must_join else list(computed)
     lengths[blocks.present] = np.concatenate([table.groups.lengths for table in tables])
     return Result(
-        lengths, {name: [table.columns[name] for table in tables] for name in estimator.columns}
+        lengths,
+        {each: [table.columns[each.name] for table in tables] for each in estimator.columns},
     )
 
 
 def _check_size(estimator: Estimator, options: Options, rows: Tallies, n_strata: int) -> None:
     """Refuse options that ask for an absurd result, before any of it is allocated."""
     asked = {name: len(options[name]) for name in ("at", "breaks", "probs") if options.get(name)}
-    if "other_time" in estimator.columns:
+    if "other_time" in estimator.column_names:
         asked["at"] **= 2
     if options.get("width"):
         if (intervals := float(rows.time.max())) > MAX_INTERVALS:

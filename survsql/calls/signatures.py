@@ -1,14 +1,17 @@
-"""Give a generated function an estimator's signature, and bind its arguments by name."""
+"""Give a generated function an estimator's signature and docstring, and bind its arguments."""
 
 import inspect
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.errors import suggestion
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A user who comes from lifelines may try these names.
 _IN_LIFELINES = {
     "durations": "time",
     "event_observed": "event",
@@ -24,7 +27,7 @@ def bind(
     values: tuple[Any, ...],
     named: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """Arguments by name. Missing ones are left for `Call` to explain."""
+    """Give the arguments by name. Missing ones are left out, for `Call.of` to explain."""
     for name in named.keys() - shape.parameters.keys():
         hint = suggestion(_IN_LIFELINES.get(name, name), shape.parameters)
         if name == "by":
@@ -42,8 +45,48 @@ def bind(
 def described(
     function: Function, estimator: Estimator, shape: inspect.Signature, module: str, doc: str
 ) -> Function:
+    """Make `help` and editors show the function as if it had been written by hand."""
     function.__name__ = function.__qualname__ = estimator.name
     function.__module__ = module
     function.__doc__ = doc
     function.__signature__ = shape  # type: ignore[attr-defined]
     return function
+
+
+def expression_arguments(estimator: Estimator) -> list[Argument]:
+    """List the arguments of an expression. It leaves `by` to polars, unless it answers per row."""
+    return estimator.arguments(without=() if estimator.per_row else ("by",))
+
+
+def signature(
+    estimator: Estimator, leading: list[str], rest: list[Argument], returns: str
+) -> inspect.Signature:
+    """Build a signature of the `leading` names, such as data, and then the arguments in `rest`."""
+    kinds = inspect.Parameter
+    parameters = [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in leading]
+    for argument in rest:
+        positional = argument.role in estimator.outcome.leading
+        kind = kinds.POSITIONAL_OR_KEYWORD if positional else kinds.KEYWORD_ONLY
+        parameters.append(
+            kinds(argument.name, kind, default=argument.default, annotation=argument.annotation)
+        )
+    return inspect.Signature(parameters, return_annotation=returns)
+
+
+def docstring(estimator: Estimator) -> str:
+    """Add the arguments and the result's columns to the estimator's own docstring."""
+    text, _, examples = estimator.doc.partition("\n\nExamples:")
+    described = [
+        "data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.",
+        *(f"{argument.name}: {argument.help}" for argument in estimator.arguments()),
+    ]
+    returned = [f"The {'input' if estimator.per_row else 'strata'}, then these columns.", ""]
+    returned += [f"- {column.name}: {column.meaning}" for column in estimator.columns]
+    return "\n\n".join(
+        [
+            text,
+            "Args:\n" + "\n".join(f"    {line}" for line in described),
+            "Returns:\n" + textwrap.indent("\n".join(returned), "    "),
+            *([f"Examples:{examples}"] if examples else []),
+        ]
+    )

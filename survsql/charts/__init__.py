@@ -93,9 +93,9 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
 
 def settings_of(call: Call, time_label: str, **options: Any) -> Settings:
     """The command and reports know what `plot` has to infer."""
-    if call.estimator.is_dated:
+    if call.estimator.outcome.reads == "dates":
         time_label = f"{call.options['period'].capitalize()}s since the start"
-    elif not call.estimator.is_timed:
+    elif call.estimator.outcome.reads == "counts":
         time_label = "Age"
     if (per := call.options.get("per", 1)) != 1:
         options.setdefault("y_label", f"Events per {per:,.10g} units of time at risk")

@@ -23,8 +23,8 @@ def recognise(result: Any, names: Collection[str]) -> Result:
     table = _as_polars(result)
     columns = table.columns
     for name, start in product(names, range(len(columns))):
-        end = start + len(ESTIMATORS[name].columns)
-        if tuple(columns[start:end]) == ESTIMATORS[name].columns:
+        end = start + len(ESTIMATORS[name].column_names)
+        if tuple(columns[start:end]) == ESTIMATORS[name].column_names:
             added = [column for column in columns[end:] if not table[column].dtype.is_float()]
             return Result(table, name, columns[:start] + added)
     raise SurvsqlError(

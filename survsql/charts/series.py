@@ -142,7 +142,7 @@ def _labelled(
     table: pl.DataFrame, name: str, strata: list[str], style: Style
 ) -> tuple[pl.DataFrame, str]:
     """The points with their series and cause, and the legend's title."""
-    points = _points(table[list(ESTIMATORS[name].columns)], name, style)
+    points = _points(table[list(ESTIMATORS[name].column_names)], name, style)
     label, legend = labels([table[column] for column in strata], len(table)), ", ".join(strata)
     cause = pl.repeat("", len(table), eager=True)
     if name == "cumulative_incidence":

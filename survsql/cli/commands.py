@@ -14,9 +14,9 @@ from survsql.cli.flags import (
     OUTPUT_FLAGS,
     QUIET,
     SOURCE_FLAGS,
-    STEP_FLAGS,
     flag_for,
     given_only,
+    step_flags_of,
 )
 from survsql.cli.overview import ByQuestion
 from survsql.cli.plain_sql import dbt_package, install, sql, uninstall
@@ -30,7 +30,6 @@ from survsql.cli.usage import (
     format_asked,
     source_asked,
 )
-from survsql.declare.arguments import arguments
 from survsql.declare.estimator import Estimator
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
@@ -122,8 +121,8 @@ def _estimator_command(estimator: Estimator) -> click.Command:
     path = click.Path(path_type=Path)
     parameters = [
         click.Argument(["source"]),
-        *map(flag_for, arguments(estimator)),
-        *(STEP_FLAGS if estimator.is_timed else []),
+        *map(flag_for, estimator.arguments()),
+        *step_flags_of(estimator),
         *SOURCE_FLAGS,
         *OUTPUT_FLAGS,
         click.Option(

@@ -9,6 +9,7 @@ import click
 from survsql.api.preparing import STEP_SHAPES, arguments_of
 from survsql.cli.usage import flag_name
 from survsql.declare.arguments import Argument
+from survsql.declare.estimator import Estimator
 from survsql.output import FORMATS
 
 
@@ -30,6 +31,13 @@ def flag_for(argument: Argument) -> click.Option:
 
 def flags_of_step(step: str) -> list[click.Option]:
     return list(map(flag_for, arguments_of(step)))
+
+
+def step_flags_of(estimator: Estimator) -> list[click.Option]:
+    """List the flags by which a preparing step can make an estimator's rows."""
+    own = {argument.name for argument in estimator.arguments()}
+    flags = _STEP_FLAGS if estimator.outcome.reads == "times" else []
+    return [flag for flag in flags if flag.name not in own]
 
 
 def given_only(context: click.Context) -> dict[str, Any]:
@@ -108,7 +116,7 @@ _STEP_HELP = {
     "age": "For snapshots: the subject's age, which is then the time scale.",
     "period": "For snapshots: the time that each covers.",
 }
-STEP_FLAGS = [
+_STEP_FLAGS = [
     flag_for(Argument(name, text, STEP_SHAPES.get(name, "column")))
     for name, text in _STEP_HELP.items()
 ]

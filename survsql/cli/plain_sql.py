@@ -9,10 +9,9 @@ import click
 
 from survsql.api.plain_sql import to_sql
 from survsql.api.preparing import STEPS, arguments_of
-from survsql.cli.flags import STEP_FLAGS, flag_for, flags_of_step, given_only
+from survsql.cli.flags import flag_for, flags_of_step, given_only, step_flags_of
 from survsql.cli.steps import step_asked
 from survsql.cli.usage import dashed, example_flags, needed_flags
-from survsql.declare.arguments import arguments
 from survsql.engines.duckdb import installing
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import OutputError, SourceError
@@ -50,7 +49,7 @@ def _sql_command(name: str) -> click.Command:
         flags, example = flags_of_step(name), needed_flags(arguments_of(name)).strip()
         summary = (STEPS[name][0].__doc__ or "").partition("\n")[0]
     else:
-        flags = [*map(flag_for, arguments(estimator)), *STEP_FLAGS * estimator.is_timed]
+        flags = [*map(flag_for, estimator.arguments()), *step_flags_of(estimator)]
         example, summary = example_flags(estimator), estimator.summary
     parameters: list[click.Parameter] = [
         click.Option(

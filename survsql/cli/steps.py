@@ -13,9 +13,9 @@ from survsql.cli.flags import (
     OUTPUT_FLAGS,
     QUIET,
     SOURCE_FLAGS,
-    STEP_FLAGS,
     flags_of_step,
     given_only,
+    step_flags_of,
 )
 from survsql.cli.printing import print_result
 from survsql.cli.shell import progress
@@ -57,12 +57,13 @@ def step_command(name: str) -> click.Command:
 
 
 def step_asked(given: dict[str, Any], estimator: Estimator) -> Step | None:
-    asked = [flag.name for flag in STEP_FLAGS if flag.name in given and estimator.is_timed]
-    if not asked and not estimator.is_dated:
-        if estimator.is_timed and "time" not in given:
+    asked = [flag.name for flag in step_flags_of(estimator) if flag.name in given]
+    reads = estimator.outcome.reads
+    if not asked and reads != "dates":
+        if reads == "times" and "time" not in given:
             raise click.UsageError("Give --time, or for dates --start, --end and --as-of.")
         return None
-    name = "durations" if estimator.is_dated else step_asked_by(given)
+    name = "durations" if reads == "dates" else step_asked_by(given)
     taken = parameters_of(name)
     needed = [key for key, each in taken.items() if each.default is NO_DEFAULT]
     if "time" in given or not {*needed} <= given.keys():

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from survsql.declare.arguments import Argument, arguments
+from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.errors import choose
 from survsql.output import FORMATS
@@ -20,12 +20,7 @@ SOURCES = (
 EXAMPLE_VALUES = {"arm": "variant", "observable": "limit", "at": "30,90", "breaks": "0,30,90"}
 EXAMPLE_VALUES |= {"start": "joined", "end": "left", "as_of": "2025-06-30", "subject": "user"}
 EXAMPLE_VALUES |= {"timestamp": "day", "kind": "action", "silence": "30", "stratify": "site"}
-EXAMPLE_VALUES |= {
-    "age": "age",
-    "deaths": "deaths",
-    "exposure": "population",
-    "covariates": "age,region",
-}
+EXAMPLE_VALUES |= {"covariates": "age,region"}
 
 
 def format_asked(source: str, output: Path | None, given: dict[str, Any]) -> str | None:
@@ -54,9 +49,8 @@ def needed_flags(taken: Iterable[Argument]) -> str:
 
 
 def example_flags(estimator: Estimator) -> str:
-    event = "reason --censored active" if estimator.has_causes else "churned"
-    times = f"--time days --event {event} " * estimator.is_timed
-    return f"{times}--by plan{needed_flags(arguments(estimator))}"
+    by_name = estimator.arguments(without=[role.argument for role in estimator.outcome.leading])
+    return f"{estimator.outcome.example} --by plan{needed_flags(by_name)}"
 
 
 def source_asked(source: str, given: dict[str, Any]) -> Source:

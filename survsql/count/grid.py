@@ -19,8 +19,7 @@ def collapse(rows: Tallies) -> Tallies:
         return rows
     if any(key.dtype.kind == "f" for key in rows.keys.values()):
         return rows
-    columns = {"stratum": rows.stratum, "label": rows.label, **rows.keys, "time": rows.time}
-    axes = {name: values for name, values in columns.items() if values is not None}
+    axes = {"stratum": rows.stratum, **rows.keys, "time": rows.time}
     inner = list(axes.values())[1:]
     shape = [rows.n_strata, *(parallel.extreme(np.maximum, values) + 1 for values in inner)]
     size = 2 * math.prod(shape)

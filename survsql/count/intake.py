@@ -11,13 +11,14 @@ import polars as pl
 
 from survsql.arrays.arrow import extremes_of, unpacked
 from survsql.arrays.basics import Floats, Ints, Numbers
-from survsql.arrays.codes import encode, label_texts
+from survsql.arrays.codes import encode
 from survsql.count import covariates, labels, polars_count, subjects
-from survsql.count.tallies import Tallies, narrowed
+from survsql.count.tallies import Covariate, Levels, Tallies, narrowed
 from survsql.errors import SurvsqlError
 from survsql.plan import rules
-from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, name_given_by, sum_name
-from survsql.plan.roles import ENTRY, EVENT, OBSERVABLE, ROLES, SUBJECT, TIME, WEIGHT
+from survsql.plan.counting import ENTERS, FRACTIONAL
+from survsql.plan.plan import Plan, name_given_by
+from survsql.plan.working_names import COUNT, EVENT, TIME, WEIGHT, sum_name
 from survsql.warnings import warn
 
 _MANY_ROWS = 100_000  # fewer are quicker to check one by one
@@ -45,7 +46,7 @@ def take_in(
 
 def _with_other_times(rows: Tallies, plan: Plan) -> Tallies:
     """What the count does for times that it need not keep in pairs."""
-    if (other := rows.keys.get("observable", rows.entry)) is not None:
+    if plan.margin and (other := rows.keys.get(plan.margin.name, rows.entry)) is not None:
         rows = replace(rows, entries=_entries_of(rows, other))
     if (bins := plan.bins) is None:
         return rows
@@ -102,9 +103,7 @@ def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> p
         valid, fault = polars_count.validity(frame.schema, plan)
         usable = frame.select(valid).to_series()
         if not usable.all() and not plan.drop_invalid:
-            faults = (
-                frame.select(fault).to_series().fill_null(-len(rules.numbered()) - 1).to_numpy()
-            )
+            faults = frame.select(fault).to_series().fill_null(np.iinfo(np.int16).min).to_numpy()
             broken = np.flatnonzero(faults == faults.max())
             raise rules.refusal(-int(faults.max()), plan, len(broken), example(int(broken[0])))
     if WEIGHT in frame.columns:
@@ -113,12 +112,11 @@ def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> p
 
 
 def example_row(rows: pl.DataFrame, plan: Plan, in_order: bool, index: int) -> str:
-    values = {
-        name_given_by(source) if isinstance(source, str) or role == "covariates" else role: rows[
-            name
-        ][index]
-        for role, name, source in plan.inputs()
-    }
+    """Write a sentence that shows the row at `index`, under the user's names for its columns."""
+    values = {}
+    for role, name, source in plan.inputs:
+        is_named = isinstance(source, str) or role.kind == "covariate"
+        values[name_given_by(source) if is_named else role.argument] = rows[name][index]
     return rules.an_example(values, index if in_order else None)
 
 
@@ -177,31 +175,26 @@ def _with_keys(
     sums: Mapping[str, Floats],
 ) -> Tallies:
     """Tallies with everything that rows and counts hold in the same form."""
-    fields: dict[str, Any] = {"event": frame[EVENT].to_numpy() == 1, "keys": {}}
-    if "covariates" in plan.columns:
-        fields["covariates"], fields["keys"] = covariates.read(frame, plan)
-    labelled = "cause" if "cause" in plan.columns else "arm"
-    for role in (role for role in plan.key_roles if role not in ("by", "covariates")):
-        columns = [frame[name] for name in plan.names_of(role)]
-        if ROLES[role].kind != "label":
-            fields["keys"][role] = columns[0].cast(pl.Float64).to_numpy()
-            continue
-        codes = encode(columns, len(frame))
-        if role != labelled:
-            fields["keys"][role] = codes.of_row
-            continue
-        (values,) = codes.decode(np.arange(codes.size))
-        fields.update(label=codes.of_row, names=label_texts(values))
-        fields["names_are_numbers"] = values.dtype.is_numeric()
-        if role == "cause":
-            fields["event"] = labels.is_a_cause(values, plan)[codes.of_row]
-    if ENTRY in plan.keys:
-        fields["entry"] = _floats(frame, ENTRY)
-    if OBSERVABLE in plan.keys:
-        fields["keys"]["observable"] = _floats(frame, OBSERVABLE)
-    rows = Tallies(n_strata, stratum, frame[TIME].to_numpy(), weight=weight, sums=sums, **fields)
+    event, keys, levels = frame[EVENT].to_numpy() == 1, dict[str, Numbers](), {}
+    terms: tuple[Covariate, ...] = ()
+    for role in (role for role in plan.key_roles if role.name != "by"):
+        columns = [frame[name] for name in plan.names_of(role.name)]
+        if role.kind == "covariate":
+            terms, values = covariates.read(frame, plan)
+            keys |= values
+        elif role.is_label:
+            codes = encode(columns, len(frame))
+            keys[role.name], levels[role.name] = codes.of_row, Levels(codes.size, codes.decode)
+        else:
+            keys[role.name] = columns[0].cast(pl.Float64).to_numpy()
+    if cause := plan.cause:
+        event = labels.is_a_cause(levels[cause.name], plan.describe(cause.name), plan.censored)[
+            keys[cause.name]
+        ]
+    time, entry = frame[TIME].to_numpy(), keys.pop("entry", None)
+    rows = Tallies(n_strata, stratum, time, event, weight, entry, keys, levels, terms, sums)
     has_subjects = "subject" in plan.columns and len(rows) > 0
-    return subjects.histories(rows, plan, frame[SUBJECT]) if has_subjects else rows
+    return subjects.histories(rows, plan) if has_subjects else rows
 
 
 def _entries_of(rows: Tallies, time: Numbers) -> Tallies:

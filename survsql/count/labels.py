@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from survsql.arrays.basics import Flags
-from survsql.arrays.codes import find_label, folded, label_texts
+from survsql.arrays.codes import find_label, folded
 from survsql.count import polars_count
-from survsql.count.tallies import Tallies
+from survsql.count.tallies import Levels, Tallies
 from survsql.errors import SurvsqlError, listing
-from survsql.plan.plan import Plan
+from survsql.plan.roles import Role
 from survsql.warnings import warn
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
@@ -24,50 +24,50 @@ ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f"
 _ODD_SPACING = rf"^\s|\s$|\s\s|[^\S ]|[{INVISIBLE}]"
 
 
-def is_a_cause(values: pl.Series, plan: Plan) -> Flags:
+def is_a_cause(levels: Levels, described: str, censored: object) -> Flags:
+    """Say which levels of a column of causes are events. Null and `censored` are not."""
+    (values,), names = levels.columns, levels.names
     is_cause = values.is_not_null().to_numpy().copy()
-    if plan.censored is None:
+    if censored is None:
         return is_cause
-    names = label_texts(values)
-    loss = find_label(names, plan.censored)
+    place = find_label(names, censored)
     is_text = polars_count.kind_of(values.dtype) == "text"
-    if loss is not None:
-        is_cause[loss] = False
-    elif is_cause.any() and isinstance(plan.censored, str) != is_text:
+    if place is not None:
+        is_cause[place] = False
+    elif is_cause.any() and isinstance(censored, str) != is_text:
         raise SurvsqlError(
-            f"censored={plan.censored!r} cannot occur in {plan.describe('cause')}, which holds "
-            f"{listing(names)}. Set censored to the value that marks a loss, or if none does, "
+            f"censored={censored!r} cannot occur in {described}, which holds {listing(names)}. "
+            "Set censored to the value that marks a censored row, or if none does, "
             "pass censored=None."
         )
     for name in (name for name, counts in zip(names, is_cause, strict=True) if counts):
-        if folded(name) != folded(plan.censored):
+        if folded(name) != folded(censored):
             continue
         raise SurvsqlError(
-            f"censored={plan.censored!r} is not in {plan.describe('cause')}. Did you mean {name!r}?"
-            if loss is None
-            else f"{plan.describe('cause')} holds {name!r} beside censored={plan.censored!r}, and "
+            f"censored={censored!r} is not in {described}. Did you mean {name!r}?"
+            if place is None
+            else f"{described} holds {name!r} beside censored={censored!r}, and "
             "it would count as a cause. Spell them alike."
         )
     return is_cause
 
 
-def warn_of_labels(rows: Tallies, plan: Plan) -> None:
-    """Warn of an arm or cause that stands for a missing value, or is another one misspelt."""
-    role = "cause" if "cause" in plan.columns else "arm"
-    way_out = "If it means that the arm is unknown, leave those rows out"
-    markers = MISSING if role == "cause" else _words_for_missing(rows.names)
-    if len(set(map(_as_read, rows.names)) - markers) == len(rows.names):
-        return  # the usual case needs no pass over the rows
-    used = np.unique(rows.labels[rows.event] if role == "cause" else rows.labels)
-    names = [rows.names[code] for code in used]
-    for blank in [name for name in names if _as_read(name) in markers][:1]:
-        if role == "cause":
-            way_out = f"If it marks a loss, pass censored={blank!r}"
+def warn_of_labels(rows: Tallies, role: Role, described: str) -> None:
+    """Warn of a label, such as an arm, that stands for a missing value or is another misspelt."""
+    names, codes, is_cause = rows.names(role.name), rows.keys[role.name], role.kind == "cause"
+    markers = MISSING if is_cause else _words_for_missing(names)
+    if len(set(map(_as_read, names)) - markers) == len(names):
+        return  # The usual case needs no pass over the rows.
+    used = [names[code] for code in np.unique(codes[rows.event] if is_cause else codes)]
+    for marker in [name for name in used if _as_read(name) in markers][:1]:
+        way_out = f"If it means that the {role.name} is unknown, leave those rows out"
+        if is_cause:
+            way_out = f"If it marks a censored row, pass censored={marker!r}"
         warn(
-            f"{plan.describe(role)} holds {blank!r}, which counts as one more {role}. "
+            f"{described} holds {marker!r}, which counts as one more {role.name}. "
             f"{way_out}; else rename it."
         )
-    _warn_of_lookalikes(plan.describe(role), names, map(_as_read, names))
+    _warn_of_lookalikes(described, used, map(_as_read, used))
 
 
 def warn_of_levels(covariate: str, levels: Sequence[str]) -> None:

@@ -13,8 +13,8 @@ from survsql.arrays.basics import totals
 from survsql.arrays.codes import encode
 from survsql.count import polars_count
 from survsql.count.intake import example_row, refuse_invalid
-from survsql.plan.plan import COUNT, Plan
-from survsql.plan.roles import TIME
+from survsql.plan.plan import Plan
+from survsql.plan.working_names import COUNT, TIME
 
 HELD_ROWS = 1 << 24
 BATCH_ROWS = 1 << 20  # for engines to send: they read several batches ahead

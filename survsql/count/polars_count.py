@@ -12,8 +12,11 @@ from survsql.arrays.codes import NO_BREAK_SPACE, folded
 from survsql.errors import SurvsqlError, missing_column
 from survsql.kinds import Kind
 from survsql.plan import rules
-from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, Plan, sum_formula, sum_name
-from survsql.plan.roles import EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
+from survsql.plan.column_types import check_kind
+from survsql.plan.counting import ENTERS, FRACTIONAL, sum_formula
+from survsql.plan.plan import Plan
+from survsql.plan.roles import MISSPELT
+from survsql.plan.working_names import COUNT, EVENT, TIME, WEIGHT, sum_name, working_name
 from survsql.units import SECONDS
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
@@ -46,11 +49,15 @@ def column_named(argument: str, source: Any, names: list[str]) -> pl.Expr:
 def select_inputs(frame: Frame, plan: Plan) -> Frame:
     """The columns that the plan reads, under their working names."""
     names = frame.collect_schema().names()
-    inputs = {name: column_named(role, source, names) for role, name, source in plan.inputs()}
+    inputs = {
+        name: column_named(role.argument, source, names) for role, name, source in plan.inputs
+    }
     try:
-        for role, name, source in plan.inputs():
+        for role, name, source in plan.inputs:
             if isinstance(source, pl.Expr) and _width(frame, inputs[name]) != 1:
-                raise SurvsqlError(f"{role}: {source} is not one column. Name a single column.")
+                raise SurvsqlError(
+                    f"{role.argument}: {source} is not one column. Name a single column."
+                )
         selected = frame.with_columns(**inputs).select(*inputs)
         selected.collect_schema()
     except pl.exceptions.ColumnNotFoundError as error:
@@ -64,25 +71,25 @@ def _width(frame: Frame, expression: pl.Expr) -> int:
 
 def fitted(schema: Mapping[str, pl.DataType], plan: Plan) -> Plan:
     """The plan for the types of the selected inputs, before they are standardised."""
-    return plan.at_precision([r for r, name, _ in plan.inputs() if schema[name] == pl.Float32])
+    return plan.at_precision([r for r, name, _ in plan.inputs if schema[name] == pl.Float32])
 
 
 def standardise(frame: Frame, plan: Plan) -> Frame:
     """Refuse columns of the wrong type, and make numbers of the rest."""
     schema = frame.collect_schema()
     numbers = {} if "event" in plan.columns else {EVENT: pl.lit(1, pl.Int8)}
-    for role, name, source in plan.inputs():
-        is_blank = schema[name] == pl.Null and ROLES[role].kind == "date"
-        rules.check_kind(role, source, "date" if is_blank else kind_of(schema[name]), plan)
-        if role == "event" and plan.event_values is not None:
+    for role, name, source in plan.inputs:
+        is_blank = schema[name] == pl.Null and role.kind == "date"
+        check_kind(role, source, "date" if is_blank else kind_of(schema[name]), plan)
+        if role.kind == "event" and plan.event_values is not None:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
-        elif ROLES[role].kind == "date":
+        elif role.kind == "date":
             numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
-        elif ROLES[role].kind == "covariate":
+        elif role.kind == "covariate":
             numbers[name] = as_covariate(pl.col(name), schema[name], plan.unit)
-        elif ROLES[role].kind != "label":
+        elif not role.is_label:
             numbers[name] = as_number(pl.col(name), schema[name], plan.unit)
-        elif schema[name].is_float() and not ROLES[role].several:
+        elif schema[name].is_float() and not role.several:
             numbers[name] = pl.col(name).fill_nan(None)
     derived = {
         working_name(role): _from_sql(sql).cast(pl.Float64) for role, sql in plan.derived.items()
@@ -104,7 +111,7 @@ def validity(schema: Mapping[str, pl.DataType], plan: Plan) -> tuple[pl.Expr, pl
 
 
 def _conditions(schema: Mapping[str, pl.DataType], plan: Plan) -> dict[int, str]:
-    whole = [role for role, name, _ in plan.inputs() if schema[name].is_integer()]
+    whole = [role.name for role, name, _ in plan.inputs if schema[name].is_integer()]
     return rules.conditions(plan, whole)
 
 
@@ -113,7 +120,7 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
 
     A rule about one column allows a range, so it is enough to try the column's extremes.
     """
-    names = {EVENT, *(name for role, name, _ in plan.inputs() if ROLES[role].rules)}
+    names = {EVENT, *(name for role, name, _ in plan.inputs if role.all_rules)}
     if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
         return False  # an event of 0.5 lies between valid extremes
     names -= {*plan.names_of("covariates")}  # whose only rule is against nulls
@@ -164,10 +171,10 @@ def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
 
 def sum_terms(plan: Plan, time: str) -> dict[str, pl.Expr]:
     """Each row's term of the plan's further sums."""
-    blanks = {"time": f"CAST({time} AS DOUBLE)", "weight": f"CAST({WEIGHT} AS DOUBLE)"}
+    columns = {"time": f"CAST({time} AS DOUBLE)", "weight": f"CAST({WEIGHT} AS DOUBLE)"}
     if "weight" not in plan.columns:
-        blanks["weight"] = "CAST(1 AS DOUBLE)"
-    return {sum_name(name): _from_sql(sum_formula(name).format(**blanks)) for name in plan.sums}
+        columns["weight"] = "CAST(1 AS DOUBLE)"
+    return {sum_name(name): _from_sql(sum_formula(name).format(**columns)) for name in plan.sums}
 
 
 def summed_names(names: Iterable[str]) -> list[str]:

@@ -9,9 +9,12 @@ import pyarrow as pa
 from survsql.kinds import Kind
 from survsql.plan import rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
-from survsql.plan.plan import COUNT, ENTERS, FRACTIONAL, IS_FRACTIONAL, Plan, sum_formula, sum_name
-from survsql.plan.roles import ENTRY, EVENT, MISSPELT, ROLES, TIME, WEIGHT, working_name
+from survsql.plan.column_types import check_kind
+from survsql.plan.counting import ENTERS, FRACTIONAL, IS_FRACTIONAL, sum_formula
+from survsql.plan.plan import Plan
+from survsql.plan.roles import MISSPELT, Role
 from survsql.plan.tolerance import earliest_literal, latest_literal
+from survsql.plan.working_names import COUNT, ENTRY, EVENT, TIME, WEIGHT, sum_name, working_name
 from survsql.sql.dialects import Dialect
 from survsql.sql.literals import float_literal
 from survsql.sql.tables import SqlTable, boolean_as_number
@@ -20,8 +23,9 @@ from survsql.units import SECONDS
 
 def fitted(table: SqlTable, plan: Plan) -> Plan:
     """The plan for this table's types. The queries below, and the estimate, take that one."""
-    inputs = plan.inputs()
-    return plan.at_precision([role for role, _, name in inputs if table.floats.get(name) == 32])
+    return plan.at_precision(
+        [role for role, _, name in plan.inputs if table.floats.get(name) == 32]
+    )
 
 
 def count_query(table: SqlTable, plan: Plan) -> str:
@@ -57,9 +61,11 @@ def count_query(table: SqlTable, plan: Plan) -> str:
 
 def inputs_query(table: SqlTable, plan: Plan) -> str:
     """A query for the columns as they are, under their working names, to be counted elsewhere."""
-    for role, _, source in plan.inputs():
+    for role, _, source in plan.inputs:
         _input(table, plan, role, source)  # refuses a wrong type before any row is read
-    named = (f"{table.column(role, source)} AS {name}" for role, name, source in plan.inputs())
+    named = (
+        f"{table.column(role.argument, source)} AS {name}" for role, name, source in plan.inputs
+    )
     return f"SELECT {', '.join(named)} FROM {table.source}"
 
 
@@ -89,8 +95,10 @@ def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) 
         yield
     except rules.InvalidRows as error:
         stored = {
-            table.column(role, source): table.dialect.quote(plan.aliases.get(role, source))
-            for role, _, source in plan.inputs()
+            table.column(role.argument, source): table.dialect.quote(
+                plan.aliases.get(role.name, source)
+            )
+            for role, _, source in plan.inputs
         }
         shown = ", ".join(
             f"CAST({column} AS {table.dialect.text}) AS {name}" for column, name in stored.items()
@@ -159,7 +167,7 @@ def _breaks_passed(time: str, bins: Bins, tolerance: float, inclusive: bool) -> 
 
 
 def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
-    inputs = {name: _input(table, plan, role, source) for role, name, source in plan.inputs()}
+    inputs = {name: _input(table, plan, role, source) for role, name, source in plan.inputs}
     inputs.setdefault(EVENT, "1")
 
     def derived(formula: str) -> str:
@@ -171,20 +179,20 @@ def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
     return f"SELECT {selected} FROM {table.source}"
 
 
-def _input(table: SqlTable, plan: Plan, role: str, source: str) -> str:
-    dialect, column = table.dialect, table.column(role, source)
+def _input(table: SqlTable, plan: Plan, role: Role, source: str) -> str:
+    dialect, column = table.dialect, table.column(role.argument, source)
     kind = table.kinds[source]
-    rules.check_kind(role, source, kind, plan)
-    if ROLES[role].kind == "label":
-        return column if ROLES[role].several else table.label(role, source)
-    if ROLES[role].kind == "date":
-        return table.instant(role, source)
-    if ROLES[role].kind == "covariate" and (kind in ("text", "boolean") or plan.as_levels):
+    check_kind(role, source, kind, plan)
+    if role.is_label:
+        return column if role.several else table.label(role.argument, source)
+    if role.kind == "date":
+        return table.instant(role.argument, source)
+    if role.kind == "covariate" and (kind in ("text", "boolean") or plan.as_levels):
         return column
     number = as_number(column, kind, plan.unit, dialect)
-    if ROLES[role].kind == "covariate":
+    if role.kind == "covariate":
         return dialect.finite(number)
-    if role != "event" or plan.event_values is None:
+    if role.kind != "event" or plan.event_values is None:
         return number
     if kind == "text":
         return text_event(dialect.to_text.format(column), plan.event_values, dialect)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from survsql.arrays.basics import Flags, distinct_pairs
 from survsql.arrays.keys import sort_order
@@ -15,17 +14,18 @@ from survsql.plan.tolerance import earliest, latest
 from survsql.warnings import warn
 
 
-def histories(rows: Tallies, plan: Plan, names: pl.Series) -> Tallies:
-    """`names` has each tally's subject. In the result, that key is unique across strata.
+def histories(rows: Tallies, plan: Plan) -> Tallies:
+    """Sort the tallies by subject and time, and give a subject its own code in each stratum.
 
-    The sum "first" is the weight of a subject's first row, and "continued" that of a row which
-    the next continues with another weight or arm.
+    The result has two more sums. "first" is the weight of a subject's first row. "continued" is
+    that of a censored row which the next one continues, with another weight or arm.
     """
-    distinct, _, subject = distinct_pairs(rows.stratum, rows.keys["subject"])
-    order = sort_order(subject, len(distinct), narrowed(rows.time))
-    rows = replace(rows, keys={**rows.keys, "subject": subject}).take(order)
+    _, old_codes, subject = distinct_pairs(rows.stratum, rows.keys["subject"])
+    order = sort_order(subject, len(old_codes), narrowed(rows.time))
+    levels = {**rows.levels, "subject": rows.levels["subject"].recoded(old_codes)}
+    rows = replace(rows.with_key("subject", subject), levels=levels).take(order)
     if (overlaps := _overlapping(rows, plan)).any():
-        example = names[int(order[np.argmax(overlaps)])]
+        example = levels["subject"].decode(rows.keys["subject"][overlaps][:1])[0][0]
         rows = _without_their_subjects(rows, plan, overlaps, example)
     if len(rows) == 0:
         return rows
@@ -112,8 +112,10 @@ def _joined(rows: Tallies, plan: Plan) -> Tallies:
     if rows.entry is None:
         return rows
     merges = _is_continued(rows, plan)
-    arm = rows.label if "arm" in plan.columns else None
-    for values in (rows.weight, arm, *rows.keys.values(), *rows.sums.values()):
+    # A cause belongs to a row's exit, so the censored row and the one that continues it may differ.
+    cause = plan.cause and plan.cause.name
+    held = [values for role, values in rows.keys.items() if role != cause]
+    for values in (rows.weight, *held, *rows.sums.values()):
         if values is not None:
             merges &= np.roll(values, -1) == values
     return replace(rows.take(np.flatnonzero(~merges)), entry=rows.entry[~np.roll(merges, 1)])

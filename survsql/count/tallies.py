@@ -2,45 +2,92 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers, dense_codes
+from survsql.arrays.codes import label_texts
 from survsql.arrays.segments import Segments
 
 MAX_TERMS = 200
 
-_ARRAYS = ("stratum", "time", "event", "weight", "entry", "label")
+_ARRAYS = ("stratum", "time", "event", "weight", "entry")
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The values that the codes of a label stand for, in sort order.
+
+    They are looked up only when asked for, since a label such as the subject can have millions.
+    Some of the codes below `size` may occur in no tally.
+    """
+
+    size: int
+    decode: Callable[[Ints], list[pl.Series]]  # It gives a series for each of the role's columns.
+
+    @cached_property
+    def columns(self) -> list[pl.Series]:
+        return self.decode(np.arange(self.size))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The text that a result shows for each code."""
+        return tuple(map(", ".join, zip(*map(label_texts, self.columns), strict=True)))
+
+    @property
+    def are_numbers(self) -> bool:
+        return all(column.dtype.is_numeric() for column in self.columns)
+
+    def recoded(self, old_codes: Ints) -> "Levels":
+        """Give the levels for new codes, of which code i stands for `old_codes[i]`."""
+        return Levels(len(old_codes), lambda codes: self.decode(old_codes[codes]))
 
 
 class Covariate(NamedTuple):
-    name: str
-    key: str  # where `Tallies.keys` has its numbers, or the codes of its levels
-    levels: tuple[str, ...] | None  # None for a number
+    name: str  # This is the user's name for it.
+    key: str  # `Tallies.keys` has its numbers, or the codes of its levels, under this name.
+    levels: tuple[str, ...] | None  # A number has None.
 
 
 @dataclass(frozen=True)
 class Tallies:
-    """What every engine's count ends in, and what every estimator starts from."""
+    """What every engine's count ends in, and what every estimator starts from.
+
+    Each array has one element for each tally.
+
+    Attributes:
+        stratum: The number of the tally's stratum, from 0 to below `n_strata`.
+        time: The time of exit. If the rows were counted into intervals, the interval's number.
+        event: Whether the exit is an event. If not, it is censored.
+        weight: The weight of all the tally's rows. None means that each tally is one row.
+        entry: The time of entry, where the estimator needs it beside its own exit.
+        keys: The values of the other roles that keep tallies apart, by role. A label is held as
+            codes, and a number as floats with NaN for null.
+        levels: What the codes of each label stand for, by role.
+        sums: The further sums that the plan asks for, by name.
+        entries: The rows' times of entry, or their limits of observation, as tallies of their own.
+        tolerance: The share by which two times may differ and still be one time.
+        is_robust: Variances are to be those of the infinitesimal jackknife.
+    """
 
     n_strata: int
     stratum: Ints
-    time: Numbers  # when counted into intervals, the interval's number: see `Bins`
+    time: Numbers
     event: Flags
-    weight: Floats | None = None  # None: each tally is one row
-    entry: Floats | None = None  # only where the estimator needs entry and exit as a pair
-    label: Ints | None = None  # the arm or cause, as an index into `names`
-    names: tuple[str, ...] = ()
-    names_are_numbers: bool = False
+    weight: Floats | None = None
+    entry: Floats | None = None
+    keys: Mapping[str, Numbers] = field(default_factory=dict)
+    levels: Mapping[str, Levels] = field(default_factory=dict)
     covariates: tuple[Covariate, ...] = ()
-    keys: Mapping[str, Numbers] = field(default_factory=dict)  # other roles; labels as codes
-    sums: Mapping[str, Floats] = field(default_factory=dict)  # those that the plan asks for
-    entries: "Tallies | None" = None  # the rows' entry times, tallied alike
-    tolerance: float = 0.0  # the share by which two times may differ and still be one
+    sums: Mapping[str, Floats] = field(default_factory=dict)
+    entries: "Tallies | None" = None
+    tolerance: float = 0.0
     weight_kind: str | None = None
-    is_robust: bool = False  # variances are to be those of the infinitesimal jackknife
+    is_robust: bool = False
 
     def __len__(self) -> int:
         return len(self.time)
@@ -60,10 +107,12 @@ class Tallies:
         terms = sum(1 if each.levels is None else len(each.levels) for each in self.covariates)
         return min(terms, MAX_TERMS)
 
-    @property
-    def labels(self) -> Ints:
-        assert self.label is not None
-        return self.label
+    def names(self, role: str) -> tuple[str, ...]:
+        """Give the text of each code of a label, such as the arm or the cause."""
+        return self.levels[role].names
+
+    def with_key(self, role: str, values: Numbers) -> "Tallies":
+        return replace(self, keys={**self.keys, role: values})
 
     @property
     def limits(self) -> "Tallies":
@@ -131,15 +180,11 @@ class Tallies:
         return self.with_entries(numbered)
 
     def split(self, by: str) -> "Split":
-        """Make each arm or cause, or each value of a key, a stratum within its stratum."""
-
-        def codes(part: Tallies) -> Ints:
-            return part.labels if by == "label" else part.keys[by]
-
-        radix = int(codes(self).max()) + 1
+        """Make each value of a label, such as each arm, a stratum within its stratum."""
+        radix = int(self.keys[by].max()) + 1
 
         def key(part: Tallies) -> Ints:
-            return part.stratum.astype(np.int64) * radix + codes(part)
+            return part.stratum.astype(np.int64) * radix + part.keys[by]
 
         distinct, place = dense_codes(key(self), self.n_strata * radix)
         rows = self.with_entries(

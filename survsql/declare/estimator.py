@@ -1,6 +1,6 @@
-"""How an estimator is declared. Every surface is built from these declarations."""
+"""How an estimator is declared, and what its function gives back."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from inspect import Parameter, cleandoc, signature
@@ -9,62 +9,56 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.declare.arguments import Argument
+from survsql.declare.columns import Column
 from survsql.declare.options import OPTIONS
+from survsql.declare.outcomes import RIGHT_CENSORED, Outcome
 from survsql.errors import SurvsqlError, choose
-from survsql.plan.roles import ROLES
-
-RISK = ("time", "n_risk", "n_event", "n_censor")
-EST = ("variance", "std_error", "conf_low", "conf_high")
-_TYPES = dict.fromkeys(("arm", "reference", "cause", "term"), "text") | {"cohort": "date"}
-_ROW_KEYS = {*_TYPES, "time", "other_time", "prob", "period", "age", "interval_start"}
+from survsql.plan.roles import BY, Role
 
 Options = Mapping[str, Any]
-Check = Callable[[Options, Collection[str]], None]
-
-
-def type_of(column: str) -> str:
-    """A result's column is a number, text, or a date, which is given as days since 1970."""
-    return _TYPES.get(column, "number")
+# It gets the options, and the names of the given roles together with any weight_kind.
+OptionsCheck = Callable[[Options, Collection[str]], None]
+# It gets the tallies, the options, and whether the tallies are those of the whole table.
+TalliesCheck = Callable[[Tallies, Options, bool], None]
+Gives = Literal["table", "one row", "columns for censored rows", "columns for event rows"]
 
 
 class Table(NamedTuple):
-    """An estimator's result: the rows of each stratum, and columns with NaN for undefined."""
+    """An estimator's result: which rows belong to each stratum, and the columns by name."""
 
     groups: Segments
     columns: dict[str, Any]
 
 
-class Asked(NamedTuple):
-    """The rows that a function which adds columns is to answer for, by stratum and time."""
-
-    stratum: Ints
-    time: Floats
-    covariates: list[Numbers]  # as in the tallies' keys
-
-
 class Labels(NamedTuple):
-    """A text column, as indexes into `names` with -1 for null."""
+    """A result's column of text, as indexes into `names`. An index of -1 gives null."""
 
     codes: Ints
     names: tuple[str, ...]
 
 
+class Asked(NamedTuple):
+    """The input rows that a per-row function is to answer for, sorted by stratum and time."""
+
+    stratum: Ints
+    time: Floats
+    covariates: list[Numbers]  # Each holds numbers, or the same codes of levels as the tallies.
+
+
 @dataclass(frozen=True)
 class Estimator:
+    """A function of tallies, with all that the surfaces need to know of it. See `estimator`."""
+
     compute: Callable[..., Any]
-    columns: tuple[str, ...]
-    one_row: bool = False  # per stratum: aggregates then give a struct, not a list
-    leading: tuple[str, ...] = ("time", "event")  # the roles that can be given by position
-    inputs: tuple[str, ...] = ()  # its roles, besides the shared ones
-    optional: tuple[str, ...] = ()  # roles that others need, and it does not
-    needs: tuple[str, ...] = ()  # and the reverse
-    later: tuple[str, ...] = ()  # arguments newer than its first release, oldest first
-    # For a function that adds columns to the input: which rows it has something to say about.
-    per_row: Literal["survivors", "deaths"] | None = None
-    allows_repeats: bool = False  # it has a meaning where subjects have several events
-    check: Check | None = None  # refuses options that clash with each other or with the inputs
-    # A look at the tallies before they are cut into blocks, and whether they are the whole table.
-    inspect: Callable[[Tallies, Options, bool], None] | None = None
+    columns: tuple[Column, ...]
+    outcome: Outcome = RIGHT_CENSORED
+    needs: tuple[Role, ...] = ()
+    takes: tuple[Role, ...] = ()
+    gives: Gives = "table"
+    appended: tuple[str, ...] = ()
+    check_options: OptionsCheck | None = None
+    check_tallies: TalliesCheck | None = None
 
     @property
     def name(self) -> str:
@@ -78,39 +72,77 @@ class Estimator:
     def summary(self) -> str:
         return self.doc.partition("\n")[0]
 
+    @property
+    def one_row(self) -> bool:
+        return self.gives == "one row"
+
+    @property
+    def per_row(self) -> bool:
+        """Whether the result is the input's own rows, with columns added."""
+        return self.gives not in ("table", "one row")
+
     @cached_property
-    def options(self) -> dict[str, Parameter]:
-        parameters = signature(self.compute).parameters.values()
-        return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+    def column_names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
 
     @property
     def row_keys(self) -> list[str]:
-        """The columns that tell a stratum's rows apart."""
-        keys = _ROW_KEYS - {"time"} if "prob" in self.columns else _ROW_KEYS
-        return [name for name in self.columns if name in keys]
+        """The names of the columns that tell a stratum's rows apart."""
+        return [column.name for column in self.columns if column.is_key]
 
-    @property
-    def has_causes(self) -> bool:
-        return "censored" in self.options
+    @cached_property
+    def own_roles(self) -> tuple[Role, ...]:
+        """The roles that are given by name, and that come before the options."""
+        return (*self.outcome.needs, *self.outcome.takes, *self.needs, *self.takes)
 
-    @property
-    def is_timed(self) -> bool:
-        return "time" in self.leading
+    @cached_property
+    def needed_roles(self) -> tuple[Role, ...]:
+        leading = (role for role in self.outcome.leading if role.kind != "event")
+        return (*leading, *self.outcome.needs, *self.needs)
 
-    def cannot_do_without(self, role: str) -> bool:
-        return role in self.needs or (bool(ROLES[role].needed_as) and role not in self.optional)
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        """Every role by name, in the order in which their rules are tried."""
+        outcome = self.outcome
+        trailing = (each for each in outcome.trailing if isinstance(each, Role))
+        every = (*outcome.leading, *trailing, *self.own_roles, *outcome.derived, BY)
+        return {role.name: role for role in every}
 
-    @property
-    def is_dated(self) -> bool:
-        """Whether it reads start and end dates, and not times."""
-        return "start" in self.leading
+    @cached_property
+    def options(self) -> dict[str, Parameter]:
+        """The keyword-only parameters of the function, by name."""
+        parameters = signature(self.compute).parameters.values()
+        return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
 
-    def choices(self, name: str) -> tuple[str, ...]:
-        annotation = self.options[name].annotation
+    def choices(self, option: str) -> tuple[str, ...]:
+        """List the values that an option may have, if its annotation is a Literal."""
+        annotation = self.options[option].annotation
         return get_args(annotation) if get_origin(annotation) is Literal else ()
 
+    def arguments(self, without: Collection[str] = ()) -> list[Argument]:
+        """List the public arguments that follow the data, in their order."""
+        return [argument for argument in self._arguments if argument.name not in without]
+
+    @cached_property
+    def _arguments(self) -> list[Argument]:
+        options = [
+            OPTIONS[name].argument(name, parameter.default, self.choices(name))
+            for name, parameter in self.options.items()
+        ]
+        declared = (*self.outcome.leading, BY, *self.own_roles, *options, *self.outcome.trailing)
+        every = (
+            Argument.of_role(each, each in self.needed_roles) if isinstance(each, Role) else each
+            for each in declared
+        )
+        by_name = {argument.name: argument for argument in every}
+        last = [by_name.pop(name) for name in self.appended]
+        return [*by_name.values(), *last]
+
     def parse(self, given: Options, inputs: Collection[str], unit: str) -> dict[str, Any]:
-        """Check the options, and fill in the rest. `inputs` are the roles and weight_kind."""
+        """Check the given options, and fill in the defaults of the rest.
+
+        `inputs` holds the names of the roles that were given, and any weight_kind.
+        """
         options = {}
         for name, parameter in self.options.items():
             value = given.get(name, parameter.default)
@@ -121,27 +153,64 @@ class Estimator:
             elif value is not None or parameter.default is not None:
                 value = OPTIONS[name].parse(name, value, unit)
             options[name] = value
-        for role in (ROLES[name] for name in (*self.leading, *self.inputs) if name not in inputs):
-            if self.cannot_do_without(role.name):
-                what = role.needed_as or role.help.lower().rstrip(".")
-                raise SurvsqlError(f"{self.name} needs {role.name}: {what}.")
-        if self.check:
-            self.check(options, inputs)
+        for role in self.needed_roles:
+            if role.name not in inputs:
+                raise SurvsqlError(self.lacking(role))
+        if self.check_options:
+            self.check_options(options, inputs)
         return options
 
+    def lacking(self, role: Role) -> str:
+        """Write the message for a needed column that was not given."""
+        what = role.needed_as or role.help[0].lower() + role.help[1:].rstrip(".")
+        return f"{self.name} needs {role.argument}: {what}."
 
-ESTIMATORS: dict[str, Estimator] = {}
-ROW_FUNCTIONS: dict[str, Estimator] = {}  # from tallies and `Asked` to columns
+
+FUNCTIONS: dict[str, Estimator] = {}
 
 Compute = TypeVar("Compute", bound=Callable[..., Any])
 
 
-def estimator(*columns: str, **traits: Any) -> Callable[[Compute], Compute]:
-    """Declare a function from tallies to a table. Its keyword arguments are its options."""
+def estimator(
+    *columns: Column,
+    outcome: Outcome = RIGHT_CENSORED,
+    needs: Sequence[Role] = (),
+    takes: Sequence[Role] = (),
+    gives: Gives = "table",
+    appended: Sequence[str] = (),
+    check_options: OptionsCheck | None = None,
+    check_tallies: TalliesCheck | None = None,
+) -> Callable[[Compute], Compute]:
+    """Declare a function of tallies as an estimator, which puts it on every surface.
+
+    The function's keyword-only parameters are its options, and its docstring is its manual.
+
+    Args:
+        columns: The columns of its result, in order.
+        outcome: The shape of the data that it reads.
+        needs: Input columns that it needs besides the outcome's, such as the arm.
+        takes: Input columns that it takes if they are given.
+        gives: A "table" has any number of rows for each stratum, and "one row" exactly one. The
+            function then returns a `Table`. For the other two it also gets `Asked`, and returns
+            columns to add to those of the input's rows.
+        appended: Arguments that were added after its first release, oldest first. Macros take
+            arguments by position too, so these come last.
+        check_options: It refuses options that clash with each other or with the inputs.
+        check_tallies: It looks at all the tallies once, before they are cut into blocks of strata.
+    """
 
     def declare(compute: Compute) -> Compute:
-        declared = Estimator(compute, columns, **traits)
-        (ROW_FUNCTIONS if declared.per_row else ESTIMATORS)[declared.name] = declared
+        FUNCTIONS[compute.__name__] = Estimator(
+            compute,
+            columns,
+            outcome,
+            tuple(needs),
+            tuple(takes),
+            gives,
+            tuple(appended),
+            check_options,
+            check_tallies,
+        )
         return compute
 
     return declare

@@ -1,7 +1,7 @@
 """Every option that an estimator can take: what it means and which values it allows."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, SupportsFloat, TypeAlias
@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, SupportsFloat, TypeAlias
 import numpy as np
 
 from survsql.arrays.basics import as_tuple
+from survsql.declare.arguments import Argument
 from survsql.errors import SurvsqlError
 from survsql.plan.bins import MAX_INTERVALS
 from survsql.prepare.dates import instant
@@ -24,10 +25,23 @@ Closed = Literal["left", "right"]
 
 
 class Option(NamedTuple):
+    """The declaration of an option.
+
+    Attributes:
+        help: What the option is for.
+        shape: The kind of value that it takes. A "choice" takes the values of the Literal in the
+            estimator's signature.
+        parse: It gets the option's name, its value and the unit of time, and checks the value.
+        choices: What each value of a choice is for. An estimator may allow only some of them.
+    """
+
     help: str
-    # A choice takes its values from the Literal in the estimator's signature.
     shape: Literal["number", "numbers", "label", "labels", "date", "flag", "choice"] = "choice"
     parse: Callable[[str, Any, str], Any] = lambda name, value, unit: value
+    choices: Mapping[str, str] = {}
+
+    def argument(self, name: str, default: Any, choices: tuple[str, ...]) -> Argument:
+        return Argument(name, self.help, self.shape, default, choices)
 
 
 def _number(name: str, value: Any, unit: str | None = None) -> float:

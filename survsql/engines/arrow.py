@@ -27,7 +27,7 @@ class Table(Batches):
         self._table, self.names = pa.table(table), table.schema.names
 
     def batches(self, plan: Plan) -> list[pl.DataFrame]:
-        inputs = {name: self._column(role, source) for role, name, source in plan.inputs()}
+        inputs = {name: self._column(role.argument, source) for role, name, source in plan.inputs}
         return [to_polars(inputs, enums=False)]
 
     def wrap(self, estimates: Estimates) -> pa.Table:
@@ -64,7 +64,9 @@ class Stream(Batches):
         return self._whole().estimate(call)
 
     def batches(self, plan: Plan) -> Iterator[pl.DataFrame]:
-        wanted = {name: self.names[column_place(r, s, self.names)] for r, name, s in plan.inputs()}
+        wanted = {
+            name: self.names[column_place(r.argument, s, self.names)] for r, name, s in plan.inputs
+        }
         reader = self._data
         if self._is_dataset:
             reader = reader.scanner(columns=list(dict.fromkeys(wanted.values()))).to_reader()

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import polars as pl
 
 from survsql.calls.call import Call
+from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.per_row import added_columns, check_names
 from survsql.calls.strata import Estimates
 from survsql.count.merging import gathered
@@ -44,7 +45,7 @@ class Batches(ABC):
         return estimates.to_polars()
 
     def estimate(self, call: Call) -> Any:
-        call.warn_of_missing_event(self.names)
+        warn_of_missing_event(call.plan, self.names)
         result = self._estimate(call)
         self._warn_of_endpoints(call.plan)
         return result
@@ -58,7 +59,7 @@ class Batches(ABC):
         name = (
             is_adtte_time(plan.name_of("time")) and self.can_reread and endpoint_column(self.names)
         )
-        if not name or any("PARAM" in str(source).upper() for *_, source in plan.inputs()):
+        if not name or any("PARAM" in str(source).upper() for *_, source in plan.inputs):
             return
         parted = replace(plan, columns={**plan.columns, "by": (name,)})
         found = pl.concat(batch[parted.strata_names] for batch in self.batches(parted)).n_unique()

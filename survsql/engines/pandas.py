@@ -24,7 +24,7 @@ class Pandas(Batches):
         self._frame, self.names = frame, list(frame.columns)
 
     def batches(self, plan: Plan) -> list[pl.DataFrame]:
-        inputs = {name: self._column(role, source) for role, name, source in plan.inputs()}
+        inputs = {name: self._column(role.argument, source) for role, name, source in plan.inputs}
         return [pandas_to_polars(inputs)]
 
     def wrap(self, estimates: Estimates) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from survsql.engines.base import column_name
 from survsql.engines.sql_rows import SqlRows
 from survsql.plan.names import is_adtte_time
 from survsql.plan.plan import Plan
-from survsql.plan.roles import ROLES
 from survsql.prepare.step import Step
 from survsql.sources import Database, File, Source, refuse_words_for_no_end
 from survsql.sql.tables import OpenTable
@@ -64,20 +63,18 @@ def open_table(
 def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
     """The columns to read, and what each must hold."""
     wants: dict[str, str] = {}
-    reads = [
-        (plan.given_as.get(role) == "age", role, column_name(role, source), plan.event_values)
-        for plan in plans
-        for role, _, source in plan.inputs()
-    ]
-    for is_age, role, source, event_values in reads:
-        if is_age:
-            wants[source] = "age"
-        elif ROLES[role].kind == "label":
-            wants.setdefault(source, "label")
-        elif role == "covariates":
-            wants[source] = "covariate" if wants.get(source, "label") == "label" else wants[source]
-        elif role == "event":
-            wants[source] = "event" if event_values is None else "status"
-        else:
-            wants[source] = "date" if ROLES[role].kind == "date" else "number"
+    for plan in plans:
+        for role, _, given in plan.inputs:
+            source = column_name(role.argument, given)
+            if role.in_bands:
+                wants[source] = "age"
+            elif role.is_label:
+                wants.setdefault(source, "label")
+            elif role.kind == "covariate":
+                if wants.get(source, "label") == "label":
+                    wants[source] = "covariate"
+            elif role.kind == "event":
+                wants[source] = "event" if plan.event_values is None else "status"
+            else:
+                wants[source] = "date" if role.kind == "date" else "number"
     return wants

@@ -10,9 +10,9 @@ from pyspark.sql import DataFrame, functions, types
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
+from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.per_row import check_names
 from survsql.count.sql_count import count_query, fitted, inputs_query
-from survsql.declare.estimator import type_of
 from survsql.engines.arrow import Table, from_counts
 from survsql.engines.base import column_place
 from survsql.kinds import Kind
@@ -68,9 +68,9 @@ class Spark:
     def estimate(self, call: Call) -> DataFrame:
         """Nothing runs until the result is read, and nothing passes through the driver."""
         table = self._table
-        read = {table.column(role, source): source for role, _, source in call.plan.inputs()}
+        read = {table.column(role.argument, source): source for role, _, source in call.plan.inputs}
         call = call.with_plan(fitted(table, call.plan))
-        call.warn_of_missing_event(table.kinds)
+        warn_of_missing_event(call.plan, table.kinds)
         # A cast drops any collation, which would merge spellings at some times and not others.
         rows = self._rows.selectExpr(
             *(
@@ -89,10 +89,10 @@ class Spark:
         rows = self._rows.withColumn("place", functions.monotonically_increasing_id())
         is_parted = strata and "subject" not in call.plan.columns
         rows = rows.repartition(*strata) if is_parted else rows.repartition(1)
-        added = [types.StructField(name, types.DoubleType()) for name in call.estimator.columns]
+        added = _result_fields(call)
         extend = partial(_extended, call, [*names, "__place"])
         result = rows.mapInArrow(extend, types.StructType([*rows.schema, *added]))
-        return result.orderBy("place").drop("place").toDF(*names, *call.estimator.columns)
+        return result.orderBy("place").drop("place").toDF(*names, *call.estimator.column_names)
 
     def prepare(self, step: Step) -> DataFrame:
         """The dates are checked now, in one pass. The result is lazy."""
@@ -114,7 +114,9 @@ def _extended(
     if held := list(batches):
         rows = pa.Table.from_batches(held)
         result = Table(rows.rename_columns(names)).extend(call, every_stratum=False)
-        yield from result.rename_columns([*rows.column_names, *call.estimator.columns]).to_batches()
+        yield from result.rename_columns(
+            [*rows.column_names, *call.estimator.column_names]
+        ).to_batches()
 
 
 def _estimated(counts: DataFrame, call: Call) -> DataFrame:
@@ -128,9 +130,13 @@ def _estimated(counts: DataFrame, call: Call) -> DataFrame:
     schema = types.StructType()
     for name, working in zip(call.strata, call.plan.strata_names, strict=True):
         schema.add(name, counts.schema[working].dataType)
-    for name in call.estimator.columns:
-        schema.add(name, _RESULT_TYPES[type_of(name)])
+    for field in _result_fields(call):
+        schema.add(field)
     return whole.mapInArrow(partial(estimate_partition, call), schema)
+
+
+def _result_fields(call: Call) -> list[types.StructField]:
+    return [types.StructField(c.name, _RESULT_TYPES[c.kind]) for c in call.estimator.columns]
 
 
 def estimate_partition(call: Call, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -1,14 +1,15 @@
-"""The statistics, in folders by question: pure functions from tallies to columns."""
+"""The statistics, in folders by question. Each is a pure function from tallies to columns."""
 
 import importlib
 import pkgutil
 
-from survsql.declare.estimator import ESTIMATORS, ROW_FUNCTIONS
+from survsql.declare.estimator import FUNCTIONS
 
 # Importing a module declares its estimators.
 for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
     importlib.import_module(_module.name)
 
-FUNCTIONS = ESTIMATORS | ROW_FUNCTIONS
+# These give rows for each stratum. The other functions add columns to the input's own rows.
+ESTIMATORS = {name: each for name, each in FUNCTIONS.items() if not each.per_row}
 
-__all__ = ["ESTIMATORS", "FUNCTIONS", "ROW_FUNCTIONS"]
+__all__ = ["ESTIMATORS", "FUNCTIONS"]

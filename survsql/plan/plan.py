@@ -1,36 +1,25 @@
-"""What one call asks the count for. Every engine reads the same plan."""
+"""A plan says what one call asks the count for. Every engine reads the same plan."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import polars as pl
 
 from survsql.plan.bins import Bins
-from survsql.plan.roles import ENTRY, OBSERVABLE, ROLES, WEIGHT, working_name
+from survsql.plan.counting import Counting, decide
+from survsql.plan.roles import Role
 from survsql.plan.tolerance import for_single_precision
-
-# A counted table has the keys, TIME, EVENT, this sum of the weights, and the plan's further sums.
-COUNT = "__count"
-ENTERS = -1  # the EVENT of a tally of entries, or of limits of observation
-FRACTIONAL = 4  # added to the EVENT of exits whose weight is not whole, which a sum could hide
-IS_FRACTIONAL = f"{WEIGHT} <> FLOOR({WEIGHT})"
-
-# What estimators can ask to have added up, besides roles.
-SUMS = {
-    "weighted_time": "{weight} * {time}",
-    "squared_weight": "{weight} * {weight}",
-    "rows": "SIGN({weight})",
-}
+from survsql.plan.working_names import working_name
 
 
-def sum_name(name: str) -> str:
-    return f"__sum_{name}"
+class Input(NamedTuple):
+    """One column that the count reads."""
 
-
-def sum_formula(name: str) -> str:
-    """Portable SQL for one row's term, with blanks for its weight and its time."""
-    return SUMS.get(name, f"{{weight}} * {working_name(name)}")
+    role: Role
+    name: str  # This is its working name.
+    source: Any  # This is the user's name for it, or a polars expression.
 
 
 def name_given_by(source: str | pl.Expr) -> str:
@@ -39,42 +28,54 @@ def name_given_by(source: str | pl.Expr) -> str:
 
 @dataclass(frozen=True)
 class Plan:
-    # The column, or expression, that plays each role; a tuple where a role takes several.
-    # Roles that were not given are absent.
+    """The columns to count, and how to read them.
+
+    Attributes:
+        roles: Every role that the estimator takes, by name, whether or not it was given.
+        columns: The column or expression of each role that was given, by the role's name. A role
+            that takes several has a tuple.
+        event_values: The values of the event column that count as the event, if it is no flag.
+        censored: The cause that marks a censored row. None means that null does.
+        bins: The intervals of a life table.
+        as_levels: Treat numeric covariates as categories.
+        derived: Portable SQL for the roles that are worked out from the given ones.
+        aliases: The name that messages show for a role, where a working column has replaced the
+            user's own.
+    """
+
+    roles: Mapping[str, Role]
     columns: Mapping[str, Any]
     event_values: tuple[Any, ...] | None = None
-    censored: Any = None  # the cause that stands for a loss
+    censored: Any = None
     unit: str = "day"
     drop_invalid: bool = False
     bins: Bins | None = None
     weight_kind: str | None = None
-    paired: bool = False  # keep each entry, or limit of observation, with its exit
-    as_levels: bool = False  # covariates are so even if they are numbers
-    sums: tuple[str, ...] = ()  # of `SUMS`, and roles
+    ties: str | None = None
+    as_levels: bool = False
     tolerance: float = 0.0
-    # Portable SQL for roles that are worked out from the given ones.
     derived: Mapping[str, str] = field(default_factory=dict)
-    given_as: Mapping[str, str] = field(default_factory=dict)  # arguments that play another role
-    aliases: Mapping[str, str] = field(default_factory=dict)  # what messages call a role's column
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
-    def inputs(self) -> list[tuple[str, str, Any]]:
-        """The role, working name and source of every column that the count reads."""
+    @cached_property
+    def given(self) -> list[Role]:
+        return [self.roles[name] for name in self.columns]
+
+    @cached_property
+    def inputs(self) -> list[Input]:
         found = []
-        for role, source in self.columns.items():
-            name = working_name(role)
-            if ROLES[role].several:
-                found += [(role, f"{name}{place}", each) for place, each in enumerate(source)]
+        for role in self.given:
+            name, source = working_name(role.name), self.columns[role.name]
+            if role.several:
+                found += [Input(role, f"{name}{at}", each) for at, each in enumerate(source)]
             else:
-                found.append((role, name, source))
+                found.append(Input(role, name, source))
         return found
 
     def names_of(self, role: str) -> list[str]:
-        given = [name for each, name, _ in self.inputs() if each == role]
+        """List the working names of a role's columns. The list is empty if it was not given."""
+        given = [each.name for each in self.inputs if each.role.name == role]
         return given or [working_name(role)] * (role in self.derived)
-
-    @property
-    def key_roles(self) -> list[str]:
-        return [role for role in (*self.columns, *self.derived) if ROLES[role].counted_as == "key"]
 
     @property
     def strata_names(self) -> list[str]:
@@ -82,54 +83,80 @@ class Plan:
 
     @property
     def covariate_names(self) -> list[str]:
+        """The user's names for the covariates."""
         return list(map(name_given_by, self.columns.get("covariates", ())))
 
     @property
-    def keys(self) -> list[str]:
-        """What rows are grouped by, besides their time and event."""
-        keys = [name for role in self.key_roles for name in self.names_of(role)]
-        return [*keys, self.other_time] if self.paired and self.other_time else keys
+    def cause(self) -> Role | None:
+        """The role whose labels tell events from censored rows, where no flag does."""
+        return next((role for role in self.given if role.kind == "cause"), None)
 
-    @property
-    def other_time(self) -> str | None:
-        """The working column of the limits of observation, or of the entries."""
-        if "observable" in self.columns:
-            return OBSERVABLE
-        return ENTRY if "entry" in self.columns else None
-
-    @property
-    def second_time(self) -> str | None:
-        """The same, where those times are tallied apart from the exits."""
-        return None if self.paired else self.other_time
-
-    @property
-    def counted_bins(self) -> Bins | None:
-        """Paired times stay exact in the count, and go into their intervals after it."""
-        return None if self.paired else self.bins
+    @cached_property
+    def _counting(self) -> Counting:
+        chosen = {"weight_kind": self.weight_kind, "ties": self.ties}
+        return decide(self.given, lambda name, value: chosen.get(name) == value, bool(self.bins))
 
     @property
     def is_robust(self) -> bool:
-        return self.weight_kind == "sampling" or "subject" in self.columns
+        return bool(self._counting.robust)
+
+    @property
+    def paired(self) -> bool:
+        """Whether each entry, or limit of observation, is counted together with its exit."""
+        return bool(self._counting.paired)
+
+    @property
+    def sums(self) -> list[str]:
+        """The names of what is added up in each tally, besides the weights."""
+        return [name for name, is_needed in self._counting.sums.items() if is_needed]
+
+    @property
+    def counted_bins(self) -> Bins | None:
+        """The intervals that the engine counts by. Paired times are binned after the count."""
+        return self.bins if self._counting.binned else None
+
+    @property
+    def margin(self) -> Role | None:
+        """The role of the entries, or of the limits of observation. No call has both."""
+        return next((role for role in self.given if role.counted_as == "margin"), None)
+
+    @property
+    def second_time(self) -> str | None:
+        """The working name of the margin, if it is tallied apart from the exits."""
+        return working_name(self.margin.name) if self.margin and not self.paired else None
+
+    @property
+    def key_roles(self) -> list[Role]:
+        """The roles that keep tallies apart, besides the time and the event."""
+        used = [self.roles[name] for name in {**self.columns, **self.derived} if name in self.roles]
+        keys = [role for role in used if role.counted_as == "key"]
+        return [*keys, self.margin] if self.margin and self.paired else keys
+
+    @property
+    def keys(self) -> list[str]:
+        """The working names of the columns of `key_roles`."""
+        return [name for role in self.key_roles for name in self.names_of(role.name)]
 
     @property
     def warns_of_fractions(self) -> bool:
+        """Whether a fractional weight earns a warning, since the user has not said what it is."""
         return self.weight_kind is None and "weight" in self.columns
 
-    def at_precision(self, single: Collection[str]) -> Self:
-        """For rows in which the roles in `single` are 32-bit floats."""
-        if {"time", "entry", "observable"}.isdisjoint(single):
+    def at_precision(self, single: Collection[Role]) -> Self:
+        """Widen the tolerance if any time is among `single`, the roles held as 32-bit floats."""
+        if not any(role.kind == "time" for role in single):
             return self
         return replace(self, tolerance=for_single_precision(self.tolerance))
 
     def name_of(self, role: str) -> str | None:
-        """The role's column, where its name is known."""
+        """Give the user's name for a role's column, if it has one."""
         source = self.aliases.get(role, self.columns.get(role))
         if isinstance(source, pl.Expr) and source.meta.is_column():
             return source.meta.output_name()
         return source if isinstance(source, str) else None
 
     def describe(self, role: str) -> str:
-        """The argument, with its column where that is known."""
-        argument, name = self.given_as.get(role, role), self.name_of(role)
-        argument = "a covariate" if role == "covariates" else argument
+        """Name a role for a message, as in "time (column 'days')"."""
+        declared, name = self.roles[role], self.name_of(role)
+        argument = "a covariate" if declared.kind == "covariate" else declared.argument
         return argument if name is None else f"{argument} (column {name!r})"

@@ -1,280 +1,206 @@
-"""The parts that input columns play. Counts, macros, flags and report keys derive from these."""
+"""A role is the part that an input column plays, such as the time, the weight or the arm.
 
+One `Role` gives a function its argument, the command its flag and a report its key, and has every
+engine check and count the column. This module has the roles that are not tied to one outcome.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
-
-def working_name(role: str) -> str:
-    """Engines give a role's column this name, which users' columns do not have."""
-    return f"__{role}"
-
-
-TIME, EVENT, WEIGHT, ENTRY, OBSERVABLE, ARM, CAUSE, SUBJECT = map(
-    working_name, ("time", "event", "weight", "entry", "observable", "arm", "cause", "subject")
-)
-START, END, COVARIATES = map(working_name, ("start", "end", "covariates"))
+from survsql.plan.working_names import working_name
 
 FIX = "Correct those rows"
 RECODE = (
     "name the values that count as the event with event_value=2, "
     "or in SQL pass a condition such as status = 2"
 )
-ZERO_OR_ONE = f"{EVENT} * (1 - {EVENT}) = 0"  # an OR would branch unpredictably on every row
-MISSPELT = 2  # the event of a row whose text differs from an event_value in case or spaces
+ZERO_OR_ONE = "__event * (1 - __event) = 0"  # An OR would branch unpredictably on every row.
+MISSPELT = 2  # This is the event of a row whose text is an event_value but for case or spaces.
 
 
 class Rule(NamedTuple):
-    holds: str  # portable SQL that is true of a valid row, with the blanks of `rules.spelt_out`
+    """Something that must be true of every row.
+
+    Attributes:
+        holds: Portable SQL that is true of a valid row. It names the role `x` as `__x`. It compares
+            two times with `BEFORE(__x, __y)`, which is false if they differ only by rounding.
+        fault: What is wrong with a row that breaks the rule, as in "is negative".
+        way_out: What the user can do about it.
+        needs: The rule applies only to a column of floats, or only if this option is in use.
+    """
+
+    holds: str
     fault: str
     way_out: str = FIX
-    needs: Literal["float", "event_value", "censored", "breaks"] | None = None  # to apply at all
+    needs: Literal["float", "event_value", "censored", "breaks"] | None = None
+
+    @property
+    def roles(self) -> list[str]:
+        """The names of the roles that the rule reads."""
+        return list(dict.fromkeys(re.findall(r"\b__(\w+)", self.holds)))
 
 
-class Role(NamedTuple):
+@dataclass(frozen=True)
+class Role:
+    """The declaration of an input column.
+
+    Attributes:
+        name: The name by which rules and estimators know the column.
+        help: What the column holds, for the manual and the command's help.
+        kind: A "time" is a number or a duration, and a "number" is only a number. Both must be
+            finite and at least 0. An "event" is a flag. A "label" may be of any type. A "cause" is
+            a label that also says whether the row is censored. A "covariate" is a number or a
+            label, as its column is. A "derived" number is worked out from other roles.
+        counted_as: A "key" keeps tallies apart, and arrives in `Tallies.keys`. A "sum" is added up
+            within each tally, times the weight, and arrives in `Tallies.sums`. A "margin" is a time
+            that is tallied apart from the exits where it can be, and arrives in `Tallies.entries`.
+            Roles with None make the tallies' own time, event and weight.
+        rules: What must hold of a value that is not null, beyond what its kind requires.
+        if_null: The advice for a row in which the column is null. None allows null.
+        needed_as: What to ask the user for, if the column is needed and was not given.
+        several: The argument is a list of columns.
+        given_as: The name of the argument, if it is not the role's own.
+        in_bands: A file may give each value as a band, such as 1-4, which stands for its start.
+    """
+
     name: str
     help: str
-    # A time may also be a duration. A covariate is a number or a label, as its column is.
-    kind: Literal["time", "event", "number", "label", "date", "covariate"]
-    # A key parts the tallies, and arrives in `Tallies.keys`. A sum is added up within each, times
-    # the weight, and arrives in `Tallies.sums`. The others shape the count itself.
-    counted_as: Literal["key", "sum"] | None = None
+    kind: Literal["time", "number", "event", "label", "cause", "date", "covariate", "derived"]
+    counted_as: Literal["key", "sum", "margin"] | None = "key"
     rules: tuple[Rule, ...] = ()
-    shared: bool = False  # every estimator takes it, and not only those that list it in `inputs`
-    needed_as: str = ""  # if an estimator cannot do without it, what to ask the user for
-    several: bool = False  # it is a list of columns
+    if_null: str | None = FIX
+    needed_as: str = ""
+    several: bool = False
+    given_as: str = ""
+    in_bands: bool = False
+
+    @property
+    def argument(self) -> str:
+        return self.given_as or self.name
+
+    @property
+    def is_label(self) -> bool:
+        return self.kind in ("label", "cause")
+
+    @cached_property
+    def all_rules(self) -> tuple[Rule, ...]:
+        """Every rule of the column, in the order in which a row is blamed."""
+        column, rules = working_name(self.name), self.rules
+        if self.kind in ("time", "number"):
+            finite = Rule(f"{column} - {column} = 0", "is NaN or infinite", needs="float")
+            rules = (finite, Rule(f"{column} >= 0", "is negative"), *rules)
+        if self.if_null is None:
+            return tuple(r._replace(holds=f"({column} IS NULL OR {r.holds})") for r in rules)
+        # The engines read a covariate that is not finite as null.
+        fault = "is null, NaN or infinite" if self.kind == "covariate" else "is null"
+        known = Rule(f"{column} IS NOT NULL", fault, self.if_null)
+        # With censored=None, a null cause is how a censored row is marked.
+        return (known._replace(needs="censored") if self.kind == "cause" else known, *rules)
 
 
-ROLES: dict[str, Role] = {}
-
-
-def declare(role: Role) -> None:
-    """A row is blamed for the first rule that it breaks, in the order of declaration."""
-    ROLES[role.name] = role
-
-
-def amount(role: str, if_null: str = FIX) -> tuple[Rule, ...]:
-    """The rules of a finite number of at least 0."""
-    column = working_name(role)
-    return (
-        Rule(f"{column} IS NOT NULL", "is null", if_null),
-        Rule(f"{column} - {column} = 0", "is NaN or infinite", needs="float"),
-        Rule(f"{column} >= 0", "is negative"),
-    )
-
-
-declare(
-    Role(
-        "time",
-        "Time to the event or loss: a number or a duration.",
-        "time",
-        rules=(
-            *amount(
-                "time",
-                "If these subjects have not left yet, give them their time so far and a false "
-                "event (durations does this from dates); dropping them would bias the curve",
-            ),
-            Rule(
-                "{reaches_first_break}",
-                "is before the first break",
-                "Start the breaks at 0",
-                "breaks",
-            ),
+TIME = Role(
+    "time",
+    "The time to the event or to censoring: a number or a duration.",
+    "time",
+    counted_as=None,
+    rules=(
+        Rule(
+            "{reaches_first_break}", "is before the first break", "Start the breaks at 0", "breaks"
         ),
-        shared=True,
-        needed_as="the column of times to the event or loss",
-    )
+    ),
+    if_null="If these subjects have not left yet, give them their time so far and a false "
+    "event (durations does this from dates); dropping them would bias the curve",
+    needed_as="the column of times to the event or to censoring",
 )
-declare(
-    Role(
-        "event",
-        "True or 1 for an event, false or 0 for a loss. Default: all events.",
-        "event",
-        rules=(
-            Rule(
-                f"{EVENT} IS NOT NULL",
-                "is null",
-                "If null means that the event has not happened, fill it with false or the like",
-            ),
-            Rule(
-                f"{EVENT} <> {MISSPELT}",
-                "differs from an event_value only in case or spaces",
-                "List every spelling in event_value, or spell them alike. If they do mean "
-                "different things, pass a boolean column",
-                "event_value",
-            ),
-            Rule(
-                ZERO_OR_ONE, "is neither 0 nor 1", f"For a status coded 1/2 or the like, {RECODE}"
-            ),
+EVENT = Role(
+    "event",
+    "True or 1 for an event, false or 0 for a censored row. Default: all events.",
+    "event",
+    counted_as=None,
+    rules=(
+        Rule(
+            f"__event <> {MISSPELT}",
+            "differs from an event_value only in case or spaces",
+            "List every spelling in event_value, or spell them alike. If they do mean "
+            "different things, pass a boolean column",
+            "event_value",
         ),
-        shared=True,
-    )
+        Rule(ZERO_OR_ONE, "is neither 0 nor 1", f"For a status coded 1/2 or the like, {RECODE}"),
+    ),
+    if_null="If null means that the event has not happened, fill it with false or the like",
 )
-declare(
-    Role(
-        "entry",
-        "Delayed entry: the row is at risk on (entry, time].",
-        "time",
-        rules=(
-            *amount("entry", "Use 0 for subjects observed from the start"),
-            Rule(
-                f"({{entry_before_time}} OR {ENTRY} = 0)",
-                "is not before time",
-                "A row is at risk on (entry, time], so it needs an entry of 0, or one below time "
-                f"by more than the tolerance. {FIX}",
-            ),
+ENTRY = Role(
+    "entry",
+    "The time of delayed entry: the row is at risk on (entry, time].",
+    "time",
+    counted_as="margin",
+    rules=(
+        Rule(
+            "(BEFORE(__entry, __time) OR __entry = 0)",
+            "is not before time",
+            "A row is at risk on (entry, time], so it needs an entry of 0, or one below time "
+            f"by more than the tolerance. {FIX}",
         ),
-        shared=True,
-    )
+    ),
+    if_null="Use 0 for subjects observed from the start",
 )
-declare(
-    Role(
-        "weight",
-        "What the row counts for: see weight_kind.",
-        "number",
-        rules=amount("weight"),
-        shared=True,
-    )
+WEIGHT = Role("weight", "What the row counts for: see weight_kind.", "number", counted_as=None)
+SUBJECT = Role(
+    "subject",
+    "Whose row it is, where a subject has several from entry to time.",
+    "label",
+    if_null="Give each of those rows a subject",
+    needed_as="the column that says whose each row is",
 )
-declare(
-    Role(
-        "observable",
-        "The longest that the subject could have been followed.",
-        "time",
-        rules=(
-            *amount("observable"),
-            Rule(
-                "NOT {limit_before_time}",
-                "is less than time",
-                f"It must be the longest that the subject could have been followed. {FIX}",
-            ),
-            Rule(
-                f"({EVENT} = 1 OR NOT {{time_before_limit}})",
-                "is greater than the time of a loss",
-                "The reduced sample allows no loss before its limit. Use kaplan_meier",
-            ),
+BY = Role(
+    "by",
+    "Columns that form the strata, each estimated on its own.",
+    "label",
+    if_null=None,
+    several=True,
+)
+
+OBSERVABLE = Role(
+    "observable",
+    "The longest that the subject could have been followed.",
+    "time",
+    counted_as="margin",
+    rules=(
+        Rule(
+            "NOT BEFORE(__observable, __time)",
+            "is less than time",
+            f"It must be the longest that the subject could have been followed. {FIX}",
         ),
-        needed_as="the column of how long each subject could have been followed",
-    )
-)
-declare(
-    Role(
-        "arm",
-        "The groups to compare.",
-        "label",
-        "key",
-        rules=(Rule(f"{ARM} IS NOT NULL", "is null", "Give those rows an arm"),),
-        needed_as="the column of the groups to compare, which by would keep apart",
-    )
-)
-# Users pass it as event.
-declare(
-    Role(
-        "cause",
-        "The cause of each exit, or the censored value.",
-        "label",
-        "key",
-        rules=(
-            Rule(
-                f"{CAUSE} IS NOT NULL",
-                "is null",
-                "If null marks a loss, pass censored=None (in SQL, censored := NULL)",
-                "censored",
-            ),
+        Rule(
+            "(__event = 1 OR NOT BEFORE(__time, __observable))",
+            "is greater than the time of a censored row",
+            "The reduced sample allows no censoring before a row's limit. Use kaplan_meier",
         ),
-    )
+    ),
+    needed_as="the column of how long each subject could have been followed",
 )
-declare(
-    Role(
-        "subject",
-        "Whose row it is, where a subject has several from entry to time.",
-        "label",
-        "key",
-        rules=(Rule(f"{SUBJECT} IS NOT NULL", "is null", "Give each of those rows a subject"),),
-        shared=True,
-    )
+ARM = Role(
+    "arm",
+    "The groups to compare.",
+    "label",
+    if_null="Give those rows an arm",
+    needed_as="the column of the groups to compare, which by would keep apart",
 )
-declare(
-    Role(
-        "start",
-        "The dates or timestamps at which subjects start.",
-        "date",
-        rules=(Rule(f"{START} IS NOT NULL", "is null"),),
-        needed_as="the column of start dates",
-    )
+STRATIFY = Role(
+    "stratify",
+    "Compare only within the levels of these columns.",
+    "label",
+    if_null=None,
+    needed_as="the columns whose levels are to be kept apart",
+    several=True,
 )
-declare(
-    Role(
-        "end",
-        "Those at which they have the event; null if one has not.",
-        "date",
-        rules=(
-            Rule(
-                f"({END} IS NULL OR {END} >= {START})",
-                "is before start",
-                "Correct those rows, or if that value stands for no end, name it in no_end",
-            ),
-        ),
-        needed_as="the column of end dates",
-    )
-)
-declare(
-    Role("age", "The age at which the row's band starts.", "time", needed_as="the column of ages")
-)
-declare(
-    Role(
-        "deaths",
-        "The deaths in that band.",
-        "number",
-        "sum",
-        amount("deaths"),
-        needed_as="the column of deaths",
-    )
-)
-declare(
-    Role(
-        "exposure",
-        "The time lived in it, such as the mid-year population.",
-        "number",
-        "sum",
-        amount("exposure"),
-        needed_as="the column of time lived, or of population",
-    )
-)
-# These two, like time and event, are derived from start and end: see prepare/cohorts.py.
-declare(Role("start_day", "The start, in days since 1970.", "number", "key"))
-declare(Role("days_seen", "The whole days from the start to as_of.", "number", "key"))
-declare(
-    Role(
-        "covariates",
-        "Columns that may bear on the risk: numbers, or text, booleans and enums as levels.",
-        "covariate",
-        "key",
-        rules=(
-            Rule(
-                f"{COVARIATES} IS NOT NULL",
-                "is null, NaN or infinite",
-                "Fill in those values, or for text give them a level of their own",
-            ),
-        ),
-        needed_as="the columns that may bear on the risk",
-        several=True,
-    )
-)
-declare(
-    Role(
-        "stratify",
-        "Compare only within the levels of these columns.",
-        "label",
-        "key",
-        several=True,
-    )
-)
-declare(
-    Role(
-        "by",
-        "Columns that form the strata, each estimated on its own.",
-        "label",
-        "key",
-        shared=True,
-        several=True,
-    )
+COVARIATES = Role(
+    "covariates",
+    "Columns that may bear on the risk: numbers, or text, booleans and enums as levels.",
+    "covariate",
+    if_null="Fill in those values, or for text give them a level of their own",
+    needed_as="the columns that may bear on the risk",
+    several=True,
 )

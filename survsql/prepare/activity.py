@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from survsql.plan.roles import END, START, SUBJECT
+from survsql.plan.working_names import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, DurationsSql
 from survsql.prepare.logs import (

@@ -3,7 +3,7 @@
 Whole days are precise enough, because anniversaries are a whole number of days apart.
 """
 
-from survsql.plan.roles import END, START
+from survsql.plan.working_names import END, START
 from survsql.prepare.dates import DAY
 from survsql.prepare.no_end import NoEnd
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from survsql.errors import SurvsqlError
 from survsql.kinds import Kind
-from survsql.plan import rules
+from survsql.plan import column_types
 from survsql.units import SECONDS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -60,11 +60,11 @@ def iso(microseconds: float | None) -> str | None:
 def check_kind(argument: str, source: Any, kind: Kind) -> None:
     """Raise unless the column holds dates or timestamps."""
     if kind != "date":
-        raise SurvsqlError(rules.not_dates(f"{argument} (column {source!r})", kind))
+        raise SurvsqlError(column_types.not_dates(f"{argument} (column {source!r})", kind))
 
 
 def check_number(argument: str, source: Any, like_role: str, kind: Kind) -> None:
     """Raise unless the column's kind suits `like_role`, which is "time" or "event"."""
-    if fault := rules.wrong_kind(like_role, kind, f"{argument} (column {source!r})"):
+    if fault := column_types.wrong_kind(like_role, kind, f"{argument} (column {source!r})"):
         # The advice about event_value is cut off, since steps do not take it.
         raise SurvsqlError(fault.partition(" Either")[0])

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from survsql.errors import SurvsqlError, suggestion
-from survsql.plan.roles import END, START
+from survsql.plan.working_names import END, START
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS, elapsed_sql
 from survsql.prepare.checks import Fault

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from survsql.plan.roles import SUBJECT
+from survsql.plan.working_names import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.placeholders import start_long_ago
 from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by

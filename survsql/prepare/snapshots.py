@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from survsql.plan.roles import SUBJECT
+from survsql.plan.working_names import SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.dates import DAY
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql

@@ -7,7 +7,7 @@ import polars as pl
 
 from survsql.arrays.codes import text_of
 from survsql.errors import SurvsqlError
-from survsql.plan.roles import END, START, SUBJECT
+from survsql.plan.working_names import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import DurationsSql
 from survsql.prepare.logs import INSTANT, OF_SUBJECT, LogStep

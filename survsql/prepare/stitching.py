@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from survsql.plan.roles import END, START, SUBJECT
+from survsql.plan.working_names import END, START, SUBJECT
 from survsql.prepare.checks import Fault
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
 from survsql.prepare.no_end import NoEnd

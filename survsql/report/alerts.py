@@ -10,7 +10,6 @@ import polars as pl
 from survsql.arrays.basics import as_tuple
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
-from survsql.declare.estimator import type_of
 from survsql.errors import SurvsqlError, choose, listing
 from survsql.figures import figure
 from survsql.report.results import key_columns, keyed, row_name
@@ -44,7 +43,7 @@ class Alert:
             raise SurvsqlError(
                 f"{call.estimator.name} gives individuals' rows. Watch another table."
             )
-        numbers = [name for name in call.estimator.columns if type_of(name) == "number"]
+        numbers = [column.name for column in call.estimator.columns if column.kind == "number"]
         column = choose(
             "column", given["column"], [n for n in numbers if n not in call.estimator.row_keys]
         )
@@ -60,7 +59,7 @@ class Alert:
                 f"{column} runs from 0 to 1. For {alert.amount:g}%, write {alert.amount / 100:g}."
             )
         for name in alert.where if isinstance(alert.where, Mapping) else _columns_in(alert.where):
-            choose("A column in where", name, [*call.strata, *call.estimator.columns])
+            choose("A column in where", name, [*call.strata, *call.estimator.column_names])
         return alert
 
     @property

@@ -15,11 +15,11 @@ from survsql.api.forms import call_after, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.call import Call
 from survsql.charts.settings import Settings
-from survsql.declare.arguments import NO_DEFAULT, arguments
+from survsql.declare.arguments import NO_DEFAULT
 from survsql.declare.options import OPTIONS
+from survsql.declare.outcomes import COUNTS_BY_AGE
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
 from survsql.estimators import FUNCTIONS
-from survsql.plan.roles import ROLES
 from survsql.prepare.dates import iso, with_today
 from survsql.prepare.step import Step
 from survsql.report import alerts
@@ -30,10 +30,9 @@ VERSION = 1
 HEADLINE = "headline"  # the id of the table that headline_at makes
 
 _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
-_ROLES = [name for name, role in ROLES.items() if role.shared and name not in _SHARED]
 _WEIGHTS = ("weight", "weight_kind")
-_PLAIN_COLUMNS = tuple(dict.fromkeys(["time", "event", "event_value", *_ROLES, *_WEIGHTS]))
-_BAND_COLUMNS = FUNCTIONS["period_life_table"].leading
+_PLAIN_COLUMNS = ("time", "event", "event_value", "entry", "weight", "subject", "weight_kind")
+_BAND_COLUMNS = tuple(role.argument for role in COUNTS_BY_AGE.leading)
 _NAMING_COLUMNS = ("subject", "start", "end", "observed_from", "timestamp", "event", "age")
 _STEP_COLUMNS = {
     name: [key for key in parameters_of(name) if key not in ("as_of", "keep", *_SHARED)]
@@ -246,7 +245,7 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
         if not isinstance(table, dict):
             raise SurvsqlError(f"{where} must be a table with a name, not {table!r}.")
         name = choose(f"{where}: name", str(table.get("name", "")).replace("-", "_"), FUNCTIONS)
-        own = [a.name for a in arguments(FUNCTIONS[name], without=_NOT_OVERRIDDEN)]
+        own = [a.name for a in FUNCTIONS[name].arguments(without=_NOT_OVERRIDDEN)]
         _check(table, f"{where} ({name})", KEYS["estimators"] | dict.fromkeys(own, object))
         given = {key: table[key] for key in own if key in table}
         if given.get("censored") == "":  # TOML has no null

@@ -80,7 +80,7 @@ class EarlierRun:
         table = _read(self.folder / Path(listed["file"]).name)
         if table.columns != now.columns:
             return None
-        if "term" in call.estimator.columns and _has_new_reference(call, table, now):
+        if "term" in call.estimator.column_names and _has_new_reference(call, table, now):
             return None
         return pl.DataFrame(_like(column, now[column.name].dtype) for column in as_read(table))
 

@@ -11,7 +11,9 @@ import polars as pl
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import Column, key
 from survsql.declare.estimator import Estimator, Labels, Table
+from survsql.declare.outcomes import RECURRENT
 from survsql.errors import SurvsqlError
 from survsql.estimators import ESTIMATORS
 from survsql.estimators.comparisons.score_test import Weighting, scores, split_arms
@@ -27,11 +29,23 @@ def _events(
 ) -> Table:
     arms = split_arms(rows)
     observed, expected, _ = scores(rows, arms, weighting, rho, gamma)
-    columns = {"arm": Labels(arms.code, rows.names), "observed": observed, "expected": expected}
+    columns = {
+        "arm": Labels(arms.code, rows.names("arm")),
+        "observed": observed,
+        "expected": expected,
+    }
     return Table(arms.groups, columns)
 
 
-_EVENTS = Estimator(_events, ("arm", "observed", "expected"), allows_repeats=True)
+_EVENTS = Estimator(
+    _events,
+    (
+        key("arm", "The arm.", "text"),
+        Column("observed", "The arm's events, weighted as in the test."),
+        Column("expected", "The same sum if all arms had one hazard."),
+    ),
+    RECURRENT,
+)
 
 
 @dataclass
@@ -90,9 +104,8 @@ class Sizes:
     def _cox(self) -> ByStratum:
         plan = self.call.plan
         columns = self._without("arm") | {"covariates": (plan.columns["arm"],)}
-        sums = tuple({*plan.sums, *["rows"] * ("weight" in columns)})
         cox = ESTIMATORS["cox_regression"]
-        return self._run(cox, {}, columns=columns, as_levels=True, paired=True, sums=sums)
+        return self._run(cox, {}, columns=columns, as_levels=True)
 
     @cached_property
     def _incidence(self) -> ByStratum:
@@ -115,11 +128,12 @@ class Sizes:
     def _run(
         self, estimator: Estimator, given: Row, further: tuple[str, ...] = (), **changes: Any
     ) -> ByStratum:
-        plan, strata = replace(self.call.plan, **changes), self.call.strata
+        roles, strata = {**self.call.plan.roles, **estimator.roles}, self.call.strata
+        plan = replace(self.call.plan, roles=roles, **changes)
         found: dict[Key, list[Row]] = {}
         with collected(), suppress(SurvsqlError):  # the test has told of its rows already
             options = estimator.parse(given, plan.columns, plan.unit)
             table = self.estimate(Call(estimator, plan, options, (*strata, *further)))
-            for key, row in keyed(as_read(table), list(strata)):
-                found.setdefault(key, []).append(row)
+            for stratum, row in keyed(as_read(table), list(strata)):
+                found.setdefault(stratum, []).append(row)
         return found

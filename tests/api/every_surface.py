@@ -10,7 +10,6 @@ from click.testing import CliRunner
 import survsql
 from survsql.calls.call import as_tuple
 from survsql.cli.commands import survsql as command
-from survsql.declare.arguments import arguments
 from survsql.estimators import FUNCTIONS
 from survsql.sql.dialects import DUCKDB
 from tests.support import needs
@@ -125,7 +124,7 @@ def _grouped(rows, by, estimate):
 
 
 def _sql(name, given, in_aggregate=False):
-    shapes = {argument.name: argument.shape for argument in arguments(FUNCTIONS[name])}
+    shapes = {argument.name: argument.shape for argument in FUNCTIONS[name].arguments()}
 
     def written(key, value):
         if key == "covariates" and in_aggregate:

@@ -149,7 +149,14 @@ def test_null_arms_and_causes_and_early_losses(con, surface):
     rows = ROWS.with_columns(a=pl.Series(["x", None, "y"]), limit=pl.lit(9))
     refused(con, surface, "arm.* is null", "logrank_test", rows, arm="a")
     refused(con, surface, "censored=None", "cumulative_incidence", rows, event="a", censored="x")
-    refused(con, surface, "no loss before its limit", "reduced_sample", rows, observable="limit")
+    refused(
+        con,
+        surface,
+        "no censoring before a row's limit",
+        "reduced_sample",
+        rows,
+        observable="limit",
+    )
     curves = surface(con, "cumulative_incidence", rows, time="t", event="a", censored=None, at=[3])
     assert curves["incidence"].to_list() == pytest.approx([1 / 3, 2 / 3])
 

@@ -104,7 +104,7 @@ def test_sampling_weights_and_subjects(con, name, surface):
     rows = awkward().with_row_index("id")
     given = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
     for robust in ({"weight_kind": "sampling"}, {"subject": "id"})[
-        : 2 - bool(OF_TIMES[name].needs)
+        : 2 - (name == "standardized_survival")
     ]:
         expected = eager(con, name, rows, **given, **robust)
         assert_same_table(surface(con, name, rows, **given, **robust), expected, 1e-7)

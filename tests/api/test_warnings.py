@@ -49,7 +49,7 @@ DOUBTS = {
         causes("price", "stays"),
         {"censored": "active"},
     ),
-    "If it marks a loss, pass censored='NA'": (
+    "If it marks a censored row, pass censored='NA'": (
         "cumulative_incidence",
         causes("price", "NA", "active", "price"),
         {"censored": "active"},

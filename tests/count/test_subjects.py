@@ -46,7 +46,7 @@ def split(rows):
     [
         n
         for n, e in OF_TIMES.items()
-        if "observable" not in e.inputs and not e.needs and n != "gray_test"
+        if "observable" not in e.roles and n not in ("standardized_survival", "gray_test")
     ],
 )
 @ignoring_warnings

@@ -87,7 +87,7 @@ BANDS = ["survival_band", "life_expectancy_band"]
 
 def test_none_is_missing():
     judged = {"conf_low", "band_low", "median_low", "p_value"}
-    needed = {name for name, estimator in ESTIMATORS.items() if judged & {*estimator.columns}}
+    needed = {name for name, estimator in ESTIMATORS.items() if judged & {*estimator.column_names}}
     assert needed == {*POINTWISE, *TESTS, "gray_test", *BANDS, *IN_OTHER_FILES}
 
 

@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.calls.call import Call
+from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.strata import Estimates
 from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.engines.arrow import Table, from_counts, polars_batches, with_strata
@@ -42,7 +43,7 @@ class Relation(Batches):
         """The result is computed now."""
         if all(re.match(_PLAIN_TYPES, self._types.get(name, "DATE")) for name in call.strata):
             return super().estimate(call)
-        call.warn_of_missing_event(self.names)
+        warn_of_missing_event(call.plan, self.names)
         with _viewed(self._relation) as view:
             table = self._table(duckdb_bytewise(view, self._relation))
             call, fetch = call.with_plan(fitted(table, call.plan)), partial(self._fetch, view)

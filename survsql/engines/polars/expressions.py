@@ -11,8 +11,7 @@ from survsql.arrays.segments import Segments
 from survsql.calls.call import Call
 from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_lists, as_polars, polars_schema
-from survsql.calls.signatures import bind, described
-from survsql.declare.arguments import expression_arguments, signature
+from survsql.calls.signatures import bind, described, expression_arguments, signature
 from survsql.declare.estimator import Estimator
 from survsql.sources import refuse_words_for_no_end
 
@@ -31,7 +30,9 @@ def namespace_method(estimator: Estimator) -> Callable[..., pl.Expr]:
 
     def method(*values: Any, **named: Any) -> pl.Expr:
         given = bind(estimator, shape, values, named)
-        return _expression(Call.of(estimator, {**given, estimator.leading[0]: given["self"].time}))
+        return _expression(
+            Call.of(estimator, {**given, estimator.outcome.leading[0].argument: given["self"].time})
+        )
 
     return described(method, estimator, shape, "survsql.expr", expression_doc(estimator))
 
@@ -40,7 +41,7 @@ def expression_doc(estimator: Estimator) -> str:
     result = "a struct" if estimator.one_row else "a list of structs"
     result += " per group"
     if estimator.per_row:
-        result = f"a {'struct' if len(estimator.columns) > 1 else 'number'} per row"
+        result = f"a {'struct' if len(estimator.column_names) > 1 else 'number'} per row"
     return f"{estimator.summary}\n\nGives {result}. See `survsql.{estimator.name}`."
 
 
@@ -53,7 +54,7 @@ def per_row_expression(call: Call, every_stratum: bool) -> pl.Expr:
 
 def _expression(call: Call) -> pl.Expr:
     if call.estimator.per_row:
-        added, (first, *others) = per_row_expression(call, False), call.estimator.columns
+        added, (first, *others) = per_row_expression(call, False), call.estimator.column_names
         return added.alias(call.estimator.name) if others else added.struct.field(first)
     refuse_words_for_no_end(chain(*call.no_end_words().values()))
     row = pl.Struct(polars_schema(call.estimator.columns))
@@ -78,7 +79,7 @@ def _expression(call: Call) -> pl.Expr:
 
 
 def _inputs(call: Call) -> pl.Expr:
-    return pl.struct([_as_expression(source).alias(name) for _, name, source in call.plan.inputs()])
+    return pl.struct([_as_expression(source).alias(name) for _, name, source in call.plan.inputs])
 
 
 def _as_expression(source: str | pl.Expr) -> pl.Expr:

@@ -6,6 +6,7 @@ from functools import partial
 import polars as pl
 
 from survsql.calls.call import Call
+from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.per_row import check_names
 from survsql.calls.results import polars_schema
 from survsql.calls.strata import Estimates
@@ -33,7 +34,7 @@ class Scan(Batches):
         yield from batches
 
     def estimate(self, call: Call) -> pl.LazyFrame:
-        call.warn_of_missing_event(self.names)
+        warn_of_missing_event(call.plan, self.names)
         inputs = polars_count.select_inputs(self._frame, call.plan)
         call = call.with_plan(polars_count.fitted(inputs.collect_schema(), call.plan))
         rows = polars_count.standardise(inputs, call.plan)

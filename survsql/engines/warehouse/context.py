@@ -2,19 +2,19 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 from survsql.arrays.basics import RESIDUE
-from survsql.declare.arguments import arguments
-from survsql.declare.estimator import Estimator, type_of
+from survsql.declare.estimator import Estimator
 from survsql.declare.options import OPTIONS
 from survsql.engines.warehouse import NOT_RUN
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.means.tails import FITTED_TAILS
 from survsql.estimators.tables.actuarial import CODED_AT_START
 from survsql.plan import bins, rules, tolerance
-from survsql.plan.roles import MISSPELT
+from survsql.plan.roles import MISSPELT, Role, Rule
 from survsql.prepare.anniversaries import MEAN_MONTH
 from survsql.prepare.dates import DAY
 from survsql.sql.dialects import Dialect
@@ -41,10 +41,13 @@ _RANGES = {
 }
 
 
-def _rules() -> list[tuple[str, str | None, str, str, str]]:
-    """Role, need, the condition that breaks it (exactly, and within the tolerance) and fault."""
+def _rules(roles: Iterable[Role]) -> list[tuple[str, str | None, str, str, str]]:
+    """List each rule's role, what it needs to apply, two conditions that break it, and its fault.
 
-    def broken(rule: Any, share: str | None) -> str:
+    The first condition compares times exactly, and the second within the tolerance.
+    """
+
+    def broken(rule: Rule, share: str | None) -> str:
         holds = rules.spelt_out(rule, share, "{reaches_first_break}")
         holds = re.sub(r"__(\w+)", lambda role: f"{{{_COLUMNS[role[1]]}}}", holds)
         for ending, opposite in ((" IS NOT NULL", " IS NULL"), (" >= 0", " < 0")):
@@ -53,9 +56,9 @@ def _rules() -> list[tuple[str, str | None, str, str, str]]:
         return f"NOT {holds}" if holds.startswith("(") else f"NOT ({holds})"
 
     return [
-        (role, rule.needs, broken(rule, None), broken(rule, "{share}"), rule.fault)
-        for role, rule in rules.numbered().values()
-        if role in _COLUMNS
+        (role.name, rule.needs, broken(rule, None), broken(rule, "{share}"), rule.fault)
+        for role in roles
+        for rule in role.all_rules
     ]
 
 
@@ -72,11 +75,9 @@ def constants() -> dict[str, Any]:
         "mean_month": MEAN_MONTH,
         "misspelt": MISSPELT,
         "not_run": NOT_RUN,
-        "numeric_roles": ("time", "event", "entry", "weight", "deaths", "exposure"),
         "own_names": {name: name for name in (*_COLUMNS.values(), "share")},
         "ranges": _RANGES,
         "residue": RESIDUE,
-        "rules": _rules(),
         "single_precision": tolerance.SINGLE_PRECISION,
         # The two mistakes for which dropping the rows is the wrong way out.
         "ways_out": {
@@ -103,13 +104,27 @@ def of_dialect(dialect: Dialect) -> dict[str, Any]:
 
 
 def of_estimator(estimator: Estimator) -> dict[str, Any]:
+    """Tell the templates what an estimator reads and gives, so that they need not work it out."""
+    roles = [role for role in estimator.roles.values() if role.name in _COLUMNS]
+
+    def named(*kinds: str) -> list[str]:
+        return [role.name for role in roles if role.kind in kinds]
+
     return {
         "name": estimator.name,
-        "output": [(name, type_of(name) == "number") for name in estimator.columns],
+        "output": [(column.name, column.kind == "number") for column in estimator.columns],
         "choices": {
             each.name: each.choices
-            for each in arguments(estimator, without=("unit", "on_invalid"))
+            for each in estimator.arguments(without=("unit", "on_invalid"))
             if each.choices
         },
-        "called": {"cause": "event", "time": estimator.leading[0]},
+        "called": {role.name: role.argument for role in roles},
+        "rules": _rules(roles),
+        "time_roles": named("time"),
+        "numbers": {name: _COLUMNS[name] for name in named("time", "number") if name != "weight"},
+        "numeric_roles": named("time", "number", "event"),
+        "label_role": next(iter(named("label", "cause")), None),
+        "has_flag": bool(named("event")),
+        "has_causes": bool(named("cause")),
+        "has_dates": bool(named("date")),
     }

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
-from survsql.declare.arguments import Argument, arguments
+from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.engines.warehouse import COVERED, context, library
 from survsql.estimators import FUNCTIONS
@@ -21,10 +21,11 @@ def package_files(steps: Mapping[str, Sequence[Argument]]) -> dict[str, str]:
     """By path. `steps` has the arguments of each preparing step."""
     functions, public = {}, []
     for name in COVERED:
-        own = arguments(estimator := FUNCTIONS[name], without=("unit",))
-        roles = {"age": "time", **({"event": "cause"} if estimator.has_causes else {})}
+        own = (estimator := FUNCTIONS[name]).arguments(without=("unit",))
+        roles = {role.argument: role.name for role in estimator.outcome.leading}
         functions[name] = context.of_estimator(estimator) | _described(own, roles)
-        functions[name]["required"] += ["event"] * estimator.has_causes
+        required = [*functions[name]["required"], *(r.argument for r in estimator.needed_roles)]
+        functions[name]["required"] = list(dict.fromkeys(required))
         dates = [a for a in steps["durations"] if a.name != "on_invalid"] * _takes_dates(estimator)
         public.append(_macro(name, "estimator_query", own, dates))
     for name, taken in steps.items():
@@ -49,7 +50,8 @@ def package_files(steps: Mapping[str, Sequence[Argument]]) -> dict[str, str]:
 
 
 def _takes_dates(estimator: Estimator) -> bool:
-    return estimator.is_timed and not (estimator.has_causes or estimator.per_row)
+    """Say whether a macro may be given start and end dates in the place of time and event."""
+    return "event" in estimator.roles and not estimator.per_row
 
 
 def _described(own: Sequence[Argument], roles: Mapping[str, str]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def estimator_query(
             "prepared": f"prepared AS (\n{textwrap.indent(rows, '  ')}\n),\n",
             "table": "prepared",
         }
-        if "cause" in columns and "cause" not in step.added():
+        if plan.cause and "cause" not in step.added():
             cause = known_by_then(
                 macros()["part_name"](q, columns["cause"]), plan.censored, dialect
             )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
-from survsql.plan.roles import END, START
+from survsql.plan.working_names import END, START
 from survsql.prepare.activity import ActivitySql
 from survsql.prepare.durations import OBSERVED_FROM, DurationsSql
 from survsql.prepare.snapshots import AGE, FAILED, SnapshotsSql

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from survsql.declare.arguments import ON_INVALID, UNIT, Argument, arguments
+from survsql.declare.arguments import ON_INVALID, UNIT, Argument
 from survsql.declare.estimator import Estimator
 from survsql.engines.duckdb.macros.inlining import definitions, inlined
 from survsql.engines.duckdb.macros.render import part
@@ -13,7 +13,7 @@ from survsql.engines.warehouse import COVERED, context
 from survsql.engines.warehouse.library import macros
 from survsql.engines.warehouse.steps import step_templates
 from survsql.estimators import FUNCTIONS
-from survsql.plan.roles import ROLES
+from survsql.plan.roles import Role
 from survsql.sql.dialects import DUCKDB
 
 _TIMES = ("at", "breaks", "given", "tau", "width", "horizon", "tail_from")
@@ -28,15 +28,15 @@ def stored_macros() -> dict[str, str]:
 
 
 def _estimator(estimator: Estimator) -> str:
-    given = arguments(estimator, without=("event_value",))
+    given = estimator.arguments(without=("event_value",))
     q = {**context.constants(), **context.blank(), **context.of_estimator(estimator)}
     q |= {"d": context.of_dialect(DUCKDB), "at_run_time": True, "table": "__survsql_table"}
     q |= {"drop": "on_invalid = 'drop'", "has_entry": "FALSE"}
     q["ways_out"] |= {"event is neither 0 nor 1": ". Pass a condition such as status = 2"}
     q["by"] = ["""struct_pack(*COLUMNS(__survsql_names("by") || ['__all']))"""]
     for argument in given:
-        if argument.shape.startswith("column"):
-            _bind_column(q, argument.name, estimator)
+        if argument.role:
+            _bind_column(q, argument.role)
         else:
             q[argument.name] = _option(argument)
             if not (argument.may_be_null or argument.required):
@@ -44,7 +44,7 @@ def _estimator(estimator: Estimator) -> str:
                 q["refusals"].append((f"{q[argument.name]} IS NULL", why))
     q["choices"] |= {each.name: each.choices for each in (UNIT, ON_INVALID) if each.name in q}
     if q["tolerance"]:
-        times = [DUCKDB.quote(each.name) for each in given if each.name in ("time", "age", "entry")]
+        times = [DUCKDB.quote(q["called"][role]) for role in q["time_roles"]]
         q["tolerance"] = f"__survsql_tolerance(tolerance, row({', '.join(times)}))"
     q["described"] = {role: q["called"].get(role, role) for role in q["source"]}
 
@@ -54,7 +54,7 @@ def _estimator(estimator: Estimator) -> str:
         for condition, why in q["refusals"]
     )
     columns = (
-        part("unless_taken", "true", estimator.columns, estimator.name)
+        part("unless_taken", "true", estimator.column_names, estimator.name)
         if estimator.per_row
         else "*"
     )
@@ -67,24 +67,22 @@ def _estimator(estimator: Estimator) -> str:
     return f"(tbl, {parameters}) AS TABLE SELECT * EXCLUDE (__all) FROM ({query})"
 
 
-def _bind_column(q: dict[str, Any], name: str, estimator: Estimator) -> None:
-    role = {"age": "time", "event": "cause" if estimator.has_causes else name}.get(name, name)
-    is_given = f"NOT __survsql_absent({DUCKDB.quote(name)})"
+def _bind_column(q: dict[str, Any], role: Role) -> None:
+    """Tell the templates how to read a role's column from the macro's parameter."""
+    name, is_given = role.name, f"NOT __survsql_absent({DUCKDB.quote(role.argument)})"
     if name in q["given_roles"]:
         q["given_roles"][name] = is_given
     elif name == "stratify":
         q[name] = [part("labels", name).strip()]
     elif name == "start":
-        q["source"][role] = """__survsql_instant("start", 'start', false)"""
+        q["source"][name] = """__survsql_instant("start", 'start', false)"""
     elif name == "end":
-        q["source"][role] = '__survsql_end("end", stop, no_end)'
+        q["source"][name] = '__survsql_end("end", stop, no_end)'
     elif name == "entry":
-        q["source"][role] = (
-            f"CASE WHEN {is_given} THEN {part('read', ROLES[name]).strip()} ELSE 0 END"
-        )
+        q["source"][name] = f"CASE WHEN {is_given} THEN {part('read', role).strip()} ELSE 0 END"
         q["has_entry"] = is_given
     elif name != "by":
-        q["source"][role] = part("read", ROLES["cause" if role == "cause" else name]).strip()
+        q["source"][name] = part("read", role).strip()
 
 
 def _option(argument: Argument) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Floats
-from survsql.declare.estimator import EST
+
+_ERRORS = ("variance", "std_error", "conf_low", "conf_high")
 
 
 def normal_critical(conf_level: float) -> float:
@@ -59,7 +60,7 @@ def survival_errors(
         std_error, low, high = (values.take(step_of_row) for values in at_steps)
         return std_error**2, std_error, low, high
 
-    return dict(zip(EST, parallel.elementwise(errors, survival, log_variance), strict=True))
+    return dict(zip(_ERRORS, parallel.elementwise(errors, survival, log_variance), strict=True))
 
 
 def normal_errors(
@@ -74,4 +75,4 @@ def normal_errors(
         return [variance, std_error, np.maximum(estimate - margin, floor), estimate + margin]
 
     columns = parallel.elementwise(errors, *np.broadcast_arrays(estimate, variance, critical))
-    return dict(zip(EST, columns, strict=True))
+    return dict(zip(_ERRORS, columns, strict=True))

@@ -14,7 +14,7 @@ from survsql.errors import SurvsqlError, listing, suggestion
 
 
 def arms_among(rows: Tallies) -> list[str]:
-    return [rows.names[code] for code in np.flatnonzero(np.bincount(rows.labels))]
+    return [rows.names("arm")[code] for code in np.flatnonzero(np.bincount(rows.keys["arm"]))]
 
 
 def check_reference(rows: Tallies, options: Options, is_whole_table: bool) -> None:
@@ -36,15 +36,15 @@ class Pairs:
     """
 
     def __init__(self, rows: Tallies, reference: Any) -> None:
-        self.arms = rows.split("label")
+        self.arms = rows.split("arm")
         arms, codes = self.arms.groups, self.arms.code
-        self._names = rows.names
+        self._names = rows.names("arm")
         if reference is None:
             reference_code = codes[arms.starts]
         else:
-            found = find_label(rows.names, reference)
+            found = find_label(rows.names("arm"), reference)
             self._names += (text_of(reference),)
-            reference_code = np.full(arms.count, len(rows.names) if found is None else found)
+            reference_code = np.full(arms.count, len(rows.names("arm")) if found is None else found)
         is_reference = codes == arms.spread(reference_code)
         paired = ~is_reference | arms.spread(arms.lengths == 1)
         self.groups = arms.keep(paired)

@@ -10,7 +10,8 @@ from survsql.arrays.basics import Flags, Floats
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.columns import PAIR, TIME, Column, estimate
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import Times
 from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.errors import SurvsqlError
@@ -23,6 +24,7 @@ from survsql.estimators.tables.actuarial import LOST_FIRST
 from survsql.estimators.tables.influence import on_counts
 from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins
+from survsql.plan.roles import ARM
 
 
 def _check(options: Options, inputs: Collection[str]) -> None:
@@ -59,11 +61,14 @@ class _Curves(NamedTuple):
 
 
 @estimator(
-    *("arm", "reference", "time", "difference", *EST, "critical_value"),
-    inputs=("arm",),
-    later=("joint",),
-    check=_check,
-    inspect=_check_arms,
+    *PAIR,
+    TIME,
+    *estimate("difference", "The arm's survival minus the reference's."),
+    Column("critical_value", "The number of standard errors from the difference to each limit."),
+    needs=[ARM],
+    appended=["joint"],
+    check_options=_check,
+    check_tallies=_check_arms,
 )
 def compare_survival(
     rows: Tallies,

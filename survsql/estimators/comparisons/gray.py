@@ -11,11 +11,14 @@ from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
+from survsql.declare.columns import CAUSE_OF_EVENT, CHI_SQUARE_TEST
 from survsql.declare.estimator import Labels, Options, Table, estimator
+from survsql.declare.outcomes import WITH_CAUSES
 from survsql.declare.refusals import refuse_entry, refuse_robust
 from survsql.estimators.common.confidence import tie_correction
 from survsql.estimators.comparisons.score_test import quadratic_form, split_arms
 from survsql.estimators.curves.cumulative_incidence import causes_by_stratum
+from survsql.plan.roles import ARM, STRATIFY
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:
@@ -24,7 +27,14 @@ def _check(_options: Options, inputs: Collection[str]) -> None:
     refuse_robust(inputs, "gray_test", instead)
 
 
-@estimator("cause", "statistic", "df", "p_value", inputs=("arm", "stratify"), check=_check)
+@estimator(
+    CAUSE_OF_EVENT,
+    *CHI_SQUARE_TEST,
+    outcome=WITH_CAUSES,
+    needs=[ARM],
+    takes=[STRATIFY],
+    check_options=_check,
+)
 def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
     """For each cause, a chi-square test that all arms have the same cumulative incidence.
 
@@ -49,14 +59,14 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
         own = causes.starts[has_cause] + place
         statistic[own], df[own] = (values[has_cause] for values in tested)
     columns = {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
-    return Table(causes, {"cause": Labels(cause_code, rows.names), **columns})
+    return Table(causes, {"cause": Labels(cause_code, rows.names("cause")), **columns})
 
 
 class _Arms:
     """Arrays are arms × the times of every level of `stratify`. The formulas are Gray's (1988)."""
 
     def __init__(self, rows: Tallies) -> None:
-        arms = split_arms(replace(rows, label=rows.keys["arm"]), by_pairs=True)
+        arms = split_arms(rows, by_pairs=True)
         levels = rows.split("stratify").rows if "stratify" in rows.keys else rows
         self._timeline = timeline = Timeline(replace(levels, keys={}))
         self._levels = groups = timeline.counts.groups

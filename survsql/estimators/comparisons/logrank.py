@@ -9,9 +9,12 @@ import numpy as np
 from survsql.arrays.basics import Floats, Ints
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Split, Tallies
+from survsql.declare.columns import CHI_SQUARE_TEST, PAIR, Column
 from survsql.declare.estimator import Labels, Options, Table, estimator
+from survsql.declare.outcomes import RECURRENT
 from survsql.errors import SurvsqlError
 from survsql.estimators.comparisons.score_test import Weighting, score_test, split_arms
+from survsql.plan.roles import ARM, STRATIFY
 
 Adjust = Literal["holm", "bonferroni", "bh", "none"]
 
@@ -22,14 +25,13 @@ def _check(options: Options, _inputs: Collection[str]) -> None:
 
 
 @estimator(
-    "statistic",
-    "df",
-    "p_value",
-    one_row=True,
-    inputs=("arm", "stratify"),
-    allows_repeats=True,
-    later=("trend",),
-    check=_check,
+    *CHI_SQUARE_TEST,
+    outcome=RECURRENT,
+    needs=[ARM],
+    takes=[STRATIFY],
+    gives="one row",
+    appended=["trend"],
+    check_options=_check,
 )
 def logrank_test(
     rows: Tallies,
@@ -56,10 +58,14 @@ def logrank_test(
 
 
 @estimator(
-    *("arm", "reference", "statistic", "p_value", "p_adjusted"),
-    inputs=("arm", "stratify"),
-    allows_repeats=True,
-    check=_check,
+    *PAIR,
+    Column("statistic", "The chi-square statistic, on one degree of freedom."),
+    Column("p_value", "The p-value of this pair alone."),
+    Column("p_adjusted", "The p-value that allows for testing all of the stratum's pairs."),
+    outcome=RECURRENT,
+    needs=[ARM],
+    takes=[STRATIFY],
+    check_options=_check,
 )
 def pairwise_logrank(
     rows: Tallies,
@@ -91,8 +97,8 @@ def pairwise_logrank(
         p_value[per_arm.starts[later] + place] = tested["p_value"]
     reference = groups.spread(arms.groups.starts) + per_arm.ranks
     columns = {
-        "arm": Labels(per_arm.spread(np.where(rank > 0, arms.code, -1)), rows.names),
-        "reference": Labels(arms.code[reference], rows.names),
+        "arm": Labels(per_arm.spread(np.where(rank > 0, arms.code, -1)), rows.names("arm")),
+        "reference": Labels(arms.code[reference], rows.names("arm")),
         "statistic": statistic,
         "p_value": p_value,
         "p_adjusted": _adjusted(groups, p_value, adjust),
@@ -111,10 +117,9 @@ def _against(arms: Split, place: int, later: Ints) -> Tallies:
         repeated = Segments.of_lengths(copies[part.stratum])
         taken = part.take(repeated.ids)
         return replace(
-            taken,
+            taken.with_key("arm", (rank[taken.stratum] > place).astype(np.int8)),
             n_strata=len(later),
             stratum=first_pair[taken.stratum] + repeated.ranks,
-            label=(rank[taken.stratum] > place).astype(np.int8),
         )
 
     return arms.rows.with_entries(pair_up)

@@ -7,17 +7,25 @@ import numpy as np
 from survsql.arrays.basics import Floats, ratio
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Table, estimator
+from survsql.declare.columns import PAIR, TAU, Column, estimate
+from survsql.declare.estimator import Table, estimator
 from survsql.declare.options import Time
 from survsql.estimators.common.confidence import normal_critical, normal_errors
 from survsql.estimators.comparisons.arms import Pairs, check_reference
 from survsql.estimators.means.areas import Areas
+from survsql.plan.roles import ARM
 
 
 @estimator(
-    *("arm", "reference", "tau", "difference", *EST, "ratio", "ratio_low", "ratio_high", "p_value"),
-    inputs=("arm",),
-    inspect=check_reference,
+    *PAIR,
+    TAU,
+    *estimate("difference", "The arm's mean lifetime minus the reference's."),
+    Column("ratio", "The arm's mean lifetime divided by the reference's."),
+    Column("ratio_low", "The lower confidence limit of ratio."),
+    Column("ratio_high", "The upper confidence limit of ratio."),
+    Column("p_value", "The chance of a difference this large if the true means were equal."),
+    needs=[ARM],
+    check_tallies=check_reference,
 )
 def compare_restricted_mean(
     rows: Tallies, *, reference: Any = None, tau: Time | None = None, conf_level: float = 0.95

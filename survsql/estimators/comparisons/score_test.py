@@ -34,7 +34,7 @@ _SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as
 
 
 def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
-    arms = rows.split("label")
+    arms = rows.split("arm")
     limit = MAX_PAIRED_ARMS if rows.is_robust or by_pairs else MAX_ARMS
     if (most := int(arms.groups.lengths.max())) > limit:
         raise SurvsqlError(
@@ -75,11 +75,11 @@ def scores(
     """
     stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
     subjects = {name: key for name, key in rows.keys.items() if name == "subject"}
-    timeline = Timeline(replace(stratified, label=arms.rows.stratum, keys=subjects))
+    timeline = Timeline(replace(stratified, keys={"arm": arms.rows.stratum, **subjects}))
     risk = RiskSets(stratified, timeline)
     groups = risk.groups
 
-    slot, arm, exiting = timeline.time_index, timeline.rows.labels, timeline.rows.weights
+    slot, arm, exiting = timeline.time_index, timeline.rows.keys["arm"], timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
     residuals = _Residuals(risk, weight, rows.stratum[timeline.order]) if rows.is_robust else None
     observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)
@@ -192,9 +192,9 @@ def _one_subject(risk: RiskSets) -> Floats | float:
 
 
 def _doses(rows: Tallies, arms: Split) -> Floats:
-    if not rows.names_are_numbers:
+    if not rows.levels["arm"].are_numbers:
         return arms.groups.ranks + 1.0
-    return np.array([float(name or "nan") for name in rows.names])[arms.code]
+    return np.array([float(name or "nan") for name in rows.names("arm")])[arms.code]
 
 
 def _for_trend(score: Floats, upper: Floats, dose: Floats) -> tuple[Floats, Floats]:

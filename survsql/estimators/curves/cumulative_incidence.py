@@ -12,8 +12,10 @@ from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
-from survsql.declare.estimator import EST, Labels, Table, estimator
+from survsql.declare.columns import CAUSE_OF_EVENT, N_RISK, TIME, Column, estimate
+from survsql.declare.estimator import Labels, Table, estimator
 from survsql.declare.options import ConfType, Times
+from survsql.declare.outcomes import WITH_CAUSES
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import survival_errors
 from survsql.estimators.common.influence import Influence
@@ -25,7 +27,16 @@ MAX_CAUSES = 1_000
 _Variance = Callable[[Floats, Floats, Flags], Floats]
 
 
-@estimator("cause", "time", "n_risk", "n_event", "incidence", *EST)
+@estimator(
+    CAUSE_OF_EVENT,
+    TIME,
+    N_RISK,
+    Column(
+        "n_event", "The events of this cause at this time. With at, those since the time before."
+    ),
+    *estimate("incidence", "The chance of having had an event of this cause by this time."),
+    outcome=WITH_CAUSES,
+)
 def cumulative_incidence(
     rows: Tallies,
     *,
@@ -84,7 +95,7 @@ def cumulative_incidence(
 
     parallel.each(fill, range(causes.lengths.max()), worthwhile=is_oversized(rows))
     columns |= _errors(columns["incidence"], columns["variance"], conf_type, conf_level)
-    cause = Labels(curves.spread(cause_code), rows.names)
+    cause = Labels(curves.spread(cause_code), rows.names("cause"))
     return Table(Segments(curves.offsets[causes.offsets]), {"cause": cause, **columns})
 
 
@@ -135,7 +146,7 @@ def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
 
 def causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
     """Each stratum's causes, their labels, and the place of each tally's cause among them."""
-    parts = rows.split("label")
+    parts = rows.split("cause")
     is_cause = totals(parts.rows.stratum, rows.event, parts.groups.size) > 0
     no_events = parts.groups.spread(parts.groups.sum(is_cause) == 0)
     kept = is_cause | (no_events & (parts.groups.ranks == 0))

@@ -11,8 +11,10 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, RISK, Options, Table, estimator
+from survsql.declare.columns import RISK_SET, SURVIVAL, errors_of
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import ConfType, Time, Times
+from survsql.declare.outcomes import RECURRENT
 from survsql.declare.refusals import refuse_robust
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import survival_errors
@@ -21,7 +23,7 @@ from survsql.estimators.common.readout import Readout, keep_rows
 from survsql.plan.tolerance import latest
 
 
-@estimator(*RISK, allows_repeats=True)
+@estimator(*RISK_SET, outcome=RECURRENT)
 def risk_set(rows: Tallies, *, at: Times | None = None) -> Table:
     """The numbers at risk, dying and lost at each distinct time.
 
@@ -45,7 +47,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
         )
 
 
-@estimator(*RISK, "survival", *EST, check=_check)
+@estimator(*RISK_SET, SURVIVAL, *errors_of("survival"), check_options=_check)
 def kaplan_meier(
     rows: Tallies,
     *,

@@ -10,8 +10,10 @@ from survsql.arrays.basics import Floats, ratio
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import count
-from survsql.declare.estimator import EST, RISK, Options, Table, estimator
+from survsql.declare.columns import RISK_SET, SURVIVAL, errors_of, estimate
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import ConfType, Times
+from survsql.declare.outcomes import RECURRENT
 from survsql.declare.refusals import refuse_robust
 from survsql.estimators.common.confidence import (
     normal_critical,
@@ -31,7 +33,12 @@ def _check(options: Options, inputs: Collection[str]) -> None:
         refuse_robust(inputs, f"variance_method={options['variance_method']!r}", "the default")
 
 
-@estimator(*RISK, "cum_hazard", *EST, allows_repeats=True, check=_check)
+@estimator(
+    *RISK_SET,
+    *estimate("cum_hazard", "The hazard, added up from the start to this time."),
+    outcome=RECURRENT,
+    check_options=_check,
+)
 def nelson_aalen(
     rows: Tallies,
     *,
@@ -60,7 +67,7 @@ def nelson_aalen(
     return readout.table(cum_hazard=hazard, **errors)
 
 
-@estimator(*RISK, "survival", *EST, check=_check)
+@estimator(*RISK_SET, SURVIVAL, *errors_of("survival"), check_options=_check)
 def nelson_aalen_survival(
     rows: Tallies,
     *,

@@ -5,13 +5,19 @@ import numpy as np
 from survsql.arrays.basics import RESIDUE, Floats
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import OTHER_TIME, SURVIVAL, TIME, Column
 from survsql.declare.estimator import Asked, Table, estimator
 from survsql.declare.options import Times
 from survsql.estimators.common.influence import Influence, log_variance
 from survsql.estimators.common.readout import Readout, check_matrix_size, keep_rows, time_pairs
 
 
-@estimator("time", "other_time", "covariance", check=check_matrix_size)
+@estimator(
+    TIME,
+    OTHER_TIME,
+    Column("covariance", "The covariance of the estimates of survival at the two times."),
+    check_options=check_matrix_size,
+)
 def survival_covariance(rows: Tallies, *, at: Times) -> Table:
     """The covariance of the Kaplan-Meier estimate between each pair of times.
 
@@ -39,7 +45,13 @@ def survival_covariance(rows: Tallies, *, at: Times) -> Table:
     return Table(pairs, {**times, "covariance": covariance})
 
 
-@estimator("time", "survival", "n_effective", "n_effective_low", "n_effective_high")
+@estimator(
+    TIME,
+    SURVIVAL,
+    Column("n_effective", "The size of an uncensored sample that is as precise."),
+    Column("n_effective_low", "A lower bound for n_effective, from the counts alone."),
+    Column("n_effective_high", "An upper bound for n_effective, from the counts alone."),
+)
 def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
     """How many subjects, with no losses, would estimate survival as precisely.
 
@@ -72,7 +84,12 @@ def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
     return Table(readout.groups, columns)
 
 
-@estimator("time", "n_event", "mass", "event_weight")
+@estimator(
+    TIME,
+    Column("n_event", "The events at this time."),
+    Column("mass", "The drop in the Kaplan-Meier curve at this time."),
+    Column("event_weight", "The number of subjects that each of these events stands for."),
+)
 def redistributed_mass(rows: Tallies) -> Table:
     """The probability on each death time once losses pass theirs on to later subjects.
 
@@ -95,7 +112,10 @@ def redistributed_mass(rows: Tallies) -> Table:
     return keep_rows(Table(risk.groups, columns), risk.n_event > 0)
 
 
-@estimator("redistributed_weight", per_row="deaths")
+@estimator(
+    Column("redistributed_weight", "The number of subjects that the row stands for."),
+    gives="columns for event rows",
+)
 def redistributed_weights(rows: Tallies, asked: Asked) -> dict[str, Floats]:
     """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
 

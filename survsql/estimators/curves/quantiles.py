@@ -6,8 +6,10 @@ from survsql.arrays.basics import Floats, pick, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import QUANTILE, TOTALS, Column
 from survsql.declare.estimator import Table, estimator
 from survsql.declare.options import ConfType, Times
+from survsql.declare.outcomes import RECURRENT
 from survsql.estimators.common.confidence import survival_errors
 from survsql.estimators.common.influence import log_variance
 from survsql.estimators.common.readout import repeat_for_strata
@@ -16,7 +18,7 @@ from survsql.estimators.common.readout import repeat_for_strata
 LEVEL_TOLERANCE = 1e-10
 
 
-@estimator("prob", "time", "conf_low", "conf_high")
+@estimator(*QUANTILE)
 def survival_quantile(
     rows: Tallies,
     *,
@@ -44,10 +46,17 @@ def survival_quantile(
 
 
 @estimator(
-    *("n", "n_event", "n_censor", "time_at_risk", "event_rate"),
-    *("median", "median_low", "median_high", "median_follow_up", "max_time"),
-    one_row=True,
-    allows_repeats=True,
+    *TOTALS,
+    Column("n_censor", "The number censored."),
+    Column("time_at_risk", "The time under observation, added up over all subjects."),
+    Column("event_rate", "The events per unit of time at risk."),
+    Column("median", "The time by which half have had the event."),
+    Column("median_low", "The lower confidence limit of the median."),
+    Column("median_high", "The upper confidence limit of the median."),
+    Column("median_follow_up", "The time for which half would be followed, if none had the event."),
+    Column("max_time", "The largest time in the stratum."),
+    outcome=RECURRENT,
+    gives="one row",
 )
 def survival_summary(
     rows: Tallies, *, conf_type: ConfType = "log-log", conf_level: float = 0.95

@@ -10,11 +10,13 @@ from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets, SortedTimes
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import count
-from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.columns import SURVIVAL, TAU, TIME, Column, errors_of, estimate
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import ConfType, Time, Times
 from survsql.declare.refusals import refuse_entry
 from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
 from survsql.estimators.common.readout import Readout
+from survsql.plan.roles import OBSERVABLE
 from survsql.plan.tolerance import latest
 
 
@@ -23,7 +25,13 @@ def _check(_options: Options, inputs: Collection[str]) -> None:
 
 
 @estimator(
-    "time", "n_observable", "n_surviving", "survival", *EST, inputs=("observable",), check=_check
+    TIME,
+    Column("n_observable", "The number who could have been followed up to this time."),
+    Column("n_surviving", "The number of those who have had no event by this time."),
+    SURVIVAL,
+    *errors_of("survival"),
+    needs=[OBSERVABLE],
+    check_options=_check,
 )
 def reduced_sample(
     rows: Tallies,
@@ -65,7 +73,13 @@ def _observed(rows: Tallies, at: Times | None) -> tuple[Readout, Floats, Floats,
     return readout, n_observable, alive, without_residue(n_observable - alive, n_observable)
 
 
-@estimator("tau", "mean", *EST, one_row=True, inputs=("observable",), check=_check)
+@estimator(
+    TAU,
+    *estimate("mean", "The mean lifetime up to tau."),
+    needs=[OBSERVABLE],
+    gives="one row",
+    check_options=_check,
+)
 def reduced_sample_mean(
     rows: Tallies, *, tau: Time | None = None, conf_level: float = 0.95
 ) -> Table:

@@ -10,15 +10,21 @@ from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Table, estimator
+from survsql.declare.columns import TIME, estimate
+from survsql.declare.estimator import Table, estimator
 from survsql.declare.options import Time, Times
+from survsql.declare.outcomes import RECURRENT
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.common.influence import Influence
 
 _GRID = np.linspace(0, 1, 101)
 
 
-@estimator("time", "hazard", *EST, allows_repeats=True)
+@estimator(
+    TIME,
+    *estimate("hazard", "The events per unit of time, among those who are still there."),
+    outcome=RECURRENT,
+)
 def smoothed_hazard(
     rows: Tallies,
     *,
@@ -52,8 +58,14 @@ def smoothed_hazard(
     lift = critical**2 * one_event / 2
     margin = np.sqrt(critical**2 * variance + lift**2)
     low = np.where(hazard == 0, 0.0, np.maximum(hazard + lift - margin, 0))
-    errors = variance, np.sqrt(variance), low, hazard + lift + margin
-    columns = {"time": times.ravel(), "hazard": hazard, **dict(zip(EST, errors, strict=True))}
+    columns = {
+        "time": times.ravel(),
+        "hazard": hazard,
+        "variance": variance,
+        "std_error": np.sqrt(variance),
+        "conf_low": low,
+        "conf_high": hazard + lift + margin,
+    }
     return Table(Segments.uniform(rows.n_strata, times.shape[1]), columns)
 
 

@@ -1,7 +1,6 @@
 """Curves that are averaged over levels, to free them of a difference in mix."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +8,14 @@ from survsql.arrays.basics import ratio, totals
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Labels, Options, Table, estimator
+from survsql.declare.columns import SURVIVAL, TIME, errors_of, key
+from survsql.declare.estimator import Labels, Options, Table, estimator
 from survsql.declare.options import ConfType, Times
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import survival_errors
 from survsql.estimators.common.influence import Influence, log_variance
 from survsql.estimators.common.readout import MAX_REQUESTED_ROWS, Readout
+from survsql.plan.roles import ARM, STRATIFY
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:
@@ -26,11 +27,13 @@ def _check(_options: Options, inputs: Collection[str]) -> None:
 
 
 @estimator(
-    *("arm", "time", "survival", *EST),
-    inputs=("stratify", "arm"),
-    needs=("stratify",),
-    optional=("arm",),
-    check=_check,
+    key("arm", "The arm, or null if no arm was given.", "text"),
+    TIME,
+    SURVIVAL,
+    *errors_of("survival"),
+    needs=[STRATIFY],
+    takes=[ARM],
+    check_options=_check,
 )
 def standardized_survival(
     rows: Tallies,
@@ -49,13 +52,10 @@ def standardized_survival(
         >>> survsql.standardized_survival(rows, "t", stratify="site", at=[2])["survival"].to_list()
         [0.75]
     """
-    has_arms = rows.label is not None
-    rows = (
-        rows
-        if has_arms
-        else rows.with_entries(lambda part: replace(part, label=np.zeros(len(part), np.int8)))
-    )
-    levels, arms = rows.split("stratify"), rows.split("label")
+    has_arms = "arm" in rows.keys
+    if not has_arms:
+        rows = rows.with_entries(lambda part: part.with_key("arm", np.zeros(len(part), np.int8)))
+    levels, arms = rows.split("stratify"), rows.split("arm")
     cells = arms.rows.split("stratify")  # each arm's levels
     risk, readout = RiskSets.of(cells.rows), Readout(RiskSets(arms.rows), at)
 
@@ -92,7 +92,8 @@ def standardized_survival(
         variance -= 2 * part * excess * risk.groups.before(shared, cell, position, 0.0)
     mean[mean > 1 - 1e-14] = 1
     of_log = ratio(np.maximum(totals(row, variance, size), 0), mean**2) * (mean < 1)
-    arm = Labels(readout.groups.spread(arms.code if has_arms else arms.code - 1), rows.names)
+    codes = readout.groups.spread(arms.code)
+    arm = Labels(codes, rows.names("arm")) if has_arms else Labels(codes - 1, ())
     columns = {"arm": arm, "time": readout.time, "survival": mean}
     errors = survival_errors(mean, of_log, conf_type, conf_level)
     return Table(Segments(readout.groups.offsets[arms.groups.offsets]), columns | errors)

@@ -9,6 +9,7 @@ import numpy as np
 from survsql.arrays import parallel
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import SURVIVAL, TIME, band_of
 from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import ConfType, Times
 from survsql.declare.refusals import refuse_sampling
@@ -24,7 +25,7 @@ def _check(_options: Options, inputs: Collection[str]) -> None:
     refuse_sampling(inputs, "survival_band", "kaplan_meier, whose intervals hold at each time")
 
 
-@estimator("time", "survival", "band_low", "band_high", check=_check)
+@estimator(TIME, SURVIVAL, *band_of("survival"), check_options=_check)
 def survival_band(
     rows: Tallies,
     *,

@@ -1,7 +1,6 @@
 """Mean lifetime, life expectancy at every age, and the time lived by then."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,18 @@ from survsql.arrays.basics import Floats, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.columns import (
+    LIFE_EXPECTANCY,
+    OTHER_TIME,
+    SURVIVAL_AT_TAU,
+    TAU,
+    TIME,
+    Column,
+    band_of,
+    errors_of,
+    estimate,
+)
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import Time, Times
 from survsql.declare.refusals import refuse_sampling
 from survsql.estimators.common import critical
@@ -24,8 +34,6 @@ from survsql.estimators.means.outlook import Outlook, TailKind
 from survsql.estimators.means.tails import check_tail, inspect_tail
 from survsql.plan.tolerance import earliest
 
-_TAILS: dict[str, Any] = {"later": ("tail_from", "discount"), "inspect": inspect_tail}
-
 
 def _check_mean(options: Options, inputs: Collection[str]) -> None:
     check_tail(options, inputs)
@@ -38,7 +46,15 @@ def _check_band(_options: Options, inputs: Collection[str]) -> None:
     refuse_sampling(inputs, "life_expectancy_band", instead)
 
 
-@estimator("tau", "survival_at_tau", "mean", *EST, one_row=True, check=_check_mean, **_TAILS)
+@estimator(
+    TAU,
+    SURVIVAL_AT_TAU,
+    *estimate("mean", "The mean lifetime up to tau."),
+    gives="one row",
+    check_options=_check_mean,
+    appended=["tail_from", "discount"],
+    check_tallies=inspect_tail,
+)
 def restricted_mean(
     rows: Tallies,
     *,
@@ -80,7 +96,15 @@ def restricted_mean(
 
 
 @estimator(
-    "time", "n_alive", "tau", "survival_at_tau", "life_expectancy", *EST, check=check_tail, **_TAILS
+    TIME,
+    Column("n_alive", "The number still under observation just after this time."),
+    TAU,
+    SURVIVAL_AT_TAU,
+    LIFE_EXPECTANCY,
+    *errors_of("life_expectancy"),
+    check_options=check_tail,
+    appended=["tail_from", "discount"],
+    check_tallies=inspect_tail,
 )
 def life_expectancy(
     rows: Tallies,
@@ -116,7 +140,12 @@ def life_expectancy(
     return Table(groups, columns | errors)
 
 
-@estimator("time", "other_time", "covariance", check=check_matrix_size)
+@estimator(
+    TIME,
+    OTHER_TIME,
+    Column("covariance", "The covariance of the estimates of life expectancy at the two times."),
+    check_options=check_matrix_size,
+)
 def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = None) -> Table:
     """The covariance of the estimated life expectancy between each pair of times.
 
@@ -142,7 +171,9 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
     return Table(pairs, {**times, "covariance": covariance})
 
 
-@estimator("time", "life_expectancy", "band_low", "band_high", check=_check_band, later=("tau",))
+@estimator(
+    TIME, LIFE_EXPECTANCY, *band_of("life_expectancy"), appended=["tau"], check_options=_check_band
+)
 def life_expectancy_band(
     rows: Tallies, *, at: Times | None = None, conf_level: float = 0.95, tau: Time | None = None
 ) -> Table:
@@ -195,7 +226,11 @@ class _Expectancy:
         self.expectancy, self.variance = outlook.left(groups.ids, self.time, self.position)
 
 
-@estimator("time", "total_time", "scaled")
+@estimator(
+    TIME,
+    Column("total_time", "The time that all subjects together live up to this time."),
+    Column("scaled", "total_time as a share of its value at the stratum's last time."),
+)
 def total_time_on_test(rows: Tallies, *, at: Times | None = None) -> Table:
     """The number of subjects times the area under the Kaplan-Meier curve up to each time.
 

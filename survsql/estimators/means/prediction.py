@@ -6,12 +6,14 @@ import numpy as np
 
 from survsql.arrays.basics import Floats
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import Column
 from survsql.declare.estimator import Asked, Options, estimator
 from survsql.declare.options import Time
 from survsql.errors import SurvsqlError
 from survsql.estimators.means.adjusted import AdjustedOutlook
 from survsql.estimators.means.outlook import Outlook, TailKind
 from survsql.estimators.means.tails import check_tail, inspect_tail
+from survsql.plan.roles import COVARIATES
 
 
 def _check(options: Options, inputs: Collection[str]) -> None:
@@ -21,14 +23,13 @@ def _check(options: Options, inputs: Collection[str]) -> None:
 
 
 @estimator(
-    "event_prob",
-    "life_expectancy",
-    per_row="survivors",
-    inputs=("covariates",),
-    optional=("covariates",),
-    later=("covariates", "penalty"),
-    check=_check,
-    inspect=inspect_tail,
+    Column("event_prob", "The chance of the event within the horizon, from the row's time on."),
+    Column("life_expectancy", "The mean time left, from the row's time up to tau."),
+    takes=[COVARIATES],
+    gives="columns for censored rows",
+    appended=["covariates", "penalty"],
+    check_options=_check,
+    check_tallies=inspect_tail,
 )
 def predict_survival(
     rows: Tallies,

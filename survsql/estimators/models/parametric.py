@@ -5,7 +5,8 @@ import numpy as np
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Table, estimator
+from survsql.declare.columns import QUANTILE, SURVIVAL, TIME, Column, errors_of
+from survsql.declare.estimator import Table, estimator
 from survsql.declare.options import Times
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.common.readout import Readout, repeat_for_strata
@@ -14,9 +15,15 @@ from survsql.estimators.models.fitting import fit
 
 
 @estimator(
-    *("scale", "scale_std_error", "shape", "shape_std_error"),
-    *("log_likelihood", "aic", "median", "mean"),
-    one_row=True,
+    Column("scale", "The scale of the distribution, in units of time."),
+    Column("scale_std_error", "The standard error of scale."),
+    Column("shape", "The shape. For a Weibull, above 1 means that risk rises with age."),
+    Column("shape_std_error", "The standard error of shape."),
+    Column("log_likelihood", "The log-likelihood at its maximum."),
+    Column("aic", "Akaike's criterion. Among fits to the same rows, lower is better."),
+    Column("median", "The median lifetime of the fitted distribution."),
+    Column("mean", "The mean lifetime of the fitted distribution."),
+    gives="one row",
 )
 def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> Table:
     """The distribution of lifetimes that is most likely to have given each stratum's rows.
@@ -49,7 +56,7 @@ def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> 
     return Table(Segments.uniform(rows.n_strata, 1), columns)
 
 
-@estimator("time", "survival", *EST)
+@estimator(TIME, SURVIVAL, *errors_of("survival"))
 def parametric_survival(
     rows: Tallies,
     *,
@@ -78,14 +85,11 @@ def parametric_survival(
         for each in (here, hazard(z + margin), hazard(z - margin))
     )
     std_error = np.exp(here.log_survival + here.log_rate) * error * is_later
-    estimates = survival, std_error**2, std_error, low, high
-    return Table(
-        readout.groups,
-        {"time": readout.time, **dict(zip(("survival", *EST), estimates, strict=True))},
-    )
+    errors = {"variance": std_error**2, "std_error": std_error, "conf_low": low, "conf_high": high}
+    return Table(readout.groups, {"time": readout.time, "survival": survival, **errors})
 
 
-@estimator("prob", "time", "conf_low", "conf_high")
+@estimator(*QUANTILE)
 def parametric_quantile(
     rows: Tallies,
     *,

@@ -7,7 +7,9 @@ import numpy as np
 from survsql.arrays.basics import Floats, Ints, dense_codes, totals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import Column, key, limits_of
 from survsql.declare.estimator import Table, estimator
+from survsql.declare.outcomes import DATED
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.common.readout import MAX_REQUESTED_ROWS
@@ -20,8 +22,13 @@ _FIRST_MONDAY = 4  # of 1970
 
 
 @estimator(
-    *("cohort", "period", "n", "n_retained", "retention", "conf_low", "conf_high"),
-    leading=("start", "end"),
+    key("cohort", "The first day of the period in which the members started.", "date"),
+    key("period", "The number of whole periods since each member started."),
+    Column("n", "The number of members."),
+    Column("n_retained", "The number of members who are still there."),
+    Column("retention", "The share of the members who are still there."),
+    *limits_of("retention"),
+    outcome=DATED,
 )
 def cohort_retention(
     rows: Tallies,
@@ -46,8 +53,8 @@ def cohort_retention(
     start, seen = (rows.keys[name].astype(np.int64) for name in ("start_day", "days_seen"))
     first_day = _first_day(start, period)
     earliest, span = int(first_day.min(initial=0)), int(np.ptp(np.append(first_day, 0))) + 1
-    key = rows.stratum.astype(np.int64) * span + first_day - earliest
-    distinct, cohort = dense_codes(key, rows.n_strata * span)
+    packed = rows.stratum.astype(np.int64) * span + first_day - earliest
+    distinct, cohort = dense_codes(packed, rows.n_strata * span)
 
     lengths = np.full(len(distinct), np.iinfo(np.int64).max)
     np.minimum.at(lengths, cohort, _whole_periods(start, seen, period) + 1)

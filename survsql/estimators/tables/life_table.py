@@ -6,7 +6,18 @@ import numpy as np
 
 from survsql.arrays.basics import Floats, ratio
 from survsql.count.tallies import Tallies
-from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.columns import (
+    INTERVAL_END,
+    INTERVAL_EVENTS,
+    INTERVAL_START,
+    LIFE_EXPECTANCY,
+    SURVIVAL_AT_TAU,
+    TAU,
+    Column,
+    errors_of,
+    estimate,
+)
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import Closed, ConfType, Time, Times
 from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
@@ -25,11 +36,26 @@ def _check(options: Options, inputs: Collection[str]) -> None:
 
 
 @estimator(
-    *("interval_start", "interval_end", "n_risk", "n_event", "n_censor", "n_effective"),
-    *("event_prob", "event_prob_std_error", "survival_start", "survival", *EST),
-    *("density", "density_std_error", "hazard", "hazard_std_error"),
-    *("median_residual", "life_expectancy", "grouping_ratio"),
-    check=_check,
+    INTERVAL_START,
+    INTERVAL_END,
+    Column("n_risk", "The number at risk at the interval's start."),
+    INTERVAL_EVENTS,
+    Column("n_censor", "The number censored in the interval."),
+    Column("n_effective", "The number at risk, less an allowance for those who are censored."),
+    Column("event_prob", "The chance of an event in the interval, for those who reach it."),
+    Column("event_prob_std_error", "The standard error of event_prob."),
+    Column("survival_start", "The chance of having no event before the interval's start."),
+    *estimate("survival", "The chance of having no event by the interval's end."),
+    Column("density", "The share of all subjects who have the event here, per unit of time."),
+    Column("density_std_error", "The standard error of density."),
+    Column("hazard", "The events per unit of time, among those who are still there."),
+    Column("hazard_std_error", "The standard error of hazard."),
+    Column("median_residual", "The median time left at the interval's start."),
+    Column("life_expectancy", "The mean time left at the interval's start, up to the last break."),
+    Column(
+        "grouping_ratio", "A guide to the bias from grouping. Above 1, the interval is too wide."
+    ),
+    check_options=_check,
 )
 def life_table(
     rows: Tallies,
@@ -85,8 +111,12 @@ def life_table(
 
 
 @estimator(
-    *("interval_start", "tau", "survival_at_tau", "life_expectancy", *EST),
-    check=_check,
+    INTERVAL_START,
+    TAU,
+    SURVIVAL_AT_TAU,
+    LIFE_EXPECTANCY,
+    *errors_of("life_expectancy"),
+    check_options=_check,
 )
 def grouped_life_expectancy(
     rows: Tallies,

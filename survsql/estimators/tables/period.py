@@ -5,7 +5,9 @@ import numpy as np
 from survsql.arrays.basics import ratio
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
-from survsql.declare.estimator import EST, Options, Table, estimator
+from survsql.declare.columns import LIFE_EXPECTANCY, Column, errors_of, key
+from survsql.declare.estimator import Options, Table, estimator
+from survsql.declare.outcomes import COUNTS_BY_AGE
 from survsql.estimators.common.confidence import normal_critical, normal_errors
 from survsql.plan.tolerance import earliest
 from survsql.warnings import warn
@@ -26,10 +28,18 @@ def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> N
 
 
 @estimator(
-    *("age", "age_end", "deaths", "exposure", "rate", "event_prob", "survival_start"),
-    *("person_years", "life_expectancy", *EST),
-    leading=("age", "deaths", "exposure"),
-    inspect=_warn_of_bands,
+    key("age", "The age at which the band starts."),
+    Column("age_end", "The age at which the band ends. For the last band it is infinite."),
+    Column("deaths", "The deaths in the band."),
+    Column("exposure", "The time lived in the band."),
+    Column("rate", "The deaths per unit of time lived."),
+    Column("event_prob", "The chance of dying in the band, for those who reach it."),
+    Column("survival_start", "The chance of reaching the band, from the first age."),
+    Column("person_years", "The time lived in the band, per person at the first age."),
+    LIFE_EXPECTANCY,
+    *errors_of("life_expectancy"),
+    outcome=COUNTS_BY_AGE,
+    check_tallies=_warn_of_bands,
 )
 def period_life_table(
     rows: Tallies, *, infant_fraction: float = 0.1, conf_level: float = 0.95

@@ -7,8 +7,10 @@ import numpy as np
 
 from survsql.arrays.basics import ratio
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import INTERVAL_END, INTERVAL_EVENTS, INTERVAL_START, Column, limits_of
 from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import Closed, Time, Times
+from survsql.declare.outcomes import RECURRENT
 from survsql.declare.refusals import need_one_of, refuse_entry
 from survsql.errors import SurvsqlError
 from survsql.estimators.tables import influence
@@ -28,9 +30,14 @@ def _check(options: Options, inputs: Collection[str]) -> None:
 
 
 @estimator(
-    *("interval_start", "interval_end", "n_event", "exposure", "rate", "conf_low", "conf_high"),
-    allows_repeats=True,
-    check=_check,
+    INTERVAL_START,
+    INTERVAL_END,
+    INTERVAL_EVENTS,
+    Column("exposure", "The time at risk in the interval, added up over all subjects."),
+    Column("rate", "The events in as much time at risk as per says."),
+    *limits_of("rate"),
+    outcome=RECURRENT,
+    check_options=_check,
 )
 def event_rate(
     rows: Tallies,

@@ -1,99 +1,135 @@
-"""What templates/count.sql needs to know of an estimator's roles."""
+"""A counter is the private macro that checks and counts rows for the table macros.
+
+Estimators with the same roles share one, since DuckDB takes time to define each.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from survsql.declare.estimator import Estimator
-from survsql.plan import rules
-from survsql.plan.plan import SUMS
-from survsql.plan.roles import ROLES, TIME, ZERO_OR_ONE, Role, Rule, working_name
+from survsql.plan import roles, rules
+from survsql.plan.counting import SUMS, Counting, decide
+from survsql.plan.roles import ZERO_OR_ONE, Role, Rule
+from survsql.plan.working_names import TIME, working_name
+from survsql.sql.conditions import Condition, either
+from survsql.sql.dialects import DUCKDB
+
+# Every counter has these. An estimator that lacks one passes NULL for it.
+_ALWAYS = (roles.TIME, roles.ENTRY, roles.WEIGHT, roles.SUBJECT)
 
 
 class Counter(NamedTuple):
-    own: tuple[str, ...]  # its roles besides the shared ones
+    declared: tuple[Role, ...]  # These are the estimator's roles, which number its rules.
+    needed: tuple[Role, ...]
+    derives_event: bool
     can_bin: bool
-    waived: tuple[str, ...]  # those that it can do without, though others need them
 
     @classmethod
     def of(cls, estimator: Estimator) -> "Counter":
-        own = (*["cause"] * estimator.has_causes, *estimator.inputs)
-        own += ("start_day", "days_seen") * estimator.is_dated
-        own += tuple(role for role in estimator.leading if ROLES[role].counted_as)
-        return cls(own, "breaks" in estimator.options, estimator.optional)
-
-    @property
-    def name(self) -> str:
-        return "_".join(["__survsql_count", *self.own, *["bins"] * self.can_bin, *self.waived])
-
-    @property
-    def has_causes(self) -> bool:
-        return "cause" in self.own
+        declared, is_derived = tuple(estimator.roles.values()), bool(estimator.outcome.formulas)
+        return cls(declared, estimator.needed_roles, is_derived, "breaks" in estimator.options)
 
     @property
     def roles(self) -> list[Role]:
-        return [r for r in ROLES.values() if (r.shared or r.name in self.own) and r.name != "by"]
+        """The roles that are the counter's parameters. Dates are turned into times before it."""
+        every = (*_ALWAYS, *[roles.EVENT] * self.derives_event, *self.declared)
+        by_name = {role.name: role for role in every if role.kind != "date" and role != roles.BY}
+        return list(by_name.values())
+
+    def of_kind(self, kind: str) -> list[Role]:
+        return [role for role in self.roles if role.kind == kind]
 
     @property
-    def arguments(self) -> list[str]:
-        return [role.name for role in self.roles if role.name != "cause"]
+    def margin(self) -> str:
+        """The working name of the times that are tallied apart from the exits."""
+        margins = [role for role in self.roles if role.counted_as == "margin"]
+        return working_name(margins[-1].name)
 
     @property
-    def optional(self) -> list[str]:
-        """Roles whose rules do not apply if they are left out. The others have defaults."""
-        checked = [role.name for role in self.roles if role.rules and not role.needed_as]
-        checked += self.waived
-        return [name for name in checked if name not in ("event", "weight", "cause")]
+    def optional(self) -> list[Role]:
+        """The roles whose rules do not apply if they are left out. The others have defaults."""
+        has_default = ("time", "event", "weight")
+        left_out = (role for role in self.roles if role not in self.needed or role in _ALWAYS)
+        return [role for role in left_out if role.all_rules and role.name not in has_default]
 
     @property
-    def keys(self) -> list[str]:
-        keys = (r.name for r in self.roles if r.counted_as == "key" and r.name != "subject")
-        return list(map(working_name, keys))
+    def silently_absent(self) -> list[Role]:
+        """The needed roles that may be null, so that no rule would notice if one were left out."""
+        nullable = (role for role in self.roles if role.if_null is None and not role.several)
+        return [role for role in nullable if role in self.needed]
 
     @property
-    def spelt(self) -> list[str]:
-        """The keys that may be text under a collation."""
-        labels = (working_name(r.name) for r in self.roles if r.kind == "label" and not r.several)
-        return [name for name in labels if name in self.keys]
+    def keys(self) -> list[Role]:
+        """The roles to group by. The subject is not among them, since it travels in __history."""
+        return [role for role in self.roles if role.counted_as == "key" and role != roles.SUBJECT]
 
     @property
-    def summed_roles(self) -> list[str]:
-        return [role.name for role in self.roles if role.counted_as == "sum"]
+    def collated(self) -> list[Role]:
+        """The keys that may be text under a collation, which would merge some spellings."""
+        return [role for role in self.keys if role.is_label and not role.several]
 
     @property
     def sums(self) -> list[str]:
-        return [*SUMS, *self.summed_roles]
+        return [*SUMS, *(role.name for role in self.roles if role.counted_as == "sum")]
 
     @property
     def working_names(self) -> list[str]:
-        names = [role.name for role in self.roles] + [f"given_{name}" for name in self.arguments]
-        names += [*(f"no_{name}" for name in self.optional), "types", "continuous", "history"]
-        return list(map(working_name, names))
+        """The columns that the counter makes from each row."""
+        names = [name for role in self.roles for name in (role.name, f"given_{role.name}")]
+        names += [*(f"no_{role.name}" for role in self.optional), "event"]
+        return list(map(working_name, dict.fromkeys([*names, "types", "continuous", "history"])))
 
     def conditions(self, tolerance: str) -> dict[int, str]:
+        """Give SQL for each rule, by number. `tolerance` is SQL for that share."""
         first_break = f"""(coalesce(breaks[1], 0) = 0 OR CASE WHEN right_closed
             THEN {TIME} > __survsql_latest(breaks[1], {tolerance})
             ELSE {TIME} >= __survsql_earliest(breaks[1], {tolerance}) END)"""
-        excuses = {name: f"__no_{name} OR " for name in self.optional}
-        excuses["cause"] = "censored IS NULL OR "
-        unmet = ("event_value",) if self.can_bin else ("event_value", "breaks")
+        optional = {role.name for role in self.optional}
+        unused = ("event_value",) if self.can_bin else ("event_value", "breaks")
+
+        def condition(rule: Rule) -> str:
+            excuses = [f"__no_{name}" for name in rule.roles if name in optional]
+            excuses += ["censored IS NULL"] * (rule.needs == "censored")
+            return f"({' OR '.join([*excuses, rules.spelt_out(rule, tolerance, first_break)])})"
+
         return {
-            number: f"({excuses.get(role, '')}{rules.spelt_out(rule, tolerance, first_break)})"
-            for number, (role, rule) in rules.numbered().items()
-            # How many covariates there are is not known here, so covariates.py checks them.
-            if ROLES[role] in self.roles and rule.needs not in unmet and role != "covariates"
+            number: condition(rule)
+            for number, (role, rule) in rules.numbered(self.declared).items()
+            # The number of covariates is not known here, so Python checks them after the count.
+            if role in self.roles and rule.needs not in unused and role.kind != "covariate"
         }
 
     def valid(self, holds: Mapping[int, str]) -> str:
-        """Whether a row is valid. Rules that an argument's type settles fold away."""
-        settled = defaultdict(list)
+        """Give SQL for whether a row is valid. Rules that an argument's type settles fold away."""
+        settled, numbered = defaultdict(list), rules.numbered(self.declared)
         for number, condition in holds.items():
-            settled[self._settled_by(*rules.numbered()[number])].append(condition)
+            settled[self._settled_by(*numbered[number])].append(condition)
         return " AND ".join(f"({by} OR {' AND '.join(each)})" for by, each in settled.items())
 
-    def _settled_by(self, role: str, rule: Rule) -> str:
-        if role in (*self.optional, "weight"):
-            return f"__survsql_absent(__given_{role})"
-        if (role, rule.needs) == ("time", "float"):
+    def _settled_by(self, role: Role, rule: Rule) -> str:
+        if role in (*self.optional, roles.WEIGHT):
+            return f"__survsql_absent(__given_{role.name})"
+        if (role.name, rule.needs) == ("time", "float"):
             return "NOT __survsql_is_float(__given_time)"
         return "typeof(__given_event) = 'BOOLEAN'" if rule.holds == ZERO_OR_ONE else "false"
+
+
+def counting_of(estimator: Estimator) -> Counting:
+    """Decide what to count, as SQL in the parameters of the estimator's table macro.
+
+    A macro must choose its columns before it knows whether a column was given. So it always counts
+    weights, and it decides as if there were no subject. What a subject needs travels in __history.
+    """
+    taken = {argument.name: argument for argument in estimator.arguments()}
+
+    def chose(option: str, value: str) -> Condition:
+        is_allowed = option in taken and value in taken[option].choices
+        return is_allowed and f"{option} IS NOT DISTINCT FROM {DUCKDB.string(value)}"
+
+    has_bins = either(
+        "breaks" in taken and "coalesce(len(breaks) > 0, false)",
+        "width" in taken and "width IS NOT NULL",
+    )
+    counted = [role for role in Counter.of(estimator).roles if role != roles.SUBJECT]
+    return decide(counted, chose, has_bins)

@@ -8,16 +8,18 @@ import pyarrow as pa
 
 from survsql.count import polars_count
 from survsql.errors import SurvsqlError
-from survsql.plan import rules
-from survsql.plan.plan import Plan, sum_name
-from survsql.plan.roles import COVARIATES, TIME
+from survsql.plan import roles, rules
+from survsql.plan.column_types import check_kind
+from survsql.plan.plan import Plan
+from survsql.plan.working_names import TIME, sum_name, working_name
 
+_COVARIATES = working_name("covariates")
 _HOW = "pass the columns themselves, as in covariates := struct_pack(age, plan)"
 
 
 def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
     """Changes `fields`, and gives the names. `given` has those, or an aggregate's own SQL."""
-    values = fields.pop(COVARIATES, None)
+    values = fields.pop(_COVARIATES, None)
     if values is None or values.type == pa.null() or given in ([], "NULL"):
         return []
     if isinstance(given, list):
@@ -26,7 +28,7 @@ def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
     else:
         names = _names_in(given, values.type)
         columns = values.flatten() if pa.types.is_struct(values.type) else [values]
-    fields |= {f"{COVARIATES}{place}": column for place, column in enumerate(columns)}
+    fields |= {f"{_COVARIATES}{place}": column for place, column in enumerate(columns)}
     return names
 
 
@@ -51,10 +53,16 @@ def _unquoted(sql: str) -> str:
 
 def checked(counts: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """A table macro's counts, with its covariates standardised and valid."""
-    (number,) = (number for number, (role, _) in rules.numbered().items() if role == "covariates")
+    if "covariates" not in plan.columns:
+        return counts
+    (number,) = (
+        number
+        for number, (role, _) in rules.numbered(plan.roles.values()).items()
+        if role == roles.COVARIATES
+    )
     for name, key in zip(plan.covariate_names, plan.names_of("covariates"), strict=True):
         dtype = counts.schema[key]
-        rules.check_kind("covariates", name, polars_count.kind_of(dtype), plan)
+        check_kind(roles.COVARIATES, name, polars_count.kind_of(dtype), plan)
         counts = counts.with_columns(polars_count.as_covariate(pl.col(key), dtype, plan.unit))
         if not counts[key].has_nulls():
             continue

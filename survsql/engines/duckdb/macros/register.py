@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from survsql.declare.estimator import type_of
 from survsql.engines.duckdb.macros.udf import aggregate_udf, per_row_udf, table_udf
 from survsql.engines.duckdb.macros.warning import warn_udf
 from survsql.engines.polars.forks import refuse_if_stuck
@@ -78,7 +77,7 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
 
     types = {"number": DOUBLE, "text": VARCHAR, "date": DATE}
     for name, estimator in FUNCTIONS.items():
-        fields: Any = {column: types[type_of(column)] for column in estimator.columns}
+        fields: Any = {column.name: types[column.kind] for column in estimator.columns}
         rows = duckdb.list_type(duckdb.struct_type(fields))
         strata: Any = {"examples": duckdb.list_type(BIGINT), "rows": duckdb.list_type(rows)}
         define(name, _UDFS[name][0], rows)

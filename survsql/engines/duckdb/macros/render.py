@@ -6,16 +6,15 @@ from typing import Any
 import jinja2
 
 from survsql.count import sql_count
-from survsql.declare.arguments import ON_INVALID, UNIT, Argument, arguments
-from survsql.engines.duckdb.macros.counter import Counter
+from survsql.declare.arguments import ON_INVALID, UNIT, Argument
+from survsql.engines.duckdb.macros.counter import Counter, counting_of
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
-from survsql.estimators import ESTIMATORS, ROW_FUNCTIONS
-from survsql.plan import bins, names, plan, rules, tolerance
-from survsql.plan.roles import ROLES
+from survsql.estimators import ESTIMATORS, FUNCTIONS
+from survsql.plan import bins, column_types, counting, names, roles, rules, tolerance
+from survsql.plan.working_names import sum_name, working_name
 from survsql.prepare import checks, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
-from survsql.prepare.cohorts import in_whole_days
 from survsql.prepare.durations import TIMES, DurationsSql
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import SnapshotsSql
@@ -34,6 +33,7 @@ _QUOTED_NAME = r"""^'.*'$|^(\S*(list_value|row"?)\(|[\[(])([^(\[']*, )?'[^']*'[,
 def macros(prefix: str, udf: str, has_statistics: bool) -> str:
     """`udf` starts the names of the Python functions. DuckDB `has_statistics` from release 2."""
     estimators = [(estimator, Counter.of(estimator)) for estimator in ESTIMATORS.values()]
+    counters = dict.fromkeys(counter for _, counter in estimators)
     return (
         _templates()
         .get_template("all.sql")
@@ -42,8 +42,8 @@ def macros(prefix: str, udf: str, has_statistics: bool) -> str:
             udf=udf,
             has_statistics=has_statistics,
             estimators=estimators,
-            row_functions=ROW_FUNCTIONS.values(),
-            counters=dict.fromkeys(counter for _, counter in estimators),
+            row_functions=[each for each in FUNCTIONS.values() if each.per_row],
+            counters={each: f"__survsql_count_{at}" for at, each in enumerate(counters)},
         )
     )
 
@@ -74,10 +74,11 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("survsql.engines.duckdb.macros")
     environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined)
     environment.filters.update(
-        text=DUCKDB.string, texts=DUCKDB.list_of, name=DUCKDB.quote, sum_name=plan.sum_name
+        text=DUCKDB.string, texts=DUCKDB.list_of, name=DUCKDB.quote, sum_name=sum_name
     )
-    phrases: list[Any] = [arguments, boolean_as_number, is_kind, rules.not_dates]
-    phrases += [names.censoring_flag_warning, plan.sum_formula, plan.sum_name, rules.fault_code]
+    environment.filters["working_names"] = lambda listed: [working_name(r.name) for r in listed]
+    phrases: list[Any] = [counting_of, boolean_as_number, is_kind, column_types.not_dates]
+    phrases += [names.censoring_flag_warning, counting.sum_formula, sum_name, rules.fault_code]
     phrases += [sql_count.widths_passed, step.name_taken, _default_of, _refusal]
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
     phrases += [step.Shown]
@@ -85,16 +86,16 @@ def _templates() -> jinja2.Environment:
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
         continuous_values=CONTINUOUS_VALUES,
-        cohort_roles=in_whole_days("__as_of", NoEnd()),
+        every_end=NoEnd(),
         dialect=DUCKDB,
         in_duckdb=partial(checks.in_duckdb, spelt=in_sql),
-        wrong_kind=lambda *given: in_sql(rules.wrong_kind(*given) or ""),
+        wrong_kind=lambda *given: in_sql(column_types.wrong_kind(*given) or ""),
         listed_twice=step.LISTED_TWICE,
         needs_kinds=spells.NEEDS_KINDS,
         not_given="'not given'",  # as NULL, a forgotten end would mean that nobody has ended
         stitched_added=list(stitching.ADDED),
         times=list(TIMES),
-        enters=plan.ENTERS,
+        enters=counting.ENTERS,
         max_intervals=bins.MAX_INTERVALS,
         names_censoring=names.MARKS_CENSORING,
         on_invalid_argument=ON_INVALID,
@@ -104,9 +105,9 @@ def _templates() -> jinja2.Environment:
         seconds_of=DUCKDB.seconds.format,
         single_precision=tolerance.SINGLE_PRECISION,
         spells_added=spells.ADDED,
-        roles=ROLES,
-        fractional=plan.FRACTIONAL,
-        is_fractional=plan.IS_FRACTIONAL,
+        subject_role=roles.SUBJECT,
+        fractional=counting.FRACTIONAL,
+        is_fractional=counting.IS_FRACTIONAL,
         unit_argument=UNIT,
         unquote=" In a macro call, write a column's name without quotes.",
         whole_reach=bins.WHOLE_REACH,

@@ -18,8 +18,10 @@ from survsql.calls.strata import Estimates
 from survsql.declare.estimator import Estimator
 from survsql.engines.duckdb.macros import covariates
 from survsql.engines.duckdb.macros.warning import once_in
-from survsql.plan.plan import COUNT, ENTERS, sum_name
-from survsql.plan.roles import CAUSE, ENTRY, EVENT, ROLES, TIME, WEIGHT, working_name
+from survsql.plan import roles
+from survsql.plan.counting import ENTERS
+from survsql.plan.roles import Role
+from survsql.plan.working_names import COUNT, ENTRY, EVENT, TIME, WEIGHT, sum_name, working_name
 from survsql.units import SECONDS
 
 
@@ -71,7 +73,7 @@ def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListArray:
     strata, inputs = map(_members, _fields(table).values())
     given = _given(options, inputs)
-    rows = _frame(inputs | _strata(strata))
+    rows = _frame(inputs | _strata(strata), estimator)
     added = added_columns(rows, _call(estimator, given, _roles_in(rows, estimator)))
     return as_lists(np.array([len(added)]), added.to_arrow())
 
@@ -93,18 +95,8 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         columns |= _members(history)
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
     given = _given(options, columns)
-    counts = _frame(columns | _strata(fields))
-    roles = {
-        "weight",
-        *estimator.leading,
-        *({"observable"} & {*estimator.inputs}),
-        *_roles_in(counts, estimator),
-    }
-    if "observable" not in roles and (counts[EVENT] == ENTERS).any():
-        roles.add("entry")
-    elif ENTRY in counts.columns and counts[ENTRY].null_count() == len(counts):
-        roles.discard("entry")
-    call = _call(estimator, given, roles)
+    counts = _frame(columns | _strata(fields), estimator)
+    call = _call(estimator, given, _roles_counted(counts, estimator))
     estimates = Estimates.of(covariates.checked(counts, call.plan), call, in_one_piece=True)
     rows = as_lists(estimates.lengths, as_arrow(estimates.result))
     lists = [pa.array(estimates.example_rows() + 1), rows]
@@ -116,10 +108,8 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
 
 def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.ListArray:
     given = _given(options, fields := _fields(groups))
-    rows = _frame(fields)
+    rows = _frame(fields, estimator)
     call = _call(estimator, given, _roles_in(rows, estimator))
-    if estimator.has_causes:
-        rows = rows.rename({EVENT: CAUSE})
     strata = Segments.of_lengths(groups.value_lengths().fill_null(0).to_numpy())
     result = call.estimate(rows, strata.ids, len(groups), every_stratum=False, in_one_piece=True)
     return as_lists(result.lengths, as_arrow(result))
@@ -133,28 +123,55 @@ def _members(structs: pa.StructArray) -> dict[str, pa.Array]:
     return dict(zip(structs.type.names, structs.flatten(), strict=True))
 
 
-def _frame(fields: dict[str, pa.Array]) -> pl.DataFrame:
-    """An argument that was left out arrives as an untyped NULL. A tuple is one column."""
-    omissible = set(map(working_name, ROLES)) - {TIME, EVENT, CAUSE}
-    several = {working_name(name) for name, role in ROLES.items() if role.several}
-    given = {
-        f"{name}0" if name in several else name: values
-        for name, values in fields.items()
-        if values.type != pa.null() or name not in omissible
-    }
-    return to_polars(given, enums=True)
+def _frame(fields: dict[str, pa.Array], estimator: Estimator) -> pl.DataFrame:
+    """Make a frame of the fields, less the arguments that were left out, which have no type."""
+    by_column = {working_name(name): role for name, role in estimator.roles.items()}
+    columns = {}
+    for name, values in fields.items():
+        role = by_column.get(name)
+        if role is None or name in (TIME, EVENT) or role.kind == "cause":
+            columns[name] = values
+        elif values.type != pa.null():
+            columns[_column_of(role)] = values
+    return to_polars(columns, enums=True)
 
 
-def _roles_in(frame: pl.DataFrame, estimator: Estimator) -> set[str]:
-    def is_there(role: str) -> bool:
-        if sum_name(role) in frame.columns:
-            return not frame[sum_name(role)].is_null().all() or len(frame) == 0
-        name = working_name(role) + "0" * ROLES[role].several
-        if name in frame.columns and role in (*estimator.optional, *estimator.needs):
-            return not frame[name].is_null().all() or len(frame) == 0  # NULL can arrive with a type
-        return name in frame.columns
+def _column_of(role: Role) -> str:
+    """Name a role's working column. A macro passes several columns as one tuple."""
+    return working_name(role.name) + "0" * role.several
 
-    return {estimator.leading[0], *filter(is_there, ROLES)} - {"by", "covariates"}
+
+def _roles_in(frame: pl.DataFrame, estimator: Estimator) -> set[Role]:
+    """Find the roles that were given, from the columns of the rows or counts."""
+
+    def was_given(role: Role) -> bool:
+        is_summed = sum_name(role.name) in frame.columns
+        name = sum_name(role.name) if is_summed else _column_of(role)
+        if name not in frame.columns:
+            return False
+        # An argument that was left out can arrive with a type, and is then null in every row.
+        is_optional = role in estimator.own_roles and role not in estimator.needed_roles
+        may_be_typed = is_summed or role.several or is_optional
+        return not (may_be_typed and len(frame) and frame[name].is_null().all())
+
+    # The strata and the covariates are passed by name, and derived roles are no arguments.
+    candidates = (
+        role
+        for role in estimator.roles.values()
+        if role != roles.BY and role.kind not in ("covariate", "derived")
+    )
+    return {estimator.outcome.leading[0], *filter(was_given, candidates)}
+
+
+def _roles_counted(counts: pl.DataFrame, estimator: Estimator) -> set[Role]:
+    """Find the roles of a table macro's counts, in which some have no column of their own."""
+    own_margins = {role for role in estimator.own_roles if role.counted_as == "margin"}
+    found = {roles.WEIGHT, *estimator.outcome.leading, *own_margins, *_roles_in(counts, estimator)}
+    if not own_margins and (counts[EVENT] == ENTERS).any():
+        found.add(roles.ENTRY)
+    elif ENTRY in counts.columns and counts[ENTRY].null_count() == len(counts):
+        found.discard(roles.ENTRY)
+    return found
 
 
 def _given(options: Any, fields: dict[str, pa.Array]) -> dict[str, Any]:
@@ -164,11 +181,11 @@ def _given(options: Any, fields: dict[str, pa.Array]) -> dict[str, Any]:
     return given | {"covariates": covariates.taken_apart(fields, given.get("covariates"))}
 
 
-def _call(estimator: Estimator, given: dict[str, Any], roles: Collection[str]) -> Call:
+def _call(estimator: Estimator, given: dict[str, Any], roles: Collection[Role]) -> Call:
     # The columns' own names are not known here, so an expression stands in for each.
     return Call.of(
         estimator,
-        given | {role: [pl.first()] if ROLES[role].several else pl.first() for role in roles},
+        given | {role.argument: [pl.first()] if role.several else pl.first() for role in roles},
     )
 
 

@@ -8,33 +8,40 @@ from survsql.arrays.basics import Floats, totals
 from survsql.arrays.matrices import diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
+from survsql.declare.columns import CHI_SQUARE_TEST, TOTALS, Column, key, limits_of
 from survsql.declare.estimator import Labels, Table, estimator
+from survsql.declare.outcomes import RECURRENT
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.models.cox.chi_squares import against_no_effect, proportionality
 from survsql.estimators.models.cox.concordance import concordance
 from survsql.estimators.models.cox.model import COLLINEAR, Model
 from survsql.estimators.models.cox.terms import Terms, warn_of_references
+from survsql.plan.roles import COVARIATES, STRATIFY
 from survsql.warnings import warn
 
 Ties = Literal["efron", "breslow"]
 
 _OF_FIT = (
-    "log_likelihood",
-    "statistic",
-    "df",
-    "p_value",
-    "concordance",
-    "ph_statistic",
-    "ph_p_value",
+    Column("log_likelihood", "The partial log-likelihood at its maximum."),
+    *CHI_SQUARE_TEST,
+    Column("concordance", "The share of pairs of subjects whose events the model puts in order."),
+    Column("ph_statistic", "The chi-square statistic of the test that no effect changes in time."),
+    Column("ph_p_value", "The p-value of that test. A small one says that some effect changes."),
 )
 
 
 @estimator(
-    *("term", "coefficient", "std_error", "hazard_ratio", "conf_low", "conf_high"),
-    *("p_value", "ph_p_value"),
-    inputs=("covariates", "stratify"),
-    allows_repeats=True,
-    inspect=lambda rows, _options, _is_whole_table: warn_of_references(rows),
+    key("term", "The covariate, or its level, as in plan=pro.", "text"),
+    Column("coefficient", "The logarithm of hazard_ratio."),
+    Column("std_error", "The standard error of coefficient."),
+    Column("hazard_ratio", "The factor on the hazard, per unit or against the first level."),
+    *limits_of("hazard_ratio"),
+    Column("p_value", "The chance of an effect this large if the term had none."),
+    Column("ph_p_value", "The p-value of the test that the term's effect is constant in time."),
+    outcome=RECURRENT,
+    needs=[COVARIATES],
+    takes=[STRATIFY],
+    check_tallies=lambda rows, _options, _is_whole_table: warn_of_references(rows),
 )
 def cox_regression(
     rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0, conf_level: float = 0.95
@@ -75,7 +82,7 @@ def cox_regression(
 
 
 @estimator(
-    "n", "n_event", *_OF_FIT, one_row=True, inputs=("covariates", "stratify"), allows_repeats=True
+    *TOTALS, *_OF_FIT, outcome=RECURRENT, needs=[COVARIATES], takes=[STRATIFY], gives="one row"
 )
 def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) -> Table:
     """Whether the covariates of a Cox model matter at all, and how well they order the events.
@@ -101,9 +108,8 @@ def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) ->
         figures[:, model.strata] = np.where(model.has_maximum, found, np.nan)
     counts = {"n": rows.sums.get("first", rows.weights), "n_event": rows.weights * rows.event}
     columns = {name: totals(rows.stratum, each, rows.n_strata) for name, each in counts.items()}
-    return Table(
-        Segments.uniform(rows.n_strata, 1), columns | dict(zip(_OF_FIT, figures, strict=True))
-    )
+    columns |= {column.name: values for column, values in zip(_OF_FIT, figures, strict=True)}
+    return Table(Segments.uniform(rows.n_strata, 1), columns)
 
 
 def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | None:

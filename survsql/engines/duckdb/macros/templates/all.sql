@@ -1,6 +1,6 @@
 {#- Everything that `register` defines. A macro must come after those that it calls. -#}
 {% include "values.sql" %}
-{% for counter in counters %}{% include "count.sql" %}{% endfor %}
+{% for counter, counter_name in counters.items() %}{% include "count.sql" %}{% endfor %}
 {% for estimator, counter in estimators %}{% include "estimator.sql" %}{% endfor %}
 {% for estimator in row_functions %}{% include "per_row.sql" %}{% endfor %}
 {% include "preparing.sql" %}

@@ -1,25 +1,25 @@
 {#- Checks and counts rows, and gives all tallies as one list. Like estimators share this macro.
 
-    A macro is one fixed query, so what `Plan` decides in Python is decided here by constant
+    A macro is one fixed query. What to count arrives in `paired`, `sums` and `binned` as constant
     expressions, which DuckDB folds before it runs anything. The table is read once: it may be a
     stream, or a view that gives other rows each time. -#}
 {% import "parts.sql" as sql %}
 {% set holds = counter.conditions(sql.tolerance) %}
-{% set second = "__observable" if "observable" in counter.own else "__entry" %}
+{% set second = counter.margin %}
 {% set keys %}
-  {{ counter.keys | texts }}
+  {{ counter.keys | working_names | texts }}
   || CASE WHEN paired THEN ['{{ second }}'] ELSE [] END
   {#- With limits of observation, entry is kept only so that the estimator can refuse it. #}
   {% if second != "__entry" %}|| ['__entry']{% endif %}
 {% endset %}
-{% set spellings = counter.spelt | map("replace", "__", "__spelling_") | list %}
+{% set spellings = counter.collated | working_names | map("replace", "__", "__spelling_") | list %}
 {% set groups %}strata || {{ keys }} || {{ spellings | texts }}{% endset %}
 {#- The test of the type folds, which takes the ungrouped branch out of most plans. -#}
 {% set continuous = "(__survsql_is_float(__given_time) AND __continuous)" %}
 
-CREATE OR REPLACE TEMP MACRO {{ counter.name }}(
-  tbl, strata, {{ counter.arguments | map("name") | join(", ") }}, unit, tolerance, paired, sums
-  {%- if counter.has_causes %}, censored{% endif %}
+CREATE OR REPLACE TEMP MACRO {{ counter_name }}(
+  tbl, strata, {{ counter.roles | map(attribute="argument") | map("name") | join(", ") }}, unit, tolerance, paired, sums
+  {%- if counter.of_kind("cause") %}, censored{% endif %}
   {%- if counter.can_bin %}, binned, breaks, width, right_closed{% endif %}
 ) AS TABLE
 WITH __checked AS (
@@ -30,24 +30,30 @@ WITH __checked AS (
     FROM (
       SELECT *,
         {% for role in counter.roles %}
-          {{ "1.0::DOUBLE" if role.name == "event" and counter.has_causes else sql.read(role) }} AS __{{ role.name }},
-          {% if "__" ~ role.name in counter.spelt %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
+          {{ sql.read(role) }} AS __{{ role.name }},
+          {% if role in counter.collated %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
         {% endfor %}
-        {#- Whether there is a subject is known too late to choose columns, so all that it needs is one. #}
+        {% if not counter.of_kind("event") %}1.0::DOUBLE AS __event,{% endif %}
+        {#- The columns are chosen before it is known whether there is a subject. So all that a
+            subject needs is packed into one column, which is a constant if there is none. #}
         __survsql_if_given(subject, struct_pack(
           {% for role in counter.roles if "__" ~ role.name in ("__subject", "__weight", second) %}
           __{{ role.name }} := {{ sql.read(role) }},
           {% endfor %}
-          __spelling := {{ sql.spelling(roles.subject) }}
+          __spelling := {{ sql.spelling(subject_role) }}
         )) AS __history,
         {#- These are here for their types, which let later steps fold away. DuckDB 1 gives an
             untyped NULL a type on the way, so there only the flags are left to tell. #}
-        {% for role in counter.arguments %}{{ role | name }} AS __given_{{ role }},{% endfor %}
-        {% for role in counter.optional %}__survsql_absent({{ role | name }}) AS __no_{{ role }},{% endfor %}
-        row({% for role in counter.roles if role.kind == "time" %}{{ role.name | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
-        {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous("time") AS __continuous
-      FROM {{ sql.table("covariates" in counter.own) }}
-      WHERE {{ sql.warn_of_name(counter.has_causes) }}
+        {% for role in counter.roles %}{{ role.argument | name }} AS __given_{{ role.name }},{% endfor %}
+        {% for role in counter.optional %}__survsql_absent({{ role.argument | name }}) AS __no_{{ role.name }},{% endfor %}
+        row({% for role in counter.of_kind("time") %}{{ role.argument | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
+        {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous({{ counter.roles[0].argument | name }}) AS __continuous
+      FROM {{ sql.table(counter.of_kind("covariate")) }}
+      WHERE {{ sql.warn_of_name(counter.roles, "censored") }}
+        {% for role in counter.silently_absent %}
+        AND CASE WHEN __survsql_absent({{ role.argument | name }})
+          THEN error({{ ("This needs " ~ role.argument ~ ". " ~ role.help) | text }}) ELSE true END
+        {% endfor %}
     )
   )
 ),
@@ -74,7 +80,7 @@ __keyed AS (
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
   SELECT COLUMNS({{ groups }} || ['__key', '__kind']), sum(COLUMNS(['__amount'] || sums)),
-    __survsql_if_given(__given_subject, __history) AS __history,  {# a constant is no key #}
+    __survsql_if_given(__given_subject, __history) AS __history,  {# DuckDB does not group by a constant. #}
     CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
     first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL

@@ -2,12 +2,15 @@
 
 {% set tolerance = "__survsql_tolerance(tolerance, __types)" %}
 
-{% macro warn_of_name(has_causes) %}
-  {% if has_causes %}
-  __survsql_warn_of_name(event, CAST(censored AS VARCHAR) = '0', {{ censoring_flag_warning("event", "censored := 1") | text }})
-  {% else %}
-  __survsql_warn_of_name(event, true, {{ censoring_flag_warning("event", "a condition such as cnsr = 0") | text }})
-  {% endif %}
+{% macro censored(estimator) %}{{ "censored" if "censored" in estimator.options else "NULL" }}{% endmacro %}
+
+{#- This is always true. It warns if the event's column is named as a flag of censoring. -#}
+{% macro warn_of_name(roles, censored) %}
+  {% for role in roles if role.kind in ("event", "cause") %}
+    {% set applies, way_out = ("true", "a condition such as cnsr = 0") if role.kind == "event"
+      else ("CAST(" ~ censored ~ " AS VARCHAR) = '0'", "censored := 1") %}
+  __survsql_warn_of_name({{ role.argument | name }}, {{ applies }}, {{ censoring_flag_warning(role.argument, way_out) | text }})
+  {% else %}true{% endfor %}
 {% endmacro %}
 
 {#- Several columns come as a tuple, and are compared byte for byte. -#}
@@ -20,7 +23,7 @@
   {{ given[0].name | name }}
   {%- for argument in given[1:] %}, {{ argument.name | name }} := {{
     {"event": "true", "end": not_given}.get(argument.name) or default_of(argument) }}{% endfor %}
-  {{- ", stop := NULL" if estimator.is_dated }}
+  {{- ", stop := NULL" if "end" in estimator.roles }}
 {% endmacro %}
 
 {#- The table, with the columns that `covariates` names also as one struct. -#}
@@ -36,24 +39,24 @@
 {#- An aggregate has no table to look names up in, so it takes the covariates' values. -#}
 {% macro options(estimator, given, tolerance, by_name=true) %}
   struct_pack(
-    {%- if "covariates" in estimator.inputs %}covariates := {{ "__survsql_names(covariates)" if by_name else "coalesce(first(alias(covariates)), '')" }}, {% endif %}
-    {{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.is_dated else "tolerance := " ~ tolerance }}
-    {%- for argument in given if not argument.shape.startswith("column") and argument.name not in ("tolerance", "as_of", "no_end") %},
+    {%- if "covariates" in estimator.roles %}covariates := {{ "__survsql_names(covariates)" if by_name else "coalesce(first(alias(covariates)), '')" }}, {% endif %}
+    {{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.outcome.formulas else "tolerance := " ~ tolerance }}
+    {%- for argument in given if not argument.role and argument.name not in ("tolerance", "as_of", "no_end") %},
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
 {% endmacro %}
 
 {#- One row as it is, under working names, for Python to check. -#}
 {% macro inputs(estimator, given, covariates="covariates") %}
   struct_pack(
-    {% if estimator.is_dated %}
+    {% if estimator.outcome.formulas %}
     __start := make_timestamp(__survsql_instant("start", 'start', false)),
     __end := make_timestamp(__survsql_end("end", stop, no_end))
     {% else %}
-    __time := CASE WHEN {{ warn_of_name(estimator.has_causes) if estimator.is_timed else "true" }}
+    __time := CASE WHEN {{ warn_of_name(estimator.outcome.leading, censored(estimator)) }}
       THEN __survsql_label({{ given[0].name | name }}, '{{ given[0].name }}') END
     {% endif %}
-    {%- for argument in given[1:] if argument.shape.startswith("column") and argument.name not in ("end", "by") %},
-    __{{ argument.name }} := {% if argument.name == "covariates" %}{{ covariates }}
+    {%- for argument in given[1:] if argument.role and argument.name not in ("end", "by") %},
+    __{{ argument.role.name }} := {% if argument.name == "covariates" %}{{ covariates }}
       {%- elif argument.shape == "columns" %}{{ labels(argument.name) }}
       {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
     {%- endfor %}
@@ -69,18 +72,19 @@
 
 {#- A role's column, checked for its type. -#}
 {% macro read(role) %}
-  {% set argument = "event" if role.name == "cause" else role.name %}
+  {% set argument = role.argument %}
   {% if role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
-  {% elif role.name == "covariates" %}__covariate_values
+  {% elif role.kind == "covariate" %}__covariate_values
   {% elif role.several %}{{ labels(argument) }}
-  {% elif role.kind == "label" %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
+  {% elif role.kind == "derived" %}CAST({{ argument | name }} AS DOUBLE)
+  {% elif role.is_label %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
   {% else %}__survsql_{{ role.kind }}({{ argument | name }}, '{{ argument }}'{{ ", unit" if role.kind == "time" }})
   {% endif %}
 {% endmacro %}
 
 {#- Under a collation, GROUP BY would keep one spelling at each time. -#}
 {% macro spelling(role) %}
-  {% set argument = ("event" if role.name == "cause" else role.name) | name %}
+  {% set argument = role.argument | name %}
   CASE WHEN typeof({{ argument }}) = 'VARCHAR' THEN hash(encode(CAST({{ argument }} AS VARCHAR))) END
 {% endmacro %}
 

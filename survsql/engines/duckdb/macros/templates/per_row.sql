@@ -1,6 +1,6 @@
 {#- A function that adds columns to the rows. They wait in one list while Python works on another. -#}
 {% import "parts.sql" as sql %}
-{% set given = arguments(estimator, without=("event_value",)) %}
+{% set given = estimator.arguments(without=("event_value",)) %}
 
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ estimator.name }}(tbl, {{ sql.parameters(estimator, given) }}) AS TABLE
 SELECT unnest(__row), unnest(__added) FROM (
@@ -19,8 +19,8 @@ SELECT unnest(__row), unnest(__added) FROM (
         SELECT *, __survsql_key(COLUMNS(__survsql_names("by") || ['__all'])) AS "__by_\0"
         FROM (
           SELECT *, true AS __all, row_number() OVER () AS __place,
-            struct_pack(*{{ sql.unless_taken("NOT regexp_matches(__name, '^__(x_|covariate_values$)')", estimator.columns, estimator.name) }}) AS __row
-          FROM {{ sql.table("covariates" in estimator.inputs) }}
+            struct_pack(*{{ sql.unless_taken("NOT regexp_matches(__name, '^__(x_|covariate_values$)')", estimator.column_names, estimator.name) }}) AS __row
+          FROM {{ sql.table("covariates" in estimator.roles) }}
         )
       )
     )

@@ -67,12 +67,12 @@ CREATE OR REPLACE TEMP MACRO __survsql_double(x, role, if_text, if_date, if_othe
     WHEN {{ is_kind("x", "date") }} THEN if_date
     ELSE if_other END) END;
 
-{% macro double_or_error(like_role) %}
-  __survsql_double(x, role, {{ (wrong_kind(like_role, "text", "") ~ unquote) | text }},
-    {{ wrong_kind(like_role, "date", "") | text }}, {{ wrong_kind(like_role, "other", "") | text }})
+{% macro double_or_error(needed) %}
+  __survsql_double(x, role, {{ (wrong_kind(needed, "text", "") ~ unquote) | text }},
+    {{ wrong_kind(needed, "date", "") | text }}, {{ wrong_kind(needed, "other", "") | text }})
 {% endmacro %}
 
-CREATE OR REPLACE TEMP MACRO __survsql_number(x, role) AS {{ double_or_error("weight") }};
+CREATE OR REPLACE TEMP MACRO __survsql_number(x, role) AS {{ double_or_error("number") }};
 
 CREATE OR REPLACE TEMP MACRO __survsql_event(x, role) AS CASE typeof(x)
   WHEN 'BOOLEAN' THEN {{ boolean_as_number("CAST(x AS BOOLEAN)", "DOUBLE") }}

@@ -86,19 +86,19 @@ __inputs AS (
 {% set read = "{0}" if q.at_run_time else q.d.to_number %}
 {% if q.tolerance %}
 {% set tests = [] %}
-{% for role in ("time", "entry") if role in source and q.d.is_single and not q.at_run_time %}{% do tests.append(q.d.is_single.format(source[role])) %}{% endfor %}
+{% for role in q.time_roles if role in source and q.d.is_single and not q.at_run_time %}{% do tests.append(q.d.is_single.format(source[role])) %}{% endfor %}
 {% set is_single = tests | join(" OR ") if tests and q.tolerance < q.single_precision else "FALSE" %}
 {% do inputs.update(share=sql.double(sql.when(is_single, sql.number(q.single_precision), sql.number(q.tolerance)))) %}
 {% endif %}
-{% for role, name in (("time", "t"), ("entry", "since"), ("deaths", "n_dead"), ("exposure", "lived")) if role in source %}
+{% for role, name in q.numbers.items() if role in source %}
 {% do inputs.update({name: read.format(source[role])}) %}
 {% endfor %}
 {% do inputs.update(w=read.format(source.weight) if "weight" in source else sql.double(1)) %}
-{% if "start" in source %}
+{% if q.has_dates %}
 {% do inputs.update(started=source.start if q.at_run_time else sql.instant(source.start)) %}
 {% do inputs.update(ended=source.end if q.at_run_time else sql.instant(source.end, q.no_end)) %}
-{% elif "arm" in source or "cause" in source %}
-{% set column = source.get("arm") or source.cause %}
+{% elif q.label_role %}
+{% set column = source[q.label_role] %}
 {% set text = q.d.to_text.format(column) %}
 {% do inputs.update(label_value=column, label=text if q.at_run_time else "NULLIF(NULLIF(" ~ text ~ ", 'NaN'), 'nan')") %}
 {% endif %}
@@ -110,7 +110,7 @@ __inputs AS (
 {% set known, numbers = q.d.without_nan.format(sql.status(source.event)), [] %}
 {% for value in values %}{% do numbers.append(sql.number(value)) %}{% endfor %}
 {% do inputs.update(died="CASE WHEN " ~ known ~ " IN (" ~ numbers | join(", ") ~ ") THEN 1\n      WHEN " ~ known ~ " IS NOT NULL THEN 0 END") %}
-{% elif "time" in source and "cause" not in source and "deaths" not in source %}
+{% elif q.has_flag %}
 {% do inputs.update(died=sql.status(source.event) if "event" in source else "1") %}
 {% endif %}
 {% endmacro %}

@@ -1,7 +1,7 @@
 {#- Gives counts: the rows that agree in time, entry and label. With a label, also ranked. -#}
 {% include "subjects.sql" %}
-{% set labels = "label_value, label, " if "arm" in q.source or "cause" in q.source else "" %}
-{% set died = "CASE WHEN label IS NULL OR " ~ sql.is_label("label", q.censored) ~ " THEN 0 ELSE 1 END" if "cause" in q.source else "died" %}
+{% set labels = "label_value, label, " if q.label_role else "" %}
+{% set died = "CASE WHEN label IS NULL OR " ~ sql.is_label("label", q.censored) ~ " THEN 0 ELSE 1 END" if q.has_causes else "died" %}
 {% set grouped = sql.keys() ~ labels ~ ("since, " if q.late else "") ~ "t" %}
 counts AS (
   SELECT {{ grouped }},
@@ -14,7 +14,7 @@ counts AS (
 {% if labels %}
 ranked AS (
   SELECT *,
-    DENSE_RANK() {{ sql.over(q.by_strata + (["CASE WHEN n_event > 0 THEN 1 ELSE 0 END"] if "cause" in q.source else []), "label_value ASC, label ASC") }} AS label_rank
+    DENSE_RANK() {{ sql.over(q.by_strata + (["CASE WHEN n_event > 0 THEN 1 ELSE 0 END"] if q.has_causes else []), "label_value ASC, label ASC") }} AS label_rank
   FROM counts
 ),
 {% endif %}

@@ -1,0 +1,141 @@
+"""An outcome is the shape of the data that an estimator reads, like `Surv` in R.
+
+It states its columns and their rules once. Every surface takes its arguments from here.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from survsql.declare.arguments import (
+    EVENT_VALUE,
+    ON_INVALID,
+    TOLERANCE,
+    UNIT,
+    WEIGHT_KIND,
+    Argument,
+)
+from survsql.plan import roles
+from survsql.plan.roles import Role, Rule
+from survsql.prepare.cohorts import in_whole_days
+from survsql.prepare.no_end import NoEnd
+
+_WITH_A_FLAG = (
+    *(roles.ENTRY, roles.WEIGHT, EVENT_VALUE),
+    *(UNIT, ON_INVALID, TOLERANCE, WEIGHT_KIND, roles.SUBJECT),
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The declaration of an outcome. Its defaults are those of a time with a flag for the event.
+
+    Attributes:
+        leading: The columns that come first, and that may be given by position. All are needed,
+            except for a flag of the event.
+        needs: Further columns that must be given, by name.
+        takes: Further columns that may be given, by name.
+        trailing: The optional columns and settings that follow an estimator's own arguments.
+        reads: A row holds "times", which a preparing step can make; the "dates" that a spell starts
+            and ends on; or "counts" of many subjects.
+        allows_repeats: A subject may be at risk again after an event, without a warning.
+        derived: Roles that the count works out for itself, and that are no arguments.
+        formulas: It gives portable SQL for each role that is worked out from dates. Its arguments
+            are SQL for as_of, and the dates that stand for no end.
+        example: Flags for the command's help to show.
+    """
+
+    leading: tuple[Role, ...] = (roles.TIME, roles.EVENT)
+    needs: tuple[Role, ...] = ()
+    takes: tuple[Role, ...] = ()
+    trailing: tuple[Role | Argument, ...] = _WITH_A_FLAG
+    reads: Literal["times", "dates", "counts"] = "times"
+    allows_repeats: bool = False
+    derived: tuple[Role, ...] = ()
+    formulas: Callable[[str, NoEnd], Mapping[str, str]] | None = field(default=None, repr=False)
+    example: str = "--time days --event churned"
+
+
+# Each subject has one event at most, or is censored before it.
+RIGHT_CENSORED = Outcome()
+
+# The same columns, but a subject may have several events, each in a row of its own.
+RECURRENT = replace(RIGHT_CENSORED, allows_repeats=True)
+
+# Each event has a cause, and the causes compete. The estimator takes the option `censored`.
+CAUSE = Role(
+    "cause",
+    "The cause of each exit, or the censored value.",
+    "cause",
+    if_null="If null marks a censored row, pass censored=None (in SQL, censored := NULL)",
+    needed_as="the column that holds the cause",
+    given_as="event",
+)
+WITH_CAUSES = Outcome(
+    leading=(roles.TIME, CAUSE),
+    trailing=tuple(each for each in _WITH_A_FLAG if each is not EVENT_VALUE),
+    example="--time days --event reason --censored active",
+)
+
+# Each subject has a start date, and an end date if it has ended. The estimator takes the options
+# `as_of` and `no_end`, and its tallies' times are whole days.
+DATED = Outcome(
+    leading=(
+        Role(
+            "start",
+            "The dates or timestamps at which subjects start.",
+            "date",
+            counted_as=None,
+            needed_as="the column of start dates",
+        ),
+        Role(
+            "end",
+            "The dates or timestamps at which they have the event; null if one has not.",
+            "date",
+            counted_as=None,
+            rules=(
+                Rule(
+                    "__end >= __start",
+                    "is before start",
+                    "Correct those rows, or if that value stands for no end, name it in no_end",
+                ),
+            ),
+            if_null=None,
+            needed_as="the column of end dates",
+        ),
+    ),
+    trailing=(roles.WEIGHT, ON_INVALID, WEIGHT_KIND),
+    reads="dates",
+    derived=(
+        Role("start_day", "The start, in days since 1970.", "derived", if_null=None),
+        Role("days_seen", "The whole days from the start to as_of.", "derived", if_null=None),
+    ),
+    formulas=in_whole_days,
+    example="--start joined --end left",
+)
+
+# Each row has the deaths and the time lived in one band of ages. Its age is the tallies' time.
+COUNTS_BY_AGE = Outcome(
+    leading=(
+        replace(
+            roles.TIME,
+            help="The age at which the row's band starts.",
+            needed_as="the column of ages",
+            given_as="age",
+            in_bands=True,
+        ),
+        Role(
+            "deaths", "The deaths in that band.", "number", "sum", needed_as="the column of deaths"
+        ),
+        Role(
+            "exposure",
+            "The time lived in that band, such as the mid-year population.",
+            "number",
+            "sum",
+            needed_as="the column of time lived, or of population",
+        ),
+    ),
+    trailing=(UNIT, ON_INVALID, TOLERANCE),
+    reads="counts",
+    example="--age age --deaths deaths --exposure population",
+)
