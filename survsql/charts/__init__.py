@@ -1,4 +1,4 @@
-"""Charts of result tables. Altair is imported on use."""
+"""Draw result tables as charts. Altair is imported on first use."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -36,7 +36,7 @@ def plot(
     x_range: Sequence[float] | None = None,
     y_range: Sequence[float] | None = None,
 ) -> "alt.LayerChart":
-    """An Altair chart of an estimator's result, chosen by the result's columns.
+    """Draw an estimator's result as an Altair chart, whose kind follows from the result's columns.
 
     It draws survival curves (with limits, censor marks and numbers at risk), hazards, rates, life
     expectancy, incidence, differences, bands, a heatmap of cohorts and a forest plot of hazard
@@ -48,16 +48,17 @@ def plot(
         title: A heading for the chart.
         time_label: The title of the time axis, such as "Days since sign-up".
         max_strata: Show only this many curves, the largest; at most 8, one for each colour.
-            At 8, up to 60 strata that have an order, such as cohorts, are all drawn in a ramp.
-        width: Of the plotting area, in pixels.
+            At 8, up to 60 strata that have an order, such as cohorts, are all drawn, in
+            colours along a gradient.
+        width: The width of the plotting area, in pixels.
         over: A Kaplan-Meier result with the same strata, to draw a fitted curve over.
         flip: Draw 1 - S, which rises: the share who have converted, or failed.
         intervals: Shade the confidence limits.
-        censor_marks: Mark each loss on its curve.
+        censor_marks: Mark each censored time on its curve.
         risk_table: Give the numbers at risk below the time axis.
         median: Mark where each survival curve reaches a half.
         note: A line below the heading, such as the result of a test.
-        y_label: The title of the other axis.
+        y_label: The title of the vertical axis.
         x_range: The first and last time to show.
         y_range: The least and greatest value to show. Shares run from 0 to 1.
 
@@ -72,7 +73,7 @@ def plot(
 
 
 def value_drawn(name: str) -> str | None:
-    """The column that an estimator's chart shows, if it has one."""
+    """Return the column that an estimator's chart shows, or None if it has no chart."""
     from survsql.charts.series import STYLES
 
     others = {"cox_regression": "hazard_ratio", "cohort_retention": "retention"}
@@ -80,6 +81,7 @@ def value_drawn(name: str) -> str | None:
 
 
 def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
+    """Recognise which estimator gave the table, and draw the kind of chart that suits it."""
     import_extra("altair", "plot")
     from survsql.charts import draw, forest, heatmap, results, series
 
@@ -92,7 +94,7 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
 
 
 def settings_of(call: Call, time_label: str, **options: Any) -> Settings:
-    """The command and reports know what `plot` has to infer."""
+    """Build chart settings from a call, which knows the labels and whether entry is delayed."""
     if call.estimator.outcome.reads == "dates":
         time_label = f"{call.options['period'].capitalize()}s since the start"
     elif call.estimator.outcome.reads == "counts":
@@ -103,7 +105,7 @@ def settings_of(call: Call, time_label: str, **options: Any) -> Settings:
 
 
 def curve_under(call: Call) -> Call | None:
-    """The call for the Kaplan-Meier curve that a fit is drawn over."""
+    """Return the call for the Kaplan-Meier curve to draw behind a fit, or None if it is no fit."""
     if call.estimator.name != "parametric_survival":
         return None
     curve = ESTIMATORS["kaplan_meier"]
@@ -113,13 +115,16 @@ def curve_under(call: Call) -> Call | None:
 
 
 def picture_format(path: Path) -> str:
-    """Also checks for the extra, so that a command can fail before its work, not after."""
+    """Return the format that the path's ending names.
+
+    It also checks that the extra `plot` is installed, so that a command fails before its work.
+    """
     import_extra("vl_convert", "plot")
     return choose("The chart file's ending", path.suffix.lower()[1:], PICTURE_FORMATS)
 
 
 def render(picture: "alt.TopLevelMixin", file_format: str) -> bytes:
-    """Offline, and with HTML that holds no script."""
+    """Render a chart to the bytes of a file. It needs no network, and HTML holds no script."""
     convert = import_extra("vl_convert", "plot")
     specification = picture.to_dict(validate=False)
     if file_format == "png":

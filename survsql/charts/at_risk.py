@@ -1,4 +1,4 @@
-"""The numbers at risk that stand under a curve, at the ticks of its time axis."""
+"""Work out the numbers at risk that are shown under a curve, at the ticks of its time axis."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,20 @@ from survsql.charts.coverage import Coverage
 
 
 class AtRisk(NamedTuple):
+    """The ticks of the time axis, and a table with the columns series, time and n_risk."""
+
     ticks: list[float]
-    counts: pl.DataFrame  # series, time, n_risk
+    counts: pl.DataFrame
 
 
 def numbers_at_risk(
     points: pl.DataFrame, ticks: int, coverage: Coverage, shown: Sequence[float] | None
 ) -> AtRisk:
-    """Between two rows the number is known only if nobody enters or leaves unseen there."""
+    """Choose about `ticks` times in the range `shown`, and find each curve's number at risk.
+
+    Between two rows the number is known only if nobody enters or leaves unseen there. So if the
+    rows do not hold every exit, the ticks are taken from the rows' own times.
+    """
     n_risk = pl.col("n_risk")
     left, rounding = n_risk - pl.col("n_event") - pl.col("n_censor"), 1e-9 * n_risk.max()
     times = points["time"].unique().sort()
@@ -56,6 +62,7 @@ def numbers_at_risk(
 
 
 def _round_ticks(start: float, end: float, most: int) -> list[float]:
+    """Return round times that cut the range into at most `most` steps."""
     if (span := end - start) <= 0:
         return [0.0]
     magnitude = 10.0 ** math.floor(math.log10(span / most))

@@ -1,4 +1,4 @@
-"""Tell from a curve's rows how much of it they hold: `at`, or a filter, leaves some out."""
+"""Infer how much of a curve a result's rows hold, since `at` or a filter can leave some out."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,22 @@ import polars as pl
 
 
 class Coverage(NamedTuple):
-    every_exit: bool  # between the first row and the last
+    """How much of a curve its rows hold.
+
+    Attributes:
+        every_exit: Whether every exit time between the first and last row has a row.
+        from_origin: Whether the curve may be drawn from time 0, because its start was not cut off.
+    """
+
+    every_exit: bool
     from_origin: bool
 
 
 def coverage(points: pl.DataFrame, is_hazard: bool) -> Coverage:
-    """A row follows on from the one before if its own exits explain the whole change."""
+    """Infer the coverage of survival or cumulative hazard curves.
+
+    No row is missing before a row if that row's own exits explain the whole change in the curve.
+    """
     from scipy.special import digamma
 
     n_risk, deaths = pl.col("n_risk"), pl.col("n_event")
@@ -19,16 +29,18 @@ def coverage(points: pl.DataFrame, is_hazard: bool) -> Coverage:
     hazard = pl.col("value") if is_hazard else -pl.col("value").log()
     step = hazard - hazard.shift(fill_value=0.0).over("series")
     n, d = points["n_risk"].to_numpy(), points["n_event"].to_numpy()
-    # By Nelson-Aalen, by the same with Fleming and Harrington's ties, and by Kaplan-Meier.
+    # These are the steps in the hazard by Nelson-Aalen, by Fleming and Harrington's correction for
+    # ties, and by Kaplan-Meier.
     steps = (
         deaths / n_risk,
         pl.lit(digamma(n + 1) - digamma(n - d + 1)),
         -(-deaths / n_risk).log1p(),
     )
     explained = pl.any_horizontal(
-        hazard.is_infinite() & (step.is_nan() | (deaths == n_risk)),  # the curve is at 0
+        hazard.is_infinite() & (step.is_nan() | (deaths == n_risk)),  # The curve is at 0.
         *((step - own).abs() / (1 + hazard) < 1e-13 for own in steps),
-        (n_risk - exits).shift().over("series") == n_risk,  # for a result that was rounded
+        # This test still works if the result was rounded.
+        (n_risk - exits).shift().over("series") == n_risk,
     )
     rows = points.select(
         follows=explained.fill_null(False) & (exits > 0),
@@ -43,7 +55,11 @@ def coverage(points: pl.DataFrame, is_hazard: bool) -> Coverage:
 
 
 def of_incidence(points: pl.DataFrame, is_by_cause: bool) -> tuple[pl.DataFrame, Coverage]:
-    """Adds n_censor, as the exits besides a curve's own events, if nobody seems to have entered."""
+    """Return the points of cumulative incidence curves with n_censor added, and their coverage.
+
+    n_censor counts the exits other than a curve's own events. It is 0 if anyone seems to enter
+    late.
+    """
     n_risk, events, curve = pl.col("n_risk"), pl.col("n_event"), ("series", "cause")
     stratum = () if is_by_cause else ("series",)
     step = pl.col("value") - pl.col("value").shift(fill_value=0.0).over(curve)

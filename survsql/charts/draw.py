@@ -14,10 +14,11 @@ from survsql.figures import figure
 _MANY_MARKS = 150
 _FEW_POINTS = 30
 _ROW_HEIGHT = 18
-_HIGH = 0.6  # a survival curve that stays above this gets an axis that fits it
+_HIGH = 0.6  # A survival curve that stays above this gets an axis that does not start at 0.
 
 
 def chart(curves: Curves, settings: Settings) -> Any:
+    """Build the layered chart of the curves, with any medians and numbers at risk."""
     style, points, width = curves.style, curves.points, settings.width
     label = "Age" if (settings.time_label, style.time) == ("Time", "age") else settings.time_label
     drawn = (each for each in (points, curves.under) if each is not None)
@@ -53,6 +54,7 @@ def chart(curves: Curves, settings: Settings) -> Any:
 
 
 def _span(curves: Curves, settings: Settings) -> list[float] | None:
+    """Return the range of the value axis, or None to let Vega choose it."""
     if settings.y_range:
         return list(settings.y_range)
     if curves.ceiling is not None:
@@ -70,6 +72,7 @@ def _span(curves: Curves, settings: Settings) -> list[float] | None:
 
 
 def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: alt.Y) -> list[Any]:
+    """Return the layers for the confidence bands, the lines and the censor marks."""
     style, points = curves.style, curves.points
     line: dict[str, Any] = {
         "interpolate": "step-after" if style.stepped else "linear",
@@ -103,7 +106,7 @@ def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: a
 
 
 def _in_view(marks: Any, settings: Settings) -> Any:
-    """Clipping would halve a mark that lies on the frame."""
+    """Filter out marks beyond the axes' ranges. Clipping would halve a mark on the frame."""
     for name, ends in (("time", settings.x_range), ("value", settings.y_range)):
         if ends:
             marks = marks.transform_filter(alt.FieldRangePredicate(field=name, range=list(ends)))
@@ -111,8 +114,10 @@ def _in_view(marks: Any, settings: Settings) -> Any:
 
 
 def _medians(curves: Curves, colour: alt.Color, settings: Settings) -> list[Any]:
+    """Return the layers that mark and label each curve's median."""
     medians = curves.medians.with_columns(
-        lift=8 + 13 * ((pl.col("time").rank("ordinal") - 1) % 3),  # so that near labels stay apart
+        # Labels take three heights in turn, so that close ones stay apart.
+        lift=8 + 13 * ((pl.col("time").rank("ordinal") - 1) % 3),
         value=0.5,
         label=pl.Series([figure(time, 3) for time in curves.medians["time"]], dtype=pl.String),
     )
@@ -130,7 +135,7 @@ def _medians(curves: Curves, colour: alt.Color, settings: Settings) -> list[Any]
 def _at_risk_table(
     curves: Curves, colour: alt.Color, settings: Settings, label_lines: int
 ) -> list[Any]:
-    """Below the time axis, at heights in pixels."""
+    """Return the layers for the numbers at risk, placed in pixels below the time axis."""
     assert curves.at_risk is not None
     counts, top = curves.at_risk.counts, settings.height + 40 + 14 * label_lines
     digits = len(f"{counts['n_risk'].to_numpy().max(initial=0):,.0f}")
@@ -155,4 +160,5 @@ def _at_risk_table(
 
 
 def _once() -> Any:
+    """Return a chart of one empty row, for a mark that is drawn exactly once."""
     return alt.Chart({"values": [{}]})

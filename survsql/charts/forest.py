@@ -1,4 +1,4 @@
-"""A forest plot: each term's hazard ratio and limits, on a log scale."""
+"""Draw a forest plot: each term's hazard ratio and confidence limits, on a log scale."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ from survsql.errors import SurvsqlError
 from survsql.figures import stratum_name
 
 _MOST_TERMS = 40
-_WIDEST = 1e3  # a limit beyond this ratio runs off the axis
+_WIDEST = 1e3  # A limit beyond this ratio runs off the axis.
 _FIGURES_WIDTH = 150
 
 
@@ -87,6 +87,7 @@ def forest(result: Result, settings: Settings) -> Any:
 
 
 def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
+    """Keep the most precise strata and the first terms, with notes on what was left out."""
     precision = [pl.col("precision").median()]
     rows, notes = foremost(rows, "series", max_strata, precision, "most precise", "strata")
     if len(terms := rows["term"].unique(maintain_order=True)) > _MOST_TERMS:
@@ -96,9 +97,10 @@ def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]
 
 
 def _in_words(ratio: float | None, low: float | None, high: float | None) -> str:
+    """Format a hazard ratio and its limits, such as "1.25 (1.10 to 1.42)"."""
     if ratio is None or low is None or high is None:
         return "no estimate" if ratio is None else f"{ratio:.3g}"
-    # Enough digits to tell the limits apart, for a covariate with a small unit.
+    # A covariate with a small unit needs more digits to tell its limits apart.
     digits = min(max(math.ceil(-math.log10(max(1 - low / (high or 1), 1e-9))) + 2, 3), 9)
     return f"{ratio:#.{digits}g} ({low:#.{digits}g} to {high:#.{digits}g})".replace(
         ". ", " "
@@ -106,7 +108,7 @@ def _in_words(ratio: float | None, low: float | None, high: float | None) -> str
 
 
 def _ticks(least: float, most: float, room: int) -> list[float] | Any:
-    """Round ratios. Within a narrow range, Vega's own are fine."""
+    """Return round ratios that fit `room` ticks, or leave a narrow range to Vega."""
     for multiples in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [m * 10.0**power for power in range(-4, 4) for m in multiples]
         ticks = [tick for tick in ticks if least <= tick <= most]

@@ -1,4 +1,4 @@
-"""The retention triangle, as a heatmap."""
+"""Draw cohort retention as a heatmap, with a row for each cohort and a column for each period."""
 
 from typing import Any
 
@@ -70,6 +70,7 @@ def heatmap(result: Result, settings: Settings) -> Any:
 
 
 def _shown(cells: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
+    """Keep the largest strata and the latest cohorts, with notes on what was left out."""
     cells, notes = foremost(cells, "stratum", max_strata, [pl.sum("n")], "largest", "strata")
     cohorts, most = cells["cohort"].unique().sort(), _MOST_ROWS // cells["stratum"].n_unique()
     if len(cohorts) > most:

@@ -1,6 +1,6 @@
-"""With delayed entry, a curve is drawn only where someone was seen.
+"""Detect delayed entry in a result, so that a curve is drawn only where someone was at risk.
 
-A result does not say whether it had delayed entry, so its numbers at risk must tell.
+A result does not say whether it had delayed entry, so that is inferred from its numbers at risk.
 """
 
 import polars as pl
@@ -9,9 +9,11 @@ CURVE = ("series", "cause")
 
 
 def marked(points: pl.DataFrame, every_exit: bool, is_known: bool) -> pl.DataFrame:
-    """Adds `late`, for a curve that may have begun after 0, and `after_gap`.
+    """Add the columns `late` and `after_gap`, and blank the value where nobody is at risk.
 
-    `size` is the number at risk. The value is null where that is 0, unless the curve has ended.
+    `late` marks a curve that may have begun after time 0, and `after_gap` marks a row that follows
+    an empty risk set. The column `size` is the number at risk. The value is kept after a curve has
+    ended. `is_known` says that the call is known to have had delayed entry.
     """
     size, time = pl.col("size"), pl.col("time")
     rounding = 1e-9 * size.max()

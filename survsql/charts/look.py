@@ -1,4 +1,4 @@
-"""What all charts share: axes, legend and heading.
+"""The parts that all charts share: axes, colours, legend and heading.
 
 A chart is one layered view with no `config`, since Altair can add marks to no other kind.
 """
@@ -14,15 +14,16 @@ from survsql.charts.settings import Settings
 
 FONT_SIZE = 12
 _GREY = "#5b616b"
-_LETTER = 6.8  # pixels, of bold text at that size
+_LETTER = 6.8  # A bold letter of that size is about this many pixels wide.
 
 
 def lines(text: str, pixels: float) -> list[str]:
+    """Wrap text into lines that fit a width in pixels."""
     return textwrap.wrap(text, max(int(pixels / _LETTER), 8)) or [""]
 
 
 def axis(title: str | None, pixels: float, **more: Any) -> alt.Axis:
-    """With a title that fits along so many pixels."""
+    """Return an axis whose title is wrapped to fit a length in pixels."""
     wrapped = lines(title or "", pixels)
     sizes = {"labelFontSize": FONT_SIZE, "titleFontSize": FONT_SIZE}
     colours = {"gridColor": "#ececec", "domainColor": "#999"}
@@ -32,6 +33,7 @@ def axis(title: str | None, pixels: float, **more: Any) -> alt.Axis:
 def finished(
     layers: list[Any], points: pl.DataFrame, notes: Sequence[str], settings: Settings, **size: int
 ) -> Any:
+    """Stack the layers over the points, and add the title and notes above them."""
     figure = alt.layer(*layers, data=inline(points), view=alt.ViewBackground(stroke=None), **size)
     room = settings.width + 40
     below = [
@@ -44,7 +46,7 @@ def finished(
         heading = alt.Title(
             lines(settings.title, room * 0.9), subtitle=below, anchor="start", **small
         )
-    else:  # Vega draws no subtitle without a title
+    else:  # Vega draws no subtitle without a title.
         heading = alt.Title(
             below, anchor="start", color=_GREY, fontSize=FONT_SIZE, fontWeight="normal"
         )
@@ -52,13 +54,14 @@ def finished(
 
 
 def colour(series: list[str], title: str, settings: Settings, is_ramp: bool = False) -> alt.Color:
+    """Return the colour encoding of the series. With no legend `title`, there is one series."""
     width, named = settings.width, series
     if is_ramp:
         named = [series[round(place * (len(series) - 1) / 4)] for place in range(5)]
         scale = alt.Scale(domain=series, scheme=alt.SchemeParams("viridis", extent=[0, 0.9]))
     elif title:
         scale = alt.Scale(domain=series, range=settings.colours_of(series))
-    else:  # beside charts of strata, the whole is none of them
+    else:  # Beside charts of strata, a curve of all rows takes no stratum's colour.
         scale = alt.Scale(domain=series, range=["#3d4450" if settings.colours else "#0072B2"])
     shown = legend(title, named, width, values=named, symbolStrokeWidth=3)
     kind = "O" if is_ramp else "N"
@@ -71,7 +74,7 @@ def legend(title: str, labels: list[str], width: int, **more: Any) -> alt.Legend
         orient="top",
         symbolType="stroke",
         symbolOpacity=1,
-        symbolSize=400,  # long enough to show a dash
+        symbolSize=400,  # This is long enough to show a dash.
         clipHeight=FONT_SIZE,
         columns=max(width // (7 * max(map(len, labels)) + 40), 1),
         labelLimit=width - 30,
@@ -83,5 +86,5 @@ def legend(title: str, labels: list[str], width: int, **more: Any) -> alt.Legend
 
 
 def inline(points: pl.DataFrame) -> Any:
-    # As values, because Altair refuses a frame of more than 5,000 rows.
+    """Return the points as inline values, since Altair refuses a frame of over 5,000 rows."""
     return {"values": points.to_dicts()}

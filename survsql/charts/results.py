@@ -1,4 +1,4 @@
-"""Tell whose result a table is, and name its strata."""
+"""Recognise which estimator gave a result table, and label its strata."""
 
 from collections.abc import Collection, Sequence
 from itertools import product
@@ -13,13 +13,19 @@ from survsql.figures import stratum_name
 
 
 class Result(NamedTuple):
+    """A result table, the name of the estimator that gave it, and its columns of strata."""
+
     table: pl.DataFrame
-    name: str  # of the estimator
+    name: str
     strata: list[str]
 
 
 def recognise(result: Any, names: Collection[str]) -> Result:
-    """A label that was added after the result is a stratum too."""
+    """Find which of the named estimators gave a table, by its columns.
+
+    The columns before the estimator's own are strata. So are any after them that are not floats,
+    since a user may have added a label there.
+    """
     table = _as_polars(result)
     columns = table.columns
     for name, start in product(names, range(len(columns))):
@@ -34,7 +40,7 @@ def recognise(result: Any, names: Collection[str]) -> Result:
 
 
 def labels(strata: list[pl.Series], length: int) -> pl.Series:
-    """Each row's stratum as text. Different strata never share a label."""
+    """Return each row's stratum as text. Different strata never share a label."""
     if not strata:
         return pl.repeat("All", length, eager=True)
     keys = pl.DataFrame([column.alias(str(place)) for place, column in enumerate(strata)])
@@ -50,7 +56,11 @@ def labels(strata: list[pl.Series], length: int) -> pl.Series:
 def foremost(
     rows: pl.DataFrame, key: str, most: int, ranking: Sequence[pl.Expr], which: str, noun: str
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The rows of so many values of `key`, with a note if others had to go."""
+    """Keep the rows of the `most` values of `key` that rank highest.
+
+    If any were left out, it also returns a note such as "Showing the 8 largest of 20 strata", in
+    which `which` is "largest" and `noun` is "strata".
+    """
     ranks = {str(place): each for place, each in enumerate(ranking)}
     sizes = rows.group_by(key, maintain_order=True).agg(**ranks)
     if len(sizes) <= most:

@@ -1,4 +1,4 @@
-"""From a result table to the few points that a chart needs."""
+"""Reduce a result table to the points that a chart of curves needs."""
 
 import sys
 from dataclasses import dataclass, replace
@@ -19,15 +19,26 @@ from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 
 
 class Style(NamedTuple):
-    value: str  # the column to draw
+    """How one estimator's result is drawn.
+
+    Attributes:
+        value: The column to draw.
+        axis: The title of the value axis.
+        stepped: Whether to draw steps instead of straight lines.
+        origin: The value at time 0, if the curve starts there.
+        is_share: Whether to show the values as percentages.
+        time: The column for the time axis.
+    """
+
+    value: str
     axis: str
     stepped: bool = True
-    origin: float | None = None  # the value at time 0
+    origin: float | None = None
     is_share: bool = False
     time: str = "time"
 
 
-_FEW_TIMES = 30  # at so few, a curve with no counts is taken to be at requested times
+_FEW_TIMES = 30  # A curve with no counts and this few times is taken to be at requested times.
 _SURVIVAL = Style("survival", "Survival", origin=1, is_share=True)
 _EXPECTANCY = Style("life_expectancy", "Expected time left", stepped=False)
 STYLES = {
@@ -62,30 +73,50 @@ _FLIPPED = {
 
 @dataclass(frozen=True)
 class Curves:
+    """Everything that is needed to draw a chart of curves.
+
+    Attributes:
+        style: How the curves are drawn.
+        points: The points, with the columns series, cause, stretch, time, value, low, high and
+            censored. A stretch is an unbroken part of a curve.
+        legend: The title of the legend.
+        series: The labels that each get a colour.
+        causes: The labels that each get a dash pattern.
+        is_ramp: Whether the series are ordered, and are coloured along a gradient.
+        notes: The lines to show below the title.
+        at_risk: The numbers at risk, if they are shown.
+        medians: The medians to mark, with the columns series and time.
+        ceiling: Where to cut the value axis, if noise would otherwise flatten the curves.
+        under: The points of an observed curve to draw faintly behind a fitted one.
+    """
+
     style: Style
-    points: pl.DataFrame  # series, cause, stretch, time, value, low, high, censored
+    points: pl.DataFrame
     legend: str
-    series: list[str]  # each has a colour
-    causes: list[str]  # and each of these a dash
+    series: list[str]
+    causes: list[str]
     is_ramp: bool
     notes: list[str]
     at_risk: AtRisk | None
-    medians: pl.DataFrame  # series, time
-    ceiling: float | None  # where to cut the axis, if noise would else flatten the curves
-    under: pl.DataFrame | None = None  # the points of steps to draw faintly behind
+    medians: pl.DataFrame
+    ceiling: float | None
+    under: pl.DataFrame | None = None
 
     @property
     def at_risk_rows(self) -> list[str]:
+        """The labels of the rows in the table of numbers at risk."""
         assert self.at_risk is not None
         return self.at_risk.counts["series"].unique(maintain_order=True).to_list()
 
 
 def is_timeless(table: pl.DataFrame) -> bool:
+    """Return whether this is an event rate for all time, which has no time axis to draw."""
     is_rate = {"rate", "interval_end"} <= {*table.columns}
     return is_rate and len(table) > 0 and not table["interval_end"].is_finite().any()
 
 
 def extract(result: Result, settings: Settings, every_stratum: bool = False) -> Curves:
+    """Choose, label and thin the points to draw. `every_stratum` ignores `max_strata`."""
     table, name, strata = result
     style = STYLES[name]
     if is_timeless(table):
@@ -141,7 +172,7 @@ def extract(result: Result, settings: Settings, every_stratum: bool = False) -> 
 def _labelled(
     table: pl.DataFrame, name: str, strata: list[str], style: Style
 ) -> tuple[pl.DataFrame, str]:
-    """The points with their series and cause, and the legend's title."""
+    """Return the points with their series and cause, and the title of the legend."""
     points = _points(table[list(ESTIMATORS[name].column_names)], name, style)
     label, legend = labels([table[column] for column in strata], len(table)), ", ".join(strata)
     cause = pl.repeat("", len(table), eager=True)
@@ -152,7 +183,7 @@ def _labelled(
         pair = labels(
             [table["arm"].fill_null("no arm") + " minus " + table["reference"]], len(table)
         )
-        if strata and pair.n_unique() == 1:  # the strata keep their names, and so their colours
+        if strata and pair.n_unique() == 1:  # The strata keep their names, and so their colours.
             legend = f"{pair[0]}, by {legend}"
         else:
             legend, label = "Comparison", label + ": " + pair if strata else pair
@@ -160,7 +191,7 @@ def _labelled(
 
 
 def _is_ordered(strata: list[pl.Series]) -> bool:
-    """Whether they are more than there are colours, and have an order, as cohorts do."""
+    """Return whether the strata outnumber the colours and have an order, as cohorts do."""
     if len(strata) != 1 or not len(PALETTE) < strata[0].n_unique() <= _MOST_IN_A_RAMP:
         return False
     (values,) = strata
@@ -172,13 +203,14 @@ def _is_ordered(strata: list[pl.Series]) -> bool:
 def _largest(
     points: pl.DataFrame, key: str, most: int, noun: str
 ) -> tuple[pl.DataFrame, list[str]]:
+    """Keep the `most` largest strata or causes, with a note if any were left out."""
     size = "value" if noun == "causes" else "size"
     which = "largest" if points[size].max() else "longest"
     return foremost(points, key, most, [pl.max(size), pl.len()], which, noun)
 
 
 def _counted(points: pl.DataFrame, legend: str) -> pl.DataFrame:
-    """One curve for each stratum: its causes share their numbers at risk."""
+    """Keep one curve for each stratum, since its causes share their numbers at risk."""
     if legend == "Cause":
         return points.filter(pl.col("series") == pl.col("series").first()).with_columns(
             series=pl.lit("All")
@@ -187,7 +219,7 @@ def _counted(points: pl.DataFrame, legend: str) -> pl.DataFrame:
 
 
 def _medians(points: pl.DataFrame, style: Style, settings: Settings) -> pl.DataFrame:
-    """As `survival_quantile` finds them. A fitted curve is read between its points."""
+    """Find each median as `survival_quantile` does, or by interpolation on a fitted curve."""
     if not settings.median:
         return points.select("series", "time").clear()
     is_fitted = not style.stepped and "n_risk" not in points.columns
@@ -208,6 +240,7 @@ def _medians(points: pl.DataFrame, style: Style, settings: Settings) -> pl.DataF
 
 
 def _flipped(points: pl.DataFrame, style: Style) -> tuple[pl.DataFrame, Style]:
+    """Turn survival S into 1 - S, or a difference in survival into its negative."""
     if style.value not in _FLIPPED:
         raise SurvsqlError(
             f"flip turns survival into 1 - S, and this result has {style.value}. Leave it out."
@@ -221,10 +254,15 @@ def _flipped(points: pl.DataFrame, style: Style) -> tuple[pl.DataFrame, Style]:
 
 
 def _ceiling(points: pl.DataFrame) -> float | None:
-    """Above the points whose limits are within about half their value, and the usual others."""
+    """Return where to cut the axis of a noisy hazard or rate, or None if everything fits.
+
+    The cut lies above every precise point, meaning one whose interval is narrower than its value,
+    and above the typical upper limit of each curve.
+    """
     is_steady = pl.col("high") - pl.col("low") < pl.col("value")
     usual = pl.col("high").median()
-    if points.select(is_steady.any()).item():  # else a small stratum's limits would set it
+    # Otherwise a small stratum's limits would set the cut.
+    if points.select(is_steady.any()).item():
         usual = pl.min_horizontal(usual, 2 * pl.col("value").median())
     tops = points.group_by(CURVE).agg(
         top=pl.max_horizontal(pl.col("high").filter(is_steady).max(), usual)
@@ -234,6 +272,7 @@ def _ceiling(points: pl.DataFrame) -> float | None:
 
 
 def with_under(curves: Curves, observed: Any, settings: Settings) -> Curves:
+    """Add the observed result, if there is one, to be drawn behind the curves."""
     if observed is None:
         return curves
     under = extract(
@@ -246,6 +285,10 @@ def with_under(curves: Curves, observed: Any, settings: Settings) -> Curves:
 
 
 def _points(table: pl.DataFrame, name: str, style: Style) -> pl.DataFrame:
+    """Add the columns that all charts use: time, value, low, high and size.
+
+    A result by intervals also gets `until`, which is where each step ends.
+    """
     value = pl.col(style.value)
     size = next((pl.col(c) for c in ("n_risk", "n_alive", "n_observable") if c in table.columns), 0)
     if name == "life_table":
@@ -270,7 +313,7 @@ def _points(table: pl.DataFrame, name: str, style: Style) -> pl.DataFrame:
 
 
 def _with_ends(points: pl.DataFrame, style: Style) -> pl.DataFrame:
-    """Cut curves into unbroken stretches. Each starts at its level, and ends with its interval."""
+    """Cut curves into unbroken stretches, and add the points at which each starts and ends."""
     limits = ("value", "low", "high")
     breaks = pl.col("after_gap") | pl.col("value").is_null()
     points = points.with_columns(stretch=breaks.cum_sum().over(CURVE)).drop_nulls("value")
@@ -291,7 +334,7 @@ def _with_ends(points: pl.DataFrame, style: Style) -> pl.DataFrame:
 
 
 def _thinned(points: pl.DataFrame, slices: int, shown: Any) -> pl.DataFrame:
-    """Keep what decides the look of each half pixel: its ends, its extremes and a censor mark."""
+    """Keep only the points that show in each half pixel: its ends, extremes and a censor mark."""
     row, value = pl.col("row"), pl.col("value")
     start, end = shown or (0, pl.col("time").max())
     across = (

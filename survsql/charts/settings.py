@@ -1,4 +1,4 @@
-"""What a chart is asked to show."""
+"""The settings of a chart, and their checks."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,13 +8,18 @@ from typing import Any
 from survsql.declare.options import parse_flag
 from survsql.errors import SurvsqlError
 
-# Okabe and Ito's colours, which stay apart under colour blindness. Grey replaces their yellow.
+# These are Okabe and Ito's colours, which colour-blind readers can tell apart. Grey replaces their
+# yellow.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `plot`, and then what only the command and reports know."""
+    """The arguments of `plot`, and two settings that only the command and reports give.
+
+    `has_entry` says that the call had delayed entry. `colours` maps labels to colours, and is
+    shared by the charts of one page so that a stratum keeps its colour.
+    """
 
     title: str | None = None
     time_label: str = "Time"
@@ -30,7 +35,7 @@ class Settings:
     x_range: Any = None
     y_range: Any = None
     has_entry: bool = False
-    colours: dict[str, str] = field(default_factory=dict)  # by label; the charts of a page share it
+    colours: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.max_strata not in range(1, len(PALETTE) + 1):
@@ -48,7 +53,7 @@ class Settings:
         return min(320, self.width * 9 // 10)
 
     def colours_of(self, labels: list[str]) -> list[str]:
-        """A label keeps the colour that it first had, unless two would then share one."""
+        """Return a colour for each label: the one it had before, unless two would share it."""
         chosen: dict[str, str] = {}
         for label in labels:
             if (known := self.colours.get(label)) and known not in chosen.values():
