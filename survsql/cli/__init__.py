@@ -5,4 +5,5 @@ from survsql.cli.shell import run
 
 
 def main() -> None:
+    """Run the command line and exit."""
     run(survsql)

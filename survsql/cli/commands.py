@@ -1,4 +1,4 @@
-"""One command for each estimator and preparing step, and `report`."""
+"""Assemble the `survsql` command, with a subcommand for each estimator and preparing step."""
 
 import sys
 from pathlib import Path
@@ -82,6 +82,8 @@ report.params.append(QUIET)
 
 
 def _estimator_command(estimator: Estimator) -> click.Command:
+    """Build the subcommand that runs an estimator on a file or database."""
+
     @as_one_warning()
     def run(
         source: str, output: Path | None, plot: Path | None, quiet: bool, **_flags: Any
@@ -129,7 +131,8 @@ def _estimator_command(estimator: Estimator) -> click.Command:
             ["--plot"], type=path, metavar="FILE", help="Also draw it: png, svg, pdf or html."
         ),
         click.Option(["--flip"], is_flag=True, help="Draw 1 - S, as for conversion."),
-        click.Option(["--kind"], hidden=True),  # only to point to spells
+        # This is accepted only so that the error can point to `spells`.
+        click.Option(["--kind"], hidden=True),
         QUIET,
     ]
     about = estimator.doc.partition("\n\nExamples:")[0]
@@ -145,7 +148,7 @@ def _estimator_command(estimator: Estimator) -> click.Command:
 
 
 def _account(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
-    """What became of the rows, unless all were plainly used. Warns of those that were dropped."""
+    """Return notes on rows that were left out or counted as censored, and warn of dropped ones."""
     notes = []
     if not (result_rows and job.uses_every_row(plan)):
         census = job.census(plan)

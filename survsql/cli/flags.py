@@ -1,4 +1,4 @@
-"""Flags, built from the estimators' declared arguments."""
+"""Build the command's flags from the declared arguments of estimators and steps."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +18,8 @@ def flag_for(argument: Argument) -> click.Option:
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
     settings: dict[str, Any] = {
         "help": argument.help.replace("None", '""') + (f" Default: {shown}." if shown else ""),
-        "required": argument.required and name not in ("time", "observable"),  # dates supply these
+        # Time and observable are optional here, because dates can supply them.
+        "required": argument.required and name not in ("time", "observable"),
     }
     if argument.shape == "labels" and "repeated" not in argument.help:
         settings["help"] += " Repeat the flag for several."
@@ -41,13 +42,13 @@ def step_flags_of(estimator: Estimator) -> list[click.Option]:
 
 
 def given_only(context: click.Context) -> dict[str, Any]:
-    """The values of the flags that were used, so that the rest keep the estimator's defaults."""
+    """Return the values of the flags that were typed, so that the rest keep their defaults."""
     typed = click.core.ParameterSource.COMMANDLINE
     return {k: v for k, v in context.params.items() if context.get_parameter_source(k) is typed}
 
 
 def _label(text: str | None) -> Any:
-    """A number if it is written as one: 2, but not 007."""
+    """Read a label as a number if it is spelt exactly as one, so 2 is a number and 007 is text."""
     if not text:
         return None
     for number in (int, float):
@@ -60,6 +61,7 @@ def _label(text: str | None) -> Any:
 
 
 def _numbers(texts: tuple[str, ...]) -> list[float]:
+    """Parse the comma-separated numbers of a flag that may be repeated."""
     try:
         return [float(part) for text in texts for part in text.split(",")]
     except ValueError:
@@ -67,6 +69,7 @@ def _numbers(texts: tuple[str, ...]) -> list[float]:
 
 
 def _parsed_by(parse: Callable[[Any], Any]) -> Callable[..., Any]:
+    """Wrap a function of one value as a click callback."""
     return lambda _context, _parameter, value: parse(value)
 
 
@@ -100,7 +103,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
 QUIET = click.Option(
     ["-q", "--quiet"], is_flag=True, help="Show no progress or notes; only warnings."
 )
-# The help of the preparing steps' arguments, where they are on an estimator.
+# The preparing steps' arguments have this help when they are flags of an estimator.
 _STEP_HELP = {
     "start": "Start dates, instead of --time and --event.",
     "end": "End dates; blank if the subject has not left.",

@@ -1,4 +1,4 @@
-"""The list of commands in `survsql --help`, by the question that each answers."""
+"""List the commands in `survsql --help` by the question that each answers."""
 
 import textwrap
 
@@ -7,8 +7,8 @@ import click
 from survsql.cli.usage import dashed
 from survsql.estimators import FUNCTIONS
 
-# Each question's main commands, with a few words on each. The rest are named after them, under
-# the question whose key is their estimator's folder.
+# Each question lists its main commands, with a few words on each. Any other estimator is only
+# named, under the question whose key is the name of its folder.
 _QUESTIONS = {
     "curves": (
         "How long do they last?",
@@ -70,6 +70,8 @@ _QUESTIONS = {
 
 
 class ByQuestion(click.Group):
+    """A group of commands whose help is arranged by question, and not by name."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         folders = {
             dashed(name): each.compute.__module__.split(".")[2] for name, each in FUNCTIONS.items()

@@ -1,4 +1,4 @@
-"""The commands for where Python does not run: `sql`, `install`, `uninstall` and `dbt-package`."""
+"""The commands that write SQL to run without Python: sql, install, uninstall and dbt-package."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,6 +35,7 @@ def sql() -> None:
 
 
 def _sql_command(name: str) -> click.Command:
+    """Build the subcommand of `sql` that prints the query of one estimator or step."""
     estimator = FUNCTIONS.get(name)
 
     def run(**_flags: Any) -> None:
@@ -100,6 +101,7 @@ def uninstall(file: Path, prefix: str) -> None:
 
 @contextmanager
 def _opened(file: Path) -> Iterator[Any]:
+    """Open a DuckDB file for writing, and report DuckDB's errors as an `OutputError`."""
     import duckdb
 
     try:

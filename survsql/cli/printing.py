@@ -16,6 +16,7 @@ _TERMINAL_ROWS = 60
 
 
 def print_result(table: pl.DataFrame, file_format: str | None, call: Call | None = None) -> None:
+    """Print a result in the given format. The default is a table on a terminal, and else CSV."""
     on_terminal = sys.stdout.isatty()
     if file_format == "table" or (file_format is None and on_terminal):
         n_strata, n_keys = 0, 1
@@ -32,12 +33,17 @@ def print_result(table: pl.DataFrame, file_format: str | None, call: Call | None
             write_table(table, sys.stdout.buffer, file_format or "csv")
             sys.stdout.buffer.flush()
         except OSError as error:
-            if "Broken pipe" not in str(error):  # polars does not keep the error's class
+            if "Broken pipe" not in str(error):  # polars does not keep the error's class.
                 raise
-            sys.stdout = None  # the reader, such as head, has enough
+            sys.stdout = None  # The reader, such as head, has all that it wants.
 
 
 def _readable(table: pl.DataFrame, n_strata: int, n_keys: int, abridged: bool) -> str:
+    """Lay a table out for a terminal, in several blocks if it is too wide.
+
+    The first `n_strata + n_keys` columns identify a row, and are repeated in each block. With
+    `abridged`, a long table shows only its first and last rows.
+    """
     room = shutil.get_terminal_size().columns
     # Text that leads every block must leave room for the widest column of figures.
     longest = max((room - 26) // (n_strata + n_keys or 1) - 2, 8)

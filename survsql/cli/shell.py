@@ -21,7 +21,7 @@ from survsql.cli.usage import flag_name
 from survsql.errors import BusyError, OutputError, SourceError, SurvsqlError, without_secrets
 
 BAD_DATA, ALERTED = 1, 6
-EXIT_CODES = {SourceError: 3, OutputError: 4, BusyError: 5}  # click gives 2 for bad usage
+EXIT_CODES = {SourceError: 3, OutputError: 4, BusyError: 5}  # click exits with 2 for bad usage.
 EXIT_CODES_HELP = (
     "Exit codes: 0 done; 1 bad data or settings; 2 bad usage; 3 source unreadable; "
     "4 output not written; 5 another run holds the report; 6 a report's alert fired; "
@@ -30,17 +30,19 @@ EXIT_CODES_HELP = (
 
 _REMINDERS = 3
 _QUIET_SECONDS = 2
-_LOG_SECONDS = 30  # between lines of progress, when stderr is a log
+_LOG_SECONDS = 30  # Progress lines are this far apart when stderr is a log.
 
 
 class _Stopped(BaseException):
-    """Raised by a signal, so that files are tidied on the way out."""
+    """A signal handler raises this, so that files are cleaned up as the stack unwinds."""
 
 
 def run(command: click.Command) -> NoReturn:
+    """Run the command, then exit with the code for its outcome. SIGINT and SIGTERM stop it."""
     received: list[int] = []
     scratch = tempfile.TemporaryDirectory(prefix="survsql-", ignore_cleanup_errors=True)
-    tempfile.tempdir = scratch.name  # so that even an abrupt exit can remove all copies of input
+    # All temporary files go here, so that even an abrupt exit can remove every copy of the input.
+    tempfile.tempdir = scratch.name
 
     def stop(number: int, _frame: FrameType | None) -> None:
         received.append(number)
@@ -51,10 +53,10 @@ def run(command: click.Command) -> NoReturn:
     def leave() -> NoReturn:
         click.echo("survsql: interrupted", err=True)
         scratch.cleanup()
-        os._exit(128 + received[0])  # without waiting for worker threads
+        os._exit(128 + received[0])  # This does not wait for worker threads.
 
     def insist() -> None:
-        """A library can swallow the exception, or wait on its own threads as it unwinds."""
+        """Repeat the signal and then exit, since a library can swallow it or wait on threads."""
         for _ in range(_REMINDERS):
             time.sleep(0.5)
             signal.raise_signal(received[0])
@@ -66,7 +68,7 @@ def run(command: click.Command) -> NoReturn:
     try:
         _main(command)
     except BaseException as error:
-        if received:  # an engine may have wrapped the signal in an error of its own
+        if received:  # An engine may have wrapped the signal in an error of its own.
             leave()
         if not isinstance(error, SurvsqlError):
             raise
@@ -75,20 +77,26 @@ def run(command: click.Command) -> NoReturn:
 
 
 def _main(command: click.Command) -> NoReturn:
+    """Run the click command, hiding any secrets in its usage errors."""
     try:
         sys.exit(command.main(prog_name="survsql", standalone_mode=False))
     except click.ClickException as error:
         error.show(shown := io.StringIO())
-        click.echo(without_secrets(shown.getvalue()), err=True, nl=False)  # a misplaced URL
+        # A usage error can repeat a misplaced URL.
+        click.echo(without_secrets(shown.getvalue()), err=True, nl=False)
         sys.exit(error.exit_code)
 
 
 def _as_lines(message: Warning | str, *_where: object, **_named: object) -> str:
+    """Format a warning as prefixed lines, without Python's file name and line number."""
     return "".join(f"survsql: warning: {line}\n" for line in _in_flags(str(message)).splitlines())
 
 
 def _in_flags(message: str) -> str:
-    """Messages spell the ways out as Python does. A report's file spells them alike."""
+    """Rewrite Python arguments in a message as flags, so tail='flat' becomes --tail flat.
+
+    A report's messages are left alone, since its TOML file spells arguments as Python does.
+    """
     if "report" in sys.argv[1:2]:
         return message
     message = message.replace("censored=None", "censored=''")

@@ -1,4 +1,4 @@
-"""The preparing steps, as commands and as flags of an estimator."""
+"""Offer the preparing steps as commands of their own, and as flags of an estimator."""
 
 import inspect
 from pathlib import Path
@@ -29,6 +29,8 @@ from survsql.warnings import as_one_warning, warn
 
 
 def step_command(name: str) -> click.Command:
+    """Build the subcommand that runs a preparing step and writes its rows."""
+
     @as_one_warning()
     def run(source: str, output: Path | None, quiet: bool, **_flags: Any) -> None:
         given = given_only(click.get_current_context())
@@ -57,6 +59,7 @@ def step_command(name: str) -> click.Command:
 
 
 def step_asked(given: dict[str, Any], estimator: Estimator) -> Step | None:
+    """Return the preparing step that an estimator's flags ask for, or None if there is none."""
     asked = [flag.name for flag in step_flags_of(estimator) if flag.name in given]
     reads = estimator.outcome.reads
     if not asked and reads != "dates":

@@ -1,4 +1,4 @@
-"""What the commands share: their source, their output and the words of their help."""
+"""Helpers that the commands share, for their source, their output format and their help."""
 
 from collections.abc import Iterable
 from dataclasses import fields
@@ -24,6 +24,7 @@ EXAMPLE_VALUES |= {"covariates": "age,region"}
 
 
 def format_asked(source: str, output: Path | None, given: dict[str, Any]) -> str | None:
+    """Return the output format that --format or the output's ending names, if either does."""
     if output is None:
         return given.get("format")
     if output.resolve() == Path(source).resolve():
@@ -41,7 +42,7 @@ def flag_name(name: str) -> str:
 
 
 def needed_flags(taken: Iterable[Argument]) -> str:
-    """With a value for each, as an example."""
+    """Return the required flags with an example value for each, to show in help."""
     needed = (each.name for each in taken if each.required or each.name == "breaks")
     return "".join(
         f" {flag_name(name)} {EXAMPLE_VALUES[name]}" for name in needed if name in EXAMPLE_VALUES
@@ -49,11 +50,13 @@ def needed_flags(taken: Iterable[Argument]) -> str:
 
 
 def example_flags(estimator: Estimator) -> str:
+    """Return the flags of an example command for an estimator's help."""
     by_name = estimator.arguments(without=[role.argument for role in estimator.outcome.leading])
     return f"{estimator.outcome.example} --by plan{needed_flags(by_name)}"
 
 
 def source_asked(source: str, given: dict[str, Any]) -> Source:
+    """Return the file or database that SOURCE and the flags describe."""
     if not is_database_url(source):
         return File(source, **{f.name: given[f.name] for f in fields(File) if f.name in given})
     if ("table" in given) == ("query" in given):

@@ -1,4 +1,4 @@
-"""Reports for cron or Airflow: a TOML file in; a page, tables and a manifest out."""
+"""Scheduled reports: read a TOML file, and write a page, tables and a manifest."""
 
 import os
 from datetime import date
@@ -35,7 +35,7 @@ def run_report(
 def published(
     config: str | os.PathLike[str], as_of: date | str | None, output: str | os.PathLike[str] | None
 ) -> tuple[Path, list[str]]:
-    """The page, and the alerts that fired."""
+    """Run a report, and return the path of its page and the messages of the alerts that fired."""
     refuse_if_stuck()
     import_extra("vl_convert", "plot")
     from survsql.report.build import build
@@ -43,6 +43,6 @@ def published(
 
     with collected() as messages:
         built = build(load(Path(config), as_of, None if output is None else Path(output)), messages)
-    for message in messages:  # a line each in the scheduler's log
+    for message in messages:  # Each gets a line of its own in the scheduler's log.
         warn(message)
     return built

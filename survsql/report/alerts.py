@@ -1,4 +1,4 @@
-"""Conditions on a report's tables that should wake someone."""
+"""Check a report's tables against the thresholds that its alerts set."""
 
 import math
 from collections.abc import Mapping
@@ -30,14 +30,26 @@ _ROWS_KEPT, _ROWS_TOLD = 100, 5
 
 @dataclass(frozen=True)
 class Alert:
+    """A threshold on one column of one of a report's tables.
+
+    Attributes:
+        table: The id of the table.
+        column: The column to watch.
+        where: The rows to watch, as values by column or as a condition in SQL.
+        rule: "above" or "below" for the value, or "rises_by" or "falls_by" for its change since the
+            last run.
+        amount: The threshold.
+    """
+
     table: str
     column: str
-    where: Mapping[str, Any] | str  # values by column, or a condition in SQL
+    where: Mapping[str, Any] | str
     rule: str
     amount: float
 
     @classmethod
     def of(cls, given: Mapping[str, Any], calls: Mapping[str, Call]) -> Self:
+        """Check one [[alerts]] table of the TOML file, and build its alert."""
         call = calls[choose("table", given["table"], calls)]
         if call.estimator.per_row:
             raise SurvsqlError(
@@ -69,7 +81,11 @@ class Alert:
     def fired(
         self, call: Call, table: pl.DataFrame, earlier: pl.DataFrame | None
     ) -> dict[str, Any] | None:
-        """Its entry in the manifest. An alert that cannot be judged says so, and does not fire."""
+        """Return the alert's entry for the manifest if it fires, and otherwise None.
+
+        `earlier` is the same table from the last run. An alert with no value to judge warns
+        instead.
+        """
         watched, keys = self._watched(table), key_columns(call)
         named = f"The alert on {self.column} in {self.table}"
         if watched[self.column].null_count() == len(watched):
@@ -100,13 +116,17 @@ class Alert:
         }
 
     def _was(self, row: Mapping[str, Any]) -> Any:
-        """A median that had not been reached was later than the last time seen."""
+        """Return a row's value in the last run.
+
+        A median that had not been reached was later than the last time seen, so that time serves as
+        a lower bound when looking for a fall.
+        """
         if (self.column, self.rule) == ("median", "falls_by") and row["median"] is None:
             return row.get("max_time")
         return row[self.column]
 
     def _absent(self, table: pl.DataFrame) -> list[Any]:
-        """The values in `where` that no row has."""
+        """Return the values in `where` that no row has."""
         listed = {} if isinstance(self.where, str) else self.where
         return [
             value
@@ -128,6 +148,7 @@ class Alert:
         return f"{row['row']}{', ' * bool(row['row'])}{start or 'at '}{figure(row['value'])}"
 
     def _watched(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows that `where` selects."""
         if isinstance(self.where, str):
             try:
                 return table.filter(pl.sql_expr(self.where))
@@ -141,12 +162,14 @@ class Alert:
 
 
 def _is_among(value: Any, wanted: tuple[Any, ...]) -> bool:
+    """Return whether a value is one of those wanted, comparing floats with a tolerance."""
     if isinstance(value, float):
         return any(isinstance(each, int | float) and math.isclose(value, each) for each in wanted)
     return value is not None and text_of(value) in map(text_of, wanted)
 
 
 def _columns_in(condition: str) -> list[str]:
+    """Return the columns that an SQL condition refers to."""
     try:
         return pl.sql_expr(condition).meta.root_names()
     except pl.exceptions.PolarsError as error:

@@ -30,7 +30,10 @@ PAGE = "report.html"
 
 
 def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
-    """The page, and the alerts that fired. `messages` gathers the run's warnings, for the page."""
+    """Write one run, and return the path of its page and the messages of the alerts that fired.
+
+    `messages` is the live collection of the run's warnings, which the page shows.
+    """
     calls = config.calls
     summary = calls["summary"]
     unit = summary.plan.unit
@@ -98,6 +101,7 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
 
 
 def _write_table(table: pl.DataFrame, path: Path, file_format: str) -> dict[str, Any]:
+    """Save a table, and return its entry for the manifest."""
     save_table(table, path, file_format)
     with path.open("rb") as stream:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
@@ -105,6 +109,7 @@ def _write_table(table: pl.DataFrame, path: Path, file_format: str) -> dict[str,
 
 
 def _describe(source: Source) -> str:
+    """Say where the rows came from, without any credentials."""
     if isinstance(source, Database):
         return describe(source)
     return without_secrets(str(source.path)) + (f", table {source.table}" if source.table else "")

@@ -1,4 +1,4 @@
-"""What each table and chart says, for a reader who is no statistician."""
+"""Captions that explain each table and chart to a reader who is not a statistician."""
 
 from survsql.calls.call import Call
 from survsql.figures import figure
@@ -44,7 +44,7 @@ _CAPTIONS = {
 }
 
 
-# Options that change what the figures mean.
+# These options change what the figures mean, so each adds a sentence.
 _CAVEATS = {
     "given": " It counts only those who lasted to {unit} {value}.",
     "discount": " Each {unit} counts for less the later it is, so this is a value today.",

@@ -1,4 +1,4 @@
-"""Plain warnings about dropped rows, and about strata whose figures rest on too little."""
+"""Word the warnings about dropped rows, and about strata with too little data."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +13,7 @@ FEW_AT_RISK = 10
 
 
 def about_rows(analyses: Sequence[Analysis], censuses: Mapping[str, Census]) -> list[str]:
+    """Return warnings about dropped rows, for the summary and for each analysis that differs."""
     whole = censuses["summary"]
     return whole.warnings() + [
         f"{analysis.title}: {censuses[analysis.id].dropped:,} rows were dropped as invalid."
@@ -28,7 +29,10 @@ def about_strata(
     analyses: Sequence[Analysis],
     unit: str,
 ) -> list[str]:
-    """`summary` and `risk_sets` hold the same strata in the same order."""
+    """Return a warning for each stratum with no events, short follow-up or few at risk.
+
+    `summary` and `risk_sets` must hold the same strata in the same order.
+    """
     if summary.is_empty():
         return []
     asked = max((_latest_time(analysis) for analysis in analyses), default=0)
@@ -50,6 +54,11 @@ def about_strata(
 
 
 def _notes(row: dict[str, Any], first_thin: float | None, asked: float, unit: str) -> list[str]:
+    """Return the cautions for one stratum, given its row of the summary.
+
+    `first_thin` is the time of its first event with few at risk, and `asked` is the latest time
+    that any analysis asks about.
+    """
     notes = []
     if row["n_event"] == 0:
         notes.append("No events were seen.")
@@ -71,5 +80,6 @@ def _notes(row: dict[str, Any], first_thin: float | None, asked: float, unit: st
 
 
 def _latest_time(analysis: Analysis) -> float:
+    """Return the latest time that an analysis asks about, or 0 if it names none."""
     options = analysis.call.options
     return max(options.get("tau") or 0, options.get("given") or 0, *(options.get("at") or ()))

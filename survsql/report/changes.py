@@ -1,4 +1,4 @@
-"""What has changed since the last run, and the headline figures of all past runs."""
+"""Compare a run with the last one, and keep the headline figures of past runs."""
 
 import hashlib
 import json
@@ -19,26 +19,42 @@ from survsql.warnings import warn
 
 Tables = Mapping[str, pl.DataFrame]
 
-_MEANING = ("columns", "event_values", "unit", "weight_kind")  # of a plan
+# These fields of a plan decide what its figures mean.
+_MEANING = ("columns", "event_values", "unit", "weight_kind")
 _MOST_RUNS = 60
-_MOST_STRATA = 1_000  # that have a trend
+_MOST_STRATA = 1_000  # Only this many strata have their past figures kept.
 
 
 @dataclass
 class Changes:
-    since: str | None = None  # the last run's as_of, or its time
+    """How a run differs from the last one.
+
+    Attributes:
+        since: The last run's as_of, or else the time at which it was made.
+        note: Why there is nothing to compare. It is empty if there is something.
+        tables: The last run's tables that can be compared, by id.
+        afresh: The ids of watched tables that cannot be compared, because they are new or their
+            definition has changed.
+        before: The last run's headline figures, by stratum.
+        appeared: The names of the strata that are new in this run.
+        vanished: The names of the last run's strata that have no rows now.
+        runs: The headline figures of recent runs, oldest first and including this one.
+    """
+
+    since: str | None = None
     note: str = "This is the first run, so there are no changes to show."
-    tables: dict[str, pl.DataFrame] = field(default_factory=dict)  # those that can be compared
-    afresh: list[str] = field(default_factory=list)  # and those that were to be, but cannot
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    afresh: list[str] = field(default_factory=list)
     before: dict[Key, Headline] = field(default_factory=dict)
     appeared: list[str] = field(default_factory=list)
     vanished: list[str] = field(default_factory=list)
-    runs: list[dict[str, Any]] = field(default_factory=list)  # oldest first, and with this one
+    runs: list[dict[str, Any]] = field(default_factory=list)
 
 
 def changes_of(
     config: Config, tables: Tables, now: Mapping[Key, Headline], created: str
 ) -> Changes:
+    """Compare this run's tables and headlines with the last run's, and extend the history."""
     changes = Changes()
     if (config.output / LATEST).exists():
         try:
@@ -60,17 +76,19 @@ def changes_of(
 
 
 def history_text(config: Config, changes: Changes) -> str:
-    """Each run hands all of it on, so it outlives the runs that keep_runs removes."""
+    """Return history.json. Each run copies the history, so it outlives runs that are removed."""
     return json.dumps({"definitions": _definitions(config), "runs": changes.runs})
 
 
 def trend(changes: Changes, key: Key, figure: str) -> list[float | None]:
+    """Return one headline figure of one stratum in each run, with None where it is missing."""
     return [run["figures"].get(json.dumps(key), {}).get(figure) for run in changes.runs]
 
 
 def _compare(
     changes: Changes, config: Config, last: EarlierRun, tables: Tables, now: Mapping[Key, Headline]
 ) -> None:
+    """Fill in `changes` from the last run."""
     definitions = _definitions(config)
     watched = {"summary", HEADLINE, *(alert.table for alert in config.alerts if alert.is_of_change)}
     for key in sorted(watched & config.calls.keys()):
@@ -95,6 +113,7 @@ def _compare(
 
 
 def _entry(as_of: str | None, created: str, figures: Mapping[Key, Headline]) -> dict[str, Any]:
+    """Return one run's entry in the history."""
     kept = list(figures.items())[:_MOST_STRATA]
     return {
         "as_of": as_of,
@@ -104,12 +123,17 @@ def _entry(as_of: str | None, created: str, figures: Mapping[Key, Headline]) -> 
 
 
 def _definitions(config: Config) -> dict[str, str]:
-    """A digest of what gives each table its meaning. The source may move, as exports do."""
+    """Return a hash of the settings that give each table its meaning, by the table's id.
+
+    Two runs' tables are compared only if their hashes agree. The source is left out, because
+    exports often move.
+    """
 
     def digest(call: Call) -> str:
         step = {} if config.step is None else vars(config.step)
         asked = {**step, **call.options, **{name: getattr(call.plan, name) for name in _MEANING}}
-        # Other times only add rows. What is left at its default may be new in this release.
+        # `at` is left out because other times only add rows. Options at their default are left out,
+        # so that a release can add one without changing the hash.
         defaults = {name: each.default for name, each in call.estimator.options.items()}
         kept = {
             k: v

@@ -27,7 +27,7 @@ from survsql.report.alerts import Alert
 from survsql.sources import Database, File, Source, is_database_url, is_url
 
 VERSION = 1
-HEADLINE = "headline"  # the id of the table that headline_at makes
+HEADLINE = "headline"  # This is the id of the table that headline_at makes.
 
 _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
 _WEIGHTS = ("weight", "weight_kind")
@@ -43,7 +43,8 @@ _PLOT_KEYS: dict[str, Any] = {name: object for name in charts.OPTIONS if name !=
 _PLOT_KEYS |= dict.fromkeys(("title", "time_label", "note", "y_label"), str)
 _NOT_OVERRIDDEN = ("time", "start", "end", "as_of", "no_end", "unit", "on_invalid")
 
-# Every key of each table, with the types that it takes. An estimator also takes its own arguments.
+# These are the keys of each TOML table, with the types that they take. An estimator also takes its
+# own arguments.
 KEYS: dict[str, dict[str, Any]] = {
     "": {
         "version": int,
@@ -71,15 +72,19 @@ KEYS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Analysis:
-    id: str  # the name of its table's file
+    """One [[estimators]] table of the file. `id` names its file, and `plot` styles its chart."""
+
+    id: str
     title: str
     call: Call
     description: str | None
-    plot: Mapping[str, Any]  # the options of its chart
+    plot: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Config:
+    """The checked settings of a report."""
+
     title: str
     output: Path
     format: str
@@ -87,7 +92,7 @@ class Config:
     as_of: str | None
     source: Source
     step: Step | None
-    shared: Mapping[str, Any]  # the arguments that every estimator gets
+    shared: Mapping[str, Any]  # Every estimator gets these arguments.
     analyses: tuple[Analysis, ...]
     description: str | None
     headline_at: tuple[float, ...] = ()
@@ -95,7 +100,7 @@ class Config:
 
     @cached_property
     def calls(self) -> dict[str, Call]:
-        """By the id of each table."""
+        """The call for each table that the report writes, by the table's id."""
         at = (
             {HEADLINE: self.call("kaplan_meier", {"at": self.headline_at})}
             if self.headline_at
@@ -105,7 +110,7 @@ class Config:
 
     @property
     def is_flipped(self) -> bool:
-        """Whether the event is told as the share who have had it, as for conversion."""
+        """Whether to show the share who have had the event, because all survival charts do."""
         drawn = [
             each
             for each in self.analyses
@@ -120,14 +125,19 @@ class Config:
 
     @cached_property
     def summary(self) -> Call:
+        """The call for the summary table, which every report has."""
         return self.call("period_life_table" if self.has_bands else "survival_summary", {})
 
     def call(self, name: str, own: Mapping[str, Any]) -> Call:
+        """Build the call of an estimator, whose `own` arguments override the shared ones."""
         return call_after(self.step, FUNCTIONS[name], {**self.shared, **own})
 
 
 def load(path: Path, as_of: date | str | None = None, output: Path | None = None) -> Config:
-    """Paths in the file are relative to it, since a scheduler starts in any folder."""
+    """Read a report's TOML file. `as_of` and `output` override the file's values.
+
+    Paths in the file are relative to it, since a scheduler may start in any folder.
+    """
     try:
         text = path.read_bytes()
     except OSError as error:
@@ -145,6 +155,7 @@ def load(path: Path, as_of: date | str | None = None, output: Path | None = None
 
 
 def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) -> Config:
+    """Check the parsed TOML file, and build its `Config`."""
     if isinstance(top.get("version"), str):
         raise SurvsqlError(f"version is text. Write it without quotes: version = {VERSION}")
     if top.get("version", VERSION) != VERSION:
@@ -198,6 +209,7 @@ def _alerts(tables: list[Any], config: Config) -> Iterator[Alert]:
 
 
 def _source(table: dict[str, Any], folder: Path) -> Source:
+    """Build the source that [source] describes, with paths relative to `folder`."""
     if "url" in table:
         _check(table, "[source] with url", dict.fromkeys(("url", "table", "query"), str))
         if "query" not in table:
@@ -205,7 +217,8 @@ def _source(table: dict[str, Any], folder: Path) -> Source:
         url = table["url"]
         if file := re.fullmatch(r"((?:sqlite|duckdb):///)(.+)", url):
             url = f"{file[1]}{folder / Path(file[2]).expanduser()}"
-        dialect = None if is_url(url) else "postgres"  # libpq's own form, with host= and dbname=
+        # Text that is not a URL is libpq's own form, with host= and dbname=.
+        dialect = None if is_url(url) else "postgres"
         return Database(url, table.get("table"), query=table.get("query"), dialect=dialect)
     _check(table, "[source]", KEYS["source"], ("path",))
     if is_database_url(table["path"]):
@@ -216,6 +229,7 @@ def _source(table: dict[str, Any], folder: Path) -> Source:
 
 
 def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, Any]]:
+    """Return the preparing step that [columns] asks for, if any, and the estimators' columns."""
     table = top["columns"]
     if "deaths" in table or "exposure" in table:
         _check(table, "[columns] with deaths", dict.fromkeys(_BAND_COLUMNS, str), _BAND_COLUMNS)
@@ -230,7 +244,7 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, An
     name = step_asked_by(table)
     shared = [*_WEIGHTS, *["event", "event_value"] * (name == "durations")]
     types: dict[str, Any] = dict.fromkeys([*_STEP_COLUMNS[name], *shared], object)
-    if name != "spells":  # whose start and end are kinds
+    if name != "spells":  # In spells, start and end are kinds of event, and not columns.
         types |= {key: (str, date) for key in _NAMING_COLUMNS if key in types}
     needed = [key for key in _STEP_COLUMNS[name] if parameters_of(name)[key].default is NO_DEFAULT]
     _check(table, f"[columns] for {name}", types, needed)
@@ -239,6 +253,7 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, An
 
 
 def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
+    """Check the [[estimators]] tables, and build an analysis with a unique id for each."""
     analyses: dict[str, Analysis] = {}
     for place, table in enumerate(tables, start=1):
         where = f"[[estimators]] number {place}"
@@ -248,7 +263,7 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
         own = [a.name for a in FUNCTIONS[name].arguments(without=_NOT_OVERRIDDEN)]
         _check(table, f"{where} ({name})", KEYS["estimators"] | dict.fromkeys(own, object))
         given = {key: table[key] for key in own if key in table}
-        if given.get("censored") == "":  # TOML has no null
+        if given.get("censored") == "":  # TOML has no null.
             given["censored"] = None
         earlier = sum(other.call.estimator.name == name for other in analyses.values())
         key = table.get("id", name if name not in analyses else f"{name}_{earlier + 1}")
@@ -270,6 +285,7 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
 
 
 def _heading(name: str) -> str:
+    """Return an estimator's default heading, such as "Kaplan-Meier"."""
     words = name.replace("_", " ").capitalize()
     return re.sub(" (meier|aalen)", lambda second: f"-{second[1].title()}", words)
 
@@ -277,6 +293,7 @@ def _heading(name: str) -> str:
 def _check(
     table: Mapping[str, Any], where: str, keys: Mapping[str, Any], needed: Iterable[str] = ()
 ) -> None:
+    """Raise if a TOML table has an unknown key or a wrong type, or lacks a `needed` key."""
     for key, value in table.items():
         if key not in keys:
             raise SurvsqlError(

@@ -1,4 +1,4 @@
-"""What a comparison found, in words: which arm is ahead, by how much, and how surely."""
+"""Say in words what a comparison found: which arm is ahead, by how much, and how surely."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,16 +14,20 @@ from survsql.report.sizes import Row, Sizes
 MOST_FINDINGS = 12
 _FLAGS = ("true", "false", "yes", "no", "y", "n")
 _SIGNIFICANT = 0.05
-_CHANGES_WITH_TIME = 0.01  # the ph_p_value below which a hazard ratio gets a caveat
+_CHANGES_WITH_TIME = 0.01  # A hazard ratio gets a caveat if its ph_p_value is below this.
 
 
 def findings(
     call: Call, table: pl.DataFrame, estimate: Callable[[Call], pl.DataFrame]
 ) -> list[str]:
+    """Return a finding for each row of a comparison or Cox model, and none for other tables.
+
+    `estimate` runs the further calls that find the direction and size of an effect.
+    """
     if (name := call.estimator.name) not in _SENTENCES:
         return []
     strata, told, sizes = list(call.strata), table, Sizes(call, estimate)
-    if name == "compare_survival":  # at the last time that has a figure
+    if name == "compare_survival":  # Each arm is described at its last time with a figure.
         told = table.drop_nulls("difference").unique(
             [*strata, "arm"], keep="last", maintain_order=True
         )
@@ -41,12 +45,15 @@ def findings(
 
 @dataclass(frozen=True)
 class _Stratum:
+    """One stratum's rows of a result. Each public method words the finding of one row."""
+
     call: Call
     key: Key
     sizes: Sizes
     rows: Sequence[Row]
 
     def of_test(self, row: Row) -> str:
+        """Word a log-rank test."""
         arms = list(self.sizes.events(self.key))
         if len(arms) <= 2:
             return self._gap(arms) + _how_sure(row["p_value"])
@@ -55,6 +62,7 @@ class _Stratum:
         return self._gap(arms, ", the two that are furthest apart") + verdict
 
     def of_pair(self, row: Row) -> str:
+        """Word one pair of a pairwise log-rank test."""
         pair = [row["arm"], row["reference"]]
         gap = None not in pair and (
             self._gap(pair) or f"{' against '.join(map(self._arm, pair))}. "
@@ -62,6 +70,7 @@ class _Stratum:
         return (gap or "") + _how_sure(row["p_adjusted"])
 
     def of_cause(self, row: Row) -> str:
+        """Word Gray's test for one cause."""
         end, shares = self.sizes.shares(self.key, row["cause"] or "")
         if row["cause"] is None or len(shares) < 2:
             return _how_sure(row["p_value"])
@@ -76,6 +85,7 @@ class _Stratum:
         )
 
     def of_means(self, row: Row) -> str:
+        """Word a difference in restricted means."""
         if not row["difference"]:
             return "No gap is seen. " * (row["difference"] == 0) + _how_sure(row["p_value"])
         ahead, behind = self._ordered(row)
@@ -86,6 +96,8 @@ class _Stratum:
         )
 
     def of_shares(self, row: Row) -> str:
+        """Word a difference in survival, and any earlier one that tells another story."""
+
         def gap(at: Row) -> str:
             ahead, behind = self._ordered(at)
             return f"{percent(abs(at['difference']))[:-1]} points lower in {ahead} than in {behind}"
@@ -104,10 +116,12 @@ class _Stratum:
         return told
 
     def of_term(self, row: Row) -> str:
+        """Word one term of a Cox model."""
         if (coefficient := row["coefficient"]) is None:
             return f"{row['term']} has no estimate."
         term, than, covariates = row["term"], "", self.call.plan.covariate_names
-        if term in covariates:  # by a step large enough to show
+        # A numeric covariate is described by a step that is large enough to show.
+        if term in covariates:
             step = 10 ** max(math.ceil(math.log10(0.01 / abs(coefficient or 1))), 0)
             term, coefficient = f"Each {step:,} more of {term}", coefficient * step
         else:
@@ -122,7 +136,11 @@ class _Stratum:
         return f"{term} goes with a {change} rate of the event{than}. {verdict}"
 
     def _gap(self, arms: list[str], aside: str = "") -> str:
-        """Cox's ratio weighs times as the plain test does. For the others it could point astray."""
+        """Say how far the best of the arms is ahead of the worst, or return "" if it is not.
+
+        The plain log-rank test uses Cox's hazard ratio, which weighs times as that test does. For a
+        weighted test that ratio could point the wrong way, so observed / expected is used.
+        """
         events, is_plain = self.sizes.events(self.key), self.call.options["weighting"] == "logrank"
         cox = self.sizes.hazard_ratios(self.key) if is_plain else {}
         ratios = cox or {
@@ -143,13 +161,13 @@ class _Stratum:
         return f"{start} event comes later in {both}{aside}: {size}. "
 
     def _ordered(self, row: Row) -> list[str]:
-        """The arm that survives better, and the other."""
+        """Return the name of the arm that survives better, and then that of the other."""
         return [self._arm(row["arm"]), self._arm(row["reference"])][
             :: 1 if row["difference"] >= 0 else -1
         ]
 
     def _arm(self, value: object) -> str:
-        """A flag or a number says nothing without its column's name."""
+        """Name an arm. A flag or a number says nothing alone, so it gets its column's name."""
         name = stratum_name([value])
         is_word = name[:1].isalpha() and name.lower() not in _FLAGS
         return name if is_word else f"{self.call.plan.columns['arm']}={name}"
@@ -159,6 +177,7 @@ class _Stratum:
 
 
 def _how_sure(p: float | None, subject: str = "That") -> str:
+    """Say whether a p-value makes chance an unlikely explanation."""
     if p is None:
         return "The data are too few for a test."
     verdict = "is unlikely to be" if p < _SIGNIFICANT else "could well be"
@@ -166,6 +185,7 @@ def _how_sure(p: float | None, subject: str = "That") -> str:
 
 
 def _how_sure_by_interval(row: Row, level: float) -> str:
+    """Say whether a confidence interval makes chance an unlikely explanation."""
     if row["conf_low"] is None:
         return _how_sure(None)
     reason = f"{100 * level:g}% interval {'leaves out' if _is_clear(row) else 'takes in'} 0"
@@ -176,6 +196,7 @@ def _how_sure_by_interval(row: Row, level: float) -> str:
 
 
 def _is_clear(row: Row) -> bool:
+    """Return whether the row's confidence interval leaves out 0."""
     return row["conf_low"] is not None and row["conf_low"] * row["conf_high"] > 0
 
 

@@ -1,4 +1,4 @@
-"""The figures at the top of the page."""
+"""Pick the headline figures for the top of the page."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,14 +11,16 @@ from survsql.report.results import Key, keyed
 
 
 class Headline(NamedTuple):
-    """Of one stratum."""
+    """One stratum's headline figures by name, and the limits of its estimates in words."""
 
     stratum: list[Any]
     figures: dict[str, float | None]
-    limits: dict[str, str]  # in words, for the figures that are estimates
+    limits: dict[str, str]
 
 
 class Heading(NamedTuple):
+    """A column of the headline table: the figure's name, its title, and how to show it."""
+
     figure: str
     text: str
     is_share: bool = False
@@ -26,6 +28,7 @@ class Heading(NamedTuple):
 
 
 def headings(config: Config) -> list[Heading]:
+    """Return the columns of the headline table, in order."""
     if config.has_bands:
         return [Heading("life_expectancy", "Life expectancy"), Heading("age", "At age")]
     start = f"{'Event' if config.is_flipped else 'No event'} by {config.summary.plan.unit}"
@@ -42,9 +45,10 @@ def headings(config: Config) -> list[Heading]:
 
 
 def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, Headline]:
+    """Return each stratum's headline figures, from a run's tables."""
     strata, found = list(config.summary.strata), {}
     for key, row in keyed(tables["summary"], strata):
-        if key not in found:  # of a life table, the first band
+        if key not in found:  # A life table has many rows for a stratum. Its first band is used.
             figures = {
                 each.figure: row[each.figure] for each in headings(config) if each.figure in row
             }
@@ -64,13 +68,15 @@ def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, H
 
 
 def _at(time: float, config: Config) -> str:
+    """Return the name of the figure for the share at a time. The history stores these names."""
     return f"{'event' if config.is_flipped else 'survival'} at {float(time)}"
 
 
 def _between(row: Mapping[str, Any], ends: str, written: Any) -> str:
+    """Word the limits in the columns `{ends}_low` and `{ends}_high`, formatted by `written`."""
     low, high = row[f"{ends}_low"], row[f"{ends}_high"]
     if low is None or high is None:
         return "" if low is None else f"at least {written(low)}"
-    if low == high:  # with no events, the limits say nothing
+    if low == high:  # With no events, the limits say nothing.
         return ""
     return f"{written(low)} to {written(high)}"

@@ -1,4 +1,4 @@
-"""The report's one self-contained HTML page."""
+"""Render the report as one self-contained HTML page."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -19,13 +19,16 @@ from survsql.report.results import Key
 
 _ROWS_SHOWN = 100
 _WARNINGS_SHOWN = 12
-_CHART_WIDTHS = {"wide": 720, "narrow": 260}  # a wide chart shrunk to a phone is unreadable
+# Each chart is drawn twice, since a wide one is unreadable when shrunk to a phone.
+_CHART_WIDTHS = {"wide": 720, "narrow": 260}
 _SPARK_WIDTH, _SPARK_HEIGHT = 64, 16
 
 
 class Contents(NamedTuple):
+    """What the page shows. `tables`, `under` and `findings` are keyed by the table's id."""
+
     tables: Mapping[str, pl.DataFrame]
-    under: Mapping[str, pl.DataFrame]  # the observed curve of each analysis that is a fit
+    under: Mapping[str, pl.DataFrame]  # This has the observed curve to draw behind each fitted one.
     findings: Mapping[str, list[str]]
     headlines: Mapping[Key, Headline]
     changes: Changes
@@ -69,6 +72,7 @@ def html(config: Config, contents: Contents, manifest: Mapping[str, Any]) -> str
 
 
 def _pictures(analysis: Analysis, contents: Contents, colours: dict[str, str]) -> dict[str, str]:
+    """Return an analysis's chart as SVG in each width, or nothing if it has no chart."""
     call, table = analysis.call, contents.tables[analysis.id]
     value = charts.value_drawn(call.estimator.name)
     if value is None or table[value].null_count() == len(table) or is_timeless(table):
@@ -86,7 +90,7 @@ def _pictures(analysis: Analysis, contents: Contents, colours: dict[str, str]) -
 
 
 def _sparkline(values: Sequence[float | None]) -> str:
-    """An SVG path that breaks where a run had no figure, or nothing for under two figures."""
+    """Return an SVG path with a break at each None, or "" for fewer than two figures."""
     known = [value for value in values if value is not None]
     if len(known) < 2:
         return ""

@@ -24,7 +24,10 @@ _RUN_NAME = r"\d{8}T\d{6}\.\d{6}Z"
 
 @contextmanager
 def new_run(output: Path, keep_runs: int) -> Iterator[Path]:
-    """A folder to write into, which becomes `output/latest` if the block succeeds."""
+    """Yield a folder to write into, which becomes `output/latest` if the block succeeds.
+
+    A lock keeps other runs out meanwhile. Afterwards, only the newest `keep_runs` runs are kept.
+    """
     runs = output / "runs"
     if (output / LATEST).is_dir() and not (output / LATEST).is_symlink():
         raise OutputError(f"{output / LATEST} is a folder, where a link belongs. Move it away.")
@@ -37,7 +40,7 @@ def new_run(output: Path, keep_runs: int) -> Iterator[Path]:
             raise BusyError(f"Another run is writing {output}. Try again when it ends.") from None
     with lock:
         partial = runs / ".partial"
-        shutil.rmtree(partial, ignore_errors=True)  # from a run that was killed
+        shutil.rmtree(partial, ignore_errors=True)  # A run that was killed may have left this.
         try:
             with writing(output):
                 partial.mkdir()
@@ -48,18 +51,19 @@ def new_run(output: Path, keep_runs: int) -> Iterator[Path]:
             shutil.rmtree(partial, ignore_errors=True)
         earlier = [each for each in kept_runs(output) if each != run]
         for old in earlier[: max(len(earlier) - keep_runs + 1, 0)]:
-            with suppress(OSError):  # the report is out; the next run tries again
+            with suppress(OSError):  # The report is published, so leave a failure to the next run.
                 shutil.rmtree(old.rename(partial))
 
 
 def kept_runs(output: Path) -> list[Path]:
-    """The oldest first."""
+    """Return the folders of the published runs, oldest first."""
     return sorted(
         each for each in (output / "runs").iterdir() if re.fullmatch(_RUN_NAME, each.name)
     )
 
 
 def _publish(partial: Path, output: Path) -> Path:
+    """Give the finished folder its name, point `latest` at it, and return it."""
     run = partial.with_name(datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%fZ"))
     link = output / ".latest"
     link.unlink(missing_ok=True)
@@ -73,9 +77,10 @@ def _publish(partial: Path, output: Path) -> Path:
 
 
 def _swap(link: Path, latest: Path) -> None:
+    """Move the new link onto `latest`, in one step where the system allows."""
     try:
         link.replace(latest)
-    except PermissionError:  # Windows cannot rename onto a link to a folder
+    except PermissionError:  # Windows cannot rename onto a link to a folder.
         previous = latest.with_name(".previous")
         previous.unlink(missing_ok=True)
         latest.rename(previous)
@@ -89,7 +94,7 @@ def _swap(link: Path, latest: Path) -> None:
 
 
 def _sync(folder: Path) -> None:
-    with suppress(OSError):  # not every system can sync a folder
+    with suppress(OSError):  # Not every system can sync a folder.
         handle = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(handle)

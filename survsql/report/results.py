@@ -1,4 +1,4 @@
-"""A run's tables by row, to set beside those of the run before."""
+"""Read an earlier run's tables, and match their rows with those of this run."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -19,36 +19,43 @@ HISTORY = "history.json"
 
 
 def key_columns(call: Call) -> list[str]:
+    """Return the columns that identify a row of the call's result."""
     return [*call.strata, *call.estimator.row_keys]
 
 
 def as_read(table: pl.DataFrame) -> pl.DataFrame:
-    """With a 32-bit 0.3 as 0.3, and not as 0.30000001192092896."""
+    """Widen 32-bit floats by way of their text, so that 0.3 is not 0.30000001192092896."""
     return table.with_columns(pl.selectors.by_dtype(pl.Float32).cast(pl.String).cast(pl.Float64))
 
 
 def keyed(table: pl.DataFrame, columns: list[str]) -> Iterator[tuple[Key, dict[str, Any]]]:
-    """Keys are text, to be kept in JSON. In CSV, a ' guards those that look like formulas."""
+    """Yield each row with its key, which is its values in `columns` as text.
+
+    Keys are text so that JSON can hold them. A leading apostrophe is dropped, since a CSV file has
+    one before text that looks like a formula.
+    """
     for row in table.iter_rows(named=True):
         values = (row[name] for name in columns)
         yield tuple(None if x is None else text_of(x).removeprefix("'") for x in values), row
 
 
 def row_name(row: Mapping[str, Any], call: Call) -> str:
-    """Such as: pro, time 365."""
+    """Name a row by its stratum and keys, such as "pro, time 365"."""
     parts = [stratum_name([row[name]]) for name in call.strata]
     return ", ".join([*parts, *(f"{name} {figure(row[name])}" for name in call.estimator.row_keys)])
 
 
 @dataclass(frozen=True)
 class EarlierRun:
+    """The folder of a published run, with its manifest and history."""
+
     folder: Path
     manifest: Mapping[str, Any]
-    history: Mapping[str, Any]  # empty from a release that kept none
+    history: Mapping[str, Any]  # This is empty if an older release wrote the run.
 
     @classmethod
     def at(cls, folder: Path) -> Self:
-        """Raises OSError or ValueError if it is damaged."""
+        """Read the run in a folder. It raises OSError or ValueError if the run is damaged."""
         manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
         history = json.loads(file.read_text("utf-8")) if (file := folder / HISTORY).exists() else {}
         if not (isinstance(manifest, dict) and isinstance(history, dict)):
@@ -57,18 +64,22 @@ class EarlierRun:
 
     @classmethod
     def last_with_rows(cls, output: Path) -> Self:
-        """An empty export must not become what the next run is compared with."""
+        """Return the latest run that used any rows, so that an empty export is no baseline."""
         runs = map(cls.at, [output / LATEST, *reversed(kept_runs(output))])
         return next((run for run in runs if run.manifest["rows"]["used"]), cls.at(output / LATEST))
 
     @property
     def name(self) -> str:
+        """The run's as_of, or else the time at which it was made."""
         return str(self.manifest.get("as_of") or self.manifest["created"][:16].replace("T", " "))
 
     def table(
         self, key: str, call: Call, definition: str, now: pl.DataFrame
     ) -> pl.DataFrame | None:
-        """In the types of the table `now`. None unless that run asked the same question."""
+        """Return this run's table `key`, with the column types of the table `now`.
+
+        It returns None unless the two tables answer the same question.
+        """
         listed = self.manifest["tables"].get(key)
         if listed is None or (listed["estimator"], self.manifest["unit"]) != (
             call.estimator.name,
@@ -93,7 +104,7 @@ def _read(file: Path) -> pl.DataFrame:
 
 
 def _like(column: pl.Series, dtype: pl.DataType) -> pl.Series:
-    """Or as it is, where that would lose a value."""
+    """Cast a column to the type, or leave it as it is if that would lose a value."""
     with suppress(pl.exceptions.PolarsError):
         if column.dtype == pl.String and isinstance(dtype, pl.Datetime):
             return column.str.to_datetime(time_zone=dtype.time_zone)
@@ -107,7 +118,10 @@ def _like(column: pl.Series, dtype: pl.DataType) -> pl.Series:
 
 
 def _has_new_reference(call: Call, before: pl.DataFrame, now: pl.DataFrame) -> bool:
-    """A new first level makes a term of the old one, and a lost one takes the next term away."""
+    """Return whether a categorical covariate's reference level differs between two models.
+
+    The reference is the first level and has no term, so the first term changes when it does.
+    """
     firsts = []
     for table in (before, now):
         first: dict[tuple[Key, str], str] = {}

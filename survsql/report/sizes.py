@@ -1,4 +1,7 @@
-"""A test gives no direction or size, and a Cox term no reference. Further estimates find them."""
+"""Run the further estimates that are needed to put a test or a Cox model into words.
+
+A test's result gives no direction or size, and a Cox term does not name its reference level.
+"""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -27,6 +30,7 @@ ByStratum = Mapping[Key, list[Row]]
 def _events(
     rows: Tallies, *, weighting: Weighting = "logrank", rho: float = 0.0, gamma: float = 0.0
 ) -> Table:
+    """Compute each arm's observed and expected events under the test's weighting."""
     arms = split_arms(rows)
     observed, expected, _ = scores(rows, arms, weighting, rho, gamma)
     columns = {
@@ -50,17 +54,17 @@ _EVENTS = Estimator(
 
 @dataclass
 class Sizes:
-    """Each estimate is made for all strata, when it is first needed."""
+    """The effect sizes behind one call. Each is estimated for all strata when first needed."""
 
     call: Call
     estimate: Callable[[Call], pl.DataFrame]
 
     def events(self, stratum: Key) -> dict[str, Row]:
-        """By arm: those observed and expected, as the log-rank test weighs them."""
+        """Return each arm's observed and expected events, as the log-rank test weighs them."""
         return {row["arm"]: row for row in self._events.get(stratum, [])}
 
     def hazard_ratios(self, stratum: Key) -> dict[str, float]:
-        """Of each arm to the first. It is empty if one is infinite."""
+        """Return each arm's hazard ratio to the first, or nothing if one is not finite."""
         start = len(self.call.plan.columns["arm"]) + 1
         ratios = {row["term"][start:]: row["hazard_ratio"] for row in self._cox.get(stratum, [])}
         if not ratios or None in ratios.values():
@@ -68,7 +72,7 @@ class Sizes:
         return dict.fromkeys(self.events(stratum), 1.0) | ratios
 
     def shares(self, stratum: Key, cause: str) -> tuple[float, dict[str, float]]:
-        """The last time that all arms reach, and each arm's incidence by then.
+        """Return the last time that all arms reach, and each arm's incidence by then.
 
         With `stratify`, every arm is given the same mix of the levels that they all have.
         """
@@ -90,7 +94,7 @@ class Sizes:
         return end, dict(mixed.agg((pl.col("share") * weight).sum() / weight.sum()).rows())
 
     def reference(self, stratum: Key, covariate: str, terms: list[str]) -> str | None:
-        """The level that has no term."""
+        """Return a covariate's reference level, which is the only level that has no term."""
         rows = self._levels(covariate).get(stratum, [])
         levels = (text_of(row["__level"]) for row in rows if row["__level"] is not None)
         others = [level for level in levels if f"{covariate}={level}" not in terms]
@@ -115,23 +119,31 @@ class Sizes:
 
     @cached_property
     def _levels(self) -> Callable[[str], ByStratum]:
+        """A function that gives a summary row for each level of a named covariate."""
         return cache(lambda name: self._within(ESTIMATORS["survival_summary"], {"__level": name}))
 
     def _within(self, estimator: Estimator, further: Mapping[str, str]) -> ByStratum:
+        """Run an estimator with further strata, given as a result's name for each column."""
         by = (*self.call.plan.columns.get("by", ()), *further.values())
         columns = self._without("arm", "stratify", "covariates") | {"by": by}
         return self._run(estimator, {}, tuple(further), columns=columns)
 
     def _without(self, *roles: str) -> dict[str, Any]:
+        """Return the call's columns by role, without these roles."""
         return {role: each for role, each in self.call.plan.columns.items() if role not in roles}
 
     def _run(
         self, estimator: Estimator, given: Row, further: tuple[str, ...] = (), **changes: Any
     ) -> ByStratum:
+        """Run an estimator on the call's rows with `changes` to its plan, and group by stratum.
+
+        If the estimate fails, the result is empty and the finding says less.
+        """
         roles, strata = {**self.call.plan.roles, **estimator.roles}, self.call.strata
         plan = replace(self.call.plan, roles=roles, **changes)
         found: dict[Key, list[Row]] = {}
-        with collected(), suppress(SurvsqlError):  # the test has told of its rows already
+        # The main call has already warned about these rows.
+        with collected(), suppress(SurvsqlError):
             options = estimator.parse(given, plan.columns, plan.unit)
             table = self.estimate(Call(estimator, plan, options, (*strata, *further)))
             for stratum, row in keyed(as_read(table), list(strata)):
