@@ -1,3 +1,5 @@
+"""Run the parts of the benchmark that the command line names, or all of them."""
+
 import os
 import platform
 import sys

@@ -1,7 +1,8 @@
-"""Kaplan-Meier by each contender, from data already in its own form in memory.
+"""Kaplan-Meier cases for survsql and its peers, each with its data already in memory.
 
-The digest is the sum, over all strata, of each fall of the curve times its time. Whether two times
-that differ by rounding are merged then makes no difference.
+A case's digest is one number by which results are compared. Here it is the sum, over all strata, of
+each fall of the curve times its time. Whether two times that differ by rounding are merged then
+makes no difference.
 """
 
 import warnings
@@ -18,19 +19,22 @@ from benchmarks.harness import Case
 
 
 def connect(frame: pl.DataFrame) -> duckdb.DuckDBPyConnection:
+    """Return a registered DuckDB connection that holds the frame as the table `rows`."""
     con = duckdb.connect()
     con.execute("SET enable_progress_bar = false")
     con.from_arrow(frame.to_arrow()).create("rows")
     survsql.register(con)
-    con.sql("SELECT kaplan_meier(1)").fetchall()  # the first UDF call imports modules
+    con.sql("SELECT kaplan_meier(1)").fetchall()  # The first UDF call imports modules.
     return con
 
 
 def falls_digest(time: Any, survival: Any) -> float:
+    """Return the digest of one curve, given as arrays."""
     return float(-np.diff(np.ravel(survival), prepend=1.0) @ np.asarray(time))
 
 
 def curve_digest(curves: Any) -> float:
+    """Return the digest of a table of curves."""
     curves = pl.DataFrame(curves)
     before = pl.col("survival").shift(fill_value=1.0)
     fall = (before.over("g") if "g" in curves.columns else before) - pl.col("survival")
@@ -56,6 +60,7 @@ def table_macro(shape: Shape) -> Case:
 
 
 def polars_floor(shape: Shape) -> Case:
+    """Time the least work that polars could do: one sort or one GROUP BY."""
     frame = generate(shape, ROWS)
     if not shape.whole_days:
         return Case(frame["t"].sort)
@@ -63,6 +68,7 @@ def polars_floor(shape: Shape) -> Case:
 
 
 def duckdb_floor(shape: Shape) -> Case:
+    """Time the least work that DuckDB could do: one GROUP BY."""
     con = connect(generate(shape, ROWS))
     query = "SELECT g, t, count(*), sum(e::INT)::BIGINT FROM rows GROUP BY ALL"
     return Case(lambda: con.sql(query).to_arrow_table())
@@ -71,7 +77,10 @@ def duckdb_floor(shape: Shape) -> Case:
 def per_stratum(
     frame: pl.DataFrame, fit: Callable[..., Any], *columns: str
 ) -> Callable[[], list[Any]]:
-    """Peers fit one curve at a time. Splitting by one sort is quicker than pandas' groupby."""
+    """Return a function that calls `fit` on each stratum, since peers fit one curve at a time.
+
+    It splits the rows by one sort, which is quicker than pandas' groupby.
+    """
     stratum, arrays = frame["g"].to_numpy(), [frame[name].to_numpy() for name in columns]
 
     def run() -> list[Any]:
@@ -105,11 +114,11 @@ def lifelines(shape: Shape) -> Case:
 
 
 def polars_ds(shape: Shape) -> Case:
-    """It gives the curve alone, with no variance or interval."""
+    """Time polars-ds, which gives the curve alone, with no variance or interval."""
     import polars_ds
 
     warnings.simplefilter("ignore")
-    frame = generate(shape, ROWS).cast({"t": pl.Float64})  # it refuses integer times
+    frame = generate(shape, ROWS).cast({"t": pl.Float64})  # It refuses integer times.
     curve = polars_ds.query_kaplan_meier_prob("e", "t").alias("curve")
 
     def digest(result: pl.DataFrame) -> float:

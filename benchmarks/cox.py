@@ -1,4 +1,4 @@
-"""Cox regression with 8 covariates, beside lifelines and the Rust package survival."""
+"""Time Cox regression with 8 covariates, beside lifelines and the Rust package `survival`."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,11 +12,11 @@ from benchmarks.harness import Case, check_agreement, measure, print_table, seco
 
 NAMES = [f"x{place}" for place in range(8)]
 PEERS = ("lifelines", "survival.coxph", "survival's bare coxph_fit")
-_LOOPED = 200  # a peer's loop is timed on so many models, and scaled up
+_LOOPED = 200  # A peer's loop is timed on this many models, and scaled up.
 
 
 def cox() -> None:
-    """The benchmark stops if the coefficients disagree."""
+    """Print the Cox tables. The benchmark stops if the coefficients disagree."""
     header = ["rows", "survsql", *PEERS, "lead over the fastest"]
     print_table("Seconds for Cox models", header, _beside_peers())
     header = ["times", "rows", "seconds", "peak with the input, over the input"]
@@ -51,6 +51,7 @@ def _by_size() -> Iterator[list[str]]:
 
 
 def _rows(shape: Shape, rows: int) -> pl.DataFrame:
+    """Generate rows whose hazard depends on normal covariates."""
     random = np.random.default_rng(0)
     x = random.normal(size=(len(NAMES), rows))
     death = 700 * random.weibull(1.3, rows) * np.exp(np.linspace(-0.3, 0.3, len(NAMES)) @ x)
@@ -64,10 +65,14 @@ def _rows(shape: Shape, rows: int) -> pl.DataFrame:
 
 
 def _case(who: str, shape: Shape, rows: int) -> Case:
-    """Peers get their models split and converted beforehand. The digest is of the first one."""
+    """Build one contender's case. The digest comes from the first stratum's coefficients.
+
+    Peers get their strata split and converted before the clock starts.
+    """
     frame, by = _rows(shape, rows), "g" if shape.strata > 1 else None
     if who == "survsql":
-        survsql.cox_regression(frame.head(1_000), "t", "e", covariates=NAMES)  # imports SciPy
+        # The first call imports SciPy.
+        survsql.cox_regression(frame.head(1_000), "t", "e", covariates=NAMES)
         return Case(
             lambda: survsql.cox_regression(frame, "t", "e", covariates=NAMES, by=by),
             lambda result: result["coefficient"].head(len(NAMES)).abs().sum(),
@@ -79,6 +84,7 @@ def _case(who: str, shape: Shape, rows: int) -> Case:
 
 
 def _peer(who: str, rows: pl.DataFrame) -> Callable[[], Any]:
+    """Return a function that fits one model with a peer, and returns its coefficients."""
     import survival
     from lifelines import CoxPHFitter
 

@@ -1,4 +1,4 @@
-"""Generated rows: Weibull lifetimes, uniform censoring up to 1,500 days, in random order."""
+"""Generate rows in random order, with Weibull lifetimes and uniform censoring to 1,500 days."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ ROWS = 10_000_000
 
 
 class Shape(NamedTuple):
+    """The kind of data in a case: whole or continuous times, and the number of strata."""
+
     whole_days: bool
     strata: int
 
@@ -21,7 +23,10 @@ SHAPES = [Shape(True, 100), Shape(True, 100_000), Shape(False, 1), Shape(False, 
 
 
 def generate(shape: Shape, rows: int, extras: bool = False) -> pl.DataFrame:
-    """Columns g, t and e; with `extras`, also those that variants and other estimators read."""
+    """Return a frame with the stratum g, the time t and the event e.
+
+    `extras` adds the columns that the variants and the other estimators read.
+    """
     random = np.random.default_rng(0)
     death, limit = 700 * random.weibull(1.3, rows), random.uniform(0, 1_500, rows)
     if shape.whole_days:

@@ -1,4 +1,4 @@
-"""Fitted distributions and predictions, beside peers and beside Kaplan-Meier."""
+"""Time fitted distributions and predictions, beside peers and beside Kaplan-Meier."""
 
 import math
 import shutil
@@ -18,7 +18,7 @@ cat(seconds, sprintf("%.12g", 1 / fit$scale))"""
 
 
 def models() -> None:
-    """The benchmark stops if the fitted shapes disagree."""
+    """Print the tables of fits. The benchmark stops if the fitted Weibull shapes disagree."""
     print_table("A Weibull fit of a million rows of whole days", ["by", "seconds"], _one_fit())
     print_table(
         "Ten million rows", ["call", "shape", "seconds", "times Kaplan-Meier"], _beside_curves()

@@ -1,4 +1,4 @@
-"""The parts of the benchmark. Each prints Markdown tables."""
+"""The benchmark's parts peers, variants, estimators and overheads. Each prints Markdown."""
 
 import shutil
 import subprocess
@@ -31,7 +31,7 @@ from survsql.plan.roles import STRATIFY
 
 
 def peers() -> None:
-    """Kaplan-Meier beside its peers and the engines' floors, with peak memory."""
+    """Time Kaplan-Meier beside its peers and each engine's bare GROUP BY, with peak memory."""
     ours = {"polars": contenders.polars_frame, "macro": contenders.table_macro}
     floors = {"polars floor": contenders.polars_floor, "DuckDB floor": contenders.duckdb_floor}
     results = {}
@@ -73,8 +73,9 @@ def peers() -> None:
 
 
 def variants() -> None:
-    """Other inputs and surfaces, as multiples of the plain case."""
-    warnings.simplefilter("ignore", survsql.SurvsqlWarning)  # random weights and entries earn some
+    """Time other inputs and surfaces, as multiples of the plain case."""
+    # Random weights and entries cause warnings.
+    warnings.simplefilter("ignore", survsql.SurvsqlWarning)
     changes: dict[str, dict[str, Any]] = {
         "text": {"by": "text"},
         "long text": {"by": "long_text"},
@@ -119,7 +120,7 @@ def variants() -> None:
 
 
 def estimators() -> None:
-    """Every estimator at 1 and 10 million rows, and two of them beside their peers."""
+    """Time every estimator at 1 and 10 million rows, and two of them beside their peers."""
     cases = [
         (Shape(False, 1), ROWS // 10),
         (Shape(False, 1), ROWS),
@@ -130,7 +131,7 @@ def estimators() -> None:
 
     def row(name: str) -> list[str]:
         runs = [_estimate(name, frame, shape) for frame, shape in frames]
-        runs[0]()  # some import SciPy on first use
+        runs[0]()  # Some estimators import SciPy on first use.
         return [name, *(f"{best_of(run, budget=1.5):.2f}" for run in runs)]
 
     header = [f"{rows // 10**6}M, {shape}" for shape, rows in cases]
@@ -163,7 +164,7 @@ def estimators() -> None:
                     for who in ("survsql", "statsmodels", "lifelines")
                 }
                 if name == "cumulative_incidence" and shape.whole_days and measured["lifelines"]:
-                    # It jitters tied times, so its curves are a little off.
+                    # lifelines jitters tied times, so its curves are a little off.
                     check_agreement(measured, 0.01)
                     measured["lifelines"] = measured["lifelines"]._replace(digest=None)
                 check_agreement(measured, 1e-6)
@@ -177,7 +178,7 @@ def estimators() -> None:
 
 
 def overheads() -> None:
-    """Fixed costs."""
+    """Time the fixed costs: a small call, registering the macros, and importing survsql."""
     frame = generate(Shape(True, 10), 1_000)
     con = contenders.connect(frame)
     fresh = [duckdb.connect() for _ in range(10)]
@@ -204,6 +205,7 @@ def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **col
 
 
 def _estimate(name: str, frame: Any, shape: Shape) -> Any:
+    """Return a call of the named estimator, with whatever further arguments it needs."""
     estimator = ESTIMATORS[name]
     given: dict[str, Any] = {"by": "g" if shape.strata > 1 else None}
     given |= {
@@ -227,7 +229,7 @@ def _estimate(name: str, frame: Any, shape: Shape) -> Any:
 
 
 def _rival(who: str, name: str, shape: Shape) -> Case:
-    """The digest is the sum of the statistics, or of the final incidences."""
+    """Build one contender's case. The digest sums the test statistics or the final incidences."""
     from lifelines import AalenJohansenFitter
     from lifelines.statistics import multivariate_logrank_test
     from statsmodels.duration.survfunc import CumIncidenceRight, survdiff
@@ -265,6 +267,7 @@ def _rival(who: str, name: str, shape: Shape) -> Case:
 
 
 def _survfit(shape: Shape) -> Measure | None:
+    """Time R's survfit on the same rows, or return None if it times out."""
     with tempfile.NamedTemporaryFile() as file:
         np.ascontiguousarray(generate(shape, ROWS).cast(float).to_numpy().T).tofile(file.name)
         script = Path(__file__).with_name("survfit.R")

@@ -1,4 +1,4 @@
-"""The preparing steps beside the DuckDB queries that one would write by hand, with no checks."""
+"""Time the preparing steps beside plain DuckDB queries that do the same with no checks."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _TABLES = {
         DATE '2023-01-01' + (hash(range // 100) % 300 + range % 100)::INT AS day FROM range({ROWS})""",
 }
 
-# The table, the step, its columns, its options, and the query by hand.
+# Each case has a table, a step, its columns, its options, and the equivalent plain query.
 _CASES: list[tuple[str, str, list[str], dict[str, Any], str]] = [
     (
         "contracts",
@@ -88,7 +88,7 @@ _CASES: list[tuple[str, str, list[str], dict[str, Any], str]] = [
 
 
 def preparing() -> None:
-    """From a DuckDB table to Arrow. The benchmark stops if the durations differ."""
+    """Time each step from a DuckDB table to Arrow. The benchmark stops if durations differ."""
     header = ["step", "by hand", "macro", "function on a relation", "function on polars"]
     print_table("Seconds to prepare 10 million rows", header, _rows())
 

@@ -1,4 +1,4 @@
-"""Every way in for the same rows, beside loading them first."""
+"""Time each way of passing the same rows to survsql, beside loading them into memory first."""
 
 import subprocess
 import sys
@@ -18,13 +18,13 @@ from benchmarks.harness import Case, check_agreement, measure, print_table
 
 CSV_ROWS = 5_000_000
 
-# Each route, with the one that loads the same rows and then calls the function.
+# Each route is compared with one that loads the same rows and then calls the function.
 _FLOORS = {"LazyFrame": "frame", "scan": "read", "path": "read", "relation": "fetch"}
 _PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
 
 
 def routes() -> None:
-    """Streamed rows beside loaded ones, and the command beside a bare read of its file."""
+    """Time streamed rows beside loaded ones, and the command beside a bare read of its file."""
     print_table("Seconds by route, and after loading", ["shape", *_FLOORS], map(_row, SHAPES))
     print_table("The command on a CSV of dates", ["run", "seconds", "peak"], _command_rows())
 
@@ -87,7 +87,7 @@ def _command_rows() -> Iterator[list[str]]:
 
 
 def _process(program: str, *words: str) -> tuple[float, int]:
-    """The seconds and peak bytes of a whole Python process, on Linux."""
+    """Run a Python program, and return its seconds and peak bytes. This needs Linux."""
     started = time.perf_counter()
     printed = subprocess.check_output(
         [sys.executable, "-c", f"{_PEAK}; {program}", *words], text=True

@@ -1,4 +1,4 @@
-"""Kaplan-Meier on a Parquet file that is larger than the memory it may use."""
+"""Time Kaplan-Meier on a Parquet file of a billion rows, and measure its peak memory."""
 
 import tempfile
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ SHAPE = Shape(whole_days=True, strata=1_000)
 
 
 def scale() -> None:
-    """Whole days and 1,000 strata, beside each engine's bare GROUP BY of the same file."""
+    """Time whole days in 1,000 strata, beside each engine's bare GROUP BY of the same file."""
     header = ["route", "seconds", "bare GROUP BY", "peak of the process"]
     print_table("A billion rows", header, _rows())
 

@@ -1,4 +1,4 @@
-"""The main job in SQL and in polars, on generated subscriptions."""
+"""Estimate retention in DuckDB and life expectancy in polars, from generated subscriptions."""
 
 from pathlib import Path
 

@@ -14,7 +14,8 @@ def days(numbers: np.ndarray) -> pl.Expr:
 
 
 def subscriptions(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
-    scales = {"basic": 330, "pro": 620, "team": 1500}  # days
+    """Generate customers whose lifetimes depend on their plan and onboarding variant."""
+    scales = {"basic": 330, "pro": 620, "team": 1500}  # These Weibull scales are in days.
     plan = random.choice(list(scales), n, p=[0.55, 0.33, 0.12])
     variant = random.choice(["control", "onboarding"], n)
     scale = np.array([scales[name] for name in plan]) * np.where(variant == "control", 1, 1.3)
@@ -36,7 +37,7 @@ def subscriptions(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
 
 
 def drives(random: np.random.Generator, n: int = 1_800) -> pl.DataFrame:
-    """An asset register that begins in 2022, and so lacks the drives that had gone by then."""
+    """Generate a register of drives that begins in 2022, and so lacks those gone by then."""
     is_a = random.random(n) < 0.5
     failure = 365.25 * np.where(is_a, 40 * random.weibull(1, n), 9 * random.weibull(3, n))
     retirement = 365.25 * random.uniform(4.5, 9, n)
@@ -58,7 +59,7 @@ def drives(random: np.random.Generator, n: int = 1_800) -> pl.DataFrame:
 
 
 def checkout_log(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
-    """Users sign up throughout May and June. Some never buy."""
+    """Generate a log of sign-ups in May and June, and of the purchases that some lead to."""
     is_new = random.random(n) < 0.5
     minutes_ago = random.integers(1, 60 * 1_440, n)
     wait = np.ceil(1_440 * random.exponential(np.where(is_new, 5, 8))).astype(int)
@@ -76,7 +77,7 @@ def checkout_log(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
 
 
 def adtte(random: np.random.Generator, n: int = 400) -> pl.DataFrame:
-    """In CDISC's layout for time to event: a row for each patient and endpoint."""
+    """Generate a trial in CDISC's time-to-event layout, with a row per patient and endpoint."""
     is_treated, ecog = random.random(n) < 0.5, random.choice([0, 1], n, p=[0.6, 0.4])
     slowed = np.where(is_treated, 1.4, 1) * np.where(ecog, 0.7, 1)
     death = 520 * slowed * random.weibull(1.2, n)
@@ -100,7 +101,7 @@ def adtte(random: np.random.Generator, n: int = 400) -> pl.DataFrame:
 
 
 def mortality(random: np.random.Generator) -> pl.DataFrame:
-    """Gompertz and Makeham's law, with more deaths in the first year."""
+    """Generate deaths by age band from the Gompertz-Makeham law, plus infant mortality."""
     ages = np.array([0, 1, *range(5, 95, 5)])
     widths = np.diff(ages, append=97)
     bands = [

@@ -1,4 +1,4 @@
--- One log-rank test per experiment, here each plan in each region, the clearest first.
+-- Run one log-rank test per experiment (here, each plan in each region), smallest p-value first.
 -- q_value is the Benjamini-Hochberg adjustment for looking at all of them.
 WITH tests AS (
     FROM logrank_test('subscriptions', tenure_days, churned, arm := variant, by := ['plan', 'region'])

@@ -1,4 +1,5 @@
--- activity has a row for each visit. A user has left after 30 days without one.
+-- Estimate retention from the table activity, which has a row for each visit.
+-- A user has left after 30 days without one.
 WITH users AS (
     FROM activity_spells('activity', customer, visited, silence := 30, as_of := DATE '2025-06-30')
 )

@@ -1,3 +1,4 @@
+-- Estimate the share of drives that fail within one and two years of service.
 -- drive_days has a row for each drive on each day that it ran. Drives were of any age when records
 -- began, so the time scale is hours in service, with delayed entry.
 WITH drives AS (

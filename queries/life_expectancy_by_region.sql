@@ -1,3 +1,4 @@
+-- Estimate life expectancy at birth and at 65.
 -- mortality has deaths and mid-year population by region, year and the age at which each band starts.
 -- The years are pooled, which steadies small regions.
 SELECT region, age, life_expectancy, conf_low, conf_high

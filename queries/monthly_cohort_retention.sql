@@ -1,4 +1,4 @@
--- For each month's sign-ups, the share still there after each whole month.
+-- For each month's sign-ups, give the share still there after each whole month.
 -- A cohort has no row for a month until all its members have completed it.
 SELECT cohort, period AS month, n, retention AS retained, conf_low, conf_high
 FROM cohort_retention('subscriptions', started, ended, as_of := DATE '2025-06-30');

@@ -1,4 +1,4 @@
--- Risk sets as a plain window query, which needs no survsql. It does not check its rows.
+-- Count risk sets with a plain window query, which needs no survsql. It does not check its rows.
 SELECT
     plan,
     tenure_days AS time,

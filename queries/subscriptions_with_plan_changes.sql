@@ -1,4 +1,4 @@
--- contracts has a row for each plan that a customer was on. A change of plan is no churn, and nor is
+-- contracts has a row for each plan that a customer was on. A change of plan is not churn, nor is
 -- a break of up to a week. Retention is by the plan that the customer began on.
 WITH tenures AS (
     FROM stitched_spells('contracts', customer, started, ended, as_of := DATE '2025-06-30', gap := 7, keep := ['plan'])
