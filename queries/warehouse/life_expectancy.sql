@@ -80,7 +80,7 @@ risk_sets AS (
     MAX(CASE WHEN n_event + n_censor > 0 THEN t END) OVER (PARTITION BY stratum_1) AS last_exit
   FROM timeline
 ),
--- The product of the chances to outlast each time, as a sum of logarithms.
+-- Multiply the chances of outlasting each time, by summing their logarithms.
 factors AS (
   SELECT *,
     CASE WHEN n_event > 0 AND n_risk > n_event THEN LN((n_risk - n_event) / n_risk) ELSE 0 END AS log_factor,

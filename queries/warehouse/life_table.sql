@@ -109,7 +109,7 @@ factors AS (
     CASE WHEN p > 0 AND n_event > 0 THEN event_prob / (n_effective * p)
       ELSE 0 END AS variance_term,
     CASE WHEN p = 0 THEN 1 ELSE 0 END AS all_die,
-    -LN(GREATEST(COALESCE(p, 1), 0.25e0)) AS fall,  -- any fall past a half will do for the median
+    -LN(GREATEST(COALESCE(p, 1), 0.25e0)) AS fall,  -- The median needs no fall beyond a half.
     MAX(CASE WHEN span > 0 THEN place END) OVER (PARTITION BY stratum_1) AS last_place
   FROM sizes
 ),

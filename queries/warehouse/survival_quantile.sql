@@ -58,7 +58,7 @@ risk_sets AS (
     MAX(CASE WHEN n_event + n_censor > 0 THEN t END) OVER (PARTITION BY stratum_1) AS last_exit
   FROM timeline
 ),
--- The product of the chances to outlast each time, as a sum of logarithms.
+-- Multiply the chances of outlasting each time, by summing their logarithms.
 factors AS (
   SELECT *,
     CASE WHEN n_event > 0 AND n_risk > n_event THEN LN((n_risk - n_event) / n_risk) ELSE 0 END AS log_factor,
@@ -108,7 +108,7 @@ for_each_prob AS (
   FROM estimates
 ),
 levels AS (SELECT *, CASE nth + 1 WHEN 1 THEN 0.25e0 WHEN 2 THEN 0.5e0 WHEN 3 THEN 0.75e0 END AS prob FROM for_each_prob),
--- Midway between reaching the level and falling below it, or the end of follow-up.
+-- A quantile lies midway between reaching its level and falling below it (or the end of follow-up).
 quantiles AS (
   SELECT stratum_1, share, prob,
     (MIN(CASE WHEN survival <= 1 - prob + 1e-10 THEN t END)

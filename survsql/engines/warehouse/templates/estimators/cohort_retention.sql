@@ -1,3 +1,6 @@
+{# Give the share of each cohort that remains after each whole period, with Wilson's limits. A
+   cohort is everyone who started in the same period. It has a row for a period only once all its
+   members could have completed it. #}
 {% do q.update(tolerance=0) %}
 {% do sql.begin() %}
 {% set d, day, as_of = q.d, q.day ~ "e0", "(" ~ q.as_of ~ ")" %}
@@ -5,6 +8,8 @@
 {% set size = sql.pick(q.period, {"day": 1, "week": 7, "month": 1, "quarter": 3, "year": 12}) ~ " * 1e0" %}
 {% set date = d.date_of_day.format("start_day") %}
 WITH {% include "subjects.sql" %}
+{# Convert dates to whole days. days_seen runs up to as_of, and days_stayed is null for those who
+   have not left. #}
 days AS (
   SELECT {{ sql.keys() }}w, FLOOR(started / {{ day }}) AS start_day,
     FLOOR(({{ as_of }} - started) / {{ day }}) AS days_seen,
@@ -17,7 +22,7 @@ counts AS (
   GROUP BY {{ sql.keys() }}start_day, days_seen, days_stayed
   HAVING SUM(w) > 0 AND MIN(days_seen) >= 0
 ),
--- Whole periods: a month is complete on the start's anniversary, or on a shorter month's last day.
+-- Count whole periods. A month ends on the start's anniversary, or on a shorter month's last day.
 {% set month = "(" ~ d.month_of_year.format(date) ~ " - 1)" %}
 {% set first_of_month = "start_day + 1 - " ~ d.day_of_month.format(date) %}
 {% set months_back = "CAST(FLOOR(" ~ month ~ " / (" ~ size ~ ")) * " ~ size ~ " - " ~ month ~ " AS " ~ d.int32 ~ ")" %}
@@ -34,6 +39,8 @@ periods AS (
   FROM counts
 ),
 {% do q.update(strata=q.strata + ["first_day"], order_keys=["place"]) %}
+{# n_places is the number of rows that the cohort gets, which its newest member limits. `place`
+   will number those rows from 0. #}
 numbered AS (
   SELECT *, MIN(periods_seen) {{ sql.all() }} AS n_places, ROW_NUMBER() {{ sql.over(q.strata, "periods_seen ASC") }} AS turn
   FROM periods
@@ -45,6 +52,8 @@ copies AS (
 moments AS (
   SELECT *, CASE WHEN nth > 0 THEN nth - 1 WHEN periods_stayed < n_places THEN periods_stayed ELSE n_places END AS place FROM copies
 ),
+{# Sum those who are first missing at each place. Those who outlast all the rows go to the place
+   n_places, which is not shown. #}
 cells AS (
   SELECT {{ sql.keys() }}n_places, place, SUM(CASE WHEN nth = 0 THEN n_subjects ELSE 0 END) AS n_leaving
   FROM moments
@@ -53,6 +62,7 @@ cells AS (
 totals AS (
   SELECT *, COALESCE(SUM(n_leaving) {{ sql.later() }}, 0) AS n_retained, SUM(n_leaving) {{ sql.so_far() }} AS n_left FROM cells
 ),
+{# `pull` is z² / n, which is how strongly Wilson's interval is pulled towards a half. #}
 shares AS (
   SELECT *, n_retained + n_left AS n, n_retained / (n_retained + n_left) AS retention,
     POWER({{ sql.critical() }}, 2) / (n_retained + n_left) AS pull
@@ -60,7 +70,7 @@ shares AS (
   WHERE place < n_places
 ),
 {% set margin = "SQRT(pull * retention * (1 - retention) + pull * pull / 4)" %}
--- Wilson's limits.
+-- The limits are those of Wilson's score interval.
 estimates AS (
   SELECT *,
     LEAST(GREATEST((retention + pull / 2 - {{ margin }}) / (1 + pull), 0), retention) AS conf_low,

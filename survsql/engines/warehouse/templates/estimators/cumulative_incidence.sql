@@ -1,3 +1,4 @@
+{# Give the Aalen-Johansen cumulative incidence of each cause, with its confidence limits. #}
 {% do sql.begin() %}
 {% do sql.python_only(q.has_entry, "entry") %}
 {% do q.source.pop("entry", none) %}{% do q.update(late=false) %}
@@ -10,6 +11,7 @@ WITH {% include "counts.sql" %}
   ("n_event > 0 AND " ~ sql.both(is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks a loss."),
   ("n_event > 0 AND " ~ is_alike, "event holds a cause that differs from censored only in case or spaces. Spell them alike."),
 ] %}
+{# Count each stratum's causes, and refuse labels that look like a mistake in `censored`. #}
 causes AS (
   SELECT *,
     MAX(CASE WHEN {{ sql.passes(mistakes) }} THEN CASE WHEN n_event > 0 THEN label_rank ELSE 1 END END) {{ sql.all() }} AS n_causes
@@ -27,13 +29,15 @@ marked AS (
   FROM for_each_cause
 ),
 {% include "product_limit.sql" %}
+{# `mass` is the probability that one event carries: the survival from all causes just before it,
+   divided by the number at risk. `risen` is the incidence so far. #}
 masses AS (
   SELECT *, CASE WHEN own_event > 0 THEN COALESCE(LAG(curve) {{ sql.in_order() }}, 1) / n_risk ELSE 0 END AS mass,
     CASE WHEN own_event > 0 THEN own_event / n_risk ELSE 0 END AS own_hazard
   FROM curves
 ),
 incidences AS (SELECT *, LEAST(SUM(mass * own_event) {{ sql.so_far() }}, 1) AS risen FROM masses),
--- The infinitesimal jackknife, from the counts alone.
+-- The variance is the infinitesimal jackknife's, which needs only the counts.
 influences AS (
   SELECT *,
     SUM(risen * (risen * variance_term + 2 * mass * own_hazard) + mass * mass * own_hazard * (n_risk - own_event))
@@ -41,6 +45,7 @@ influences AS (
     2 * risen * SUM(risen * variance_term + mass * own_hazard) {{ sql.so_far() }} AS crossed
   FROM incidences
 ),
+{# The incidence is named `survival` here, so that the macro for survival's limits can serve it. #}
 {{ sql.shown("influences", [
   "CASE WHEN t <= last_exit OR curve = 0 THEN risen END AS survival",
   "CASE WHEN risen > 0 THEN " ~ sql.net("squares - crossed", "squares") ~ " / (risen * risen) END AS log_variance",

@@ -1,3 +1,5 @@
+{# Give the Kaplan-Meier curve with its confidence limits. Past the last exit the survival is
+   null, unless the curve has reached 0. #}
 {% do sql.begin() %}
 WITH {% include "counts.sql" %}
 {% include "product_limit.sql" %}

@@ -1,3 +1,5 @@
+{# Give the expected time left, with normal confidence limits. There is a row for each time in
+   `at`, or else for time 0 and each exit before tau. #}
 {% do sql.begin() %}
 {% do q.update(requested="COALESCE(" ~ q.at ~ ", [0e0])" if q.at_run_time else q.at or [0]) %}
 WITH {% include "counts.sql" %}

@@ -1,3 +1,5 @@
+{# Give the weighted log-rank test of two arms. The columns named own_ count the first arm alone,
+   and the others count both arms together. #}
 {% do sql.begin() %}
 {% for option in ("rho", "gamma") %}
 {% do sql.refuse_if(sql.both(sql.is_not_zero(q[option]), sql.unless(sql.among(q.weighting, ["fleming-harrington"]))),
@@ -13,6 +15,7 @@ marked AS (
 {% include "product_limit.sql" %}
 {% set before = "COALESCE(LAG(curve) " ~ sql.in_order() ~ ", 1)" %}
 {% set own_to_exit = "SUM(own_exit) " ~ sql.onward() %}
+{# Add the first arm's number at risk, and the weight that the test gives to each time. #}
 weighted AS (
   SELECT *,
     {{ sql.net(own_to_exit ~ "\n      - SUM(own_enter) " ~ sql.onward(), own_to_exit) if q.late else own_to_exit }} AS own_risk,
@@ -25,6 +28,8 @@ weighted AS (
   FROM curves
 ),
 shares AS (SELECT *, CASE WHEN n_event > 0 THEN own_risk / n_risk ELSE 0 END AS own_share FROM weighted),
+{# Sum the first arm's observed minus expected events, and the hypergeometric variance of that
+   sum, over all times and over the levels of `stratify`. #}
 scores AS (
   SELECT {{ sql.keys(q.by_strata) }}COUNT(*) AS n_times,
     SUM(time_weight * (own_event - n_event * own_share)) AS score,

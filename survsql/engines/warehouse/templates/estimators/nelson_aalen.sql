@@ -1,3 +1,5 @@
+{# Give the Nelson-Aalen cumulative hazard, which is the running sum of n_event / n_risk. Past
+   the last exit it is null, unless nobody was censored at that exit. #}
 {% do sql.begin() %}
 {% for ties in ("fleming-harrington", "product-limit") %}{% do sql.python_only(sql.among(q.ties, [ties]), "ties='" ~ ties ~ "'") %}{% endfor %}
 {% do sql.python_only(sql.among(q.variance_method, ["greenwood"]), "variance_method='greenwood'") %}

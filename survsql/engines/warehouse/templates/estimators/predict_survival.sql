@@ -1,5 +1,8 @@
-{#- Each row rides through the timeline twice: at its own time, and a horizon later. Where an engine
-    cannot carry a whole row in one value, the answers are joined to the rows again. -#}
+{# Give every input row with two more columns: the chance of the event within `horizon`, and the
+   expected time left. Only valid rows that are censored get values (is_asked).
+   Each row is placed on the timeline twice, at its own time and a horizon later, and the curve
+   is read at both. The whole row travels along as one value, `original`, if the engine can pack
+   it. Otherwise the answers are joined back to the rows by stratum and time. #}
 {% do sql.begin() %}
 {% set inputs, faults, is_packed = {}, [], q.d.pack_row != "" %}
 {% do sql.read_inputs(inputs) %}
@@ -15,6 +18,7 @@ checked AS (
     CASE WHEN {{ sql.valid(faults) }} THEN 1 ELSE 0 END AS is_valid
   FROM survsql_input
 ),
+{# Keep one row for each input row. An invalid row has no weight, but stays in the result. #}
 counts AS (
   SELECT {{ sql.keys() }}row_id, original,
     CASE WHEN is_valid = 1 AND died = 0 THEN 1 ELSE 0 END AS is_asked
@@ -27,6 +31,7 @@ counts AS (
 ),
 {% include "expectancies.sql" %}
 {% set later = "MAX(CASE WHEN requested = 2 THEN {0} END) " ~ sql.over(["passenger"]) %}
+{# log_chance is the log of the chance of outlasting the horizon, from the row's own time. #}
 ahead AS (
   SELECT *, {{ later.format("log_curve") }} - log_curve AS log_chance, {{ later.format("die_outs") }} AS die_outs_by_then
   FROM expectancies

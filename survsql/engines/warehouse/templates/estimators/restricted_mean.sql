@@ -1,3 +1,4 @@
+{# Give each stratum's mean survival time up to tau, with normal confidence limits. #}
 {% do sql.begin() %}
 WITH {% include "counts.sql" %}
 {% include "means.sql" %}

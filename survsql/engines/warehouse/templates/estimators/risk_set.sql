@@ -1,3 +1,4 @@
+{# Give the numbers at risk, of events and of censorings at each time. #}
 {% do sql.begin() %}
 WITH {% include "counts.sql" %}
 {% include "risk_sets.sql" %}

@@ -1,3 +1,5 @@
+{# Give the time by which each share in `probs` has had the event. Its limits are the times at
+   which the curve's confidence limits cross the same level. #}
 {% do sql.begin() %}
 WITH {% include "counts.sql" %}
 {% include "product_limit.sql" %}
@@ -7,7 +9,7 @@ for_each_prob AS (
   {{ sql.repeated("estimates", sql.length(q.probs)) }}
 ),
 levels AS (SELECT *, {{ sql.element(q.probs, "nth + 1") }} AS prob FROM for_each_prob),
--- Midway between reaching the level and falling below it, or the end of follow-up.
+-- A quantile lies midway between reaching its level and falling below it (or the end of follow-up).
 quantiles AS (
   SELECT {{ sql.keys() }}prob,
     {{ sql.crossing("survival", "1 - prob") }} AS reached,

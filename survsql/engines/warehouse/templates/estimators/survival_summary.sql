@@ -1,7 +1,10 @@
+{# Give one row for each stratum: its counts, time at risk, event rate, median survival and
+   median follow-up. #}
 {% do sql.begin() %}
 WITH {% include "counts.sql" %}
 {% include "product_limit.sql" %}
--- The same curve with deaths and losses swapped.
+-- Follow-up is the Kaplan-Meier curve with events and censorings swapped.
+{# Each factor is kept at 0.25 or more, which avoids LN(0) and cannot move the median. #}
 followed AS (
   SELECT *, curve AS survival,
     SUM(CASE WHEN n_censor = 0 THEN 0 ELSE LN(GREATEST(1 - n_censor / n_risk, 0.25e0)) END)

@@ -1,4 +1,6 @@
-{#- How many breaks a time has passed, or with `inclusive` reached: see plan/bins.py. -#}
+{# Count the breaks that lie below a time, or with `inclusive` at or below it. The breaks are the
+   multiples of q.width, or else the list `breaks`. A time within the tolerance of a break counts
+   as being on it. #}
 {% macro breaks_passed(time, breaks, inclusive) %}
 {% set reach = "LEAST(" ~ time ~ " * (" ~ ("share + " if q.tolerance else "") ~ q.division_error ~ "), 0.75e0)" %}
 {% set widths = "(" ~ time ~ (" + " if inclusive else " - ") ~ reach ~ ") / " ~ sql.number(q.width) %}
@@ -9,6 +11,8 @@
 {%- else %}{{ by_width if q.width else sql.bisect(time, breaks, inclusive, 0, breaks | length) }}{% endif %}
 {% endmacro %}
 
+{# Count those breaks by a binary search in nested CASEs, given that the count is from `low` to
+   `high`. #}
 {% macro bisect(time, breaks, inclusive, low, high) %}
 {% set middle = (low + high) // 2 %}
 {% if low == high %}{{ low }}

@@ -1,20 +1,24 @@
-{#- Formulas that several estimators share. -#}
+{# These macros write the formulas that several estimators share. #}
 
-{#- PostgreSQL raises on underflow and overflow, where other engines give 0 or infinity. -#}
+{# `exp` and `square` give 0 where the result would underflow, since PostgreSQL would raise an
+   error there. #}
 {% macro exp(power) %}CASE WHEN {{ power }} < -700 THEN 0 ELSE EXP({{ power }}) END{% endmacro %}
 {% macro square(value) %}CASE WHEN {{ value }} < 1e-150 THEN 0 ELSE {{ value }} * {{ value }} END{% endmacro %}
 
-{#- A difference of sums of weights, with 0 where only rounding is left. -#}
+{# Give a difference of two sums of size `scale`, or 0 if it is no more than rounding error. #}
 {% macro net(difference, scale) %}
 CASE WHEN {{ difference }} > {{ q.residue }} * ({{ scale }}) THEN {{ difference }} ELSE 0 END
 {% endmacro %}
 
+{# Give the factor (n - d) / (n - 1), which corrects a variance for d tied events among n at
+   risk. #}
 {% macro tie_correction() %}
 CASE WHEN n_event > 1 THEN (GREATEST(n_risk, 2) - n_event) / GREATEST(n_risk - 1, 1) ELSE 1 END
 {% endmacro %}
 
-{#- Of a standard normal beyond ±z, for z ≥ 0. It is the midpoint rule for erfc, less the pole's
-    part, and exact to rounding. z is SQL, or a number. -#}
+{# Give the chance that a standard normal lies beyond ±z, for z ≥ 0. Most engines have no erfc,
+   so this uses the midpoint rule on its integral with a correction for the pole, which is exact
+   to rounding. z is either SQL or a number. #}
 {% macro both_tails(z) %}
 {% set e, pi, terms = 2.718281828459045, 3.141592653589793, [] %}
 {% for k in range(12) %}
@@ -30,7 +34,7 @@ CASE WHEN n_event > 1 THEN (GREATEST(n_risk, 2) - n_event) / GREATEST(n_risk - 1
 {%- endif %}
 {% endmacro %}
 
-{#- The normal quantile for conf_level, by halving. -#}
+{# Give the two-sided normal critical value for conf_level, found by bisection. #}
 {% macro critical() %}
 {% if q.at_run_time %}list_reduce(list_transform(range(52), lambda __step: pow(0.5, __step - 2)), lambda __z, __step:
   __z + __step * sign({{ sql.both_tails("__z") }} - (1 - {{ q.conf_level }})), 8e0)
@@ -43,7 +47,9 @@ CASE WHEN n_event > 1 THEN (GREATEST(n_risk, 2) - n_event) / GREATEST(n_risk - 1
 {%- endif %}
 {% endmacro %}
 
-{#- Gives estimates: the rows of `source`, which has survival and log_variance, with their limits. -#}
+{# Give the CTE `estimates`: the rows of `source` with std_error, variance, conf_low and
+   conf_high. `source` must have `survival` and `log_variance`, which is the variance of
+   log(survival). The limits are computed on the scale that conf_type names. #}
 {% macro survival_errors(source) %}
 {% set turn = "EXP(LEAST(-spread / LN(survival), 600))" %}
 {% set odds, arc = "LN((1 - survival) / survival)", "spread * SQRT(survival / (1 - survival)) / 2" %}
@@ -78,7 +84,8 @@ estimates AS (
 )
 {% endmacro %}
 
-{#- The same for a normal interval, clipped at 0, where `source` has variance. -#}
+{# Give the CTE `estimates`: the rows of `source` with std_error and normal limits for the column
+   `value`. `source` must have `variance`. The lower limit is clipped at 0. #}
 {% macro normal_errors(source, value) %}
 {% set z = sql.critical() %}
 estimates AS (
@@ -90,7 +97,9 @@ estimates AS (
 )
 {% endmacro %}
 
-{#- An aggregate: midway between reaching a level and falling below it, or the end of follow-up. -#}
+{# Aggregate to the time at which a curve crosses a level. If the curve stays on the level for a
+   while, this is midway between reaching the level and falling below it (or the end of
+   follow-up). It is null if the curve never reaches the level. #}
 {% macro crossing(curve, level) %}
 (MIN(CASE WHEN {{ curve }} <= {{ level }} + {{ q.level_tolerance }} THEN t END)
       + COALESCE(MIN(CASE WHEN {{ curve }} < {{ level }} - {{ q.level_tolerance }} THEN t END), MAX(t))) / 2

@@ -1,9 +1,13 @@
-{#- Windows, and repeated rows. No step is read twice, since BigQuery, Trino and ClickHouse would
-    run it twice. Strata are never joined on: windows treat a null one as a value, and joins do not. -#}
+{# These macros write windows, repeat rows, and select a query's result.
+   No CTE is read twice, since BigQuery, Trino and ClickHouse would run it twice. Where a join
+   would be natural, rows are repeated and combined by windows instead. Windows also treat a null
+   stratum as a value, which joins do not. #}
 
-{#- The tolerance depends on the times' type, so it travels with the strata. -#}
+{# List the strata and the columns in q.carried, each followed by a comma. Carried columns, such
+   as the tolerance `share`, are constant within a stratum and must survive each GROUP BY. #}
 {% macro keys(strata=none) %}{% for name in (q.strata if strata is none else strata) + q.carried %}{{ name }}, {% endfor %}{% endmacro %}
 
+{# Write an OVER clause. #}
 {% macro over(strata, order=none, frame=none) %}
 {% set parts = ["PARTITION BY " ~ strata | join(", ")] if strata else [] %}
 {% if order %}{% do parts.append("ORDER BY " ~ order) %}{% endif %}
@@ -11,8 +15,15 @@
 OVER ({{ parts | join(" ") }})
 {% endmacro %}
 
-{#- A session can change the default direction, so each is spelt out. -#}
+{# Order by q.order_keys, which is usually the time. A session can change the default direction,
+   so it is spelt out for each key. #}
 {% macro by_key(direction) %}{{ q.order_keys | join(" " ~ direction ~ ", ") }} {{ direction }}{% endmacro %}
+{# These windows lie within a stratum, which the columns in `within` divide further:
+   - all: every row.
+   - in_order: every row, in order, for LAG and LEAD.
+   - so_far: this row and the earlier ones.
+   - onward: this row and the later ones.
+   - earlier and later: the same two without this row. #}
 {% macro all(within=()) %}{{ sql.over(q.strata + within | list) }}{% endmacro %}
 {% macro in_order() %}{{ sql.over(q.strata, sql.by_key("ASC")) }}{% endmacro %}
 {% macro so_far(within=()) %}{{ sql.over(q.strata + within | list, sql.by_key("ASC"), "UNBOUNDED PRECEDING") }}{% endmacro %}
@@ -20,14 +31,15 @@ OVER ({{ parts | join(" ") }})
 {% macro earlier() %}{{ sql.over(q.strata, sql.by_key("ASC"), "BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING") }}{% endmacro %}
 {% macro later(within=()) %}{{ sql.over(q.strata + within | list, sql.by_key("DESC"), "BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING") }}{% endmacro %}
 
-{#- Each row of `source` so many times, and at least once, numbered from 0. -#}
+{# Repeat each row of `source`, numbering the copies from 0. `times` must be at least 1. #}
 {% macro repeated(source, times, number="nth") %}
 {% set times = times if times is number else sql.whole(times) %}
   SELECT {{ source }}.*, {{ q.d.nth.format(times) }} AS {{ number }}
   FROM {{ source }}{{ q.d.nth_join.format(times) }}
 {% endmacro %}
 
-{#- The sums that `n_through` needs. The windows say which entries have been, and are to come. -#}
+{# Select the running sums of entries and exits that `n_through` reads. `entered` is the window
+   of the entries that have already happened, and `waiting` is the window of those still to come. #}
 {% macro flows(entered, waiting) %}
 SUM(n_event + n_censor) {{ sql.so_far() }} AS gone,
     COALESCE(SUM(n_enter) {{ entered }}, 0) AS entered,
@@ -36,14 +48,18 @@ SUM(n_event + n_censor) {{ sql.so_far() }} AS gone,
     COALESCE(SUM(rows_in) {{ entered }}, 0) - SUM(rows_out) {{ sql.so_far() }} AS rows_through
 {% endmacro %}
 
-{#- Sums of weights are rounded. Rows say exactly when nobody is there, and otherwise the side
-    with less to cancel keeps heavy rows at other times from swamping light ones. -#}
+{# Give the weight that stays at risk beyond this row, under delayed entry. It equals both
+   entered - gone and to_exit - to_enter. Sums of weights are rounded, so the form with less to
+   cancel is used, which keeps heavy rows at other times from swamping light ones. The count of
+   rows says exactly when nobody is left. #}
 {% macro n_through() %}
 CASE WHEN rows_through <= 0 THEN 0 WHEN gone < to_enter THEN GREATEST(entered - gone, 0)
       ELSE GREATEST(to_exit - to_enter, 0) END
 {% endmacro %}
 
-{#- The rows of a curve: each exit time, or each requested time with the counts since the last. -#}
+{# Give the CTE `shown`, with the rows of a curve that the result shows, plus `columns`. There is
+   a row for each exit time. With `at`, there is instead one for each requested time, which
+   counts the events and censorings since the previous one. #}
 {% macro shown(source, columns=(), events="n_event") %}
 {% set has_at = sql.has(q.at) %}
 {% set is_exit = sql.both("n_event + n_censor > 0", sql.when(sql.has(q.given), "t > " ~ sql.latest(q.given), "TRUE")) %}
@@ -60,8 +76,10 @@ shown AS (
 )
 {% endmacro %}
 
-{#- `names` has the columns of `source` that the result calls otherwise. A macro's parameter would
-    hide a column of its name, so no step has one. -#}
+{# Write the final SELECT: the strata and the estimator's columns from `source`, sorted by the
+   strata and then by `order`. `names` maps a result column to its SQL, where `source` calls it
+   something else. In a stored macro a parameter hides any column of the same name, so the steps
+   use other names, such as `upto` for tau. #}
 {% macro result(source, order=(), names={}) %}
 {% set columns, sorted = [], [] %}
 {% for place in range(q.by | length) %}

@@ -1,7 +1,13 @@
-{#- Values and choices. In a stored macro, options are SQL and known only at run time. So a
-    condition is SQL too, which is TRUE or FALSE where it is already known. -#}
+{# These macros write literals, names and conditions. A template calls one as sql.NAME(...).
+   Every template and macro sees the dictionary q, which holds the query's columns and options,
+   with the SQL dialect in q.d.
+   Options are usually plain values. In a macro that is stored in DuckDB, q.at_run_time is true,
+   and each option is SQL whose value is known only when the query runs. So a condition is always
+   SQL text. It is exactly TRUE or FALSE if its value is already known, and then `when`, `both`
+   and `unless` leave the unused branch out of the query. #}
 
-{#- Users' text is hidden from `finished`, which tidies lines and respells functions. -#}
+{# Apply the escapes in `swaps` to a user's text. Then replace its newlines and opening brackets
+   with control characters, so that `finished` does not take them for SQL. #}
 {% macro hidden(value, swaps=()) %}
 {% if "\x01" in value or "\x02" in value %}{% do q.refuse("A name or value holds a control character. Rename it.") %}{% endif %}
 {% set found = namespace(text=value) %}
@@ -9,6 +15,7 @@
 {{ found.text.replace("\n", "\x01").replace("(", "\x02") }}
 {% endmacro %}
 
+{# Finish a query: respell functions for the dialect, drop blank lines, and restore users' text. #}
 {% macro finished(query) %}
 {% set found = namespace(text=query) %}
 {% for old, new in q.d.functions %}{% set found.text = found.text.replace(old, new) %}{% endfor %}
@@ -17,17 +24,20 @@
 {{ (lines | join("\n")).replace("\x01", "\n").replace("\x02", "(") }}
 {% endmacro %}
 
+{# Quote the name of a table or column. #}
 {% macro name(value) %}
 {% if value is not string or not value %}{% do q.refuse("Plain SQL takes the names of tables and columns, not " ~ value ~ ".") %}{% endif %}
 {% if q.d.name == "spark" and "${" in value %}{% do q.refuse("Spark would substitute a variable into " ~ value ~ ". Rename it.") %}{% endif %}
 {{ q.d.quote_mark ~ sql.hidden(value, q.d.name_escapes) ~ q.d.quote_mark }}
 {% endmacro %}
 
+{# Write a string literal. #}
 {% macro text(value) %}
 {{ (q.d.with_backslash if "\\" in value else "'{0}'").format(sql.hidden(value, q.d.escapes)) }}
 {% endmacro %}
 
-{#- With an exponent, so that no engine takes it for an integer or a decimal. -#}
+{# Write a number with an exponent, so that no engine takes it for an integer or a decimal. A
+   string is already SQL, and is left as it is. #}
 {% macro number(value) %}
 {% if value is none %}{{ "NULL" }}
 {% elif value is string %}{{ value }}
@@ -41,39 +51,47 @@
 {% macro double(value) %}CAST({{ value }} AS {{ q.d.double }}){% endmacro %}
 {% macro whole(value) %}CAST({{ value }} AS {{ q.d.int64 }}){% endmacro %}
 
+{# Turn a Python truth value into a condition. A string is already one. #}
 {% macro flag(value) %}{{ value if value is string else "TRUE" if value else "FALSE" }}{% endmacro %}
 
+{# Give the condition that an option was given. #}
 {% macro has(option) %}
 {{ "FALSE" if option is none else option ~ " IS NOT NULL" if q.at_run_time else "TRUE" }}
 {% endmacro %}
 
+{# Give the condition that an option is one of the values. #}
 {% macro among(option, values) %}
 {% if option is not none and q.at_run_time %}{{ option }} IN ('{{ values | join("', '") }}')
 {%- else %}{{ sql.flag(option in values) }}{% endif %}
 {% endmacro %}
 
+{# Give the condition `one` AND `other`. #}
 {% macro both(one, other) %}
 {{ "FALSE" if "FALSE" in (one, other) else other if one == "TRUE" else one if other == "TRUE" else one ~ " AND " ~ other }}
 {% endmacro %}
 
+{# Give the negation of a condition. #}
 {% macro unless(condition) %}
 {{ {"TRUE": "FALSE", "FALSE": "TRUE"}.get(condition, "NOT (" ~ condition ~ ")") }}
 {% endmacro %}
 
+{# Choose between two formulas by a condition. #}
 {% macro when(condition, then, otherwise) %}
 {% if condition in ("TRUE", "FALSE") %}{{ then if condition == "TRUE" else otherwise }}
 {%- else %}CASE WHEN {{ condition }} THEN {{ then }} ELSE {{ otherwise }} END{% endif %}
 {% endmacro %}
 
+{# Choose the formula that `formulas` has for the option's value. #}
 {% macro pick(option, formulas, otherwise="NULL") %}
 {% if q.at_run_time %}CASE {{ option }}
   {%- for value, formula in formulas.items() %} WHEN '{{ value }}' THEN {{ formula }}{% endfor %} ELSE {{ otherwise }} END
 {%- else %}{{ formulas.get(option, otherwise) }}{% endif %}
 {% endmacro %}
 
+{# Give the length of a list option, which is 0 if the option is missing. #}
 {% macro length(values) %}{{ "COALESCE(len(" ~ values ~ "), 0)" if values is string else (values or ()) | length }}{% endmacro %}
 
-{#- Counting from 1. It is null past the end. -#}
+{# Give the element of a list of numbers at `place`, counting from 1. It is null past the end. #}
 {% macro element(values, place) %}
 {% if values is string %}({{ values }})[{{ place }}]
 {%- elif not values %}NULL
@@ -82,7 +100,9 @@
 {%- endif %}
 {% endmacro %}
 
-{#- The least and the greatest value that count as a time: see plan/tolerance.py. -#}
+{# Times that differ only by rounding count as one time. `earliest` and `latest` give the least
+   and greatest value that still count as `time`. The column `share` holds the relative
+   tolerance. The bound stays within 0.75 of the time, so that two whole numbers never merge. #}
 {% macro earliest(time) %}{{ sql.reach(time, "*", "GREATEST({0}, {1} - 0.75e0)") }}{% endmacro %}
 {% macro latest(time) %}{{ sql.reach(time, "/", "LEAST({0}, {1} + 0.75e0)") }}{% endmacro %}
 {% macro reach(time, operator, limited) %}
@@ -92,7 +112,7 @@
 {%- else %}{{ limited.format(scaled, sql.number(time)) }}{% endif %}
 {% endmacro %}
 
-{#- Whether an arm or cause is the one that a user means: 1 finds 1, 1.0 and true. -#}
+{# Give the condition that an arm or cause is the one that a user means: 1 finds 1, 1.0 and true. #}
 {% macro is_label(label, value) %}
 {% set is_word = "LOWER(" ~ label ~ ") <> UPPER(" ~ label ~ ")" %}
 {% if value is none %}FALSE
@@ -103,19 +123,22 @@
 {%- endif %}
 {% endmacro %}
 
+{# Read text as a number. #}
 {% macro from_text(text) %}{{ sql.double(text) if q.d.has_booleans else q.d.to_number.format(text) }}{% endmacro %}
 
-{#- Whether text is one of these but for its case and spaces. -#}
+{# Give the condition that text is one of the values, ignoring case and outer spaces. #}
 {% macro is_like(text, values) %}
 LOWER(TRIM(REPLACE({{ text }}, '{{ "\xa0" }}', ' '))) IN (
   {%- for value in values %}LOWER({{ sql.text(value.replace("\xa0", " ").strip(" ")) }}){{ "" if loop.last else ", " }}{% endfor %})
 {% endmacro %}
 
+{# Give the condition that text is exactly one of the values. #}
 {% macro one_of(text, values) %}
 {{ text }} IN ({% for value in values %}{{ sql.text(value) }}{{ "" if loop.last else ", " }}{% endfor %})
 {% endmacro %}
 
-{#- Microseconds since 1970, with null for the days that stand for no end. -#}
+{# Convert a date column to microseconds since 1970. Days in `no_end` mean "has not ended", and
+   become null. #}
 {% macro instant(column, no_end=()) %}
 {% set value = q.d.microseconds.format(column) %}
 {% if no_end %}CASE WHEN FLOOR({{ value }} / {{ q.day }}e0) NOT IN ({{ no_end | join(", ") }}) THEN {{ value }} END

@@ -1,5 +1,12 @@
-{#- Gives areas: curves with the area from each time up to tau. The times must include 0.
-    With `afresh`, the curve under which it is taken starts again wherever it falls to 0. -#}
+{# This step reads `curves` and gives `areas`. The timeline must include time 0. It adds:
+   - upto: tau. Its default is the last exit, or with arms the earliest of their last exits.
+   - height: the height of the curve at this time.
+   - area: the area under the curve from this time up to tau.
+   - survival_at_tau: the survival at tau. Past the last exit it depends on `tail`, and is null
+     if that leaves it unknown.
+   With q.afresh, the curve starts again after each time that it falls to 0, and an area stops
+   there. Delayed entry needs that, since others can enter after everyone at risk has had the
+   event. #}
 {% include "product_limit.sql" %}
 {% set is_flat = sql.among(q.tail, ["flat"]) %}
 {% set usual = "MIN(last_exit) " ~ sql.over(q.by_strata) if "arm" in q.source else "last_exit" %}

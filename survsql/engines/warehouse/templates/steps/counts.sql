@@ -1,4 +1,8 @@
-{#- Gives counts: the rows that agree in time, entry and label. With a label, also ranked. -#}
+{# This step reads `subjects` and gives `counts`, with one row for each stratum, label, entry and
+   time. n_event and n_censor are sums of weights. With delayed entry (q.late), n_rows also
+   counts the rows of positive weight.
+   If there are arms or causes it also gives `ranked`, whose label_rank numbers them from 1
+   within each `by` stratum. Causes are ranked apart from the labels of censored rows. #}
 {% include "subjects.sql" %}
 {% set labels = "label_value, label, " if q.label_role else "" %}
 {% set died = "CASE WHEN label IS NULL OR " ~ sql.is_label("label", q.censored) ~ " THEN 0 ELSE 1 END" if q.has_causes else "died" %}

@@ -1,4 +1,7 @@
-{#- Gives expectancies: areas with the time left to those who outlast each time. -#}
+{# This step reads `areas` and gives `expectancies`. It adds n_alive, the weight that outlasts
+   each time, and life_expectancy, their mean time left up to tau, with its variance. The
+   expectancy is the area beyond a time divided by the curve's height there. It is null where the
+   data cannot tell. #}
 {% do q.update(afresh=q.late) %}
 {% include "areas.sql" %}
 {% set is_known = "(" ~ sql.earliest("upto") ~ " <= last_exit OR die_outs < MAX(die_outs) " ~ sql.all() ~ ")" %}

@@ -1,4 +1,17 @@
-{#- Gives risk_sets: the counts, ages and exposure of each interval, numbered as in plan/bins.py. -#}
+{# This step reads `subjects` and gives `risk_sets`, with one row for each interval of a stratum,
+   even an empty one. Its columns are:
+   - place: the interval's number, from 1.
+   - interval_start, interval_end and span: its ends and its width. An open interval's span is
+     null.
+   - n_risk: the weight at risk at its start.
+   - n_event and n_censor: the weight that has the event, or is censored, within it.
+   - n_through: the weight still at risk at its end.
+   - n_seen: the sum of those three, which is all the weight at risk at any time in it.
+   - event_age, loss_age and entry_age: the total time from its start to its events, to its
+     censorings and to its entries.
+   - lived: its exposure, which is the total time at risk in it.
+   - on_last_break: the weight that exits exactly on the last break, if intervals are closed on
+     the right. It shows that follow-up reached that break. #}
 {% set has_width, is_right = sql.has(q.width), sql.among(q.closed, ["right"]) %}
 {% set finite = "list_filter(" ~ q.breaks ~ ", lambda __edge: isfinite(__edge))" if q.at_run_time else (q.breaks or ()) | select("lt", 1e308) | list %}
 {% set width = sql.number(q.width) %}
@@ -12,6 +25,7 @@
 {% set sums = {"n_event": "w * died", "n_censor": "w * (1 - died)", "event_times": "w * died * t", "loss_times": "w * (1 - died) * t",
   "on_last_break": sql.when(sql.both(is_right, sql.has(q.breaks)), on_last, "0")} %}
 {% set places = "exit_place" ~ (", entry_place" if q.late else "") %}
+{# Find the intervals in which each subject enters and exits. #}
 placed AS (
   SELECT *,
 {% if q.late %}
@@ -32,6 +46,7 @@ counts AS (
 ),
 {% set too_many = [("n_places > " ~ q.max_intervals, "width makes over " ~ q.max_intervals ~ " intervals. Use a greater width.")] %}
 {% set n_places = sql.when(has_width, "CASE WHEN " ~ sql.passes(too_many) ~ " THEN n_places END", "n_places") %}
+{# Find each stratum's number of intervals, and mark its first count with turn = 1. #}
 numbered AS (
   SELECT *, ROW_NUMBER() {{ sql.over(q.strata, "exit_place ASC") }} AS turn,
     {{ sql.when(has_width, "MAX(exit_place) " ~ sql.all(), sql.length(q.breaks) ~ " - 1") }} AS n_places
@@ -44,6 +59,7 @@ copies AS (
 moments AS (
   SELECT *, CASE WHEN nth = 0 THEN exit_place {{ "WHEN nth = 1 THEN entry_place ELSE nth - 1" if q.late else "ELSE nth" }} END AS place FROM copies
 ),
+{# Sum the exits and entries in each interval. #}
 cells AS (
   SELECT {{ sql.keys() }}n_places, place
   {%- for name in sums %},
@@ -59,7 +75,9 @@ cells AS (
   FROM moments
   GROUP BY {{ sql.keys() }}n_places, place
 ),
-{#- A width of 0.1 divides by 10, so that its third break is 0.3. An open last interval has no end. #}
+{# Add each interval's ends and the running sums. A width below 1 is applied by dividing by its
+   reciprocal, so that the third break of 0.1 is exactly 0.3. An open last interval has a null
+   finite_end. #}
 {% set edge = "{0} / (1 / " ~ width ~ ")" if q.width is number and q.width < 1 else "{0} * " ~ width if not q.at_run_time
   else "CASE WHEN " ~ width ~ " < 1 THEN {0} / (1 / " ~ width ~ ") ELSE {0} * " ~ width ~ " END" %}
 running_totals AS (
@@ -78,6 +96,7 @@ running_totals AS (
 outlasting AS (SELECT *, {{ sql.n_through() }} AS n_through FROM running_totals),
 balances AS (SELECT *, COALESCE(LAG(n_through) {{ sql.in_order() }}, 0) AS n_risk FROM outlasting),
 {% endif %}
+{# Measure times from each interval's start, and drop the cells outside the breaks. #}
 ages AS (
   SELECT {{ sql.keys() }}place, interval_start, n_risk, n_through, n_event, n_censor, on_last_break,
     COALESCE(finite_end, {{ q.d.infinity }}) AS interval_end,

@@ -1,4 +1,6 @@
-{#- Gives means: a row for each stratum. -#}
+{# This step reads `areas` and gives `means`, with one row for each stratum. It has the
+   restricted mean, which is the area from time 0 to tau, and its variance. small_sample
+   multiplies the variance by d / (d - 1), where d is the number of events up to tau. #}
 {% do q.update(requested=[0], afresh=false) %}
 {% include "areas.sql" %}
 totals AS (

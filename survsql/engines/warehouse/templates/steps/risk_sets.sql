@@ -1,4 +1,7 @@
-{#- Gives risk_sets: the timeline with the numbers at risk. -#}
+{# This step reads `timeline` and gives `risk_sets`. It adds n_risk, the weight at risk at each
+   time, and last_exit, the stratum's last event or censoring time.
+   With delayed entry it also adds n_through, the weight that was at risk and stays so beyond
+   this time. With `at` it adds running totals of events and censorings. #}
 {% include "timeline.sql" %}
 {{ "running_totals" if q.late else "risk_sets" }} AS (
   SELECT *,

@@ -1,3 +1,13 @@
+{# This step reads the user's table and gives `subjects`, which has the valid rows under the
+   working names that all later steps use. Each column is there only if the query needs it:
+   - stratum_1, stratum_2, ...: the `by` columns, and then the `stratify` columns.
+   - t: the time. since: the time of entry. w: the weight.
+   - died: 1 for an event, and 0 for a censored row.
+   - label and label_value: the arm or cause, as text and in its own type.
+   - started and ended: dates, as microseconds since 1970.
+   - n_dead and lived: the deaths and exposure of an age band.
+   - share: the relative tolerance within which two times count as one.
+   The check of each row is part of the formula of its time, so that no engine can skip it. #}
 {% set inputs, faults = {}, [] %}
 {% do sql.read_inputs(inputs) %}
 {% do sql.find_faults(faults, q.own_names) %}
