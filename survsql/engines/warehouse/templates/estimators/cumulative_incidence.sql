@@ -8,7 +8,7 @@ WITH {% include "counts.sql" %}
 {% set is_alike = "lower(trim(label)) = lower(trim(CAST(" ~ q.censored ~ " AS VARCHAR)))" if q.at_run_time
   else sql.is_like("label", [q.censored]) if q.censored is string else "FALSE" %}
 {% set mistakes = [
-  ("n_event > 0 AND " ~ sql.both(is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks a loss."),
+  ("n_event > 0 AND " ~ sql.both(is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks censoring."),
   ("n_event > 0 AND " ~ is_alike, "event holds a cause that differs from censored only in case or spaces. Spell them alike."),
 ] %}
 {# Count each stratum's causes, and refuse labels that look like a mistake in `censored`. #}
