@@ -54,12 +54,12 @@ def _rows(shape: Shape, rows: int) -> pl.DataFrame:
     """Generate rows whose hazard depends on normal covariates."""
     random = np.random.default_rng(0)
     x = random.normal(size=(len(NAMES), rows))
-    death = 700 * random.weibull(1.3, rows) * np.exp(np.linspace(-0.3, 0.3, len(NAMES)) @ x)
+    lifetime = 700 * random.weibull(1.3, rows) * np.exp(np.linspace(-0.3, 0.3, len(NAMES)) @ x)
     limit = random.uniform(0, 1_500, rows)
-    time = np.minimum(death, limit)
+    time = np.minimum(lifetime, limit)
     return pl.DataFrame(dict(zip(NAMES, x, strict=True))).with_columns(
         t=np.ceil(time) if shape.whole_days else time,
-        e=death <= limit,
+        e=lifetime <= limit,
         g=random.permutation(rows).astype(np.int32) % shape.strata,
     )
 

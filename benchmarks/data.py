@@ -28,14 +28,14 @@ def generate(shape: Shape, rows: int, extras: bool = False) -> pl.DataFrame:
     `extras` adds the columns that the variants and the other estimators read.
     """
     random = np.random.default_rng(0)
-    death, limit = 700 * random.weibull(1.3, rows), random.uniform(0, 1_500, rows)
+    lifetime, limit = 700 * random.weibull(1.3, rows), random.uniform(0, 1_500, rows)
     if shape.whole_days:
-        death, limit = np.ceil(death).astype(np.int32), np.ceil(limit).astype(np.int32)
+        lifetime, limit = np.ceil(lifetime).astype(np.int32), np.ceil(limit).astype(np.int32)
     frame = pl.DataFrame(
         {
             "g": random.integers(0, shape.strata, rows, dtype=np.int32),
-            "t": np.minimum(death, limit),
-            "e": death <= limit,
+            "t": np.minimum(lifetime, limit),
+            "e": lifetime <= limit,
         }
     )
     if not extras:

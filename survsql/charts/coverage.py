@@ -24,20 +24,20 @@ def coverage(points: pl.DataFrame, is_hazard: bool) -> Coverage:
     """
     from scipy.special import digamma
 
-    n_risk, deaths = pl.col("n_risk"), pl.col("n_event")
-    exits = deaths + pl.col("n_censor")
+    n_risk, events = pl.col("n_risk"), pl.col("n_event")
+    exits = events + pl.col("n_censor")
     hazard = pl.col("value") if is_hazard else -pl.col("value").log()
     step = hazard - hazard.shift(fill_value=0.0).over("series")
     n, d = points["n_risk"].to_numpy(), points["n_event"].to_numpy()
     # These are the steps in the hazard by Nelson-Aalen, by Fleming and Harrington's correction for
     # ties, and by Kaplan-Meier.
     steps = (
-        deaths / n_risk,
+        events / n_risk,
         pl.lit(digamma(n + 1) - digamma(n - d + 1)),
-        -(-deaths / n_risk).log1p(),
+        -(-events / n_risk).log1p(),
     )
     explained = pl.any_horizontal(
-        hazard.is_infinite() & (step.is_nan() | (deaths == n_risk)),  # The curve is at 0.
+        hazard.is_infinite() & (step.is_nan() | (events == n_risk)),  # The curve is at 0.
         *((step - own).abs() / (1 + hazard) < 1e-13 for own in steps),
         # This test still works if the result was rounded.
         (n_risk - exits).shift().over("series") == n_risk,
@@ -45,12 +45,12 @@ def coverage(points: pl.DataFrame, is_hazard: bool) -> Coverage:
     rows = points.select(
         follows=explained.fill_null(False) & (exits > 0),
         is_first=pl.col("series").is_first_distinct(),
-        has_deaths=deaths > 0,
+        has_events=events > 0,
     )
     if rows["follows"].all():
         return Coverage(every_exit=True, from_origin=True)
     later = rows.filter(~pl.col("is_first"))
-    start_is_cut_off = later["follows"].all() and later["has_deaths"].any()
+    start_is_cut_off = later["follows"].all() and later["has_events"].any()
     return Coverage(every_exit=start_is_cut_off, from_origin=not start_is_cut_off)
 
 

@@ -31,7 +31,7 @@ def chart(curves: Curves, settings: Settings) -> Any:
         scale=alt.Scale(domain=list(settings.x_range or [0, end]), nice=False, zero=False),
         axis=look.axis(label, width, format=",.10~g", labelFlush=False, **ticks),
     )
-    span = _span(curves, settings)
+    span = _value_range(curves, settings)
     value = alt.Y(
         "value:Q",
         scale=alt.Scale(domain=span or alt.Undefined, nice=not settings.y_range, zero=not span),
@@ -53,7 +53,7 @@ def chart(curves: Curves, settings: Settings) -> Any:
     )
 
 
-def _span(curves: Curves, settings: Settings) -> list[float] | None:
+def _value_range(curves: Curves, settings: Settings) -> list[float] | None:
     """Return the range of the value axis, or None to let Vega choose it."""
     if settings.y_range:
         return list(settings.y_range)
@@ -101,7 +101,9 @@ def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: a
         marks = base.mark_tick(orient="vertical", size=size, thickness=1, opacity=opacity)
         layers.append(_in_view(marks.encode(y=value).transform_filter("datum.censored"), settings))
     if style.value == "difference":
-        layers.append(_once().mark_rule(color="#555", strokeDash=[4, 3]).encode(y=alt.datum(0)))
+        layers.append(
+            _single_mark().mark_rule(color="#555", strokeDash=[4, 3]).encode(y=alt.datum(0))
+        )
     return layers
 
 
@@ -140,7 +142,7 @@ def _at_risk_table(
     counts, top = curves.at_risk.counts, settings.height + 40 + 14 * label_lines
     digits = len(f"{counts['n_risk'].to_numpy().max(initial=0):,.0f}")
     left = alt.value(-10 - 4 * digits)
-    heading = _once().mark_text(
+    heading = _single_mark().mark_text(
         align="left", fontWeight="bold", text="Number at risk", fontSize=FONT_SIZE
     )
     layers = [heading.encode(x=alt.value(-4 * digits), y=alt.value(top))]
@@ -159,6 +161,6 @@ def _at_risk_table(
     return layers
 
 
-def _once() -> Any:
+def _single_mark() -> Any:
     """Return a chart of one empty row, for a mark that is drawn exactly once."""
     return alt.Chart({"values": [{}]})

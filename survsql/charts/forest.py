@@ -7,7 +7,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, foremost, labels
+from survsql.charts.results import Result, labels, top_ranked
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 from survsql.figures import stratum_name
@@ -43,7 +43,7 @@ def forest(result: Result, settings: Settings) -> Any:
     least, most = settings.x_range or (least / pad, most * pad)
     if least <= 0:
         raise SurvsqlError("x_range must be above 0, since hazard ratios are on a log scale.")
-    figures = [_in_words(*row) for row in rows.select("value", "low", "high").rows()]
+    figures = [_ratio_text(*row) for row in rows.select("value", "low", "high").rows()]
     rows = rows.with_columns(
         pl.col("low", "value", "high").clip(least, most),
         is_in_view=pl.col("value").is_between(least, most),
@@ -89,14 +89,14 @@ def forest(result: Result, settings: Settings) -> Any:
 def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
     """Keep the most precise strata and the first terms, with notes on what was left out."""
     precision = [pl.col("precision").median()]
-    rows, notes = foremost(rows, "series", max_strata, precision, "most precise", "strata")
+    rows, notes = top_ranked(rows, "series", max_strata, precision, "most precise", "strata")
     if len(terms := rows["term"].unique(maintain_order=True)) > _MOST_TERMS:
         rows = rows.filter(pl.col("term").is_in(terms.head(_MOST_TERMS).to_list()))
         notes.append(f"Showing the first {_MOST_TERMS} of {len(terms):,} terms")
     return rows, notes
 
 
-def _in_words(ratio: float | None, low: float | None, high: float | None) -> str:
+def _ratio_text(ratio: float | None, low: float | None, high: float | None) -> str:
     """Format a hazard ratio and its limits, such as "1.25 (1.10 to 1.42)"."""
     if ratio is None or low is None or high is None:
         return "no estimate" if ratio is None else f"{ratio:.3g}"

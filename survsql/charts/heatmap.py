@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, foremost, labels
+from survsql.charts.results import Result, labels, top_ranked
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 
@@ -71,7 +71,7 @@ def heatmap(result: Result, settings: Settings) -> Any:
 
 def _shown(cells: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
     """Keep the largest strata and the latest cohorts, with notes on what was left out."""
-    cells, notes = foremost(cells, "stratum", max_strata, [pl.sum("n")], "largest", "strata")
+    cells, notes = top_ranked(cells, "stratum", max_strata, [pl.sum("n")], "largest", "strata")
     cohorts, most = cells["cohort"].unique().sort(), _MOST_ROWS // cells["stratum"].n_unique()
     if len(cohorts) > most:
         cells = cells.filter(pl.col("cohort") >= cohorts[-most])

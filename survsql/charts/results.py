@@ -53,7 +53,7 @@ def labels(strata: list[pl.Series], length: int) -> pl.Series:
     return keys.join(named, keys.columns, "left", nulls_equal=True, maintain_order="left")["label"]
 
 
-def foremost(
+def top_ranked(
     rows: pl.DataFrame, key: str, most: int, ranking: Sequence[pl.Expr], which: str, noun: str
 ) -> tuple[pl.DataFrame, list[str]]:
     """Keep the rows of the `most` values of `key` that rank highest.

@@ -11,7 +11,7 @@ from survsql.charts import late_entry
 from survsql.charts.at_risk import AtRisk, numbers_at_risk
 from survsql.charts.coverage import coverage, of_incidence
 from survsql.charts.late_entry import CURVE
-from survsql.charts.results import Result, foremost, labels, recognise
+from survsql.charts.results import Result, labels, recognise, top_ranked
 from survsql.charts.settings import PALETTE, Settings
 from survsql.errors import SurvsqlError
 from survsql.estimators import ESTIMATORS
@@ -132,30 +132,33 @@ def extract(result: Result, settings: Settings, every_stratum: bool = False) -> 
     )
     most = sys.maxsize if is_ramp or every_stratum else settings.max_strata
     points, notes = _largest(points, "series", most, "causes" if legend == "Cause" else "strata")
-    points, of_causes = _largest(points, "cause", len(DASHES), "causes")
-    notes += of_causes
+    points, cause_notes = _largest(points, "cause", len(DASHES), "causes")
+    notes += cause_notes
     if points["value"].null_count() == len(points):
         raise SurvsqlError(f"There is nothing to plot: the result has no {style.value} values.")
 
     if name == "event_rate" and points["interval_end"].is_infinite().any():
         notes.append("The last interval has no end")
-    held = None
+    covered = None
     if name == "cumulative_incidence":
-        points, held = of_incidence(points, is_by_cause=legend == "Cause")
-        style = style._replace(stepped=held.every_exit or table["time"].n_unique() > _FEW_TIMES)
+        points, covered = of_incidence(points, is_by_cause=legend == "Cause")
+        style = style._replace(stepped=covered.every_exit or table["time"].n_unique() > _FEW_TIMES)
     elif "n_censor" in points.columns and name != "life_table":
-        held = coverage(points, is_hazard=style.value == "cum_hazard")
+        covered = coverage(points, is_hazard=style.value == "cum_hazard")
         # Steps between requested times would claim that nothing happened there.
-        origin = style.origin if held.from_origin else None
-        style = style._replace(stepped=held.every_exit, origin=origin)
-    marked = held is not None and held.every_exit and name != "cumulative_incidence"
+        origin = style.origin if covered.from_origin else None
+        style = style._replace(stepped=covered.every_exit, origin=origin)
+    marked = covered is not None and covered.every_exit and name != "cumulative_incidence"
     points = points.with_columns(late=False, after_gap=False)
     if name != "life_table" and {"n_risk", "n_alive"} & {*points.columns}:
         points = late_entry.marked(points, marked, settings.has_entry)
     at_risk = None
-    if held is not None and settings.risk_table and not is_ramp:
+    if covered is not None and settings.risk_table and not is_ramp:
         at_risk = numbers_at_risk(
-            _counted(points, legend), max(settings.width // 70, 4), held, settings.x_range
+            _one_curve_per_stratum(points, legend),
+            max(settings.width // 70, 4),
+            covered,
+            settings.x_range,
         )
     medians = _medians(points, style, settings)
     points = points.with_columns(censored=pl.col("n_censor") > 0 if marked else pl.lit(False))
@@ -206,10 +209,10 @@ def _largest(
     """Keep the `most` largest strata or causes, with a note if any were left out."""
     size = "value" if noun == "causes" else "size"
     which = "largest" if points[size].max() else "longest"
-    return foremost(points, key, most, [pl.max(size), pl.len()], which, noun)
+    return top_ranked(points, key, most, [pl.max(size), pl.len()], which, noun)
 
 
-def _counted(points: pl.DataFrame, legend: str) -> pl.DataFrame:
+def _one_curve_per_stratum(points: pl.DataFrame, legend: str) -> pl.DataFrame:
     """Keep one curve for each stratum, since its causes share their numbers at risk."""
     if legend == "Cause":
         return points.filter(pl.col("series") == pl.col("series").first()).with_columns(

@@ -108,7 +108,7 @@ def _estimator_command(estimator: Estimator) -> click.Command:
                     if plot and (observed := charts.curve_under(call))
                     else None
                 )
-                notes = _account(job, call.plan, quiet, len(table))
+                notes = _row_notes(job, call.plan, quiet, len(table))
             if plot is not None:
                 label = given.get("time", "") if step is None else f"Time in {step.unit}s"
                 settings = charts.settings_of(call, label, flip=given.get("flip", False))
@@ -147,15 +147,15 @@ def _estimator_command(estimator: Estimator) -> click.Command:
     )
 
 
-def _account(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
+def _row_notes(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
     """Return notes on rows that were left out or counted as censored, and warn of dropped ones."""
     notes = []
     if not (result_rows and job.uses_every_row(plan)):
         census = job.census(plan)
         warn(*census.warnings())
         notes += [str(census)] * (census.used < census.read)
-    if not quiet and (losses := job.losses(plan)):
-        notes.append(f"counted as losses: {values_with_rows(losses)}")
+    if not quiet and (censored := job.losses(plan)):
+        notes.append(f"counted as losses: {values_with_rows(censored)}")
     return [] if quiet else notes
 
 

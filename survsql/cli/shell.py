@@ -28,7 +28,7 @@ EXIT_CODES_HELP = (
     "130 interrupted."
 )
 
-_REMINDERS = 3
+_SIGNAL_REPEATS = 3
 _QUIET_SECONDS = 2
 _LOG_SECONDS = 30  # Progress lines are this far apart when stderr is a log.
 
@@ -47,7 +47,7 @@ def run(command: click.Command) -> NoReturn:
     def stop(number: int, _frame: FrameType | None) -> None:
         received.append(number)
         if len(received) == 1:
-            threading.Thread(target=insist, daemon=True).start()
+            threading.Thread(target=repeat_signal, daemon=True).start()
         raise _Stopped
 
     def leave() -> NoReturn:
@@ -55,9 +55,9 @@ def run(command: click.Command) -> NoReturn:
         scratch.cleanup()
         os._exit(128 + received[0])  # This does not wait for worker threads.
 
-    def insist() -> None:
+    def repeat_signal() -> None:
         """Repeat the signal and then exit, since a library can swallow it or wait on threads."""
-        for _ in range(_REMINDERS):
+        for _ in range(_SIGNAL_REPEATS):
             time.sleep(0.5)
             signal.raise_signal(received[0])
         leave()
@@ -116,7 +116,7 @@ def progress(activity: str, quiet: bool) -> Iterator[None]:
     """Say on stderr that long work is still going. Short work says nothing."""
     done, started, on_terminal = threading.Event(), time.monotonic(), sys.stderr.isatty()
 
-    def tell() -> None:
+    def show_progress() -> None:
         if quiet or done.wait(_QUIET_SECONDS):
             return
         while True:
@@ -127,10 +127,10 @@ def progress(activity: str, quiet: bool) -> Iterator[None]:
         if on_terminal:
             click.echo("\r\033[K", err=True, nl=False)
 
-    teller = threading.Thread(target=tell, daemon=True)
-    teller.start()
+    reporter = threading.Thread(target=show_progress, daemon=True)
+    reporter.start()
     try:
         yield
     finally:
         done.set()
-        teller.join()
+        reporter.join()

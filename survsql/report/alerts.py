@@ -25,7 +25,7 @@ RULES = tuple(_VERBS)
 KEYS = {"table": str, "column": str, "where": (dict, str), **dict.fromkeys(RULES, (float, int))}
 
 _SHARES = ("survival", "incidence", "retention", "event_prob", "survival_at_tau", "p_value")
-_ROWS_KEPT, _ROWS_TOLD = 100, 5
+_ROWS_IN_MANIFEST, _ROWS_IN_MESSAGE = 100, 5
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,9 @@ class Alert:
         elif absent := self._absent(table):
             warn(f"{named} finds no row with {listing(absent)}. Check its where, and the source.")
         before = (
-            {} if earlier is None else {key: self._was(row) for key, row in keyed(earlier, keys)}
+            {}
+            if earlier is None
+            else {key: self._previous_value(row) for key, row in keyed(earlier, keys)}
         )
         rows = [
             {"row": row_name(row, call), "value": row[self.column], "previous": before.get(key)}
@@ -103,8 +105,8 @@ class Alert:
         ]
         if not rows:
             return None
-        told = "; ".join(map(self._in_words, rows[:_ROWS_TOLD]))
-        more = f"; and {len(rows) - _ROWS_TOLD:,} more" * (len(rows) > _ROWS_TOLD)
+        told = "; ".join(map(self._in_words, rows[:_ROWS_IN_MESSAGE]))
+        more = f"; and {len(rows) - _ROWS_IN_MESSAGE:,} more" * (len(rows) > _ROWS_IN_MESSAGE)
         return {
             "table": self.table,
             "column": self.column,
@@ -112,10 +114,10 @@ class Alert:
             "message": f"{self.column} in {self.table} {_VERBS[self.rule].format(self.amount)}: "
             f"{told}{more}.",
             "n_rows": len(rows),
-            "rows": rows[:_ROWS_KEPT],
+            "rows": rows[:_ROWS_IN_MANIFEST],
         }
 
-    def _was(self, row: Mapping[str, Any]) -> Any:
+    def _previous_value(self, row: Mapping[str, Any]) -> Any:
         """Return a row's value in the last run.
 
         A median that had not been reached was later than the last time seen, so that time serves as

@@ -56,9 +56,9 @@ class _Stratum:
         """Word a log-rank test."""
         arms = list(self.sizes.events(self.key))
         if len(arms) <= 2:
-            return self._gap(arms) + _how_sure(row["p_value"])
+            return self._gap(arms) + _verdict(row["p_value"])
         whole = "A trend across" if self.call.options["trend"] else "The spread of"
-        verdict = _how_sure(row["p_value"], f"{whole} all {len(arms)} groups")
+        verdict = _verdict(row["p_value"], f"{whole} all {len(arms)} groups")
         return self._gap(arms, ", the two that are furthest apart") + verdict
 
     def of_pair(self, row: Row) -> str:
@@ -67,32 +67,32 @@ class _Stratum:
         gap = None not in pair and (
             self._gap(pair) or f"{' against '.join(map(self._arm, pair))}. "
         )
-        return (gap or "") + _how_sure(row["p_adjusted"])
+        return (gap or "") + _verdict(row["p_adjusted"])
 
     def of_cause(self, row: Row) -> str:
         """Word Gray's test for one cause."""
         end, shares = self.sizes.shares(self.key, row["cause"] or "")
         if row["cause"] is None or len(shares) < 2:
-            return _how_sure(row["p_value"])
+            return _verdict(row["p_value"])
         low, *between, high = (
             f"{percent(shares[arm])} of {self._arm(arm)}"
             for arm in sorted(shares, key=shares.__getitem__)
         )
         alike = ", given the same mix" * ("stratify" in self.call.plan.columns)
         gap = f"By {self._time(end)}, {row['cause']} takes {high}, and {low}{alike}. "
-        return gap + _how_sure(
+        return gap + _verdict(
             row["p_value"], f"The spread of all {len(shares)} groups" if between else "That"
         )
 
     def of_means(self, row: Row) -> str:
         """Word a difference in restricted means."""
         if not row["difference"]:
-            return "No gap is seen. " * (row["difference"] == 0) + _how_sure(row["p_value"])
+            return "No gap is seen. " * (row["difference"] == 0) + _verdict(row["p_value"])
         ahead, behind = self._ordered(row)
         gap = f"{figure(abs(row['difference']))} {self.call.plan.unit}s on average"
         return (
             f"The event comes later in {ahead} than in {behind}, by {gap} within the first "
-            f"{figure(row['tau'])}. {_how_sure(row['p_value'])}"
+            f"{figure(row['tau'])}. {_verdict(row['p_value'])}"
         )
 
     def of_shares(self, row: Row) -> str:
@@ -103,7 +103,7 @@ class _Stratum:
             return f"{percent(abs(at['difference']))[:-1]} points lower in {ahead} than in {behind}"
 
         told = f"By {self._time(row['time'])}, the share who have had the event is {gap(row)}. "
-        told += _how_sure_by_interval(row, self.call.options["conf_level"])
+        told += _verdict_by_interval(row, self.call.options["conf_level"])
         unlike = [
             each
             for each in self.rows
@@ -132,7 +132,7 @@ class _Stratum:
         change = f"{figure(100 * abs(ratio - 1), 2)}% {'higher' if ratio > 1 else 'lower'}"
         drifts = row["ph_p_value"] is not None and row["ph_p_value"] < _CHANGES_WITH_TIME
         caveat = " The gap changes with time, so this is only its average." * drifts
-        verdict = _how_sure(row["p_value"]) + caveat
+        verdict = _verdict(row["p_value"]) + caveat
         return f"{term} goes with a {change} rate of the event{than}. {verdict}"
 
     def _gap(self, arms: list[str], aside: str = "") -> str:
@@ -176,7 +176,7 @@ class _Stratum:
         return f"{self.call.plan.unit} {figure(time)}"
 
 
-def _how_sure(p: float | None, subject: str = "That") -> str:
+def _verdict(p: float | None, subject: str = "That") -> str:
     """Say whether a p-value makes chance an unlikely explanation."""
     if p is None:
         return "The data are too few for a test."
@@ -184,10 +184,10 @@ def _how_sure(p: float | None, subject: str = "That") -> str:
     return f"{subject} {verdict} chance (p {'= ' * (p >= 0.001)}{p_value(p)})."
 
 
-def _how_sure_by_interval(row: Row, level: float) -> str:
+def _verdict_by_interval(row: Row, level: float) -> str:
     """Say whether a confidence interval makes chance an unlikely explanation."""
     if row["conf_low"] is None:
-        return _how_sure(None)
+        return _verdict(None)
     reason = f"{100 * level:g}% interval {'leaves out' if _is_clear(row) else 'takes in'} 0"
     if not _is_clear(row):
         return f"That could well be chance (its {reason})."

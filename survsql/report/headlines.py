@@ -33,7 +33,8 @@ def headings(config: Config) -> list[Heading]:
         return [Heading("life_expectancy", "Life expectancy"), Heading("age", "At age")]
     start = f"{'Event' if config.is_flipped else 'No event'} by {config.summary.plan.unit}"
     at = [
-        Heading(_at(time, config), f"{start} {figure(time)}", True) for time in config.headline_at
+        Heading(_share_name(time, config), f"{start} {figure(time)}", True)
+        for time in config.headline_at
     ]
     return [
         *at,
@@ -54,7 +55,7 @@ def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, H
             }
             name, ends = ("life_expectancy", "conf") if config.has_bands else ("median", "median")
             found[key] = Headline(
-                [row[each] for each in strata], figures, {name: _between(row, ends, figure)}
+                [row[each] for each in strata], figures, {name: _limits_text(row, ends, figure)}
             )
     if config.headline_at and HEADLINE in tables:
         shares = tables[HEADLINE]
@@ -62,17 +63,17 @@ def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, H
             turned = {"survival": "survival", "conf_low": "conf_high", "conf_high": "conf_low"}
             shares = shares.with_columns(**{name: 1 - pl.col(of) for name, of in turned.items()})
         for key, row in keyed(shares, strata):
-            found[key].figures[_at(row["time"], config)] = row["survival"]
-            found[key].limits[_at(row["time"], config)] = _between(row, "conf", percent)
+            found[key].figures[_share_name(row["time"], config)] = row["survival"]
+            found[key].limits[_share_name(row["time"], config)] = _limits_text(row, "conf", percent)
     return found
 
 
-def _at(time: float, config: Config) -> str:
+def _share_name(time: float, config: Config) -> str:
     """Return the name of the figure for the share at a time. The history stores these names."""
     return f"{'event' if config.is_flipped else 'survival'} at {float(time)}"
 
 
-def _between(row: Mapping[str, Any], ends: str, written: Any) -> str:
+def _limits_text(row: Mapping[str, Any], ends: str, written: Any) -> str:
     """Word the limits in the columns `{ends}_low` and `{ends}_high`, formatted by `written`."""
     low, high = row[f"{ends}_low"], row[f"{ends}_high"]
     if low is None or high is None:

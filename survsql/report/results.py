@@ -93,7 +93,9 @@ class EarlierRun:
             return None
         if "term" in call.estimator.column_names and _has_new_reference(call, table, now):
             return None
-        return pl.DataFrame(_like(column, now[column.name].dtype) for column in as_read(table))
+        return pl.DataFrame(
+            _cast_if_exact(column, now[column.name].dtype) for column in as_read(table)
+        )
 
 
 def _read(file: Path) -> pl.DataFrame:
@@ -103,7 +105,7 @@ def _read(file: Path) -> pl.DataFrame:
     return table.rename(lambda name: name.removeprefix("'"))
 
 
-def _like(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+def _cast_if_exact(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     """Cast a column to the type, or leave it as it is if that would lose a value."""
     with suppress(pl.exceptions.PolarsError):
         if column.dtype == pl.String and isinstance(dtype, pl.Datetime):

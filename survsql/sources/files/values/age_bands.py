@@ -14,8 +14,10 @@ _BAND = rf"(?i)^(\d+)(?: ?{_TO} ?(\d+)| ?(\+))?(?: years?)?( (?:and|or) (?:over|
 
 
 class _Band(NamedTuple):
+    """An age band. `last` is its last age, or None if its text states none."""
+
     start: int
-    last: float | None  # This is None if the band states no last age.
+    last: float | None
     text: str
 
 
