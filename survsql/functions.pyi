@@ -90,11 +90,16 @@ def compare_survival(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
-        reference: The arm to compare with; by default a stratum's first.
-        breaks: The edges of the intervals, in increasing order.
-        at: Report at these times.
-        simultaneous: How the intervals allow for comparing at several times.
-        conf_level: The confidence level.
+        reference: Compare the other arms with this one. By default it is each stratum's first arm.
+        breaks: Cut time into intervals at these edges, which must increase.
+        at: Give the results at these times.
+        simultaneous: Choose how the intervals are widened so that they hold at all the times together.
+
+            - "scheffe": Scheffé's intervals also hold for every weighted sum of the differences, so they are wide. Use them if you choose what to compare after seeing the data.
+            - "bonferroni": The chance of an error is split equally among the intervals. It is simple and safe, and suits a few times.
+            - "max-t": The intervals use the correlation between the times, so they are the narrowest that hold together. Use it for many times, or for times that are close.
+            - "none": Each interval holds only by itself. Use it for one time that you chose before seeing the data.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -103,7 +108,10 @@ def compare_survival(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
-        joint: Whether the intervals hold jointly within each pair of arms, or over all.
+        joint: Choose which of the confidence intervals must hold together.
+
+            - "pair": The intervals hold together within each pair of an arm and the reference. Use it when each comparison is a question of its own.
+            - "all": The intervals hold together over all pairs in a stratum, so they are wider. Use it when you search many arms for one that differs.
 
     Returns:
         The strata, then these columns.
@@ -152,10 +160,16 @@ def cumulative_incidence(
         time: The time to the event or to censoring: a number or a duration.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
-        censored: The value of event that marks a loss; None for null.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        censored: A row is censored if its event column holds this value. None stands for null.
+        at: Give the results at these times.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         unit: The unit in which durations are read.
@@ -212,7 +226,7 @@ def gray_test(
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
-        censored: The value of event that marks a loss; None for null.
+        censored: A row is censored if its event column holds this value. None stands for null.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         unit: The unit in which durations are read.
@@ -271,9 +285,15 @@ def logrank_test(
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
-        weighting: The weight of each event time in the test.
-        rho: The power of S(t-) in fleming-harrington weights.
-        gamma: The power of 1 - S(t-) in fleming-harrington weights.
+        weighting: Choose how much the early and the late events count in the test.
+
+            - "logrank": All events count the same. It is best when the ratio of the arms' hazards is the same at all times.
+            - "gehan": An event counts by the number at risk. Use it to find early differences, if the arms are censored alike.
+            - "tarone-ware": An event counts by the square root of the number at risk. Use it as a middle way between logrank and gehan.
+            - "peto": An event counts by the share that has survived so far. Use it to find early differences when the arms are censored differently.
+            - "fleming-harrington": An event counts by S^rho × (1 - S)^gamma, where S is survival just before it. Set rho to find early differences, or gamma to find late ones.
+        rho: With fleming-harrington weighting, a larger rho gives early events more weight.
+        gamma: With fleming-harrington weighting, a larger gamma gives late events more weight.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -282,7 +302,7 @@ def logrank_test(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
-        trend: Test for a hazard that rises or falls with the arm.
+        trend: Test whether the hazard rises or falls from each arm to the next.
 
     Returns:
         The strata, then these columns.
@@ -329,10 +349,21 @@ def pairwise_logrank(
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
-        weighting: The weight of each event time in the test.
-        rho: The power of S(t-) in fleming-harrington weights.
-        gamma: The power of 1 - S(t-) in fleming-harrington weights.
-        adjust: How p-values allow for testing several pairs.
+        weighting: Choose how much the early and the late events count in the test.
+
+            - "logrank": All events count the same. It is best when the ratio of the arms' hazards is the same at all times.
+            - "gehan": An event counts by the number at risk. Use it to find early differences, if the arms are censored alike.
+            - "tarone-ware": An event counts by the square root of the number at risk. Use it as a middle way between logrank and gehan.
+            - "peto": An event counts by the share that has survived so far. Use it to find early differences when the arms are censored differently.
+            - "fleming-harrington": An event counts by S^rho × (1 - S)^gamma, where S is survival just before it. Set rho to find early differences, or gamma to find late ones.
+        rho: With fleming-harrington weighting, a larger rho gives early events more weight.
+        gamma: With fleming-harrington weighting, a larger gamma gives late events more weight.
+        adjust: Choose how the p-values are corrected for testing several pairs.
+
+            - "holm": Holm's method limits the chance of even one false finding. It is the usual choice, and finds at least as much as bonferroni.
+            - "bonferroni": Each p-value is multiplied by the number of pairs. Use it when you need the rule that is simplest to explain.
+            - "bh": The method of Benjamini and Hochberg limits the expected share of findings that are false. Use it to screen many pairs.
+            - "none": The p-values are not corrected. Use it for pairs that you chose before seeing the data.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -386,9 +417,9 @@ def compare_restricted_mean(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
-        reference: The arm to compare with; by default a stratum's first.
-        tau: Count lifetime only up to this time.
-        conf_level: The confidence level.
+        reference: Compare the other arms with this one. By default it is each stratum's first arm.
+        tau: Count each subject's lifetime only up to this time.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -446,7 +477,7 @@ def risk_set(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
+        at: Give the results at these times.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -501,11 +532,21 @@ def kaplan_meier(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        given: Condition on survival beyond this time.
-        conf_type: The scale on which the limits are symmetric.
-        variance_method: The variance formula.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        given: Give the results for subjects who have had no event by this time.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        variance_method: Choose the formula for the variance. They differ little unless few subjects are at risk, or many events share a time.
+
+            - "greenwood": Greenwood's formula is the usual one for a Kaplan-Meier curve. Use it too for a cumulative hazard with product-limit ties.
+            - "aalen": Aalen's formula treats the events at each time as a Poisson count. It is the usual one for a cumulative hazard.
+            - "robust": The variance is built from each subject's influence on the estimate. It is for sampling weights, and is the same as giving weight_kind as sampling.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -564,11 +605,23 @@ def nelson_aalen(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        variance_method: The variance formula.
-        ties: How deaths at one time are counted.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+        variance_method: Choose the formula for the variance. They differ little unless few subjects are at risk, or many events share a time.
+
+            - "aalen": Aalen's formula treats the events at each time as a Poisson count. It is the usual one for a cumulative hazard.
+            - "binomial": The events at each time are treated as a binomial count. Use it when times are rounded, so that many events share a time.
+            - "unbiased": This is the binomial formula, corrected for its bias. Use it when many events share a time and few subjects are at risk.
+            - "greenwood": Greenwood's formula is the usual one for a Kaplan-Meier curve. Use it too for a cumulative hazard with product-limit ties.
+        ties: Choose how to count several events that have the same time.
+
+            - "discrete": The events happen together, and the hazard is their share of those at risk. Use it when time really moves in steps, or when ties are rare.
+            - "fleming-harrington": The events happen one after another, each with one subject fewer at risk. Use it when the ties come from rounding the times.
+            - "product-limit": The cumulative hazard is minus the logarithm of the Kaplan-Meier curve. Use it when the two must agree exactly.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -626,11 +679,26 @@ def nelson_aalen_survival(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        variance_method: The variance formula.
-        ties: How deaths at one time are counted.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        variance_method: Choose the formula for the variance. They differ little unless few subjects are at risk, or many events share a time.
+
+            - "aalen": Aalen's formula treats the events at each time as a Poisson count. It is the usual one for a cumulative hazard.
+            - "binomial": The events at each time are treated as a binomial count. Use it when times are rounded, so that many events share a time.
+            - "unbiased": This is the binomial formula, corrected for its bias. Use it when many events share a time and few subjects are at risk.
+            - "greenwood": Greenwood's formula is the usual one for a Kaplan-Meier curve. Use it too for a cumulative hazard with product-limit ties.
+        ties: Choose how to count several events that have the same time.
+
+            - "discrete": The events happen together, and the hazard is their share of those at risk. Use it when time really moves in steps, or when ties are rare.
+            - "fleming-harrington": The events happen one after another, each with one subject fewer at risk. Use it when the ties come from rounding the times.
+            - "product-limit": The cumulative hazard is minus the logarithm of the Kaplan-Meier curve. Use it when the two must agree exactly.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -684,7 +752,7 @@ def survival_covariance(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
+        at: Give the results at these times.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -734,7 +802,7 @@ def effective_sample_size(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
+        at: Give the results at these times.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -880,9 +948,15 @@ def survival_quantile(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        probs: The shares of subjects who have had the event.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        probs: Give the time by which each of these shares has had the event. The median is 0.5.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -932,8 +1006,14 @@ def survival_summary(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -993,9 +1073,15 @@ def reduced_sample(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1052,8 +1138,8 @@ def reduced_sample_mean(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
-        tau: Count lifetime only up to this time.
-        conf_level: The confidence level.
+        tau: Count each subject's lifetime only up to this time.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1107,9 +1193,9 @@ def smoothed_hazard(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        bandwidth: How far the smoothing reaches to either side.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        bandwidth: Smooth over this much time on each side. A larger value gives a smoother curve.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1168,9 +1254,15 @@ def standardized_survival(
         by: Columns that form the strata, each estimated on its own.
         stratify: Compare only within the levels of these columns.
         arm: The groups to compare.
-        at: Report at these times.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1227,10 +1319,19 @@ def survival_band(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        method: The form of the estimator.
-        time_range: The first and last time that the band covers.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        method: Choose how the result is computed.
+
+            - "equal-precision": The band is the confidence interval at each time, widened by one factor. Use it when early and late times matter as much as the middle.
+            - "hall-wellner": The band is narrower in the middle of the curve, and wider at its ends. Use it when the times near the median matter most.
+        time_range: Make the band cover the times between these two, a start and an end.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1286,10 +1387,16 @@ def restricted_mean(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        tau: Count lifetime only up to this time.
-        tail: The curve past a final loss, or a distribution that is fitted to its end.
-        small_sample: Multiply the variance by D / (D - 1), for D deaths.
-        conf_level: The confidence level.
+        tau: Count each subject's lifetime only up to this time.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        small_sample: Correct the variance for having few events: with D events, multiply it by D / (D - 1).
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1298,8 +1405,8 @@ def restricted_mean(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
-        tail_from: Fit the tail to the time lived after this.
-        discount: Divide time by 1 + this for each unit that it lies ahead.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        discount: Count future time as worth less, at this interest rate per unit of time.
 
     Returns:
         The strata, then these columns.
@@ -1349,10 +1456,16 @@ def life_expectancy(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        tau: Count lifetime only up to this time.
-        tail: The curve past a final loss, or a distribution that is fitted to its end.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        tau: Count each subject's lifetime only up to this time.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1361,8 +1474,8 @@ def life_expectancy(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
-        tail_from: Fit the tail to the time lived after this.
-        discount: Divide time by 1 + this for each unit that it lies ahead.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        discount: Count future time as worth less, at this interest rate per unit of time.
 
     Returns:
         The strata, then these columns.
@@ -1409,8 +1522,8 @@ def life_expectancy_covariance(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        tau: Count lifetime only up to this time.
+        at: Give the results at these times.
+        tau: Count each subject's lifetime only up to this time.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1461,8 +1574,8 @@ def life_expectancy_band(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
-        conf_level: The confidence level.
+        at: Give the results at these times.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1471,7 +1584,7 @@ def life_expectancy_band(
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
-        tau: Count lifetime only up to this time.
+        tau: Count each subject's lifetime only up to this time.
 
     Returns:
         The strata, then these columns.
@@ -1513,7 +1626,7 @@ def total_time_on_test(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        at: Report at these times.
+        at: Give the results at these times.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1569,10 +1682,16 @@ def predict_survival(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         horizon: Give the chance of the event within this much more time.
-        tau: Count lifetime only up to this time.
-        tail: The curve past a final loss, or a distribution that is fitted to its end.
-        tail_from: Fit the tail to the time lived after this.
-        discount: Divide time by 1 + this for each unit that it lies ahead.
+        tau: Count each subject's lifetime only up to this time.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        discount: Count future time as worth less, at this interest rate per unit of time.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1582,7 +1701,7 @@ def predict_survival(
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
         subject: Whose row it is, where a subject has several from entry to time.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
-        penalty: The ridge penalty on the coefficients, each per standard deviation.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
 
     Returns:
         The input, then these columns.
@@ -1629,9 +1748,12 @@ def cox_regression(
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         stratify: Compare only within the levels of these columns.
-        ties: How deaths at one time are counted.
-        penalty: The ridge penalty on the coefficients, each per standard deviation.
-        conf_level: The confidence level.
+        ties: Choose how to count several events that have the same time.
+
+            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
+            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1692,8 +1814,11 @@ def cox_summary(
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         stratify: Compare only within the levels of these columns.
-        ties: How deaths at one time are counted.
-        penalty: The ridge penalty on the coefficients, each per standard deviation.
+        ties: Choose how to count several events that have the same time.
+
+            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
+            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1748,7 +1873,12 @@ def parametric_fit(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        distribution: The family of lifetimes to fit.
+        distribution: Choose the family of distributions that is fitted to the lifetimes.
+
+            - "weibull": The hazard always rises, always falls or stays the same. It is a good first choice, and the usual one for parts that wear out.
+            - "exponential": The hazard is the same at every age. Use it with very few events, or when some events are at time 0.
+            - "lognormal": The logarithm of the lifetime is normal. Use it when the hazard first rises and then falls.
+            - "loglogistic": The hazard falls, or first rises and then falls. Use it when some lifetimes are far longer than the rest. Its mean can be infinite.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1804,9 +1934,14 @@ def parametric_survival(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        distribution: The family of lifetimes to fit.
-        at: Report at these times.
-        conf_level: The confidence level.
+        distribution: Choose the family of distributions that is fitted to the lifetimes.
+
+            - "weibull": The hazard always rises, always falls or stays the same. It is a good first choice, and the usual one for parts that wear out.
+            - "exponential": The hazard is the same at every age. Use it with very few events, or when some events are at time 0.
+            - "lognormal": The logarithm of the lifetime is normal. Use it when the hazard first rises and then falls.
+            - "loglogistic": The hazard falls, or first rises and then falls. Use it when some lifetimes are far longer than the rest. Its mean can be infinite.
+        at: Give the results at these times.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1857,9 +1992,14 @@ def parametric_quantile(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        distribution: The family of lifetimes to fit.
-        probs: The shares of subjects who have had the event.
-        conf_level: The confidence level.
+        distribution: Choose the family of distributions that is fitted to the lifetimes.
+
+            - "weibull": The hazard always rises, always falls or stays the same. It is a good first choice, and the usual one for parts that wear out.
+            - "exponential": The hazard is the same at every age. Use it with very few events, or when some events are at time 0.
+            - "lognormal": The logarithm of the lifetime is normal. Use it when the hazard first rises and then falls.
+            - "loglogistic": The hazard falls, or first rises and then falls. Use it when some lifetimes are far longer than the rest. Its mean can be infinite.
+        probs: Give the time by which each of these shares has had the event. The median is 0.5.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -1907,10 +2047,16 @@ def cohort_retention(
         start: The dates or timestamps at which subjects start.
         end: The dates or timestamps at which they have the event; null if one has not.
         by: Columns that form the strata, each estimated on its own.
-        as_of: The end of observation.
-        period: The length of a cohort, and of a step of its age.
-        no_end: A date, or several, that stands for "has not ended".
-        conf_level: The confidence level.
+        as_of: Observation ends on this date, and whatever happens later is ignored.
+        period: Choose the calendar period that makes a cohort. Age is counted in the same periods.
+
+            - "day": Each day is a cohort. Use it to follow the first days after the start.
+            - "week": Each week, from Monday to Sunday, is a cohort. Use it when most of the change comes within a few months.
+            - "month": Each calendar month is a cohort. Use it for monthly subscriptions.
+            - "quarter": Each calendar quarter is a cohort. Use it when months have few subjects.
+            - "year": Each calendar year is a cohort. Use it for yearly contracts.
+        no_end: Read this end date, or these end dates, as "has not ended".
+        conf_level: Give limits that hold the true value in this share of samples.
         weight: What the row counts for: see weight_kind.
         on_invalid: What to do with invalid rows.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
@@ -1971,12 +2117,29 @@ def life_table(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        breaks: The edges of the intervals, in increasing order.
-        width: Intervals of this width from 0, instead of breaks.
-        method: The form of the estimator.
-        closed: The side of an interval that includes its edge.
-        conf_type: The scale on which the limits are symmetric.
-        conf_level: The confidence level.
+        breaks: Cut time into intervals at these edges, which must increase.
+        width: Cut time into intervals of this width, from 0. Give this or breaks, but not both.
+        method: Choose how the result is computed.
+
+            - "actuarial": A censored subject is at risk for half of its last interval. It is the usual choice when censoring is spread over each interval.
+            - "censor-last": A censored subject is at risk for all of its last interval. Use it when censoring happens at the ends of the intervals.
+            - "censor-first": A censored subject is not at risk in its last interval. Use it when censoring happens at the starts of the intervals.
+            - "joint-risk": Events and censoring each have a constant rate within an interval. Use it when you know only how many of each there were, and not their exact times.
+            - "constant-hazard": The hazard in an interval is its events divided by its time at risk. Use it when you know the exact times, or have delayed entry.
+            - "mean-age": The actuarial half is corrected by the mean times of the events and of the censoring. Use it when one of them tends to come earlier in an interval.
+            - "mean-age-geometric": The same mean times weight a geometric mean of censor-first and censor-last. Use it as a check on mean-age, to which it is usually close.
+        closed: Choose the interval for a time that falls exactly on an edge.
+
+            - "left": The time belongs to the interval that starts there. Use it when times are rounded down, as with age in whole years.
+            - "right": The time belongs to the interval that ends there. Use it when times are rounded up, so that 1 means during the first period.
+        conf_type: Choose the scale on which the confidence limits are computed.
+
+            - "plain": The limits are equally far below and above the estimate, and are cut off at impossible values. Use it to match a textbook. It is poor in small samples.
+            - "log": The limits are symmetric around the logarithm of the estimate, so they are never negative. Use it for a cumulative hazard, or to match R's survfit.
+            - "log-log": The limits are symmetric around log(-log p), so they stay between 0 and 1. It is the usual choice for a probability p.
+            - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
+            - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -2054,11 +2217,22 @@ def grouped_life_expectancy(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        breaks: The edges of the intervals, in increasing order.
-        width: Intervals of this width from 0, instead of breaks.
-        method: The form of the estimator.
-        closed: The side of an interval that includes its edge.
-        conf_level: The confidence level.
+        breaks: Cut time into intervals at these edges, which must increase.
+        width: Cut time into intervals of this width, from 0. Give this or breaks, but not both.
+        method: Choose how the result is computed.
+
+            - "actuarial": A censored subject is at risk for half of its last interval. It is the usual choice when censoring is spread over each interval.
+            - "censor-last": A censored subject is at risk for all of its last interval. Use it when censoring happens at the ends of the intervals.
+            - "censor-first": A censored subject is not at risk in its last interval. Use it when censoring happens at the starts of the intervals.
+            - "joint-risk": Events and censoring each have a constant rate within an interval. Use it when you know only how many of each there were, and not their exact times.
+            - "constant-hazard": The hazard in an interval is its events divided by its time at risk. Use it when you know the exact times, or have delayed entry.
+            - "mean-age": The actuarial half is corrected by the mean times of the events and of the censoring. Use it when one of them tends to come earlier in an interval.
+            - "mean-age-geometric": The same mean times weight a geometric mean of censor-first and censor-last. Use it as a check on mean-age, to which it is usually close.
+        closed: Choose the interval for a time that falls exactly on an edge.
+
+            - "left": The time belongs to the interval that starts there. Use it when times are rounded down, as with age in whole years.
+            - "right": The time belongs to the interval that ends there. Use it when times are rounded up, so that 1 means during the first period.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -2110,8 +2284,8 @@ def period_life_table(
         deaths: The deaths in that band.
         exposure: The time lived in that band, such as the mid-year population.
         by: Columns that form the strata, each estimated on its own.
-        infant_fraction: The share of the band from 0 to 1 that those who die in it live.
-        conf_level: The confidence level.
+        infant_fraction: Those who die between the ages 0 and 1 live this share of that year, on average.
+        conf_level: Give limits that hold the true value in this share of samples.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
         tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
@@ -2170,12 +2344,18 @@ def event_rate(
         time: The time to the event or to censoring: a number or a duration.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
-        breaks: The edges of the intervals, in increasing order.
-        width: Intervals of this width from 0, instead of breaks.
-        per: Give events per this much time.
-        method: The form of the estimator.
-        closed: The side of an interval that includes its edge.
-        conf_level: The confidence level.
+        breaks: Cut time into intervals at these edges, which must increase.
+        width: Cut time into intervals of this width, from 0. Give this or breaks, but not both.
+        per: Give the rate as events per this much time at risk.
+        method: Choose how the result is computed.
+
+            - "exposure": The rate is the events divided by the time at risk. Use it when you know the exact times.
+            - "joint-risk": Events and censoring each have a constant rate within an interval. Use it when you know only how many of each there were, and not their exact times.
+        closed: Choose the interval for a time that falls exactly on an edge.
+
+            - "left": The time belongs to the interval that starts there. Use it when times are rounded down, as with age in whole years.
+            - "right": The time belongs to the interval that ends there. Use it when times are rounded up, so that 1 means during the first period.
+        conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
+from survsql.declare.options import OPTIONS
 from survsql.errors import suggestion
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -78,14 +79,18 @@ def docstring(estimator: Estimator) -> str:
     text, _, examples = estimator.doc.partition("\n\nExamples:")
     described = [
         "data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.",
-        *(f"{argument.name}: {argument.help}" for argument in estimator.arguments()),
     ]
+    for argument in estimator.arguments():
+        described.append(f"{argument.name}: {argument.help}")
+        if argument.name in estimator.options and argument.choices:
+            meanings = OPTIONS[argument.name].choices
+            described += ["", *(f'    - "{each}": {meanings[each]}' for each in argument.choices)]
     returned = [f"The {'input' if estimator.per_row else 'strata'}, then these columns.", ""]
     returned += [f"- {column.name}: {column.meaning}" for column in estimator.columns]
     return "\n\n".join(
         [
             text,
-            "Args:\n" + "\n".join(f"    {line}" for line in described),
+            "Args:\n" + textwrap.indent("\n".join(described), "    "),
             "Returns:\n" + textwrap.indent("\n".join(returned), "    "),
             *([f"Examples:{examples}"] if examples else []),
         ]

@@ -156,57 +156,267 @@ def _label(name: str, value: Any, _unit: str) -> Any:
 
 
 OPTIONS: dict[str, Option] = {
-    "at": Option("Report at these times.", "numbers", _times),
-    "given": Option("Condition on survival beyond this time.", "number", parse_time),
-    "tau": Option("Count lifetime only up to this time.", "number", parse_time),
-    "probs": Option("The shares of subjects who have had the event.", "numbers", _probs),
-    "breaks": Option("The edges of the intervals, in increasing order.", "numbers", _breaks),
-    "width": Option("Intervals of this width from 0, instead of breaks.", "number", parse_width),
-    "time_range": Option("The first and last time that the band covers.", "numbers", _time_range),
-    "conf_level": Option("The confidence level.", "number", _level),
-    "rho": Option("The power of S(t-) in fleming-harrington weights.", "number", _not_negative),
+    "at": Option("Give the results at these times.", "numbers", _times),
+    "given": Option(
+        "Give the results for subjects who have had no event by this time.", "number", parse_time
+    ),
+    "tau": Option("Count each subject's lifetime only up to this time.", "number", parse_time),
+    "probs": Option(
+        "Give the time by which each of these shares has had the event. The median is 0.5.",
+        "numbers",
+        _probs,
+    ),
+    "breaks": Option(
+        "Cut time into intervals at these edges, which must increase.", "numbers", _breaks
+    ),
+    "width": Option(
+        "Cut time into intervals of this width, from 0. Give this or breaks, but not both.",
+        "number",
+        parse_width,
+    ),
+    "time_range": Option(
+        "Make the band cover the times between these two, a start and an end.",
+        "numbers",
+        _time_range,
+    ),
+    "conf_level": Option(
+        "Give limits that hold the true value in this share of samples.", "number", _level
+    ),
+    "rho": Option(
+        "With fleming-harrington weighting, a larger rho gives early events more weight.",
+        "number",
+        _not_negative,
+    ),
     "gamma": Option(
-        "The power of 1 - S(t-) in fleming-harrington weights.", "number", _not_negative
+        "With fleming-harrington weighting, a larger gamma gives late events more weight.",
+        "number",
+        _not_negative,
     ),
     "small_sample": Option(
-        "Multiply the variance by D / (D - 1), for D deaths.", "flag", parse_flag
+        "Correct the variance for having few events: with D events, multiply it by D / (D - 1).",
+        "flag",
+        parse_flag,
     ),
-    "reference": Option("The arm to compare with; by default a stratum's first.", "label", _label),
-    "censored": Option("The value of event that marks a loss; None for null.", "label", _label),
-    "tail_from": Option("Fit the tail to the time lived after this.", "number", parse_time),
+    "reference": Option(
+        "Compare the other arms with this one. By default it is each stratum's first arm.",
+        "label",
+        _label,
+    ),
+    "censored": Option(
+        "A row is censored if its event column holds this value. None stands for null.",
+        "label",
+        _label,
+    ),
+    "tail_from": Option(
+        "Start the fitted tail at this time, and fit it only to the data after this time.",
+        "number",
+        parse_time,
+    ),
     "discount": Option(
-        "Divide time by 1 + this for each unit that it lies ahead.", "number", _not_negative
+        "Count future time as worth less, at this interest rate per unit of time.",
+        "number",
+        _not_negative,
     ),
     "horizon": Option(
         "Give the chance of the event within this much more time.", "number", parse_width
     ),
-    "per": Option("Give events per this much time.", "number", _positive),
+    "per": Option("Give the rate as events per this much time at risk.", "number", _positive),
     "infant_fraction": Option(
-        "The share of the band from 0 to 1 that those who die in it live.", "number", _share
+        "Those who die between the ages 0 and 1 live this share of that year, on average.",
+        "number",
+        _share,
     ),
     "penalty": Option(
-        "The ridge penalty on the coefficients, each per standard deviation.",
+        "Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each "
+        "coefficient per standard deviation of its term.",
         "number",
         _not_negative,
     ),
-    "bandwidth": Option("How far the smoothing reaches to either side.", "number", parse_width),
-    "trend": Option("Test for a hazard that rises or falls with the arm.", "flag", parse_flag),
-    "distribution": Option("The family of lifetimes to fit."),
-    "joint": Option("Whether the intervals hold jointly within each pair of arms, or over all."),
-    "as_of": Option("The end of observation.", "date", lambda name, value, _: instant(name, value)),
+    "bandwidth": Option(
+        "Smooth over this much time on each side. A larger value gives a smoother curve.",
+        "number",
+        parse_width,
+    ),
+    "trend": Option(
+        "Test whether the hazard rises or falls from each arm to the next.", "flag", parse_flag
+    ),
+    "as_of": Option(
+        "Observation ends on this date, and whatever happens later is ignored.",
+        "date",
+        lambda name, value, _: instant(name, value),
+    ),
     "no_end": Option(
-        'A date, or several, that stands for "has not ended".',
+        'Read this end date, or these end dates, as "has not ended".',
         "labels",
         lambda _name, value, _: NoEnd.of(value),
     ),
-    "period": Option("The length of a cohort, and of a step of its age."),
-    "conf_type": Option("The scale on which the limits are symmetric."),
-    "variance_method": Option("The variance formula."),
-    "ties": Option("How deaths at one time are counted."),
-    "tail": Option("The curve past a final loss, or a distribution that is fitted to its end."),
-    "method": Option("The form of the estimator."),
-    "closed": Option("The side of an interval that includes its edge."),
-    "simultaneous": Option("How the intervals allow for comparing at several times."),
-    "weighting": Option("The weight of each event time in the test."),
-    "adjust": Option("How p-values allow for testing several pairs."),
+    "distribution": Option(
+        "Choose the family of distributions that is fitted to the lifetimes.",
+        choices={
+            "weibull": "The hazard always rises, always falls or stays the same. It is a good "
+            "first choice, and the usual one for parts that wear out.",
+            "exponential": "The hazard is the same at every age. Use it with very few events, or "
+            "when some events are at time 0.",
+            "lognormal": "The logarithm of the lifetime is normal. Use it when the hazard first "
+            "rises and then falls.",
+            "loglogistic": "The hazard falls, or first rises and then falls. Use it when some "
+            "lifetimes are far longer than the rest. Its mean can be infinite.",
+        },
+    ),
+    "joint": Option(
+        "Choose which of the confidence intervals must hold together.",
+        choices={
+            "pair": "The intervals hold together within each pair of an arm and the reference. "
+            "Use it when each comparison is a question of its own.",
+            "all": "The intervals hold together over all pairs in a stratum, so they are wider. "
+            "Use it when you search many arms for one that differs.",
+        },
+    ),
+    "period": Option(
+        "Choose the calendar period that makes a cohort. Age is counted in the same periods.",
+        choices={
+            "day": "Each day is a cohort. Use it to follow the first days after the start.",
+            "week": "Each week, from Monday to Sunday, is a cohort. Use it when most of the change "
+            "comes within a few months.",
+            "month": "Each calendar month is a cohort. Use it for monthly subscriptions.",
+            "quarter": "Each calendar quarter is a cohort. Use it when months have few subjects.",
+            "year": "Each calendar year is a cohort. Use it for yearly contracts.",
+        },
+    ),
+    "conf_type": Option(
+        "Choose the scale on which the confidence limits are computed.",
+        choices={
+            "plain": "The limits are equally far below and above the estimate, and are cut off at "
+            "impossible values. Use it to match a textbook. It is poor in small samples.",
+            "log": "The limits are symmetric around the logarithm of the estimate, so they are "
+            "never negative. Use it for a cumulative hazard, or to match R's survfit.",
+            "log-log": "The limits are symmetric around log(-log p), so they stay between 0 and 1. "
+            "It is the usual choice for a probability p.",
+            "logit": "The limits are symmetric around the logarithm of the odds, so they stay "
+            "between 0 and 1. Use it to treat a probability p and 1 - p alike.",
+            "arcsin": "The limits are symmetric around the arcsine of the estimate's square root. "
+            "It is another good choice in small samples.",
+        },
+    ),
+    "variance_method": Option(
+        "Choose the formula for the variance. They differ little unless few subjects are at risk, "
+        "or many events share a time.",
+        choices={
+            "greenwood": "Greenwood's formula is the usual one for a Kaplan-Meier curve. Use it "
+            "too for a cumulative hazard with product-limit ties.",
+            "aalen": "Aalen's formula treats the events at each time as a Poisson count. It is the "
+            "usual one for a cumulative hazard.",
+            "robust": "The variance is built from each subject's influence on the estimate. It is "
+            "for sampling weights, and is the same as giving weight_kind as sampling.",
+            "binomial": "The events at each time are treated as a binomial count. Use it when "
+            "times are rounded, so that many events share a time.",
+            "unbiased": "This is the binomial formula, corrected for its bias. Use it when many "
+            "events share a time and few subjects are at risk.",
+        },
+    ),
+    "ties": Option(
+        "Choose how to count several events that have the same time.",
+        choices={
+            "discrete": "The events happen together, and the hazard is their share of those at "
+            "risk. Use it when time really moves in steps, or when ties are rare.",
+            "fleming-harrington": "The events happen one after another, each with one subject "
+            "fewer at risk. Use it when the ties come from rounding the times.",
+            "product-limit": "The cumulative hazard is minus the logarithm of the Kaplan-Meier "
+            "curve. Use it when the two must agree exactly.",
+            "efron": "The events happen one after another, in an unknown order. It is the more "
+            "accurate choice, and the default of R's coxph.",
+            "breslow": "Each of the events is compared with everyone who was at risk at that time. "
+            "Use it to match software that does so. With many ties it understates effects.",
+        },
+    ),
+    "tail": Option(
+        "Choose what to assume about survival after the end of follow-up.",
+        choices={
+            "undefined": "Nothing is assumed, and a result that needs later times is null. Use it "
+            "to report only what the data show.",
+            "zero": "Everyone who is left has the event at the end of follow-up. Use it for a "
+            "lower bound on the mean lifetime.",
+            "flat": "Nobody has the event after the end of follow-up. Use it with tau for an upper "
+            "bound on the mean lifetime.",
+            "exponential": "The hazard stays at the level that it had late in follow-up. Use it to "
+            "forecast when the hazard has levelled off.",
+            "weibull": "The hazard keeps rising or falling as it did late in follow-up. Use it to "
+            "forecast when the hazard is still changing. It needs more events than exponential.",
+        },
+    ),
+    "method": Option(
+        "Choose how the result is computed.",
+        choices={
+            "equal-precision": "The band is the confidence interval at each time, widened by one "
+            "factor. Use it when early and late times matter as much as the middle.",
+            "hall-wellner": "The band is narrower in the middle of the curve, and wider at its "
+            "ends. Use it when the times near the median matter most.",
+            "actuarial": "A censored subject is at risk for half of its last interval. It is the "
+            "usual choice when censoring is spread over each interval.",
+            "censor-last": "A censored subject is at risk for all of its last interval. Use it "
+            "when censoring happens at the ends of the intervals.",
+            "censor-first": "A censored subject is not at risk in its last interval. Use it when "
+            "censoring happens at the starts of the intervals.",
+            "joint-risk": "Events and censoring each have a constant rate within an interval. Use "
+            "it when you know only how many of each there were, and not their exact times.",
+            "constant-hazard": "The hazard in an interval is its events divided by its time at "
+            "risk. Use it when you know the exact times, or have delayed entry.",
+            "mean-age": "The actuarial half is corrected by the mean times of the events and of "
+            "the censoring. Use it when one of them tends to come earlier in an interval.",
+            "mean-age-geometric": "The same mean times weight a geometric mean of censor-first and "
+            "censor-last. Use it as a check on mean-age, to which it is usually close.",
+            "exposure": "The rate is the events divided by the time at risk. Use it when you know "
+            "the exact times.",
+        },
+    ),
+    "closed": Option(
+        "Choose the interval for a time that falls exactly on an edge.",
+        choices={
+            "left": "The time belongs to the interval that starts there. Use it when times are "
+            "rounded down, as with age in whole years.",
+            "right": "The time belongs to the interval that ends there. Use it when times are "
+            "rounded up, so that 1 means during the first period.",
+        },
+    ),
+    "simultaneous": Option(
+        "Choose how the intervals are widened so that they hold at all the times together.",
+        choices={
+            "scheffe": "Scheffé's intervals also hold for every weighted sum of the differences, "
+            "so they are wide. Use them if you choose what to compare after seeing the data.",
+            "bonferroni": "The chance of an error is split equally among the intervals. It is "
+            "simple and safe, and suits a few times.",
+            "max-t": "The intervals use the correlation between the times, so they are the "
+            "narrowest that hold together. Use it for many times, or for times that are close.",
+            "none": "Each interval holds only by itself. Use it for one time that you chose before "
+            "seeing the data.",
+        },
+    ),
+    "weighting": Option(
+        "Choose how much the early and the late events count in the test.",
+        choices={
+            "logrank": "All events count the same. It is best when the ratio of the arms' hazards "
+            "is the same at all times.",
+            "gehan": "An event counts by the number at risk. Use it to find early differences, if "
+            "the arms are censored alike.",
+            "tarone-ware": "An event counts by the square root of the number at risk. Use it as a "
+            "middle way between logrank and gehan.",
+            "peto": "An event counts by the share that has survived so far. Use it to find early "
+            "differences when the arms are censored differently.",
+            "fleming-harrington": "An event counts by S^rho × (1 - S)^gamma, where S is survival "
+            "just before it. Set rho to find early differences, or gamma to find late ones.",
+        },
+    ),
+    "adjust": Option(
+        "Choose how the p-values are corrected for testing several pairs.",
+        choices={
+            "holm": "Holm's method limits the chance of even one false finding. It is the usual "
+            "choice, and finds at least as much as bonferroni.",
+            "bonferroni": "Each p-value is multiplied by the number of pairs. Use it when you need "
+            "the rule that is simplest to explain.",
+            "bh": "The method of Benjamini and Hochberg limits the expected share of findings that "
+            "are false. Use it to screen many pairs.",
+            "none": "The p-values are not corrected. Use it for pairs that you chose before seeing "
+            "the data.",
+        },
+    ),
 }
