@@ -28,7 +28,7 @@ def compare_survival(
     subject: Column | None = None,
     joint: Literal["pair", "all"] = "pair",
 ) -> pl.Expr:
-    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
+    """Estimate how far each arm's survival is above or below the reference's, at chosen times.
 
     Gives a list of structs per group. See `survsql.compare_survival`.
     """
@@ -49,7 +49,7 @@ def cumulative_incidence(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The chance of having left for each cause by each time, when causes compete.
+    """Estimate the chance of an event of each cause by each time, when causes compete.
 
     Gives a list of structs per group. See `survsql.cumulative_incidence`.
     """
@@ -69,7 +69,7 @@ def gray_test(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """For each cause, a chi-square test that all arms have the same cumulative incidence.
+    """Test whether all arms have the same cumulative incidence of each cause: Gray's test.
 
     Gives a list of structs per group. See `survsql.gray_test`.
     """
@@ -93,7 +93,7 @@ def logrank_test(
     subject: Column | None = None,
     trend: bool = False,
 ) -> pl.Expr:
-    """A chi-square test that all arms have the same hazard.
+    """Test whether all arms have the same hazard: the log-rank test.
 
     Gives a struct per group. See `survsql.logrank_test`.
     """
@@ -117,7 +117,7 @@ def pairwise_logrank(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+    """Test each pair of arms with a log-rank test, and correct the p-values for their number.
 
     Gives a list of structs per group. See `survsql.pairwise_logrank`.
     """
@@ -139,7 +139,7 @@ def compare_restricted_mean(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+    """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
     Gives a list of structs per group. See `survsql.compare_restricted_mean`.
     """
@@ -158,7 +158,7 @@ def risk_set(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The numbers at risk, dying and lost at each distinct time.
+    """Count the subjects at risk, the events and the censored subjects at each time.
 
     Gives a list of structs per group. See `survsql.risk_set`.
     """
@@ -181,7 +181,7 @@ def kaplan_meier(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The chance to survive beyond each time, by the product-limit estimate.
+    """Estimate the chance of having no event by each time: the Kaplan-Meier curve.
 
     Gives a list of structs per group. See `survsql.kaplan_meier`.
     """
@@ -204,7 +204,7 @@ def nelson_aalen(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
+    """Estimate the cumulative hazard, which is the risk added up from the start to each time.
 
     Gives a list of structs per group. See `survsql.nelson_aalen`.
     """
@@ -227,7 +227,7 @@ def nelson_aalen_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
+    """Estimate survival as exp(-H), where H is the Nelson-Aalen cumulative hazard.
 
     Gives a list of structs per group. See `survsql.nelson_aalen_survival`.
     """
@@ -246,7 +246,7 @@ def survival_covariance(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The covariance of the Kaplan-Meier estimate between each pair of times.
+    """Estimate the covariance of the Kaplan-Meier curve between each pair of times.
 
     Gives a list of structs per group. See `survsql.survival_covariance`.
     """
@@ -265,7 +265,7 @@ def effective_sample_size(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """How many subjects, with no losses, would estimate survival as precisely.
+    """Find how many subjects, with no censoring, would estimate survival just as precisely.
 
     Gives a list of structs per group. See `survsql.effective_sample_size`.
     """
@@ -283,7 +283,7 @@ def redistributed_mass(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The probability on each death time once losses pass theirs on to later subjects.
+    """Show how much probability the Kaplan-Meier curve puts on each event time.
 
     Gives a list of structs per group. See `survsql.redistributed_mass`.
     """
@@ -302,7 +302,7 @@ def redistributed_weights(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+    """Give each row the weight that it has in the Kaplan-Meier curve.
 
     Gives a number per row. See `survsql.redistributed_weights`.
     """
@@ -323,7 +323,7 @@ def survival_quantile(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The time by which each share of the subjects has had the event.
+    """Estimate the time by which each given share of the subjects has had the event.
 
     Gives a list of structs per group. See `survsql.survival_quantile`.
     """
@@ -343,7 +343,7 @@ def survival_summary(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
+    """Summarize each stratum in one row: counts, event rate, median survival and follow-up.
 
     Gives a struct per group. See `survsql.survival_summary`.
     """
@@ -365,7 +365,7 @@ def reduced_sample(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The share still alive among those who could have been followed that long.
+    """Estimate survival from only the subjects who could have been followed that long.
 
     Gives a list of structs per group. See `survsql.reduced_sample`.
     """
@@ -386,7 +386,7 @@ def reduced_sample_mean(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The area under the reduced-sample curve up to tau.
+    """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
     Gives a struct per group. See `survsql.reduced_sample_mean`.
     """
@@ -407,7 +407,7 @@ def smoothed_hazard(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The rate of events among those still there, per unit of time, as a smooth curve.
+    """Estimate the hazard, which is the rate of events among those at risk, as a smooth curve.
 
     Gives a list of structs per group. See `survsql.smoothed_hazard`.
     """
@@ -430,7 +430,7 @@ def standardized_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The Kaplan-Meier curves of the levels of `stratify`, averaged by their sizes.
+    """Estimate each arm's survival as if all arms had the same mix of subjects.
 
     Gives a list of structs per group. See `survsql.standardized_survival`.
     """
@@ -452,7 +452,7 @@ def survival_band(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
+    """Give a confidence band that holds for the whole Kaplan-Meier curve at once.
 
     Gives a list of structs per group. See `survsql.survival_band`.
     """
@@ -476,7 +476,7 @@ def restricted_mean(
     tail_from: Time | None = None,
     discount: float = 0.0,
 ) -> pl.Expr:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+    """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
     Gives a struct per group. See `survsql.restricted_mean`.
     """
@@ -500,7 +500,7 @@ def life_expectancy(
     tail_from: Time | None = None,
     discount: float = 0.0,
 ) -> pl.Expr:
-    """The mean time left, up to tau, for those who have survived beyond each time.
+    """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
     Gives a list of structs per group. See `survsql.life_expectancy`.
     """
@@ -520,7 +520,7 @@ def life_expectancy_covariance(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The covariance of the estimated life expectancy between each pair of times.
+    """Estimate the covariance of life expectancy between each pair of times.
 
     Gives a list of structs per group. See `survsql.life_expectancy_covariance`.
     """
@@ -541,7 +541,7 @@ def life_expectancy_band(
     subject: Column | None = None,
     tau: Time | None = None,
 ) -> pl.Expr:
-    """A band that covers the whole life expectancy curve at once.
+    """Give a confidence band that holds for the whole life expectancy curve at once.
 
     Gives a list of structs per group. See `survsql.life_expectancy_band`.
     """
@@ -560,7 +560,7 @@ def total_time_on_test(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The number of subjects times the area under the Kaplan-Meier curve up to each time.
+    """Estimate the time that all subjects together have lasted, up to each time.
 
     Gives a list of structs per group. See `survsql.total_time_on_test`.
     """
@@ -586,7 +586,7 @@ def predict_survival(
     covariates: Column | Sequence[Column] | None = None,
     penalty: float = 0.0,
 ) -> pl.Expr:
-    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+    """Predict each row's chance of the event within the horizon, and its mean time left.
 
     Gives a struct per row. See `survsql.predict_survival`.
     """
@@ -609,7 +609,7 @@ def cox_regression(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """How much each covariate multiplies the hazard, with the others held equal.
+    """Estimate how much each covariate multiplies the hazard, with the others held equal.
 
     Gives a list of structs per group. See `survsql.cox_regression`.
     """
@@ -631,7 +631,7 @@ def cox_summary(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """Whether the covariates of a Cox model matter at all, and how well they order the events.
+    """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
     Gives a struct per group. See `survsql.cox_summary`.
     """
@@ -650,7 +650,7 @@ def parametric_fit(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The distribution of lifetimes that is most likely to have given each stratum's rows.
+    """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
     Gives a struct per group. See `survsql.parametric_fit`.
     """
@@ -671,7 +671,7 @@ def parametric_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The chance to survive beyond each time, by a fitted distribution.
+    """Estimate the chance of having no event by each time, from a fitted distribution.
 
     Gives a list of structs per group. See `survsql.parametric_survival`.
     """
@@ -692,7 +692,7 @@ def parametric_quantile(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """The time by which each share of the subjects has had the event, by a fitted distribution.
+    """Estimate the time by which each share has had the event, from a fitted distribution.
 
     Gives a list of structs per group. See `survsql.parametric_quantile`.
     """
@@ -709,7 +709,7 @@ def cohort_retention(
     on_invalid: Literal["raise", "drop"] = "raise",
     weight_kind: Literal["frequency", "sampling"] | None = None,
 ) -> pl.Expr:
-    """The share of each calendar cohort that is still there after each whole period.
+    """Give the share of each calendar cohort that is still there after each whole period.
 
     Gives a list of structs per group. See `survsql.cohort_retention`.
     """
@@ -741,7 +741,7 @@ def life_table(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
+    """Estimate survival, hazard and life expectancy for each interval of time.
 
     Gives a list of structs per group. See `survsql.life_table`.
     """
@@ -772,7 +772,7 @@ def grouped_life_expectancy(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """A life table's life expectancy at each interval's start, with its variance.
+    """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
     Gives a list of structs per group. See `survsql.grouped_life_expectancy`.
     """
@@ -788,7 +788,7 @@ def period_life_table(
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
 ) -> pl.Expr:
-    """Life expectancy at each age, if the death rates of one period were to hold for life.
+    """Estimate life expectancy at each age from deaths and population by age.
 
     Gives a list of structs per group. See `survsql.period_life_table`.
     """
@@ -812,7 +812,7 @@ def event_rate(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> pl.Expr:
-    """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
+    """Give the number of events per unit of time at risk, with exact Poisson limits.
 
     Gives a list of structs per group. See `survsql.event_rate`.
     """

@@ -78,11 +78,13 @@ def compare_survival(
     subject: Column | None = None,
     joint: Literal["pair", "all"] = "pair",
 ) -> Data:
-    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
+    """Estimate how far each arm's survival is above or below the reference's, at chosen times.
 
-    With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
-    Kaplan-Meier. The intervals are joint over times within one pair of arms, or with `joint="all"`
-    over all of a stratum's pairs too.
+    It tells you when the arms differ, and by how much. Give `at` to compare Kaplan-Meier curves, or
+    `breaks` to compare actuarial curves, as Berger and Gold do.
+
+    By default the confidence intervals of one pair of arms hold at all the times together. With
+    `joint="all"` they also hold over all pairs in the stratum.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -150,10 +152,13 @@ def cumulative_incidence(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The chance of having left for each cause by each time, when causes compete.
+    """Estimate the chance of an event of each cause by each time, when causes compete.
 
-    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
-    in it; one with no events gets a single curve at 0, with a null cause.
+    Use it when a subject can leave in several ways, and one way rules out the others. `event` holds
+    the cause, as text or a number. This is the Aalen-Johansen estimate.
+
+    A stratum gets a curve for each cause that occurs in it. A stratum with no events gets a single
+    curve at 0, with a null cause.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -181,10 +186,10 @@ def cumulative_incidence(
     Returns:
         The strata, then these columns.
 
-        - cause: The cause, as text.
+        - cause: The cause of the event, as text.
         - time: The time since the start.
-        - n_risk: The number at risk just before this time.
-        - n_event: The events of this cause at this time. With at, those since the time before.
+        - n_risk: The number of subjects at risk just before this time.
+        - n_event: The number of events of this cause at this time. With at, the number since the previous row's time.
         - incidence: The chance of having had an event of this cause by this time.
         - variance: The variance of incidence.
         - std_error: The standard error of incidence.
@@ -214,10 +219,12 @@ def gray_test(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """For each cause, a chi-square test that all arms have the same cumulative incidence.
+    """Test whether all arms have the same cumulative incidence of each cause: Gray's test.
 
-    `event` holds the cause, as for `cumulative_incidence`. `stratify` compares arms only within
-    its levels. A stratum with one arm gets nulls, and one with no events a null cause.
+    Use it to compare the curves of `cumulative_incidence`. `event` holds the cause, as text or a
+    number. With `stratify`, arms are compared only within its levels.
+
+    A stratum with one arm gets nulls. A stratum with no events gets one row, with a null cause.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -238,10 +245,10 @@ def gray_test(
     Returns:
         The strata, then these columns.
 
-        - cause: The cause, as text.
+        - cause: The cause of the event, as text.
         - statistic: The chi-square statistic.
         - df: The statistic's degrees of freedom.
-        - p_value: The chance of a statistic this large if there were no true difference.
+        - p_value: The chance of a statistic at least this large if there were no true effect.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": [1, 2, 1, 0], "plan": list("abab")})
@@ -270,13 +277,16 @@ def logrank_test(
     subject: Column | None = None,
     trend: bool = False,
 ) -> Data:
-    """A chi-square test that all arms have the same hazard.
+    """Test whether all arms have the same hazard: the log-rank test.
 
-    `by` gives separate tests; `stratify` gives one test that compares arms only within its
-    levels. A stratum with no events, one arm or a singular covariance gets nulls. With
-    sampling weights or `subject` it is the robust score test. `trend` tests on one degree of
-    freedom for a hazard that moves with the arm: with its value if it is a number, else with its
-    place in sort order.
+    A small p_value says that the arms' survival differs by more than chance would explain. `by`
+    gives a separate test for each stratum. `stratify` gives one test, which compares arms only
+    within its levels. With sampling weights or `subject`, it is the robust score test.
+
+    With `trend`, it tests on one degree of freedom whether the hazard rises or falls with the arm.
+    It uses the arm's value if that is a number, and otherwise its place in sort order.
+
+    A stratum gets nulls if it has no events, one arm or a singular covariance.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -309,7 +319,7 @@ def logrank_test(
 
         - statistic: The chi-square statistic.
         - df: The statistic's degrees of freedom.
-        - p_value: The chance of a statistic this large if there were no true difference.
+        - p_value: The chance of a statistic at least this large if there were no true effect.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
@@ -338,9 +348,11 @@ def pairwise_logrank(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+    """Test each pair of arms with a log-rank test, and correct the p-values for their number.
 
-    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
+    It tells you which arms differ, once `logrank_test` has found that some do. Each test uses only
+    the rows of its two arms. The reference is the one that comes first in sort order. The p-values
+    are corrected within each stratum.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -379,8 +391,8 @@ def pairwise_logrank(
         - arm: The arm that is compared.
         - reference: The arm that it is compared with.
         - statistic: The chi-square statistic, on one degree of freedom.
-        - p_value: The p-value of this pair alone.
-        - p_adjusted: The p-value that allows for testing all of the stratum's pairs.
+        - p_value: The p-value of this pair, as if it were the only one tested.
+        - p_adjusted: The p-value, corrected for testing all of the stratum's pairs.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
@@ -407,9 +419,10 @@ def compare_restricted_mean(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+    """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
-    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
+    It tells you how much time an arm gains or loses, and does not assume proportional hazards. By
+    default tau is the latest time up to which every arm was followed. p_value tests the difference.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -443,7 +456,7 @@ def compare_restricted_mean(
         - ratio: The arm's mean lifetime divided by the reference's.
         - ratio_low: The lower confidence limit of ratio.
         - ratio_high: The upper confidence limit of ratio.
-        - p_value: The chance of a difference this large if the true means were equal.
+        - p_value: The chance of a difference at least this large if the true means were equal.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})
@@ -467,10 +480,10 @@ def risk_set(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The numbers at risk, dying and lost at each distinct time.
+    """Count the subjects at risk, the events and the censored subjects at each time.
 
-    With `at`, n_risk is the number at risk at each requested time, and n_event and
-    n_censor count since the previous one.
+    Use it to see how much data stands behind each part of a curve. With `at`, n_risk is the number
+    at risk at each requested time, and n_event and n_censor are counted since the previous one.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -491,9 +504,9 @@ def risk_set(
         The strata, then these columns.
 
         - time: The time since the start.
-        - n_risk: The number at risk just before this time.
-        - n_event: The events at this time. With at, those since the time before.
-        - n_censor: The number censored at this time. With at, those since the time before.
+        - n_risk: The number of subjects at risk just before this time.
+        - n_event: The number of events at this time. With at, the number since the previous row's time.
+        - n_censor: The number censored at this time. With at, the number since the previous row's time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
@@ -521,11 +534,13 @@ def kaplan_meier(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The chance to survive beyond each time, by the product-limit estimate.
+    """Estimate the chance of having no event by each time: the Kaplan-Meier curve.
 
-    Past a final loss the curve is null. With `given`, it is conditional on survival beyond
-    that time, and starts after it. The robust variance is that of weight_kind="sampling".
-    Kaplan and Meier (1958), section 2.
+    It tells you what share of the subjects lasts beyond each time, and assumes no shape for the
+    curve. After a stratum's last time the curve is null, unless it has reached 0. With `given`, the
+    curve is for those who had no event by that time, and starts after it.
+
+    See Kaplan and Meier (1958), section 2.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -560,9 +575,9 @@ def kaplan_meier(
         The strata, then these columns.
 
         - time: The time since the start.
-        - n_risk: The number at risk just before this time.
-        - n_event: The events at this time. With at, those since the time before.
-        - n_censor: The number censored at this time. With at, those since the time before.
+        - n_risk: The number of subjects at risk just before this time.
+        - n_event: The number of events at this time. With at, the number since the previous row's time.
+        - n_censor: The number censored at this time. With at, the number since the previous row's time.
         - survival: The chance of having no event up to and including this time.
         - variance: The variance of survival.
         - std_error: The standard error of survival.
@@ -595,10 +610,14 @@ def nelson_aalen(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
+    """Estimate the cumulative hazard, which is the risk added up from the start to each time.
 
-    Past a final loss it is null. With `ties="product-limit"` it is -log S, and null where S is 0.
-    With `subject` and repeated events, it is the mean number of events per subject.
+    Use it to see how the risk changes: the curve is steep where the hazard is high. It is the sum,
+    over the times so far, of the events divided by the number at risk. With `subject` and repeated
+    events, it is the mean number of events per subject.
+
+    After a stratum's last time it is null, if someone was censored at that time. With
+    `ties="product-limit"` it is -log S, for the Kaplan-Meier curve S, and is null where S is 0.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -635,9 +654,9 @@ def nelson_aalen(
         The strata, then these columns.
 
         - time: The time since the start.
-        - n_risk: The number at risk just before this time.
-        - n_event: The events at this time. With at, those since the time before.
-        - n_censor: The number censored at this time. With at, those since the time before.
+        - n_risk: The number of subjects at risk just before this time.
+        - n_event: The number of events at this time. With at, the number since the previous row's time.
+        - n_censor: The number censored at this time. With at, the number since the previous row's time.
         - cum_hazard: The hazard, added up from the start to this time.
         - variance: The variance of cum_hazard.
         - std_error: The standard error of cum_hazard.
@@ -670,9 +689,10 @@ def nelson_aalen_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
+    """Estimate survival as exp(-H), where H is the Nelson-Aalen cumulative hazard.
 
-    It lies a little above the Kaplan-Meier curve, and never reaches 0.
+    It answers the same question as `kaplan_meier`. With the default `ties` it lies a little above
+    that curve, and never reaches 0.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -712,9 +732,9 @@ def nelson_aalen_survival(
         The strata, then these columns.
 
         - time: The time since the start.
-        - n_risk: The number at risk just before this time.
-        - n_event: The events at this time. With at, those since the time before.
-        - n_censor: The number censored at this time. With at, those since the time before.
+        - n_risk: The number of subjects at risk just before this time.
+        - n_event: The number of events at this time. With at, the number since the previous row's time.
+        - n_censor: The number censored at this time. With at, the number since the previous row's time.
         - survival: The chance of having no event up to and including this time.
         - variance: The variance of survival.
         - std_error: The standard error of survival.
@@ -743,9 +763,12 @@ def survival_covariance(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The covariance of the Kaplan-Meier estimate between each pair of times.
+    """Estimate the covariance of the Kaplan-Meier curve between each pair of times.
 
-    Kaplan and Meier (1958), equation 6j. Like the variance, it is null where the curve is 0.
+    Use it to find the standard error of a figure that combines several times, such as the drop from
+    one time to another. Like the variance, it is null where the curve is 0.
+
+    See Kaplan and Meier (1958), equation 6j.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -791,11 +814,13 @@ def effective_sample_size(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """How many subjects, with no losses, would estimate survival as precisely.
+    """Find how many subjects, with no censoring, would estimate survival just as precisely.
 
-    Kaplan and Meier (1958), equation 2j, with the bounds 2k. All three are null where the
-    curve is 0 or 1. The bounds assume that nobody enters after the first death, and are
-    null in a stratum where someone does, and with sampling weights.
+    It tells you how much information censoring has cost at each time. The size and its bounds are
+    null where the curve is 0 or 1. The bounds are also null with sampling weights, and in a stratum
+    where someone enters after the first event.
+
+    See Kaplan and Meier (1958), equations 2j and 2k.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -817,9 +842,9 @@ def effective_sample_size(
 
         - time: The time since the start.
         - survival: The chance of having no event up to and including this time.
-        - n_effective: The size of an uncensored sample that is as precise.
-        - n_effective_low: A lower bound for n_effective, from the counts alone.
-        - n_effective_high: An upper bound for n_effective, from the counts alone.
+        - n_effective: The size of an uncensored sample that would be just as precise.
+        - n_effective_low: A lower bound for n_effective: those still at risk, over survival.
+        - n_effective_high: An upper bound for n_effective: the events so far, over 1 - survival.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -842,10 +867,10 @@ def redistributed_mass(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The probability on each death time once losses pass theirs on to later subjects.
+    """Show how much probability the Kaplan-Meier curve puts on each event time.
 
-    This is Efron's redistribution to the right. mass is the drop in the Kaplan-Meier curve,
-    and event_weight is the number of subjects that each death stands for.
+    It explains why late events make larger steps. Each censored subject passes its weight on, in
+    equal parts, to the subjects who are still at risk. This is Efron's redistribution to the right.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -865,7 +890,7 @@ def redistributed_mass(
         The strata, then these columns.
 
         - time: The time since the start.
-        - n_event: The events at this time.
+        - n_event: The number of events at this time.
         - mass: The drop in the Kaplan-Meier curve at this time.
         - event_weight: The number of subjects that each of these events stands for.
 
@@ -890,10 +915,12 @@ def redistributed_weights(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+    """Give each row the weight that it has in the Kaplan-Meier curve.
 
-    The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
-    has nobody to go to, and is in no row.
+    Use it to allow for censoring in a tool that takes weights but knows nothing of censoring. Each
+    censored row passes its weight on to the subjects who are still at risk, and keeps 0. The rows
+    with an event, with these weights, then give the Kaplan-Meier curve. Rows that are censored
+    after the last event have nobody to pass their weight to, so that weight is in no row.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -938,10 +965,12 @@ def survival_quantile(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The time by which each share of the subjects has had the event.
+    """Estimate the time by which each given share of the subjects has had the event.
 
-    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
-    lies exactly there, as in R. It is null if the curve never gets that low.
+    It tells you how long a typical, a short or a long lifetime is. The result is the first time at
+    which the Kaplan-Meier curve falls to 1 - prob or below. If the curve stays exactly at that
+    level for a while, the result is the middle of that stretch, as in R. It is null if the curve
+    never gets that low.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -970,7 +999,7 @@ def survival_quantile(
         The strata, then these columns.
 
         - prob: The share of subjects who have had the event.
-        - time: The time by which that share has had it.
+        - time: The time by which that share has had the event.
         - conf_low: The lower confidence limit of time.
         - conf_high: The upper confidence limit of time.
 
@@ -997,9 +1026,11 @@ def survival_summary(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
+    """Summarize each stratum in one row: counts, event rate, median survival and follow-up.
 
-    median_follow_up is the median with deaths and losses swapped.
+    Start here to see how much data there is, and how long a typical lifetime is. The median is null
+    if the Kaplan-Meier curve never falls to one half. median_follow_up is the median of the curve
+    in which events and censoring change places.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1028,13 +1059,13 @@ def survival_summary(
 
         - n: The number of subjects.
         - n_event: The number of events.
-        - n_censor: The number censored.
+        - n_censor: The number of subjects who were censored.
         - time_at_risk: The time under observation, added up over all subjects.
-        - event_rate: The events per unit of time at risk.
-        - median: The time by which half have had the event.
+        - event_rate: The number of events per unit of time at risk.
+        - median: The time by which half of the subjects have had the event.
         - median_low: The lower confidence limit of the median.
         - median_high: The upper confidence limit of the median.
-        - median_follow_up: The time for which half would be followed, if none had the event.
+        - median_follow_up: The median time under observation, if nobody had the event.
         - max_time: The largest time in the stratum.
 
     Examples:
@@ -1062,10 +1093,13 @@ def reduced_sample(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The share still alive among those who could have been followed that long.
+    """Estimate survival from only the subjects who could have been followed that long.
 
-    It is unbiased even in tiny strata, but need not be monotone. Kaplan and Meier (1958),
-    equations 3a and 3b.
+    Use it when you will average the curves of many tiny strata, because it is unbiased at any size.
+    It needs `observable`: how long each subject could have been followed, even one who had the
+    event earlier. Unlike the Kaplan-Meier curve, it can rise from one time to the next.
+
+    See Kaplan and Meier (1958), equations 3a and 3b.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1127,10 +1161,12 @@ def reduced_sample_mean(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The area under the reduced-sample curve up to tau.
+    """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
-    tau defaults to the stratum's largest limit of observation, past which the mean is null.
-    Kaplan and Meier (1958), equation 3c and the variance below it.
+    Use it in place of `restricted_mean` when you will average the means of many tiny strata. By
+    default tau is the stratum's largest value of `observable`. For a later tau the mean is null.
+
+    See Kaplan and Meier (1958), equation 3c and the variance below it.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1183,10 +1219,11 @@ def smoothed_hazard(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The rate of events among those still there, per unit of time, as a smooth curve.
+    """Estimate the hazard, which is the rate of events among those at risk, as a smooth curve.
 
-    By default it is given at 101 times across the stratum's follow-up, with a bandwidth that
-    suits the spread and number of its events. It is null where nobody is at risk.
+    It tells you when the risk is highest. By default it is given at 101 times across the stratum's
+    follow-up, with a bandwidth that suits the number of events and the spread of their times. It is
+    null where nobody is at risk.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1209,7 +1246,7 @@ def smoothed_hazard(
         The strata, then these columns.
 
         - time: The time since the start.
-        - hazard: The events per unit of time, among those who are still there.
+        - hazard: The rate of events per unit of time, among those at risk.
         - variance: The variance of hazard.
         - std_error: The standard error of hazard.
         - conf_low: The lower confidence limit of hazard.
@@ -1242,10 +1279,14 @@ def standardized_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The Kaplan-Meier curves of the levels of `stratify`, averaged by their sizes.
+    """Estimate each arm's survival as if all arms had the same mix of subjects.
 
-    Every arm gets the same sizes. The curve is null where that of any level is, and for an arm
-    that lacks a level. Kaplan and Meier (1958), section 3.2.
+    Use it to compare arms fairly when they differ in something else, such as region. Give that
+    column as `stratify`. Each of its levels gets a Kaplan-Meier curve, and these are averaged by
+    the levels' sizes in the whole stratum. The result is null where the curve of any level is null,
+    and for an arm that lacks a level.
+
+    See Kaplan and Meier (1958), section 3.2.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1308,11 +1349,15 @@ def survival_band(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
+    """Give a confidence band that holds for the whole Kaplan-Meier curve at once.
 
-    The range defaults to the first death through the last, and leaves out times at which
-    the curve is 1 or 0. A stratum with no such time keeps its rows, with a null band.
-    A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
+    The limits of `kaplan_meier` hold at each time by itself. Use this wider band to judge the shape
+    of the curve, or to check another curve against it.
+
+    By default the band runs from the first event to the last. It leaves out the times at which the
+    curve is 1 or 0. A stratum with no other times keeps its rows, with a null band. An
+    equal-precision band from time 0, on the log-log or logit scale, reaches up to 1 until the fifth
+    event.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1376,11 +1421,16 @@ def restricted_mean(
     tail_from: Time | None = None,
     discount: float = 0.0,
 ) -> Data:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+    """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
-    tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
-    is restricted. With a fitted tail, tau defaults to infinity. With `discount`, and times the
-    revenue per unit of time, it is lifetime value. Kaplan and Meier (1958), section 2.3.
+    It tells you how long a subject lasts on average, even when the median has not been reached. By
+    default tau is the stratum's largest time. If survival_at_tau is above 0, some subjects last
+    beyond tau, and their later time is not counted.
+
+    With a fitted `tail`, tau is infinite by default. For a customer's lifetime value, set
+    `discount` and multiply the mean by the revenue per unit of time.
+
+    See Kaplan and Meier (1958), section 2.3.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1412,7 +1462,7 @@ def restricted_mean(
         The strata, then these columns.
 
         - tau: The time up to which lifetime is counted.
-        - survival_at_tau: The share that has had no event by tau.
+        - survival_at_tau: The chance of having no event by tau.
         - mean: The mean lifetime up to tau.
         - variance: The variance of mean.
         - std_error: The standard error of mean.
@@ -1446,10 +1496,13 @@ def life_expectancy(
     tail_from: Time | None = None,
     discount: float = 0.0,
 ) -> Data:
-    """The mean time left, up to tau, for those who have survived beyond each time.
+    """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
-    By default it is given at 0 and at each distinct time below tau. Without censoring this
-    is the estimator of Yang (1978).
+    It tells you how much longer a subject of a given age can expect to last. By default it is given
+    at 0 and at each distinct time below tau. By default tau is the stratum's largest time, or
+    infinite with a fitted `tail`. Do not trust the limits where n_alive is small.
+
+    Without censoring this is the estimator of Yang (1978).
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1481,10 +1534,10 @@ def life_expectancy(
         The strata, then these columns.
 
         - time: The time since the start.
-        - n_alive: The number still under observation just after this time.
+        - n_alive: The number of subjects still at risk just after this time.
         - tau: The time up to which lifetime is counted.
-        - survival_at_tau: The share that has had no event by tau.
-        - life_expectancy: The mean time left for those who are still there.
+        - survival_at_tau: The chance of having no event by tau.
+        - life_expectancy: The mean time left until the event, for those who have not had it yet.
         - variance: The variance of life_expectancy.
         - std_error: The standard error of life_expectancy.
         - conf_low: The lower confidence limit of life_expectancy.
@@ -1513,7 +1566,10 @@ def life_expectancy_covariance(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The covariance of the estimated life expectancy between each pair of times.
+    """Estimate the covariance of life expectancy between each pair of times.
+
+    Use it to find the standard error of a figure that combines several times, such as the change in
+    life expectancy from one age to another.
 
     Without censoring this is equation 3.2 of Yang (1978).
 
@@ -1564,10 +1620,15 @@ def life_expectancy_band(
     subject: Column | None = None,
     tau: Time | None = None,
 ) -> Data:
-    """A band that covers the whole life expectancy curve at once.
+    """Give a confidence band that holds for the whole life expectancy curve at once.
 
-    Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
-    Brownian motion. It covers the expectancy up to tau, by default the largest time.
+    The limits of `life_expectancy` hold at each time by itself. Use this wider band to judge
+    whether life expectancy really changes with age. Time is counted up to tau, which by default is
+    the stratum's largest time.
+
+    At time x, the band reaches a × s / S(x) to each side. Here s is the standard error of life
+    expectancy at 0, S is survival, and a is a quantile of the largest absolute value of a Brownian
+    motion on [0, 1].
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1590,7 +1651,7 @@ def life_expectancy_band(
         The strata, then these columns.
 
         - time: The time since the start.
-        - life_expectancy: The mean time left for those who are still there.
+        - life_expectancy: The mean time left until the event, for those who have not had it yet.
         - band_low: The lower edge of the band around life_expectancy.
         - band_high: The upper edge of the band around life_expectancy.
 
@@ -1616,10 +1677,14 @@ def total_time_on_test(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The number of subjects times the area under the Kaplan-Meier curve up to each time.
+    """Estimate the time that all subjects together have lasted, up to each time.
 
-    scaled is its share of that at the stratum's last time. Against 1 - S, a concave curve means
-    that risk rises with age. Past a final loss both are null. Yang (1978), section 1.
+    It tells you whether the hazard rises or falls with age. Plot scaled against 1 - survival: a
+    concave curve means a rising hazard, and a straight line a constant one. total_time is the
+    number of subjects times the area under the Kaplan-Meier curve. After a stratum's last time both
+    columns are null, unless the curve has reached 0.
+
+    See Yang (1978), section 1.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1640,8 +1705,8 @@ def total_time_on_test(
         The strata, then these columns.
 
         - time: The time since the start.
-        - total_time: The time that all subjects together live up to this time.
-        - scaled: total_time as a share of its value at the stratum's last time.
+        - total_time: The estimated lifetime up to this time, added up over all subjects.
+        - scaled: The ratio of total_time to its value at the stratum's last time.
 
     Examples:
         >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()
@@ -1670,11 +1735,14 @@ def predict_survival(
     covariates: Column | Sequence[Column] | None = None,
     penalty: float = 0.0,
 ) -> Data:
-    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+    """Predict each row's chance of the event within the horizon, and its mean time left.
 
-    Both come from the curve of the row's stratum, or with `covariates` from its own curve by the
-    stratum's Cox model. They are null for a row that has had its event, for all but a subject's
-    latest row, and where the data cannot say. event_prob needs `horizon`.
+    It tells you what to expect of each subject who has not had the event yet. The prediction starts
+    at the row's own time, and uses the Kaplan-Meier curve of its stratum. With `covariates`, each
+    row gets its own curve from the stratum's Cox model.
+
+    Both columns are null for a row that has had its event, for all but a subject's latest row, and
+    where the data do not reach far enough. event_prob is null unless you give `horizon`.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1735,11 +1803,15 @@ def cox_regression(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """How much each covariate multiplies the hazard, with the others held equal.
+    """Estimate how much each covariate multiplies the hazard, with the others held equal.
 
-    A number has one term, per unit. Text, a boolean or an enum has one for each level after the
-    stratum's first. The limits are those of hazard_ratio. A small ph_p_value says that the term's
-    effect changes with time. A term that is constant, collinear or infinite is null.
+    It tells you what drives the risk, by Cox's proportional-hazards model. A hazard_ratio above 1
+    means that the event comes sooner. A small ph_p_value says that the term's effect changes with
+    time, so that one ratio does not describe it well.
+
+    A numeric covariate has one term, whose effect is per unit. Text, a boolean or an enum has a
+    term for each level after the stratum's first. A term is null if it is constant, if it follows
+    from the terms before it, or if its coefficient is infinite.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1766,13 +1838,13 @@ def cox_regression(
     Returns:
         The strata, then these columns.
 
-        - term: The covariate, or its level, as in plan=pro.
+        - term: The covariate, or one of its levels, as in plan=pro.
         - coefficient: The logarithm of hazard_ratio.
         - std_error: The standard error of coefficient.
-        - hazard_ratio: The factor on the hazard, per unit or against the first level.
+        - hazard_ratio: The factor by which the hazard is multiplied for one more unit of a number, or for this level against the first.
         - conf_low: The lower confidence limit of hazard_ratio.
         - conf_high: The upper confidence limit of hazard_ratio.
-        - p_value: The chance of an effect this large if the term had none.
+        - p_value: The chance of an estimate at least this far from no effect, if the term had none.
         - ph_p_value: The p-value of the test that the term's effect is constant in time.
 
     Examples:
@@ -1801,11 +1873,14 @@ def cox_summary(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """Whether the covariates of a Cox model matter at all, and how well they order the events.
+    """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
-    statistic is the likelihood-ratio test, or with sampling weights or repeated events the robust
-    score test. concordance is 0.5 for a guess and 1 for a perfect order. `ph_` tests proportional
-    hazards for all terms at once. A model with an infinite coefficient gets nulls.
+    statistic is that of the likelihood-ratio test against a model with no covariates. With sampling
+    weights or repeated events, it is that of the robust score test. concordance is 0.5 for a random
+    guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional hazards for all
+    terms at once.
+
+    A model with an infinite coefficient gets nulls.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1836,10 +1911,10 @@ def cox_summary(
         - log_likelihood: The partial log-likelihood at its maximum.
         - statistic: The chi-square statistic.
         - df: The statistic's degrees of freedom.
-        - p_value: The chance of a statistic this large if there were no true difference.
-        - concordance: The share of pairs of subjects whose events the model puts in order.
-        - ph_statistic: The chi-square statistic of the test that no effect changes in time.
-        - ph_p_value: The p-value of that test. A small one says that some effect changes.
+        - p_value: The chance of a statistic at least this large if there were no true effect.
+        - concordance: The share of comparable pairs in which the model gives the earlier event the higher risk.
+        - ph_statistic: The chi-square statistic of the test of proportional hazards.
+        - ph_p_value: The p-value of that test. A small one says that some effect changes with time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
@@ -1863,10 +1938,14 @@ def parametric_fit(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The distribution of lifetimes that is most likely to have given each stratum's rows.
+    """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
-    log T = log(scale) + W / shape, as in R's survreg. A stratum with no maximum, such as one with
-    no events, gets nulls. So does an infinite mean.
+    It describes each stratum by a scale and a shape. Use it to learn whether the hazard rises with
+    age, or to choose among distributions by aic. The model is log T = log(scale) + W / shape, as in
+    R's survreg, where W has a standard extreme-value, normal or logistic distribution.
+
+    A stratum whose likelihood has no maximum, such as one with no events, gets nulls. An infinite
+    mean is null too.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1893,10 +1972,10 @@ def parametric_fit(
 
         - scale: The scale of the distribution, in units of time.
         - scale_std_error: The standard error of scale.
-        - shape: The shape. For a Weibull, above 1 means that risk rises with age.
-        - shape_std_error: The standard error of shape.
+        - shape: The shape. For a Weibull, a value above 1 means that the hazard rises.
+        - shape_std_error: The standard error of shape. It is null for the exponential.
         - log_likelihood: The log-likelihood at its maximum.
-        - aic: Akaike's criterion. Among fits to the same rows, lower is better.
+        - aic: Akaike's information criterion. Among fits to the same rows, lower is better.
         - median: The median lifetime of the fitted distribution.
         - mean: The mean lifetime of the fitted distribution.
 
@@ -1925,9 +2004,11 @@ def parametric_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The chance to survive beyond each time, by a fitted distribution.
+    """Estimate the chance of having no event by each time, from a fitted distribution.
 
-    By default it is given at each distinct time. Past the data it is only as good as the family.
+    Use it for a smooth curve, or for times after the end of follow-up. There the result is right
+    only if the distribution is, which the data cannot show. By default it is given at each distinct
+    time in the data.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1985,7 +2066,9 @@ def parametric_quantile(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """The time by which each share of the subjects has had the event, by a fitted distribution.
+    """Estimate the time by which each share has had the event, from a fitted distribution.
+
+    It answers questions such as "When will 10% have failed?", even if fewer have failed so far.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -2013,7 +2096,7 @@ def parametric_quantile(
         The strata, then these columns.
 
         - prob: The share of subjects who have had the event.
-        - time: The time by which that share has had it.
+        - time: The time by which that share has had the event.
         - conf_low: The lower confidence limit of time.
         - conf_high: The upper confidence limit of time.
 
@@ -2037,10 +2120,14 @@ def cohort_retention(
     on_invalid: Literal["raise", "drop"] = "raise",
     weight_kind: Literal["frequency", "sampling"] | None = None,
 ) -> Data:
-    """The share of each calendar cohort that is still there after each whole period.
+    """Give the share of each calendar cohort that is still there after each whole period.
 
-    A subject is retained at period k if it has no end on or before its k-th anniversary. A cohort
-    has a row for k only once all its members have had theirs. The limits are Wilson's.
+    It tells you whether newer subjects stay longer than older ones did. A cohort holds the subjects
+    who started in the same period, such as one month.
+
+    A subject is retained at period k if it has not ended on or before the day k periods after its
+    own start. A cohort has a row for k only when all its members have reached that day. The
+    confidence limits are Wilson's.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -2066,9 +2153,9 @@ def cohort_retention(
 
         - cohort: The first day of the period in which the members started.
         - period: The number of whole periods since each member started.
-        - n: The number of members.
-        - n_retained: The number of members who are still there.
-        - retention: The share of the members who are still there.
+        - n: The number of members of the cohort.
+        - n_retained: The number of members who have not left after this many periods.
+        - retention: The share of the members who have not left after this many periods.
         - conf_low: The lower confidence limit of retention.
         - conf_high: The upper confidence limit of retention.
 
@@ -2107,10 +2194,15 @@ def life_table(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
+    """Estimate survival, hazard and life expectancy for each interval of time.
 
-    survival is at the interval's end; median_residual and life_expectancy are at its start.
-    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
+    Use it when you only have counts for each period, or want a short table in place of a curve.
+    Give `breaks` or `width`. The last break may be infinite. For counts, give the number of
+    subjects in each row as `weight`.
+
+    survival is for the interval's end. median_residual and life_expectancy are for its start.
+
+    See Kaplan and Meier (1958), section 4, and Sawyer (2005).
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -2155,24 +2247,24 @@ def life_table(
         - interval_start: The time at which the interval starts.
         - interval_end: The time at which the interval ends.
         - n_risk: The number at risk at the interval's start.
-        - n_event: The events in the interval.
+        - n_event: The number of events in the interval.
         - n_censor: The number censored in the interval.
-        - n_effective: The number at risk, less an allowance for those who are censored.
+        - n_effective: The number at risk, adjusted so that event_prob is n_event divided by it.
         - event_prob: The chance of an event in the interval, for those who reach it.
         - event_prob_std_error: The standard error of event_prob.
-        - survival_start: The chance of having no event before the interval's start.
-        - survival: The chance of having no event by the interval's end.
+        - survival_start: The chance of having no event from the first break to the interval's start.
+        - survival: The chance of having no event from the first break to the interval's end.
         - variance: The variance of survival.
         - std_error: The standard error of survival.
         - conf_low: The lower confidence limit of survival.
         - conf_high: The upper confidence limit of survival.
-        - density: The share of all subjects who have the event here, per unit of time.
+        - density: The drop in survival over the interval, per unit of time.
         - density_std_error: The standard error of density.
-        - hazard: The events per unit of time, among those who are still there.
+        - hazard: The rate of events per unit of time, among those at risk.
         - hazard_std_error: The standard error of hazard.
         - median_residual: The median time left at the interval's start.
-        - life_expectancy: The mean time left at the interval's start, up to the last break.
-        - grouping_ratio: A guide to the bias from grouping. Above 1, the interval is too wide.
+        - life_expectancy: The mean time left at the interval's start, up to the last finite break.
+        - grouping_ratio: A measure of the bias from grouping. Above 1, the interval is too wide.
 
     Examples:
         >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
@@ -2208,9 +2300,12 @@ def grouped_life_expectancy(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """A life table's life expectancy at each interval's start, with its variance.
+    """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
-    It counts time up to tau, the last finite break. Kaplan and Meier (1958), section 2.3.
+    Use it in place of `life_expectancy` when you only have counts for each period. Time is counted
+    up to tau, which is the last finite break.
+
+    See Kaplan and Meier (1958), section 2.3.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -2247,8 +2342,8 @@ def grouped_life_expectancy(
 
         - interval_start: The time at which the interval starts.
         - tau: The time up to which lifetime is counted.
-        - survival_at_tau: The share that has had no event by tau.
-        - life_expectancy: The mean time left for those who are still there.
+        - survival_at_tau: The chance of having no event by tau.
+        - life_expectancy: The mean time left until the event, for those who have not had it yet.
         - variance: The variance of life_expectancy.
         - std_error: The standard error of life_expectancy.
         - conf_low: The lower confidence limit of life_expectancy.
@@ -2273,10 +2368,13 @@ def period_life_table(
     on_invalid: Literal["raise", "drop"] = "raise",
     tolerance: float = 1e-09,
 ) -> Data:
-    """Life expectancy at each age, if the death rates of one period were to hold for life.
+    """Estimate life expectancy at each age from deaths and population by age.
 
-    Rows are added up by age. A band ends where the next begins, and the last is open.
-    survival_start and person_years are per person at the first age.
+    It tells you how long people would live if the death rates of one period held for their whole
+    lives. Rows with the same age are added up into a band. Each band ends where the next begins,
+    and the last has no end. life_expectancy is for the start of the band.
+
+    This is Chiang's life table.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -2295,13 +2393,13 @@ def period_life_table(
 
         - age: The age at which the band starts.
         - age_end: The age at which the band ends. For the last band it is infinite.
-        - deaths: The deaths in the band.
-        - exposure: The time lived in the band.
-        - rate: The deaths per unit of time lived.
+        - deaths: The number of deaths in the band.
+        - exposure: The time lived in the band, added up over all people.
+        - rate: The number of deaths per unit of time lived.
         - event_prob: The chance of dying in the band, for those who reach it.
         - survival_start: The chance of reaching the band, from the first age.
         - person_years: The time lived in the band, per person at the first age.
-        - life_expectancy: The mean time left for those who are still there.
+        - life_expectancy: The mean time left until the event, for those who have not had it yet.
         - variance: The variance of life_expectancy.
         - std_error: The standard error of life_expectancy.
         - conf_low: The lower confidence limit of life_expectancy.
@@ -2334,10 +2432,13 @@ def event_rate(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
 ) -> Data:
-    """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
+    """Give the number of events per unit of time at risk, with exact Poisson limits.
 
-    `joint-risk` needs only the counts in each interval, and gives the exposure that they imply.
-    With the event reversed it is the rate of loss. Sawyer (2005), equation 7.
+    It tells you how often the event happens, such as 3 times per 100 years at risk. By default
+    there is one rate for all of follow-up. Give `breaks` or `width` for a rate in each interval.
+
+    `method="joint-risk"` needs only the counts in each interval, and reports the exposure that they
+    imply. See Sawyer (2005), equation 7. For the rate of censoring, reverse the event column.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -2370,9 +2471,9 @@ def event_rate(
 
         - interval_start: The time at which the interval starts.
         - interval_end: The time at which the interval ends.
-        - n_event: The events in the interval.
+        - n_event: The number of events in the interval.
         - exposure: The time at risk in the interval, added up over all subjects.
-        - rate: The events in as much time at risk as per says.
+        - rate: The number of events divided by exposure, and multiplied by the option per.
         - conf_low: The lower confidence limit of rate.
         - conf_high: The upper confidence limit of rate.
 

@@ -19,10 +19,12 @@ class Column(NamedTuple):
 
 
 def key(name: str, meaning: str, kind: ColumnKind = "number") -> Column:
+    """Declare a column that helps to tell the rows of one stratum apart."""
     return Column(name, meaning, kind, is_key=True)
 
 
 def limits_of(figure: str) -> tuple[Column, ...]:
+    """Declare the two confidence limits of the column named `figure`."""
     return (
         Column("conf_low", f"The lower confidence limit of {figure}."),
         Column("conf_high", f"The upper confidence limit of {figure}."),
@@ -30,6 +32,7 @@ def limits_of(figure: str) -> tuple[Column, ...]:
 
 
 def errors_of(figure: str) -> tuple[Column, ...]:
+    """Declare the variance, standard error and confidence limits of the column named `figure`."""
     return (
         Column("variance", f"The variance of {figure}."),
         Column("std_error", f"The standard error of {figure}."),
@@ -43,6 +46,7 @@ def estimate(name: str, meaning: str) -> tuple[Column, ...]:
 
 
 def band_of(figure: str) -> tuple[Column, ...]:
+    """Declare the two edges of a confidence band around the column named `figure`."""
     return (
         Column("band_low", f"The lower edge of the band around {figure}."),
         Column("band_high", f"The upper edge of the band around {figure}."),
@@ -52,33 +56,43 @@ def band_of(figure: str) -> tuple[Column, ...]:
 # Several estimators share the columns below.
 TIME = key("time", "The time since the start.")
 OTHER_TIME = key("other_time", "The second time of the pair.")
-N_RISK = Column("n_risk", "The number at risk just before this time.")
+N_RISK = Column("n_risk", "The number of subjects at risk just before this time.")
 RISK_SET = (
     TIME,
     N_RISK,
-    Column("n_event", "The events at this time. With at, those since the time before."),
-    Column("n_censor", "The number censored at this time. With at, those since the time before."),
+    Column(
+        "n_event",
+        "The number of events at this time. With at, the number since the previous row's time.",
+    ),
+    Column(
+        "n_censor",
+        "The number censored at this time. With at, the number since the previous row's time.",
+    ),
 )
 SURVIVAL = Column("survival", "The chance of having no event up to and including this time.")
 TAU = Column("tau", "The time up to which lifetime is counted.")
-SURVIVAL_AT_TAU = Column("survival_at_tau", "The share that has had no event by tau.")
-LIFE_EXPECTANCY = Column("life_expectancy", "The mean time left for those who are still there.")
+SURVIVAL_AT_TAU = Column("survival_at_tau", "The chance of having no event by tau.")
+LIFE_EXPECTANCY = Column(
+    "life_expectancy", "The mean time left until the event, for those who have not had it yet."
+)
 QUANTILE = (
     key("prob", "The share of subjects who have had the event."),
-    Column("time", "The time by which that share has had it."),
+    Column("time", "The time by which that share has had the event."),
     *limits_of("time"),
 )
 INTERVAL_START = key("interval_start", "The time at which the interval starts.")
 INTERVAL_END = Column("interval_end", "The time at which the interval ends.")
-INTERVAL_EVENTS = Column("n_event", "The events in the interval.")
+INTERVAL_EVENTS = Column("n_event", "The number of events in the interval.")
 TOTALS = (Column("n", "The number of subjects."), Column("n_event", "The number of events."))
 PAIR = (
     key("arm", "The arm that is compared.", "text"),
     key("reference", "The arm that it is compared with.", "text"),
 )
-CAUSE_OF_EVENT = key("cause", "The cause, as text.", "text")
+CAUSE_OF_EVENT = key("cause", "The cause of the event, as text.", "text")
 CHI_SQUARE_TEST = (
     Column("statistic", "The chi-square statistic."),
     Column("df", "The statistic's degrees of freedom."),
-    Column("p_value", "The chance of a statistic this large if there were no true difference."),
+    Column(
+        "p_value", "The chance of a statistic at least this large if there were no true effect."
+    ),
 )

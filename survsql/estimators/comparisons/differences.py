@@ -80,11 +80,13 @@ def compare_survival(
     conf_level: float = 0.95,
     joint: Literal["pair", "all"] = "pair",
 ) -> Table:
-    """Each arm's survival minus the reference's, with intervals that hold at all times jointly.
+    """Estimate how far each arm's survival is above or below the reference's, at chosen times.
 
-    With `breaks` the curves are actuarial, as in Berger and Gold; with `at` they are
-    Kaplan-Meier. The intervals are joint over times within one pair of arms, or with `joint="all"`
-    over all of a stratum's pairs too.
+    It tells you when the arms differ, and by how much. Give `at` to compare Kaplan-Meier curves, or
+    `breaks` to compare actuarial curves, as Berger and Gold do.
+
+    By default the confidence intervals of one pair of arms hold at all the times together. With
+    `joint="all"` they also hold over all pairs in the stratum.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 4], "plan": ["a", "a", "b", "b"]})

@@ -36,10 +36,12 @@ def _check(_options: Options, inputs: Collection[str]) -> None:
     check_options=_check,
 )
 def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
-    """For each cause, a chi-square test that all arms have the same cumulative incidence.
+    """Test whether all arms have the same cumulative incidence of each cause: Gray's test.
 
-    `event` holds the cause, as for `cumulative_incidence`. `stratify` compares arms only within
-    its levels. A stratum with one arm gets nulls, and one with no events a null cause.
+    Use it to compare the curves of `cumulative_incidence`. `event` holds the cause, as text or a
+    number. With `stratify`, arms are compared only within its levels.
+
+    A stratum with one arm gets nulls. A stratum with no events gets one row, with a null cause.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": [1, 2, 1, 0], "plan": list("abab")})

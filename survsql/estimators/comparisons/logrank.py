@@ -41,13 +41,16 @@ def logrank_test(
     gamma: float = 0.0,
     trend: bool = False,
 ) -> Table:
-    """A chi-square test that all arms have the same hazard.
+    """Test whether all arms have the same hazard: the log-rank test.
 
-    `by` gives separate tests; `stratify` gives one test that compares arms only within its
-    levels. A stratum with no events, one arm or a singular covariance gets nulls. With
-    sampling weights or `subject` it is the robust score test. `trend` tests on one degree of
-    freedom for a hazard that moves with the arm: with its value if it is a number, else with its
-    place in sort order.
+    A small p_value says that the arms' survival differs by more than chance would explain. `by`
+    gives a separate test for each stratum. `stratify` gives one test, which compares arms only
+    within its levels. With sampling weights or `subject`, it is the robust score test.
+
+    With `trend`, it tests on one degree of freedom whether the hazard rises or falls with the arm.
+    It uses the arm's value if that is a number, and otherwise its place in sort order.
+
+    A stratum gets nulls if it has no events, one arm or a singular covariance.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "plan": ["a", "b"]})
@@ -60,8 +63,8 @@ def logrank_test(
 @estimator(
     *PAIR,
     Column("statistic", "The chi-square statistic, on one degree of freedom."),
-    Column("p_value", "The p-value of this pair alone."),
-    Column("p_adjusted", "The p-value that allows for testing all of the stratum's pairs."),
+    Column("p_value", "The p-value of this pair, as if it were the only one tested."),
+    Column("p_adjusted", "The p-value, corrected for testing all of the stratum's pairs."),
     outcome=RECURRENT,
     needs=[ARM],
     takes=[STRATIFY],
@@ -75,9 +78,11 @@ def pairwise_logrank(
     gamma: float = 0.0,
     adjust: Adjust = "holm",
 ) -> Table:
-    """A log-rank test of each pair of arms, with p-values adjusted within the stratum.
+    """Test each pair of arms with a log-rank test, and correct the p-values for their number.
 
-    Each test uses only its two arms' rows. reference is the earlier of the two in sort order.
+    It tells you which arms differ, once `logrank_test` has found that some do. Each test uses only
+    the rows of its two arms. The reference is the one that comes first in sort order. The p-values
+    are corrected within each stratum.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})

@@ -23,16 +23,19 @@ from survsql.plan.roles import ARM
     Column("ratio", "The arm's mean lifetime divided by the reference's."),
     Column("ratio_low", "The lower confidence limit of ratio."),
     Column("ratio_high", "The upper confidence limit of ratio."),
-    Column("p_value", "The chance of a difference this large if the true means were equal."),
+    Column(
+        "p_value", "The chance of a difference at least this large if the true means were equal."
+    ),
     needs=[ARM],
     check_tallies=check_reference,
 )
 def compare_restricted_mean(
     rows: Tallies, *, reference: Any = None, tau: Time | None = None, conf_level: float = 0.95
 ) -> Table:
-    """Each arm's mean lifetime up to tau against the reference's, as a difference and a ratio.
+    """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
-    tau defaults to the smallest of the arms' largest times. p_value tests the difference.
+    It tells you how much time an arm gains or loses, and does not assume proportional hazards. By
+    default tau is the latest time up to which every arm was followed. p_value tests the difference.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})

@@ -32,7 +32,9 @@ _Variance = Callable[[Floats, Floats, Flags], Floats]
     TIME,
     N_RISK,
     Column(
-        "n_event", "The events of this cause at this time. With at, those since the time before."
+        "n_event",
+        "The number of events of this cause at this time. With at, the number since the previous "
+        "row's time.",
     ),
     *estimate("incidence", "The chance of having had an event of this cause by this time."),
     outcome=WITH_CAUSES,
@@ -45,10 +47,13 @@ def cumulative_incidence(
     conf_type: ConfType = "log-log",
     conf_level: float = 0.95,
 ) -> Table:
-    """The chance of having left for each cause by each time, when causes compete.
+    """Estimate the chance of an event of each cause by each time, when causes compete.
 
-    `event` holds the cause, as text or a number. A stratum gets a curve for each cause seen
-    in it; one with no events gets a single curve at 0, with a null cause.
+    Use it when a subject can leave in several ways, and one way rules out the others. `event` holds
+    the cause, as text or a number. This is the Aalen-Johansen estimate.
+
+    A stratum gets a curve for each cause that occurs in it. A stratum with no events gets a single
+    curve at 0, with a null cause.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})

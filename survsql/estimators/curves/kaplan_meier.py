@@ -25,10 +25,10 @@ from survsql.plan.tolerance import latest
 
 @estimator(*RISK_SET, outcome=RECURRENT)
 def risk_set(rows: Tallies, *, at: Times | None = None) -> Table:
-    """The numbers at risk, dying and lost at each distinct time.
+    """Count the subjects at risk, the events and the censored subjects at each time.
 
-    With `at`, n_risk is the number at risk at each requested time, and n_event and
-    n_censor count since the previous one.
+    Use it to see how much data stands behind each part of a curve. With `at`, n_risk is the number
+    at risk at each requested time, and n_event and n_censor are counted since the previous one.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
@@ -57,11 +57,13 @@ def kaplan_meier(
     variance_method: Literal["greenwood", "aalen", "robust"] = "greenwood",
     conf_level: float = 0.95,
 ) -> Table:
-    """The chance to survive beyond each time, by the product-limit estimate.
+    """Estimate the chance of having no event by each time: the Kaplan-Meier curve.
 
-    Past a final loss the curve is null. With `given`, it is conditional on survival beyond
-    that time, and starts after it. The robust variance is that of weight_kind="sampling".
-    Kaplan and Meier (1958), section 2.
+    It tells you what share of the subjects lasts beyond each time, and assumes no shape for the
+    curve. After a stratum's last time the curve is null, unless it has reached 0. With `given`, the
+    curve is for those who had no event by that time, and starts after it.
+
+    See Kaplan and Meier (1958), section 2.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})

@@ -48,10 +48,14 @@ def nelson_aalen(
     ties: Ties = "discrete",
     conf_level: float = 0.95,
 ) -> Table:
-    """The cumulative hazard: the sum of deaths over number at risk, up to each time.
+    """Estimate the cumulative hazard, which is the risk added up from the start to each time.
 
-    Past a final loss it is null. With `ties="product-limit"` it is -log S, and null where S is 0.
-    With `subject` and repeated events, it is the mean number of events per subject.
+    Use it to see how the risk changes: the curve is steep where the hazard is high. It is the sum,
+    over the times so far, of the events divided by the number at risk. With `subject` and repeated
+    events, it is the mean number of events per subject.
+
+    After a stratum's last time it is null, if someone was censored at that time. With
+    `ties="product-limit"` it is -log S, for the Kaplan-Meier curve S, and is null where S is 0.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -77,9 +81,10 @@ def nelson_aalen_survival(
     ties: Ties = "discrete",
     conf_level: float = 0.95,
 ) -> Table:
-    """Survival as exp(-H), from the Nelson-Aalen cumulative hazard H.
+    """Estimate survival as exp(-H), where H is the Nelson-Aalen cumulative hazard.
 
-    It lies a little above the Kaplan-Meier curve, and never reaches 0.
+    It answers the same question as `kaplan_meier`. With the default `ties` it lies a little above
+    that curve, and never reaches 0.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "died": [1, 0]})

@@ -19,9 +19,12 @@ from survsql.estimators.common.readout import Readout, check_matrix_size, keep_r
     check_options=check_matrix_size,
 )
 def survival_covariance(rows: Tallies, *, at: Times) -> Table:
-    """The covariance of the Kaplan-Meier estimate between each pair of times.
+    """Estimate the covariance of the Kaplan-Meier curve between each pair of times.
 
-    Kaplan and Meier (1958), equation 6j. Like the variance, it is null where the curve is 0.
+    Use it to find the standard error of a figure that combines several times, such as the drop from
+    one time to another. Like the variance, it is null where the curve is 0.
+
+    See Kaplan and Meier (1958), equation 6j.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -48,16 +51,20 @@ def survival_covariance(rows: Tallies, *, at: Times) -> Table:
 @estimator(
     TIME,
     SURVIVAL,
-    Column("n_effective", "The size of an uncensored sample that is as precise."),
-    Column("n_effective_low", "A lower bound for n_effective, from the counts alone."),
-    Column("n_effective_high", "An upper bound for n_effective, from the counts alone."),
+    Column("n_effective", "The size of an uncensored sample that would be just as precise."),
+    Column("n_effective_low", "A lower bound for n_effective: those still at risk, over survival."),
+    Column(
+        "n_effective_high", "An upper bound for n_effective: the events so far, over 1 - survival."
+    ),
 )
 def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
-    """How many subjects, with no losses, would estimate survival as precisely.
+    """Find how many subjects, with no censoring, would estimate survival just as precisely.
 
-    Kaplan and Meier (1958), equation 2j, with the bounds 2k. All three are null where the
-    curve is 0 or 1. The bounds assume that nobody enters after the first death, and are
-    null in a stratum where someone does, and with sampling weights.
+    It tells you how much information censoring has cost at each time. The size and its bounds are
+    null where the curve is 0 or 1. The bounds are also null with sampling weights, and in a stratum
+    where someone enters after the first event.
+
+    See Kaplan and Meier (1958), equations 2j and 2k.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -86,15 +93,15 @@ def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
 
 @estimator(
     TIME,
-    Column("n_event", "The events at this time."),
+    Column("n_event", "The number of events at this time."),
     Column("mass", "The drop in the Kaplan-Meier curve at this time."),
     Column("event_weight", "The number of subjects that each of these events stands for."),
 )
 def redistributed_mass(rows: Tallies) -> Table:
-    """The probability on each death time once losses pass theirs on to later subjects.
+    """Show how much probability the Kaplan-Meier curve puts on each event time.
 
-    This is Efron's redistribution to the right. mass is the drop in the Kaplan-Meier curve,
-    and event_weight is the number of subjects that each death stands for.
+    It explains why late events make larger steps. Each censored subject passes its weight on, in
+    equal parts, to the subjects who are still at risk. This is Efron's redistribution to the right.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})
@@ -117,10 +124,12 @@ def redistributed_mass(rows: Tallies) -> Table:
     gives="columns for event rows",
 )
 def redistributed_weights(rows: Tallies, asked: Asked) -> dict[str, Floats]:
-    """Each row with its weight once losses have passed theirs on to later subjects: 0 for a loss.
+    """Give each row the weight that it has in the Kaplan-Meier curve.
 
-    The deaths alone, with these weights, give the Kaplan-Meier curve. What the last losses hold
-    has nobody to go to, and is in no row.
+    Use it to allow for censoring in a tool that takes weights but knows nothing of censoring. Each
+    censored row passes its weight on to the subjects who are still at risk, and keeps 0. The rows
+    with an event, with these weights, then give the Kaplan-Meier curve. Rows that are censored
+    after the last event have nobody to pass their weight to, so that weight is in no row.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 1]})

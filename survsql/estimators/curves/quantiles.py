@@ -26,10 +26,12 @@ def survival_quantile(
     conf_type: ConfType = "log-log",
     conf_level: float = 0.95,
 ) -> Table:
-    """The time by which each share of the subjects has had the event.
+    """Estimate the time by which each given share of the subjects has had the event.
 
-    It is the first time at which survival falls to 1 - prob, or the midpoint of a flat that
-    lies exactly there, as in R. It is null if the curve never gets that low.
+    It tells you how long a typical, a short or a long lifetime is. The result is the first time at
+    which the Kaplan-Meier curve falls to 1 - prob or below. If the curve stays exactly at that
+    level for a while, the result is the middle of that stretch, as in R. It is null if the curve
+    never gets that low.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -47,13 +49,13 @@ def survival_quantile(
 
 @estimator(
     *TOTALS,
-    Column("n_censor", "The number censored."),
+    Column("n_censor", "The number of subjects who were censored."),
     Column("time_at_risk", "The time under observation, added up over all subjects."),
-    Column("event_rate", "The events per unit of time at risk."),
-    Column("median", "The time by which half have had the event."),
+    Column("event_rate", "The number of events per unit of time at risk."),
+    Column("median", "The time by which half of the subjects have had the event."),
     Column("median_low", "The lower confidence limit of the median."),
     Column("median_high", "The upper confidence limit of the median."),
-    Column("median_follow_up", "The time for which half would be followed, if none had the event."),
+    Column("median_follow_up", "The median time under observation, if nobody had the event."),
     Column("max_time", "The largest time in the stratum."),
     outcome=RECURRENT,
     gives="one row",
@@ -61,9 +63,11 @@ def survival_quantile(
 def survival_summary(
     rows: Tallies, *, conf_type: ConfType = "log-log", conf_level: float = 0.95
 ) -> Table:
-    """One row per stratum: counts, event rate, median survival and median follow-up.
+    """Summarize each stratum in one row: counts, event rate, median survival and follow-up.
 
-    median_follow_up is the median with deaths and losses swapped.
+    Start here to see how much data there is, and how long a typical lifetime is. The median is null
+    if the Kaplan-Meier curve never falls to one half. median_follow_up is the median of the curve
+    in which events and censoring change places.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})

@@ -40,10 +40,13 @@ def reduced_sample(
     conf_type: ConfType = "log-log",
     conf_level: float = 0.95,
 ) -> Table:
-    """The share still alive among those who could have been followed that long.
+    """Estimate survival from only the subjects who could have been followed that long.
 
-    It is unbiased even in tiny strata, but need not be monotone. Kaplan and Meier (1958),
-    equations 3a and 3b.
+    Use it when you will average the curves of many tiny strata, because it is unbiased at any size.
+    It needs `observable`: how long each subject could have been followed, even one who had the
+    event earlier. Unlike the Kaplan-Meier curve, it can rise from one time to the next.
+
+    See Kaplan and Meier (1958), equations 3a and 3b.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 1, 3], "died": [1, 1, 0], "limit": [1, 3, 3]})
@@ -83,10 +86,12 @@ def _observed(rows: Tallies, at: Times | None) -> tuple[Readout, Floats, Floats,
 def reduced_sample_mean(
     rows: Tallies, *, tau: Time | None = None, conf_level: float = 0.95
 ) -> Table:
-    """The area under the reduced-sample curve up to tau.
+    """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
-    tau defaults to the stratum's largest limit of observation, past which the mean is null.
-    Kaplan and Meier (1958), equation 3c and the variance below it.
+    Use it in place of `restricted_mean` when you will average the means of many tiny strata. By
+    default tau is the stratum's largest value of `observable`. For a later tau the mean is null.
+
+    See Kaplan and Meier (1958), equation 3c and the variance below it.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3], "died": [1, 0], "limit": [3, 3]})

@@ -22,7 +22,7 @@ _GRID = np.linspace(0, 1, 101)
 
 @estimator(
     TIME,
-    *estimate("hazard", "The events per unit of time, among those who are still there."),
+    *estimate("hazard", "The rate of events per unit of time, among those at risk."),
     outcome=RECURRENT,
 )
 def smoothed_hazard(
@@ -32,10 +32,11 @@ def smoothed_hazard(
     bandwidth: Time | None = None,
     conf_level: float = 0.95,
 ) -> Table:
-    """The rate of events among those still there, per unit of time, as a smooth curve.
+    """Estimate the hazard, which is the rate of events among those at risk, as a smooth curve.
 
-    By default it is given at 101 times across the stratum's follow-up, with a bandwidth that
-    suits the spread and number of its events. It is null where nobody is at risk.
+    It tells you when the risk is highest. By default it is given at 101 times across the stratum's
+    follow-up, with a bandwidth that suits the number of events and the spread of their times. It is
+    null where nobody is at risk.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 0, 0]})

@@ -42,10 +42,14 @@ def standardized_survival(
     conf_type: ConfType = "log-log",
     conf_level: float = 0.95,
 ) -> Table:
-    """The Kaplan-Meier curves of the levels of `stratify`, averaged by their sizes.
+    """Estimate each arm's survival as if all arms had the same mix of subjects.
 
-    Every arm gets the same sizes. The curve is null where that of any level is, and for an arm
-    that lacks a level. Kaplan and Meier (1958), section 3.2.
+    Use it to compare arms fairly when they differ in something else, such as region. Give that
+    column as `stratify`. Each of its levels gets a Kaplan-Meier curve, and these are averaged by
+    the levels' sizes in the whole stratum. The result is null where the curve of any level is null,
+    and for an arm that lacks a level.
+
+    See Kaplan and Meier (1958), section 3.2.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3, 3, 3], "site": ["x", "y", "y", "y"]})

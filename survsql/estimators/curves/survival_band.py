@@ -34,11 +34,15 @@ def survival_band(
     conf_type: ConfType = "log-log",
     conf_level: float = 0.95,
 ) -> Table:
-    """A band that covers the Kaplan-Meier curve at all times in a range jointly.
+    """Give a confidence band that holds for the whole Kaplan-Meier curve at once.
 
-    The range defaults to the first death through the last, and leaves out times at which
-    the curve is 1 or 0. A stratum with no such time keeps its rows, with a null band.
-    A log-log or logit equal-precision band from time 0 reaches up to 1 until the fifth death.
+    The limits of `kaplan_meier` hold at each time by itself. Use this wider band to judge the shape
+    of the curve, or to check another curve against it.
+
+    By default the band runs from the first event to the last. It leaves out the times at which the
+    curve is 1 or 0. A stratum with no other times keeps its rows, with a null band. An
+    equal-precision band from time 0, on the log-log or logit scale, reaches up to 1 until the fifth
+    event.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})

@@ -65,11 +65,16 @@ def restricted_mean(
     small_sample: bool = False,
     conf_level: float = 0.95,
 ) -> Table:
-    """The mean lifetime up to tau: the area under the Kaplan-Meier curve.
+    """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
-    tau defaults to the stratum's largest time. Where survival_at_tau is above 0, the mean
-    is restricted. With a fitted tail, tau defaults to infinity. With `discount`, and times the
-    revenue per unit of time, it is lifetime value. Kaplan and Meier (1958), section 2.3.
+    It tells you how long a subject lasts on average, even when the median has not been reached. By
+    default tau is the stratum's largest time. If survival_at_tau is above 0, some subjects last
+    beyond tau, and their later time is not counted.
+
+    With a fitted `tail`, tau is infinite by default. For a customer's lifetime value, set
+    `discount` and multiply the mean by the revenue per unit of time.
+
+    See Kaplan and Meier (1958), section 2.3.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -97,7 +102,7 @@ def restricted_mean(
 
 @estimator(
     TIME,
-    Column("n_alive", "The number still under observation just after this time."),
+    Column("n_alive", "The number of subjects still at risk just after this time."),
     TAU,
     SURVIVAL_AT_TAU,
     LIFE_EXPECTANCY,
@@ -116,10 +121,13 @@ def life_expectancy(
     discount: float = 0.0,
     conf_level: float = 0.95,
 ) -> Table:
-    """The mean time left, up to tau, for those who have survived beyond each time.
+    """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
-    By default it is given at 0 and at each distinct time below tau. Without censoring this
-    is the estimator of Yang (1978).
+    It tells you how much longer a subject of a given age can expect to last. By default it is given
+    at 0 and at each distinct time below tau. By default tau is the stratum's largest time, or
+    infinite with a fitted `tail`. Do not trust the limits where n_alive is small.
+
+    Without censoring this is the estimator of Yang (1978).
 
     Examples:
         >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
@@ -147,7 +155,10 @@ def life_expectancy(
     check_options=check_matrix_size,
 )
 def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = None) -> Table:
-    """The covariance of the estimated life expectancy between each pair of times.
+    """Estimate the covariance of life expectancy between each pair of times.
+
+    Use it to find the standard error of a figure that combines several times, such as the change in
+    life expectancy from one age to another.
 
     Without censoring this is equation 3.2 of Yang (1978).
 
@@ -177,10 +188,15 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
 def life_expectancy_band(
     rows: Tallies, *, at: Times | None = None, conf_level: float = 0.95, tau: Time | None = None
 ) -> Table:
-    """A band that covers the whole life expectancy curve at once.
+    """Give a confidence band that holds for the whole life expectancy curve at once.
 
-    Its half-width is a × std_error(e(0)) / S(x), for a the quantile of the supremum of
-    Brownian motion. It covers the expectancy up to tau, by default the largest time.
+    The limits of `life_expectancy` hold at each time by itself. Use this wider band to judge
+    whether life expectancy really changes with age. Time is counted up to tau, which by default is
+    the stratum's largest time.
+
+    At time x, the band reaches a × s / S(x) to each side. Here s is the standard error of life
+    expectancy at 0, S is survival, and a is a quantile of the largest absolute value of a Brownian
+    motion on [0, 1].
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3]})
@@ -228,14 +244,18 @@ class _Expectancy:
 
 @estimator(
     TIME,
-    Column("total_time", "The time that all subjects together live up to this time."),
-    Column("scaled", "total_time as a share of its value at the stratum's last time."),
+    Column("total_time", "The estimated lifetime up to this time, added up over all subjects."),
+    Column("scaled", "The ratio of total_time to its value at the stratum's last time."),
 )
 def total_time_on_test(rows: Tallies, *, at: Times | None = None) -> Table:
-    """The number of subjects times the area under the Kaplan-Meier curve up to each time.
+    """Estimate the time that all subjects together have lasted, up to each time.
 
-    scaled is its share of that at the stratum's last time. Against 1 - S, a concave curve means
-    that risk rises with age. Past a final loss both are null. Yang (1978), section 1.
+    It tells you whether the hazard rises or falls with age. Plot scaled against 1 - survival: a
+    concave curve means a rising hazard, and a straight line a constant one. total_time is the
+    number of subjects times the area under the Kaplan-Meier curve. After a stratum's last time both
+    columns are null, unless the curve has reached 0.
+
+    See Yang (1978), section 1.
 
     Examples:
         >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()

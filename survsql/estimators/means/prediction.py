@@ -42,11 +42,14 @@ def predict_survival(
     discount: float = 0.0,
     penalty: float = 0.0,
 ) -> dict[str, Floats]:
-    """Each row with its chance of the event within the horizon, and its mean time left up to tau.
+    """Predict each row's chance of the event within the horizon, and its mean time left.
 
-    Both come from the curve of the row's stratum, or with `covariates` from its own curve by the
-    stratum's Cox model. They are null for a row that has had its event, for all but a subject's
-    latest row, and where the data cannot say. event_prob needs `horizon`.
+    It tells you what to expect of each subject who has not had the event yet. The prediction starts
+    at the row's own time, and uses the Kaplan-Meier curve of its stratum. With `covariates`, each
+    row gets its own curve from the stratum's Cox model.
+
+    Both columns are null for a row that has had its event, for all but a subject's latest row, and
+    where the data do not reach far enough. event_prob is null unless you give `horizon`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})

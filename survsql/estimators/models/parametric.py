@@ -17,19 +17,23 @@ from survsql.estimators.models.fitting import fit
 @estimator(
     Column("scale", "The scale of the distribution, in units of time."),
     Column("scale_std_error", "The standard error of scale."),
-    Column("shape", "The shape. For a Weibull, above 1 means that risk rises with age."),
-    Column("shape_std_error", "The standard error of shape."),
+    Column("shape", "The shape. For a Weibull, a value above 1 means that the hazard rises."),
+    Column("shape_std_error", "The standard error of shape. It is null for the exponential."),
     Column("log_likelihood", "The log-likelihood at its maximum."),
-    Column("aic", "Akaike's criterion. Among fits to the same rows, lower is better."),
+    Column("aic", "Akaike's information criterion. Among fits to the same rows, lower is better."),
     Column("median", "The median lifetime of the fitted distribution."),
     Column("mean", "The mean lifetime of the fitted distribution."),
     gives="one row",
 )
 def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> Table:
-    """The distribution of lifetimes that is most likely to have given each stratum's rows.
+    """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
-    log T = log(scale) + W / shape, as in R's survreg. A stratum with no maximum, such as one with
-    no events, gets nulls. So does an infinite mean.
+    It describes each stratum by a scale and a shape. Use it to learn whether the hazard rises with
+    age, or to choose among distributions by aic. The model is log T = log(scale) + W / shape, as in
+    R's survreg, where W has a standard extreme-value, normal or logistic distribution.
+
+    A stratum whose likelihood has no maximum, such as one with no events, gets nulls. An infinite
+    mean is null too.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -64,9 +68,11 @@ def parametric_survival(
     at: Times | None = None,
     conf_level: float = 0.95,
 ) -> Table:
-    """The chance to survive beyond each time, by a fitted distribution.
+    """Estimate the chance of having no event by each time, from a fitted distribution.
 
-    By default it is given at each distinct time. Past the data it is only as good as the family.
+    Use it for a smooth curve, or for times after the end of follow-up. There the result is right
+    only if the distribution is, which the data cannot show. By default it is given at each distinct
+    time in the data.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -97,7 +103,9 @@ def parametric_quantile(
     probs: Times = (0.25, 0.5, 0.75),
     conf_level: float = 0.95,
 ) -> Table:
-    """The time by which each share of the subjects has had the event, by a fitted distribution.
+    """Estimate the time by which each share has had the event, from a fitted distribution.
+
+    It answers questions such as "When will 10% have failed?", even if fewer have failed so far.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})

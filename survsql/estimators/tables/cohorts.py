@@ -24,9 +24,9 @@ _FIRST_MONDAY = 4  # of 1970
 @estimator(
     key("cohort", "The first day of the period in which the members started.", "date"),
     key("period", "The number of whole periods since each member started."),
-    Column("n", "The number of members."),
-    Column("n_retained", "The number of members who are still there."),
-    Column("retention", "The share of the members who are still there."),
+    Column("n", "The number of members of the cohort."),
+    Column("n_retained", "The number of members who have not left after this many periods."),
+    Column("retention", "The share of the members who have not left after this many periods."),
     *limits_of("retention"),
     outcome=DATED,
 )
@@ -38,10 +38,14 @@ def cohort_retention(
     no_end: Any = None,
     conf_level: float = 0.95,
 ) -> Table:
-    """The share of each calendar cohort that is still there after each whole period.
+    """Give the share of each calendar cohort that is still there after each whole period.
 
-    A subject is retained at period k if it has no end on or before its k-th anniversary. A cohort
-    has a row for k only once all its members have had theirs. The limits are Wilson's.
+    It tells you whether newer subjects stay longer than older ones did. A cohort holds the subjects
+    who started in the same period, such as one month.
+
+    A subject is retained at period k if it has not ended on or before the day k periods after its
+    own start. A cohort has a row for k only when all its members have reached that day. The
+    confidence limits are Wilson's.
 
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})

@@ -41,19 +41,29 @@ def _check(options: Options, inputs: Collection[str]) -> None:
     Column("n_risk", "The number at risk at the interval's start."),
     INTERVAL_EVENTS,
     Column("n_censor", "The number censored in the interval."),
-    Column("n_effective", "The number at risk, less an allowance for those who are censored."),
+    Column(
+        "n_effective", "The number at risk, adjusted so that event_prob is n_event divided by it."
+    ),
     Column("event_prob", "The chance of an event in the interval, for those who reach it."),
     Column("event_prob_std_error", "The standard error of event_prob."),
-    Column("survival_start", "The chance of having no event before the interval's start."),
-    *estimate("survival", "The chance of having no event by the interval's end."),
-    Column("density", "The share of all subjects who have the event here, per unit of time."),
+    Column(
+        "survival_start",
+        "The chance of having no event from the first break to the interval's start.",
+    ),
+    *estimate(
+        "survival", "The chance of having no event from the first break to the interval's end."
+    ),
+    Column("density", "The drop in survival over the interval, per unit of time."),
     Column("density_std_error", "The standard error of density."),
-    Column("hazard", "The events per unit of time, among those who are still there."),
+    Column("hazard", "The rate of events per unit of time, among those at risk."),
     Column("hazard_std_error", "The standard error of hazard."),
     Column("median_residual", "The median time left at the interval's start."),
-    Column("life_expectancy", "The mean time left at the interval's start, up to the last break."),
     Column(
-        "grouping_ratio", "A guide to the bias from grouping. Above 1, the interval is too wide."
+        "life_expectancy",
+        "The mean time left at the interval's start, up to the last finite break.",
+    ),
+    Column(
+        "grouping_ratio", "A measure of the bias from grouping. Above 1, the interval is too wide."
     ),
     check_options=_check,
 )
@@ -67,10 +77,15 @@ def life_table(
     conf_type: ConfType = "log-log",
     conf_level: float = 0.95,
 ) -> Table:
-    """Survival, hazard and life expectancy by interval, from rows or from counts.
+    """Estimate survival, hazard and life expectancy for each interval of time.
 
-    survival is at the interval's end; median_residual and life_expectancy are at its start.
-    The last break may be infinite. Kaplan and Meier (1958), section 4, and Sawyer (2005).
+    Use it when you only have counts for each period, or want a short table in place of a curve.
+    Give `breaks` or `width`. The last break may be infinite. For counts, give the number of
+    subjects in each row as `weight`.
+
+    survival is for the interval's end. median_residual and life_expectancy are for its start.
+
+    See Kaplan and Meier (1958), section 4, and Sawyer (2005).
 
     Examples:
         >>> counts = pl.DataFrame({"year": [0, 0, 1], "died": [1, 0, 0], "n": [3, 4, 7]})
@@ -127,9 +142,12 @@ def grouped_life_expectancy(
     closed: Closed = "left",
     conf_level: float = 0.95,
 ) -> Table:
-    """A life table's life expectancy at each interval's start, with its variance.
+    """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
-    It counts time up to tau, the last finite break. Kaplan and Meier (1958), section 2.3.
+    Use it in place of `life_expectancy` when you only have counts for each period. Time is counted
+    up to tau, which is the last finite break.
+
+    See Kaplan and Meier (1958), section 2.3.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [0.5, 1.5]})

@@ -30,9 +30,9 @@ def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> N
 @estimator(
     key("age", "The age at which the band starts."),
     Column("age_end", "The age at which the band ends. For the last band it is infinite."),
-    Column("deaths", "The deaths in the band."),
-    Column("exposure", "The time lived in the band."),
-    Column("rate", "The deaths per unit of time lived."),
+    Column("deaths", "The number of deaths in the band."),
+    Column("exposure", "The time lived in the band, added up over all people."),
+    Column("rate", "The number of deaths per unit of time lived."),
     Column("event_prob", "The chance of dying in the band, for those who reach it."),
     Column("survival_start", "The chance of reaching the band, from the first age."),
     Column("person_years", "The time lived in the band, per person at the first age."),
@@ -44,10 +44,13 @@ def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> N
 def period_life_table(
     rows: Tallies, *, infant_fraction: float = 0.1, conf_level: float = 0.95
 ) -> Table:
-    """Life expectancy at each age, if the death rates of one period were to hold for life.
+    """Estimate life expectancy at each age from deaths and population by age.
 
-    Rows are added up by age. A band ends where the next begins, and the last is open.
-    survival_start and person_years are per person at the first age.
+    It tells you how long people would live if the death rates of one period held for their whole
+    lives. Rows with the same age are added up into a band. Each band ends where the next begins,
+    and the last has no end. life_expectancy is for the start of the band.
+
+    This is Chiang's life table.
 
     Examples:
         >>> rows = pl.DataFrame({"age": [0, 50], "died": [0, 4], "people": [900, 100]})

@@ -34,7 +34,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
     INTERVAL_END,
     INTERVAL_EVENTS,
     Column("exposure", "The time at risk in the interval, added up over all subjects."),
-    Column("rate", "The events in as much time at risk as per says."),
+    Column("rate", "The number of events divided by exposure, and multiplied by the option per."),
     *limits_of("rate"),
     outcome=RECURRENT,
     check_options=_check,
@@ -49,10 +49,13 @@ def event_rate(
     closed: Closed = "left",
     conf_level: float = 0.95,
 ) -> Table:
-    """Events per unit of time at risk, with exact Poisson limits; by default in one interval.
+    """Give the number of events per unit of time at risk, with exact Poisson limits.
 
-    `joint-risk` needs only the counts in each interval, and gives the exposure that they imply.
-    With the event reversed it is the rate of loss. Sawyer (2005), equation 7.
+    It tells you how often the event happens, such as 3 times per 100 years at risk. By default
+    there is one rate for all of follow-up. Give `breaks` or `width` for a rate in each interval.
+
+    `method="joint-risk"` needs only the counts in each interval, and reports the exposure that they
+    imply. See Sawyer (2005), equation 7. For the rate of censoring, reverse the event column.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})

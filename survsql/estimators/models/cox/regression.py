@@ -24,19 +24,32 @@ Ties = Literal["efron", "breslow"]
 _OF_FIT = (
     Column("log_likelihood", "The partial log-likelihood at its maximum."),
     *CHI_SQUARE_TEST,
-    Column("concordance", "The share of pairs of subjects whose events the model puts in order."),
-    Column("ph_statistic", "The chi-square statistic of the test that no effect changes in time."),
-    Column("ph_p_value", "The p-value of that test. A small one says that some effect changes."),
+    Column(
+        "concordance",
+        "The share of comparable pairs in which the model gives the earlier event the higher risk.",
+    ),
+    Column("ph_statistic", "The chi-square statistic of the test of proportional hazards."),
+    Column(
+        "ph_p_value",
+        "The p-value of that test. A small one says that some effect changes with time.",
+    ),
 )
 
 
 @estimator(
-    key("term", "The covariate, or its level, as in plan=pro.", "text"),
+    key("term", "The covariate, or one of its levels, as in plan=pro.", "text"),
     Column("coefficient", "The logarithm of hazard_ratio."),
     Column("std_error", "The standard error of coefficient."),
-    Column("hazard_ratio", "The factor on the hazard, per unit or against the first level."),
+    Column(
+        "hazard_ratio",
+        "The factor by which the hazard is multiplied for one more unit of a number, or for this "
+        "level against the first.",
+    ),
     *limits_of("hazard_ratio"),
-    Column("p_value", "The chance of an effect this large if the term had none."),
+    Column(
+        "p_value",
+        "The chance of an estimate at least this far from no effect, if the term had none.",
+    ),
     Column("ph_p_value", "The p-value of the test that the term's effect is constant in time."),
     outcome=RECURRENT,
     needs=[COVARIATES],
@@ -46,11 +59,15 @@ _OF_FIT = (
 def cox_regression(
     rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0, conf_level: float = 0.95
 ) -> Table:
-    """How much each covariate multiplies the hazard, with the others held equal.
+    """Estimate how much each covariate multiplies the hazard, with the others held equal.
 
-    A number has one term, per unit. Text, a boolean or an enum has one for each level after the
-    stratum's first. The limits are those of hazard_ratio. A small ph_p_value says that the term's
-    effect changes with time. A term that is constant, collinear or infinite is null.
+    It tells you what drives the risk, by Cox's proportional-hazards model. A hazard_ratio above 1
+    means that the event comes sooner. A small ph_p_value says that the term's effect changes with
+    time, so that one ratio does not describe it well.
+
+    A numeric covariate has one term, whose effect is per unit. Text, a boolean or an enum has a
+    term for each level after the stratum's first. A term is null if it is constant, if it follows
+    from the terms before it, or if its coefficient is infinite.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
@@ -85,11 +102,14 @@ def cox_regression(
     *TOTALS, *_OF_FIT, outcome=RECURRENT, needs=[COVARIATES], takes=[STRATIFY], gives="one row"
 )
 def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) -> Table:
-    """Whether the covariates of a Cox model matter at all, and how well they order the events.
+    """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
-    statistic is the likelihood-ratio test, or with sampling weights or repeated events the robust
-    score test. concordance is 0.5 for a guess and 1 for a perfect order. `ph_` tests proportional
-    hazards for all terms at once. A model with an infinite coefficient gets nulls.
+    statistic is that of the likelihood-ratio test against a model with no covariates. With sampling
+    weights or repeated events, it is that of the robust score test. concordance is 0.5 for a random
+    guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional hazards for all
+    terms at once.
+
+    A model with an infinite coefficient gets nulls.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
