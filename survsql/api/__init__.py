@@ -1,1 +1,1 @@
-"""The public Python functions: bind arguments, and pick the engine."""
+"""The public Python functions, which bind their arguments and pick an engine."""

@@ -1,4 +1,4 @@
-"""Each estimator as a Python function that answers in the kind of data it was given."""
+"""Make each estimator a Python function that answers in the kind of data it was given."""
 
 from collections.abc import Callable
 from typing import Any
@@ -31,7 +31,7 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
 
 
 def _expanded(frame: pl.DataFrame | pl.LazyFrame, columns: Any) -> list[Any]:
-    """With each selector replaced by the names that it picks."""
+    """Replace each polars selector by the names of the columns that it picks."""
     expanded: list[Any] = []
     for column in as_tuple(columns):
         is_selector = (

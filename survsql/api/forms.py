@@ -1,4 +1,4 @@
-"""For the command and reports: which preparing step is asked for, and calls on its rows."""
+"""Work out which preparing step is asked for, and make an estimator's call on its rows."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -18,7 +18,7 @@ from survsql.warnings import warn
 
 
 def step_asked_by(keys: Collection[str]) -> str:
-    """Its name, from the arguments that were given."""
+    """Name the preparing step that takes the arguments with these names."""
     if "kind" in keys or ("timestamp" in keys and "start" in keys):
         return "spells"
     if "silence" in keys:
@@ -33,14 +33,14 @@ def step_asked_by(keys: Collection[str]) -> str:
 
 
 def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
-    """A call on the columns that a preparing step makes. `given` may hold the step's arguments."""
+    """Make a call on the columns that a step gives. `given` may hold the step's arguments too."""
     if estimator.outcome.reads == "dates":
         return _call_on_dates(step, estimator, given)
     if step is not None and estimator.outcome.reads == "counts":
         raise SurvsqlError(f"{estimator.name} takes counts, and not the rows of {step.name}.")
     has_causes = any(role.kind == "cause" for role in estimator.outcome.leading)
     if has_causes:
-        given = {**given, "event_value": None}  # a report's, meant for its other estimators
+        given = {**given, "event_value": None}  # A report gives it for its other estimators.
     if step is None:
         return Call.of(estimator, given)
     made: dict[str, Any] = {"time": "duration", "subject": _subject(step)}
@@ -60,15 +60,16 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
 
 
 def _causes(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the arguments by which an estimator of competing risks reads a step's rows."""
     if isinstance(step, Spells):
         return {"event": "cause", "censored": None}
     if not isinstance(step, Durations):
         raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
-    return {"censored": given.get("censored")}  # with dates its default is None, and not 0
+    return {"censored": given.get("censored")}  # With dates its default is None, and not 0.
 
 
 def _event(step: Step, given: Mapping[str, Any]) -> dict[str, Any]:
-    """With event_value, it is the column of reasons for ending."""
+    """Choose the event column: the step's own, or with event_value the reasons for ending."""
     event, has_values = given.get("event"), bool(as_tuple(given.get("event_value")))
     if has_values and isinstance(step, Durations | Spells):
         return {"event": "cause" if isinstance(step, Spells) else event}
@@ -86,7 +87,7 @@ def _event(step: Step, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def keeping(step: Step, names: Collection[str]) -> Step:
-    """The step, with these columns in its result."""
+    """Make the step keep these columns of its input in its result."""
     if step.shown is None:
         return step
     keep = tuple(name for name in names if name not in (step.shown[0], *step.tracked))
@@ -94,7 +95,7 @@ def keeping(step: Step, names: Collection[str]) -> Step:
 
 
 def _subject(step: Step) -> str | None:
-    """Where a subject has several rows on one time scale."""
+    """Name the subject's column, if the step gives a subject several rows on one time scale."""
     if not isinstance(step, Stitched) or not step.track:
         return None
     if step.every:
@@ -106,6 +107,7 @@ def _subject(step: Step) -> str | None:
 
 
 def _call_on_dates(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    """Pass the dates of `durations` on to an estimator that reads dates itself."""
     if not isinstance(step, Durations) or step.observed_from is not None:
         raise SurvsqlError(
             f"{estimator.name} needs start and end dates, one row for each subject, and no "

@@ -1,4 +1,4 @@
-"""For the command and reports: several calls on one open source, and what became of its rows."""
+"""Run several calls on one open source, and account for its rows. The command and reports do."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,12 +23,12 @@ from survsql.prepare.survey import Survey
 
 
 class Census(NamedTuple):
-    """What became of each row that was read."""
+    """An account of what became of each row that was read."""
 
     read: int
     used: int
-    dropped: int  # as invalid
-    left_out: Mapping[str, int]  # by reason
+    dropped: int  # These were invalid.
+    left_out: Mapping[str, int]  # These are counted by reason.
 
     @property
     def counts(self) -> dict[str, int]:
@@ -54,7 +54,9 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    rows: SqlRows  # after any preparing step
+    """An open source, as it is after any preparing step, with what that step found in it."""
+
+    rows: SqlRows
     step: Step | None = None
     survey: Survey | None = None
 
@@ -68,7 +70,7 @@ class Job:
         return self.census_of(*self._one_row(census_query(source.table, plan)))
 
     def census_of(self, rows: int, invalid: int) -> Census:
-        """From the number of rows after any preparing step, and of those that are invalid."""
+        """Make a census from the numbers of prepared rows, and of invalid ones among them."""
         read, dropped, left_out = self.survey or Survey(rows, 0, {})
         if self.step and (rest := read - dropped - sum(left_out.values()) - rows) > 0:
             left_out = {**left_out, self.step.absorbed: rest}
@@ -78,13 +80,13 @@ class Job:
         )
 
     def uses_every_row(self, plan: Plan) -> bool:
-        """Whether that is known without a census."""
+        """Say whether every row is known to be used, so that no census is needed."""
         _, dropped, left_out = self.survey or Survey(0, 0, {})
         is_log = self.step is not None and bool(self.step.absorbed)
         return not (plan.drop_invalid or dropped or left_out or is_log or self.rows.table.skipped)
 
-    def losses(self, plan: Plan) -> dict[str, int]:
-        """With `event_value`, the other values, each with its rows. The commonest come first."""
+    def censored_values(self, plan: Plan) -> dict[str, int]:
+        """Count the rows of each value that event_value leaves as censored, commonest first."""
         if plan.event_values is None:
             return {}
         source, plan = self._fitted(plan)
@@ -93,10 +95,11 @@ class Job:
 
     @cached_property
     def _one_row(self) -> Callable[[str], tuple[Any, ...]]:
-        """Most of a report's estimators ask the same questions, so answers are kept."""
+        """A function that fetches one row. It keeps answers, since a report repeats questions."""
         return cache(lambda query: self.rows.fetch(query).row(0))
 
     def _fitted(self, plan: Plan) -> tuple[SqlRows, Plan]:
+        """Fit the plan to the table. After a step, a reason counts only for rows that ended."""
         plan = self.rows.fitted(plan)
         table = self.rows.table
         if self.step and (role := plan.cause) and "cause" not in self.step.added():
@@ -116,7 +119,7 @@ class Job:
         return self.rows, plan
 
     def _with_text(self, role: str, text: str, plan: Plan) -> tuple[SqlRows, Plan]:
-        """With this SQL in the place of the role's column."""
+        """Put this SQL in the place of the role's column."""
         table, columns = self.rows.table, plan.columns
         source = f"(SELECT *, {text} AS __why FROM {table.source}) AS __then"
         return (
@@ -129,7 +132,10 @@ class Job:
 def opened(
     location: Location, calls: Sequence[Call], step: Step | None = None, repeatable: bool = False
 ) -> Iterator[Job]:
-    """Reads only the columns that are needed. `repeatable` results agree to the last bit."""
+    """Open a source, reading only the columns that the calls need.
+
+    With `repeatable`, the results of two runs agree to the last bit.
+    """
     wants = wants_of(call.plan for call in calls)
     if step is not None:
         wants = {name: want for name, want in wants.items() if name not in step.added()}
@@ -147,6 +153,7 @@ def opened(
 
 
 def prepared(location: Location, step: Step) -> tuple[pl.DataFrame, Census]:
+    """Run a preparing step on a source, and give its rows with an account of the input's."""
     with open_table(location, step.wants(), step.no_end_words(), step.shown is None) as table:
         rows, found = SqlRows(table).after(step)
         result = rows.all_rows(step)

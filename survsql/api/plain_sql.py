@@ -1,4 +1,4 @@
-"""Estimators and preparing steps as one SELECT."""
+"""Write an estimator or a preparing step as one SELECT."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
@@ -46,7 +46,7 @@ def to_sql(
         >>> duckdb.sql(query)["mean"].fetchall()
         [(2.0,)]
     """
-    from survsql.engines.warehouse import printed  # jinja2 is slow to import
+    from survsql.engines.warehouse import printed  # jinja2 is slow to import.
 
     choose("name", name, [*COVERED, *STEPS])
     engine = DIALECTS[choose("dialect", dialect, get_args(SqlDialect))]

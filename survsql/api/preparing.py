@@ -24,7 +24,7 @@ from survsql.prepare.stitching import Stitched
 from survsql.units import Unit
 from survsql.warnings import as_one_warning
 
-_LONGEST = 1e18  # microseconds: longer than any two dates are apart, and it fits 64 bits
+_LONGEST = 1e18  # No two dates are this many microseconds apart, and it still fits 64 bits.
 
 
 def durations(
@@ -47,7 +47,7 @@ def durations(
     Args:
         data: Any kind of data that the estimators take.
         start: The column of dates or timestamps at which subjects start.
-        end: The column of those at which they have the event.
+        end: The column of dates or timestamps at which they have the event.
         as_of: The end of observation. A date means its first instant; no zone means UTC.
         unit: The unit of the results.
         observed_from: A date or column before which events went unrecorded. It adds entry,
@@ -80,7 +80,7 @@ def spells(
     """One row per subject of an event log: its first start, and the first end at or after it.
 
     The log may be in any order and hold duplicates. The result has the subject, the kept
-    columns, duration, event, cause (null for a loss) and observable.
+    columns, duration, event, cause (null if censored) and observable.
 
     Args:
         data: Any kind of data that the estimators take.
@@ -127,7 +127,7 @@ def stitched_spells(
         data: Any kind of data that the estimators take.
         subject: The column that says whose each row is.
         start: The column of dates or timestamps at which rows start.
-        end: The column of those at which they end; null if one has not.
+        end: The column of dates or timestamps at which they end; null if one has not.
         as_of: The end of observation.
         gap: A row that starts no more than this after the others' end continues the spell.
         track: Give a row, with entry, for each stretch in which these columns are constant.
@@ -195,8 +195,8 @@ def snapshot_spells(
 ) -> Any:
     """One row per subject from periodic status rows, up to its first event.
 
-    A subject that vanishes is lost. With no event column it has had its event, unless it is in
-    the last snapshot. The result has the subject, the kept columns, duration, event and observable.
+    A subject that vanishes is censored. With no event column it has had its event, unless it is
+    in the last snapshot. The result has the subject, kept columns, duration, event and observable.
 
     Args:
         data: Any kind of data that the estimators take.
@@ -228,7 +228,8 @@ STEPS: dict[str, tuple[Callable[..., Any], type[Step]]] = {
 }
 
 
-STEP_SHAPES = {  # of the arguments that are not one column
+# An argument that is not listed here is one column.
+STEP_SHAPES = {
     **dict.fromkeys(("gap", "silence", "period"), "number"),
     **dict.fromkeys(("calendar", "every"), "flag"),
     **dict.fromkeys(("keep", "track"), "columns"),
@@ -240,12 +241,12 @@ STEP_SHAPES = {  # of the arguments that are not one column
 
 
 def parameters_of(name: str) -> dict[str, inspect.Parameter]:
-    """Those of a step's function, after the data."""
+    """Give the parameters of a step's function, after the data."""
     return dict(list(inspect.signature(STEPS[name][0]).parameters.items())[1:])
 
 
 def arguments_of(name: str) -> list[Argument]:
-    """From a step's signature and docstring."""
+    """Describe a step's arguments, from its function's signature and docstring."""
     described = inspect.cleandoc(STEPS[name][0].__doc__ or "").partition("Args:")[2]
     helps = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", described, re.MULTILINE))
     shapes = STEP_SHAPES | ({"start": "labels", "end": "labels"} if name == "spells" else {})
@@ -263,7 +264,7 @@ def arguments_of(name: str) -> list[Argument]:
 
 
 def step_of(name: str, given: Mapping[str, Any]) -> Step:
-    """From the function's arguments by name. Others are ignored, and absent ones have defaults."""
+    """Make a step from its arguments by name. Others are ignored, and absent ones take defaults."""
     values = {key: given.get(key, each.default) for key, each in parameters_of(name).items()}
     unit = choose("unit", values["unit"], UNIT.choices)
     drop = choose("on_invalid", values.pop("on_invalid"), ON_INVALID.choices) == "drop"

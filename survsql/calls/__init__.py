@@ -1,1 +1,1 @@
-"""One checked call: its arguments, and its result's shape."""
+"""One checked call of an estimator: running it, and shaping its result."""

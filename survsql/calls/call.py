@@ -1,4 +1,4 @@
-"""One checked call of an estimator: what to count, and the options to estimate with."""
+"""A call joins an estimator with its checked arguments: what to count, and how to estimate."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -126,6 +126,7 @@ def _columns(estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_covariates(plan: Plan) -> None:
+    """Refuse covariates that cannot each be given one name of their own."""
     for source in plan.columns.get("covariates", ()):
         if isinstance(source, pl.Expr) and source.meta.has_multiple_outputs():
             raise SurvsqlError(
@@ -149,6 +150,7 @@ def _column(argument: str, source: Any) -> Any:
 
 
 def _strata_names(by: tuple[Any, ...], estimator: Estimator) -> tuple[str, ...]:
+    """Name the result's strata, and refuse a name that would stand twice in it."""
     names = []
     for source in by:
         if isinstance(source, pl.Expr) and source.meta.has_multiple_outputs():

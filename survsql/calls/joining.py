@@ -11,7 +11,7 @@ from survsql.declare.estimator import Labels, Table
 
 
 def joined(tables: Iterable[Table], n_tables: int, n_tallies: int) -> Table:
-    """Each table is copied as it arrives, so the next one reuses its memory."""
+    """Join tables end to end. Each is copied as it arrives, so the next one reuses its memory."""
     arrays: dict[str, Numbers] = {}
     texts: dict[str, tuple[str, ...]] = {}
     lengths, size = [], 0

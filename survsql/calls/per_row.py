@@ -1,4 +1,4 @@
-"""Columns to put beside the input's own rows."""
+"""Run a function that answers for each row, and give the columns to put beside the input."""
 
 from collections.abc import Iterable, Sequence
 
@@ -22,6 +22,7 @@ from survsql.warnings import as_one_warning
 
 
 def check_names(call: Call, names: Iterable[object]) -> None:
+    """Refuse a table that already has a column of a name that the function adds."""
     names = list(names)
     for name in (name for name in map(str, names) if name.lower() in call.estimator.column_names):
         raise SurvsqlError(name_taken(repr(name), call.estimator.name))
@@ -30,7 +31,7 @@ def check_names(call: Call, names: Iterable[object]) -> None:
 
 @as_one_warning()
 def added_columns(frame: pl.DataFrame, call: Call, every_stratum: bool = True) -> pl.DataFrame:
-    """`frame` has working names. A row that is dropped as invalid gets nulls."""
+    """Answer for each row of a frame under working names. A dropped row gets nulls."""
     codes = encode([frame[name] for name in call.plan.strata_names], len(frame))
     tallies = call.tallies(frame, codes.of_row, codes.size, every_stratum, in_order=every_stratum)
     rows, usable = _own_rows(frame, call, tallies, codes.of_row)
@@ -49,7 +50,10 @@ def added_columns(frame: pl.DataFrame, call: Call, every_stratum: bool = True) -
 def _own_rows(
     frame: pl.DataFrame, call: Call, tallies: Tallies, stratum: Ints
 ) -> tuple[Tallies, Flags | None]:
-    """The input's rows in their order, and which of them can have an answer if not all can."""
+    """Give a tally for each input row, in order, and mark those that can have an answer.
+
+    The marks are None if all can.
+    """
     if len(tallies) == len(frame) and "subject" not in call.plan.columns:
         return tallies, None
     plan = polars_count.fitted(frame.schema, call.plan)
@@ -58,7 +62,7 @@ def _own_rows(
     time = pl.when(valid).then(TIME)
     usable = valid
     if "subject" in plan.columns and call.estimator.gives == "columns for censored rows":
-        usable &= time == time.max().over(SUBJECT)  # an earlier row is not where a subject is now
+        usable &= time == time.max().over(SUBJECT)  # Only its last row is where a subject is.
     weight = pl.col(WEIGHT).cast(pl.Float64) if "weight" in plan.columns else pl.lit(1.0)
     read = frame.with_columns(
         time=time.otherwise(0),
@@ -74,6 +78,7 @@ def _own_rows(
 
 
 def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequence[Floats]:
+    """Give each column's values for the `wanted` rows, and NaN for the others."""
     if len(tallies) == 0:
         return list(np.full((len(call.estimator.column_names), len(rows)), np.nan))
     blocks = Blocks(tallies.with_entries(grid.collapse))
@@ -81,7 +86,7 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
         parallel.extreme(np.maximum, rows.time) + 1 if rows.time.dtype.kind == "i" else len(rows)
     )
     if 2 * rows.n_strata * n_times < len(rows) and not tallies.covariates:
-        # Whole times on a small grid: answer each cell once, and look the rows up.
+        # Whole times fill a small grid, so each cell is answered once and the rows are looked up.
         cells = np.flatnonzero(np.repeat(blocks.present, n_times))
         tables = np.full((len(call.estimator.column_names), rows.n_strata * n_times + 1), np.nan)
         tables[:, cells + 1] = _in_order(call, blocks, *np.divmod(cells, n_times), [])
@@ -105,7 +110,7 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
 def _in_order(
     call: Call, blocks: Blocks, stratum: Ints, time: Numbers, values: list[Numbers]
 ) -> list[Floats]:
-    """For times that are sorted within sorted strata."""
+    """Call the function on each block, for rows that are sorted by stratum and time."""
 
     def compute(block: int) -> dict[str, Floats]:
         part, numbers = blocks.renumbered(block, stratum)

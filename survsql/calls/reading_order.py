@@ -1,4 +1,4 @@
-"""The order of a result's columns for a person. Programs get the order that is documented."""
+"""Order a result's columns for a person to read. Programs get the order that is documented."""
 
 from survsql.calls.call import Call
 
@@ -9,11 +9,12 @@ _ANSWERS = (
 
 
 def most_useful_first(columns: list[str], call: Call) -> list[str]:
+    """Put first what tells the rows apart, and then the main figure with its limits."""
     own = call.estimator.column_names
     if call.estimator.per_row:
         return [columns[0], *own, *columns[1 : -len(own)]]
     first = [*call.strata, *call.estimator.row_keys, *({"interval_end"} & {*own})]
-    if "conf_low" in own:  # the limits are of the last figure before the errors
+    if "conf_low" in own:  # The limits are those of the last figure before the errors.
         errors = own.index(
             "variance" if own[own.index("conf_low") - 1] == "std_error" else "conf_low"
         )

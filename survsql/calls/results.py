@@ -1,4 +1,4 @@
-"""Results as Arrow or polars, with null for NaN: flat, or with one list per stratum."""
+"""Convert a result to Arrow or polars, with null for NaN."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -37,7 +37,7 @@ def as_arrow(result: Result) -> pa.Table:
 
 
 def as_polars(result: Result) -> pl.DataFrame:
-    """Not by way of Arrow, whose buffers need the GIL to be freed: pickling them can hang."""
+    """Convert a result directly. Arrow's buffers need the GIL to be freed, so pickling can hang."""
     schema = polars_schema(result.columns)
     return pl.DataFrame(
         pl.concat(pieces, rechunk=False).alias(name)
@@ -48,13 +48,15 @@ def as_polars(result: Result) -> pl.DataFrame:
 
 
 def as_lists(lengths: Ints, table: pa.Table) -> pa.ListArray:
-    """Cut a result's table into strata."""
+    """Cut a result's table into one list of structs for each stratum."""
     offsets = pa.array(Segments.of_lengths(lengths).offsets, pa.int32())
     rows = pa.StructArray.from_arrays(list(map(single_chunk, table.columns)), table.column_names)
     return pa.ListArray.from_arrays(offsets, rows)
 
 
 def _converted(result: Result, convert: Callable[[Any], Piece]) -> list[list[Piece]]:
+    """Convert each piece of each column, on several threads if the result is long."""
+
     def converted(column: Column) -> list[Piece]:
         is_date, pieces = column.kind == "date", result.columns[column]
         return [

@@ -19,13 +19,16 @@ from survsql.plan.bins import MAX_INTERVALS
 
 
 class Result(NamedTuple):
-    lengths: Ints  # the number of result rows of each stratum; 0 if it had no usable input
-    columns: dict[Column, list[Any]]  # in order, each as the pieces that the blocks gave
+    """An estimator's result for all strata, before the strata's own values are put beside it."""
+
+    lengths: Ints  # Each stratum has this many rows, or none if it had no usable input.
+    columns: dict[Column, list[Any]]  # Each column is in the pieces that the blocks gave.
 
 
 def run(
     estimator: Estimator, options: Options, rows: Tallies, in_one_piece: bool = False
 ) -> Result:
+    """Estimate block by block. With `in_one_piece`, the blocks' results are also joined."""
     lengths = np.zeros(rows.n_strata, np.int64)
     if len(rows) == 0:
         return Result(lengths, {column: [] for column in estimator.columns})
@@ -34,7 +37,7 @@ def run(
 
     def compute(block: int) -> Table:
         groups, columns = estimator.compute(blocks[block], **options)
-        return Table(Segments(groups.offsets), columns)  # without the arrays that groups cached
+        return Table(Segments(groups.offsets), columns)  # This frees the arrays that groups cached.
 
     computed = parallel.stream(compute, range(len(blocks)))
     must_join = in_one_piece and len(blocks) > 1

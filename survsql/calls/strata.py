@@ -19,6 +19,8 @@ from survsql.warnings import as_one_warning
 
 @dataclass(frozen=True)
 class Estimates:
+    """A result, with the codes from which its strata's values can be found."""
+
     call: Call
     result: Result
     codes: Codes
@@ -27,7 +29,7 @@ class Estimates:
     def of(
         cls, frame: pl.DataFrame, call: Call, every_stratum: bool = True, **settings: bool
     ) -> "Estimates":
-        """`frame` holds rows or counts. The rest is as for `Call.estimate`."""
+        """Number the strata of rows or counts, and estimate. `settings` go to `Call.estimate`."""
         strata = [frame[name] for name in call.plan.strata_names]
         codes = encode(strata, len(frame))
         with as_one_warning():
@@ -45,12 +47,12 @@ class Estimates:
 
     @cached_property
     def strata(self) -> list[pl.Series]:
-        """The values of those strata."""
+        """The values of each `by` column, for the strata that have some result rows."""
         values = self.codes.decode(np.flatnonzero(self.result.lengths))
         return list(map(pl.Series.alias, values, self.call.strata))
 
     def example_rows(self) -> Ints:
-        """An input row of each of them, for types that polars cannot give back."""
+        """Find an input row of each such stratum, to copy values that polars cannot give back."""
         example, wanted = np.full(self.codes.size, -1), self.result.lengths > 0
         for step in parallel.steps(slice(0, len(self.codes.of_row)), max(len(example), 1 << 16)):
             example[self.codes.of_row[step]] = np.arange(step.start, step.stop)
@@ -65,7 +67,7 @@ class Estimates:
         return pl.DataFrame([*map(self.repeated, self.strata), *as_polars(self.result)])
 
     def repeated(self, values: pl.Series) -> pl.Series:
-        """From one value for each stratum to one for each result row."""
+        """Repeat each stratum's value for each of its result rows."""
         if values.dtype in (pl.Int32, pl.Int64) and not values.has_nulls():
             return pl.Series(values.name, np.repeat(values.to_numpy(), self.lengths))
         return values.gather(pl.Series(self.stratum_of_rows()))

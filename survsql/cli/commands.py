@@ -154,8 +154,8 @@ def _row_notes(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]
         census = job.census(plan)
         warn(*census.warnings())
         notes += [str(census)] * (census.used < census.read)
-    if not quiet and (censored := job.losses(plan)):
-        notes.append(f"counted as losses: {values_with_rows(censored)}")
+    if not quiet and (censored := job.censored_values(plan)):
+        notes.append(f"counted as censored: {values_with_rows(censored)}")
     return [] if quiet else notes
 
 

@@ -1,1 +1,1 @@
-"""From rows or counts to tallies, and from tallies to risk sets."""
+"""Check and count rows, turn them into tallies, and turn tallies into risk sets."""

@@ -1,4 +1,4 @@
-"""How many are under observation: the exits to come, less the entries to come.
+"""Find the weight under observation, as the exits to come less the entries to come.
 
 With weights that is a difference of two rounded sums. Taken plainly, heavy rows at other times
 would swamp the light ones present, and an empty risk set would not come to exactly 0.
@@ -20,7 +20,10 @@ class Flow(NamedTuple):
 
 
 class Balance:
+    """The weight that has entered and not yet exited, at any point of each stratum."""
+
     def __init__(self, exits: Flow, entries: Flow) -> None:
+        # Multiples of this power of two add up to the stratum's total with no rounding.
         unit = np.ldexp(1.0, np.frexp(exits.groups.sum(exits.weight))[1] - 52)
         self._exits, self._entries = _Onward(exits, unit), _Onward(entries, unit)
         self._lightest = exits.groups.min(np.where(exits.weight > 0, exits.weight, np.inf))
@@ -30,7 +33,7 @@ class Balance:
         self._drift = _less(self._total, self._entries.read(strata, entries.groups.starts))
 
     def at(self, stratum: Ints, next_exit: Ints, next_entry: Ints) -> Floats:
-        """Just before these rows of the exits and of the entries."""
+        """Give the weight present just before these rows of the exits and of the entries."""
         exits = self._exits.read(stratum, next_exit)
         entries = self._entries.read(stratum, next_entry)
         gone = _less([total[stratum] for total in self._total], exits)
@@ -42,7 +45,10 @@ class Balance:
 
 
 def staying(groups: Segments, exits: Floats, entries: Floats, rounded: bool) -> Floats:
-    """Those who have entered by each row of one timeline, and exit at a later row."""
+    """Give the weight that has entered by each time of a timeline, and that exits later.
+
+    `rounded` says that the weights are not whole, so that their sums need care.
+    """
     if not rounded:
         return groups.following(groups.sum_onward(exits - entries), 0.0)
     following = np.arange(1, groups.size + 1)
@@ -50,7 +56,7 @@ def staying(groups: Segments, exits: Floats, entries: Floats, rounded: bool) -> 
 
 
 class _Onward:
-    """Sums from each row on, in two parts: whole units, which add up exactly, and the rest."""
+    """The sums from each row on, kept as whole units, which add up exactly, and the rest."""
 
     def __init__(self, flow: Flow, unit: Floats) -> None:
         self._groups, units = flow.groups, flow.groups.spread(unit)
@@ -62,4 +68,5 @@ class _Onward:
 
 
 def _less(first: list[Floats], second: list[Floats]) -> Floats:
+    """Subtract one sum in two parts from another, so that the whole units cancel exactly."""
     return (first[0] - second[0]) + (first[1] - second[1])

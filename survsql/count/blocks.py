@@ -12,18 +12,21 @@ from survsql.count.tallies import Tallies
 
 BLOCK_ROWS = 1 << 18
 _MOST_RUNS = 4
-_LEAST_ROWS = 1 << 15  # smaller blocks do not repay a thread
+_LEAST_ROWS = 1 << 15  # Smaller blocks do not repay a thread.
 
 
 class Blocks:
-    """Strata that have no rows are left out, so an estimator never sees an empty one."""
+    """A sequence of tallies, each of some whole strata that are numbered anew from 0.
+
+    Strata that have no rows are left out, so an estimator never sees an empty one.
+    """
 
     def __init__(self, rows: Tallies) -> None:
         self._rows = rows
         sizes = _sizes(rows)
         self.present = sizes > 0
         self._renumbered = np.cumsum(self.present) - 1
-        if rows.covariates:  # a model's matrices take room however few its rows
+        if rows.covariates:  # A model's matrices take room however few its rows.
             sizes = sizes + self.present * (rows.most_terms**2 // 8)
         first_rows = Segments.of_lengths(sizes).starts
         occupied = np.flatnonzero(self.present)
@@ -53,12 +56,12 @@ class Blocks:
         return self._rows.with_entries(extract)
 
     def renumbered(self, block: int, sorted_strata: Ints) -> tuple[slice, Ints]:
-        """Which of some present strata are in a block, and their numbers there."""
+        """Find which of these strata are in a block, and the numbers that they have there."""
         part = slice(*np.searchsorted(sorted_strata, self._edges[block : block + 2]))
         return part, self._renumbered[sorted_strata[part]] - self._renumbered[self._edges[block]]
 
     def _deal(self, part: Tallies) -> list[tuple[Tallies, list[slice]]]:
-        """Pieces of the tallies that are each in order of block, with the rows of each block."""
+        """Cut the tallies into pieces that are sorted by block, and find each block's slice."""
         if len(self) < 2:
             return [(part, [slice(None)])]
         if runs := _sorted_runs(part.stratum):
@@ -82,11 +85,12 @@ class Blocks:
 
 
 def is_oversized(block: Tallies) -> bool:
-    """Whether one long stratum fills the block, so that its arms or causes repay threads."""
+    """Say whether one long stratum fills the block, so that its arms or causes repay threads."""
     return len(block) > 2 * BLOCK_ROWS
 
 
 def _sizes(rows: Tallies) -> Ints:
+    """Count the tallies of each stratum."""
     if rows.n_strata == 1:
         return np.array([len(rows)])
     (sizes,) = parallel.tally(lambda step: rows.stratum[step], len(rows), rows.n_strata, [None])
@@ -94,7 +98,7 @@ def _sizes(rows: Tallies) -> Ints:
 
 
 def _sorted_runs(stratum: Ints) -> list[slice]:
-    """Engines' counts arrive as a few runs that are each in order. Empty if there are more."""
+    """Find the few sorted runs in which an engine's counts arrive. Give none if there are many."""
     for length in (100, len(stratum)):
         falls = stratum[1:length] < stratum[:length][:-1]
         if np.count_nonzero(falls) >= _MOST_RUNS:

@@ -1,4 +1,4 @@
-"""Covariates as numbers or as the codes of levels, and what can be wrong with them."""
+"""Read covariates as numbers or as the codes of levels, and limit how many terms they make."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from survsql.plan.plan import Plan
 
 
 def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[str, Numbers]]:
-    """From valid, standardised rows or counts."""
+    """Describe the covariates of valid rows or counts, and give their values by working name."""
     covariates, keys = [], {}
     for name, key in zip(plan.covariate_names, plan.names_of("covariates"), strict=True):
         column, levels = frame[key], None
@@ -28,7 +28,7 @@ def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[s
 
 
 def coded_alike(frame: pl.DataFrame, covariates: Sequence[Covariate]) -> dict[str, Numbers]:
-    """The keys of any standardised rows. What is unknown is NaN, or as a level -1."""
+    """Code other rows as the covariates were coded. A null is NaN, and an unknown level is -1."""
     keys = {}
     for _, key, levels in covariates:
         if levels is None:
@@ -43,18 +43,18 @@ def coded_alike(frame: pl.DataFrame, covariates: Sequence[Covariate]) -> dict[st
 
 
 def _numbers(values: Numbers) -> Numbers:
-    """Small whole numbers stay integers, so that like rows can be merged on a grid."""
+    """Keep small whole numbers as integers, so that like rows can be merged on a grid."""
     is_whole = len(values) and not np.any(values[:64] % 1)
     return narrowed(values) if is_whole and values.min() >= 0 else values.astype(float, copy=False)
 
 
 def levels_seen(rows: Tallies, covariate: Covariate) -> tuple[Ints, Ints, Ints]:
-    """Each pair of stratum and level that occurs, in order, and the pair of each tally."""
+    """Give each pair of stratum and level that occurs, and each tally's place among them."""
     return distinct_pairs(rows.stratum, rows.keys[covariate.key])
 
 
 def check_terms(rows: Tallies) -> None:
-    """Before any matrix is made."""
+    """Refuse covariates that make too many terms, before any matrix is allocated."""
     if rows.most_terms < MAX_TERMS:
         return
     terms = {

@@ -10,7 +10,7 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Ints
 from survsql.count.tallies import Tallies
 
-_MIN_ROWS = 10_000  # fewer are sorted as quickly
+_MIN_ROWS = 10_000  # Fewer rows are sorted as quickly.
 
 
 def collapse(rows: Tallies) -> Tallies:
@@ -43,7 +43,7 @@ def collapse(rows: Tallies) -> Tallies:
     rest: Ints = (cells >> 1).astype(cell_type)
     for name, length in reversed(list(zip(axes, shape, strict=True))):
         rest, whole = rest // length, rest
-        places[name] = whole - rest * length  # many times faster than %
+        places[name] = whole - rest * length  # This is many times faster than %.
     keys = {name: places.pop(name) for name in rows.keys}
     return replace(
         rows,

@@ -21,15 +21,16 @@ from survsql.plan.plan import Plan, name_given_by
 from survsql.plan.working_names import COUNT, EVENT, TIME, WEIGHT, sum_name
 from survsql.warnings import warn
 
-_MANY_ROWS = 100_000  # fewer are quicker to check one by one
+_MANY_ROWS = 100_000  # Fewer rows are quicker to check one by one.
 
 
 def take_in(
     frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan, in_order: bool = False
 ) -> Tallies:
-    """`frame` has working names, and `stratum` numbers each of its rows.
+    """Check a frame under working names, and make tallies of it. `stratum` numbers each row.
 
-    Rows that are `in_order` are those of the user's table, so an error can say which.
+    Rows that are `in_order` are in the order of the user's table, so an error can say which is
+    invalid.
     """
     if COUNT in frame.columns:
         rows = _from_counts(frame, stratum, n_strata, plan)
@@ -45,7 +46,7 @@ def take_in(
 
 
 def _with_other_times(rows: Tallies, plan: Plan) -> Tallies:
-    """What the count does for times that it need not keep in pairs."""
+    """Tally the entries apart and put times into intervals, which a paired count has not done."""
     if plan.margin and (other := rows.keys.get(plan.margin.name, rows.entry)) is not None:
         rows = replace(rows, entries=_entries_of(rows, other))
     if (bins := plan.bins) is None:
@@ -59,6 +60,7 @@ def _with_other_times(rows: Tallies, plan: Plan) -> Tallies:
 def _from_rows(
     given: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan, in_order: bool
 ) -> Tallies:
+    """Make each valid row a tally of its own."""
     frame = given
     if (
         "event" in plan.columns
@@ -97,7 +99,10 @@ def _warn_of_fractions(plan: Plan) -> None:
 
 
 def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> pl.Series | None:
-    """Which rows are valid and have some weight, or None if all are."""
+    """Say which rows are valid and have some weight, or give None if all do.
+
+    An invalid row raises an error, unless the plan drops such rows.
+    """
     usable = pl.Series([True])
     if len(frame) < _MANY_ROWS or not polars_count.plainly_valid(frame, plan):
         valid, fault = polars_count.validity(frame.schema, plan)
@@ -121,7 +126,10 @@ def example_row(rows: pl.DataFrame, plan: Plan, in_order: bool, index: int) -> s
 
 
 def refuse_invalid(counts: pl.DataFrame, plan: Plan, examples: Mapping[int, str]) -> None:
-    """`examples` of invalid rows are by the number of their rule."""
+    """Raise an error for the first rule that any counted row broke.
+
+    `examples` has a sentence that shows an invalid row, under the number of its rule.
+    """
     first = counts.filter(pl.col(TIME) < 0).filter(pl.col(TIME) == pl.col(TIME).max())
     if len(first) and not plan.drop_invalid:
         number = -int(first[TIME][0])
@@ -129,6 +137,7 @@ def refuse_invalid(counts: pl.DataFrame, plan: Plan, examples: Mapping[int, str]
 
 
 def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) -> Tallies:
+    """Make tallies of an engine's counts, in which invalid rows have negative times."""
     (earliest, latest), (least, most) = extremes_of(frame, [TIME, COUNT])
     is_readable = not frame[TIME].has_nulls() and math.isfinite((latest or 0) + frame[COUNT].sum())
     if is_readable and len(frame) and not (earliest >= 0 and least > 0):
@@ -154,7 +163,7 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
 
 
 def _plain_if_few_tie(counts: Tallies) -> Tallies:
-    """Rows without weights sort twice as fast, which repays repeating a few."""
+    """Repeat the few tallies that hold several rows, since unweighted rows sort twice as fast."""
     if counts.weight is None or counts.sums or counts.weight.sum() > 1.25 * len(counts):
         return counts
     tied = np.flatnonzero(counts.weight != 1)
@@ -174,7 +183,7 @@ def _with_keys(
     weight: Floats | None,
     sums: Mapping[str, Floats],
 ) -> Tallies:
-    """Tallies with everything that rows and counts hold in the same form."""
+    """Make tallies from the columns that rows and counts hold in the same form."""
     event, keys, levels = frame[EVENT].to_numpy() == 1, dict[str, Numbers](), {}
     terms: tuple[Covariate, ...] = ()
     for role in (role for role in plan.key_roles if role.name != "by"):
@@ -198,6 +207,7 @@ def _with_keys(
 
 
 def _entries_of(rows: Tallies, time: Numbers) -> Tallies:
+    """Give the same tallies at these other times, and with no events."""
     return replace(rows, time=time, event=np.zeros(len(rows), np.bool_), entry=None)
 
 

@@ -1,4 +1,4 @@
-"""Tell losses from causes, and notice labels that are not what the user takes them for."""
+"""Tell censored rows from causes, and notice labels that are not what the user takes them for."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ from survsql.plan.roles import Role
 from survsql.warnings import warn
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
-# Wherever no such word could be a value of its own.
+# These further words mean a missing value only where none could be a value of its own.
 MISSING = {*_NO_VALUE, "none", "-", ".", "?"}
 _MANY_NUMBERS = 8
 INVISIBLE = "\u00ad\u200b\u2060\ufeff"
@@ -71,7 +71,7 @@ def warn_of_labels(rows: Tallies, role: Role, described: str) -> None:
 
 
 def warn_of_levels(covariate: str, levels: Sequence[str]) -> None:
-    """The same for a covariate, and of numbers that one stray word has made text of."""
+    """Warn of a covariate's levels that look missing or misspelt, or that are mostly numbers."""
     described, markers = f"The covariate {covariate!r}", _words_for_missing(levels)
     words = [level for level in levels if not re.fullmatch(r"[\d\s.,+-]*\d", level)]
     if words and len(levels) - len(words) >= max(_MANY_NUMBERS, 4 * len(words)):
@@ -88,13 +88,13 @@ def warn_of_levels(covariate: str, levels: Sequence[str]) -> None:
 
 
 def _words_for_missing(names: Sequence[str]) -> set[str]:
-    """Beside other words, NA is as likely to be North America."""
+    """List the words for a missing value. Beside other words, NA may well be North America."""
     in_words = any(name != "NA" and re.search(r"[^\W\d]", name) for name in names)
     return _NO_VALUE - ({"na"} if in_words else set())
 
 
 def warn_of_strata(name: str, values: pl.Series) -> None:
-    """Case shows in a result, but a stray space does not."""
+    """Warn of strata that differ only in their spaces, which a result does not show."""
     if polars_count.kind_of(values.dtype) != "text":
         return
     texts = values.cast(pl.String).drop_nulls()
@@ -104,6 +104,7 @@ def warn_of_strata(name: str, values: pl.Series) -> None:
 
 
 def _as_seen(text: str) -> str:
+    """Give text as it looks on a screen, without invisible characters and extra spaces."""
     shown = unicodedata.normalize("NFC", text).translate(dict.fromkeys(map(ord, INVISIBLE)))
     return " ".join(shown.split())
 
@@ -113,6 +114,7 @@ def _as_read(text: str) -> str:
 
 
 def _warn_of_lookalikes(described: str, names: Sequence[str], looks: Iterable[str]) -> None:
+    """Warn of the first two names that have the same entry in `looks`."""
     first: dict[str, str] = {}
     for name, look in zip(names, looks, strict=True):
         if first.setdefault(look, name) != name:

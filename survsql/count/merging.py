@@ -17,11 +17,11 @@ from survsql.plan.plan import Plan
 from survsql.plan.working_names import COUNT, TIME
 
 HELD_ROWS = 1 << 24
-BATCH_ROWS = 1 << 20  # for engines to send: they read several batches ahead
+BATCH_ROWS = 1 << 20  # Engines send batches of this size, and read several ahead.
 
 
 def gathered(batches: Iterable[pl.DataFrame], plan: Plan) -> tuple[pl.DataFrame, Plan]:
-    """Rows or counts under working names, and the plan for their types. There is a batch."""
+    """Join one or more batches into rows or counts, and give the plan that fits their types."""
     held: list[pl.DataFrame] = []
     room, n_held, counts = HELD_ROWS, 0, None
     for batch in batches:
@@ -29,7 +29,7 @@ def gathered(batches: Iterable[pl.DataFrame], plan: Plan) -> tuple[pl.DataFrame,
             counts = _Counts(held[0].clear(), plan)
         if n_held >= room and counts is not None:
             counts.add(held)
-            held, room, n_held = [], HELD_ROWS // 2, 0  # the counts need room too
+            held, room, n_held = [], HELD_ROWS // 2, 0  # The counts need room too.
         elif n_held >= room:
             room *= 2
         held.append(batch)
@@ -49,6 +49,7 @@ def _joined(batches: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 def _would_shrink(held: list[pl.DataFrame], plan: Plan) -> bool:
+    """Estimate whether counting the held rows would at least halve them."""
     if plan.counted_bins is not None:
         return True
     rows = _joined(held)
@@ -59,6 +60,8 @@ def _would_shrink(held: list[pl.DataFrame], plan: Plan) -> bool:
 
 
 class _Counts:
+    """The counts of all rows that have been added so far, with an example of each fault."""
+
     def __init__(self, empty: pl.DataFrame, plan: Plan) -> None:
         self.plan = polars_count.fitted(empty.schema, plan)
         self._totals = [_RunningTotal(part) for part in self._keyed(empty)]
@@ -85,6 +88,8 @@ class _Counts:
 
 
 class _RunningTotal:
+    """The counts of either the exits or the entries, merged as batches arrive."""
+
     def __init__(self, empty: pl.LazyFrame) -> None:
         self._parts = [polars_count.add_up(empty).collect()]
         self._groups_are_few = True
@@ -106,11 +111,11 @@ class _RunningTotal:
 
 
 def _add_up_by_code(part: pl.DataFrame) -> pl.DataFrame:
-    """As `polars_count.add_up`. For few groups, an array is far faster than a hash table."""
+    """Add up like rows in an array, which for few groups is far faster than a hash table."""
     summed = polars_count.summed_names(part.columns)
     keys = part.drop(summed)
     codes = encode(keys.get_columns(), len(part))
-    # On one thread: the engine is reading on the others, and each thread's heap adds to the peak.
+    # One thread adds up. The engine reads on the others, and each thread's heap adds to the peak.
     terms = {COUNT: None} | {name: part[name].to_numpy() for name in summed}
     sums = {name: totals(codes.of_row, values, codes.size) for name, values in terms.items()}
     used = np.flatnonzero(sums[COUNT] != 0)

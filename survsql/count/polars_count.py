@@ -38,16 +38,17 @@ def kind_of(dtype: pl.DataType) -> Kind:
 
 
 def column_named(argument: str, source: Any, names: list[str]) -> pl.Expr:
+    """Give an expression for a column, or refuse a name that is not among `names`."""
     if isinstance(source, pl.Expr):
         return source
     if source not in names:
         raise missing_column(argument, source, names)
-    # By position, because `pl.col` reads "*" and "^a$" as patterns.
+    # It is picked by position, because `pl.col` reads "*" and "^a$" as patterns.
     return pl.nth(names.index(source))
 
 
 def select_inputs(frame: Frame, plan: Plan) -> Frame:
-    """The columns that the plan reads, under their working names."""
+    """Select the columns that the plan reads, under their working names."""
     names = frame.collect_schema().names()
     inputs = {
         name: column_named(role.argument, source, names) for role, name, source in plan.inputs
@@ -70,7 +71,7 @@ def _width(frame: Frame, expression: pl.Expr) -> int:
 
 
 def fitted(schema: Mapping[str, pl.DataType], plan: Plan) -> Plan:
-    """The plan for the types of the selected inputs, before they are standardised."""
+    """Fit the plan's tolerance to the types that the inputs have before they are standardised."""
     return plan.at_precision([r for r, name, _ in plan.inputs if schema[name] == pl.Float32])
 
 
@@ -99,13 +100,13 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
 
 
 def divide_exactly(numerator: pl.Expr, denominator: float) -> pl.Expr:
-    """polars multiplies by a constant's reciprocal, which can miss a whole number."""
+    """Divide by a constant. polars would multiply by its reciprocal, and miss whole numbers."""
     as_float = numerator.cast(pl.Float64)
     return as_float / (as_float * 0 + denominator)
 
 
 def validity(schema: Mapping[str, pl.DataType], plan: Plan) -> tuple[pl.Expr, pl.Expr]:
-    """Whether each standardised row is valid, and its fault code if it is not."""
+    """Give expressions for whether a standardised row is valid, and for its fault code if not."""
     holds = _conditions(schema, plan)
     return _from_sql(" AND ".join(holds.values())), _from_sql(rules.fault_code(holds))
 
@@ -116,14 +117,14 @@ def _conditions(schema: Mapping[str, pl.DataType], plan: Plan) -> dict[int, str]
 
 
 def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
-    """A quick look that passes most valid frames, and no invalid one.
+    """Take a quick look that passes most valid frames, and no invalid one.
 
     A rule about one column allows a range, so it is enough to try the column's extremes.
     """
     names = {EVENT, *(name for role, name, _ in plan.inputs if role.all_rules)}
     if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
-        return False  # an event of 0.5 lies between valid extremes
-    names -= {*plan.names_of("covariates")}  # whose only rule is against nulls
+        return False  # An event of 0.5 would lie between valid extremes.
+    names -= {*plan.names_of("covariates")}  # Their only rule is against nulls.
     numeric = [name for name in names if rows[name].dtype.is_numeric()]
     extremes = pl.DataFrame(extremes_of(rows, numeric))
     on_extremes: list[str] = []
@@ -140,12 +141,12 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
 
 
 def count(rows: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
-    """Standardised rows to a counted table, as a query that can stream."""
+    """Count standardised rows, in a query that can stream."""
     return counted_table([add_up(part) for part in keyed(rows, plan)])
 
 
 def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
-    """The exits, and any entries, as the keys to group by and the columns to add up."""
+    """Give the exits, and any entries, each as keys to group by and columns to add up."""
     valid, fault = validity(rows.collect_schema(), plan)
     bins, weight = plan.counted_bins, pl.col(WEIGHT).cast(pl.Float64)
 
@@ -170,7 +171,7 @@ def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
 
 
 def sum_terms(plan: Plan, time: str) -> dict[str, pl.Expr]:
-    """Each row's term of the plan's further sums."""
+    """Give each row's term of the plan's further sums. `time` names the column of times."""
     columns = {"time": f"CAST({time} AS DOUBLE)", "weight": f"CAST({WEIGHT} AS DOUBLE)"}
     if "weight" not in plan.columns:
         columns["weight"] = "CAST(1 AS DOUBLE)"
@@ -182,7 +183,7 @@ def summed_names(names: Iterable[str]) -> list[str]:
 
 
 def add_up(part: pl.LazyFrame) -> pl.LazyFrame:
-    """With no COUNT, each row counts once."""
+    """Add up the rows that have the same keys. If there is no weight, each row counts once."""
     sums = summed_names(part.collect_schema())
     totals = {COUNT: pl.len()} | {name: pl.col(name).sum() for name in sums}
     return part.group_by(pl.exclude(sums)).agg(**totals).cast({COUNT: pl.Float64})
@@ -194,13 +195,14 @@ def counted_table(parts: list[pl.LazyFrame]) -> pl.LazyFrame:
 
 def _interval_numbers(time: pl.Expr, number: Any, plan: Plan) -> pl.Expr:
     def numbers(times: pl.Series) -> pl.Series:
-        with np.errstate(all="ignore"):  # invalid times pass through here too
+        with np.errstate(all="ignore"):  # Invalid times pass through here too.
             return pl.Series(number(times.to_numpy(), plan.tolerance))
 
     return time.map_batches(numbers, pl.Float64, is_elementwise=True)
 
 
 def as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
+    """Read a duration in the unit, a boolean as 0 or 1, and other numbers as they are."""
     if isinstance(dtype, pl.Duration):
         ticks_per_unit = _TICKS_PER_SECOND[dtype.time_unit] * SECONDS[unit]
         return divide_exactly(column.to_physical(), ticks_per_unit)
@@ -212,6 +214,7 @@ def as_number(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
 
 
 def as_covariate(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
+    """Leave levels as they are, and make numbers of the rest, with null if not finite."""
     if kind_of(dtype) in ("text", "boolean"):
         return column
     number = as_number(column, dtype, unit)
@@ -219,6 +222,7 @@ def as_covariate(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
 
 
 def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:
+    """Give 1 where the event column holds one of the values, and 0 where it holds another."""
     if kind_of(dtype) == "text":
         return pl.col(EVENT).map_batches(partial(_text_event, values), pl.Int8, is_elementwise=True)
     status = pl.col(EVENT).cast(pl.Float64).fill_nan(None)
@@ -226,7 +230,10 @@ def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:
 
 
 def _text_event(values: tuple[str, ...], status: pl.Series) -> pl.Series:
-    """Folding text is slow, so only the distinct values of the other rows are folded."""
+    """Give 1 for one of the values, MISSPELT for one but for case or spaces, and else 0.
+
+    Folding text is slow, so only the distinct values are folded.
+    """
     texts = status.cast(pl.String)
     event = texts.is_in(values).cast(pl.Int8)
     others = texts.unique().to_frame("text").filter(~pl.col("text").is_in(values))
@@ -235,6 +242,6 @@ def _text_event(values: tuple[str, ...], status: pl.Series) -> pl.Series:
 
 
 def is_like(text: pl.Expr, values: Iterable[str]) -> pl.Expr:
-    """As `Dialect.is_like`."""
+    """Say whether text equals one of the values but for its case and spaces."""
     spaced = text.str.replace_all(NO_BREAK_SPACE, " ", literal=True)
     return spaced.str.strip_chars(" ").str.to_lowercase().is_in(list(map(folded, values)))

@@ -1,4 +1,4 @@
-"""Risk sets: how many are at risk, die and are lost at each distinct exit time."""
+"""Risk sets say how many are at risk, have the event and are censored at each time of exit."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -30,22 +30,24 @@ class SortedTimes:
         self._tolerance = rows.tolerance
 
     def search(self, stratum: Ints, time: Floats, side: Side = "left") -> Ints:
-        """The first one at or after each time (side "right": after it)."""
+        """Find the first of these at or after each time, or with side "right" after it."""
         return self.groups.search(self.time, stratum, _reach(time, self._tolerance, side), side)
 
     def from_position(self, stratum: Ints, position: Ints) -> Floats:
+        """Give the weight of the times from each position to the end of its stratum."""
         return self.groups.at(self._onward, stratum, position, 0.0)
 
 
 class RiskSets:
-    """Flat arrays over all strata, cut by `groups`. No stratum is empty.
+    """The counts at each distinct time of exit, as flat arrays that `groups` cuts into strata.
 
-    A row is at risk on (entry, time], and at 0 too if its entry is 0. Deaths precede losses at
-    a tie. Compare any other time with these through the methods, which allow for rounding.
+    No stratum is empty. A row is at risk on (entry, time], and at 0 too if its entry is 0. At a
+    tie, events come before censoring. Compare any other time with these through the methods, which
+    allow for rounding.
     """
 
     def __init__(self, rows: Tallies, timeline: Timeline | None = None) -> None:
-        """A `timeline` of the rows also tells where each tally went."""
+        """Count the tallies. If their `timeline` is given, it is kept, for robust variances."""
         self.timeline, self.is_robust, self._rows = timeline, rows.is_robust, rows
         counts = count(rows) if timeline is None else timeline.counts
         self.groups: Segments = counts.groups
@@ -71,6 +73,7 @@ class RiskSets:
 
     @classmethod
     def of(cls, rows: Tallies) -> "RiskSets":
+        """Count the tallies, with a timeline only if robust variances will need one."""
         return cls(rows, Timeline(rows) if rows.is_robust else None)
 
     @cached_property
@@ -86,7 +89,7 @@ class RiskSets:
 
     @property
     def n_lost(self) -> Floats:
-        """`n_censor` without the rows that their subjects' next rows continue."""
+        """The censored subjects. Unlike `n_censor`, it omits rows that a next row continues."""
         if self.timeline is None or "continued" not in self._rows.sums:
             return self.n_censor
         continued = self.timeline.total(self.timeline.rows.sums["continued"])
@@ -97,24 +100,24 @@ class RiskSets:
         return self.groups.last(self.time)
 
     def is_after(self, time: Any, other: Any) -> Flags:
-        """Whether a time lies after another by more than rounding."""
+        """Say whether a time lies after another by more than rounding."""
         return np.greater(time, latest(other, self.tolerance))
 
     def search(self, stratum: Ints, time: Numbers, side: Side) -> Ints:
-        """The first row at or after each time (side "right": after it)."""
+        """Find the first row at or after each time, or with side "right" after it."""
         return self.groups.search(self.time, stratum, _reach(time, self.tolerance, side), side)
 
     def first_at_risk(self, stratum: Ints, entry: Numbers) -> Ints:
-        """The first row at which someone with each entry time is at risk."""
+        """Find the first row at which someone with each entry time is at risk."""
         after = self.search(stratum, np.where(entry > 0, entry, -1.0), "right")
         return np.minimum(after, self.groups.ends[stratum] - 1)
 
     def at_risk(
         self, stratum: Ints, time: Floats, side: Side = "left", position: Ints | None = None
     ) -> Floats:
-        """The number at risk at any times (side "right": just after them).
+        """Give the number at risk at any times, or with side "right" just after them.
 
-        `position` is the first row that counts for each time, if known.
+        `position` is the result of `search` for those times, if the caller has it.
         """
         if position is None:
             position = self.search(stratum, time, side)
@@ -123,39 +126,41 @@ class RiskSets:
         return self._present(stratum, position, self._next_entry(stratum, time, side))
 
     def factors(self) -> Floats:
-        """The chance to outlast each time, for those who reach it."""
+        """Give the chance of outlasting each time, for those who reach it."""
         factors = self.n_risk - self.n_event
         factors /= self.n_risk
         return factors
 
     def survival(self) -> Floats:
-        """The product-limit estimate just after each time."""
+        """Give the Kaplan-Meier estimate just after each time."""
         self.warn_of_dying_out()
         return self.groups.cumprod(self.factors())
 
     def warn_of_dying_out(self, since: Ints | None = None) -> None:
         """Warn if the curve falls to 0 before its end, counting from these rows of each stratum."""
         if self.entries is not None:
-            all_die = self.n_risk == self.n_event
-            all_die[self.groups.ends - 1] = False
+            all_end = self.n_risk == self.n_event
+            all_end[self.groups.ends - 1] = False
             since = self.groups.starts if since is None else since
-            if np.any(self.groups.last_where(all_die) >= since):
+            if np.any(self.groups.last_where(all_end) >= since):
                 warn(DIED_OUT)
 
     def greenwood_terms(self) -> Floats:
-        """d / (n (n - d)), and 0 where everyone at risk dies."""
+        """Give d / (n (n - d)) for d events among n at risk, or 0 where all have the event."""
         products = self.n_risk - self.n_event
         products *= self.n_risk
         return np.divide(self.n_event, products, out=products, where=products != 0)
 
     def _next_entry(self, stratum: Ints, time: Floats, side: Side) -> Ints:
+        """Find the first entry that is not yet at risk at each time."""
         assert self.entries is not None
         position = self.entries.search(stratum, time, side)
-        if len(at_zero := np.flatnonzero(time == 0)):  # an entry of 0 is no delay
+        if len(at_zero := np.flatnonzero(time == 0)):  # An entry of 0 is no delay.
             position[at_zero] = self.entries.search(stratum[at_zero], time[at_zero], "right")
         return position
 
     def _present(self, stratum: Ints, next_exit: Ints, next_entry: Ints) -> Floats:
+        """Give the weight that has entered before one position and exits from another on."""
         assert self.entries is not None
         if balance := self._balance:
             positions = stratum, next_exit, next_entry
@@ -165,12 +170,15 @@ class RiskSets:
 
 
 def _reach(time: Numbers, tolerance: float, side: Side) -> Numbers:
+    """Move each time to the end of its tolerance on this side."""
     if not tolerance:
         return time
     bound = earliest if side == "left" else latest
     return parallel.elementwise(lambda part: [bound(part, tolerance)], time)[0]
 
 
-def _entered(yet_to_exit: Floats, waiting: Floats, died: Floats, lost: Floats) -> list[Floats]:
-    """Whoever exits is at risk, even if merging times has left the row no length."""
-    return [np.maximum(yet_to_exit - waiting, died + lost)]
+def _entered(
+    yet_to_exit: Floats, waiting: Floats, events: Floats, censored: Floats
+) -> list[Floats]:
+    """Give the number at risk. Whoever exits counts, even if merged times left it no length."""
+    return [np.maximum(yet_to_exit - waiting, events + censored)]

@@ -1,4 +1,4 @@
-"""The query that checks and counts rows inside DuckDB, PostgreSQL or Spark."""
+"""Write the query that checks and counts rows inside an SQL engine."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,14 +22,14 @@ from survsql.units import SECONDS
 
 
 def fitted(table: SqlTable, plan: Plan) -> Plan:
-    """The plan for this table's types. The queries below, and the estimate, take that one."""
+    """Fit the plan's tolerance to the table's types. The queries and the estimate need that."""
     return plan.at_precision(
         [role for role, _, name in plan.inputs if table.floats.get(name) == 32]
     )
 
 
 def count_query(table: SqlTable, plan: Plan) -> str:
-    """A query for the counted table, which is all that leaves the engine."""
+    """Write the query for the counted table, which is all that leaves the engine."""
     dialect, bins, tolerance = table.dialect, plan.counted_bins, plan.tolerance
     holds = rules.conditions(plan)
     valid = " AND ".join(holds.values())
@@ -60,9 +60,9 @@ def count_query(table: SqlTable, plan: Plan) -> str:
 
 
 def inputs_query(table: SqlTable, plan: Plan) -> str:
-    """A query for the columns as they are, under their working names, to be counted elsewhere."""
+    """Write a query for the inputs as they are, under working names, to be counted elsewhere."""
     for role, _, source in plan.inputs:
-        _input(table, plan, role, source)  # refuses a wrong type before any row is read
+        _input(table, plan, role, source)  # This refuses a wrong type before any row is read.
     named = (
         f"{table.column(role.argument, source)} AS {name}" for role, name, source in plan.inputs
     )
@@ -70,7 +70,7 @@ def inputs_query(table: SqlTable, plan: Plan) -> str:
 
 
 def census_query(table: SqlTable, plan: Plan) -> str:
-    """A query for the number of rows, and of invalid rows."""
+    """Write a query for the number of rows, and the number of invalid rows."""
     fault = rules.fault_code(rules.conditions(plan))
     return (
         f"SELECT COUNT(*) AS n_rows, COUNT({fault}) AS n_invalid "
@@ -79,7 +79,7 @@ def census_query(table: SqlTable, plan: Plan) -> str:
 
 
 def censored_values_query(table: SqlTable, plan: Plan) -> str:
-    """A query for the values of the event column that count as losses, and their rows."""
+    """Write a query for the event column's values that count as censored, with their rows."""
     status = table.column("event", plan.columns["event"])
     rows = f"({_rows_query(table, plan, [f'{status} AS __status'])}) AS __rows"
     return (
@@ -90,7 +90,7 @@ def censored_values_query(table: SqlTable, plan: Plan) -> str:
 
 @contextmanager
 def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) -> Iterator[None]:
-    """Counts say only how many rows are invalid. If the block refuses them, look one up."""
+    """Add an example to an error about invalid rows, since counts say only how many there are."""
     try:
         yield
     except rules.InvalidRows as error:
@@ -106,17 +106,21 @@ def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) 
         fault = rules.fault_code(rules.conditions(plan))
         rows = f"({_rows_query(table, plan, stored)}) AS __rows"
         found = fetch(f"SELECT {shown} FROM {rows} WHERE {fault} = -{error.number} LIMIT 1")
-        example = "".join(map(rules.an_example, found.to_pylist()))  # a stream has run dry
+        example = "".join(map(rules.an_example, found.to_pylist()))  # A stream may give none.
         raise rules.refusal(error.number, plan, error.rows, example) from None
 
 
 def checked_time(time: str, valid: str, holds: Mapping[int, str]) -> str:
-    """A row's time if it is valid, else its fault code."""
+    """Give SQL for a row's time if it is valid, and for its fault code if not."""
     return f"CASE WHEN {valid} THEN {time} ELSE {rules.fault_code(holds)} END"
 
 
 def widths_passed(time: str, width: str, tolerance: str, inclusive: bool, limited: bool) -> str:
-    """As `Bins._breaks_passed` with a width, `limited` being its `limits_reach`."""
+    """Give SQL for the number of breaks below a time, where they are multiples of a width.
+
+    With `inclusive`, a break that the time lies on counts. `limited` caps the tolerance, so that it
+    cannot carry one whole number onto another.
+    """
     share, sign = f"({tolerance} + {DIVISION_ERROR})", "+" if inclusive else "-"
     widths = f"{time} * ((1 {sign} {share}) / {width})"
     if limited:
@@ -125,7 +129,7 @@ def widths_passed(time: str, width: str, tolerance: str, inclusive: bool, limite
 
 
 def interval_of_exit(time: str, bins: Bins, tolerance: float) -> str:
-    """As `Bins.of_exits`."""
+    """Give SQL for the number of the interval in which an exit falls."""
     if bins.closed == "left":
         return _breaks_passed(time, bins, tolerance, inclusive=True)
     number = f"GREATEST({interval_of_entry(time, bins, tolerance)}, 1)"
@@ -141,6 +145,7 @@ def interval_of_entry(time: str, bins: Bins, tolerance: float) -> str:
 
 
 def _breaks_passed(time: str, bins: Bins, tolerance: float, inclusive: bool) -> str:
+    """Give SQL for the number of breaks below a time, by division or by a binary search."""
     if bins.width is not None:
         limited = bins.limits_reach(tolerance)
         return widths_passed(
@@ -167,6 +172,7 @@ def _breaks_passed(time: str, bins: Bins, tolerance: float, inclusive: bool) -> 
 
 
 def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
+    """Write a query for the inputs as numbers and labels, with any SQL in `also` beside them."""
     inputs = {name: _input(table, plan, role, source) for role, name, source in plan.inputs}
     inputs.setdefault(EVENT, "1")
 
@@ -180,6 +186,7 @@ def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
 
 
 def _input(table: SqlTable, plan: Plan, role: Role, source: str) -> str:
+    """Give SQL that reads one column as its role needs, or refuse a column of the wrong kind."""
     dialect, column = table.dialect, table.column(role.argument, source)
     kind = table.kinds[source]
     check_kind(role, source, kind, plan)
@@ -209,6 +216,7 @@ def as_number(column: str, kind: Kind, unit: str, dialect: Dialect) -> str:
 
 
 def text_event(status: str, values: Sequence[str], dialect: Dialect) -> str:
+    """Give SQL for 1 at one of the values, MISSPELT at one but for case or spaces, else 0."""
     return (
         f"CASE WHEN {status} IN ({', '.join(map(dialect.string, values))}) THEN 1 "
         f"WHEN {dialect.is_like(status, values)} THEN {MISSPELT} "

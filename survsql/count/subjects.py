@@ -38,12 +38,12 @@ def histories(rows: Tallies, plan: Plan) -> Tallies:
 
 
 def has_repeated_events(rows: Tallies) -> bool:
-    """Of tallies from `histories`."""
+    """Say whether a subject is at risk again after an event. The tallies are sorted by subject."""
     return "subject" in rows.keys and bool(np.any(rows.event & _has_next(rows)))
 
 
 def is_followed_by_more(rows: Tallies) -> Flags:
-    """Whether each tally's subject has a later one. They may be in any order."""
+    """Say whether each tally's subject has a later one. The tallies may be in any order."""
     subject = rows.keys["subject"]
     last = np.full(int(subject.max()) + 1, -np.inf)
     np.maximum.at(last, subject, rows.time)
@@ -51,11 +51,13 @@ def is_followed_by_more(rows: Tallies) -> Flags:
 
 
 def _has_next(rows: Tallies) -> Flags:
+    """Say whether the next of the sorted tallies is of the same subject."""
     subject = rows.keys["subject"]
     return np.append(subject[1:] == subject[:-1], False)
 
 
 def _overlapping(rows: Tallies, plan: Plan) -> Flags:
+    """Mark the tallies that overlap another of their subject's, or that hold several rows."""
     with_next = _has_next(rows)
     if rows.entry is not None:
         starts_early = np.roll(rows.entry, -1) < earliest(rows.time, plan.tolerance)
@@ -68,6 +70,7 @@ def _n_rows(rows: Tallies) -> np.ndarray:
 
 
 def _without_their_subjects(rows: Tallies, plan: Plan, overlaps: Flags, example: object) -> Tallies:
+    """Refuse overlapping rows, or drop all rows of their subjects if the plan says so."""
     if not plan.drop_invalid:
         way_out = "Make each row's entry at least the time of the subject's row before it"
         if rows.entry is None:
@@ -101,6 +104,7 @@ def _check_weights(rows: Tallies, plan: Plan) -> None:
 
 
 def _is_continued(rows: Tallies, plan: Plan) -> Flags:
+    """Mark the censored tallies at whose end the subject's next one enters."""
     if rows.entry is None:
         return np.zeros(len(rows), np.bool_)
     goes_on = np.roll(rows.entry, -1) <= latest(rows.time, plan.tolerance)
@@ -108,7 +112,7 @@ def _is_continued(rows: Tallies, plan: Plan) -> Flags:
 
 
 def _joined(rows: Tallies, plan: Plan) -> Tallies:
-    """Where nothing changes, two rows become the later one, with the entry of the earlier."""
+    """Join each row to the one that continues it, if nothing else changes between them."""
     if rows.entry is None:
         return rows
     merges = _is_continued(rows, plan)

@@ -1,4 +1,4 @@
-"""Tallies: valid rows, or sums of like rows, as flat arrays in any order."""
+"""A tally is one valid row, or the sum of rows that no estimator could tell apart."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -98,12 +98,12 @@ class Tallies:
 
     @property
     def multiplicity(self) -> Floats | None:
-        """In a variance. A row that stands for w subjects counts w times; a sampled one, w²."""
+        """What each tally counts for in a variance: w for w subjects, or w² for a sampled row."""
         return self.sums.get("squared_weight", self.weight)
 
     @property
     def most_terms(self) -> int:
-        """That the covariates can make in one stratum."""
+        """The most terms that the covariates can make in one stratum."""
         terms = sum(1 if each.levels is None else len(each.levels) for each in self.covariates)
         return min(terms, MAX_TERMS)
 
@@ -116,7 +116,10 @@ class Tallies:
 
     @property
     def limits(self) -> "Tallies":
-        """Of observation. Estimators that take them allow no entries, whose place they have."""
+        """Each subject's limit of observation, tallied.
+
+        It is kept in `entries`, since no estimator takes both.
+        """
         assert self.entries is not None
         return self.entries
 
@@ -129,7 +132,7 @@ class Tallies:
         )
 
     def take(self, rows: Ints | slice) -> "Tallies":
-        """Some of the tallies, without entries."""
+        """Select some of the tallies. The result has no `entries`."""
 
         def picked(rows: Ints | slice) -> list[Any]:
             return [array[rows] for array in self._arrays()]
@@ -139,14 +142,14 @@ class Tallies:
         )
 
     def rearrange(self, places: Ints, sources: Ints) -> None:
-        """In place, among tallies that count as one time. The times stay where they are."""
+        """Move tallies in place, among those that count as one time. The times do not move."""
         for array in self._arrays():
             if array is not self.time:
                 array[places] = array[sources]
 
     @staticmethod
     def joined(parts: Sequence[tuple["Tallies", slice]]) -> "Tallies":
-        """A slice of each, end to end, without entries."""
+        """Put a slice of each of several tallies end to end. The result has no `entries`."""
         first, rows = parts[0]
         if len(parts) == 1:
             return first.take(rows)
@@ -158,7 +161,7 @@ class Tallies:
         return [*(a for a in own if a is not None), *self.keys.values(), *self.sums.values()]
 
     def _with(self, arrays: Iterable[Numbers]) -> "Tallies":
-        """With others in the place of `_arrays`."""
+        """Make tallies of these arrays, which come in the order that `_arrays` gives."""
         each = iter(arrays)
         own: dict[str, Any] = {n: next(each) for n in _ARRAYS if getattr(self, n) is not None}
         keys, sums = ({name: next(each) for name in held} for held in (self.keys, self.sums))
@@ -169,7 +172,10 @@ class Tallies:
         return replace(change(self), entries=None if self.entries is None else change(self.entries))
 
     def binned(self, of_exits: Callable[[Any], Any], of_entries: Callable[[Any], Any]) -> "Tallies":
-        """As if they had been counted into intervals, which these functions find for times."""
+        """Put the times into intervals, as a count by interval would have.
+
+        The two functions give the number of the interval of each exit and of each entry.
+        """
 
         def numbered(part: Tallies) -> Tallies:
             sums = {**part.sums, "weighted_time": part.weights * part.time}
@@ -198,13 +204,15 @@ class Tallies:
 
 
 class Split(NamedTuple):
-    groups: Segments  # the parts of each original stratum, in sort order
-    code: Ints  # each part's label or key
-    rows: Tallies  # with the parts as strata
+    """Tallies whose strata were split by the values of a label."""
+
+    groups: Segments  # It cuts the parts into the original strata. Parts are in sort order.
+    code: Ints  # This is the code of each part's label.
+    rows: Tallies  # Here each part is a stratum.
 
 
 def narrowed(time: Numbers) -> Numbers:
-    """Non-negative times as int32 if they all fit, for the fast paths; else as float64."""
+    """Give times as int32 if they are whole and fit, for the fast paths, or else as float64."""
     if time.dtype == np.int32:
         return time
     if len(time) and time.dtype.kind == "f" and np.any(time[:64] % 1):

@@ -23,10 +23,11 @@ class Counts(NamedTuple):
     time: Floats
     n_event: Floats
     n_censor: Floats
-    remaining: Floats  # the exits at this time or a later one
+    remaining: Floats  # These are the exits at this time or a later one.
 
 
 def count(rows: Tallies) -> Counts:
+    """Add up the tallies at each distinct time, by the fastest route that suits them."""
     if len(rows) == 0:
         return Counts(Segments.uniform(rows.n_strata, 0), *np.empty((4, 0)))
     code = TimeCode(rows.time)
@@ -38,12 +39,16 @@ def count(rows: Tallies) -> Counts:
 
 
 class Timeline:
-    """The general route: it keeps track of where each tally went."""
+    """Tallies sorted by stratum and time, with their `counts` at each distinct time.
+
+    Unlike the faster routes of `count`, it keeps track of where each tally went: `rows` has the
+    sorted tallies, and `order` has their places before the sort.
+    """
 
     def __init__(
         self, rows: Tallies, code: TimeCode | None = None, events_first: bool = False
     ) -> None:
-        """With `events_first`, they come before the losses at each time."""
+        """With `events_first`, the events at each time come before the censored tallies."""
         last = ~rows.event if events_first else None
         self.order = sort_order(rows.stratum, rows.n_strata, rows.time, code, last)
         self.rows = rows = rows.take(self.order)
@@ -62,11 +67,11 @@ class Timeline:
         self._ties = ties = _Ties(self._fresh)
 
         def split(time: Numbers, event: Flags, weight: Floats) -> list[Floats]:
-            died = event * weight
-            return [time + 0.0, died, weight - died]
+            events = event * weight
+            return [time + 0.0, events, weight - events]
 
-        time, died, lost = parallel.elementwise(split, rows.time, rows.event, rows.weights)
-        groups, n_event, n_censor = ties.groups(strata), ties.sum(died), ties.sum(lost)
+        time, events, censored = parallel.elementwise(split, rows.time, rows.event, rows.weights)
+        groups, n_event, n_censor = ties.groups(strata), ties.sum(events), ties.sum(censored)
         if rows.weight is None:
             remaining = ties.first(_rows_onward(strata))
         else:
@@ -74,7 +79,7 @@ class Timeline:
         self.counts = Counts(groups, ties.first(time), n_event, n_censor, remaining)
 
     def _put_events_first(self) -> None:
-        """Where the sort has not: among times that were merged, or too near for one key."""
+        """Finish what the sort could not, among times that were merged or too near for one key."""
         event, is_tied = self.rows.event, ~self._fresh
         if not np.any(event[1:] & ~event[:-1] & is_tied[1:]):
             return
@@ -84,7 +89,7 @@ class Timeline:
         self.rows.rearrange(tied, moved)
 
     def total(self, values: Floats) -> Floats:
-        """At each time, the sum of a value of the sorted `rows`."""
+        """Add up a value of each of the sorted `rows`, at each distinct time."""
         return self._ties.sum(values)
 
     @cached_property
@@ -94,12 +99,12 @@ class Timeline:
 
 
 def _count_on_grid(rows: Tallies, time_bits: int) -> Counts:
-    """Whole times that nearly fill their range need no sorting."""
+    """Count whole times that nearly fill their range, which needs no sorting."""
     cell = np.left_shift(rows.stratum, time_bits, dtype=np.int64)
     cell += rows.time
     size, weight = rows.n_strata << time_bits, rows.weights
-    died = rows.event * weight
-    n_event, n_censor = totals(cell, died, size), totals(cell, weight - died, size)
+    events = rows.event * weight
+    n_event, n_censor = totals(cell, events, size), totals(cell, weight - events, size)
     n_exit = n_event + n_censor
     cells = np.flatnonzero(n_exit != 0)
     groups = Segments.of_ids(cells >> time_bits, rows.n_strata)
@@ -109,7 +114,7 @@ def _count_on_grid(rows: Tallies, time_bits: int) -> Counts:
 
 
 def _count_packed(rows: Tallies, code: TimeCode) -> Counts:
-    """Unweighted rows whose stratum, time and event fit one integer need no row order."""
+    """Count unweighted rows by packing stratum, time and event into one integer to sort."""
     key_type: Any = np.int32 if (rows.n_strata - 1).bit_length() + code.bits < 31 else np.int64
 
     def pack(stratum: Ints, time: Numbers, event: Flags) -> list[Ints]:
@@ -134,8 +139,8 @@ def _count_packed(rows: Tallies, code: TimeCode) -> Counts:
         return [fresh, fresh & (keys - previous <= reach)] if tolerance else [fresh]
 
     def unpack(keys: Ints) -> list[Floats]:
-        died = (keys & 1).astype(np.float64)
-        return [code.decode((keys >> 1) & ((1 << code.bits) - 1)), died, 1 - died]
+        events = (keys & 1).astype(np.float64)
+        return [code.decode((keys >> 1) & ((1 << code.bits) - 1)), events, 1 - events]
 
     fresh, *near = parallel.elementwise(differ, keys[1:], keys[:-1])
     fresh = np.append(True, fresh)
@@ -143,15 +148,18 @@ def _count_packed(rows: Tallies, code: TimeCode) -> Counts:
         _merge_near(fresh, near[0], strata, lambda rows: unpack(keys[rows])[0], tolerance)
     ties = _Ties(fresh)
     time, n_event, n_censor = parallel.elementwise(unpack, ties.first(keys))
-    _, died, lost = unpack(keys[ties.repeats])
-    n_event, n_censor = ties.added(n_event, died), ties.added(n_censor, lost)
+    _, events, censored = unpack(keys[ties.repeats])
+    n_event, n_censor = ties.added(n_event, events), ties.added(n_censor, censored)
     return Counts(ties.groups(strata), time, n_event, n_censor, ties.first(_rows_onward(strata)))
 
 
 def _merge_near(
     fresh: Flags, near: Flags, strata: Segments, time: Callable[[Ints], Floats], tolerance: float
 ) -> None:
-    """Unmark the rows that are one time with the row before. `near` has the few that may be."""
+    """Clear `fresh` for each row that is one time with the row before.
+
+    `fresh` marks the rows that open a new time, and `near` the few that may be too close to.
+    """
     rows = np.flatnonzero(near) + 1
     stratum = np.searchsorted(strata.ends, rows, "right")
     within = rows > strata.starts[stratum]
@@ -160,7 +168,7 @@ def _merge_near(
 
 
 def _rows_onward(strata: Segments) -> Floats:
-    """`sum_onward` of ones, which needs no running sum."""
+    """Count the rows from each one to the end of its stratum."""
     onward = strata.spread(strata.ends.astype(np.float64))
     for step in parallel.steps(slice(0, strata.size)):
         onward[step] -= np.arange(step.start, step.stop, dtype=np.float64)
@@ -168,7 +176,7 @@ def _rows_onward(strata: Segments) -> Floats:
 
 
 class _Ties:
-    """Merges runs of tied rows, at no cost where there are none."""
+    """The runs of sorted rows that share a time. Merging them costs nothing if there are none."""
 
     def __init__(self, fresh: Flags) -> None:
         self._fresh = fresh
@@ -197,6 +205,6 @@ class _Ties:
         return self.added(self.first(values), values[self.repeats])
 
     def added(self, firsts: Floats, repeats: Floats) -> Floats:
-        """Adds in place."""
+        """Add each repeat's value to that of the first row of its run, in place."""
         np.add.at(firsts, self._merged_into, repeats)
         return firsts

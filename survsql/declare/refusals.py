@@ -1,4 +1,8 @@
-"""Checks of options that clash with each other, or with the inputs."""
+"""Refuse options that clash with each other or with the inputs.
+
+In these functions, `inputs` holds the names of the given roles and any weight_kind. `what` is the
+thing refused, and `instead` is what to use in its place.
+"""
 
 from collections.abc import Collection
 
@@ -22,6 +26,7 @@ def refuse_sampling(inputs: Collection[str], what: str, instead: str) -> None:
 
 
 def refuse_robust(inputs: Collection[str], what: str, instead: str) -> None:
+    """Refuse both of the inputs that call for a robust variance: sampling weights and subject."""
     refuse_sampling(inputs, what, instead)
     if "subject" in inputs:
         raise SurvsqlError(f"{what} has no form that is robust by subject. Use {instead}.")

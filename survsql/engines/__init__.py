@@ -1,4 +1,4 @@
-"""One folder or file for each place that rows can be. Each is imported only by those who use it."""
+"""An engine reads one kind of data. Each is imported only when data of its kind is given."""
 
 import os
 import pkgutil
@@ -14,7 +14,7 @@ from survsql.sources import Source, refuse_words_for_no_end
 
 
 def is_a(data: Any, module: str, class_name: str) -> bool:
-    """`isinstance` without the import: data cannot come from a module that is not loaded."""
+    """Test a type without importing it. Data cannot come from a module that is not loaded."""
     return isinstance(data, getattr(sys.modules.get(module), class_name, ()))
 
 
@@ -37,7 +37,11 @@ ENGINES: dict[str, Callable[[Any], bool]] = {
 
 
 def engine_for(data: Any, no_end_words: Mapping[str, Sequence[str]]) -> Engine:
-    """`no_end_words` are words that stand for no date, which only stored text can hold."""
+    """Pick the engine for some data.
+
+    `no_end_words` stand for no end date. Only a file can hold such words, so other data refuses
+    them.
+    """
     refuse_if_stuck()
     if not ENGINES["sources:FileOrDatabase"](data):
         refuse_words_for_no_end(chain(*no_end_words.values()))

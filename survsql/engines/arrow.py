@@ -1,4 +1,4 @@
-"""Arrow tables; and readers, datasets and whatever else gives a stream of Arrow batches."""
+"""The engines for Arrow tables, and for readers, datasets and other streams of Arrow batches."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -19,7 +19,7 @@ from survsql.prepare.step import Step
 
 
 class Table(Batches):
-    """Columns that are given back are taken from it, so they keep their types."""
+    """An Arrow table. Columns that are given back are taken from it, so they keep their types."""
 
     can_reread = True
 
@@ -53,8 +53,10 @@ class Table(Batches):
 
 
 class Stream(Batches):
+    """Arrow data that is read once, batch by batch, so that it need not fit in memory."""
+
     def __init__(self, data: Any) -> None:
-        self._is_dataset = hasattr(data, "scanner")  # which can leave other columns unread
+        self._is_dataset = hasattr(data, "scanner")  # A dataset can leave other columns unread.
         self._data = data if self._is_dataset else _reader(data)
         self.names = self._data.schema.names
 
@@ -92,7 +94,11 @@ class Stream(Batches):
 def polars_batches(
     reader: pa.RecordBatchReader, columns: Mapping[str, str] | None, enums: bool
 ) -> Iterator[pl.DataFrame]:
-    """Long ones, and at least one. `columns` gives the reader's name for each, if they differ."""
+    """Read a stream as long polars frames, of which there is at least one.
+
+    `columns` maps the frames' names to the reader's, if they differ. With `enums`, an ordered
+    dictionary keeps its order.
+    """
     columns = columns or {name: name for name in reader.schema.names}
     # A batch's columns are freed together, so a few out of many are copied.
     is_wide = len(reader.schema) > 2 * len(columns)
@@ -116,18 +122,19 @@ def polars_batches(
 
 
 def from_counts(counts: pa.Table, call: Call, every_stratum: bool = True) -> pa.Table:
-    """For engines that count by themselves, and take the result as Arrow."""
+    """Estimate from an engine's own counts, and give the result as Arrow."""
     strata = [counts[name] for name in call.plan.strata_names]
     return with_strata_from(Estimates.of(from_sql(counts), call, every_stratum), strata)
 
 
 def with_strata_from(estimates: Estimates, inputs: list[pa.ChunkedArray]) -> pa.Table:
+    """Give the result as Arrow, with its strata copied from these columns of the input."""
     examples = estimates.example_rows()
     return with_strata(estimates, [_take(column, examples) for column in inputs])
 
 
 def with_strata(estimates: Estimates, strata: list[Any]) -> pa.Table:
-    """`strata` have one value for each stratum."""
+    """Give the result as Arrow, after columns that have one value for each stratum."""
     result = as_arrow(estimates.result)
     place = estimates.stratum_of_rows() if strata else None
     columns = [*(_take(values, place) for values in strata), *result.columns]
@@ -135,7 +142,7 @@ def with_strata(estimates: Estimates, strata: list[Any]) -> pa.Table:
 
 
 def _take(column: Any, rows: Any) -> Any:
-    if pa.types.is_string_view(column.type):  # Arrow cannot take from views
+    if pa.types.is_string_view(column.type):  # Arrow cannot take from views.
         return column.cast(pa.large_string()).take(rows).cast(column.type)
     return column.take(rows)
 
@@ -157,7 +164,7 @@ def _reader(data: Any) -> pa.RecordBatchReader:
 
 
 def _is_plain(kind: pa.DataType) -> bool:
-    """Whether its values come back from polars as they were."""
+    """Say whether values of this type come back from polars as they were."""
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     tests = (
         "integer",

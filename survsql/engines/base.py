@@ -20,12 +20,12 @@ from survsql.warnings import warn
 
 
 class Engine(Protocol):
-    """It is made from the user's data, and answers in that kind of data."""
+    """An engine is made from the user's data, and it answers in that kind of data."""
 
     def estimate(self, call: Call) -> Any: ...
 
     def extend(self, call: Call) -> Any:
-        """The rows, with the columns of a function that answers for each."""
+        """Give the input's rows, with the columns of a function that answers for each."""
 
     def prepare(self, step: Step) -> Any: ...
 
@@ -34,14 +34,15 @@ class Batches(ABC):
     """An engine that names its columns, gives them in batches, and wraps the result."""
 
     names: Sequence[Any]
-    is_ordered = True  # so that an error may give a row's number
-    can_reread = False  # at little cost
+    is_ordered = True  # The rows keep their order, so an error may give a row's number.
+    can_reread = False  # Reading the rows a second time costs little.
 
     @abstractmethod
     def batches(self, plan: Plan) -> Iterable[pl.DataFrame]:
-        """The plan's inputs under their working names, or else their counts. At least one."""
+        """Give one or more frames of the plan's inputs under working names, or of their counts."""
 
     def wrap(self, estimates: Estimates) -> Any:
+        """Give the result in the engine's own kind of data."""
         return estimates.to_polars()
 
     def estimate(self, call: Call) -> Any:
@@ -51,11 +52,12 @@ class Batches(ABC):
         return result
 
     def added(self, call: Call, every_stratum: bool = True) -> pl.DataFrame:
-        """For `extend`, where the batches are rows in their order."""
+        """Give the columns that `extend` adds. The batches must be rows, in their order."""
         check_names(call, self.names)
         return added_columns(pl.concat(self.batches(call.plan), rechunk=False), call, every_stratum)
 
     def _warn_of_endpoints(self, plan: Plan) -> None:
+        """Warn if an ADTTE table's rows are of several endpoints that the call pools."""
         name = (
             is_adtte_time(plan.name_of("time")) and self.can_reread and endpoint_column(self.names)
         )
@@ -75,12 +77,14 @@ class Batches(ABC):
 
 
 def column_name(role: str, source: Any) -> Any:
+    """Refuse a polars expression where only a column's name can be read."""
     if isinstance(source, pl.Expr):
         raise SurvsqlError(f"{role}: polars expressions need polars data. Pass a column's name.")
     return source
 
 
 def column_place(role: str, source: Any, names: Sequence[Any]) -> int:
+    """Find a column's position, or refuse a name that no column or several columns have."""
     if column_name(role, source) not in names:
         raise missing_column(role, source, map(str, names))
     if names.count(source) > 1:

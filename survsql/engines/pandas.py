@@ -1,4 +1,4 @@
-"""A pandas DataFrame. Columns that are given back are taken from it, so they keep their types."""
+"""The engine for a pandas DataFrame. Columns that it gives back keep their pandas types."""
 
 from collections.abc import Mapping
 
@@ -67,7 +67,7 @@ def pandas_to_polars(series: Mapping[str, pd.Series]) -> pl.DataFrame:
 
 
 def _with_plain_labels(values: pd.Series) -> pd.Series:
-    """Periods and intervals as ordered text. Arrow stores them as bare numbers."""
+    """Turn periods and intervals into ordered text, since Arrow stores them as bare numbers."""
     labels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else values
     if not isinstance(labels.dtype, pd.PeriodDtype | pd.IntervalDtype):
         return values

@@ -1,4 +1,4 @@
-"""A path, `File` or `Database`, which is open for the length of a call."""
+"""The engine for a path, `File` or `Database`, which is open for the length of a call."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,7 +24,7 @@ class FileOrDatabase:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
-        every_column = is_adtte_time(call.plan.name_of("time"))  # to see its endpoints
+        every_column = is_adtte_time(call.plan.name_of("time"))  # Its endpoints are checked.
         with open_table(
             self._location, wants_of([call.plan]), call.no_end_words(), every_column
         ) as table:
@@ -48,6 +48,7 @@ def open_table(
     every_column: bool = False,
     one_thread: bool = False,
 ) -> AbstractContextManager[OpenTable]:
+    """Open a file or a database as an SQL table. `wants` says what each needed column must hold."""
     if isinstance(location, Database):
         from survsql.sources.databases.opening import open_database
 
@@ -61,7 +62,7 @@ def open_table(
 
 
 def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
-    """The columns to read, and what each must hold."""
+    """Say which columns the plans read, and what a file's reader must make of each."""
     wants: dict[str, str] = {}
     for plan in plans:
         for role, _, given in plan.inputs:

@@ -1,4 +1,4 @@
-"""A Spark DataFrame: counted and prepared in Spark SQL, estimated on the executors."""
+"""The engine for a Spark DataFrame. It counts in Spark SQL, and estimates on the executors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.sql.dialects import SPARK
 from survsql.sql.tables import SqlTable
 
-BATCH_ROWS = 1 << 20  # counted rows to gather before estimating the strata that are whole
+BATCH_ROWS = 1 << 20  # This many counts are gathered before whole strata are estimated.
 
 _FLOAT_BITS: dict[type, int] = {types.FloatType: 32, types.DoubleType: 64}
 _RESULT_TYPES = {"number": types.DoubleType(), "text": types.StringType(), "date": types.DateType()}
@@ -36,7 +36,7 @@ _KINDS: dict[Kind, tuple[type, ...]] = {
 }
 
 
-# Microseconds since 1970. None of these goes through the session's time zone.
+# These give microseconds since 1970, without going through the session's time zone.
 _INSTANTS: dict[type, str] = {
     types.DateType: f"CAST(unix_date({{0}}) AS BIGINT) * {microseconds_per('day')}",
     types.TimestampType: "unix_micros({0})",
@@ -46,7 +46,7 @@ _INSTANTS: dict[type, str] = {
 
 @dataclass(frozen=True)
 class _ByPosition(SqlTable):
-    """Users' column names never enter the SQL text, where Spark would expand ${...}."""
+    """A table whose SQL names columns by position, since Spark would expand ${...} in a name."""
 
     schema: types.StructType
 
@@ -66,7 +66,7 @@ class Spark:
         self._rows = frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))
 
     def estimate(self, call: Call) -> DataFrame:
-        """Nothing runs until the result is read, and nothing passes through the driver."""
+        """Give a lazy result. Nothing runs until it is read, and no rows pass the driver."""
         table = self._table
         read = {table.column(role.argument, source): source for role, _, source in call.plan.inputs}
         call = call.with_plan(fitted(table, call.plan))
@@ -81,10 +81,13 @@ class Spark:
         return _estimated(rows.sparkSession.sql(count_query(table, call.plan), rows=rows), call)
 
     def extend(self, call: Call) -> DataFrame:
-        """An executor holds whole strata. Subjects can change stratum, so then one holds all."""
+        """Answer on the executors, each of which holds whole strata.
+
+        A subject can change stratum, so with `subject` one executor holds all rows.
+        """
         table, names = self._table, self._table.schema.names
         check_names(call, names)
-        inputs_query(table, call.plan)  # refuses a wrong name or type now
+        inputs_query(table, call.plan)  # This refuses a wrong name or type now.
         strata = [table.column("by", name) for name in call.strata]
         rows = self._rows.withColumn("place", functions.monotonically_increasing_id())
         is_parted = strata and "subject" not in call.plan.columns
@@ -95,7 +98,7 @@ class Spark:
         return result.orderBy("place").drop("place").toDF(*names, *call.estimator.column_names)
 
     def prepare(self, step: Step) -> DataFrame:
-        """The dates are checked now, in one pass. The result is lazy."""
+        """Check the dates now, in one pass, and give a lazy result."""
         source, shown = step.over(self._table)
         sql, run = step.sql(SPARK), partial(self._rows.sparkSession.sql, rows=self._rows)
         asked = sql.questions(source, step.as_of)
@@ -140,6 +143,7 @@ def _result_fields(call: Call) -> list[types.StructField]:
 
 
 def estimate_partition(call: Call, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Estimate the strata of one partition, whose counts are sorted by stratum."""
     for counts in _whole_strata(batches, call.plan.strata_names):
         yield from from_counts(counts, call, every_stratum=False).to_batches(BATCH_ROWS)
 

@@ -1,4 +1,4 @@
-"""An open SQL table: in a database, which counts it, or a file that DuckDB reads."""
+"""The engine for an open SQL table, which is in a database or in files that DuckDB reads."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -27,7 +27,7 @@ class SqlRows(Batches):
     is_ordered, can_reread = False, True
 
     def __init__(self, table: OpenTable, repeatable: bool = False) -> None:
-        """`repeatable` results agree to the last bit."""
+        """With `repeatable`, the results of two runs agree to the last bit."""
         self.table, self.names = table, table.every_name
         self._repeatable = repeatable
 
@@ -38,7 +38,7 @@ class SqlRows(Batches):
 
     def batches(self, plan: Plan) -> Iterable[pl.DataFrame]:
         table = self.table
-        if self._repeatable:  # the last digit of a sum depends on the order of its terms
+        if self._repeatable:  # The last digit of a sum depends on the order of its terms.
             return [self.fetch(count_query(table, plan)).sort(pl.all())]
         if table.stream is None:
             return [self.fetch(count_query(table, plan))]
@@ -56,7 +56,7 @@ class SqlRows(Batches):
         return prepared.all_rows(step)
 
     def all_rows(self, step: Step) -> pl.DataFrame:
-        """After a step. Not every database has booleans, or keeps a subquery's order."""
+        """Fetch a step's rows. Not every database has booleans, or keeps a subquery's order."""
         rows = self.fetch(f"SELECT * FROM {self.table.source}").cast(step.added())  # type: ignore[arg-type]
         if step.shown is None or self.table.dialect.name in ("duckdb", "postgres"):
             return rows
@@ -64,7 +64,10 @@ class SqlRows(Batches):
         return rows.sort(pl.nth(rows.columns.index(name)) for name in keys)
 
     def after(self, step: Step, least_rows: int = 0) -> tuple["SqlRows", Survey]:
-        """The prepared rows, still in the engine. The input is checked now."""
+        """Check the input now, and give the step's rows as a table that stays in the engine.
+
+        Warnings about the dates as a whole are given only if there are `least_rows` rows.
+        """
         table, sql = self.table, step.sql(self.table.dialect)
         source, shown = step.over(table)
         asked = sql.questions(source, step.as_of)
@@ -81,6 +84,7 @@ class SqlRows(Batches):
         return SqlRows(replace(self.table, scan=None, **changes), self._repeatable)
 
     def fitted(self, plan: Plan) -> Plan:
+        """Fit the plan's tolerance and event values to the types of the table's columns."""
         plan = fitted(self.table, plan)
         if plan.event_values and self.table.kinds.get(plan.columns["event"]) == "text":
             # A command line or a text file does not say whether 2 is a number or text.

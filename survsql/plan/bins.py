@@ -12,9 +12,9 @@ from survsql.plan.tolerance import earliest, latest
 MAX_INTERVALS = 100_000
 # 0.3 / 0.1 is 2.9999999999999996, yet 0.3 is on the third break even with no tolerance.
 DIVISION_ERROR = 5e-16
-WHOLE_REACH = 0.75  # how far a time may be from a multiple of a whole width, and be on it
-# The number of an exit on the last finite break, where intervals are closed on the right. It
-# belongs to the interval before, but shows that follow-up has reached that break.
+WHOLE_REACH = 0.75  # A time counts as on a multiple of a whole width only if it is this near.
+# An exit on the last finite break gets this number, where intervals are closed on the right. It
+# belongs to the interval before, but it shows that follow-up has reached that break.
 ON_LAST_BREAK = 0
 
 
@@ -32,11 +32,12 @@ class Bins:
 
     @property
     def closing_break(self) -> float | None:
-        """The break that `ON_LAST_BREAK` is about, if there is one."""
+        """The last finite break, if intervals are closed on the right and an exit can lie on it."""
         finite = self.finite_breaks
         return finite[-1] if self.closed == "right" and len(finite) > 1 else None
 
     def of_exits(self, time: Numbers, tolerance: float) -> Floats:
+        """Give the number of the interval in which each exit falls."""
         if self.closed == "left":
             return self._breaks_passed(time, tolerance, inclusive=True)
         # A first interval that starts at 0 holds time 0, as in Kaplan and Meier, 6.1.
@@ -47,18 +48,18 @@ class Bins:
         return number
 
     def of_entries(self, time: Numbers, tolerance: float) -> Floats:
-        """Someone who enters on a break is at risk from the start of the next interval."""
+        """Give each entry's interval. One who enters on a break is at risk in all of the next."""
         return self._breaks_passed(time, tolerance, inclusive=False)
 
     def edge(self, number: Ints) -> Floats:
-        """The end of each interval, which is the start of the next."""
+        """Give the end of each interval, which is the start of the next."""
         if self.breaks is not None:
             return np.array(self.breaks)[number]
         numerator, denominator = self.width_as_fraction()
         return number * numerator / denominator
 
     def width_as_fraction(self) -> tuple[float, float]:
-        """So that the third break of width 0.1 is 3 / 10, not 0.30000000000000004."""
+        """Give the width as a fraction, so that three widths of 0.1 make exactly 3 / 10."""
         assert self.width is not None
         simple = Fraction(self.width).limit_denominator(1_000_000)
         if float(simple) != self.width:
@@ -66,11 +67,12 @@ class Bins:
         return float(simple.numerator), float(simple.denominator)
 
     def limits_reach(self, tolerance: float) -> bool:
-        """Whether the tolerance alone could carry one whole number to another that is a break."""
+        """Say whether the tolerance alone could carry one whole number onto another, a break."""
         assert self.width is not None
         return self.width % 1 == 0 and self.width * MAX_INTERVALS * tolerance > WHOLE_REACH
 
     def _breaks_passed(self, time: Numbers, tolerance: float, inclusive: bool) -> Floats:
+        """Count the breaks below each time. With `inclusive`, a break that it lies on counts."""
         if self.width is None:
             edges = (earliest if inclusive else latest)(np.array(self.finite_breaks), tolerance)
             return np.searchsorted(edges, time, "right" if inclusive else "left").astype(np.float64)

@@ -12,7 +12,7 @@ from survsql.arrays.segments import Segments
 from survsql.sql.literals import float_literal
 
 DEFAULT = 1e-9
-# Enough to match a number with its 32-bit float, and too little to merge two such floats.
+# This is enough to match a number with its 32-bit float, and too little to merge two such floats.
 SINGLE_PRECISION = 5.96e-8
 # Near neighbours chain, as in R. A chain longer than this many tolerances is dense data, which
 # rounding cannot explain, and is left as it is.
@@ -20,11 +20,12 @@ LONGEST_CHAIN = 1_000
 
 
 def for_single_precision(tolerance: float) -> float:
+    """Widen a tolerance for times that are 32-bit floats. A tolerance of 0 stays exact."""
     return max(tolerance, SINGLE_PRECISION) if tolerance else 0.0
 
 
 def earliest(time: Any, tolerance: float) -> Floats:
-    """The least value that still counts as each time."""
+    """Give the least value that still counts as each time."""
     bound: Floats = np.multiply(time, 1 - tolerance, dtype=np.float64)
     if not _reaches_a_whole_number(time, tolerance):
         return bound
@@ -33,7 +34,7 @@ def earliest(time: Any, tolerance: float) -> Floats:
 
 
 def latest(time: Any, tolerance: float) -> Floats:
-    """The greatest value that still counts as each time."""
+    """Give the greatest value that still counts as each time."""
     bound: Floats = np.divide(time, 1 - tolerance, dtype=np.float64)
     if not _reaches_a_whole_number(time, tolerance):
         return bound
@@ -50,13 +51,13 @@ def latest_literal(time: float, tolerance: float) -> str:
 
 
 def distinct(times: tuple[float, ...], tolerance: float) -> tuple[float, ...]:
-    """Sorted times, without those that are one time with the one before."""
+    """Drop from sorted times those that are one time with the one before."""
     values = np.array(times)
     return (times[0], *values[1:][values[:-1] < earliest(values[1:], tolerance)].tolist())
 
 
 def are_one_time(stratum: Ints, before: Floats, after: Floats, tolerance: float) -> Flags:
-    """Which pairs of neighbouring times to merge. The pairs come in order."""
+    """Say which pairs of neighbouring times to merge. The pairs come sorted by stratum and time."""
     merged = (before >= after * (1 - tolerance)) & ~(_is_whole(before) & _is_whole(after))
     links = np.flatnonzero(merged)
     if len(links) == 0:
@@ -77,4 +78,5 @@ def _is_whole(time: Any) -> Flags:
 
 
 def _reaches_a_whole_number(time: Any, tolerance: float) -> bool:
+    """Say whether any time is so large that its tolerance spans half a unit."""
     return bool(tolerance and np.max(time, initial=0) * tolerance >= 0.5 * (1 - tolerance))

@@ -54,7 +54,7 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
                     tables["summary"], risk_sets, summary.strata, config.analyses, unit
                 )
             counts = {key: job.census(call.plan) for key, call in calls.items()}
-            losses = job.losses(summary.plan)
+            losses = job.censored_values(summary.plan)
         warn(*cautions.about_rows(config.analyses, counts))
         created = datetime.now(UTC).isoformat(timespec="seconds")
         figures = headlines(config, tables)

@@ -1,1 +1,1 @@
-"""DuckDB relations and macros."""
+"""DuckDB's relations, its registered macros, and the macros stored in its files."""

@@ -36,7 +36,7 @@ def install(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
         >>> con.sql("SELECT mean FROM restricted_mean('disks', days)").fetchall()
         [(2.0,)]
     """
-    from survsql.engines.warehouse.stored_macros import stored_macros  # jinja2 is slow to import
+    from survsql.engines.warehouse.stored_macros import stored_macros  # jinja2 is slow to import.
 
     check_arguments("install", con, prefix)
     wanted = {prefix + name: text for name, text in stored_macros().items()}
@@ -69,7 +69,7 @@ def uninstall(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
 
 
 def _table_macros(con: "duckdb.DuckDBPyConnection", prefix: str) -> tuple[list[str], set[str]]:
-    """Those of the current schema: ours with this prefix, and in lower case the others."""
+    """List the schema's table macros: ours with this prefix, and in lower case the others."""
     found = con.execute(
         """SELECT DISTINCT function_name, comment FROM duckdb_functions()
         WHERE function_type = 'table_macro'
@@ -89,7 +89,7 @@ def _table_macros(con: "duckdb.DuckDBPyConnection", prefix: str) -> tuple[list[s
 
 @contextmanager
 def _changing(con: "duckdb.DuckDBPyConnection") -> Iterator[str]:
-    """All or nothing, within the caller's transaction if there is one. Gives the schema's name."""
+    """Change all or nothing, in any transaction of the caller's. Yield the schema's name."""
     import duckdb
 
     (place,) = con.execute("SELECT current_database(), current_schema()").fetchall()

@@ -1,4 +1,4 @@
-"""A DuckDB relation. Its own connection reads it, and holds the result."""
+"""The engine for a DuckDB relation. Its own connection reads it, and holds the result."""
 
 import re
 import uuid
@@ -26,7 +26,7 @@ from survsql.sources.streaming import streamed
 from survsql.sql.dialects import DUCKDB
 from survsql.sql.tables import SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 
-# Strata that come back from polars as they were. DuckDB itself groups by the others.
+# Strata of these types come back from polars as they were. DuckDB itself groups by the others.
 _PLAIN_TYPES = (
     r"(U?(TINY|SMALL|BIG)?INT(EGER)?|FLOAT|DOUBLE|BOOLEAN|VARCHAR|DATE|TIMESTAMP)$|ENUM\(.*\)$"
 )
@@ -40,7 +40,7 @@ class Relation(Batches):
         self._types = dict(zip(relation.columns, map(str, relation.types), strict=True))
 
     def estimate(self, call: Call) -> duckdb.DuckDBPyRelation:
-        """The result is computed now."""
+        """Compute the result now, and give it as a relation."""
         if all(re.match(_PLAIN_TYPES, self._types.get(name, "DATE")) for name in call.strata):
             return super().estimate(call)
         warn_of_missing_event(call.plan, self.names)
@@ -65,7 +65,7 @@ class Relation(Batches):
         return self._as_relation(rows.extend(call), call)
 
     def prepare(self, step: Step) -> duckdb.DuckDBPyRelation:
-        """This stays lazy, so an invalid row raises when the relation is read."""
+        """Give a lazy relation, so an invalid row raises an error when that is read."""
         relation, view, sql = self._relation, _view_name(), step.sql(DUCKDB)
         source, shown = step.over(self._table(view))
         if surveyed := _can_be_read_twice(relation):
@@ -76,7 +76,7 @@ class Relation(Batches):
         return _query(relation, view, sql.query(source, shown, valid, can_warn))
 
     def _warn_of_dates(self, step: Step) -> None:
-        with _viewed(self._relation) as view, suppress(SurvsqlError):  # the query raises it too
+        with _viewed(self._relation) as view, suppress(SurvsqlError):  # The query raises it.
             source, _ = step.over(self._table(view))
             asked = step.sql(DUCKDB).questions(source, step.as_of)
             survey(asked, partial(self._fetch, view), step.drop_invalid, TELLING_ROWS)
@@ -101,19 +101,22 @@ class Relation(Batches):
 
 
 def _is_registered(relation: duckdb.DuckDBPyRelation) -> bool:
+    """Say whether the relation's connection has the macro through which a query can warn."""
     with suppress(duckdb.CatalogException):
         return relation.select("__survsql_warn('')") is not None
     return False
 
 
 def _can_be_read_twice(relation: duckdb.DuckDBPyRelation) -> bool:
+    """Say whether the relation is free of streams, which a first reading would use up."""
     return re.search(r"(?i)arrow.scan|/dev/", relation.explain() + relation.sql_query()) is None
 
 
 def _query(
     relation: duckdb.DuckDBPyRelation, view: str, select: str, estimates: Any = None
 ) -> duckdb.DuckDBPyRelation:
-    __survsql_estimates = estimates  # DuckDB finds it by this name, and keeps hold of it
+    """Run SQL on the relation's own connection, where the relation is called `view`."""
+    __survsql_estimates = estimates  # DuckDB finds it by this name, and keeps hold of it.
     try:
         result = relation.query(view, select)
     except duckdb.InvalidInputException as error:
@@ -130,7 +133,7 @@ def _query(
             "This connection may not read Python objects (see enable_external_access), so it "
             "cannot take the result. Use the table macro."
         ) from error
-    assert result is not None  # only statements other than SELECT give nothing
+    assert result is not None  # Only statements other than SELECT give nothing.
     return result
 
 
@@ -140,10 +143,10 @@ def _view_name() -> str:
 
 @contextmanager
 def _viewed(relation: duckdb.DuckDBPyRelation) -> Iterator[str]:
-    """A relation runs SQL only through a temporary view of itself, which is dropped after."""
+    """Yield a name for the temporary view through which a relation runs SQL, and drop it after."""
     view = _view_name()
     try:
         yield view
     finally:
-        with suppress(duckdb.Error):  # a failed transaction refuses further statements
+        with suppress(duckdb.Error):  # A failed transaction refuses further statements.
             relation.query(view, f"DROP VIEW {view}")

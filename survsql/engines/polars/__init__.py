@@ -1,1 +1,1 @@
-"""polars frames, scans and expressions."""
+"""The engines for polars frames and scans, and the estimators as polars expressions."""

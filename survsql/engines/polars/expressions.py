@@ -1,4 +1,4 @@
-"""Each estimator as a polars expression, and as a method of the `.surv` namespace."""
+"""Make each estimator a polars expression, and a method of the `.surv` namespace."""
 
 import re
 from collections.abc import Callable
@@ -83,6 +83,7 @@ def _inputs(call: Call) -> pl.Expr:
 
 
 def _as_expression(source: str | pl.Expr) -> pl.Expr:
+    """Select a column by name, even one such as "*" that polars would read as a pattern."""
     if isinstance(source, pl.Expr):
         return source
     is_pattern = source == "*" or (source.startswith("^") and source.endswith("$"))

@@ -22,6 +22,7 @@ def refuse_if_stuck() -> None:
 
 @cache
 def _polars_answers(_process: int) -> bool:
+    """Try a small query in this process, and say whether it ends in time."""
     query = pl.LazyFrame({"key": [1, 2, 1]}).group_by("key").len().sort("key")
     trial = threading.Thread(target=query.collect, daemon=True)
     trial.start()

@@ -1,4 +1,4 @@
-"""A polars DataFrame."""
+"""The engine for a polars DataFrame."""
 
 import polars as pl
 

@@ -24,7 +24,7 @@ _ROW, _TRACKED_ROW = "__row", "__tracked_row"
 
 
 def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
-    """Rows that are `in_memory` are checked now, and a scan as it is read."""
+    """Run a step. Rows that are `in_memory` are checked now, and a scan as it is read."""
     schema = rows.collect_schema()
     shown = step.shown_of(schema.names())
     inputs = {name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
@@ -38,7 +38,11 @@ def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
 
 
 def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.DataFrame]:
-    """For other frames: the rows to show, those of tracked columns, and what to add."""
+    """Run a step for a pandas or Arrow table, which then takes its own columns.
+
+    The result has the input row of each output row, the same for the tracked columns, and the added
+    columns.
+    """
     rows = needed.lazy()
     rows = rows.select(
         **{name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
@@ -54,7 +58,7 @@ def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.Dat
 def whole_frame(
     rows: pl.LazyFrame, function: Callable[[pl.DataFrame], pl.DataFrame], schema: pl.Schema
 ) -> pl.LazyFrame:
-    """A filter or slice of the result must not reach the function's input, and change it."""
+    """Apply a function to a whole frame, so that no later filter or slice reaches its input."""
     return rows.map_batches(
         function,
         schema=schema,
@@ -66,11 +70,13 @@ def whole_frame(
 
 
 def _for_polars(step: Step) -> DurationsSql | None:
+    """Give the step's SQL if it works row by row, so that polars can run it."""
     sql = step.sql(DUCKDB)
     return sql if isinstance(sql, DurationsSql) and sql.months is None else None
 
 
 def _read(rows: pl.LazyFrame, wanted: Input, unit: str) -> pl.Expr:
+    """Give an expression that reads a step's input, or refuse a column of the wrong kind."""
     column = column_named(wanted.argument, wanted.source, rows.collect_schema().names())
     dtype = rows.select(column).collect_schema().dtypes()[0]
     if wanted.read_as == "instant":
@@ -101,13 +107,13 @@ def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bo
         name: divide_exactly(columns[name], int(sql.per_unit))
         for name in columns.keys() - {"event"}
     }
-    # One filter, so that polars cannot leave an invalid row out before it is checked.
+    # There is only one filter, so that polars cannot leave an invalid row out before it is checked.
     kept = pl.when(valid).then(pl.sql_expr(sql.kept())).otherwise(False)
     return rows.filter(kept).with_columns(**columns | times)
 
 
 def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
-    """The columns that are not the step's inputs stay here, so they keep their types."""
+    """Run a step in DuckDB. The other columns stay in polars, so they keep their types."""
     result = _numbered_result(step, rows)
     shown = (
         column.gather(result[_TRACKED_ROW if column.name in step.tracked else _ROW])
@@ -118,6 +124,7 @@ def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
 
 @as_one_warning()
 def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
+    """Run a step in DuckDB, with row numbers in the place of the columns to show."""
     import duckdb
 
     inputs = step.inputs()
@@ -140,7 +147,7 @@ def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _portable(column: pl.Series, wanted: Input) -> pl.Series:
-    """DuckDB does not know every type, or sort it as polars does. Ranks stand in for those."""
+    """Replace a column by its ranks if DuckDB may not know its type, or sort it as polars does."""
     is_plain = column.dtype in (pl.Int32, pl.Int64, pl.String)
     if wanted.read_as != "order" and (is_plain or wanted.read_as != "label"):
         return column

@@ -1,4 +1,4 @@
-"""A polars LazyFrame. Nothing is read until the result is collected."""
+"""The engine for a polars LazyFrame. Nothing is read until the result is collected."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,7 +1,7 @@
 """Estimators and preparing steps as plain SQL, for wherever Python cannot run.
 
-One set of Jinja macros, in `library`, has three outlets: `printed` queries, the `dbt_package`, and
-macros `stored` in a DuckDB file. Each gives the macros a dictionary `q` of what is asked.
+One set of Jinja macros is used in three ways: for printed queries, for the dbt package, and for
+macros stored in a DuckDB file. Each gives the Jinja macros a dictionary `q` of what is asked.
 """
 
 from typing import Literal
@@ -19,10 +19,11 @@ SqlDialect = Literal[
     "sqlite",
 ]
 
+# These estimators have a plain SQL form.
 COVERED = (
     *("risk_set", "kaplan_meier", "nelson_aalen", "survival_quantile", "survival_summary"),
     *("restricted_mean", "life_expectancy", "predict_survival", "cumulative_incidence"),
     *("life_table", "event_rate", "period_life_table", "cohort_retention"),
     *("logrank_test", "compare_restricted_mean"),
 )
-NOT_RUN = ("snowflake", "trino")  # no engine that the tests can start speaks these
+NOT_RUN = ("snowflake", "trino")  # No engine that the tests can start speaks these.

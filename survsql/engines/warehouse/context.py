@@ -1,4 +1,4 @@
-"""What every outlet tells the templates: constants, rules, and each function's defaults."""
+"""Fill in the parts of the templates' dictionary `q` that do not depend on a call's arguments."""
 
 import math
 import re
@@ -19,13 +19,13 @@ from survsql.prepare.anniversaries import MEAN_MONTH
 from survsql.prepare.dates import DAY
 from survsql.sql.dialects import Dialect
 
-# What the steps call each role's column.
+# The templates give each role's column a short name.
 _COLUMNS = {"time": "t", "event": "died", "entry": "since", "weight": "w", "arm": "label"}
 _COLUMNS |= {"cause": "label", "start": "started", "end": "ended"}
 _COLUMNS |= {"deaths": "n_dead", "exposure": "lived"}
 _FAR = 1e308
 
-# Each option's ends, whether they are allowed, and the same in words.
+# Each option has its least and greatest value, whether those are allowed, and the same in words.
 _RANGES = {
     **dict.fromkeys(
         ("at", "given", "tau", "rho", "gamma", "gap"),
@@ -79,7 +79,7 @@ def constants() -> dict[str, Any]:
         "ranges": _RANGES,
         "residue": RESIDUE,
         "single_precision": tolerance.SINGLE_PRECISION,
-        # The two mistakes for which dropping the rows is the wrong way out.
+        # For these two mistakes, dropping the rows is the wrong way out.
         "ways_out": {
             "time is null": ". Give those who have not left their time so far",
             "event is neither 0 nor 1": ". Name the values that count in event_value",
@@ -88,7 +88,7 @@ def constants() -> dict[str, Any]:
 
 
 def blank() -> dict[str, Any]:
-    """A query that asks for nothing yet. The templates fill in its lists and dictionaries."""
+    """Give a `q` that asks for nothing yet. The templates fill in its lists and dictionaries."""
     return {
         **dict.fromkeys([*OPTIONS, "weight_kind", "event_values", "tolerance", "gap", "silence"]),
         **{name: [] for name in ("by", "stratify", "keep", "track", "refusals")},

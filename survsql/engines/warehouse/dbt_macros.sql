@@ -1,4 +1,4 @@
-{#- From a model's arguments to the dictionary that the other macros read. -#}
+{#- These macros turn a model's arguments into the dictionary q, which the other macros read. -#}
 
 {% macro new_query(name, relation, dialect) %}
   {% set data = survsql.data() %}
@@ -27,7 +27,7 @@
   {% do return((since.days * 86400 + since.seconds) * 1000000 + since.microseconds) %}
 {% endmacro %}
 
-{#- Sets the options in q, and returns the columns by role. -#}
+{#- This sets the options in q, and returns the columns by role. -#}
 {% macro take_arguments(q, given) %}
   {% set columns = {} %}
   {% for name, value in given.items() if name in q.shapes %}

@@ -1,4 +1,4 @@
-"""The files of a dbt package, whose macros need nothing but dbt."""
+"""Write the files of a dbt package, whose macros need nothing but dbt."""
 
 import pprint
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ _ADAPTERS = {"databricks": "spark", "athena": "trino"}
 
 
 def package_files(steps: Mapping[str, Sequence[Argument]]) -> dict[str, str]:
-    """By path. `steps` has the arguments of each preparing step."""
+    """Give each file's text by its path. `steps` has the arguments of each preparing step."""
     functions, public = {}, []
     for name in COVERED:
         own = (estimator := FUNCTIONS[name]).arguments(without=("unit",))
@@ -55,6 +55,7 @@ def _takes_dates(estimator: Estimator) -> bool:
 
 
 def _described(own: Sequence[Argument], roles: Mapping[str, str]) -> dict[str, Any]:
+    """Tell the dbt macros how to check a function's arguments, and which role each plays."""
     return {
         "shapes": {each.name: each.shape for each in own},
         "choices": {each.name: each.choices for each in own if each.choices},
@@ -64,6 +65,8 @@ def _described(own: Sequence[Argument], roles: Mapping[str, str]) -> dict[str, A
 
 
 def _macro(name: str, query: str, own: Sequence[Argument], dates: Sequence[Argument]) -> str:
+    """Write a public dbt macro, which passes its arguments on to the macro named `query`."""
+
     def passed(arguments: Sequence[Argument]) -> str:
         return f"dict({', '.join(f'{each.name}={each.name}' for each in arguments)})"
 
@@ -77,5 +80,5 @@ def _macro(name: str, query: str, own: Sequence[Argument], dates: Sequence[Argum
 
 
 def _literal(data: Any) -> str:
-    """Python's own spelling is Jinja's too, as long as no text is broken over lines."""
+    """Write data as Jinja. Python's own spelling serves, if no text is broken over lines."""
     return pprint.pformat(data, width=1_000, sort_dicts=False)

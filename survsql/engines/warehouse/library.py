@@ -1,7 +1,7 @@
-"""The templates as macros that both Jinja and dbt can run.
+"""Turn the templates into macros that both Jinja and dbt can run.
 
-dbt has no include or import, and its macros see nothing but their arguments. So each file becomes
-a macro, and every macro gets the query's dictionary `q` first.
+dbt has no include or import, and its macros see nothing but their arguments. So each file becomes a
+macro, and every macro gets the query's dictionary `q` first.
 """
 
 import re
@@ -27,7 +27,7 @@ _REWRITES = {
 
 @cache
 def sources() -> dict[str, str]:
-    """By file name."""
+    """Give the text of every template as macros, by file name."""
     found = {f"steps/{name}.sql": text for name, text in step_templates().items()}
     for folder in (files(__package__) / "templates").iterdir():
         found |= {
@@ -47,7 +47,7 @@ def macros() -> dict[str, Callable[..., str]]:
 
 
 class _Lazy(dict[str, Callable[..., str]]):
-    """Compiles a file when one of its macros is first called."""
+    """The macros by name. A file is compiled when one of its macros is first called."""
 
     def __init__(self, environment: jinja2.Environment) -> None:
         self._environment = environment

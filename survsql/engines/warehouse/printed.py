@@ -1,4 +1,4 @@
-"""One query, for values that Python has checked."""
+"""Write one query, for arguments that Python has checked."""
 
 import textwrap
 from collections.abc import Collection, Sequence
@@ -26,7 +26,7 @@ def step_query(step: Step, table: Sequence[str], dialect: Dialect) -> str:
 def estimator_query(
     call: Call, table: Sequence[str], dialect: Dialect, step: Step | None, needed: Collection[str]
 ) -> str:
-    """After a `step`, which is to keep the `needed` columns."""
+    """Write an estimator's query. If a `step` comes first, it keeps the `needed` columns."""
     plan, q = call.plan, _query(table, dialect)
     if len({isinstance(value, str) for value in plan.event_values or ()}) > 1:
         raise SurvsqlError("event_value mixes text and numbers. Give values of the column's type.")
@@ -67,6 +67,7 @@ def _query(table: Sequence[str], dialect: Dialect) -> dict[str, Any]:
 def _of_step(
     step: Step, table: Sequence[str], dialect: Dialect
 ) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give the dictionary `q` of a preparing step, and its columns by argument."""
     given = vars(step)
     columns = {each.argument: each.source for each in step.inputs().values()}
     columns |= {"whose": columns.pop("subject", None)}
@@ -87,7 +88,9 @@ def _of_step(
         q["observed_from"] = dates.instant("observed_from", given["observed_from"])
     if step.name == "spells":
         q |= {f"{name}s": list(map(text_of, given[name])) for name in ("start", "end")}
-    step.shown_of([each.source for each in step.inputs().values()])  # refuses names that are taken
+    step.shown_of(
+        [each.source for each in step.inputs().values()]
+    )  # This refuses names that are taken.
     return q, columns
 
 

@@ -1,4 +1,7 @@
-"""The queries of prepare/ as templates, by writing them with Jinja's blanks for their values."""
+"""Turn the preparing steps' queries into templates.
+
+Each query is written once, with Jinja's placeholders in the place of its values and its dialect.
+"""
 
 import re
 import textwrap
@@ -19,7 +22,7 @@ _SHOWN = "{{ q.shown | join(', ') }}"
 
 
 class _Blank(str):
-    """A field of whichever dialect the template is later given."""
+    """A placeholder for one field of whichever dialect the template is later given."""
 
     name: str
 
@@ -38,6 +41,7 @@ def _any_dialect() -> Dialect:
 
 
 def step_templates() -> dict[str, str]:
+    """Give each step's template, by name."""
     rows = DurationsSql("({{ q.as_of }})", "{{ q.per_unit }}", _any_dialect())
 
     def durations(is_late: bool, by_calendar: bool) -> str:
@@ -81,7 +85,7 @@ def _either(condition: str, then: str, otherwise: str) -> str:
 
 
 def _valid(step: Any) -> str:
-    """Plain SQL cannot warn, so faults that only add advice are left out."""
+    """Write the check of a step's rows. Plain SQL cannot warn, so mere warnings are left out."""
     faults = "".join(
         f"{{% set fault %}}{fault.condition}{{% endset %}}"
         f"{{% do faults.append((fault, {fault.description + '. ' + fault.way_out!r})) %}}"
@@ -108,7 +112,7 @@ def _template(step: Any) -> str:
 
 
 def _without_inputs(step: DurationsSql) -> str:
-    """So as to give a table's columns and no working ones, it reads dates where it needs them."""
+    """Write `durations` with its dates read in place, so that no working column shows."""
     query = step.query("{{ q.table }} AS survsql_source", Shown("survsql_source.*"), _valid(step))
     inputs = {
         START: "sql.instant(q.source.start)",

@@ -1,4 +1,8 @@
-"""Table macros in pure SQL, with the registered ones' arguments as options known at run time."""
+"""Write table macros in pure SQL, with the arguments of the registered ones.
+
+The templates get each option as SQL for the macro's parameter, whose value is known only at run
+time.
+"""
 
 import re
 from functools import cache
@@ -21,7 +25,7 @@ _TIMES = ("at", "breaks", "given", "tau", "width", "horizon", "tail_from")
 
 @cache
 def stored_macros() -> dict[str, str]:
-    """By name, what follows it in CREATE MACRO."""
+    """Give the text that follows each macro's name in CREATE MACRO."""
     texts = {name: _estimator(FUNCTIONS[name]) for name in COVERED}
     texts |= {name: definitions()[name] for name in step_templates()}
     return {name: inlined(text) for name, text in texts.items()}
@@ -86,12 +90,13 @@ def _bind_column(q: dict[str, Any], role: Role) -> None:
 
 
 def _option(argument: Argument) -> str:
+    """Give SQL that reads an option from the macro's parameter, as the templates need it."""
     name = DUCKDB.quote(argument.name)
     if argument.shape == "date":
         return f"__survsql_as_of({name})"
     if not argument.shape.startswith("number"):
         return name
-    # By way of text, which takes one value or a list, of numbers or intervals.
+    # The cast goes by way of text, which takes one value or a list, of numbers or intervals.
     values = f"__survsql_names({name})"
     numbers = f"CAST({values} AS DOUBLE[])"
     if argument.name in _TIMES:

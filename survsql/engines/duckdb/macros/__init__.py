@@ -1,1 +1,1 @@
-"""Each estimator as a DuckDB table macro and an aggregate, over one Arrow UDF."""
+"""Each estimator is a DuckDB table macro and an aggregate, both over an Arrow UDF."""

@@ -18,7 +18,10 @@ _HOW = "pass the columns themselves, as in covariates := struct_pack(age, plan)"
 
 
 def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
-    """Changes `fields`, and gives the names. `given` has those, or an aggregate's own SQL."""
+    """Replace the packed covariates in `fields` by a column for each, and give their names.
+
+    `given` is the list of names from a table macro, or the SQL text of an aggregate's argument.
+    """
     values = fields.pop(_COVARIATES, None)
     if values is None or values.type == pa.null() or given in ([], "NULL"):
         return []
@@ -33,13 +36,14 @@ def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
 
 
 def _names_in(sql: str, kind: pa.DataType) -> list[str]:
+    """Find the covariates' names in an aggregate's argument, from its type or its SQL text."""
     if pa.types.is_list(kind) or sql.startswith("'"):
         raise SurvsqlError(f"An aggregate takes no list or name as covariates: {_HOW}.")
     is_struct = pa.types.is_struct(kind)
     members = re.fullmatch(r'(?:main\.)?"?row"?\((.*)\)', sql, re.DOTALL)
     if is_struct and not members and all(kind.names):
         return list(kind.names)
-    if not is_struct and not re.fullmatch(r"#\d+", sql):  # as DuckDB 1 calls most expressions
+    if not is_struct and not re.fullmatch(r"#\d+", sql):  # DuckDB 1 calls most expressions so.
         return [_unquoted(sql)]
     names = members[1].split(", ") if members else []
     if not names or len(names) != kind.num_fields or any("(" in name for name in names):
@@ -52,7 +56,7 @@ def _unquoted(sql: str) -> str:
 
 
 def checked(counts: pl.DataFrame, plan: Plan) -> pl.DataFrame:
-    """A table macro's counts, with its covariates standardised and valid."""
+    """Standardise the covariates of a table macro's counts, and refuse or drop invalid ones."""
     if "covariates" not in plan.columns:
         return counts
     (number,) = (

@@ -11,7 +11,7 @@ from survsql.engines.duckdb.macros.render import rendered
 
 _CREATE = "CREATE OR REPLACE TEMP MACRO "
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|\w+|\S|\s+""")
-# The registered ones call Python, or are chosen by type.
+# These replace helpers that call Python or that are overloaded by type, which a file cannot store.
 _PLAIN_HELPERS = {
     "__survsql_warn": (["message"], "true"),
     "__survsql_if_given": (
@@ -29,7 +29,7 @@ _PLAIN_HELPERS = {
 
 @cache
 def definitions() -> dict[str, str]:
-    """Of the helpers and the preparing steps: what follows each name."""
+    """Give the text that follows the name of each helper macro and preparing step."""
     settings = {"prefix": "", "udf": "", "has_statistics": False, "is_stored": True}
     text = rendered("values.sql", **settings) + rendered("preparing.sql", **settings)
     found = (re.match(r"(?s)(\w+)(.*?);\s*(COMMENT ON.*)?$", each) for each in text.split(_CREATE))
@@ -37,7 +37,7 @@ def definitions() -> dict[str, str]:
 
 
 def inlined(sql: str) -> str:
-    """Also with single spaces."""
+    """Write out every call of a helper macro, and reduce white space to single spaces."""
     return "".join(_written_out(iter(_TOKEN.findall(sql))))
 
 
@@ -55,7 +55,7 @@ def _written_out(tokens: Iterator[str]) -> Iterator[str]:
 
 @cache
 def _helper(name: str) -> tuple[list[str], list[str]]:
-    """Its parameters, and the tokens of its body."""
+    """Give a helper macro's parameters, and the tokens of its body."""
     if name in _PLAIN_HELPERS:
         names, body = _PLAIN_HELPERS[name]
     else:
@@ -65,7 +65,7 @@ def _helper(name: str) -> tuple[list[str], list[str]]:
 
 
 def _arguments(tokens: Iterator[str]) -> list[str]:
-    """Reads a call up to its closing bracket."""
+    """Read the arguments of a call, up to its closing bracket."""
     arguments, depth = [""], 0
     for token in tokens:
         depth += (token in ("(", "[")) - (token in (")", "]"))

@@ -16,7 +16,7 @@ from survsql.estimators import FUNCTIONS
 if TYPE_CHECKING:
     import duckdb
 
-# Kept for good: a UDF belongs to the whole database, and outlives the connection that made it.
+# These are kept for good, since a UDF outlives the connection that made it.
 _UDFS = {
     name: (per_row_udf(each),) if each.per_row else (aggregate_udf(each), table_udf(each))
     for name, each in FUNCTIONS.items()
@@ -42,7 +42,7 @@ def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
         [(2.0,)]
     """
 
-    from survsql.engines.duckdb.macros.render import macros  # jinja2 is slow to import
+    from survsql.engines.duckdb.macros.render import macros  # jinja2 is slow to import.
 
     check_arguments("register", con, prefix)
     refuse_if_stuck()
@@ -60,7 +60,7 @@ def check_arguments(function: str, con: Any, prefix: Any) -> None:
 
 
 def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
-    """Returns what their names start with."""
+    """Define the Python functions unless the database has them, and give their names' prefix."""
     import duckdb
     from duckdb.sqltypes import BIGINT, BOOLEAN, DATE, DOUBLE, VARCHAR
 
@@ -83,10 +83,11 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
         define(name, _UDFS[name][0], rows)
         for function in _UDFS[name][1:]:
             define(f"{name}_table", function, duckdb.struct_type(strata))
-    define("warn", warn_udf, BOOLEAN, side_effects=True)  # or DuckDB would call it in advance
+    define("warn", warn_udf, BOOLEAN, side_effects=True)  # Else DuckDB would call it in advance.
     return start
 
 
 def in_transaction(con: "duckdb.DuckDBPyConnection") -> bool:
+    """Say whether a transaction is open. Outside one, each statement has a new identifier."""
     first, second = (con.sql("SELECT txid_current()").fetchall() for _ in range(2))
     return first == second

@@ -25,13 +25,17 @@ from survsql.units import SECONDS
 # With more distinct times than this, grouping is taken to cost more than it saves.
 CONTINUOUS_VALUES = 3_000_000
 
-# A text constant, alone or as a member of a list or tuple.
+# This matches a text constant, alone or as a member of a list or tuple.
 _QUOTED_NAME = r"""^'.*'$|^(\S*(list_value|row"?)\(|[\[(])([^(\[']*, )?'[^']*'[,)\]]"""
 
 
 @lru_cache(maxsize=8)
 def macros(prefix: str, udf: str, has_statistics: bool) -> str:
-    """`udf` starts the names of the Python functions. DuckDB `has_statistics` from release 2."""
+    """Write the SQL that defines every macro.
+
+    `udf` starts the names of the Python functions. `has_statistics` says that a query can read a
+    column's statistics, as it can from DuckDB 2 on.
+    """
     estimators = [(estimator, Counter.of(estimator)) for estimator in ESTIMATORS.values()]
     counters = dict.fromkeys(counter for _, counter in estimators)
     return (
@@ -53,11 +57,12 @@ def rendered(template: str, **values: Any) -> str:
 
 
 def part(name: str, *values: Any) -> str:
-    """A phrase of parts.sql."""
+    """Render one of the Jinja macros of parts.sql."""
     return str(getattr(_templates().get_template("parts.sql").module, name)(*values))
 
 
 def _refusal(argument: Argument) -> str:
+    """Write SQL that fails for a value which is not among the argument's choices."""
     valid = DUCKDB.string(f"{argument.name} must be one of {listing(argument.choices)}, not '")
     return f"error(concat({valid}, {argument.name}, '''.'))"
 
@@ -92,7 +97,7 @@ def _templates() -> jinja2.Environment:
         wrong_kind=lambda *given: in_sql(column_types.wrong_kind(*given) or ""),
         listed_twice=step.LISTED_TWICE,
         needs_kinds=spells.NEEDS_KINDS,
-        not_given="'not given'",  # as NULL, a forgotten end would mean that nobody has ended
+        not_given="'not given'",  # As NULL, a forgotten end would mean that nobody has ended.
         stitched_added=list(stitching.ADDED),
         times=list(TIMES),
         enters=counting.ENTERS,

@@ -1,4 +1,4 @@
-"""Messages spell their ways out as Python does. This spells them as a macro's call."""
+"""Respell the advice in a message, from Python's `name=value` to a macro's `name := value`."""
 
 import re
 
@@ -9,7 +9,7 @@ from survsql.sql.dialects import DUCKDB
 _NAMES = "|".join([*OPTIONS, "on_invalid", "weight_kind", "tolerance", "unit"])
 _ARGUMENT = re.compile(rf"""\b({_NAMES})=("[^"]*"|'[^']*'|None|True|False|-?\d[\w.+-]*\b|\d)""")
 _CONSTANTS = {"None": "NULL", "True": "true", "False": "false"}
-_PHRASES = {  # macros have no event_value
+_PHRASES = {  # Macros have no event_value.
     RECODE: "pass a condition such as status = 2",
     f"Either {RECODE}": "Pass a condition such as status = 2",
     "pass event_value=0": "pass a condition such as cnsr = 0",

@@ -26,7 +26,10 @@ from survsql.units import SECONDS
 
 
 def table_udf(estimator: Estimator) -> Callable[..., pa.Array]:
-    """A row holds the tallies of all strata. There are several rows only in a lateral join."""
+    """Make a table macro's UDF. Each of its input rows holds the tallies of all strata.
+
+    There are several such rows only in a lateral join.
+    """
 
     def udf(tallies: Any, options: Any, query: Any) -> pa.Array:
         tallies, options = map(single_chunk, (tallies, options))
@@ -40,7 +43,7 @@ def table_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 
 
 def aggregate_udf(estimator: Estimator) -> Callable[..., pa.Array]:
-    """A row holds the rows of one group."""
+    """Make an aggregate's UDF. Each of its input rows holds the rows of one group."""
 
     def udf(groups: Any, options: Any, options_hash: Any, query: Any) -> pa.Array:
         groups, options = map(single_chunk, (groups, options))
@@ -58,7 +61,7 @@ def aggregate_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 
 
 def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
-    """A row holds all rows of the table."""
+    """Make the UDF of a function that adds columns. Each input row holds a whole table."""
 
     def udf(tables: Any, options: Any, query: Any) -> pa.Array:
         tables, options = map(single_chunk, (tables, options))
@@ -79,12 +82,13 @@ def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListAr
 
 
 def _strata(fields: dict[str, pa.Array]) -> dict[str, pa.Array]:
-    """__all stands in where there are no strata."""
+    """Give the strata their working names. The macro's __all stands in where there are none."""
     names = (name for name in fields if name.startswith("__by_") and name != "__by___all")
     return {f"__by{place}": fields[name] for place, name in enumerate(names)}
 
 
 def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.StructArray:
+    """Estimate from one list of tallies, and give each stratum's rows with a tally of it."""
     fields = _fields(tallies)
     columns = {
         name.removeprefix("__tally_"): values
@@ -175,9 +179,9 @@ def _roles_counted(counts: pl.DataFrame, estimator: Estimator) -> set[Role]:
 
 
 def _given(options: Any, fields: dict[str, pa.Array]) -> dict[str, Any]:
-    """The arguments by name. Covariates among the `fields` become columns of their own."""
+    """Give the arguments by name. Covariates among the `fields` become columns of their own."""
     given = {name: _plain(value) for name, value in options.as_py().items()}
-    given["by"] = [name.lower() for name in given.get("by", ())]  # SQL does not tell Time from time
+    given["by"] = [name.lower() for name in given.get("by", ())]  # SQL ignores their case.
     return given | {"covariates": covariates.taken_apart(fields, given.get("covariates"))}
 
 
@@ -190,6 +194,7 @@ def _call(estimator: Estimator, given: dict[str, Any], roles: Collection[Role]) 
 
 
 def _plain(value: Any) -> Any:
+    """Turn DuckDB's intervals into timedeltas, in a value or a list."""
     if isinstance(value, pa.MonthDayNano):
         seconds = value.months * SECONDS["month"] + value.nanoseconds / 1e9
         return timedelta(days=value.days, seconds=seconds)

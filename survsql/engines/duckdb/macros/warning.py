@@ -1,4 +1,4 @@
-"""Errors and warnings from inside a query. It calls its UDFs batch by batch, and warns once."""
+"""Raise errors and warnings from inside a query, which calls its UDFs batch by batch."""
 
 import threading
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ def warn_udf(message: Any, query: Any) -> pa.Array:
 
 @contextmanager
 def once_in(query: Any) -> Iterator[None]:
-    """`query` is the column that `__survsql_query` gives."""
+    """Give each warning of the block once in a query. `query` is a column that identifies it."""
     try:
         with collected() as heard:
             yield
@@ -38,4 +38,5 @@ def once_in(query: Any) -> Iterator[None]:
 
 @lru_cache(maxsize=256)
 def _told_in(_query: int) -> set[str]:
+    """Give the set of warnings that a query has given so far."""
     return set()

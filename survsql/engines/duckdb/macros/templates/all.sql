@@ -1,4 +1,4 @@
-{#- Everything that `register` defines. A macro must come after those that it calls. -#}
+{#- This is everything that `register` defines. A macro must come after those that it calls. -#}
 {% include "values.sql" %}
 {% for counter, counter_name in counters.items() %}{% include "count.sql" %}{% endfor %}
 {% for estimator, counter in estimators %}{% include "estimator.sql" %}{% endfor %}

@@ -1,4 +1,4 @@
-{#- Checks and counts rows, and gives all tallies as one list. Like estimators share this macro.
+{#- This macro checks and counts rows, and gives all tallies as one list.
 
     A macro is one fixed query. What to count arrives in `paired`, `sums` and `binned` as constant
     expressions, which DuckDB folds before it runs anything. The table is read once: it may be a

@@ -1,4 +1,4 @@
-{#- An estimator's table macro and its aggregate. -#}
+{#- This defines an estimator's table macro and its aggregate. -#}
 {% import "parts.sql" as sql %}
 {% set name, own, outcome = estimator.name, estimator.options, estimator.outcome %}
 {% set counting = counting_of(estimator) %}
@@ -55,7 +55,7 @@ SELECT * EXCLUDE (__all) FROM (
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ sql.parameters(estimator, given) }}) AS {{ udf }}{{ name }}(
   list({{ sql.inputs(estimator, given) }}),
   {{ sql.options(estimator, given, "tolerance", by_name=false) }},
-  {#- By way of text, since as intervals a month equals 30 days. #}
+  {#- The options are hashed as text, since as intervals a month equals 30 days. #}
   hash(CAST({{ sql.options(estimator, given, "tolerance", by_name=false) }} AS VARCHAR)),
   __survsql_query()
 ){{ "[1]" if estimator.one_row }};

@@ -1,4 +1,4 @@
-{#- Phrases that the macros share. -#}
+{#- The DuckDB macros share these pieces of SQL. -#}
 
 {% set tolerance = "__survsql_tolerance(tolerance, __types)" %}
 
@@ -18,7 +18,7 @@
   CAST(__survsql_label({{ role | name }}, '{{ role }}') AS VARCHAR) COLLATE "binary"
 {% endmacro %}
 
-{#- Only the first is required here: the UDF explains better than DuckDB what else is missing. -#}
+{#- Only the first parameter is required here, since the UDF explains better than DuckDB what else is missing. -#}
 {% macro parameters(estimator, given) %}
   {{ given[0].name | name }}
   {%- for argument in given[1:] %}, {{ argument.name | name }} := {{
@@ -26,7 +26,7 @@
   {{- ", stop := NULL" if "end" in estimator.roles }}
 {% endmacro %}
 
-{#- The table, with the columns that `covariates` names also as one struct. -#}
+{#- This reads the table, and also packs the columns that `covariates` names into one struct. -#}
 {% macro table(has_covariates) %}
   {% if has_covariates %}(
     SELECT * EXCLUDE (__all), struct_pack(*COLUMNS('^__x_')) AS __covariate_values FROM (
@@ -36,7 +36,7 @@
   ){% else %}query_table(tbl){% endif %}
 {% endmacro %}
 
-{#- An aggregate has no table to look names up in, so it takes the covariates' values. -#}
+{#- This packs the options for the UDF. An aggregate has no table to look names up in, so it takes the covariates' values. -#}
 {% macro options(estimator, given, tolerance, by_name=true) %}
   struct_pack(
     {%- if "covariates" in estimator.roles %}covariates := {{ "__survsql_names(covariates)" if by_name else "coalesce(first(alias(covariates)), '')" }}, {% endif %}
@@ -45,7 +45,7 @@
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
 {% endmacro %}
 
-{#- One row as it is, under working names, for Python to check. -#}
+{#- This packs one row as it is, under working names, for Python to check. -#}
 {% macro inputs(estimator, given, covariates="covariates") %}
   struct_pack(
     {% if estimator.outcome.formulas %}
@@ -63,14 +63,15 @@
   )
 {% endmacro %}
 
-{#- The wanted columns. DuckDB would rename a repeated name, and the old column would win.
+{#- This selects the wanted columns, and fails if one has the name of an added column. DuckDB would
+    rename the added one, and the old column would win.
     COLUMNS does not allow error(), so a cast that cannot succeed carries the message. -#}
 {% macro unless_taken(wanted, added, step) %}
   COLUMNS(lambda __name: CASE WHEN list_contains({{ added | texts }}, lower(__name))
     THEN CAST(replace({{ name_taken("@", step) | text }}, '@', __name) AS BOOLEAN) ELSE {{ wanted }} END)
 {% endmacro %}
 
-{#- A role's column, checked for its type. -#}
+{#- This reads a role's column, and fails if its type is wrong. -#}
 {% macro read(role) %}
   {% set argument = role.argument %}
   {% if role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
@@ -82,13 +83,13 @@
   {% endif %}
 {% endmacro %}
 
-{#- Under a collation, GROUP BY would keep one spelling at each time. -#}
+{#- This is a further key for text. Under a collation, GROUP BY would keep one spelling at each time. -#}
 {% macro spelling(role) %}
   {% set argument = role.argument | name %}
   CASE WHEN typeof({{ argument }}) = 'VARCHAR' THEN hash(encode(CAST({{ argument }} AS VARCHAR))) END
 {% endmacro %}
 
-{#- A time, or the number of its interval: see plan/bins.py. -#}
+{#- This gives a time, or if rows are counted by interval, the number of its interval from 1. -#}
 {% macro interval(time, is_exit) %}
   {% set inclusive, least = ("NOT right_closed", 1) if is_exit else ("false", 0) %}
   {% set finite = "list_filter(breaks, lambda __edge: isfinite(__edge))" %}

@@ -1,4 +1,4 @@
-{#- A function that adds columns to the rows. They wait in one list while Python works on another. -#}
+{#- This macro adds columns to the rows. They wait in one list, while Python reads their inputs from another. -#}
 {% import "parts.sql" as sql %}
 {% set given = estimator.arguments(without=("event_value",)) %}
 

@@ -1,15 +1,15 @@
-{#- The preparing steps. Their queries are those of prepare/, with parameters for constants. -#}
+{#- This defines the preparing steps. They have the queries that Python runs, with parameters in the place of constants. -#}
 {% from "parts.sql" import unless_taken %}
 
 CREATE OR REPLACE TEMP MACRO __survsql_folded(x) AS lower(trim(replace(x, chr(160), ' ')));
 
-{# A number of units, or an interval, in microseconds. #}
+{# This turns a number of units, or an interval, into microseconds. #}
 CREATE OR REPLACE TEMP MACRO __survsql_length(x, role, unit, may_be_zero) AS CASE
   WHEN __survsql_time(x, role, unit) > 0 OR (may_be_zero AND __survsql_time(x, role, unit) = 0)
   THEN CAST(round(__survsql_time(x, role, unit) * __survsql_seconds(unit) * 1e6) AS BIGINT)
   ELSE error(role || ' must be ' || CASE WHEN may_be_zero THEN 'at least' ELSE 'more than' END || ' 0.') END;
 
-{# The first argument has the type that `__survsql_if_given` left it. #}
+{# This picks one of two values by whether an argument was given. `__survsql_if_given` has made one that was not a BOOLEAN. #}
 CREATE OR REPLACE TEMP MACRO __survsql_either
   (given BOOLEAN, without, with_it) AS without, (given, without, with_it) AS with_it;
 

@@ -1,4 +1,4 @@
-{#- Small macros that read an argument of any type, or explain why they cannot. Their tests of
+{#- These small macros read an argument of any type, or explain why they cannot. Their tests of
     `typeof` fold to constants, so they cost nothing per row. -#}
 {% set units %}{% for unit, length in seconds.items() %}WHEN '{{ unit }}' THEN {{ length }} {% endfor %}{% endset %}
 
@@ -13,23 +13,24 @@ CREATE OR REPLACE TEMP MACRO __survsql_names(x) AS CASE
 {# DuckDB does not fold the type of a bare NULL column, but it does that of a list. #}
 CREATE OR REPLACE TEMP MACRO __survsql_absent(x) AS typeof([x]) = '"NULL"[]';
 
-{# Only a bare NULL fits the first form, which then takes one byte where x would take many. #}
+{# This gives x if `given` was passed, and else a null of one byte. Only a bare NULL fits the first form. #}
 CREATE OR REPLACE TEMP MACRO __survsql_if_given
   (given STRUCT(__never BOOLEAN), x) AS CAST(NULL AS BOOLEAN), (given, x) AS x;
 
 CREATE OR REPLACE TEMP MACRO __survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT');
 
-{# It tells one query from the next, so that each gives a warning once. #}
+{# This tells one query from the next, so that each gives a warning once. #}
 CREATE OR REPLACE TEMP MACRO __survsql_query() AS hash(now(), current_query_id());
 
 CREATE OR REPLACE TEMP MACRO __survsql_warn(message) AS {{ udf }}warn(message, __survsql_query());
 
-{# Always true. It warns of an event that is named as its opposite. #}
+{# This is always true. It warns of an event column that is named as a flag of censoring. #}
 CREATE OR REPLACE TEMP MACRO __survsql_warn_of_name(x, applies, message) AS CASE
   WHEN applies AND regexp_matches(lower(trim(alias(x), '"')), {{ names_censoring | text }})
   THEN __survsql_warn(message) ELSE true END;
 
-{# As in plan/tolerance.py. #}
+{# This widens the tolerance if any time is a 32-bit float. The next two give the least and the
+   greatest value that count as a time, and keep whole numbers apart. #}
 CREATE OR REPLACE TEMP MACRO __survsql_tolerance(x, types) AS CASE
   WHEN contains(typeof(types), 'FLOAT') AND CAST(x AS DOUBLE) > 0
   THEN greatest(CAST(x AS DOUBLE), {{ single_precision }}) ELSE CAST(x AS DOUBLE) END;
@@ -50,7 +51,7 @@ CREATE OR REPLACE TEMP MACRO __survsql_key
   {% for type in ("BOOLEAN", "INTEGER", "BIGINT") %}(x {{ type }}) AS x,{% endfor %}
   (x) AS create_sort_key(x, 'ASC NULLS LAST');
 
-{# Under a collation, GROUP BY would keep one spelling at each time. #}
+{# This drops any collation, under which GROUP BY would keep one spelling at each time. #}
 CREATE OR REPLACE TEMP MACRO __survsql_bytewise(x VARCHAR) AS x COLLATE "binary", (x) AS x;
 
 CREATE OR REPLACE TEMP MACRO __survsql_label(x, role) AS CASE
@@ -82,13 +83,13 @@ CREATE OR REPLACE TEMP MACRO __survsql_time(x, role, unit) AS CASE typeof(x)
   WHEN 'INTERVAL' THEN {{ seconds_of("CAST(x AS INTERVAL)") }} / __survsql_seconds(unit)
   ELSE {{ double_or_error("time") }} END;
 
-{# No error() in the lambda: that would keep the list from being folded to a constant. #}
+{# The lambda has no error(), which would keep the list from being folded to a constant. #}
 CREATE OR REPLACE TEMP MACRO __survsql_times(x, unit) AS CASE typeof(x)
   WHEN 'INTERVAL[]' THEN list_transform(
     CAST(x AS INTERVAL[]), lambda __edge: {{ seconds_of("__edge") }} / CASE unit {{ units }} END)
   ELSE CAST(x AS DOUBLE[]) END;
 
-{# A binary search, since a life table can have thousands of breaks. #}
+{# This counts the breaks below x by a binary search, since a life table can have thousands of breaks. #}
 CREATE OR REPLACE TEMP MACRO __survsql_passed(x, breaks, inclusive) AS list_reduce(
   list_transform(
     range(CAST(floor(log2(greatest(len(breaks), 1))) AS INT), -1, -1), lambda __power: 1 << __power),
@@ -97,7 +98,8 @@ CREATE OR REPLACE TEMP MACRO __survsql_passed(x, breaks, inclusive) AS list_redu
     ELSE 0 END,
   0);
 
-{# Text is taken only where a constant is usual. Casting through the session's time zone is
+{# This gives microseconds since 1970. Text is taken only where a constant is usual.
+   Casting through the session's time zone is
    avoided, so that the answer is the same in every zone. #}
 CREATE OR REPLACE TEMP MACRO __survsql_instant(x, role, constant) AS CASE
   WHEN typeof(x) = 'TIMESTAMP WITH TIME ZONE' THEN epoch_us(CAST(x AS TIMESTAMPTZ))
@@ -115,7 +117,7 @@ CREATE OR REPLACE TEMP MACRO __survsql_as_of(x) AS
 CREATE OR REPLACE TEMP MACRO __survsql_drops(on_invalid) AS
   CASE on_invalid WHEN 'drop' THEN true WHEN 'raise' THEN false ELSE {{ refusal(on_invalid_argument) }} END;
 
-{# As in prepare/no_end.py. #}
+{# This gives null for an instant on one of the days that stand for no end. #}
 CREATE OR REPLACE TEMP MACRO __survsql_unless_no_end(x, no_end) AS CASE
   WHEN len(__survsql_names(no_end)) = 0 OR NOT list_contains(
     list_transform(__survsql_names(no_end), lambda __value: CAST(CAST(__value AS TIMESTAMP) AS DATE)),

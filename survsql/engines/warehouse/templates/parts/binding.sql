@@ -1,4 +1,4 @@
-{#- From plain values, as Python and dbt give them, to a whole query. -#}
+{#- These macros make a whole query from plain values, as Python and dbt give them. -#}
 
 {% macro listed(names, into) %}
 {% for name in ([names] if names is string else names or ()) %}{% do into.append(sql.name(name)) %}{% endfor %}
@@ -29,7 +29,7 @@
 {{ sql.instant(q.source.observed_from) if "observed_from" in q.source else "(" ~ q.observed_from ~ ")" }}
 {% endmacro %}
 
-{#- A step's query. With `needed` columns it is for an estimator to read, and gives no others. -#}
+{#- This writes a preparing step's query. With `needed` columns it is for an estimator to read, and gives no others. -#}
 {% macro step(columns, needed=none) %}
 {% do sql.bind(columns) %}
 {% do q.update(is_whole_query=needed is none, shown=([q.source.whose] if "whose" in q.source else []) + q.keep) %}
@@ -43,7 +43,7 @@
 {{ survsql["sql_" ~ q.name](q) }}
 {% endmacro %}
 
-{#- The columns of a preparing step, under the working names of prepare/. -#}
+{#- This gives __inputs, which has the columns of a preparing step under their working names. -#}
 {% macro step_inputs() %}
 {% set inputs = [] %}
 {% for role, name in (("start", "__start"), ("timestamp", "__instant")) if role in q.source %}
@@ -71,7 +71,7 @@ __inputs AS (
 )
 {% endmacro %}
 
-{#- By way of text, the one cast that takes booleans and numbers everywhere without rounding. -#}
+{#- This reads an event as a number. Text is the one cast that takes booleans and numbers everywhere without rounding. -#}
 {% macro status(column) %}
 {% set text = "CAST(" ~ column ~ " AS " ~ q.d.text ~ ")" %}
 {% if q.at_run_time %}{{ column }}
@@ -80,7 +80,7 @@ __inputs AS (
 {%- endif %}
 {% endmacro %}
 
-{#- Fills `inputs` with the formula of each column that the steps start from. -#}
+{#- This fills `inputs` with the formula of each column that the steps start from. -#}
 {% macro read_inputs(inputs) %}
 {% set source, values = q.source, q.event_values %}
 {% set read = "{0}" if q.at_run_time else q.d.to_number %}
@@ -115,7 +115,7 @@ __inputs AS (
 {% endif %}
 {% endmacro %}
 
-{#- Gives survsql_input. Without an alias, BigQuery reads a column that is named like its table as the row. -#}
+{#- This gives survsql_input, which has the strata and the inputs. Without an alias, BigQuery reads a column that is named like its table as the row. -#}
 {% macro input(inputs, table=none) %}
 {% set columns = [] %}
 {% for column in q.by + q.stratify %}{% do columns.append(column ~ " AS stratum_" ~ loop.index) %}{% endfor %}
@@ -128,7 +128,7 @@ survsql_input AS (
 )
 {% endmacro %}
 
-{#- Every estimator begins with this. -#}
+{#- Every estimator begins with this, which checks its options and names its strata. -#}
 {% macro begin() %}
 {% do sql.check_options() %}
 {% set strata = [] %}

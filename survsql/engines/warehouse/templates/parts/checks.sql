@@ -1,4 +1,4 @@
-{#- Refusing options, and rows. -#}
+{#- These macros refuse bad options and invalid rows. -#}
 
 {% macro refuse_if(condition, message) %}
 {% if condition == "TRUE" %}{% do q.refuse(message) %}
@@ -9,7 +9,7 @@
 {% do sql.refuse_if(condition, option ~ " has no plain SQL form. Use survsql." ~ q.name ~ " in Python, which counts in any database.") %}
 {% endmacro %}
 
-{#- Whether a number, or any of a list, lies outside a range. -#}
+{#- This says whether a number, or any of a list, lies outside a range. -#}
 {% macro outside(option, low, high, with_low, with_high) %}
 {% set values = [option] if option is number else option or () %}
 {% if option is string %}
@@ -21,7 +21,7 @@ len(list_filter({{ option }}, lambda __x: NOT COALESCE(
 {%- endif %}
 {% endmacro %}
 
-{#- Python has checked most of this already. dbt and stored macros have not. -#}
+{#- This checks the options. A printed query's have been checked by Python, but not those of dbt or a stored macro. -#}
 {% macro check_options() %}
 {% for option, values in q.choices.items() if q[option] is not none %}
 {% do sql.refuse_if(sql.unless(sql.among(q[option], values)), option ~ " must be one of " ~ values | join(", ") ~ ".") %}
@@ -47,7 +47,7 @@ len(list_filter({{ option }}, lambda __x: NOT COALESCE(
 
 {% macro is_not_zero(option) %}{{ option ~ " <> 0" if option is string else sql.flag(option) }}{% endmacro %}
 
-{#- A condition that is true unless it fails the query, at the first of the faults that holds. -#}
+{#- This condition is true unless it fails the query, at the first of the faults that holds. -#}
 {% macro passes(faults) %}
 {% set complaints %}CASE
 {% for condition, message in faults %}
@@ -63,7 +63,7 @@ CASE{% for condition, _ in faults %} WHEN {{ condition }} THEN 0{% endfor %} ELS
 
 {% macro valid(faults) %}{{ sql.when(q.drop, sql.has_none(faults), sql.passes(faults)) }}{% endmacro %}
 
-{#- Fills `faults` from the rules of plan/roles.py, for these names or formulas of the inputs. -#}
+{#- This fills `faults` with a condition and a message for each rule of the given roles. `inputs` has SQL for each column. -#}
 {% macro find_faults(faults, inputs) %}
 {% set has_nan = q.d.without_nan != "{0}" or q.d.infinity != "NULL" %}
 {% for role, needs, exact, tolerant, fault in q.rules if role in q.source %}
