@@ -2,16 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 # Dependency groups need pip 25.1.
-INSTALL = $(BIN)/python -m pip install --quiet
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile
+PYTEST = $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
+# Python compiles a module when it is first imported, and must be able to keep the byte code.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench docs generated
+.PHONY: demo test test-all lint bench docs generated
 
 demo: $(VENV)/demo.installed
 	$(BIN)/python examples/demo.py
 	$(BIN)/survsql report examples/weekly.toml
 
-test: $(VENV)/dev.installed
-	$(BIN)/python -m pytest $(TESTS)
+test: $(VENV)/test.installed
+	$(PYTEST) $(TESTS)
+
+test-all: $(VENV)/dev.installed
+	$(PYTEST) --all $(TESTS)
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
@@ -38,8 +44,12 @@ $(VENV)/demo.installed: pyproject.toml | $(VENV)/created
 	$(INSTALL) --editable ".[plot]"
 	touch $@
 
+$(VENV)/test.installed: pyproject.toml | $(VENV)/created
+	$(INSTALL) --editable ".[plot,excel,stats]" --group test
+	touch $@
+
 $(VENV)/dev.installed: pyproject.toml | $(VENV)/created
-	$(INSTALL) --editable ".[all]" --group dev --group heavy
+	$(INSTALL) --editable ".[all]" --group dev
 	touch $@
 
 $(VENV)/bench.installed: pyproject.toml | $(VENV)/created

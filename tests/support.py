@@ -1,53 +1,15 @@
-"""Data sets and checks that several test files use."""
+"""The assertions and constants that most test files use."""
 
-import importlib
-import os
-import subprocess
-import sys
 from pathlib import Path
 
-import duckdb
 import numpy as np
-import polars as pl
 import pytest
-from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-import survsql
-from survsql.estimators import ESTIMATORS
-
-OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.outcome.reads == "times"}
-NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
 ROOT = Path(__file__).parent.parent
 
 # A warning fails a test. Random and awkward tables earn some, which have tests of their own.
 ignoring_warnings = pytest.mark.filterwarnings("ignore::survsql.SurvsqlWarning")
-
-
-def registered_connection():
-    """The body of the `con` fixture, whose scope differs by file."""
-    with duckdb.connect() as connection:
-        refuse_bare_table_names(connection)
-        survsql.register(connection)
-        yield connection
-
-
-def lifetimes(deaths, losses=()):
-    events = [True] * len(deaths) + [False] * len(losses)
-    return pl.DataFrame({"t": [float(t) for t in (*deaths, *losses)], "e": events})
-
-
-def counted(times, deaths, losses):
-    events = [True] * len(times) + [False] * len(times)
-    t = [float(time) for time in times]
-    return pl.DataFrame({"t": t + t, "e": events, "w": [*deaths, *losses]})
-
-
-# Kaplan and Meier (1958), Table 464.
-TABLE_464 = lifetimes([0.8, 3.1, 5.4, 9.2], [1.0, 2.7, 7.0, 12.1])
-# The ten patients, and the myocardial infarction trial, of the lecture notes.
-TEN = lifetimes([4.5, 7.5, 11.5, 15.5, 16.5, 19.5], [8.5, 13.5, 17.5, 21.5])
-MI = counted(range(10), [27, 18, 21, 9, 1, 2, 3, 1, 2, 2], [3, 10, 10, 3, 3, 11, 5, 8, 1, 6])
 
 
 def assert_printed(actual, printed):
@@ -71,125 +33,3 @@ def assert_close(actual, expected, tolerance=1e-9):
 
 def assert_same_table(actual, expected, tolerance=1e-9):
     assert_frame_equal(actual, expected, rel_tol=tolerance, abs_tol=tolerance)
-
-
-def needs(module):
-    """Import an optional package. CI requires it; elsewhere its tests are skipped."""
-    if os.environ.get("SURVSQL_REQUIRE_ALL"):
-        return importlib.import_module(module)
-    return pytest.importorskip(module)
-
-
-def unavailable(reason):
-    if os.environ.get("SURVSQL_REQUIRE_ALL"):
-        pytest.fail(reason)
-    pytest.skip(reason)
-
-
-def heavy(engine):
-    """CI runs the engines that are slow to start, or to install, in one environment only."""
-    if os.environ.get("SURVSQL_SKIP_HEAVY"):
-        pytest.skip(f"{engine} is left out by SURVSQL_SKIP_HEAVY")
-
-
-def refuse_bare_table_names(con):
-    """As DuckDB 2.1 will, where the release has a setting for it."""
-    setting = "table_function_identifier_conversion"
-    if con.sql(f"FROM duckdb_settings() WHERE name = '{setting}'").fetchall():
-        con.execute(f"SET {setting} = 'DISABLE_IMPLICIT_STRING'")
-
-
-CONTRARY_SETTINGS = """SET default_order = 'DESC'; SET default_null_order = 'NULLS_FIRST';
-    SET integer_division = true; SET ieee_floating_point_ops = false"""
-
-COMMAND = [sys.executable, "-m", "survsql"]
-
-
-def run_cli(*words, **settings):
-    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, **settings)
-
-
-def generated(n, seed=0, strata=3, whole=True):
-    """Rows with every column that some estimator reads."""
-    random = np.random.default_rng(seed)
-    death, limit = random.weibull(1.3, n) * 12, random.uniform(0, 25, n)
-    if whole:
-        death, limit = np.ceil(death), np.ceil(limit)
-    time, died = np.minimum(death, limit), death <= limit
-    entry = time * random.uniform(0, 1, n) * random.integers(0, 2, n)
-    return pl.DataFrame(
-        {
-            "g": random.integers(0, strata, n),
-            "t": time,
-            "e": died,
-            "w": random.uniform(0.5, 3, n),
-            "start": np.floor(entry) if whole else entry,
-            "limit": limit,
-            "a": random.choice(["a", "b", "c"], n),
-            "site": random.integers(0, 2, n),
-            "why": died * random.integers(1, 3, n),
-        }
-    )
-
-
-@st.composite
-def small_tables(draw):
-    """A few rows with many ties, with the columns of `generated`."""
-    row = st.tuples(
-        st.sampled_from([0, 1, None]),
-        st.sampled_from([0.5, 1.0, 2.0, 2.25, 3.0, 7.0]),
-        st.integers(0, 2),
-        st.integers(1, 3),
-        st.sampled_from([0.0, 0.0, 0.5, 0.75]),
-        st.sampled_from("abc"),
-        st.integers(0, 1),
-    )
-    names = {"g": pl.Int64, "t": pl.Float64, "why": pl.Int64, "w": pl.Int64}
-    names |= {"late": pl.Float64, "a": pl.String, "site": pl.Int64}
-    rows = pl.DataFrame(draw(st.lists(row, min_size=1, max_size=25)), names, orient="row")
-    # Two arms at least, since a comparison refuses a table that has only one.
-    rows = pl.concat([rows, rows.head(1).with_columns(a=pl.lit("d"))])
-    return rows.with_columns(
-        e=pl.col("why") > 0, start=pl.col("t") * pl.col("late"), limit=pl.col("t") + pl.col("why")
-    )
-
-
-def usual_arguments(estimator, weight=False, entry=False):
-    """Arguments for `generated` rows, chosen from the declaration so that new estimators fit."""
-    given = {"time": "t", "event": "why" if "cause" in estimator.roles else "e"}
-    columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
-    given |= {role.name: columns[role.name] for role in estimator.own_roles}
-    at = estimator.options.get("at")
-    if at is not None and (at.default is at.empty or "breaks" in estimator.options):
-        given["at"] = [0, 1, 2.5, 6]
-    elif "breaks" in estimator.options:
-        given["breaks"] = [0, 1, 2.5, 6, 12]
-        given |= (
-            {"method": "constant-hazard"}
-            if entry and "constant-hazard" in estimator.choices("method")
-            else {}
-        )
-    if weight:
-        given["weight"] = "w"
-    if entry and "observable" not in estimator.roles and estimator.name != "gray_test":
-        given["entry"] = "start"
-    return given
-
-
-def awkward(seed=0):
-    """Ordinary strata, and beside them the edge cases, each as a stratum of its own."""
-    rows = generated(120, seed)
-    rows = rows.with_columns(g=pl.when(pl.col("g") > 0).then(pl.format("plan {}", "g")))
-    few = generated(6, seed + 1).with_columns(start=0.0, why=pl.lit(1, pl.Int64), e=True)
-    lost = {"e": False, "why": pl.lit(0, pl.Int64), "limit": pl.col("t")}
-    cases = {
-        "one row": few.head(1),
-        "all censored": few.with_columns(**lost),
-        "all tied": few.with_columns(t=2.5, limit=2.5),
-        "ends in a loss": pl.concat([few, few.head(1).with_columns(t=30.0).with_columns(**lost)]),
-        "empties and refills": few.with_columns(
-            start=pl.Series([0.0, 0, 0, 4, 4, 5]), t=pl.Series([1.0, 2, 2, 6, 7, 7]), limit=9.0
-        ),
-        "weightless": few.with_columns(w=0.0),
-    }
-    return pl.concat([rows, *(case.with_columns(g=pl.lit(name)) for name, case in cases.items())])

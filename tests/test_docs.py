@@ -18,7 +18,9 @@ from scripts.examples import BLOCK, with_outputs
 from scripts.generate import WAREHOUSE_EXAMPLES
 from survsql.api.preparing import STEPS
 from survsql.estimators import FUNCTIONS
-from tests.support import ROOT, assert_close, assert_same_table, needs, refuse_bare_table_names
+from tests.connections import refuse_bare_table_names
+from tests.optional import needs
+from tests.support import ROOT, assert_close, assert_same_table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv", try_parse_dates=True)

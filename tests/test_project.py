@@ -14,7 +14,8 @@ from survsql.calls.results import arrow_schema
 from survsql.cli.commands import survsql as command
 from survsql.estimators import FUNCTIONS
 from survsql.report.config import KEYS
-from tests.support import ROOT, needs
+from tests.optional import needs
+from tests.support import ROOT
 
 LAYERS = ["errors", "warnings", "kinds", "units", "version", "arrays", "figures", "output", "sql"]
 LAYERS += [
@@ -70,6 +71,7 @@ def test_generated_files_are_current():
         assert (ROOT / path).read_text() == content, f"{path} is stale: run make generated"
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_signatures(tmp_path):
     needs("mypy")
     (tmp_path / "use.py").write_text(

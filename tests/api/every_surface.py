@@ -5,14 +5,13 @@ import tempfile
 from pathlib import Path
 
 import polars as pl
-from click.testing import CliRunner
 
 import survsql
 from survsql.calls.call import as_tuple
-from survsql.cli.commands import survsql as command
 from survsql.estimators import FUNCTIONS
 from survsql.sql.dialects import DUCKDB
-from tests.support import needs
+from tests.command import invoke
+from tests.optional import needs
 
 
 def eager(_con, name, rows, **given):
@@ -50,14 +49,6 @@ def path(_con, name, rows, **given):
         return getattr(survsql, name)(file, **given)
 
 
-def in_process(*words):
-    """What the command prints. Starting it would take longer than most tests."""
-    settings = {"catch_exceptions": False, "standalone_mode": False}
-    done = CliRunner().invoke(command, list(map(str, words)), **settings)
-    assert done.exit_code == 0, done.output
-    return done.stdout
-
-
 def cli(_con, name, rows, **given):
     with tempfile.TemporaryDirectory() as folder:
         rows.write_parquet(file := Path(folder) / "rows.parquet")
@@ -65,7 +56,7 @@ def cli(_con, name, rows, **given):
         for key, values in given.items():
             flag = f"--{key.replace('_', '-')}"
             words += [flag] if values is True else [f"{flag}={value}" for value in as_tuple(values)]
-        in_process(*words)
+        invoke(*words)
         return pl.read_parquet(output)
 
 

@@ -32,6 +32,7 @@ def refused(con, surface, message, name="kaplan_meier", rows=ROWS, **given):
         surface(con, name, rows, **{"time": "t", "event": "e", **given})
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize(
     ("column", "value", "message"),
@@ -59,6 +60,7 @@ def test_invalid_rows_raise_or_are_dropped(con, surface, column, value, message)
     assert kept.rows() == [(1, 1, 1, 0), (3, 1, 1, 0)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize(
     ("column", "value", "message"),
@@ -83,6 +85,7 @@ def test_a_missing_column_gets_a_suggestion(con, surface):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", [s for s in SURFACES if s not in ONE_GROUP_AT_A_TIME])
 @pytest.mark.parametrize(
     ("message", "name", "given"),
@@ -100,6 +103,7 @@ def test_mistakes_that_show_only_across_strata(con, surface, message, name, give
     refused(con, surface, message, name, ROWS.with_columns(survival=1), **given)
 
 
+@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize("surface", WITHOUT_CLI)
 @pytest.mark.parametrize(
     ("message", "name", "given"),
@@ -195,6 +199,7 @@ def test_a_misspelt_stratum_in_a_macro(con):
         con.sql("FROM kaplan_meier('subs', t, e, by := ['plan'])").fetchall()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", [s for s in SURFACES if s not in SQL])
 @pytest.mark.parametrize(("column", "value"), [("status", 2), ("status", [2, 3]), ("a", "y")])
 def test_event_value(con, surface, column, value):

@@ -155,11 +155,12 @@ def check(result, expected):
         assert_close(result[column], values, 1e-7)
 
 
+@pytest.mark.sampled(times=3)
+@pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize("key", CASES)
-def test_on_every_surface(shared_con, key):
+def test_on_every_surface(con, key, surface):
     name, rows, expected, given = CASES[key]
-    for surface in SURFACES:
-        check(surface(shared_con, name, rows, **given), expected)
+    check(surface(con, name, rows, **given), expected)
 
 
 def in_plain_sql(engine, key):
@@ -168,6 +169,7 @@ def in_plain_sql(engine, key):
     check(engine.query(query), expected)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("key", IN_PLAIN_SQL)
 def test_in_plain_sql_on_duckdb(key):
     in_plain_sql(DuckDB(), key)
@@ -196,6 +198,7 @@ def test_a_time_that_polars_computes():
     assert_close(curve["survival"], [1 - days / 400 for days in range(1, 401)])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize(
     ("name", "given"), [("logrank_test", {"arm": "x"}), ("cumulative_incidence", {"event": "x"})]

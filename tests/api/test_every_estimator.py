@@ -10,15 +10,9 @@ from hypothesis import strategies as st
 
 import survsql
 from tests.api.every_surface import SURFACES, aggregate, cli, eager, expression, lazy, table_macro
-from tests.support import (
-    NOT_ROBUST,
-    OF_TIMES,
-    assert_same_table,
-    awkward,
-    ignoring_warnings,
-    small_tables,
-    usual_arguments,
-)
+from tests.declared import NOT_ROBUST, OF_TIMES, usual_arguments
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import awkward, small_tables
 
 pytestmark = ignoring_warnings
 
@@ -36,6 +30,7 @@ ODD_NAMES = {
 }
 
 
+@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize("name", OF_TIMES)
 def test_awkward_inputs(con, name, surface):
@@ -62,6 +57,7 @@ def test_awkward_inputs(con, name, surface):
     assert empty.schema == expected.drop(ODD_NAMES["g"]).schema
 
 
+@pytest.mark.sampled(one_in=16)
 @pytest.mark.parametrize("name", OF_TIMES)
 @settings(max_examples=12)
 @given(
@@ -76,6 +72,7 @@ def test_all_surfaces_agree(shared_con, name, rows, surface, weight, entry):
     assert_same_table(found, expected)
 
 
+@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize("surface", SURFACES[1:])
 @pytest.mark.parametrize(
     ("name", "options"),
@@ -98,6 +95,7 @@ def test_options_that_change_the_count(con, name, options, surface):
     assert_same_table(surface(con, name, awkward(), **given), eager(con, name, awkward(), **given))
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("name", [name for name in OF_TIMES if name not in NOT_ROBUST])
 @pytest.mark.parametrize("surface", [lazy, cli, table_macro, expression, aggregate])
 def test_sampling_weights_and_subjects(con, name, surface):

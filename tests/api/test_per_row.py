@@ -16,14 +16,8 @@ from tests.api.every_surface import (
     stream,
     table_macro,
 )
-from tests.support import (
-    TEN,
-    assert_close,
-    assert_same_table,
-    awkward,
-    generated,
-    ignoring_warnings,
-)
+from tests.support import assert_close, assert_same_table, ignoring_warnings
+from tests.tables import TEN, awkward, generated
 
 pytestmark = ignoring_warnings
 

@@ -9,9 +9,12 @@ import pytest
 
 import survsql
 from tests.api.every_surface import SURFACES, arrow, eager, expression, lazy, table_macro
-from tests.support import assert_same_table, generated, needs
+from tests.optional import needs
+from tests.support import assert_same_table
+from tests.tables import generated
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize(
     "dtype", [pl.Int8, pl.UInt8, pl.UInt64, pl.Float32, pl.Decimal(9, 2)], ids=str
@@ -36,6 +39,7 @@ def test_options_may_be_durations(con):
     assert con.sql(query).fetchall() == [(3, 1, 2, 0)]
 
 
+@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize("surface", [eager, lazy, arrow, table_macro, expression])
 @pytest.mark.parametrize(
     "low_then_high",
@@ -84,18 +88,20 @@ def test_polars_own_types_of_strata(con, surface, strata):
     )
 
 
-def test_a_relation_keeps_duckdb_types_and_its_connection(con):
-    con.execute(
+def test_a_relation_keeps_duckdb_types_and_its_connection(own_con):
+    own_con.execute(
         """CREATE TYPE tier AS ENUM ('low', 'high');
         CREATE TABLE subs AS SELECT i AS t, (['high', 'low'])[i]::tier AS tier, uuid() AS id,
             i::HUGEINT AS big, to_days(i::INT) AS gap FROM range(1, 3) AS r(i)"""
     )
-    result = survsql.risk_set(con.table("subs"), "t", by=["tier", "id", "big", "gap"])
-    assert list(map(str, result.types[:4])) == list(map(str, con.table("subs").types[1:]))
+    result = survsql.risk_set(own_con.table("subs"), "t", by=["tier", "id", "big", "gap"])
+    assert list(map(str, result.types[:4])) == list(map(str, own_con.table("subs").types[1:]))
     assert result["tier"].fetchall() == [("low",), ("high",)]
-    assert len(result.join(con.table("subs"), "id").fetchall()) == 2
-    assert con.sql("FROM duckdb_views() WHERE NOT internal").fetchall() == []
-    compared = con.sql("SELECT arm, reference FROM compare_restricted_mean('subs', t, arm := tier)")
+    assert len(result.join(own_con.table("subs"), "id").fetchall()) == 2
+    assert own_con.sql("FROM duckdb_views() WHERE NOT internal").fetchall() == []
+    compared = own_con.sql(
+        "SELECT arm, reference FROM compare_restricted_mean('subs', t, arm := tier)"
+    )
     assert compared.fetchall() == [("high", "low")]
 
 

@@ -24,7 +24,9 @@ from tests.api.every_surface import (
     table_macro,
 )
 from tests.engines.servers import DuckDB
-from tests.support import ROOT, generated, needs
+from tests.optional import needs
+from tests.support import ROOT
+from tests.tables import generated
 
 ROWS = pl.DataFrame({"t": range(1, 41), "e": [1, 0] * 20})
 
@@ -69,6 +71,7 @@ def one_warning(text):
     assert len([each for each in told if each.category is SurvsqlWarning]) == 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize("text", DOUBTS)
 def test_doubtful_values(con, surface, text):
@@ -89,6 +92,7 @@ def test_plain_sql_cannot_warn_of_counts_at_the_start_so_refuses():
         engine.query(survsql.to_sql(name, engine.load(rows), "t", "e", **given))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize("name", ["CNSR", "censored", "is_censored"])
 def test_an_event_that_is_named_as_its_opposite(con, surface, name):
@@ -149,6 +153,7 @@ def test_a_filter_silences_them():
     assert told == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_a_forked_worker_answers_or_names_spawn():
     program = """
@@ -183,6 +188,7 @@ def test_several_endpoints_of_a_trial(kind, tmp_path):
     assert len(summary(adtte.filter(PARAMCD="OS"))) == 1
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize(
     ("bands", "message"),
     [

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from survsql import charts
 from survsql.charts import results, series
 from survsql.charts.settings import Settings
-from tests.support import needs
+from tests.optional import needs
 
 needs("altair")
 

@@ -7,11 +7,13 @@ import pytest
 import survsql
 from survsql.charts import series
 from tests.charts.drawn import extract, texts
-from tests.support import OF_TIMES, TEN, awkward, generated, usual_arguments
+from tests.declared import OF_TIMES, usual_arguments
+from tests.tables import TEN, awkward, generated
 
 FH = "fleming-harrington"
 
 
+@pytest.mark.sampled(one_in=6)
 @pytest.mark.parametrize("name", series.STYLES)
 def test_each_kind_of_result_has_titled_axes(name):
     if name in OF_TIMES:
@@ -101,6 +103,7 @@ def test_a_label_added_after_the_result_tells_curves_apart():
     assert extract(both, 8, 600).series == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_a_million_points_are_thinned_to_within_half_a_pixel():
     curve = survsql.kaplan_meier(generated(1_000_000, whole=False), "t", "e")
     points = extract(curve, 8, 600).points

@@ -9,7 +9,9 @@ import pytest
 import survsql
 from survsql.charts.settings import Settings
 from tests.charts.drawn import extract, marks, texts
-from tests.support import ROOT, TEN, needs
+from tests.optional import needs
+from tests.support import ROOT
+from tests.tables import TEN
 
 alt = needs("altair")
 

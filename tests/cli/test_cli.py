@@ -1,4 +1,4 @@
-"""The command's manners, in real processes."""
+"""The command keeps a shell's conventions for output, messages, exit codes and signals."""
 
 import json
 import os
@@ -11,19 +11,24 @@ import pytest
 
 import survsql
 from survsql.cli.commands import survsql as command
-from tests.support import COMMAND, ROOT, assert_same_table, generated, needs, run_cli
+from tests.command import COMMAND, run_cli, run_in_subprocess
+from tests.optional import needs
+from tests.support import ROOT, assert_same_table
+from tests.tables import generated
 
 EXAMPLE = ROOT / "examples" / "subscriptions.csv"
 COLUMNS = ["--time", "tenure_days", "--event", "churned"]
 
 
+@pytest.mark.slow
 def test_version_and_help():
-    assert run_cli("--version").stdout == f"survsql {survsql.__version__}\n"
+    assert run_in_subprocess("--version").stdout == f"survsql {survsql.__version__}\n"
     assert "survsql life-table subs.csv --time days" in run_cli("life-table", "-h").stdout
 
 
+@pytest.mark.slow
 def test_a_pipe_takes_standard_input_and_gets_clean_csv():
-    done = run_cli(
+    done = run_in_subprocess(
         "risk-set", "-", "--time", "t", "--by", "g", "--at", "1,2", input="g,t\n=1+1,2\n"
     )
     assert (
@@ -32,6 +37,7 @@ def test_a_pipe_takes_standard_input_and_gets_clean_csv():
     )
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_table_that_fits():
     ours, theirs = needs("pty").openpty()
     words = [*COMMAND, "survival-summary", EXAMPLE, *COLUMNS, "--by", "plan"]
@@ -154,6 +160,16 @@ def test_a_mistake_has_its_exit_code_and_no_traceback(words, code, message):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
+def test_a_real_process_prints_what_the_tests_see_in_theirs():
+    words, content = ["risk-set", "-", "--time=t", "--event=cnsr"], "t,cnsr\n1,0\n"
+    for rows, code in ((content, 0), (f"{content}-1,0\n", 1)):
+        real, ours = (run(*words, input=rows) for run in (run_in_subprocess, run_cli))
+        assert (real.returncode, real.stdout, real.stderr) == (code, ours.stdout, ours.stderr)
+        assert (ours.returncode, ours.stderr[:9]) == (code, "survsql: ")
+
+
+@pytest.mark.slow
 def test_a_reader_that_stops_early_is_no_error(tmp_path):
     generated(50_000, whole=False).write_parquet(file := tmp_path / "rows.parquet")
     words = [*COMMAND, "kaplan-meier", file, "--time", "t"]
@@ -164,6 +180,7 @@ def test_a_reader_that_stops_early_is_no_error(tmp_path):
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_and_ctrl_c_stops_it(tmp_path):
     needs("duckdb").connect(file := tmp_path / "empty.duckdb").close()
     (scratch := tmp_path / "scratch").mkdir()

@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.support import ROOT, assert_same_table, ignoring_warnings, needs, run_cli
+from tests.command import run_cli
+from tests.optional import needs
+from tests.support import ROOT, assert_same_table, ignoring_warnings
 
 ROWS = pl.DataFrame(
     {

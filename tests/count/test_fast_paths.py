@@ -18,14 +18,9 @@ from survsql.calls.joining import joined
 from survsql.count import blocks, grid, intake
 from survsql.declare.estimator import Labels, Table
 from tests.api.every_surface import expression
-from tests.support import (
-    OF_TIMES,
-    assert_same_table,
-    generated,
-    ignoring_warnings,
-    small_tables,
-    usual_arguments,
-)
+from tests.declared import OF_TIMES, usual_arguments
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import generated, small_tables
 
 # Either side of each width that a packed key can have.
 EDGES = [0, 1, 2, 2**15, 2**30, 2**31 - 1, 2**31, 2**40]
@@ -99,6 +94,8 @@ def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
     assert np.array_equal(groups.sum_onward(values), onward)
 
 
+@pytest.mark.sampled(one_in=3)
+@pytest.mark.covering_pairs
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("ordered", [True, False])

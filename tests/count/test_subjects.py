@@ -8,7 +8,9 @@ import pytest
 
 import survsql
 from tests.api.every_surface import SURFACES, eager
-from tests.support import OF_TIMES, assert_same_table, generated, ignoring_warnings, usual_arguments
+from tests.declared import OF_TIMES, usual_arguments
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import generated
 
 FIVE = pl.DataFrame(
     {
@@ -70,6 +72,7 @@ def test_a_frequency_weight_is_that_many_like_subjects():
         survsql.nelson_aalen(rows, **GIVEN, weight="t")
 
 
+@pytest.mark.covering_pairs
 @every_surface
 @pytest.mark.parametrize(
     "extra", [FIVE[3], FIVE[3].with_columns(t=pl.lit(4, pl.Int64))], ids=["twice", "longer"]

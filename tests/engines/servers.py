@@ -13,7 +13,8 @@ import duckdb
 import polars as pl
 import pytest
 
-from tests.support import assert_same_table, heavy, needs, unavailable
+from tests.optional import needs, needs_program, unavailable
+from tests.support import assert_same_table
 
 _POSTGRES_TYPES = {
     pl.Float64: "float8",
@@ -42,9 +43,7 @@ def postgres_url():
 @pytest.fixture
 def pooled_url(postgres_url):
     """Through PgBouncer in transaction mode, with one connection to the server."""
-    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-    if program is None:
-        unavailable("there is no pgbouncer on this machine")
+    program = needs_program("pgbouncer")
     psycopg = needs("psycopg")
     server = psycopg.conninfo.conninfo_to_dict(postgres_url)
     with tempfile.TemporaryDirectory(prefix="pooler-") as folder:
@@ -130,9 +129,8 @@ def postgres(postgres_url):
 
 
 def require_spark():
-    heavy("Spark")
     if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
-        unavailable("Spark needs Java, and there is none on this machine")
+        unavailable("Java, which Spark needs")
     return needs("pyspark")
 
 

@@ -4,27 +4,23 @@ import duckdb
 import polars as pl
 import pytest
 
-import survsql
 from tests.api.every_surface import eager, table_macro
-from tests.support import (
-    OF_TIMES,
-    assert_same_table,
-    awkward,
-    generated,
-    ignoring_warnings,
-    usual_arguments,
-)
+from tests.connections import registered_connection
+from tests.declared import OF_TIMES, usual_arguments
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import awkward, generated
 
 
 @pytest.fixture(scope="module", params=["true", "hash(x) % 2 = 0"], ids=["all rows", "some rows"])
 def ungrouped(request):
     """A connection that takes even a few tied times for continuous."""
-    with duckdb.connect() as con:
-        survsql.register(con)
+    with registered_connection() as con:
         con.execute(f"CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS {request.param}")
         yield con
 
 
+@pytest.mark.sampled(one_in=6)
+@pytest.mark.covering_pairs
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize(("weight", "entry"), [(False, False), (False, True), (True, True)])
 @ignoring_warnings
@@ -44,6 +40,8 @@ def test_ungrouped_rows_keep_their_squared_weights(ungrouped):
     assert_same_table(table_macro(*call, **arguments), eager(*call, **arguments))
 
 
+@pytest.mark.sampled
+@pytest.mark.covering_pairs
 @pytest.mark.parametrize("column", ["t", "e", "w", "start"])
 @pytest.mark.parametrize("value", [None, -1.0, float("nan"), float("inf")])
 def test_ungrouped_rows_are_checked(ungrouped, column, value):
@@ -56,6 +54,7 @@ def test_ungrouped_rows_are_checked(ungrouped, column, value):
     assert_same_table(dropped, eager(None, "risk_set", rows[2:], **arguments))
 
 
+@pytest.mark.slow
 def test_only_a_table_with_millions_of_distinct_times_is_left_ungrouped(con):
     times = "SELECT range / 7 AS t, range % 1500 / 30.44 AS months FROM range(6_000_000)"
     con.execute(f"CREATE TEMP TABLE subs AS {times}")

@@ -8,18 +8,13 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.command import run_cli
+from tests.declared import OF_TIMES, usual_arguments
 from tests.engines.servers import ENGINES
 from tests.engines.warehouses import SQLite
-from tests.support import (
-    OF_TIMES,
-    TEN,
-    assert_same_table,
-    awkward,
-    ignoring_warnings,
-    needs,
-    run_cli,
-    usual_arguments,
-)
+from tests.optional import needs
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import TEN, awkward
 
 connected = pytest.mark.parametrize(
     "engine", [name for name in ENGINES if name != "spark"], indirect=True
@@ -179,6 +174,7 @@ def test_urls_in_the_command_and_a_report(sqlite_file, mysql, mariadb_socket, tm
         )
 
 
+@pytest.mark.slow
 def test_what_cannot_be_a_source(tmp_path):
     class Unknown:
         cursor = None

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.api.every_surface import in_process
+from tests.command import invoke
 from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.engines.servers import ENGINES, assert_as_in_python
 from tests.support import ignoring_warnings
@@ -21,6 +21,7 @@ def assert_prepared_alike(engine, found, name, given):
     assert_as_in_python(engine, found, expected)
 
 
+@pytest.mark.sampled
 @every_case
 def test_in_plain_sql(engine, name, given):
     query = survsql.to_sql(
@@ -29,6 +30,7 @@ def test_in_plain_sql(engine, name, given):
     assert_prepared_alike(engine, engine.query(query), name, given)
 
 
+@pytest.mark.sampled
 @every_case
 @pytest.mark.parametrize("engine", [name for name in ENGINES if name != "spark"], indirect=True)
 def test_through_a_connection(engine, name, given):
@@ -48,6 +50,7 @@ def test_an_end_before_its_start_fails_the_query(engine):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "words",
     [
@@ -63,7 +66,7 @@ def test_an_end_before_its_start_fails_the_query(engine):
 def test_the_command_prints_a_query_from_dates(engine, words, tmp_path):
     name, *flags = [*words.split(), "--as-of", AS_OF]
     histories().write_parquet(file := tmp_path / "rows.parquet")
-    in_process(name, file, *flags, "-o", result := tmp_path / "result.parquet")
+    invoke(name, file, *flags, "-o", result := tmp_path / "result.parquet")
     table = engine.load(histories())
-    query = in_process("sql", name, "--table", table, "--dialect", engine.dialect, *flags)
+    query = invoke("sql", name, "--table", table, "--dialect", engine.dialect, *flags)
     assert_as_in_python(engine, engine.query(query), pl.read_parquet(result))

@@ -11,19 +11,13 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.command import run_cli
 from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.engines.servers import assert_as_in_python
 from tests.engines.test_warehouse_sql import EVERYWHERE
-from tests.support import (
-    ROOT,
-    assert_close,
-    assert_same_table,
-    awkward,
-    heavy,
-    ignoring_warnings,
-    needs,
-    run_cli,
-)
+from tests.optional import needs
+from tests.support import ROOT, assert_close, assert_same_table, ignoring_warnings
+from tests.tables import awkward
 
 DATES = "start='a', end='b', as_of='2025-06-30'"
 
@@ -34,8 +28,8 @@ def dbt(project, *words):
     return subprocess.run(program, cwd=project, env=quiet, capture_output=True, text=True)
 
 
+@pytest.mark.heavy
 def test_the_example_project_builds(tmp_path):
-    heavy("dbt")
     needs("dbt.adapters.duckdb")
     project = shutil.copytree(ROOT / "examples" / "dbt", tmp_path / "dbt")
     rows = pl.read_csv(shutil.copy(ROOT / "examples" / "subscriptions.csv", tmp_path))
@@ -51,7 +45,6 @@ def test_the_example_project_builds(tmp_path):
 
 
 def _project(folder, output, models):
-    heavy("dbt")
     needs(f"dbt.adapters.{output['type']}")
     run_cli("dbt-package", "-o", folder / "shop" / "dbt_packages" / "survsql", check=True)
     (project := folder / "shop" / "models").mkdir(parents=True)
@@ -71,6 +64,7 @@ def _project(folder, output, models):
     return project.parent
 
 
+@pytest.mark.heavy
 @ignoring_warnings
 @pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
 def test_the_package_builds(engine, tmp_path):
@@ -121,6 +115,7 @@ def test_the_package_builds(engine, tmp_path):
         assert_as_in_python(engine, found, getattr(survsql, name)(rows, **given))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("given", "message"),
     [

@@ -11,22 +11,15 @@ from hypothesis import strategies as st
 
 import survsql
 from tests.api.every_surface import eager, relation, table_macro
-from tests.support import (
-    CONTRARY_SETTINGS,
-    OF_TIMES,
-    TEN,
-    assert_close,
-    assert_same_table,
-    awkward,
-    generated,
-    ignoring_warnings,
-    usual_arguments,
-)
+from tests.declared import OF_TIMES, usual_arguments
+from tests.support import assert_close, assert_same_table, ignoring_warnings
+from tests.tables import TEN, awkward, generated
 
 ROWS = generated(400)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="g")
 
 
+@pytest.mark.slow
 def test_a_read_only_file_is_left_as_it_was(tmp_path):
     file = tmp_path / "shop.duckdb"
     with duckdb.connect(file) as con:
@@ -49,6 +42,7 @@ def test_a_read_only_file_is_left_as_it_was(tmp_path):
     assert file.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_registering_inside_a_transaction_does_not_abort_it():
     with duckdb.connect() as con:
         con.execute("BEGIN; CREATE TABLE subs AS SELECT 2 AS t")
@@ -58,6 +52,7 @@ def test_registering_inside_a_transaction_does_not_abort_it():
         con.execute("COMMIT")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_transaction", [False, True])
 def test_registering_again_after_a_rollback(in_transaction):
     with duckdb.connect() as con:
@@ -70,6 +65,7 @@ def test_registering_again_after_a_rollback(in_transaction):
         assert con.sql("SELECT restricted_mean(2).mean").fetchall() == [(2,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["ab", "ba"])
 def test_registering_on_two_cursors_loses_no_insert(order):
     with duckdb.connect() as con:
@@ -83,6 +79,7 @@ def test_registering_on_two_cursors_loses_no_insert(order):
             assert cursor.sql("SELECT restricted_mean(t).mean FROM subs").fetchall() == [(2,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "option", "values"),
     [
@@ -136,23 +133,25 @@ def test_a_month_and_thirty_days_are_different_options(con):
     assert con.sql(query).fetchall() == [(30.4375,), (30,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "label"),
     [("BOOLEAN", "true"), ("HUGEINT", "-7"), ("UUID", "123e4567-e89b-12d3-a456-426614174000")],
 )
-def test_labels_in_arrow_extension_types(con, kind, label):
-    con.execute("SET arrow_lossless_conversion = true")
+def test_labels_in_arrow_extension_types(own_con, kind, label):
+    own_con.execute("SET arrow_lossless_conversion = true")
     query = f"""SELECT cumulative_incidence(1, x, censored := NULL)[1].cause
         FROM (SELECT '{label}'::{kind} AS x)"""
-    assert con.sql(query).fetchall() == [(label,)]
+    assert own_con.sql(query).fetchall() == [(label,)]
 
 
-def test_a_connection_that_may_not_read_python_objects(con):
-    con.execute("SET python_enable_replacements = false")
+def test_a_connection_that_may_not_read_python_objects(own_con):
+    own_con.execute("SET python_enable_replacements = false")
     with pytest.raises(survsql.SurvsqlError, match="Use the table macro"):
-        survsql.risk_set(con.sql("SELECT 1 AS t"), "t")
+        survsql.risk_set(own_con.sql("SELECT 1 AS t"), "t")
 
 
+@pytest.mark.slow
 def test_functions_outlive_the_cursor_that_defined_them():
     with duckdb.connect() as con:
         with con.cursor() as first:
@@ -191,11 +190,12 @@ def test_the_table_may_be_a_cte_a_file_or_a_stream(con, tmp_path):
         assert_same_table(con.sql(query).pl(), CURVES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", ["LIMIT 30", "WHERE g = 0 LIMIT 30", "ORDER BY ALL LIMIT 30"])
-def test_a_limit_does_not_make_a_macro_read_its_table_twice(con, after):
-    con.register("stream", ROWS.to_arrow().to_reader(50))
-    con.execute("CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS x > 9")
-    first = con.sql(f"FROM kaplan_meier('stream', t, e, by := ['g']) {after}").pl()
+def test_a_limit_does_not_make_a_macro_read_its_table_twice(own_con, after):
+    own_con.register("stream", ROWS.to_arrow().to_reader(50))
+    own_con.execute("CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS x > 9")
+    first = own_con.sql(f"FROM kaplan_meier('stream', t, e, by := ['g']) {after}").pl()
     assert_same_table(first, (CURVES.filter(g=0) if "g = 0" in after else CURVES).head(30))
 
 
@@ -213,14 +213,14 @@ def test_filters_on_the_result_do_not_change_it(con):
     assert_same_table(late, CURVES.filter(pl.col("time") > 9, g=1))
 
 
+@pytest.mark.sampled(one_in=11)
 @ignoring_warnings
 @pytest.mark.parametrize("name", OF_TIMES)
-def test_settings_of_the_session_change_nothing(con, name):
-    con.execute(CONTRARY_SETTINGS)
+def test_settings_of_the_session_change_nothing(contrary_con, name):
     arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
-    expected = eager(con, name, awkward(), **arguments)
+    expected = eager(None, name, awkward(), **arguments)
     for surface in (table_macro, relation):
-        assert_same_table(surface(con, name, awkward(), **arguments), expected)
+        assert_same_table(surface(contrary_con, name, awkward(), **arguments), expected)
 
 
 def test_aggregates_roll_up_and_take_options_per_group(con):
@@ -231,6 +231,7 @@ def test_aggregates_roll_up_and_take_options_per_group(con):
     assert_close(con.sql(query).pl()["ours"], [*expected, ROWS["t"].clip(0, 12).mean()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [True, False])
 def test_more_strata_than_one_batch_holds_come_back_in_order(con, whole):
     rows = generated(300_000, strata=9_000, whole=whole)
@@ -241,6 +242,7 @@ def test_more_strata_than_one_batch_holds_come_back_in_order(con, whole):
     assert_same_table(pairs, survsql.compare_restricted_mean(rows, "t", "e", by="g", arm="a"))
 
 
+@pytest.mark.slow
 def test_threads_and_connections_at_once_agree():
     shared = duckdb.connect()
     table = ROWS.to_arrow()  # once: polars can deadlock when two threads export the same frame
@@ -257,6 +259,7 @@ def test_threads_and_connections_at_once_agree():
             assert all(result.equals(CURVES) for result in results)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("column", ["t", "e", "w", "s"])
 @pytest.mark.parametrize("last_time", [2.0, 3.0])  # statistics can make a column look constant
 def test_nan_that_parquet_statistics_leave_out_is_still_caught(con, tmp_path, column, last_time):
@@ -281,6 +284,7 @@ def test_booleans_and_dates_that_duckdb_reads_from_csv(con, tmp_path):
     assert con.sql(dated).fetchall() == expected
 
 
+@pytest.mark.slow
 def test_under_a_small_memory_limit(tmp_path):
     generated(3_000_000, whole=False).select("g", "t").write_parquet(file := tmp_path / "a.parquet")
     with duckdb.connect(config={"memory_limit": "60MB", "threads": 2}) as con:

@@ -14,19 +14,13 @@ import survsql
 from survsql.api.preparing import STEPS
 from survsql.engines.warehouse import COVERED
 from tests.api.every_surface import eager, literal, table_macro
+from tests.command import run_cli
+from tests.connections import CONTRARY_SETTINGS, refuse_bare_table_names
 from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.engines.test_warehouse_sql import EVERYWHERE, MORE_OPTIONS
-from tests.support import (
-    CONTRARY_SETTINGS,
-    TEN,
-    assert_same_table,
-    awkward,
-    heavy,
-    ignoring_warnings,
-    needs,
-    refuse_bare_table_names,
-    run_cli,
-)
+from tests.optional import needs
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import TEN, awkward
 
 pytestmark = ignoring_warnings
 
@@ -57,6 +51,7 @@ def names(con):
     return sorted({name for (name,) in con.sql(f"SELECT function_name {_MACROS}").fetchall()})
 
 
+@pytest.mark.sampled(one_in=20)
 @pytest.mark.parametrize(("name", "options"), EVERYWHERE + MORE_OPTIONS)
 def test_estimators_give_what_python_does(stored, name, options):
     given = {"time": "t", "event": "e", "by": "g", **options}
@@ -67,6 +62,7 @@ def test_estimators_give_what_python_does(stored, name, options):
     )
 
 
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize(("name", "given"), STEP_CASES)
 def test_one_query_runs_stored_and_registered(stored, con, name, given):
     def written(key, value):
@@ -81,6 +77,7 @@ def test_one_query_runs_stored_and_registered(stored, con, name, given):
     assert_same_table(stored.sql(query).pl(), con.sql(query).pl(), 1e-8)
 
 
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize(
     "call",
     [
@@ -104,6 +101,7 @@ def test_they_take_the_arguments_of_the_registered_ones(stored, con):
     assert stored.sql(listed).fetchall() == con.sql(listed).fetchall()
 
 
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -136,8 +134,8 @@ def test_refusals(stored, call, message):
         stored.sql(f"FROM {call}").fetchall()
 
 
+@pytest.mark.heavy
 def test_a_saved_view_opens_in_the_shell(tmp_path):
-    heavy("DuckDB's shell")
     needs("duckdb_cli")
     run_cli("install", copy := tmp_path / "shop.duckdb", check=True)
     with duckdb.connect(copy) as con:
@@ -153,12 +151,15 @@ def test_a_saved_view_opens_in_the_shell(tmp_path):
         assert_same_table(pl.read_csv(printed), survsql.kaplan_meier(TEN, "t", "e"), 1e-8)
 
 
-def test_register_wins(con):
-    survsql.install(con)
-    con.register("ten", TEN.to_arrow())
-    assert len(con.sql("FROM restricted_mean('ten', t, e, tail := 'exponential')").fetchall()) == 1
+@pytest.mark.slow
+def test_a_registered_macro_hides_the_stored_one(own_con):
+    survsql.install(own_con)
+    own_con.register("ten", TEN.to_arrow())
+    needs_python = "FROM restricted_mean('ten', t, e, tail := 'exponential')"
+    assert len(own_con.sql(needs_python).fetchall()) == 1
 
 
+@pytest.mark.slow
 def test_only_our_own_macros_are_replaced_or_dropped():
     con = duckdb.connect()
     con.execute("CREATE MACRO Life_Table() AS TABLE SELECT 1")
@@ -174,6 +175,7 @@ def test_only_our_own_macros_are_replaced_or_dropped():
     assert names(con) == ["Life_Table", "surv_risk_set"]
 
 
+@pytest.mark.slow
 def test_an_older_install_is_upgraded_and_a_newer_one_left():
     con = duckdb.connect()
 
@@ -191,6 +193,7 @@ def test_an_older_install_is_upgraded_and_a_newer_one_left():
         survsql.install(con)
 
 
+@pytest.mark.slow
 def test_it_is_part_of_the_callers_transaction():
     con = duckdb.connect()
     con.begin()

@@ -11,16 +11,9 @@ import pytest
 
 import survsql
 from survsql.count import merging
-from tests.support import (
-    OF_TIMES,
-    ROOT,
-    assert_close,
-    assert_same_table,
-    awkward,
-    generated,
-    ignoring_warnings,
-    usual_arguments,
-)
+from tests.declared import OF_TIMES, usual_arguments
+from tests.support import ROOT, assert_close, assert_same_table, ignoring_warnings
+from tests.tables import awkward, generated
 
 ROWS = generated(500)
 engines = pytest.mark.parametrize("engine", ["in-memory", "streaming"])
@@ -47,6 +40,7 @@ def long_scan(monkeypatch, tmp_path):
     return scan
 
 
+@pytest.mark.sampled(one_in=8)
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize("many_groups", [True, False])
 @ignoring_warnings
@@ -65,6 +59,7 @@ def test_a_long_scan_can_be_invalid_or_empty(long_scan, engine):
     assert survsql.risk_set(rows.filter(g=-1), "t").collect(engine=engine).is_empty()
 
 
+@pytest.mark.slow
 def test_callbacks_on_all_of_polars_threads_do_not_wait_for_each_other():
     program = """if True:
         import polars as pl, survsql
@@ -78,6 +73,7 @@ def test_callbacks_on_all_of_polars_threads_do_not_wait_for_each_other():
     assert printed.split() == [b"6.0"] * 2
 
 
+@pytest.mark.slow
 @engines
 def test_long_scans_do_not_wait_for_each_other_on_one_thread(tmp_path, engine):
     ROWS.write_parquet(file := tmp_path / "rows.parquet")
@@ -144,11 +140,12 @@ def test_a_group_that_a_filter_empties_has_no_estimate():
     assert (result["risk_set"].list.len() > 0).to_list() == [False, True, False]
 
 
+@pytest.mark.slow
 def test_a_result_in_several_chunks_can_be_pickled():
     """In a process of its own, since the fault is a deadlock."""
     program = """if True:
         import pickle, survsql
-        from tests.support import generated
+        from tests.tables import generated
         rows = generated(1_200_000, strata=20_000, whole=False)
         for result in (
             survsql.kaplan_meier(rows, "t", "e", by="g"),

@@ -12,18 +12,11 @@ import pytest
 
 import survsql
 from survsql.errors import SourceError
-from tests.support import (
-    OF_TIMES,
-    ROOT,
-    TEN,
-    assert_same_table,
-    awkward,
-    generated,
-    ignoring_warnings,
-    needs,
-    run_cli,
-    usual_arguments,
-)
+from tests.command import run_cli
+from tests.declared import OF_TIMES, usual_arguments
+from tests.optional import needs
+from tests.support import ROOT, assert_same_table, ignoring_warnings
+from tests.tables import TEN, awkward, generated
 
 PASSWORD = "s3cret-word"
 

@@ -11,15 +11,10 @@ import pytest
 
 import survsql
 from survsql.calls.call import Call
+from tests.declared import OF_TIMES, usual_arguments
 from tests.engines.servers import require_spark
-from tests.support import (
-    OF_TIMES,
-    assert_same_table,
-    awkward,
-    generated,
-    ignoring_warnings,
-    usual_arguments,
-)
+from tests.support import assert_same_table, ignoring_warnings
+from tests.tables import awkward, generated
 
 
 @pytest.mark.parametrize("name", OF_TIMES)
@@ -64,6 +59,7 @@ def test_a_collation_does_not_move_subjects_between_strata(spark):
     assert_same_table(result, survsql.risk_set(rows, "t", by="g"))
 
 
+@pytest.mark.heavy
 def test_a_stratum_is_never_split_between_batches(monkeypatch):
     require_spark()
     from survsql.count import polars_count
@@ -80,6 +76,7 @@ def test_a_stratum_is_never_split_between_batches(monkeypatch):
     )
 
 
+@pytest.mark.heavy
 def test_with_separate_executor_processes(tmp_path):
     home = Path(require_spark().__file__).parent
     scala = next(home.glob("jars/scala-library-*.jar")).name.split("-")[2].rsplit(".", 2)[0]

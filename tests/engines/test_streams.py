@@ -12,7 +12,8 @@ import survsql
 from survsql.count import merging
 from survsql.engines.polars.scans import QUERIES_CAN_NEST
 from tests.api.every_surface import eager, lazy, path, relation, stream
-from tests.support import assert_same_table, generated
+from tests.support import assert_same_table
+from tests.tables import generated
 
 ROWS = generated(3_000)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="a")
@@ -65,6 +66,8 @@ def test_a_stream_of_one_column_is_refused():
         survsql.kaplan_meier(pa.chunked_array([[1.0]]), "t")
 
 
+@pytest.mark.sampled
+@pytest.mark.covering_pairs
 @pytest.mark.parametrize("route", [lazy, path, relation, stream])
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize(
@@ -88,6 +91,7 @@ def test_invalid_rows_are_counted_over_all_batches(con, route):
         route(con, "risk_set", rows, time="t")
 
 
+@pytest.mark.slow
 def test_batches_are_let_go_once_counted():
     def batches():
         for _ in range(200):

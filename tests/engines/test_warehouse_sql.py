@@ -12,18 +12,13 @@ from scipy.stats import gamma
 import survsql
 from survsql.api.preparing import STEPS
 from survsql.engines.warehouse import COVERED
+from tests.connections import CONTRARY_SETTINGS
+from tests.declared import OF_TIMES, usual_arguments
 from tests.engines.histories import AS_OF, STEP_CASES
 from tests.engines.servers import QUICK_ENGINES, DuckDB, assert_as_in_python
-from tests.support import (
-    CONTRARY_SETTINGS,
-    OF_TIMES,
-    assert_close,
-    awkward,
-    ignoring_warnings,
-    lifetimes,
-    needs,
-    usual_arguments,
-)
+from tests.optional import needs
+from tests.support import assert_close, ignoring_warnings
+from tests.tables import awkward, lifetimes
 
 pytestmark = ignoring_warnings
 
@@ -101,12 +96,15 @@ def test_equal_on_every_engine(engine, name, options):
     check(engine, awkward(), name, by="g", **options)
 
 
+@pytest.mark.sampled
 @quick_engines
 @pytest.mark.parametrize(("name", "options"), MORE_OPTIONS)
 def test_equal_with_other_options(engine, name, options):
     check(engine, awkward(1), name, by=["g"] if "arm" in options else ["g", "site"], **options)
 
 
+@pytest.mark.sampled
+@pytest.mark.covering_pairs
 @quick_engines
 @pytest.mark.parametrize("name", [name for name in COVERED if name in OF_TIMES])
 @pytest.mark.parametrize("rows", [lifetimes([0, -0.0, 1], [0, 3]), lifetimes([1]).clear()])
@@ -132,6 +130,7 @@ def test_a_curve_that_underflows(engine, name):
     )
 
 
+@pytest.mark.sampled(one_in=5)
 @pytest.mark.parametrize(("name", "options"), EVERYWHERE)
 def test_duckdb_settings_change_nothing(name, options):
     engine = DuckDB()
@@ -180,6 +179,7 @@ def test_names_and_values_stay_text(engine):
     assert engine.query(query).rows() == [("a", 1, 1, 1, 0), (None, 2, 1, 0, 1)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
@@ -211,6 +211,7 @@ def test_text_is_not_read_as_a_number_or_a_date(engine, text):
             engine.query(survsql.to_sql("risk_set", table, **given, dialect=engine.dialect))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -235,6 +236,7 @@ def test_predictions_keep_a_dropped_row(engine):
     check(engine, rows, "predict_survival", weight="w", horizon=2, on_invalid="drop")
 
 
+@pytest.mark.sampled
 @quick_engines
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999999])
 def test_poisson_limits_for_any_count(engine, level):
@@ -286,6 +288,7 @@ def _query(name, dialect):
     return survsql.to_sql(name, "shop.subs", **given, as_of=AS_OF, dialect=dialect)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("dialect", ["bigquery", "trino", "snowflake"])
 @pytest.mark.parametrize("name", [*(n for n in COVERED if n != "period_life_table"), *STEPS])
 def test_a_query_parses_and_reads_no_step_twice(dialect, name):

@@ -1,8 +1,6 @@
 """More real engines: SQLite, ClickHouse, MariaDB, and ZetaSQL, the reference for BigQuery's SQL."""
 
 import getpass
-import os
-import shutil
 import sqlite3
 import subprocess
 import tempfile
@@ -16,7 +14,7 @@ import polars as pl
 import pytest
 
 from survsql.sql.dialects import DIALECTS
-from tests.support import heavy, needs, unavailable
+from tests.optional import needs, needs_program, unavailable
 
 _KINDS = [pl.Float64, pl.Float32, pl.Int64, pl.Int32, pl.Boolean, pl.String, pl.Date, pl.Datetime]
 
@@ -153,30 +151,25 @@ class ZetaSQL:
 def sqlite():
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
         if sqlite3.sqlite_version_info < (3, 35):
-            unavailable("this SQLite is older than 3.35, and has no logarithm")
+            unavailable("SQLite 3.35, the first with a logarithm")
         yield SQLite(connection)
 
 
 @pytest.fixture(scope="session")
 def clickhouse():
-    heavy("ClickHouse")
     with closing(needs("chdb.dbapi").connect()) as connection:
         yield ClickHouse(connection)
 
 
 @pytest.fixture(scope="session")
 def bigquery():
-    heavy("ZetaSQL")
     return ZetaSQL()
 
 
 @pytest.fixture(scope="session")
 def mariadb_socket():
-    heavy("MariaDB")
     needs("pymysql")
-    program = shutil.which("mariadbd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-    if program is None:
-        unavailable("there is no MariaDB server on this machine")
+    program = needs_program("mariadbd")
     with tempfile.TemporaryDirectory(prefix="mariadb-") as folder:
         shared = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
         install = ["mariadb-install-db", *shared, "--auth-root-authentication-method=normal"]

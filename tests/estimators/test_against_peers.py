@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import survsql
-from tests.support import assert_close, needs
+from tests.optional import needs
+from tests.support import assert_close
 
 lifelines = needs("lifelines")
 datasets = needs("lifelines.datasets")

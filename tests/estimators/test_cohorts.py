@@ -10,8 +10,9 @@ import pytest
 
 import survsql
 from tests.api.every_surface import SURFACES, namespace
+from tests.optional import needs
 from tests.prepare.test_preparing import anniversary
-from tests.support import assert_close, assert_same_table, ignoring_warnings, needs
+from tests.support import assert_close, assert_same_table, ignoring_warnings
 
 AS_OF = datetime(2025, 3, 30, 12)
 GIVEN = {"start": "a", "end": "b", "as_of": AS_OF.isoformat()}

@@ -8,7 +8,8 @@ from scipy import integrate, stats
 
 import survsql
 from survsql.estimators.common import critical
-from tests.support import MI, TEN, assert_close, assert_printed, lifetimes, small_tables
+from tests.support import assert_close, assert_printed
+from tests.tables import MI, TEN, lifetimes, small_tables
 
 
 def arms(**tables):

@@ -118,6 +118,7 @@ def test_the_size_of_the_test_for_trend():
     )
 
 
+@pytest.mark.slow
 def test_the_size_of_grays_test():
     assert (
         0.035 < (estimates("gray_test", event="why", arm="three")["p_value"] < 0.05).mean() < 0.066
@@ -128,6 +129,7 @@ def jointly(table, covers):
     return table.group_by("g").agg(ok=covers.all())["ok"].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [50, 200, 1_000])
 def test_the_survival_band(size):
     assert 0.94 < jointly(estimates("survival_band", size), holds(SURVIVAL, "band")) < 0.975
@@ -143,6 +145,7 @@ def test_differences_at_several_times_hold_jointly():
     assert 0.95 < jointly(estimates("compare_survival", at=AT, arm="two"), holds(0)) < 0.985
 
 
+@pytest.mark.slow
 def test_differences_of_all_arms_hold_jointly():
     table = estimates("compare_survival", at=AT, arm="three", joint="all", simultaneous="max-t")
     assert 0.93 < jointly(table, holds(0)) < 0.967

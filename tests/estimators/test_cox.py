@@ -13,16 +13,10 @@ import survsql
 from survsql.engines.polars.scans import QUERIES_CAN_NEST
 from survsql.estimators.models.cox.efron import tie_sums
 from tests.api.every_surface import SURFACES, lazy
+from tests.command import run_cli
 from tests.estimators.test_against_r import from_r
-from tests.support import (
-    TEN,
-    assert_close,
-    assert_printed,
-    assert_same_table,
-    ignoring_warnings,
-    run_cli,
-    small_tables,
-)
+from tests.support import assert_close, assert_printed, assert_same_table, ignoring_warnings
+from tests.tables import TEN, small_tables
 
 ROWS, TERMS = from_r("covariates"), ["age", "plan", "smoker"]
 GIVEN = {"time": "time", "event": "event", "covariates": TERMS}

@@ -46,6 +46,7 @@ def run(function, design, covariates):
     return function(simulated()[design == "repeated"], **given, by="g", covariates=covariates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_terms(design):
     terms = run(survsql.cox_regression, design, ["x", "z", "idle"])
@@ -59,6 +60,7 @@ def test_terms(design):
     assert 0.03 < (terms.filter(term="idle")["p_value"] < 0.05).mean() < 0.075
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_models(design):
     assert 0.03 < (run(survsql.cox_summary, design, ["idle"])["p_value"] < 0.05).mean() < 0.07

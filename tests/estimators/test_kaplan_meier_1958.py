@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.support import TABLE_464, assert_close, assert_printed, counted, lifetimes
+from tests.support import assert_close, assert_printed
+from tests.tables import TABLE_464, counted, lifetimes
 
 # 100 items on test for two years, and 1,000 more for one.
 TABLE_460 = pl.DataFrame(

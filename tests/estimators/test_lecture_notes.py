@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.support import MI, TEN, assert_close, assert_printed, lifetimes
+from tests.support import assert_close, assert_printed
+from tests.tables import MI, TEN, lifetimes
 
 
 def mi_table(method="actuarial"):

@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 
 import survsql
-from tests.support import TABLE_464, assert_close, assert_printed, lifetimes
+from tests.support import assert_close, assert_printed
+from tests.tables import TABLE_464, lifetimes
 
 PRIMES = lifetimes([2, 3, 5, 7, 11, 13])
 

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 
 import survsql
-from tests.support import MI, TABLE_464, assert_close, counted, lifetimes, small_tables
+from tests.support import assert_close
+from tests.tables import MI, TABLE_464, counted, lifetimes, small_tables
 
 
 def survival(rows, method, **options):

@@ -7,7 +7,8 @@ from scipy import optimize, stats
 
 import survsql
 from tests.estimators.test_against_r import from_r
-from tests.support import TEN, assert_close, assert_printed, generated
+from tests.support import assert_close, assert_printed
+from tests.tables import TEN, generated
 
 FAMILIES = {
     "exponential": lambda scale, _: stats.expon(scale=scale),

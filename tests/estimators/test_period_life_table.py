@@ -10,7 +10,8 @@ import pytest
 import survsql
 from tests.api.every_surface import ONE_GROUP_AT_A_TIME, SURFACES, namespace
 from tests.estimators.test_coverage import holds
-from tests.support import assert_printed, assert_same_table, needs
+from tests.optional import needs
+from tests.support import assert_printed, assert_same_table
 
 BANDS = pl.DataFrame(
     {"a": [0, 1, 40, 70], "d": [12, 60, 300, 800], "x": [2_000, 80_000, 50_000, 10_000]}

@@ -7,17 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from tests.support import (
-    OF_TIMES,
-    TEN,
-    assert_close,
-    assert_same_table,
-    generated,
-    ignoring_warnings,
-    lifetimes,
-    small_tables,
-    usual_arguments,
-)
+from tests.declared import OF_TIMES, usual_arguments
+from tests.support import assert_close, assert_same_table, ignoring_warnings
+from tests.tables import TEN, generated, lifetimes, small_tables
 
 pytestmark = ignoring_warnings
 every_estimator = pytest.mark.parametrize("name", OF_TIMES)
@@ -47,6 +39,7 @@ def run(name, rows, weight=True, entry=True):
     return getattr(survsql, name)(rows, by="g", **usual_arguments(OF_TIMES[name], weight, entry))
 
 
+@pytest.mark.sampled(one_in=6)
 @every_estimator
 @quickly
 @given(rows=small_tables())
@@ -56,6 +49,7 @@ def test_row_order_does_not_matter_and_nothing_is_nan(name, rows):
     assert np.isfinite(table.select(pl.col(pl.Float64)).fill_null(0).to_numpy()).all()
 
 
+@pytest.mark.sampled(one_in=6)
 @every_estimator
 @quickly
 @given(rows=small_tables())
@@ -67,6 +61,7 @@ def test_weight_k_equals_k_copies(name, rows):
     assert_same_table(run(name, pl.concat([rows, absent])), run(name, copies, weight=False))
 
 
+@pytest.mark.sampled
 @every_estimator
 @pytest.mark.parametrize("whole", [True, False])
 def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
@@ -76,6 +71,7 @@ def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
     assert_same_table(run(name, pl.concat([others, alone])).filter(g=40), run(name, alone), 1e-12)
 
 
+@pytest.mark.sampled(one_in=6)
 @every_estimator
 @quickly
 @given(rows=small_tables(), scale=st.sampled_from([1 / 30.4375, 0.1, 1 / 365.25, 86_400.7]))
@@ -116,6 +112,7 @@ def test_splitting_a_row_changes_no_curve(name, rows, share):
         assert_close(split[column], whole[column], 1e-7)
 
 
+@pytest.mark.sampled(one_in=6)
 @every_estimator
 @quickly
 @given(rows=small_tables(), unit=st.sampled_from([1, 0.5, 0.25, 1 / 3]))
@@ -239,6 +236,7 @@ def test_past_the_end_a_hazard_is_null_only_after_a_loss():
     assert survsql.nelson_aalen(lifetimes([2], [1]), "t", "e", at=3)["cum_hazard"][0] == 1
 
 
+@pytest.mark.slow
 def test_ten_million_steps_agree_with_extended_precision():
     n = 10_000_000
     died = np.random.default_rng(9).random(n) < 0.7

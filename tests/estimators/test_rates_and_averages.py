@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import survsql
-from tests.support import MI, TEN, assert_close, assert_printed, generated
+from tests.support import assert_close, assert_printed
+from tests.tables import MI, TEN, generated
 
 ROWS = generated(400)
 

@@ -5,18 +5,10 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.declared import NOT_ROBUST, OF_TIMES, usual_arguments
 from tests.estimators.test_against_r import from_r
-from tests.support import (
-    NOT_ROBUST,
-    OF_TIMES,
-    TEN,
-    assert_close,
-    assert_printed,
-    assert_same_table,
-    generated,
-    ignoring_warnings,
-    usual_arguments,
-)
+from tests.support import assert_close, assert_printed, assert_same_table, ignoring_warnings
+from tests.tables import TEN, generated
 
 HISTORIES = from_r("histories").with_columns(why=pl.col("once") * (1 + pl.col("site")))
 LATE = {"time": "time", "event": "once", "entry": "entry"}
@@ -147,6 +139,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("design", "name", "options", "estimate", "variance"),
     [(design, *case) for design in DESIGNS for case in WITH_ENTRY]

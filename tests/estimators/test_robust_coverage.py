@@ -40,6 +40,7 @@ def estimates(name, design, **options):
     return getattr(survsql, name)(simulated(design), "t", by="g", **given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("name", POINTWISE)
 def test_intervals(name, design):
@@ -50,6 +51,7 @@ def test_intervals(name, design):
     assert least < shares.min() <= shares.max() < 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("name", TESTS)
 def test_size(name, design):
@@ -58,11 +60,13 @@ def test_size(name, design):
     assert 0.04 < (least < 0.05).mean() < 0.08
 
 
+@pytest.mark.slow
 def test_read_as_counts_the_same_weights_reject_far_too_often():
     tests = estimates("logrank_test", "revenue", arm="two", weight_kind="frequency")
     assert (tests["p_value"] < 0.05).mean() > 0.3
 
 
+@pytest.mark.slow
 def test_repeated_events_of_subjects_who_differ():
     random, n = np.random.default_rng(0), SAMPLES * 200
     limit = random.uniform(0, 3, n)

@@ -10,7 +10,8 @@ from scipy import integrate
 
 import survsql
 from tests.estimators.test_coverage import holds
-from tests.support import TEN, assert_close, assert_printed, generated, ignoring_warnings
+from tests.support import assert_close, assert_printed, ignoring_warnings
+from tests.tables import TEN, generated
 
 
 def test_the_ten_patients():
@@ -103,6 +104,7 @@ def simulated(shape, size):
     )
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("size", [200, 2_000])
 @pytest.mark.parametrize(("tail", "shape"), [("exponential", 1), ("weibull", 1), ("weibull", 1.5)])
 def test_coverage_at_the_default_joint(tail, shape, size):

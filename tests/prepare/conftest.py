@@ -1,23 +1,17 @@
 import pytest
 
-from tests.prepare.ways import WAYS, on_server
-from tests.support import CONTRARY_SETTINGS, registered_connection
+from tests.prepare.ways import ENGINES, WAYS, on_server
 
 
-@pytest.fixture(scope="module")
-def con():
-    yield from registered_connection()
-
-
-@pytest.fixture(params=[*WAYS, "postgres", "spark"])
-def prepare(request, con):
-    con.execute(f"SET TimeZone = 'America/Los_Angeles'; {CONTRARY_SETTINGS}")  # to no effect
+@pytest.fixture(params=ENGINES)
+def prepare(request, contrary_con):
+    """Give a function that runs a preparing step on one engine, and returns a polars frame."""
     if (way := WAYS.get(request.param)) is None:
         way = on_server(request.getfixturevalue(request.param))
-    return lambda *values, **options: way(con, *values, **options)
+    return lambda *values, **options: way(contrary_con, *values, **options)
 
 
 @pytest.fixture
 def examples(request):
-    """How many to try. A query takes Spark a second."""
+    """Say how many random tables to try. Spark gets few, since a query takes it a second."""
     return 3 if request.node.callspec.params["prepare"] == "spark" else 15

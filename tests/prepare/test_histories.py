@@ -11,13 +11,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import survsql
-from tests.prepare.ways import day
+from tests.prepare.ways import ENGINES, day
 from tests.support import ignoring_warnings
 
 pytestmark = ignoring_warnings  # these few dates look stale
 
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
 WHO, DAYS, PLANS = st.integers(0, 2), st.integers(0, 14), st.sampled_from("abc")
+
+
+# Random histories take long, so the quick run tries them once in polars and once in DuckDB.
+on_two_engines_first = pytest.mark.parametrize(
+    "prepare",
+    [
+        pytest.param(name, marks=() if name in ("polars", "table") else pytest.mark.slow)
+        for name in ENGINES
+    ],
+    indirect=True,
+)
 
 
 def table(rows, **types):
@@ -72,6 +83,7 @@ def stitched_by_loop(rows, as_of, gap, every, track):
                 yield who, plans[entry], number, exit_, start + exit_ == end, seen, entry
 
 
+@on_two_engines_first
 @pytest.mark.parametrize("track", [False, True])
 def test_stitched_spells(prepare, examples, track):
     row = st.tuples(WHO, DAYS, st.none() | st.integers(0, 4) | st.integers(0, 9), PLANS)
@@ -131,6 +143,7 @@ def activity_by_loop(rows, as_of, silence):
             yield who, own[0][1], min(last - days[0], seen), last + silence <= as_of, seen
 
 
+@on_two_engines_first
 def test_activity_spells(prepare, examples):
     @settings(max_examples=examples)
     @given(st.lists(st.tuples(WHO, DAYS, PLANS), min_size=4, max_size=25), DAYS, st.integers(1, 4))
@@ -170,6 +183,7 @@ def snapshots_by_loop(rows, as_of, has_event, has_age):
         yield who, own[0][1], *times, *[entry] * has_age
 
 
+@on_two_engines_first
 def test_snapshot_spells(prepare, examples):
     row = st.tuples(WHO, DAYS, PLANS, st.sampled_from([0, 0, 0, 1]))
 
@@ -201,6 +215,7 @@ def test_missing_from_a_monthly_snapshot_after_february(prepare):
 FAULTY = table([(1, 0, 1), (1, 1, 2), (None, 1, 0)], who=pl.Int64, on=pl.Date, x=pl.Int64)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "columns", "options", "message"),
     [
@@ -220,6 +235,7 @@ def test_invalid_rows(prepare, name, columns, options, message):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "columns", "options", "message"),
     [

@@ -37,6 +37,7 @@ def test_durations_as_known_at_as_of(prepare):
     ]
 
 
+@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize(
     ("unit", "expected"),
     [("second", 1461 * 86400), ("hour", 1461 * 24), ("week", 1461 / 7), ("month", 48), ("year", 4)],
@@ -56,6 +57,7 @@ def test_elapsed_time_across_daylight_saving(prepare, as_of):
     assert prepare("durations", mixed, "start", "end", as_of=as_of)["duration"].to_list() == [1]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("observed_from", [day(5), "2025-01-06", "since"])
 def test_observed_from_gives_entry_and_leaves_out_those_never_seen(prepare, observed_from):
     rows = dated((0, 4), (0, 5), (0, 8), (7, None)).with_columns(since=day(5))
@@ -73,6 +75,7 @@ def test_invalid_dates(prepare, pair, message):
     assert len(prepare("durations", rows, "start", "end", as_of=day(10), on_invalid="drop")) == 1
 
 
+@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
@@ -93,6 +96,7 @@ def test_mistakes_in_durations(prepare, change, options, message):
         )
 
 
+@pytest.mark.sampled(one_in=4)
 def test_an_observed_from_before_all_starts_changes_nothing(prepare, examples):
     spans = st.tuples(st.integers(0, 11), st.none() | st.integers(0, 3))
 
@@ -110,6 +114,7 @@ def test_an_observed_from_before_all_starts_changes_nothing(prepare, examples):
     check()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("start", [date(1900, 1, 1), date(1, 1, 1), date(1899, 12, 30)])
 def test_a_start_that_stands_for_no_date(prepare, start):
     rows = pl.concat([dated((0, 4), (2, None)), dated((0, 4), (0, None)).with_columns(start=start)])
@@ -204,6 +209,7 @@ def test_mistakes_in_spells(prepare):
     )
 
 
+@pytest.mark.slow
 @ignoring_warnings
 def test_spells_agree_between_engines_in_any_order(con):
     kinds, plans = st.sampled_from(["join", "quit", "ban"]), st.sampled_from(["a", "b", None])

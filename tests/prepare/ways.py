@@ -6,7 +6,7 @@ import polars as pl
 
 import survsql
 from survsql.sql.dialects import DUCKDB
-from tests.support import needs
+from tests.optional import needs
 
 
 def day(number):
@@ -67,3 +67,4 @@ WAYS = {
     "table": converted(stored, lambda result: result.pl()),
     "macro": in_macro,
 }
+ENGINES = [*WAYS, "postgres", "spark"]

@@ -10,7 +10,8 @@ import pytest
 
 import survsql
 from scripts.record_release import STORED_MACROS, stored_database, ways_to_call
-from tests.support import ROOT, assert_same_table, needs
+from tests.optional import needs
+from tests.support import ROOT, assert_same_table
 
 RELEASES = [file.parent for file in Path(__file__).parent.glob("*/calls.jsonl")]
 WITH_STORED_MACROS = [folder for folder in RELEASES if (folder / STORED_MACROS).exists()]
@@ -56,6 +57,7 @@ def assert_as_recorded(result, expected, call):
     assert_same_table(result, pl.DataFrame(expected, result.schema))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", WITH_STORED_MACROS, indirect=True, ids=lambda f: f.name)
 def test_stored_macros_can_be_upgraded_and_dropped(release):
     lines = map(json.loads, (release / "calls.jsonl").read_text().splitlines())

@@ -11,8 +11,10 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.command import run_cli
+from tests.optional import needs
 from tests.report.runs import manifest_of, words_of
-from tests.support import ROOT, needs, run_cli
+from tests.support import ROOT
 
 needs("vl_convert")
 
@@ -49,6 +51,7 @@ def report(tmp_path):
     return prepared
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("file_format", ["parquet", "csv"])
 def test_a_fall_and_a_vanished_plan_are_published_and_then_exit_with_6(report, file_format):
     config = f'format = "{file_format}"\n{FALL}'
@@ -136,6 +139,7 @@ def test_the_trend_outlives_the_runs_and_ignores_repeats_and_failures(report):
     assert 'd="M0.0 0.0h0L21.3 5.3L42.7 10.7L64.0 16.0"' in page.read_text()
 
 
+@pytest.mark.slow
 def test_a_run_for_the_same_day_replaces_it_in_the_trend(tmp_path):
     source = f"[source]\npath = '{ROOT / 'examples' / 'subscriptions.csv'}'"
     (config := tmp_path / "r.toml").write_text(
@@ -147,6 +151,7 @@ def test_a_run_for_the_same_day_replaces_it_in_the_trend(tmp_path):
     assert [run["as_of"] for run in runs] == ["2025-01-31", "2025-02-28", "2025-03-31"]
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -168,6 +173,7 @@ def test_a_new_title_time_and_format_keep_the_comparison(report):
     assert "▼ 70.0 points" in words_of(survsql.run_report(report(config, a=20)))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["history.json", "manifest.json", "summary.parquet"])
 @pytest.mark.parametrize("content", ["", "[1]"])
 def test_a_damaged_last_run_does_not_stop_the_next(report, name, content):
@@ -208,6 +214,7 @@ def test_an_empty_export_is_not_what_the_next_run_is_compared_with(report):
     assert fired(report(FALL, a=25)) == [(0.75, 0.25)]
 
 
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize("file_format", ["parquet", "csv"])
 @pytest.mark.parametrize(
     "plan",
@@ -228,6 +235,7 @@ def test_strata_of_any_type_are_known_again(report, plan, file_format):
     assert changes == [(0.75, 0.25)]
 
 
+@pytest.mark.slow
 def test_hazard_ratios_against_another_reference_are_not_compared(report):
     cox = '[[estimators]]\nname = "cox_regression"\nby = []\ncovariates = "plan"\n'
     alert = '[[alerts]]\ntable = "cox_regression"\ncolumn = "hazard_ratio"\nfalls_by = 0.1'

@@ -6,8 +6,9 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.optional import needs
 from tests.report.runs import words_of
-from tests.support import ROOT, needs
+from tests.support import ROOT
 
 needs("vl_convert")
 
@@ -72,6 +73,7 @@ def test_findings_where_one_arm_has_no_events(page_of, estimator, words):
     assert words in words_of(page_of(f"{estimator}\narm = 'arm'{more}", rows=rows))
 
 
+@pytest.mark.slow
 def test_a_stratum_has_one_colour_throughout(page_of):
     rows = ROWS.with_columns(dear=pl.col("plan").replace("basic", "team"))
     page = page_of(
@@ -83,6 +85,7 @@ def test_a_stratum_has_one_colour_throughout(page_of):
     assert len({*in_risk_tables}) == 1
 
 
+@pytest.mark.slow
 def test_with_dates_only_some_ends_may_count(tmp_path):
     source = f"[source]\npath = '{ROOT / 'examples' / 'subscriptions.csv'}'"
     columns = "start = 'started'\nend = 'ended'\nevent = 'reason'\nevent_value = 'price'"
@@ -144,6 +147,7 @@ def test_a_cox_term_names_its_reference_or_a_step_that_shows(page_of):
     assert "Each 100,000 more of cents" in words
 
 
+@pytest.mark.slow
 def test_captions_follow_the_options_and_a_conversion_heads_the_page(page_of, tmp_path):
     page_of(
         "name = 'kaplan_meier'\ngiven = 5\nplot = { flip = true }",

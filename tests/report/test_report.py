@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import subprocess
 import time
 
@@ -10,8 +9,11 @@ import polars as pl
 import pytest
 
 import survsql
+from tests.command import COMMAND, run_cli, run_in_subprocess
+from tests.optional import needs, needs_program
 from tests.report.runs import manifest_of
-from tests.support import COMMAND, ROOT, assert_same_table, generated, needs, run_cli, unavailable
+from tests.support import ROOT, assert_same_table
+from tests.tables import generated
 
 needs("vl_convert")
 
@@ -48,6 +50,7 @@ def published(config):
     return {file.name: file.read_bytes() for file in (config.parent / "out" / "latest").iterdir()}
 
 
+@pytest.mark.slow
 def test_the_example_at_a_past_date(tmp_path):
     done = run_cli(
         "report", ROOT / "examples" / "weekly.toml", "--as-of", "2024-06-30", "-o", tmp_path
@@ -104,6 +107,7 @@ def test_an_event_log_with_invalid_rows_dropped(tmp_path):
         survsql.run_report(tmp_path / "log.toml", as_of="")  # an unset variable in cron
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes_and_old_runs_are_pruned(config):
     generated(600_000).write_parquet(config.parent / "rows.parquet", row_group_size=20_000)
     config.write_text("keep_runs = 2\n" + PLAIN.replace("kaplan-meier", 'logrank_test"\narm = "a'))
@@ -139,6 +143,7 @@ def test_mistakes_in_the_file(config, old, new, message):
         survsql.run_report(config)
 
 
+@pytest.mark.slow
 def test_a_repeated_estimator_is_numbered_among_its_own_kind(config):
     others = ("risk_set", "kaplan_meier")
     config.write_text(PLAIN + "".join(f'[[estimators]]\nname = "{name}"\n' for name in others))
@@ -156,6 +161,7 @@ def test_an_estimators_warning_reaches_the_page_and_the_manifest(config):
     assert "flag of censoring" in page.read_text()
 
 
+@pytest.mark.slow
 def test_where_a_link_cannot_be_replaced_as_on_windows(config, monkeypatch):
     def replace(source, target):
         if target.is_dir():
@@ -183,12 +189,13 @@ def test_a_failed_run_leaves_the_previous_one(config):
     assert len(list((config.parent / "out" / "runs").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_previous_one(config):
     resource = needs("resource")
     survsql.run_report(config)
     before = published(config)
     # The tables fit under this limit on a file's size, and the page does not.
-    done = run_cli(
+    done = run_in_subprocess(
         "report",
         config,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000,) * 2),
@@ -199,6 +206,7 @@ def test_a_full_disk_leaves_the_previous_one(config):
     assert len(list((config.parent / "out" / "runs").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_an_overlapping_run_is_refused_and_a_killed_one_does_no_harm(config):
     survsql.run_report(config)
     before, half_written = published(config), config.parent / "out" / "runs" / ".partial"
@@ -219,10 +227,9 @@ def test_an_overlapping_run_is_refused_and_a_killed_one_does_no_harm(config):
     assert published(config)["summary.csv"] == before["summary.csv"]
 
 
+@pytest.mark.heavy
 def test_in_a_browser_at_desktop_and_phone_width(config):
-    browser = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or unavailable("no chromium on PATH")
-    )
+    browser = os.environ.get("CHROMIUM") or needs_program("chromium")
     labels = pl.col("g").replace_strict({0: HOSTILE, 1: "=cmd|' /C calc'!A0", 2: "Café"})
     generated(300).with_columns(labels).write_parquet(config.parent / "rows.parquet")
     config.write_text(f"title = '{HOSTILE}'\n{PLAIN}plot = {{ y_label = '{'A long title ' * 6}' }}")

@@ -25,6 +25,7 @@ def read(file, want):
     return None
 
 
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize(
     ("want", "plain", "cell"),
     [(want, plain, cell) for want, plain in PLAIN for cell in ("", "NA", *ODD_CELLS[want])],

@@ -9,7 +9,8 @@ import pytest
 
 import survsql
 from survsql import File
-from tests.support import assert_same_table, needs
+from tests.optional import needs
+from tests.support import assert_same_table
 
 CLEAN = "plan,days,gone\n007,1.5,1\nNA,2,0\nCafé €,1200.25,1\n,4,1\n"
 ROWS = pl.DataFrame(
@@ -107,6 +108,7 @@ def test_a_duckdb_file(tmp_path):
         counted(File(file, query="DROP TABLE subs"))
 
 
+@pytest.mark.slow
 def test_a_view_may_use_our_macros(tmp_path):
     with duckdb.connect(file := tmp_path / "shop.duckdb") as con:
         survsql.register(con)
@@ -149,6 +151,7 @@ def test_a_workbook(tmp_path):
     assert_same_table(counted(File(file, table="Data")), EXPECTED)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(
     ("start", "end", "days"),
     [

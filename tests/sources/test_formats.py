@@ -17,8 +17,9 @@ import pytest
 import survsql
 from survsql import File
 from survsql.errors import SourceError
+from tests.optional import needs
 from tests.sources.test_files import CLEAN, EXPECTED, ROWS, counted
-from tests.support import assert_same_table, needs
+from tests.support import assert_same_table
 
 PACKERS = {
     "gz": gzip.compress,
@@ -180,11 +181,13 @@ def test_printed_tables(file, name):
     assert_same_table(counted(file), EXPECTED)
 
 
+@pytest.mark.slow
 def test_a_huge_cell_that_is_read(file):
     file.write_text(f"a,b,note\n2025-06-01,,{'é' * 10**7}\n")
     assert durations(file) == [(29, False)]
 
 
+@pytest.mark.slow
 def test_aligned_timestamps(file):
     file.write_text(
         "id  a                 b\n1   2025-06-01 12:00  2025-06-02 00:00\n2   2025-06-29 00:00\n"
@@ -208,6 +211,7 @@ def test_a_split_value_is_not_taken_for_a_row_name(file, content, message):
 DATES = pl.DataFrame({"a": [datetime(2025, 6, 1)] * 2, "b": [datetime(2025, 6, 3, 6), None]})
 
 
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize("unit", ["epoch-s", "epoch-ms", "epoch-us", "excel"])
 @pytest.mark.parametrize("write", [pl.DataFrame.write_csv, pl.DataFrame.write_parquet])
 def test_dates_as_counts(file, unit, write):
@@ -221,6 +225,7 @@ def test_dates_as_counts(file, unit, write):
             durations(File(file, date_format=other))
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("orient", ["columns", "records", "split"])
 def test_json_from_pandas(file, orient):
     needs("pandas")

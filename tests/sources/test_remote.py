@@ -12,7 +12,10 @@ import pytest
 
 import survsql
 from survsql.errors import SourceError
-from tests.support import assert_same_table, generated, needs, run_cli
+from tests.command import run_cli
+from tests.optional import needs
+from tests.support import assert_same_table
+from tests.tables import generated
 
 ROWS = generated(300)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="a")

@@ -1,0 +1,28 @@
+"""Read the estimators' declarations, so that a new estimator is tested without being listed."""
+
+from survsql.estimators import ESTIMATORS
+
+OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.outcome.reads == "times"}
+NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
+
+
+def usual_arguments(estimator, weight=False, entry=False):
+    """Arguments for `generated` rows, chosen from the declaration so that new estimators fit."""
+    given = {"time": "t", "event": "why" if "cause" in estimator.roles else "e"}
+    columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
+    given |= {role.name: columns[role.name] for role in estimator.own_roles}
+    at = estimator.options.get("at")
+    if at is not None and (at.default is at.empty or "breaks" in estimator.options):
+        given["at"] = [0, 1, 2.5, 6]
+    elif "breaks" in estimator.options:
+        given["breaks"] = [0, 1, 2.5, 6, 12]
+        given |= (
+            {"method": "constant-hazard"}
+            if entry and "constant-hazard" in estimator.choices("method")
+            else {}
+        )
+    if weight:
+        given["weight"] = "w"
+    if entry and "observable" not in estimator.roles and estimator.name != "gray_test":
+        given["entry"] = "start"
+    return given
