@@ -16,6 +16,8 @@ import pytest
 from tests.optional import needs, needs_program, unavailable
 from tests.support import assert_same_table
 
+# Java's optimising compiler and parallel collector cost more than they save on small queries.
+_SHORT_LIVED_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
 _POSTGRES_TYPES = {
     pl.Float64: "float8",
     pl.Float32: "float4",
@@ -141,6 +143,7 @@ def spark(tmp_path_factory):
     session = (
         needs("pyspark.sql")
         .SparkSession.builder.master("local[2]")
+        .config("spark.driver.extraJavaOptions", _SHORT_LIVED_JVM)
         .config("spark.ui.enabled", False)
         .config("spark.ui.showConsoleProgress", False)
         .config("spark.sql.shuffle.partitions", 3)

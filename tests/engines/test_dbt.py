@@ -116,6 +116,7 @@ def test_the_package_builds(engine, tmp_path):
 
 
 @pytest.mark.heavy
+@pytest.mark.xdist_group("dbt")
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -128,9 +129,13 @@ def test_the_package_builds(engine, tmp_path):
         (f"{DATES}, entry='since', observed_from='2024-01-01'", "observed_from makes the entry"),
     ],
 )
-def test_the_package_checks_its_arguments(tmp_path, given, message):
+def test_the_package_checks_its_arguments(tmp_path, monkeypatch, given, message):
     project = _project(tmp_path, {"type": "duckdb"}, {"curve": f"kaplan_meier('subs', {given})"})
-    assert message in dbt(project, "parse").stdout
+    monkeypatch.chdir(project)
+    monkeypatch.setenv("DO_NOT_TRACK", "1")
+    # Importing dbt takes longer than parsing, so these cases share this process.
+    parsed = needs("dbt.cli.main").dbtRunner().invoke(["parse", "--log-level-file", "none"])
+    assert message in str(parsed.exception)
 
 
 def test_the_package_is_rewritten_but_no_other_file(tmp_path):

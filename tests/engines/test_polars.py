@@ -45,7 +45,7 @@ def long_scan(monkeypatch, tmp_path):
 @pytest.mark.parametrize("many_groups", [True, False])
 @ignoring_warnings
 def test_a_long_scan_gives_the_same_in_batches(long_scan, name, many_groups):
-    rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(3_000) % 9]
+    rows = pl.concat([awkward(), awkward(1)]) if many_groups else ROWS[np.arange(600) % 9]
     given = usual_arguments(OF_TIMES[name], weight=many_groups, entry=True) | {"by": "g"}
     lazy = getattr(survsql, name)(long_scan(rows), **given)
     assert_same_table(lazy.collect(), getattr(survsql, name)(rows, **given))

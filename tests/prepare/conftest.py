@@ -13,5 +13,9 @@ def prepare(request, contrary_con):
 
 @pytest.fixture
 def examples(request):
-    """Say how many random tables to try. Spark gets few, since a query takes it a second."""
-    return 3 if request.node.callspec.params["prepare"] == "spark" else 15
+    """Say how many random tables to try.
+
+    Spark gets few because it is slow, and the others because they repeat another engine's work.
+    """
+    few = {"spark": 3, "lazy": 5, "arrow": 5, "pandas": 5, "stream": 5, "relation": 5}
+    return few.get(request.node.callspec.params["prepare"], 15)
