@@ -1,4 +1,4 @@
-"""DuckDB connections for the tests."""
+"""Open and tidy the DuckDB connections that the tests use."""
 
 import duckdb
 

@@ -7,7 +7,7 @@ NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
 
 
 def usual_arguments(estimator, weight=False, entry=False):
-    """Arguments for `generated` rows, chosen from the declaration so that new estimators fit."""
+    """Return arguments with which the estimator can read the rows of `tables.generated`."""
     given = {"time": "t", "event": "why" if "cause" in estimator.roles else "e"}
     columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
     given |= {role.name: columns[role.name] for role in estimator.own_roles}

@@ -1,4 +1,4 @@
-"""The assertions and constants that most test files use."""
+"""Most test files use these assertions and constants."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ ignoring_warnings = pytest.mark.filterwarnings("ignore::survsql.SurvsqlWarning")
 
 
 def assert_printed(actual, printed):
-    """Equal to the precision of each printed figure. A dot stands for null."""
+    """Compare to the precision of each printed figure. A dot stands for null."""
     figures = printed.split()
     values = [actual] if np.isscalar(actual) else list(actual)
     assert len(values) == len(figures)
@@ -26,7 +26,7 @@ def assert_printed(actual, printed):
 
 
 def assert_close(actual, expected, tolerance=1e-9):
-    """Equal numbers, with nulls in the same places."""
+    """Assert that the numbers are equal, and that nulls are in the same places."""
     actual, expected = (np.array(list(values), dtype=float) for values in (actual, expected))
     np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance / 100)
 

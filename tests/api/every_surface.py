@@ -1,4 +1,4 @@
-"""One way to call any estimator on any surface, with the answer as a polars frame."""
+"""Each function here calls an estimator on one surface, and returns a polars frame."""
 
 import re
 import tempfile
@@ -135,7 +135,7 @@ def literal(value):
 
 
 def spelt_for(surface, pattern):
-    """A message's pattern, which is written with Python's arguments."""
+    """Respell the Python arguments in a message's pattern as the surface spells them."""
     if surface not in SQL:
         return pattern
     pattern = re.sub("event_value(=2.*)?", "status = 2", pattern)

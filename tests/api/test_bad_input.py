@@ -50,7 +50,8 @@ def refused(con, surface, message, name="kaplan_meier", rows=ROWS, **given):
         ("s", 2.0, r"entry.* is not before time"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Invalid rows were dropped")  # the command says so
+# The command warns of dropped rows.
+@pytest.mark.filterwarnings("ignore:Invalid rows were dropped")
 def test_invalid_rows_raise_or_are_dropped(con, surface, column, value, message):
     rows = ROWS.clone()
     rows[1, column] = value
@@ -149,7 +150,7 @@ def test_bad_options(con, surface, message, name, given):
 
 
 @pytest.mark.parametrize("surface", WITHOUT_CLI)
-def test_null_arms_and_causes_and_early_losses(con, surface):
+def test_null_arms_and_causes_and_early_censoring(con, surface):
     rows = ROWS.with_columns(a=pl.Series(["x", None, "y"]), limit=pl.lit(9))
     refused(con, surface, "arm.* is null", "logrank_test", rows, arm="a")
     refused(con, surface, "censored=None", "cumulative_incidence", rows, event="a", censored="x")

@@ -1,4 +1,4 @@
-"""Small inputs on which a plausible wrong number is near, with the right one, on every surface."""
+"""Every surface gets these small cases right, although a plausible wrong answer is near."""
 
 import math
 
@@ -34,32 +34,32 @@ TENTHS = [0.1 * i for i in range(6)]
 REFILLED = {"s": [0, 2, 2, 2], "t": [1, 4, 6, 8]}
 BY_EXPOSURE = {"method": "constant-hazard"}
 
-# R's survfit gives the first. The others can be counted by eye.
+# R's survfit gives the first case's answer. The others can be counted by eye.
 CASES = {
     "subtracted times": case(KM, SUBTRACTED, {"survival": [2 / 3]}, at=[0.5]),
     "compared exactly": case(KM, SUBTRACTED, {"survival": [5 / 9]}, at=[0.5], tolerance=0),
     "a row that continues another": case(
         "risk_set", {"s": [0, 0.3], "t": [0.1 + 0.2, 1]}, {"n_risk": [1, 1]}, **LATE
     ),
-    "at, just short of a death": case(KM, {"t": [0.1 + 0.2, 1]}, {"survival": [0.5]}, at=[0.3]),
-    "at, just past a final loss": case(
+    "at, just short of an event": case(KM, {"t": [0.1 + 0.2, 1]}, {"survival": [0.5]}, at=[0.3]),
+    "at, just past a censored end": case(
         KM, {"t": [0.1, 0.3], "e": [1, 0]}, {"survival": [0.5], "n_risk": [1]}, at=[0.1 * 3]
     ),
     "given": case(KM, {"t": [0.1 + 0.2, 1, 2]}, {"survival": [0.5, 0]}, given=0.3),
-    "tau, just past a final loss": case(
+    "tau, just past a censored end": case(
         "restricted_mean", {"t": [0.1, 0.3], "e": [1, 0]}, {"mean": [0.2]}, tau=0.1 * 3
     ),
-    "life expectancy at a death": case(
+    "life expectancy at an event": case(
         "life_expectancy", {"t": [0.1 + 0.2, 1]}, {"life_expectancy": [0.7]}, at=[0.3]
     ),
     "single precision": case(KM, SINGLES, {"survival": [0.5, 1 / 6]}, at=[0.3, 0.7]),
     "single precision on breaks": case(
         "life_table", SINGLES, {"n_event": [2, 1, 3]}, breaks=[0, 0.3, 0.7, 2]
     ),
-    "deaths on a computed break": case(
+    "events on a computed break": case(
         "life_table", {"t": [0.3, 0.3]}, {"n_event": [0, 0, 0, 2, 0]}, breaks=TENTHS
     ),
-    "the same, closed on the right": case(
+    "an event on a break, closed on the right": case(
         "life_table", {"t": [0.1 + 0.2]}, {"n_event": [0, 0, 1]}, width=0.1, closed="right"
     ),
     "whole numbers stay apart": case(
@@ -81,7 +81,7 @@ CASES = {
         at=[0, 3],
         **LATE,
     ),
-    "the same, after final losses": case(
+    "life expectancy after a censored end": case(
         "life_expectancy",
         {**REFILLED, "e": [1, 0, 0, 0]},
         {"life_expectancy": [None]},
@@ -109,7 +109,7 @@ CASES = {
         weight="w",
         **LATE,
     ),
-    "the same, with fractions": case(
+    "a heavy row that enters later, with fractions": case(
         KM,
         {"s": [0, 0, 5], "t": [1, 2, 9], "e": [1, 0, 0], "w": [0.1, 0.3, 1e15 / 7]},
         {"survival": [0.75] * 3},

@@ -1,4 +1,4 @@
-"""Every declared estimator on every surface, with the same awkward inputs."""
+"""Every declared estimator gives the same result on every surface, even for awkward input."""
 
 import math
 
@@ -16,7 +16,7 @@ from tests.tables import awkward, small_tables
 
 pytestmark = ignoring_warnings
 
-# Reserved words, patterns, quotes, and the names of the macros' own parameters.
+# These are reserved words, patterns, quotes, and names of the macros' own parameters.
 ODD_NAMES = {
     "g": 'x"y',
     "t": "order",

@@ -1,4 +1,4 @@
-"""The functions that add columns to the rows, on every surface."""
+"""The functions that add columns to the rows agree on every surface."""
 
 import duckdb
 import polars as pl
@@ -92,7 +92,7 @@ def test_only_a_subjects_latest_row_is_scored():
     assert scored["event_prob"].to_list() == [None, 0.5, None, None]
 
 
-def test_the_deaths_alone_with_their_weights_give_the_curve():
+def test_the_events_alone_with_their_weights_give_the_curve():
     rows = generated(200)
     weights = survsql.redistributed_weights(rows, "t", "e", weight="w")["redistributed_weight"]
     curve = survsql.kaplan_meier(rows, "t", "e", weight="w")

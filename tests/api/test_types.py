@@ -1,4 +1,4 @@
-"""Times and strata of every type, and memory laid out in every way."""
+"""Times and strata may have any type, and any layout in memory."""
 
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Input that is allowed but doubtful gives one warning, with its way out, on every surface."""
+"""Input that is allowed but probably a mistake gives one warning, which says what to do."""
 
 import contextlib
 import multiprocessing
@@ -35,7 +35,7 @@ def causes(*values):
     return ROWS.with_columns(e=pl.Series(values * (len(ROWS) // len(values))))
 
 
-DOUBTS = {
+SUSPECT = {
     "pass that time to kaplan_meier as given": (
         "kaplan_meier",
         pl.DataFrame({"s": [0, 2, 2], "t": [1, 4, 6], "e": 1}),
@@ -73,20 +73,20 @@ def one_warning(text):
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
-@pytest.mark.parametrize("text", DOUBTS)
-def test_doubtful_values(con, surface, text):
-    name, rows, given = DOUBTS[text]
+@pytest.mark.parametrize("text", SUSPECT)
+def test_suspect_values(con, surface, text):
+    name, rows, given = SUSPECT[text]
     with one_warning(spelt_for(surface, text)):
         surface(con, name, rows, time="t", event="e", **given)
 
 
 def test_the_way_out_of_a_fall_to_zero_gives_no_warning():
-    _, rows, given = DOUBTS["pass that time to kaplan_meier as given"]
+    _, rows, given = SUSPECT["pass that time to kaplan_meier as given"]
     assert survsql.kaplan_meier(rows, "t", given=1, **given)["survival"].to_list() == [0.5, 0]
 
 
 def test_plain_sql_cannot_warn_of_counts_at_the_start_so_refuses():
-    name, rows, given = DOUBTS["Code counts at their period's middle"]
+    name, rows, given = SUSPECT["Code counts at their period's middle"]
     engine = DuckDB()
     with pytest.raises(duckdb.Error, match="Code counts"):
         engine.query(survsql.to_sql(name, engine.load(rows), "t", "e", **given))
@@ -128,7 +128,7 @@ def test_a_status_in_several_spellings_is_refused(con, surface):
     with pytest.raises(survsql.SurvsqlError, match="only in case or spaces in 20 rows"):
         surface(con, "risk_set", rows, **given, event_value="Cancelled")
     every = ["Cancelled", "cancelled", "CANCELLED "]
-    if surface is not path:  # which trims text
+    if surface is not path:  # Reading a file trims its text.
         assert surface(con, "risk_set", rows, **given, event_value=every)["n_event"].sum() == 30
 
 

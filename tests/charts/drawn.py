@@ -24,7 +24,7 @@ def texts(chart):
 
 
 def marks(chart, kind):
-    """Those that stand for data, and not for axes or legends."""
+    """Return the marks that stand for data, and not those of axes or legends."""
     groups = svg(chart).iterfind(".//{*}g[@class]")
     return [
         mark for group in groups if f"mark-{kind} role-mark" in group.get("class") for mark in group

@@ -1,4 +1,4 @@
-"""What the charts show."""
+"""Each chart shows its result's numbers, with readable axes and labels."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""What `plot` can be asked for, and the charts that adapt to their data."""
+"""`plot` follows its options, and adapts a chart to its data."""
 
 from datetime import date
 
@@ -46,7 +46,7 @@ def test_medians_are_marked_where_a_curve_has_one():
     chart = survsql.plot(
         survsql.kaplan_meier(rows, "t", "e", by="g"), median=True, risk_table=False
     )
-    assert [mark.text for mark in marks(chart, "text")] == ["15"]  # S is a half from 13 to 17
+    assert [mark.text for mark in marks(chart, "text")] == ["15"]  # The curve is 0.5 from 13 to 17.
 
 
 @pytest.mark.parametrize("title", [None, "Heading"])

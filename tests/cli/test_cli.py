@@ -114,7 +114,7 @@ def test_every_row_is_accounted_for():
     assert notes(content, *words, "--on-invalid=drop", "--quiet") == [totals, dropped]
 
 
-def test_it_says_which_values_were_losses():
+def test_it_says_which_values_were_censored():
     content = "t,status\n1,Cancelled\n2,Active\n3,Paused\n4,Active\n"
     assert notes(content, "--time=t", "--event=status", "--event-value=Cancelled") == [
         "survsql: counted as censored: 'Active' (2 rows), 'Paused' (1 row)."

@@ -1,4 +1,4 @@
-"""Preparing steps as commands, as flags of an estimator, and as a report's columns."""
+"""The preparing steps work as commands, as flags of an estimator, and as a report's columns."""
 
 import json
 import re

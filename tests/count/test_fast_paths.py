@@ -22,7 +22,7 @@ from tests.declared import OF_TIMES, usual_arguments
 from tests.support import assert_same_table, ignoring_warnings
 from tests.tables import generated, small_tables
 
-# Either side of each width that a packed key can have.
+# These lie on either side of each width that a packed key can have.
 EDGES = [0, 1, 2, 2**15, 2**30, 2**31 - 1, 2**31, 2**40]
 TIMES = [
     st.sampled_from(EDGES),
@@ -41,8 +41,8 @@ STRATA = [
 
 def by_dictionary(rows):
     exits = defaultdict(lambda: [0, 0])
-    for first, second, time, died, weight in rows:
-        exits[first, second, float(time)][not died] += weight
+    for first, second, time, is_event, weight in rows:
+        exits[first, second, float(time)][not is_event] += weight
     keys = sorted(exits, key=lambda key: [(value is None, value) for value in key])
     return [
         (*key, sum(sum(exits[k]) for k in keys if k[:2] == key[:2] and k[2] >= key[2]), *exits[key])
@@ -101,7 +101,7 @@ def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
 @pytest.mark.parametrize("ordered", [True, False])
 @ignoring_warnings
 def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, ordered):
-    # Strata of very unequal size, with gaps in their numbering.
+    # The strata are very unequal in size, and their numbers have gaps.
     rows = generated(6_000, whole=whole, strata=400).with_columns(g=(pl.col("g") / 400 * 2.2) ** 4)
     rows = rows.with_columns(pl.col("g").cast(pl.Int64) // 4 * 2)
     rows = rows.sort("g") if ordered else rows
@@ -153,7 +153,8 @@ def test_incidence_from_counts_has_the_variance_of_the_jackknife(rows, weight):
 )
 @pytest.mark.parametrize("slot_bits", [1, 10])
 def test_strata_guessed_from_a_sample_are_those_of_a_join(monkeypatch, values, slot_bits):
-    column = values.sample(3_000, with_replacement=True, seed=0)[1:]  # a slice has an offset
+    # A slice has an offset into its buffer.
+    column = values.sample(3_000, with_replacement=True, seed=0)[1:]
     plain = codes.encode([column], len(column))
     monkeypatch.setattr(codes, "_MANY_ROWS", 10)
     monkeypatch.setattr(hash_lookup, "_BUCKET_BITS", slot_bits)
@@ -169,7 +170,8 @@ def test_extremes_pass_the_frames_that_a_check_of_each_row_passes(data, value):
     if column == "e" and value not in (None, -1, 2):
         rows = rows.cast({"e": pl.Float64})
     rows[data.draw(st.integers(0, 19)), column] = value
-    rows = rows.sort(column) if data.draw(st.booleans()) else rows  # polars then takes shortcuts
+    # polars takes shortcuts on a sorted column.
+    rows = rows.sort(column) if data.draw(st.booleans()) else rows
 
     def outcome():
         try:

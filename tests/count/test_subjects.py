@@ -1,4 +1,4 @@
-"""Start/stop rows of one subject, and the kinds of weight, on every surface."""
+"""Every surface counts a subject's start/stop rows, and each kind of weight, alike."""
 
 import warnings
 
@@ -37,7 +37,7 @@ def test_counts_are_of_subjects(con, surface, changing):
 
 
 def split(rows):
-    """Each row as two, at a time that differs by rounding on the two sides."""
+    """Return the rows whole and cut in two, at a time that the two parts round differently."""
     rows = rows.with_row_index("id").with_columns(cut=(pl.col("start") + pl.col("t")) / 2)
     early = rows.with_columns(t="cut", e=False, why=pl.lit(0, pl.Int64))
     return rows, pl.concat([rows.with_columns(start=pl.col("cut") * (1 - 1e-14)), early])
@@ -95,7 +95,7 @@ def test_mistakes_with_subjects(con, surface):
         surface(con, "risk_set", FIVE.with_columns(pl.col("id").replace("a", None)), **GIVEN)
 
 
-def test_a_survival_curve_of_repeated_events_is_doubtful():
+def test_a_survival_curve_of_repeated_events_gets_a_warning():
     rows = FIVE.with_columns(e=pl.col("t") % 2)
     with pytest.warns(survsql.SurvsqlWarning, match="at risk again after an event"):
         survsql.kaplan_meier(rows, **GIVEN)

@@ -1,4 +1,4 @@
-"""One generated table that every preparing step can read, and a call of each."""
+"""Every preparing step can read the table made here, with the arguments listed here."""
 
 from datetime import date, datetime, timedelta
 
@@ -25,7 +25,8 @@ STEP_CASES = [
 
 def histories():
     random, n = np.random.default_rng(4), 60
-    days = [31 - 1, 59, *random.integers(0, 470, n - 2).tolist()]  # two months' last days
+    # The first two are the last days of January and February.
+    days = [31 - 1, 59, *random.integers(0, 470, n - 2).tolist()]
     began = [date(2024, 1, 1) + timedelta(day) for day in days]
     ended = [day + timedelta(int(random.integers(0, 150))) for day in began]
     ended[:4] = date(2024, 2, 29), date(2024, 12, 31), None, began[3]

@@ -13,7 +13,7 @@ from tests.tables import awkward, generated
 
 @pytest.fixture(scope="module", params=["true", "hash(x) % 2 = 0"], ids=["all rows", "some rows"])
 def ungrouped(request):
-    """A connection that takes even a few tied times for continuous."""
+    """Give a connection that treats even a few tied times as continuous."""
     with registered_connection() as con:
         con.execute(f"CREATE OR REPLACE TEMP MACRO __survsql_is_continuous(x) AS {request.param}")
         yield con

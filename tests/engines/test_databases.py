@@ -1,4 +1,4 @@
-"""`Database`: every estimator through each kind of connection."""
+"""`Database` runs every estimator through each kind of connection, and only reads."""
 
 import json
 import sqlite3
@@ -23,7 +23,8 @@ CURVE = survsql.kaplan_meier(TEN, "t", "e")
 
 
 def source_of(engine, rows):
-    told = "bigquery" if engine.dialect == "bigquery" else None  # its stand-in is no driver
+    # ZetaSQL has no driver from which to tell the dialect.
+    told = "bigquery" if engine.dialect == "bigquery" else None
     return survsql.Database(engine.connection, engine.load(rows), dialect=told)
 
 
@@ -121,7 +122,7 @@ def test_other_drivers_of_postgres_keep_their_transaction(
         writing = survsql.Database(connection, query=f"SELECT nextval('{table}_numbers') AS t")
         with pytest.raises(survsql.SurvsqlError, match="read-only"):
             survsql.kaplan_meier(writing, "t")
-        if autocommit or not is_adbc:  # ADBC takes no statement after an error, until a rollback
+        if autocommit or not is_adbc:  # After an error, ADBC takes no statement until a rollback.
             assert survsql.survival_summary(source, "t", "e")["n"].item() == 9
 
 

@@ -1,4 +1,4 @@
-"""The preparing steps and cohorts on every engine: as plain SQL, and through `Database`."""
+"""The preparing steps and cohorts work on every engine, as plain SQL and through `Database`."""
 
 import polars as pl
 import pytest

@@ -1,4 +1,4 @@
-"""The plugin's example project and the package, built by real dbt."""
+"""Real dbt builds the example project and every macro of the package."""
 
 import json
 import os

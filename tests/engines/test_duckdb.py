@@ -1,4 +1,4 @@
-"""How the SQL functions behave in DuckDB: registration, batches, threads and nulls."""
+"""The macros cope with DuckDB's transactions, batches, threads, settings and nulls."""
 
 import gc
 from concurrent.futures import ThreadPoolExecutor
@@ -181,7 +181,7 @@ def test_the_table_may_be_a_cte_a_file_or_a_stream(con, tmp_path):
     ROWS.write_parquet(tmp_path / "subs.parquet")
     call = "kaplan_meier({}, t, why > 0, by := ['g'], entry := 0)"
     file = f"'{tmp_path}/*.parquet'"
-    con.register("stream", ROWS.to_arrow().to_reader(50))  # can be read only once
+    con.register("stream", ROWS.to_arrow().to_reader(50))  # A stream can be read only once.
     for query in (
         f"FROM {call.format(file)}",
         f"WITH recent AS (FROM {file}) FROM {call.format(repr('recent'))}",
@@ -245,7 +245,8 @@ def test_more_strata_than_one_batch_holds_come_back_in_order(con, whole):
 @pytest.mark.slow
 def test_threads_and_connections_at_once_agree():
     shared = duckdb.connect()
-    table = ROWS.to_arrow()  # once: polars can deadlock when two threads export the same frame
+    # Export it once: polars can deadlock when two threads export the same frame.
+    table = ROWS.to_arrow()
 
     def work(number):
         with shared.cursor() if number % 2 else duckdb.connect() as con:
@@ -261,7 +262,7 @@ def test_threads_and_connections_at_once_agree():
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("column", ["t", "e", "w", "s"])
-@pytest.mark.parametrize("last_time", [2.0, 3.0])  # statistics can make a column look constant
+@pytest.mark.parametrize("last_time", [2.0, 3.0])  # Statistics can make a column look constant.
 def test_nan_that_parquet_statistics_leave_out_is_still_caught(con, tmp_path, column, last_time):
     rows = pl.DataFrame({"t": [2.0, 2, last_time], "e": 1.0, "w": 1.0, "s": 0.0})
     rows[1, column] = float("nan")

@@ -1,4 +1,4 @@
-"""Macros that are stored in a DuckDB file, and need no Python."""
+"""Macros that are stored in a DuckDB file give Python's results without Python."""
 
 import math
 import shutil
@@ -29,7 +29,7 @@ _MACROS = "FROM duckdb_functions() WHERE NOT internal AND function_type = 'table
 
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
-    """In the oldest format, which DuckDB 1 writes by default."""
+    """Install the macros in a file of the oldest format, which DuckDB 1 writes by default."""
     path = tmp_path_factory.mktemp("installed") / "shop.duckdb"
     with duckdb.connect() as con:
         con.execute(f"ATTACH '{path}' AS shop (STORAGE_VERSION 'v1.0.0'); USE shop")

@@ -1,4 +1,4 @@
-"""What polars promises of lazy frames and elementwise functions, and what we rely on."""
+"""Lazy frames and expressions stay lazy, see whole groups, and never deadlock."""
 
 import json
 import os
@@ -29,7 +29,7 @@ def test_a_lazy_frame_is_not_read_until_collected(tmp_path):
 
 @pytest.fixture
 def long_scan(monkeypatch, tmp_path):
-    """Scans that count as long, so that they are grouped a batch at a time."""
+    """Give a function that makes a scan so long that it is grouped a batch at a time."""
     monkeypatch.setattr(merging, "BATCH_ROWS", 20)
     monkeypatch.setattr(merging, "HELD_ROWS", 60)
 
@@ -142,7 +142,7 @@ def test_a_group_that_a_filter_empties_has_no_estimate():
 
 @pytest.mark.slow
 def test_a_result_in_several_chunks_can_be_pickled():
-    """In a process of its own, since the fault is a deadlock."""
+    """This runs in a process of its own, since a failure would be a deadlock."""
     program = """if True:
         import pickle, survsql
         from tests.tables import generated

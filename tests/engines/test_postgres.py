@@ -1,4 +1,4 @@
-"""Every estimator on a table that stays in a real PostgreSQL server."""
+"""Every estimator works on a table that stays in a real PostgreSQL server."""
 
 import json
 import socket
@@ -134,7 +134,7 @@ def test_invalid_rows_and_empty_tables(postgres):
 )
 def test_a_refused_connection_does_not_show_the_password(url):
     with socket.socket() as ours:
-        ours.bind(("127.0.0.1", 0))  # bound but not listening, so it refuses
+        ours.bind(("127.0.0.1", 0))  # The port is bound but not listening, so it refuses.
         url = url.format(password=PASSWORD, port=ours.getsockname()[1])
         done = run_cli("risk-set", url, "--table", "subs", "--time", "t")
     assert done.returncode == 3
@@ -230,5 +230,5 @@ def test_reports_through_a_pooler(postgres, pooled_url, tmp_path):
         f'version = 1\n[columns]\ntime = "t"\nevent = "e"\n[source]\nurl = "{pooled_url}"\n'
         f'table = "{table}"\n' + "".join(f'[[estimators]]\nname = "{name}"\n' for name in names)
     )
-    for _ in range(2):  # the second meets whatever the first left on the server's connection
+    for _ in range(2):  # The second run meets whatever the first left on the server's connection.
         assert pl.read_parquet(survsql.run_report(config).parent / "summary.parquet")["n"][0] == 10

@@ -1,4 +1,4 @@
-"""Every estimator on a Spark DataFrame, in a real local Spark."""
+"""Every estimator works on a DataFrame in a real local Spark."""
 
 import os
 import subprocess

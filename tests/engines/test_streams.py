@@ -1,4 +1,4 @@
-"""Arrow readers, datasets and other streams, and every route on more rows than it holds at once."""
+"""Streams and datasets give a frame's result, even with more rows than are held at once."""
 
 import uuid
 from datetime import date

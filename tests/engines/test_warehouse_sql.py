@@ -1,4 +1,4 @@
-"""The Python-free SQL, held equal to the estimators on real engines."""
+"""The plain SQL of `to_sql` gives Python's results on real engines."""
 
 import math
 from collections import Counter
@@ -108,7 +108,7 @@ def test_equal_with_other_options(engine, name, options):
 @quick_engines
 @pytest.mark.parametrize("name", [name for name in COVERED if name in OF_TIMES])
 @pytest.mark.parametrize("rows", [lifetimes([0, -0.0, 1], [0, 3]), lifetimes([1]).clear()])
-def test_without_strata_with_deaths_at_zero_or_no_rows(engine, name, rows):
+def test_without_strata_with_events_at_zero_or_no_rows(engine, name, rows):
     given = usual_arguments(OF_TIMES[name])
     check(
         engine,
@@ -120,7 +120,7 @@ def test_without_strata_with_deaths_at_zero_or_no_rows(engine, name, rows):
 
 @pytest.mark.parametrize("name", ["kaplan_meier", "restricted_mean"])
 def test_a_curve_that_underflows(engine, name):
-    # Of a hundred who enter each day, 99 die that day: the curve falls below 1e-308.
+    # Each day 100 subjects enter and 99 have the event, so the curve falls below 1e-308.
     days = np.repeat(np.arange(200.0), 2)
     rows = pl.DataFrame(
         {"start": days, "t": days + 1, "e": [True, False] * 200, "w": [99.0, 1] * 200}
@@ -155,7 +155,7 @@ def test_spark_settings_change_nothing(spark):
     for key, value in settings.items():
         spark.session.conf.set(key, value)
     try:
-        for name, options in EVERYWHERE:  # parsing is what the first setting changes
+        for name, options in EVERYWHERE:  # The first setting changes only the parsing.
             spark.session.sql(
                 survsql.to_sql(name, spark.load(awkward()), "t", dialect="spark", **options)
             )
@@ -174,7 +174,7 @@ def test_names_and_values_stay_text(engine):
     status, value = 'x"y`; --', "it's \\ LEAST(\n\n{0} over"
     rows = pl.DataFrame({"order": [1.0, 2.0], status: [value, "no"], "Plan B": ["a", None]})
     options = {"by": "Plan B", "event_value": value}
-    table = engine.load(rows, "exits")  # also the name of a step in the query
+    table = engine.load(rows, "exits")  # A step of the query has this name too.
     query = survsql.to_sql("risk_set", table, "order", status, dialect=engine.dialect, **options)
     assert engine.query(query).rows() == [("a", 1, 1, 1, 0), (None, 2, 1, 0, 1)]
 

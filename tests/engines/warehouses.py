@@ -20,7 +20,7 @@ _KINDS = [pl.Float64, pl.Float32, pl.Int64, pl.Int32, pl.Boolean, pl.String, pl.
 
 
 class Warehouse:
-    """Behind DB-API. `types` are its names for `_KINDS`."""
+    """An engine that is reached through DB-API. `types` lists its names for the `_KINDS`."""
 
     has_nan = False
     options = ""
@@ -77,7 +77,7 @@ class ClickHouse(Warehouse):
 
 
 class ZetaSQL:
-    """Also as much of DB-API as counting needs."""
+    """ZetaSQL is the reference for BigQuery's SQL. This class adds a little of DB-API to it."""
 
     dialect, has_nan = "bigquery", True
     _TYPES = "DOUBLE DOUBLE INT64 INT64 BOOL STRING DATE TIMESTAMP".split()  # noqa: SIM905
@@ -108,7 +108,7 @@ class ZetaSQL:
     def execute(self, sql):
         api, types = self._api, self._types
         language = types.LanguageOptions.maximum_features()
-        language.product_mode = types.ProductMode.PRODUCT_EXTERNAL  # BigQuery's types only
+        language.product_mode = types.ProductMode.PRODUCT_EXTERNAL  # Allow only BigQuery's types.
         functions = types.ZetaSQLBuiltinFunctionOptions(language_options=language)
         catalog, contents = api.CatalogBuilder("shop").with_builtin_functions(functions), {}
         for name, rows in ((name, rows) for name, rows in self._tables.items() if name in sql):
@@ -141,7 +141,7 @@ class ZetaSQL:
 
     def _plain(self, cell):
         if cell.timestamp_value is not None:
-            return None  # the package's wrapper loses it
+            return None  # The package's wrapper loses a timestamp's value.
         proto = cell.to_proto()
         value = getattr(proto, field) if (field := proto.WhichOneof("value")) else None
         return date(1970, 1, 1) + timedelta(value) if field == "date_value" else value

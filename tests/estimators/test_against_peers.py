@@ -1,4 +1,4 @@
-"""Agreement with lifelines and statsmodels, on the real data sets that they ship."""
+"""Results agree with lifelines and statsmodels, on the real data sets that they ship."""
 
 from pathlib import Path
 

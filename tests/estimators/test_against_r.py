@@ -1,4 +1,4 @@
-"""Agreement with R's survival package to 1e-9. tests/reference/generate.R wrote the figures."""
+"""Results agree with R's survival package to 1e-9. tests/reference/generate.R wrote its figures."""
 
 import polars as pl
 import pytest
@@ -84,7 +84,7 @@ def test_cumulative_incidence(design):
     expected = from_r("incidence", design)
     assert curves["cause"].cast(pl.Int64).to_list() == expected["cause"].to_list()
     assert_columns(curves, expected, "time", "incidence", "std_error")
-    risen = expected["incidence"] > 0  # at 0, R gives no limits and we give [0, 0]
+    risen = expected["incidence"] > 0  # At an incidence of 0, R gives no limits and we give [0, 0].
     assert_columns(curves.filter(risen), expected.filter(risen), "conf_low", "conf_high")
 
 

@@ -1,4 +1,4 @@
-"""The retention triangle, beside a plain loop and on every surface."""
+"""The retention triangle agrees with a plain loop, on every surface."""
 
 from collections import defaultdict
 from datetime import date, datetime, timedelta

@@ -1,4 +1,4 @@
-"""Berger and Gold's joint intervals, tests between arms, and bands."""
+"""These tests check Berger and Gold's joint intervals, the tests between arms, and the bands."""
 
 import numpy as np
 import polars as pl
@@ -19,13 +19,13 @@ def arms(**tables):
 def null_experiments(experiments, n, seed, n_arms=2):
     """Every arm is exponential with mean 1."""
     random = np.random.default_rng(seed)
-    death, limit = random.exponential(size=experiments * n), random.uniform(0, 4, experiments * n)
+    life, limit = random.exponential(size=experiments * n), random.uniform(0, 4, experiments * n)
     return pl.DataFrame(
         {
             "g": np.repeat(np.arange(experiments), n),
             "a": np.arange(experiments * n) % n_arms,
-            "t": np.minimum(death, limit),
-            "e": death <= limit,
+            "t": np.minimum(life, limit),
+            "e": life <= limit,
         }
     )
 
@@ -112,7 +112,7 @@ def test_numeric_arms_sort_as_numbers_and_come_back_as_text():
 
 
 def test_restricted_means_are_compared_at_the_shorter_follow_up():
-    a, b = np.array([1, 2, 6]), np.array([3, 5, 6, 6])  # b's 8 and 9 are cut at 6
+    a, b = np.array([1, 2, 6]), np.array([3, 5, 6, 6])  # Arm b's 8 and 9 are cut at 6.
     rows = arms(a=lifetimes(a), b=lifetimes([3, 5, 8, 9]))
     row = survsql.compare_restricted_mean(rows, "t", "e", arm="a").row(0, named=True)
     std_error = (a.var() / 3 + b.var() / 4) ** 0.5
@@ -148,7 +148,7 @@ def test_a_tiny_p_value_keeps_its_precision():
     assert p_value / (2 * stats.norm.sf(statistic**0.5)) == pytest.approx(1, rel=1e-9)
 
 
-def test_an_arm_that_is_never_at_risk_at_a_death_lowers_df():
+def test_an_arm_that_is_never_at_risk_at_an_event_lowers_df():
     two = {"a": TEN, "b": lifetimes([5, 6, 9])}
     test = survsql.logrank_test(arms(**two, c=lifetimes([], [1, 2])), "t", "e", arm="a")
     assert test["df"][0] == 1
@@ -157,9 +157,9 @@ def test_an_arm_that_is_never_at_risk_at_a_death_lowers_df():
 
 def test_untestable_strata_get_nulls():
     cases = [
-        arms(a=lifetimes([], [1]), b=lifetimes([], [2])),  # no events
+        arms(a=lifetimes([], [1]), b=lifetimes([], [2])),  # Nobody has the event.
         arms(a=TEN),
-        arms(a=lifetimes([1]), b=lifetimes([1])),  # everyone dies at once: no variance
+        arms(a=lifetimes([1]), b=lifetimes([1])),  # All events tie, so the variance is 0.
         arms(a=TEN, b=TEN),
     ]
     rows = pl.concat(case.with_columns(g=place) for place, case in enumerate(cases))
@@ -185,7 +185,7 @@ def test_relabelling_arms_changes_nothing(rows):
 @pytest.mark.parametrize(
     ("function", "low", "high", "printed"),
     [
-        # From the 95% tables that the R package km.ci ships.
+        # These come from the 95% tables that the R package km.ci ships.
         (critical.equal_precision, 0.02, 0.10, 2.7500),
         (critical.equal_precision, 0.40, 0.58, 2.5378),
         (critical.equal_precision, 0.04, 0.98, 3.2113),
@@ -215,6 +215,6 @@ def test_band_coverage(method):
     assert 0.88 < band.group_by("g").agg(ok=inside.all())["ok"].mean() < 0.94
 
 
-def test_a_stratum_with_no_deaths_has_a_null_band():
+def test_a_stratum_with_no_events_has_a_null_band():
     band = survsql.survival_band(lifetimes([], [1, 2]), "t", "e")
     assert band.rows() == [(1, 1, None, None), (2, 1, None, None)]

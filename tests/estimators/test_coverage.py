@@ -1,4 +1,4 @@
-"""Every interval, band and test at its default arguments, on simulated samples.
+"""On simulated samples, every interval and band covers, and every test has the right size.
 
 Lifetimes are exponential with mean 1, and censored uniformly on (0, 3).
 """
@@ -21,8 +21,8 @@ SURVIVAL = (-TIME).exp()
 @cache
 def simulated(size):
     random, n = np.random.default_rng(size), SAMPLES * size
-    death, limit = random.exponential(size=n), random.uniform(0, 3, n)
-    columns = {"t": np.minimum(death, limit), "e": death <= limit, "limit": limit}
+    life, limit = random.exponential(size=n), random.uniform(0, 3, n)
+    columns = {"t": np.minimum(life, limit), "e": life <= limit, "limit": limit}
     return pl.DataFrame(columns).with_columns(
         g=np.arange(n) // size,
         why=pl.col("e") * pl.Series(random.integers(1, 3, n)),
@@ -46,7 +46,8 @@ def mean_left(age):
     return 1 - (age - pl.col("tau")).exp()
 
 
-# What each needs beyond its defaults, when it covers, and the rows that are judged apart.
+# Each entry has the arguments, the condition for covering, and a column whose values are judged
+# apart.
 POINTWISE = {
     "kaplan_meier": ({"at": AT}, holds(SURVIVAL), "time"),
     "nelson_aalen": ({"at": AT}, holds(TIME), "time"),

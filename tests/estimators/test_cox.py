@@ -1,4 +1,4 @@
-"""Cox regression against R (tests/reference/cox.R), worked values and hard cases."""
+"""Cox regression agrees with R (tests/reference/cox.R) and with worked values, even hard ones."""
 
 import math
 
@@ -88,7 +88,7 @@ def test_predictions_as_r():
 
 @pytest.mark.parametrize("discount", [0, 0.05])
 def test_predictions_with_a_fitted_tail(discount):
-    """With a rate for the tail in proportion to each row's risk, summed here day by day."""
+    """The tail's rate is in proportion to each row's risk. The test sums the curve day by day."""
     given = GIVEN | {"covariates": "age", "discount": discount}
     slope = fitted(covariates="age")["coefficient"].item()
     time, risk = ROWS["time"].to_numpy(), np.exp(slope * ROWS["age"].to_numpy())
@@ -106,7 +106,7 @@ def test_predictions_with_a_fitted_tail(discount):
 def test_a_weibull_tail_finds_the_true_mean():
     random = np.random.default_rng(3)
     x = random.integers(0, 2, 60_000)
-    life = random.weibull(2, len(x)) / np.sqrt(3.0**x)  # a hazard ratio of 3
+    life = random.weibull(2, len(x)) / np.sqrt(3.0**x)  # The hazard ratio is 3.
     rows = pl.DataFrame(
         {
             "x": [0, 1, *x],
@@ -149,7 +149,7 @@ def test_concordance_follows_its_definition(rows, late):
 
 
 def test_a_covariate_that_changes_with_time():
-    """Two deaths: in each, the likelihood is that of the value in force then."""
+    """There are two events. The likelihood of each uses the covariate's value at that time."""
     rows = pl.DataFrame(
         {"entry": [0, 2, 0, 0], "time": [2, 5, 3, 1], "event": [0, 0, 1, 1], "x": [0, 1, 0, 1]}
     )
@@ -173,7 +173,8 @@ def test_a_drift_that_all_share_does_not_swamp_early_risk_sets():
     days = days.with_columns(
         time=pl.col("entry") + 1, event=pl.col("event") * (pl.col("time") == pl.col("entry") + 1)
     )
-    drifting = days.with_columns(pl.col("age") + 60 * pl.col("entry"))  # by e^30 in all
+    # The risks drift by a factor of e^30 in all.
+    drifting = days.with_columns(pl.col("age") + 60 * pl.col("entry"))
     assert_same_table(fitted(drifting, entry="entry"), fitted(), 1e-6)
 
 
@@ -271,7 +272,8 @@ def test_on_every_surface(con, surface):
     spoilt = pl.concat([rows, rows[:3].with_columns(dose=pl.Series([None, math.nan, math.inf]))])
     assert_same_table(run(spoilt, on_invalid="drop"), expected, 1e-7)
     refused = (survsql.SurvsqlError, duckdb.Error)
-    example = "" if surface is lazy and not QUERIES_CAN_NEST else "dose"  # it has only counts
+    # That route sees only counts, so it has no row to show.
+    example = "" if surface is lazy and not QUERIES_CAN_NEST else "dose"
     with pytest.raises(refused, match=f"covariate is null, NaN or infinite in 3 rows.*{example}"):
         run(spoilt)
     with pytest.raises(refused, match="'born' must be a number, text or boolean"):
@@ -292,7 +294,7 @@ def test_the_ways_to_give_an_aggregate_its_covariates(con):
     assert terms("age") == ["age"]
     several = ["age", "my plan=plus", "my plan=pro"]
     assert terms('struct_pack(age, "my plan")') == several
-    if not duckdb.__version__.startswith("1."):  # which names no tuple
+    if not duckdb.__version__.startswith("1."):  # DuckDB 1 gives no names to a tuple's fields.
         assert terms('(age, "my plan")') == several
     assert terms("{'decades': age / 10}") == ["decades"]
     for wrong in ("['age']", "'age'", "(age, dose + 1)"):

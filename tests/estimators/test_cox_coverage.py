@@ -1,4 +1,4 @@
-"""The coverage of Cox's intervals and the size of its tests, on simulated samples."""
+"""On simulated samples, Cox's intervals cover and its tests have the right size."""
 
 from functools import cache
 
@@ -20,15 +20,15 @@ DESIGNS = {
 
 @cache
 def simulated():
-    """Subjects also have a frailty, which makes their repeated events on (0, 1) alike."""
+    """Return single and repeated events. A frailty makes a subject's events on (0, 1) dependent."""
     random, n = np.random.default_rng(1972), SAMPLES * SIZE
     x, z = random.normal(size=n), random.random(n) < 0.5
     rate = np.exp(0.5 * x - 0.4 * z)
-    death, limit = random.exponential(1 / rate), random.uniform(0, 3, n)
+    life, limit = random.exponential(1 / rate), random.uniform(0, 3, n)
     rows = pl.DataFrame(
         {"x": x, "z": z, "idle": random.normal(size=n), "w": random.uniform(0.5, 3, n)}
     ).with_columns(
-        g=np.arange(n) // SIZE, id=np.arange(n), t=np.minimum(death, limit), e=death < limit
+        g=np.arange(n) // SIZE, id=np.arange(n), t=np.minimum(life, limit), e=life < limit
     )
     events = random.poisson(rate * random.gamma(2, 0.5, n))
     histories = rows[np.repeat(np.arange(n), events + 1)].with_columns(

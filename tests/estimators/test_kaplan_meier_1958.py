@@ -1,4 +1,4 @@
-"""The tables and worked numbers of Kaplan and Meier (1958)."""
+"""Results match the tables and worked numbers of Kaplan and Meier (1958)."""
 
 import math
 
@@ -9,7 +9,7 @@ import survsql
 from tests.support import assert_close, assert_printed
 from tests.tables import TABLE_464, counted, lifetimes
 
-# 100 items on test for two years, and 1,000 more for one.
+# 100 items are on test for two years, and 1,000 more for one year.
 TABLE_460 = pl.DataFrame(
     [(1, 1, 2, 70), (2, 1, 2, 15), (2, 0, 2, 15), (1, 1, 1, 750), (1, 0, 1, 250)],
     ["t", "e", "limit", "w"],
@@ -17,7 +17,7 @@ TABLE_460 = pl.DataFrame(
 )
 ENDS_465 = [1, 1.7, 2, 3, 3.6, 4, 5]
 TABLE_465 = counted(ENDS_465, [3, 5, 4, 10, 9, 6, 15], [0, 20, 0, 0, 12, 0, 16])
-# Table 464 with its last loss followed to death.
+# This is Table 464, with its last censored subject followed until the event.
 COMPLETED = lifetimes([0.8, 3.1, 5.4, 9.2, 14.3], [1.0, 2.7, 7.0])
 
 
@@ -90,7 +90,7 @@ def test_small_sample_factor():
     # The paper's 4/3 counts the four deaths observed before it completes the curve at 14.3.
     paper = survsql.restricted_mean(TABLE_464, "t", "e", tau=14.3, tail="flat", small_sample=True)
     assert_printed(paper.row(0)[2:5], "7.75625 5.21 2.28")
-    # Its purpose: with no losses, the usual s² / n.
+    # Without censoring, the correction gives the usual s² / n.
     complete = survsql.restricted_mean(lifetimes([1, 2, 6]), "t", "e", small_sample=True)
     assert_close(complete["variance"], [(4 + 1 + 9) / 2 / 3])
 

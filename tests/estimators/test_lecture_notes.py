@@ -1,4 +1,4 @@
-"""The tables and listings of the lecture notes on nonparametric estimation."""
+"""Results match the tables and listings of the lecture notes on nonparametric estimation."""
 
 import polars as pl
 import pytest
@@ -18,7 +18,8 @@ def test_table_1():
 
 def test_table_2_losses_at_the_end():
     table = mi_table("censor-last").head(5)
-    assert_printed(1 - table["event_prob"], "0.815 0.845 0.761 0.842 0.978")  # misprinted 0.972
+    # The notes misprint the last figure as 0.972.
+    assert_printed(1 - table["event_prob"], "0.815 0.845 0.761 0.842 0.978")
     assert_printed(table["survival"], "0.815 0.689 0.524 0.441 0.431679")
 
 
@@ -68,7 +69,8 @@ def test_r_life_table_listing():
     }
     for column, printed in listing.items():
         assert_printed(table[column].head(len(printed.split())), printed)
-    assert_close(table["hazard"].tail(1), [2 / (5 - 1)])  # blank in R, which lacks the last end
+    # R leaves this blank, since it lacks the last interval's end.
+    assert_close(table["hazard"].tail(1), [2 / (5 - 1)])
 
 
 def test_product_limit_listings():
@@ -81,7 +83,7 @@ def test_product_limit_listings():
 
 
 def test_listing_of_fifty_simulated_patients():
-    # The listing gives each death's number at risk, which fixes where the losses fell.
+    # The listing gives the number at risk at each event, which fixes where the censored times fell.
     at_risk = [50, 49, 46, 45, 44, 43, 42, 40, 39, 38, 37, 35, 34, 33, 32, 31, 30, 29, 28, 27]
     at_risk += [25, 24, 22, 21, 20, 18, 16, 15, 14, 13, 12, 10, 9, 7, 6, 3, 1]
     deaths = [51 - n for n in at_risk]
@@ -120,7 +122,7 @@ def test_nelson_aalen_at_17():
     hazard = survsql.nelson_aalen(TEN, "t", "e", at=17, conf_type="plain")
     assert_printed(hazard.row(0)[4:], "0.804 0.145 0.381 0.057 1.551")
     curve = survsql.nelson_aalen_survival(TEN, "t", "e", at=17, conf_type="log")
-    printed = [0.448, 0.171, 0.212, 0.944]  # the notes round at every step
+    printed = [0.448, 0.171, 0.212, 0.944]  # The notes round at every step.
     assert curve.drop("variance").row(0)[4:] == pytest.approx(printed, abs=1e-3)
     plain = survsql.nelson_aalen_survival(TEN, "t", "e", at=17, conf_type="plain")
     assert_printed(plain.row(0)[-2:], "0.11 0.78")

@@ -1,4 +1,4 @@
-"""Yang (1978), and her estimator under censoring."""
+"""Life expectancy has the properties that Yang (1978) proves, and extends to censored data."""
 
 import numpy as np
 import polars as pl
@@ -12,10 +12,10 @@ PRIMES = lifetimes([2, 3, 5, 7, 11, 13])
 
 
 def samples(times, events=True):
-    """One stratum for each row of a matrix."""
+    """Make one stratum from each row of a matrix."""
     replicate = np.repeat(np.arange(len(times)), times.shape[1])
-    died = np.broadcast_to(events, times.shape).ravel()
-    return pl.DataFrame({"g": replicate, "t": times.ravel(), "e": died})
+    is_event = np.broadcast_to(events, times.shape).ravel()
+    return pl.DataFrame({"g": replicate, "t": times.ravel(), "e": is_event})
 
 
 def test_without_censoring_it_is_the_mean_time_left_of_the_survivors():
@@ -57,7 +57,7 @@ def test_covariance_is_equation_3_2():
     rows = samples(np.random.default_rng(2).exponential(size=(3_000, n)))
     left = survsql.life_expectancy(rows, "t", by="g", at=ages)["life_expectancy"].to_numpy()
     estimated = survsql.life_expectancy_covariance(rows, "t", by="g", at=ages)["covariance"]
-    theory = np.exp(np.minimum.outer(ages, ages)) / n  # Var(X | X > y) / l(x)
+    theory = np.exp(np.minimum.outer(ages, ages)) / n  # This is Var(X | X > y) / l(x).
     np.testing.assert_allclose(np.cov(left.reshape(-1, 2).T), theory, rtol=0.1)
     np.testing.assert_allclose(estimated.to_numpy().reshape(-1, 2, 2).mean(0), theory, rtol=0.03)
 
@@ -71,10 +71,10 @@ def test_band_width_uses_the_brownian_quantile():
 @pytest.mark.parametrize("censored", [False, True])
 def test_band_coverage(censored):
     random = np.random.default_rng(3)
-    death = random.exponential(size=(2_000, 500))
-    limit = np.minimum(random.uniform(0, 6, death.shape), 3) if censored else np.inf
+    life = random.exponential(size=(2_000, 500))
+    limit = np.minimum(random.uniform(0, 6, life.shape), 3) if censored else np.inf
     band = survsql.life_expectancy_band(
-        samples(np.minimum(death, limit), death <= limit), "t", "e", by="g"
+        samples(np.minimum(life, limit), life <= limit), "t", "e", by="g"
     )
     truth = 1 - (pl.col("time") - 3).exp() if censored else pl.lit(1)
     covered = band.group_by("g").agg(ok=truth.is_between("band_low", "band_high").all())["ok"]

@@ -1,4 +1,4 @@
-"""Life tables at their edges, and the relations between their methods."""
+"""Life tables hold at their edges, and their methods relate as theory says."""
 
 import math
 

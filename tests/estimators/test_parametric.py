@@ -1,4 +1,4 @@
-"""Fitted distributions beside R's survreg, and with delayed entry beside SciPy's optimiser."""
+"""Fitted distributions agree with R's survreg, and under delayed entry with SciPy's optimiser."""
 
 import numpy as np
 import polars as pl
@@ -63,8 +63,8 @@ def test_delayed_entry_beside_a_general_optimiser(family):
 @pytest.mark.parametrize(("scale", "shape"), [(1e-9, 0.2), (1e12, 60), (80, 12)])
 def test_extreme_parameters_with_heavy_censoring(family, scale, shape):
     lifetime = FAMILIES[family](scale, shape)
-    death, limit = lifetime.ppf((np.arange(20_000) + 0.5) / 20_000), lifetime.ppf(0.05)
-    rows = pl.DataFrame({"t": np.minimum(death, limit), "e": death <= limit})
+    life, limit = lifetime.ppf((np.arange(20_000) + 0.5) / 20_000), lifetime.ppf(0.05)
+    rows = pl.DataFrame({"t": np.minimum(life, limit), "e": life <= limit})
     fitted = survsql.parametric_fit(rows, "t", "e", distribution=family)
     assert fitted["shape"].item() == pytest.approx(shape, rel=0.01)
 

@@ -1,4 +1,4 @@
-"""Life expectancy from deaths and exposure."""
+"""The period life table gives life expectancy from deaths and exposure."""
 
 import json
 

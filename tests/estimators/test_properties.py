@@ -1,4 +1,4 @@
-"""Laws that hold for any data, and conventions at the edges."""
+"""The estimators obey these laws on any data, and these conventions at the edges."""
 
 import numpy as np
 import polars as pl
@@ -77,7 +77,7 @@ def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
 @given(rows=small_tables(), scale=st.sampled_from([1 / 30.4375, 0.1, 1 / 365.25, 86_400.7]))
 def test_scaling_all_times_changes_no_probability(name, rows, scale):
     arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True)
-    # By two routes, which round differently.
+    # Times are scaled in two ways, which round differently.
     times = {
         key: [x / (1 / scale) for x in arguments[key]] for key in {"at", "breaks"} & {*arguments}
     }
@@ -101,7 +101,8 @@ def test_scaling_all_times_changes_no_probability(name, rows, scale):
 def test_splitting_a_row_changes_no_curve(name, rows, share):
     start, end = pl.col("start"), pl.col("t")
     before = rows.with_columns(t=start + share * (end - start), e=False, why=pl.col("why") * 0)
-    after = rows.with_columns(start=(1 - share) * start + share * end)  # rounds otherwise
+    # This formula rounds differently.
+    after = rows.with_columns(start=(1 - share) * start + share * end)
     arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True) | {"by": "g"}
     if "at" in OF_TIMES[name].options:
         arguments["at"] = [0, 0.5, 1, 2.1, 3, 7]
@@ -203,7 +204,7 @@ def test_given_conditions_on_survival_and_restarts_the_variance():
 
 
 def test_a_risk_set_that_runs_empty_and_refills():
-    # Fractional weights, whose sums must still cancel to exactly nobody.
+    # The sums of fractional weights must still cancel to exactly 0.
     rows = pl.DataFrame({"start": [0, 0, 5, 5], "t": [1, 2, 6, 7], "w": [0.1, 0.7, 0.2, 0.3]})
     options = {"entry": "start", "weight": "w", "at": [3, 6]}
     flat = survsql.kaplan_meier(rows.with_columns(e=pl.col("t") != 2), "t", "e", **options)
@@ -213,7 +214,7 @@ def test_a_risk_set_that_runs_empty_and_refills():
     assert dead.select("survival", "variance").rows() == [(0, None), (0, None)]
 
 
-def test_deaths_at_zero_negative_zero_and_ties():
+def test_events_at_zero_negative_zero_and_ties():
     curve = survsql.kaplan_meier(lifetimes([0.0, -0.0, 0.5], [0.5]), "t", "e")
     assert curve.select("time", "n_risk", "survival").rows() == [(0, 4, 0.5), (0.5, 2, 0.25)]
     assert not np.signbit(curve["time"][0])
@@ -227,11 +228,11 @@ def test_a_flat_on_the_level_gives_its_midpoint():
 
 def test_summary():
     row = survsql.survival_summary(TEN.with_columns(start=2), "t", "e", entry="start").row(0)
-    # Swapped, the curve is 7/8, 35/48, 35/72 at 8.5, 13.5, 17.5.
+    # With events and censoring swapped, the curve is 7/8, 35/48, 35/72 at 8.5, 13.5, 17.5.
     assert_close(row, [10, 6, 4, 116, 6 / 116, 16.5, 4.5, None, 17.5, 21.5])
 
 
-def test_past_the_end_a_hazard_is_null_only_after_a_loss():
+def test_past_the_end_a_hazard_is_null_only_after_censoring():
     assert survsql.nelson_aalen(lifetimes([1], [2]), "t", "e", at=3)["cum_hazard"][0] is None
     assert survsql.nelson_aalen(lifetimes([2], [1]), "t", "e", at=3)["cum_hazard"][0] == 1
 
@@ -239,11 +240,11 @@ def test_past_the_end_a_hazard_is_null_only_after_a_loss():
 @pytest.mark.slow
 def test_ten_million_steps_agree_with_extended_precision():
     n = 10_000_000
-    died = np.random.default_rng(9).random(n) < 0.7
-    died[-1] = False
-    curve = survsql.kaplan_meier(pl.DataFrame({"t": np.arange(n) + 0.5, "e": died}), "t", "e")
+    is_event = np.random.default_rng(9).random(n) < 0.7
+    is_event[-1] = False
+    curve = survsql.kaplan_meier(pl.DataFrame({"t": np.arange(n) + 0.5, "e": is_event}), "t", "e")
     at_risk = np.arange(n, 0, -1).astype(np.longdouble)
-    survival = np.cumprod(1 - died / at_risk)
-    variance = survival**2 * np.cumsum(died / (at_risk * (at_risk - died)))
+    survival = np.cumprod(1 - is_event / at_risk)
+    variance = survival**2 * np.cumsum(is_event / (at_risk * (at_risk - is_event)))
     assert np.abs(curve["survival"].to_numpy() / survival - 1).max() < 1e-10
     assert np.abs(curve["variance"].to_numpy()[100:] / variance[100:] - 1).max() < 1e-10

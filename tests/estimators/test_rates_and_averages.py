@@ -1,4 +1,4 @@
-"""Rates, grouped life expectancy, standardised curves and the other results of the papers."""
+"""Rates, grouped life expectancy and standardised curves match the papers and their formulas."""
 
 import numpy as np
 import polars as pl
@@ -23,13 +23,13 @@ def test_rates_by_interval_with_late_entry():
         ROWS, "t", "e", entry="start", breaks=[2, 5.5, 30], per=100, on_invalid="drop"
     )
     rows = ROWS.filter(pl.col("t") >= 2)
-    for start, end, deaths, exposure, rate, _, high in table.rows():
+    for start, end, n_event, exposure, rate, _, high in table.rows():
         assert exposure == pytest.approx(
             (rows["t"].clip(start, end) - rows["start"].clip(start, end)).sum()
         )
-        assert deaths == rows.filter(pl.col("t").is_between(start, end, "left"))["e"].sum()
-        assert rate == pytest.approx(100 * deaths / exposure)
-        assert stats.poisson.cdf(deaths, high / 100 * exposure) == pytest.approx(0.025)
+        assert n_event == rows.filter(pl.col("t").is_between(start, end, "left"))["e"].sum()
+        assert rate == pytest.approx(100 * n_event / exposure)
+        assert stats.poisson.cdf(n_event, high / 100 * exposure) == pytest.approx(0.025)
 
 
 def test_sawyers_rates_of_death_and_loss():
@@ -40,7 +40,7 @@ def test_sawyers_rates_of_death_and_loss():
     assert deaths["rate"][-1] is None
 
 
-def test_grouped_life_expectancy_without_losses_is_a_mean_of_midpoints():
+def test_grouped_life_expectancy_without_censoring_is_a_mean_of_midpoints():
     middles = (ROWS["t"] // 2 * 2 + 1).to_numpy()
     table = survsql.grouped_life_expectancy(ROWS, "t", width=2)
     for start, _, _, expectancy, variance, *_ in table.rows():
@@ -75,7 +75,7 @@ def test_standardized_survival_weighs_each_level_by_its_share():
     assert_close(table["survival"], expected["survival"])
 
 
-def test_without_losses_or_arms_it_is_the_plain_curve():
+def test_without_censoring_or_arms_it_is_the_plain_curve():
     table, plain = (
         survsql.standardized_survival(ROWS, "t", stratify="a"),
         survsql.kaplan_meier(ROWS, "t"),
@@ -102,7 +102,7 @@ def test_an_arm_that_lacks_a_level_is_null():
     assert table["survival"].is_null().to_list() == [True, False, False]
 
 
-def test_total_time_on_test_without_losses():
+def test_total_time_on_test_without_censoring():
     table = survsql.total_time_on_test(ROWS, "t", at=[0, 2.5, 7, 99])
     expected = np.array([ROWS["t"].clip(0, time).sum() for time in table["time"]])
     assert_close(table["total_time"], expected)

@@ -1,4 +1,4 @@
-"""Sampling weights and subjects: beside R, and beside a jackknife that moves each weight."""
+"""Robust variances agree with R, and with a jackknife that moves each subject's weight."""
 
 import numpy as np
 import polars as pl
@@ -50,7 +50,7 @@ def test_subjects_agree_with_r(weighted):
 
 
 def influences(name, rows, column, **given):
-    """A row for each subject: how the estimates move with a factor on its weights."""
+    """Return the derivatives of the estimates in a factor on each subject's weights, a row each."""
     subjects = rows["id"].unique().sort().rename("moved").to_frame()
     step = 1e-5
 
@@ -127,7 +127,7 @@ WITHOUT_ENTRY = [
 LAST_ROWS = HISTORIES.unique("id", keep="last", maintain_order=True).with_columns(
     limit=pl.col("time") + pl.col("once") * (pl.col("id") % 5)
 )
-# With gaps, and with weights that change.
+# These histories have gaps, and weights that change.
 BROKEN = HISTORIES.filter(pl.int_range(pl.len()) % 7 != 3).with_columns(
     pl.col("w") * (1 + pl.col("entry") // 4)
 )
@@ -175,7 +175,7 @@ def test_covariances(design, name, curve, column):
 
 
 @ignoring_warnings
-def test_life_expectancy_after_the_curve_has_died_out():
+def test_life_expectancy_after_the_curve_has_reached_zero():
     rows = pl.concat(
         [
             LAST_ROWS.with_columns(once=1),

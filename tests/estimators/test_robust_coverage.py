@@ -1,6 +1,6 @@
-"""Coverage and size with sampling weights and with repeated events, on simulated samples.
+"""Intervals cover and tests have the right size, with sampling weights and repeated events.
 
-Once weighted, lifetimes are as in test_coverage.
+Once weighted, the simulated lifetimes are exponential with mean 1, and censored on (0, 3).
 """
 
 from functools import cache
@@ -19,18 +19,18 @@ DESIGNS = ["survey", "propensity", "revenue"]
 @cache
 def simulated(design):
     random, n = np.random.default_rng(DESIGNS.index(design)), 4 * SAMPLES * SIZE
-    death, limit = random.exponential(size=n), random.uniform(0, 3, n)
+    life, limit = random.exponential(size=n), random.uniform(0, 3, n)
     two, three = random.integers(0, 2, n), random.integers(0, 3, n)
     chance = np.ones(n)
-    if design == "survey":  # those who left early are sampled five times as often
-        chance = np.where(death < 0.5, 1, 0.2)
-    elif design == "propensity":  # a noisy sign of frailty leads to one arm
+    if design == "survey":  # Those who left early are sampled five times as often.
+        chance = np.where(life < 0.5, 1, 0.2)
+    elif design == "propensity":  # A noisy sign of frailty makes one arm more likely.
         chance = 1 / (
-            1 + np.exp((2 * two - 1) * (np.exp(-death) * 2 - 1 + random.normal(0, 0.5, n)))
+            1 + np.exp((2 * two - 1) * (np.exp(-life) * 2 - 1 + random.normal(0, 0.5, n)))
         )
-    columns = {"t": np.minimum(death, limit), "e": death <= limit, "limit": limit}
+    columns = {"t": np.minimum(life, limit), "e": life <= limit, "limit": limit}
     columns |= {"w": random.lognormal(0, 1, n) if design == "revenue" else 1 / chance}
-    columns |= {"why": (death <= limit) * random.integers(1, 3, n), "two": two, "three": three}
+    columns |= {"why": (life <= limit) * random.integers(1, 3, n), "two": two, "three": three}
     rows = pl.DataFrame(columns).filter(random.random(n) < chance).head(SAMPLES * SIZE)
     return rows.with_columns(g=pl.int_range(pl.len()) // SIZE)
 

@@ -1,4 +1,4 @@
-"""The smoothed hazard, against its formula and against hazards that are known."""
+"""The smoothed hazard follows its formula, and recovers hazards that are known."""
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,7 @@ def test_away_from_the_edges_it_is_the_kernel_over_the_steps():
 
 
 def test_a_rising_hazard_is_followed_to_both_edges():
-    life = np.sqrt(1 + LIFE / 5) - 1  # whose hazard is 1 + t
+    life = np.sqrt(1 + LIFE / 5) - 1  # These lifetimes have the hazard 1 + t.
     found = survsql.smoothed_hazard(followed(life, 1), "t", "e", bandwidth=0.4)
     assert_close(found["time"], np.linspace(0, 1, 101))
     assert_close(found["hazard"], 1 + found["time"], 0.02)

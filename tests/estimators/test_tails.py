@@ -1,4 +1,4 @@
-"""Life expectancy past follow-up and with a discount, and the same for each row."""
+"""Fitted tails and discounts give the right life expectancy, for a stratum and for each row."""
 
 from functools import cache
 from itertools import pairwise
@@ -67,7 +67,7 @@ def test_the_area_under_the_joined_curve(tail, discount, tau):
     assert_close(scored["event_prob"], (1 - curve(t + 6) / curve(t) for t in scored["t"]), 1e-7)
 
 
-def test_no_deaths_in_the_tail_give_null_unless_nobody_reaches_it():
+def test_no_events_in_the_tail_give_null_unless_nobody_reaches_it():
     rows = pl.DataFrame({"g": [1, 1, 2, 2, 3, 3], "t": [1, 5, 1, 2, 1, 6], "e": [1, 0, 1, 1, 1, 1]})
     means = survsql.restricted_mean(rows, "t", "e", by="g", tail="exponential", tail_from=3)
     assert_close(means["mean"], [None, 1.5, 3.5])
@@ -95,12 +95,12 @@ def test_plain_sql_refuses_them(options):
 
 @cache
 def simulated(shape, size):
-    """With mean 1, and followed for up to 1.5."""
+    """Simulate lifetimes with mean 1, which are followed for up to 1.5."""
     random, n = np.random.default_rng(size), 1_500 * size
-    death = random.weibull(shape, n)
-    death, limit = death / death.mean(), random.uniform(0, 1.5, n)
+    life = random.weibull(shape, n)
+    life, limit = life / life.mean(), random.uniform(0, 1.5, n)
     return pl.DataFrame(
-        {"t": np.minimum(death, limit), "e": death <= limit, "g": np.arange(n) // size}
+        {"t": np.minimum(life, limit), "e": life <= limit, "g": np.arange(n) // size}
     )
 
 
@@ -115,13 +115,13 @@ def test_coverage_at_the_default_joint(tail, shape, size):
 def test_predictions_are_calibrated():
     random, n = np.random.default_rng(0), 200_000
     group = random.integers(0, 4, n)
-    death, limit = np.ceil(random.weibull(0.8, n) * 200 * (1 + group)), random.integers(1, 700, n)
+    life, limit = np.ceil(random.weibull(0.8, n) * 200 * (1 + group)), random.integers(1, 700, n)
     rows = pl.DataFrame(
         {
             "g": group,
-            "t": np.minimum(death, limit),
-            "e": death <= limit,
-            "next": death <= limit + 90,
+            "t": np.minimum(life, limit),
+            "e": life <= limit,
+            "next": life <= limit + 90,
         }
     )
     scored = survsql.predict_survival(rows, "t", "e", by="g", horizon=90, tail="weibull").filter(
@@ -134,7 +134,7 @@ def test_predictions_are_calibrated():
     assert (fifths["event_prob"] - fifths["next"]).abs().max() < 0.01
 
 
-@pytest.mark.parametrize("size", [200, 30_000])  # the second is looked up on a grid
+@pytest.mark.parametrize("size", [200, 30_000])  # The larger table is looked up on a grid.
 @pytest.mark.parametrize("whole", [True, False])
 @ignoring_warnings
 def test_each_row_gets_the_estimate_at_its_time(size, whole):

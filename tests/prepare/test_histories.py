@@ -1,4 +1,4 @@
-"""Stitched, activity and snapshot spells on every engine, beside plain loops over subjects."""
+"""Stitched, activity and snapshot spells agree with plain loops over subjects, on every engine."""
 
 from datetime import timedelta
 from itertools import groupby, pairwise
@@ -14,7 +14,7 @@ import survsql
 from tests.prepare.ways import ENGINES, day
 from tests.support import ignoring_warnings
 
-pytestmark = ignoring_warnings  # these few dates look stale
+pytestmark = ignoring_warnings  # So few dates look like a stale export.
 
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
 WHO, DAYS, PLANS = st.integers(0, 2), st.integers(0, 14), st.sampled_from("abc")
@@ -157,7 +157,7 @@ def test_activity_spells(prepare, examples):
 
 
 def test_retention_by_inactivity_is_unbiased():
-    """Users are active every day until they leave, which each day 1 in 100 does."""
+    """Users are active every day until they leave. Each day, 1 in 100 of them leaves."""
     random = np.random.default_rng(0)
     users = pl.DataFrame(
         {"first": random.integers(0, 120, 20_000), "days": random.geometric(0.01, 20_000)}

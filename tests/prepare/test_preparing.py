@@ -1,4 +1,4 @@
-"""durations and spells, the same in every engine."""
+"""`durations` and `spells` give the same rows in every engine."""
 
 import re
 from calendar import monthrange
@@ -123,7 +123,7 @@ def test_a_start_that_stands_for_no_date(prepare, start):
     assert [each.category for each in told].count(survsql.SurvsqlWarning) == 1
 
 
-def test_the_zero_of_unix_is_doubtful_only_among_recent_dates():
+def test_the_zero_of_unix_warns_only_among_recent_dates():
     rows = pl.DataFrame({"start": [date(1970, 1, 1), date(2024, 1, 1)], "end": None})
     with pytest.warns(survsql.SurvsqlWarning, match="start = 1970-01-01"):
         survsql.durations(rows, "start", "end", as_of=day(0))
@@ -161,17 +161,17 @@ def test_spells(prepare):
     log = log_of(
         [
             (1, 6, "quit", None),
-            (1, 0, "quit", None),  # before the start
+            (1, 0, "quit", None),  # This comes before the start.
             (1, 2, "join", "pro"),
             (1, 2, "join", "pro"),
-            (1, 7, "join", "basic"),  # a second spell
+            (1, 7, "join", "basic"),  # This starts a second spell.
             (1, 3, "visit", None),
             (2, 4, "join", None),
-            (2, 11, "quit", None),  # not yet known
+            (2, 11, "quit", None),  # This comes after as_of.
             (3, 5, "join", "basic"),
             (3, 5, "quit", None),
             (3, 5, "ban", None),
-            (4, 1, "quit", None),  # never started
+            (4, 1, "quit", None),  # This user never started.
             (5, 11, "join", "pro"),
             (None, None, "visit", None),
         ]

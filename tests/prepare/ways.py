@@ -1,4 +1,4 @@
-"""One way to run any preparing step on any engine, with the answer as a polars frame."""
+"""Each way here runs a preparing step on one engine, and returns a polars frame."""
 
 from datetime import date, timedelta
 

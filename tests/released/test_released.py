@@ -33,14 +33,15 @@ def test_the_interface_has_only_grown(pinned):
     for line in pinned.read_text().splitlines():
         more = "" if line.startswith("columns") else r"(, [^,]+)*"
         if line.startswith(("python", "expr")):
-            more = r"(, \w+=[^,]+)*"  # with defaults
-        if line.startswith(("command", "config")):  # flags and keys have no order
+            more = r"(, \w+=[^,]+)*"  # New arguments must have defaults.
+        if line.startswith(("command", "config")):  # Flags and keys have no order.
             words = line.split()
             assert any(o.split()[:2] == words[:2] and {*words} <= {*o.split()} for o in current), (
                 line
             )
             continue
-        kept = re.sub(r"(\w),", r"\1(=None)?,", re.escape(line.removesuffix(")")))  # now optional
+        # An argument may have become optional.
+        kept = re.sub(r"(\w),", r"\1(=None)?,", re.escape(line.removesuffix(")")))
         pattern = kept + more + r"\)" * line.endswith(")")
         assert any(re.fullmatch(pattern, other) for other in current), line
 

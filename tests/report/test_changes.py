@@ -1,4 +1,4 @@
-"""What a report notices from one run to the next."""
+"""A report notices what changed since its last run, and raises its alerts."""
 
 import json
 import re
@@ -36,7 +36,7 @@ FALL = f"{CONFIG}{ALERT}where = {{ time = 365 }}\nfalls_by = 0.1\n"
 @pytest.fixture
 def report(tmp_path):
     def prepared(config, **kept):
-        """Each plan has 100 customers, of whom so many last a year. The rest leave on day 100."""
+        """Give each plan 100 customers. `kept` last a year, and the rest leave on day 100."""
         rows = [
             (plan, 400, False) if n < k else (plan, 100, True)
             for plan, k in kept.items()

@@ -1,4 +1,4 @@
-"""What the page tells a reader who is no statistician."""
+"""The report's page states its findings in words that need no training in statistics."""
 
 import re
 
@@ -81,7 +81,7 @@ def test_a_stratum_has_one_colour_throughout(page_of):
     )
     named = re.findall(r'<text [^>]*fill="(#\w+)"[^>]*>team<', page.read_text())
     in_risk_tables = [colour for colour in named if colour != "#000"]
-    assert len(in_risk_tables) == 4  # two charts, each at two widths
+    assert len(in_risk_tables) == 4  # There are two charts, each at two widths.
     assert len({*in_risk_tables}) == 1
 
 
@@ -109,7 +109,7 @@ def rows_of(**arms):
 def test_a_weighted_test_points_the_way_that_it_found(page_of):
     rows = rows_of(
         a=[(1, 1, 50), (9, 0, 50)], b=[(5, 1, 90), (9, 0, 10)]
-    )  # a fails first, and b more
+    )  # Arm a has its events earlier, and arm b has more of them.
     late = "name = 'logrank_test'\narm = 'arm'\nweighting = 'fleming-harrington'\n"
     assert "later in a than in b" in words_of(page_of(f"{late}gamma = 5", rows=rows))
     assert "later in b than in a" in words_of(page_of(f"{late}rho = 5", rows=rows))
@@ -119,7 +119,7 @@ def test_a_weighted_test_points_the_way_that_it_found(page_of):
 
 
 def test_a_stratified_test_compares_like_with_like(page_of):
-    """b is lower at both sites, but is mostly at the worse one."""
+    """Arm b has the lower risk at both sites, but most of its subjects are at the worse one."""
     sites = {
         "good": rows_of(a=[(1, 1, 18), (2, 0, 72)], b=[(1, 1, 1), (2, 0, 9)]),
         "bad": rows_of(a=[(1, 1, 8), (2, 0, 2)], b=[(1, 1, 63), (2, 0, 27)]),

@@ -1,4 +1,4 @@
-"""Reports: what they hold, and that no run can damage the one before."""
+"""A report holds the right tables, and no run can damage the one before it."""
 
 import hashlib
 import os
@@ -104,7 +104,8 @@ def test_an_event_log_with_invalid_rows_dropped(tmp_path):
         assert warning in page.read_text()
         assert all(line.startswith("survsql: warning: ") for line in done.stderr.splitlines())
     with pytest.raises(survsql.SurvsqlError, match="as_of must be a date"):
-        survsql.run_report(tmp_path / "log.toml", as_of="")  # an unset variable in cron
+        # Cron passes this for an unset variable.
+        survsql.run_report(tmp_path / "log.toml", as_of="")
 
 
 @pytest.mark.slow
@@ -214,7 +215,7 @@ def test_an_overlapping_run_is_refused_and_a_killed_one_does_no_harm(config):
         while not (half_written / "summary.csv").exists():
             assert process.poll() is None
             time.sleep(0.002)
-        process.send_signal(needs("signal").SIGSTOP)  # holds it there, between two files
+        process.send_signal(needs("signal").SIGSTOP)  # This holds the run between two files.
         try:
             overlapping = run_cli("report", config)
         finally:

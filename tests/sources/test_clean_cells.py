@@ -1,4 +1,4 @@
-"""Typing a clean column as it loads gives what the rules for messy ones give."""
+"""The quick way to type a clean column gives what the rules for messy columns give."""
 
 from contextlib import suppress
 

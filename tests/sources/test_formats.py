@@ -1,4 +1,4 @@
-"""Packed files, other programs' files, printed tables and dates as counts."""
+"""Packed files, other programs' files, printed tables and dates stored as counts are all read."""
 
 import bz2
 import gzip
@@ -108,7 +108,7 @@ def save_ods(file, rows):
     for row in rows:
         sheet.addElement(line := table.TableRow())
         for value in row:
-            if value is ERROR:  # as LibreOffice writes it
+            if value is ERROR:  # LibreOffice writes an error like this.
                 cell = table.TableCell(valuetype="string", stringvalue="")
                 cell.setAttrNS("urn:calcext", "value-type", "error")
                 cell.addElement(text.P(text="#REF!"))

@@ -1,4 +1,4 @@
-"""Files on a real S3 server and a real web server, both on this machine."""
+"""Files are read from a real S3 server and a real web server, both on this machine."""
 
 import base64
 import threading
