@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.connections import CONTRARY_SETTINGS, drop_tables_and_views, registered_connection
 
-pytest_plugins = ["pytester", "tests.tiers", "tests.engines.servers", "tests.engines.warehouses"]
+pytest_plugins = ["pytester", "tests.tiers", "tests.engines.servers"]
 
 settings.register_profile(
     "seeded",

@@ -8,7 +8,7 @@ import pytest
 import survsql
 from survsql.engines.warehouse import COVERED
 from tests.api.every_surface import SURFACES
-from tests.engines.servers import DuckDB
+from tests.engines.clients import DuckDB
 from tests.support import assert_close, ignoring_warnings
 
 pytestmark = ignoring_warnings

@@ -23,7 +23,7 @@ from tests.api.every_surface import (
     spelt_for,
     table_macro,
 )
-from tests.engines.servers import DuckDB
+from tests.engines.clients import DuckDB
 from tests.optional import needs
 from tests.support import ROOT
 from tests.tables import generated

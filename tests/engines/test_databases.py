@@ -10,8 +10,8 @@ import pytest
 import survsql
 from tests.command import run_cli
 from tests.declared import OF_TIMES, usual_arguments
+from tests.engines.clients import SQLite
 from tests.engines.servers import ENGINES
-from tests.engines.warehouses import SQLite
 from tests.optional import needs
 from tests.support import assert_same_table, ignoring_warnings
 from tests.tables import TEN, awkward

@@ -5,8 +5,9 @@ import pytest
 
 import survsql
 from tests.command import invoke
+from tests.engines.comparing import assert_as_in_python
 from tests.engines.histories import AS_OF, STEP_CASES, histories
-from tests.engines.servers import ENGINES, assert_as_in_python
+from tests.engines.servers import ENGINES
 from tests.support import ignoring_warnings
 
 pytestmark = ignoring_warnings

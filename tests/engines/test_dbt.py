@@ -12,8 +12,8 @@ import pytest
 
 import survsql
 from tests.command import run_cli
+from tests.engines.comparing import assert_as_in_python
 from tests.engines.histories import AS_OF, STEP_CASES, histories
-from tests.engines.servers import assert_as_in_python
 from tests.engines.test_warehouse_sql import EVERYWHERE
 from tests.optional import needs
 from tests.support import ROOT, assert_close, assert_same_table, ignoring_warnings

@@ -14,8 +14,10 @@ from survsql.api.preparing import STEPS
 from survsql.engines.warehouse import COVERED
 from tests.connections import CONTRARY_SETTINGS
 from tests.declared import OF_TIMES, usual_arguments
+from tests.engines.clients import DuckDB
+from tests.engines.comparing import assert_as_in_python
 from tests.engines.histories import AS_OF, STEP_CASES
-from tests.engines.servers import QUICK_ENGINES, DuckDB, assert_as_in_python
+from tests.engines.servers import QUICK_ENGINES
 from tests.optional import needs
 from tests.support import assert_close, ignoring_warnings
 from tests.tables import awkward, lifetimes

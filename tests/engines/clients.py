@@ -1,22 +1,85 @@
-"""More real engines: SQLite, ClickHouse, MariaDB, and ZetaSQL, the reference for BigQuery's SQL."""
+"""Each client loads a polars frame into a real engine, and returns a query's result as one."""
 
-import getpass
-import sqlite3
-import subprocess
-import tempfile
-import time
 import uuid
-from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 
+import duckdb
 import polars as pl
-import pytest
 
 from survsql.sql.dialects import DIALECTS
-from tests.optional import needs, needs_program, unavailable
+from tests.optional import needs
 
 _KINDS = [pl.Float64, pl.Float32, pl.Int64, pl.Int32, pl.Boolean, pl.String, pl.Date, pl.Datetime]
+
+_POSTGRES_TYPES = {
+    pl.Float64: "float8",
+    pl.Float32: "float4",
+    pl.Int64: "int8",
+    pl.Int32: "int4",
+    pl.Boolean: "bool",
+    pl.String: "text",
+    pl.Date: "date",
+    pl.Duration("us"): "interval",
+    pl.Datetime("us"): "timestamp",
+    pl.Datetime("us", "UTC"): "timestamptz",
+}
+
+
+class DuckDB:
+    dialect = "duckdb"
+
+    def __init__(self):
+        self.connection = duckdb.connect()
+
+    def load(self, rows, name=None):
+        name = name or f"t{uuid.uuid4().hex}"
+        self.connection.register(name, rows.to_arrow())
+        return name
+
+    def query(self, sql):
+        return self.connection.sql(sql).pl()
+
+
+class Postgres:
+    dialect = "postgres"
+
+    def __init__(self, connection):
+        self.connection = connection
+
+    def load(self, rows, name=None):
+        name = name or f"t{uuid.uuid4().hex}"
+        columns = ", ".join(f"{_quoted(c)} {_postgres_type(t)}" for c, t in rows.schema.items())
+        self.connection.execute(f"CREATE TABLE {_quoted(name)} ({columns})")
+        with self.connection.cursor().copy(f"COPY {_quoted(name)} FROM STDIN") as copy:
+            for row in rows.rows():
+                copy.write_row(row)
+        self.connection.execute(f"ANALYZE {_quoted(name)}")
+        return name
+
+    def query(self, sql):
+        cursor = self.connection.execute(sql)
+        types = {name: dtype for dtype, name in _POSTGRES_TYPES.items()}
+        registry = self.connection.adapters.types
+        schema = {c.name: types[registry[c.type_code].name] for c in cursor.description}
+        return pl.DataFrame(cursor.fetchall(), schema, orient="row")
+
+
+class Spark:
+    dialect = "spark"
+
+    def __init__(self, session):
+        self.session = session
+
+    def frame(self, rows):
+        return self.session.createDataFrame(rows.to_arrow())
+
+    def load(self, rows, name=None):
+        name = name or f"t{uuid.uuid4().hex}"
+        self.frame(rows).createOrReplaceTempView(name)
+        return name
+
+    def query(self, sql):
+        return pl.from_arrow(self.session.sql(sql).toArrow())
 
 
 class Warehouse:
@@ -147,54 +210,9 @@ class ZetaSQL:
         return date(1970, 1, 1) + timedelta(value) if field == "date_value" else value
 
 
-@pytest.fixture
-def sqlite():
-    with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
-        if sqlite3.sqlite_version_info < (3, 35):
-            unavailable("SQLite 3.35, the first with a logarithm")
-        yield SQLite(connection)
+def _quoted(name):
+    return '"' + name.replace('"', '""') + '"'
 
 
-@pytest.fixture(scope="session")
-def clickhouse():
-    with closing(needs("chdb.dbapi").connect()) as connection:
-        yield ClickHouse(connection)
-
-
-@pytest.fixture(scope="session")
-def bigquery():
-    return ZetaSQL()
-
-
-@pytest.fixture(scope="session")
-def mariadb_socket():
-    needs("pymysql")
-    program = needs_program("mariadbd")
-    with tempfile.TemporaryDirectory(prefix="mariadb-") as folder:
-        shared = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
-        install = ["mariadb-install-db", *shared, "--auth-root-authentication-method=normal"]
-        subprocess.run(install, check=True, capture_output=True)
-        socket = Path(folder) / "socket"
-        words = [
-            program,
-            *shared,
-            "--skip-networking",
-            f"--socket={socket}",
-            "--character-set-server=utf8mb4",
-        ]
-        with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
-            try:
-                while not socket.exists():
-                    assert process.poll() is None
-                    time.sleep(0.02)
-                yield socket
-            finally:
-                process.kill()
-
-
-@pytest.fixture
-def mysql(mariadb_socket):
-    settings = {"unix_socket": str(mariadb_socket), "user": "root", "database": "test"}
-    with needs("pymysql").connect(**settings, autocommit=True) as connection:
-        connection.cursor().execute("SET sql_mode = 'TRADITIONAL,ONLY_FULL_GROUP_BY'")
-        yield MariaDB(connection)
+def _postgres_type(dtype):
+    return "timestamptz" if getattr(dtype, "time_zone", None) else _POSTGRES_TYPES[dtype]
