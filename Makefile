@@ -1,7 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# Dependency groups need pip 25.1.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 PYTEST = $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
 # Python compiles a module when it is first imported, and must be able to keep the byte code.
@@ -35,6 +34,7 @@ generated: $(VENV)/dev.installed
 	$(BIN)/python scripts/generate.py
 	$(BIN)/python scripts/examples.py
 
+# Dependency groups need pip 25.1.
 $(VENV)/created:
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) "pip>=25.1"

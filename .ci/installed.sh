@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The main job, outside the checkout and with no extras. Run beside a copy of examples/.
+# Check an install that has no extras. Run this outside the checkout, beside a copy of examples/.
 set -euo pipefail
 columns=(--time tenure_days --event churned --by plan)
 

@@ -153,6 +153,7 @@ def test_a_filter_silences_them():
     assert told == []
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_a_forked_worker_answers_or_names_spawn():

@@ -10,6 +10,8 @@ from tests.charts.drawn import extract, texts
 from tests.declared import OF_TIMES, usual_arguments
 from tests.tables import TEN, awkward, generated
 
+pytestmark = pytest.mark.version_sensitive
+
 FH = "fleming-harrington"
 
 

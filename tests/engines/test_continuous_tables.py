@@ -54,6 +54,7 @@ def test_ungrouped_rows_are_checked(ungrouped, column, value):
     assert_same_table(dropped, eager(None, "risk_set", rows[2:], **arguments))
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 def test_only_a_table_with_millions_of_distinct_times_is_left_ungrouped(con):
     times = "SELECT range / 7 AS t, range % 1500 / 30.44 AS months FROM range(6_000_000)"

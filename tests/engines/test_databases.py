@@ -16,6 +16,8 @@ from tests.optional import needs
 from tests.support import assert_same_table, ignoring_warnings
 from tests.tables import TEN, awkward
 
+pytestmark = pytest.mark.version_sensitive
+
 connected = pytest.mark.parametrize(
     "engine", [name for name in ENGINES if name != "spark"], indirect=True
 )

@@ -15,6 +15,8 @@ from tests.declared import OF_TIMES, usual_arguments
 from tests.support import assert_close, assert_same_table, ignoring_warnings
 from tests.tables import TEN, awkward, generated
 
+pytestmark = pytest.mark.version_sensitive
+
 ROWS = generated(400)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="g")
 

@@ -77,6 +77,7 @@ def test_one_query_runs_stored_and_registered(stored, con, name, given):
     assert_same_table(stored.sql(query).pl(), con.sql(query).pl(), 1e-8)
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize(
     "call",
@@ -101,6 +102,7 @@ def test_they_take_the_arguments_of_the_registered_ones(stored, con):
     assert stored.sql(listed).fetchall() == con.sql(listed).fetchall()
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize(
     ("call", "message"),
@@ -151,6 +153,7 @@ def test_a_saved_view_opens_in_the_shell(tmp_path):
         assert_same_table(pl.read_csv(printed), survsql.kaplan_meier(TEN, "t", "e"), 1e-8)
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 def test_a_registered_macro_hides_the_stored_one(own_con):
     survsql.install(own_con)
@@ -159,6 +162,7 @@ def test_a_registered_macro_hides_the_stored_one(own_con):
     assert len(own_con.sql(needs_python).fetchall()) == 1
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 def test_only_our_own_macros_are_replaced_or_dropped():
     con = duckdb.connect()
@@ -175,6 +179,7 @@ def test_only_our_own_macros_are_replaced_or_dropped():
     assert names(con) == ["Life_Table", "surv_risk_set"]
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 def test_an_older_install_is_upgraded_and_a_newer_one_left():
     con = duckdb.connect()
@@ -193,6 +198,7 @@ def test_an_older_install_is_upgraded_and_a_newer_one_left():
         survsql.install(con)
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 def test_it_is_part_of_the_callers_transaction():
     con = duckdb.connect()

@@ -15,6 +15,8 @@ from tests.declared import OF_TIMES, usual_arguments
 from tests.support import ROOT, assert_close, assert_same_table, ignoring_warnings
 from tests.tables import awkward, generated
 
+pytestmark = pytest.mark.version_sensitive
+
 ROWS = generated(500)
 engines = pytest.mark.parametrize("engine", ["in-memory", "streaming"])
 

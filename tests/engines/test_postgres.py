@@ -18,6 +18,8 @@ from tests.optional import needs
 from tests.support import ROOT, assert_same_table, ignoring_warnings
 from tests.tables import TEN, awkward, generated
 
+pytestmark = pytest.mark.version_sensitive
+
 PASSWORD = "s3cret-word"
 
 

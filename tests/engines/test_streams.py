@@ -15,6 +15,8 @@ from tests.api.every_surface import eager, lazy, path, relation, stream
 from tests.support import assert_same_table
 from tests.tables import generated
 
+pytestmark = pytest.mark.version_sensitive
+
 ROWS = generated(3_000)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="a")
 

@@ -58,6 +58,7 @@ def assert_as_recorded(result, expected, call):
     assert_same_table(result, pl.DataFrame(expected, result.schema))
 
 
+@pytest.mark.version_sensitive
 @pytest.mark.slow
 @pytest.mark.parametrize("release", WITH_STORED_MACROS, indirect=True, ids=lambda f: f.name)
 def test_stored_macros_can_be_upgraded_and_dropped(release):

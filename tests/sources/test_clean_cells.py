@@ -10,6 +10,8 @@ from survsql.engines.sources import open_table
 from survsql.engines.sql_rows import SqlRows
 from survsql.sources.files.values import clean_cells
 
+pytestmark = pytest.mark.version_sensitive
+
 ODD_CELLS = {
     "date": ["2025-1-9", "2025-02-30", "2025-01-1 ", " 202-01-01", "-202-01-01", "0000-01-01"],
     "number": ["1_000", "0x10", "1e3", " 4 ", "+.5", "5.", "inf", "-0", "1 000", "1d2", "nan"],

@@ -12,6 +12,8 @@ from survsql import File
 from tests.optional import needs
 from tests.support import assert_same_table
 
+pytestmark = pytest.mark.version_sensitive
+
 CLEAN = "plan,days,gone\n007,1.5,1\nNA,2,0\nCafé €,1200.25,1\n,4,1\n"
 ROWS = pl.DataFrame(
     {"plan": ["007", "NA", "Café €", None], "days": [1.5, 2, 1200.25, 4], "gone": [1, 0, 1, 1]}

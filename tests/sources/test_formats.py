@@ -21,6 +21,8 @@ from tests.optional import needs
 from tests.sources.test_files import CLEAN, EXPECTED, ROWS, counted
 from tests.support import assert_same_table
 
+pytestmark = pytest.mark.version_sensitive
+
 PACKERS = {
     "gz": gzip.compress,
     "bz2": bz2.compress,

@@ -17,6 +17,8 @@ from tests.optional import needs
 from tests.support import assert_same_table
 from tests.tables import generated
 
+pytestmark = pytest.mark.version_sensitive
+
 ROWS = generated(300)
 CURVES = survsql.kaplan_meier(ROWS, "t", "e", by="a")
 SECRET = "s3cret-word"
