@@ -20,6 +20,7 @@ from survsql.plan.plan import Plan
 from survsql.prepare.causes import ending_by_then, known_by_then
 from survsql.prepare.step import Step
 from survsql.prepare.survey import Survey
+from survsql.sources import any_column, no_column
 
 
 class Census(NamedTuple):
@@ -146,7 +147,8 @@ def opened(
     no_end_words = step.no_end_words() if step else {}
     every_column = any(call.estimator.per_row for call in calls) and not (step and step.shown)
     every_column |= any(is_adtte_time(call.plan.name_of("time")) for call in calls)
-    with open_table(location, wants, no_end_words, every_column, repeatable and sums) as table:
+    also_read = any_column if every_column else no_column
+    with open_table(location, wants, no_end_words, also_read, repeatable and sums) as table:
         rows = SqlRows(table, repeatable)
         prepared, found = (rows, None) if step is None else rows.after(step)
         yield Job(prepared, step, found)
@@ -154,7 +156,8 @@ def opened(
 
 def prepared(location: Location, step: Step) -> tuple[pl.DataFrame, Census]:
     """Run a preparing step on a source, and give its rows with an account of the input's."""
-    with open_table(location, step.wants(), step.no_end_words(), step.shown is None) as table:
+    also_read = any_column if step.shown is None else no_column
+    with open_table(location, step.wants(), step.no_end_words(), also_read) as table:
         rows, found = SqlRows(table).after(step)
         result = rows.all_rows(step)
         return result, Job(rows, step, found).census_of(len(result), 0)

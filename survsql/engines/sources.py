@@ -13,7 +13,15 @@ from survsql.engines.sql_rows import SqlRows
 from survsql.plan.names import is_adtte_time
 from survsql.plan.plan import Plan
 from survsql.prepare.step import Step
-from survsql.sources import Database, File, Source, refuse_words_for_no_end
+from survsql.sources import (
+    AlsoRead,
+    Database,
+    File,
+    Source,
+    any_column,
+    no_column,
+    refuse_words_for_no_end,
+)
 from survsql.sql.tables import OpenTable
 
 Location = str | os.PathLike[str] | Source
@@ -24,20 +32,20 @@ class FileOrDatabase:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
-        every_column = is_adtte_time(call.plan.name_of("time"))  # Its endpoints are checked.
+        # An ADTTE table's endpoints are checked.
+        also_read = any_column if is_adtte_time(call.plan.name_of("time")) else no_column
         with open_table(
-            self._location, wants_of([call.plan]), call.no_end_words(), every_column
+            self._location, wants_of([call.plan]), call.no_end_words(), also_read
         ) as table:
             return SqlRows(table).estimate(call)
 
     def extend(self, call: Call) -> pl.DataFrame:
-        with open_table(self._location, wants_of([call.plan]), {}, every_column=True) as table:
+        with open_table(self._location, wants_of([call.plan]), {}, any_column) as table:
             return SqlRows(table).extend(call)
 
     def prepare(self, step: Step) -> pl.DataFrame:
-        with open_table(
-            self._location, step.wants(), step.no_end_words(), every_column=step.shown is None
-        ) as table:
+        also_read = any_column if step.shown is None else no_column
+        with open_table(self._location, step.wants(), step.no_end_words(), also_read) as table:
             return SqlRows(table).prepare(step)
 
 
@@ -45,7 +53,7 @@ def open_table(
     location: Location,
     wants: Mapping[str, str],
     no_end_words: Mapping[str, Sequence[str]],
-    every_column: bool = False,
+    also_read: AlsoRead = no_column,
     one_thread: bool = False,
 ) -> AbstractContextManager[OpenTable]:
     """Open a file or a database as an SQL table. `wants` says what each needed column must hold."""
@@ -53,12 +61,12 @@ def open_table(
         from survsql.sources.databases.opening import open_database
 
         refuse_words_for_no_end(chain(*no_end_words.values()))
-        return open_database(location, wants, every_column, one_thread)
+        return open_database(location, wants, also_read, one_thread)
     from survsql.engines.duckdb.macros.register import register
     from survsql.sources.files.opening import open_file
 
     file = location if isinstance(location, File) else File(location)
-    return open_file(file, wants, no_end_words, every_column, one_thread, define_functions=register)
+    return open_file(file, wants, no_end_words, also_read, one_thread, define_functions=register)
 
 
 def wants_of(plans: Iterable[Plan]) -> dict[str, str]:

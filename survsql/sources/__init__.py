@@ -11,11 +11,14 @@ column must hold:
 - "label": any values. Text takes another type only if that changes no value's spelling.
 - "covariate": numbers if every value is a number or is missing, and otherwise labels.
 - "as is": values that already have their type, and are not converted.
+
+A caller can also pass `also_read`, which is asked about the name of each other column. The columns
+that it accepts are read as labels, under the names that the source gives them.
 """
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, Literal, TypeAlias
@@ -98,6 +101,22 @@ class Postgres(Database):
 
 
 Source: TypeAlias = File | Database
+AlsoRead: TypeAlias = Callable[[str], bool]
+
+
+def no_column(name: str) -> bool:
+    return False
+
+
+def any_column(name: str) -> bool:
+    return True
+
+
+def columns_to_read(
+    names: Iterable[str], wanted: Collection[str], also_read: AlsoRead
+) -> list[str]:
+    """Choose among a source's column names, keeping their order."""
+    return [name for name in names if name in wanted or also_read(name)]
 
 
 def is_url(path: object) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from survsql.errors import SurvsqlError, missing_column
-from survsql.sources import Database
+from survsql.sources import AlsoRead, Database, columns_to_read
 from survsql.sources.databases import connections, cursors
 from survsql.sources.databases.column_kinds import column_types
 from survsql.sql.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
@@ -24,12 +24,12 @@ _NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
 
 @contextmanager
 def open_database(
-    source: Database, wants: Mapping[str, str], every_column: bool, one_thread: bool
+    source: Database, wants: Mapping[str, str], also_read: AlsoRead, one_thread: bool
 ) -> Iterator[OpenTable]:
     """Yield the source as a table that can be queried.
 
-    It has the columns in `wants`, or all columns if `every_column`. `one_thread` turns off parallel
-    scans on a psycopg connection, so that floats are summed in a repeatable order.
+    It has the columns in `wants`, and those that `also_read` accepts. `one_thread` turns off
+    parallel scans on a psycopg connection, so that floats are summed in a repeatable order.
     """
     with ExitStack() as stack:
         connection, name = source.connection, "postgres"
@@ -40,9 +40,7 @@ def open_database(
             from survsql.sources.databases.postgres import open_postgres
 
             rows = _rows(source, POSTGRES)
-            yield stack.enter_context(
-                open_postgres(connection, rows, wants, every_column, one_thread)
-            )
+            yield stack.enter_context(open_postgres(connection, rows, wants, also_read, one_thread))
             return
         with _driver_errors(source):
             if name == "postgres":
@@ -51,7 +49,7 @@ def open_database(
             table = (
                 _in_duckdb(connection, source, wants)
                 if is_native
-                else _table(connection, source, _dialect(name, connection), wants, every_column)
+                else _table(connection, source, _dialect(name, connection), wants, also_read)
             )
 
         def fetch(query: str) -> pa.Table:
@@ -143,7 +141,7 @@ def _table(
     source: Database,
     dialect: Dialect,
     wants: Mapping[str, str],
-    every_column: bool,
+    also_read: AlsoRead,
 ) -> OpenTable:
     """Open a table through DB-API cursors, with its text columns compared byte for byte."""
     rows = _rows(source, dialect)
@@ -153,7 +151,7 @@ def _table(
         codes = {column[0]: column[1] for column in cursor.description}
     for name in set(wants).difference(codes):
         raise missing_column(str(source.table or "query"), name, codes)
-    asked = codes if every_column else {name: codes[name] for name in wants}
+    asked = {name: codes[name] for name in columns_to_read(codes, wants, also_read)}
     types = column_types(asked, wants, rows, dialect, partial(_one_row, connection, dialect))
 
     def selected(name: str) -> str:

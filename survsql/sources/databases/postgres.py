@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from survsql.errors import SourceError, SurvsqlError, import_extra, missing_column
 from survsql.kinds import Kind
-from survsql.sources import POSTGRES_URL
+from survsql.sources import POSTGRES_URL, AlsoRead, columns_to_read
 from survsql.sources.databases import cursors
 from survsql.sql.dialects import POSTGRES
 from survsql.sql.tables import OpenTable
@@ -51,7 +51,7 @@ _TEXT: tuple[Kind, pa.DataType] = ("text", pa.string())
 
 @contextmanager
 def open_postgres(
-    connection: Any, table: str, names: Collection[str], every_column: bool, one_thread: bool
+    connection: Any, table: str, names: Collection[str], also_read: AlsoRead, one_thread: bool
 ) -> Iterator[OpenTable]:
     """Yield an open table from a URL or psycopg connection. `table` is the SQL after FROM."""
     secrets = [os.environ.get("PGPASSWORD", "")]
@@ -76,7 +76,7 @@ def open_postgres(
             cursor.execute("SET TRANSACTION READ ONLY")
             for setting in (*_SESSION, *(_ONE_THREAD if one_thread else ())):
                 cursor.execute(f"SET LOCAL {setting}")
-            yield _table(cursor, table, names, every_column)
+            yield _table(cursor, table, names, also_read)
     except psycopg.Error as error:
         message = str(error).strip().partition("\nLINE ")[0]
         raise cursors.database_error("PostgreSQL", message, secrets) from None
@@ -92,14 +92,14 @@ def _unprepared(connection: Any) -> Iterator[None]:
         connection.prepare_threshold = threshold
 
 
-def _table(cursor: Any, table: str, names: Collection[str], every_column: bool) -> OpenTable:
+def _table(cursor: Any, table: str, names: Collection[str], also_read: AlsoRead) -> OpenTable:
     """Look up the columns' types, and build the table that selects the named columns."""
     oids = {
         c.name: c.type_code for c in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
     }
     for name in set(names).difference(oids):
         raise missing_column("query" if table.startswith("(") else table, name, oids)
-    names = list(oids) if every_column else names
+    names = columns_to_read(oids, names, also_read)
     listed = f"""SELECT enumtypid, array_agg(CAST(enumlabel AS TEXT) ORDER BY enumsortorder)
         FROM pg_catalog.pg_enum WHERE enumtypid IN ({", ".join(str(oids[name]) for name in names)})
         GROUP BY enumtypid"""

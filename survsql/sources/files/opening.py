@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
-from survsql.sources import File, refuse_words_for_no_end
+from survsql.sources import AlsoRead, File, columns_to_read, refuse_words_for_no_end
 from survsql.sources.files import parquet
 from survsql.sources.files.formats import STATISTICS, WORKBOOKS, format_of, unpacked
 from survsql.sources.files.locations import Found, find
@@ -31,15 +31,15 @@ def open_file(
     file: File,
     wants: Mapping[str, str],
     no_end_words: Mapping[str, Sequence[str]],
-    every_column: bool,
+    also_read: AlsoRead,
     one_thread: bool,
     define_functions: Callable[[duckdb.DuckDBPyConnection], None],
 ) -> Iterator[OpenTable]:
     """Yield a table of the columns in `wants`, each converted to what it must hold.
 
-    `no_end_words` gives the words that mean "no date" in each date column. `every_column` reads the
-    other columns too. `define_functions` is called for a DuckDB file, whose views may use survsql's
-    macros.
+    `no_end_words` gives the words that mean "no date" in each date column. `also_read` chooses
+    other columns to read. `define_functions` is called for a DuckDB file, whose views may use
+    survsql's macros.
     """
     if file.decimal is not None:
         choose("decimal", file.decimal, ".,")
@@ -66,12 +66,10 @@ def open_file(
                 define_functions(con)
             if file_format in ("text", *WORKBOOKS, *STATISTICS):
                 table = _open_text(
-                    con, file, names, file_format, wants, no_end_words, every_column, Path(scratch)
+                    con, file, names, file_format, wants, no_end_words, also_read, Path(scratch)
                 )
             else:
-                table = _open_typed(
-                    con, file, found, file_format, wants, no_end_words, every_column
-                )
+                table = _open_typed(con, file, found, file_format, wants, no_end_words, also_read)
             yield table
         except _READING_ERRORS as error:
             reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
@@ -125,7 +123,7 @@ def _open_text(
     file_format: str,
     wants: Mapping[str, str],
     no_end_words: Mapping[str, Sequence[str]],
-    every_column: bool,
+    also_read: AlsoRead,
     scratch: Path,
 ) -> OpenTable:
     """Open files whose cells are read as text: CSV, JSON, workbooks and statistics files.
@@ -135,7 +133,7 @@ def _open_text(
     """
 
     def loaded(typed_early: Mapping[str, str]) -> text_files.Loader:
-        loader = text_files.Loader(con, file, list(wants), every_column, scratch, typed_early)
+        loader = text_files.Loader(con, file, list(wants), also_read, scratch, typed_early)
         for path, name in names.items():
             loader.load(path, name, file_format)
         return loader
@@ -159,7 +157,7 @@ def _open_typed(
     file_format: str,
     wants: Mapping[str, str],
     no_end_words: Mapping[str, Sequence[str]],
-    every_column: bool,
+    also_read: AlsoRead,
 ) -> OpenTable:
     """Open files whose columns have types: Parquet, Arrow and DuckDB."""
     untyped: list[str] = []
@@ -178,7 +176,7 @@ def _open_typed(
     refuse_words_for_no_end(
         word for name in no_end_words if kinds[name] == "date" for word in no_end_words[name]
     )
-    columns = {name: DUCKDB.quote(name) for name in (kinds if every_column else wants)}
+    columns = {name: DUCKDB.quote(name) for name in columns_to_read(kinds, wants, also_read)}
     # Stored types are kept, except that a text column may still hold dates, numbers or events.
     as_typed = [
         name

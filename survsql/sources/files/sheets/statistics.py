@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from survsql.errors import SourceError, import_extra
-from survsql.sources import File
+from survsql.sources import AlsoRead, File
 from survsql.sources.files.sheets.sheet_cells import cell_text
 from survsql.sources.files.text import header
 
 
 def stored_rows(
-    path: Path, name: str, kind: str, file: File, wanted: Sequence[str] | None
+    path: Path, name: str, kind: str, file: File, wanted: Sequence[str], also_read: AlsoRead
 ) -> Iterator[list[str]]:
-    """Yield the header, then the rows. Only `wanted` columns are filled, or all if it is None."""
+    """Yield the header, then the rows. Only the columns that are to be read are filled."""
     readstat = import_extra("pyreadstat", "stats")
 
     def read(**settings: Any) -> Any:
@@ -29,7 +29,7 @@ def stored_rows(
             ) from None
 
     names = read(metadataonly=True)[1].column_names
-    places = header.places(names, wanted or (), wanted is None, name).values()
+    places = header.places(names, wanted, also_read, name).values()
     columns, about = read(usecols=[names[place] for place in places])
     yield [*names, ""]
     is_single = [about.readstat_variable_types[names[place]] == "float" for place in places]

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from survsql.errors import SurvsqlError, missing_column
+from survsql.sources import AlsoRead
 
 
 def normalized(name: str) -> str:
@@ -21,7 +22,7 @@ def fitness(row: Sequence[str], wanted: Sequence[str]) -> tuple[int, int]:
 
 
 def places(
-    header: Sequence[str], wanted: Sequence[str], every_column: bool, file: str
+    header: Sequence[str], wanted: Sequence[str], also_read: AlsoRead, file: str
 ) -> dict[str, int]:
     """Return the index of each column to read, under the name by which it was asked for."""
     names = [cell.strip() for cell in header]
@@ -36,9 +37,7 @@ def places(
         if len(matches) > 1:
             raise SurvsqlError(f"{file}: several columns are named {name!r}. Rename all but one.")
         found[name] = matches[0]
-    if not every_column:
-        return found
     for place, name in enumerate(names):
-        if name and place not in found.values():
+        if name and place not in found.values() and also_read(name):
             found[name if name not in found else f"{name}_{place}"] = place
     return dict(sorted(found.items(), key=lambda item: item[1]))

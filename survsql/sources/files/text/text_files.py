@@ -18,7 +18,7 @@ from typing import IO
 import duckdb
 
 from survsql.errors import SourceError, SurvsqlError
-from survsql.sources import File
+from survsql.sources import AlsoRead, File
 from survsql.sources.files.formats import STATISTICS, WORKBOOKS
 from survsql.sources.files.sheets import workbook
 from survsql.sources.files.sheets.sheet_cells import Formula
@@ -65,7 +65,7 @@ class Loader:
         con: duckdb.DuckDBPyConnection,
         file: File,
         wanted: Sequence[str],
-        every_column: bool,
+        also_read: AlsoRead,
         scratch: Path,
         typed_early: Mapping[str, str],
     ) -> None:
@@ -78,7 +78,7 @@ class Loader:
         self._con = con
         self._wanted = wanted
         self._typed_early = typed_early
-        self._every_column = every_column
+        self._also_read = also_read
         self._copy = scratch / "rewritten"
         # The last rows are kept with all their cells, to look for totals.
         self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)
@@ -118,8 +118,8 @@ class Loader:
             self._load_rows(rows, name, ragged=True)
             return
         if kind in STATISTICS:
-            wanted = None if self._every_column else self._wanted
-            self._load_rows(stored_rows(path, name, kind, self.file, wanted), name, ragged=True)
+            rows = stored_rows(path, name, kind, self.file, self._wanted, self._also_read)
+            self._load_rows(rows, name, ragged=True)
             self._foot.clear()  # Statistics files hold no totals.
             return
         encodings = [self.file.encoding] if self.file.encoding else _likely_encodings(path)
@@ -302,7 +302,7 @@ class Loader:
         return header.fitness(row, self._wanted)
 
     def _places(self, row: Sequence[str], name: str) -> dict[str, int]:
-        places = header.places(row, self._wanted, self._every_column, name)
+        places = header.places(row, self._wanted, self._also_read, name)
         self.unread = [cell.strip() for at, cell in enumerate(row) if at not in places.values()]
         return places
 
