@@ -34,7 +34,7 @@ class Process(NamedTuple):
     carried: Floats | float = 0.0  # the part of those two that is from the subject's earlier rows
 
 
-class Spans:
+class GridInfluence:
     """The slots (times, or intervals) from first to last in which each tally is at risk."""
 
     def __init__(self, rows: Tallies, groups: Segments, first: Ints | None, last: Ints) -> None:
@@ -42,11 +42,11 @@ class Spans:
         self.rows, self.groups, self.first, self.last = rows, groups, first, last
         self._subject = None if first is None else rows.keys.get("subject")
 
-    def reversed(self) -> "Spans":
+    def reversed(self) -> "GridInfluence":
         """For sums from each slot onward. Slot k becomes slot size - 1 - k."""
         end = self.groups.size - 1
         groups = Segments(self.groups.size - self.groups.offsets[::-1])
-        return Spans(self.rows, groups, end - self.last, end - self._firsts)
+        return GridInfluence(self.rows, groups, end - self.last, end - self._firsts)
 
     def process(self, steps: Steps) -> Process:
         drift, at_entry = self.groups.cumsum(steps.drift), steps.on_entry
@@ -89,21 +89,21 @@ class Spans:
         """Up to each slot, with an estimate that a unit of each tally's weight moves this much."""
         return self._sum(self.process(steps), self._of_subject(influence * self._scale, 1))
 
-    def variance_within_slots(self, steps: Steps) -> Floats:
+    def variance_at_each_point(self, steps: Steps) -> Floats:
         """Of what each slot adds by itself."""
         first, last, size = self._firsts, self.last, self.groups.size
         is_long = first < last
         at_first = steps.on_entry - steps.drift[first] + steps.on_exit * ~is_long
         at_last = (steps.on_exit - steps.drift[last]) * is_long
-        slot, ends = np.append(first, last), np.append(at_first, at_last) * np.tile(self._scale, 2)
+        point, ends = np.append(first, last), np.append(at_first, at_last) * np.tile(self._scale, 2)
         if self._subject is not None:
-            _, slot, place = distinct_pairs(np.tile(self._subject, 2), slot)
-            ends = totals(place, ends, len(slot))
+            _, point, place = distinct_pairs(np.tile(self._subject, 2), point)
+            ends = totals(place, ends, len(point))
         through = self._n_staying - totals(first, is_long * self._scale**2, size)
-        return totals(slot, ends**2, size) + np.maximum(through, 0) * steps.drift**2
+        return totals(point, ends**2, size) + np.maximum(through, 0) * steps.drift**2
 
     def covariances(
-        self, steps: Steps, slots: Ints, factors: Floats, together: int = 1, full: bool = True
+        self, steps: Steps, points: Ints, factors: Floats, together: int = 1, full: bool = True
     ) -> Floats:
         """Between the sums up to a few slots of each stratum (-1 for none), each times its factor.
 
@@ -112,20 +112,20 @@ class Spans:
         """
         process, stratum = self.process(steps), self.rows.stratum
         found = []
-        for slot, factor in zip(slots.T, factors.T, strict=True):
-            own = self._at(process, slot[stratum]) * factor[stratum]
+        for point, factor in zip(points.T, factors.T, strict=True):
+            own = self._at(process, point[stratum]) * factor[stratum]
             whole = self._of_subject(own, together)
             if full:
-                found.append(np.where(slots < 0, 0, self._sum(process, whole)[slots]) * factors)
+                found.append(np.where(points < 0, 0, self._sum(process, whole)[points]) * factors)
             else:
-                found.append(totals(stratum, own * whole, len(slots)))
+                found.append(totals(stratum, own * whole, len(points)))
         apart = np.stack(found, axis=1)
         return apart.reshape(-1, together, *apart.shape[1:]).sum(axis=1)
 
-    def _at(self, process: Process, slot: Ints) -> Floats:
+    def _at(self, process: Process, point: Ints) -> Floats:
         """Each row's own influence by a slot of its own."""
-        value = np.where(slot < self.last, process.at_entry - process.drift[slot], process.final)
-        has_begun = (slot >= self._firsts) & (self.groups.ids[slot] == self._group)
+        value = np.where(point < self.last, process.at_entry - process.drift[point], process.final)
+        has_begun = (point >= self._firsts) & (self.groups.ids[point] == self._group)
         return np.where(has_begun, (value - process.carried) * self._scale, 0.0)
 
     def _sum(self, process: Process, factor: Floats) -> Floats:
@@ -189,7 +189,7 @@ class Spans:
         return staying(self.groups, exits, entries, rounded)
 
 
-class Influence(Spans):
+class Influence(GridInfluence):
     """On estimates from risk sets, whose times are the slots."""
 
     def __init__(self, risk: RiskSets, groups: Segments | None = None) -> None:
@@ -212,12 +212,12 @@ class Influence(Spans):
         drift = sum(factor * count for factor, _, count in terms) / self.risk.n_risk
         return Steps(drift, sum(happened * factor[self.last] for factor, happened, _ in terms))
 
-    def on_deaths(self, coefficient: Floats) -> Steps:
+    def event_residuals(self, coefficient: Floats) -> Steps:
         return self.steps((coefficient, self.rows.event, self.risk.n_event))
 
-    def on_log_survival(self) -> Steps:
+    def on_minus_log_survival(self) -> Steps:
         """With the sign turned."""
-        return self.on_deaths(self.per_survivor(1.0))
+        return self.event_residuals(self.per_survivor(1.0))
 
 
 def log_variance(risk: RiskSets) -> Floats:
@@ -225,4 +225,4 @@ def log_variance(risk: RiskSets) -> Floats:
     if not risk.is_robust:
         return risk.groups.cumsum(risk.greenwood_terms())
     influence = Influence(risk)
-    return influence.variance(influence.on_log_survival())
+    return influence.variance(influence.on_minus_log_survival())

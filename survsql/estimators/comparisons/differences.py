@@ -17,11 +17,11 @@ from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.errors import SurvsqlError
 from survsql.estimators.common import critical
 from survsql.estimators.common.confidence import normal_critical, normal_errors
-from survsql.estimators.common.influence import Influence, Spans
+from survsql.estimators.common.influence import GridInfluence, Influence
 from survsql.estimators.common.readout import MAX_MATRIX_TIMES, Readout
 from survsql.estimators.comparisons.arms import Pairs, arms_among, check_reference
-from survsql.estimators.tables.actuarial import LOST_FIRST
-from survsql.estimators.tables.influence import on_counts
+from survsql.estimators.tables.actuarial import CENSORED_FIRST
+from survsql.estimators.tables.interval_influence import on_counts
 from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins
 from survsql.plan.roles import ARM
@@ -57,7 +57,7 @@ class _Curves(NamedTuple):
 
     survival: Floats
     log_variance: Floats  # also the covariance of log S with every later time
-    any_loss: Flags
+    any_censored: Flags
 
 
 @estimator(
@@ -118,8 +118,8 @@ def compare_survival(
     elif simultaneous == "scheffe":
         df_per_time = families.lengths
         if breaks is not None:
-            has_loss = np.add(*pairs.sides(curves.any_loss.astype(np.float64))) > 0
-            df_per_time = (families.lengths + 1) * (1 + (families.sum(has_loss) > 0))
+            has_censored = np.add(*pairs.sides(curves.any_censored.astype(np.float64))) > 0
+            df_per_time = (families.lengths + 1) * (1 + (families.sum(has_censored) > 0))
         bound = critical.scheffe(conf_level, 1.0 * df_per_time * len(times))
     elif simultaneous == "max-t":
         for family, (start, end) in enumerate(pairwise(families.offsets.tolist())):
@@ -176,14 +176,14 @@ def _robust_covariances(
     sides = pairs.side_by_side()
     if breaks is None:
         influence = Influence(risk := RiskSets.of(sides))
-        spans: Spans = influence
-        steps, slots = influence.on_log_survival(), Readout(risk, at).time_indexes()
+        grid: GridInfluence = influence
+        steps, points = influence.on_minus_log_survival(), Readout(risk, at).time_indexes()
     else:
         table = Intervals(sides, Bins(tuple(breaks)))
-        spans, steps = on_counts(table, LOST_FIRST["actuarial"])
-        slots = table.inner.reshape(-1, n_times)
+        grid, steps = on_counts(table, CENSORED_FIRST["actuarial"])
+        points = table.inner.reshape(-1, n_times)
     signed = np.stack([survival[0], -survival[1]], axis=1)[pairs.is_whole].reshape(-1, n_times)
-    found[pairs.is_whole] = spans.covariances(steps, slots, np.nan_to_num(signed), 2, full)
+    found[pairs.is_whole] = grid.covariances(steps, points, np.nan_to_num(signed), 2, full)
     return found
 
 
@@ -205,15 +205,17 @@ def _actuarial_curves(arms: Tallies, breaks: Times) -> _Curves:
         counts.reshape(arms.n_strata, -1)
         for counts in (table.n_risk, table.n_event, table.n_censor)
     )
-    died, lost = d / n, w / n
-    alive = (table.n_through.reshape(n.shape) + w / 2) / n
-    survival = np.cumprod(alive / (alive + died), axis=1, dtype=np.float64)
+    event_share, censored_share = d / n, w / n
+    surviving_share = (table.n_through.reshape(n.shape) + w / 2) / n
+    survival = np.cumprod(
+        surviving_share / (surviving_share + event_share), axis=1, dtype=np.float64
+    )
     survival[np.logical_or.accumulate(survival == 0, axis=1)] = 0
-    per_death = 1 / alive
-    per_loss = per_death * died / (2 - lost)
+    per_event = 1 / surviving_share
+    per_censored = per_event * event_share / (2 - censored_share)
     terms = (
-        died * (1 - died) * per_death**2
-        - 2 * died * lost * per_death * per_loss
-        + lost * (1 - lost) * per_loss**2
+        event_share * (1 - event_share) * per_event**2
+        - 2 * event_share * censored_share * per_event * per_censored
+        + censored_share * (1 - censored_share) * per_censored**2
     )
     return _Curves(survival, np.cumsum(terms / n, axis=1), np.any(w > 0, axis=1))

@@ -82,43 +82,44 @@ class _Arms:
         self._at_risk = n = np.array(
             list(map(groups.sum_onward, self._count(np.ones_like(rows.event))))
         )
-        self._dying = self._count(rows.event)
-        factors = np.where(n > 0, without_residue(n - self._dying, n) / n, 1.0)
+        self._all_events = self._count(rows.event)
+        factors = np.where(n > 0, without_residue(n - self._all_events, n) / n, 1.0)
         self._survival = np.array(list(map(groups.cumprod, factors)))
         self._before = np.array([groups.previous(curve, 1.0) for curve in self._survival])
-        self._uncensored = np.where(n > 0, n / self._before, 0.0)  # had nobody had an event
+        self._h = np.where(n > 0, n / self._before, 0.0)  # had nobody had an event
 
     def scores(self, happened: Flags) -> tuple[Floats, Floats]:
         """Strata × arms, and their covariances, for the tallies that have one cause."""
-        groups, n, uncensored = self._levels, self._at_risk, self._uncensored
+        groups, n, h = self._levels, self._at_risk, self._h
         own = self._count(happened)
-        competing, events = without_residue(self._dying - own, self._dying), own.sum(axis=0)
+        competing, events = (
+            without_residue(self._all_events - own, self._all_events),
+            own.sum(axis=0),
+        )
         incidences = map(groups.cumsum, ratio(self._before * own, n, 0.0))
-        exposed = uncensored * [1 - groups.previous(curve, 0.0) for curve in incidences]
-        surplus = own - events * ratio(exposed, exposed.sum(axis=0) + 0 * n, 0.0)
+        r = h * [1 - groups.previous(curve, 0.0) for curve in incidences]
+        surplus = own - events * ratio(r, r.sum(axis=0) + 0 * n, 0.0)
         score = np.array(list(map(self._strata.sum, surplus))).T
 
-        everyone = uncensored.sum(axis=0)
-        step = events / everyone
-        free = 1 - groups.cumsum(step)  # of this cause, if all arms share one incidence
-        hazard = ratio(step, groups.previous(free, 1.0), 0.0)
+        h_total = h.sum(axis=0)
+        f_step = events / h_total
+        f_complement = 1 - groups.cumsum(f_step)  # of this cause, if all arms share one incidence
+        gamma_step = ratio(f_step, groups.previous(f_complement, 1.0), 0.0)
         covariance = np.zeros((self._strata.count, len(n), len(n)))
         for arm, (before, at_risk) in enumerate(zip(self._before, n, strict=True)):
-            direct = -uncensored * (uncensored[arm] / everyone)
-            direct[arm] = (
-                uncensored[arm] * without_residue(everyone - uncensored[arm], everyone) / everyone
-            )
-            later = np.array([groups.following(groups.sum_onward(x), 0.0) for x in direct * hazard])
-            relative = ratio(free, self._survival[arm], 0.0)
+            a = -h * (h[arm] / h_total)
+            a[arm] = h[arm] * without_residue(h_total - h[arm], h_total) / h_total
+            c = np.array([groups.following(groups.sum_onward(x), 0.0) for x in a * gamma_step])
+            q = ratio(f_complement, self._survival[arm], 0.0)
             # The floor binds only for fractional weights, which would else meet a pole.
-            others = np.maximum(everyone * before - 1, before * np.maximum(events - 1, 1))
+            others = np.maximum(h_total * before - 1, before * np.maximum(events - 1, 1))
             ties = 1 - ratio(np.maximum(events - 1, 0), others, 0.0)
             ties[np.abs(ties) < 1e-6] = 0  # all die, but for rounding
-            of_own = ties * ratio(before * step, at_risk, 0.0)
-            of_competing = tie_correction(at_risk, competing[arm]) * competing[arm]
-            of_competing *= ratio(before, at_risk, 0.0) ** 2
-            covariance += Columns(direct + (1 - relative) * later, self._strata).squares(of_own)
-            covariance += Columns(relative * later, self._strata).squares(of_competing)
+            own_variance = ties * ratio(before * f_step, at_risk, 0.0)
+            competing_variance = tie_correction(at_risk, competing[arm]) * competing[arm]
+            competing_variance *= ratio(before, at_risk, 0.0) ** 2
+            covariance += Columns(a + (1 - q) * c, self._strata).squares(own_variance)
+            covariance += Columns(q * c, self._strata).squares(competing_variance)
         return score, covariance
 
     def _count(self, wanted: Flags) -> Floats:

@@ -47,20 +47,22 @@ def compare_restricted_mean(
     pairs = Pairs(rows, reference)
     arms, risk = pairs.arms.groups, RiskSets.of(pairs.arms.rows)
     common = arms.min(risk.max_time) if tau is None else np.full(arms.count, tau)
-    whole = Areas(risk, arms.spread(common), "undefined").whole()
+    whole = Areas(risk, arms.spread(common), "undefined").from_start()
     mean, reference_mean = pairs.sides(whole.mean)
     variance, reference_variance = pairs.sides(whole.variance)
     z = normal_critical(conf_level)
     difference = mean - reference_mean
-    of_difference = variance + reference_variance
-    of_log_ratio = variance / mean**2 + reference_variance / reference_mean**2
+    difference_variance = variance + reference_variance
+    log_ratio_variance = variance / mean**2 + reference_variance / reference_mean**2
     if "subject" in rows.keys and pairs.is_whole.any():
-        shared = _shared_by_means(pairs, pairs.groups.spread(common))
-        of_difference = np.maximum(of_difference - 2 * shared, 0)
-        of_log_ratio = np.maximum(of_log_ratio - 2 * shared / (mean * reference_mean), 0)
-    errors = normal_errors(difference, of_difference, z)
+        covariance = _covariance_of_means(pairs, pairs.groups.spread(common))
+        difference_variance = np.maximum(difference_variance - 2 * covariance, 0)
+        log_ratio_variance = np.maximum(
+            log_ratio_variance - 2 * covariance / (mean * reference_mean), 0
+        )
+    errors = normal_errors(difference, difference_variance, z)
     quotient = ratio(mean, reference_mean)
-    factor = np.exp(z * np.sqrt(of_log_ratio))
+    factor = np.exp(z * np.sqrt(log_ratio_variance))
     columns = {
         **pairs.labels(),
         "tau": pairs.groups.spread(common),
@@ -74,14 +76,14 @@ def compare_restricted_mean(
     return Table(pairs.groups, columns)
 
 
-def _shared_by_means(pairs: Pairs, tau: Floats) -> Floats:
+def _covariance_of_means(pairs: Pairs, tau: Floats) -> Floats:
     """The covariance of each pair's two means, from subjects who change arm."""
     risk = RiskSets.of(pairs.side_by_side())
     areas = Areas(risk, np.repeat(tau[pairs.is_whole], 2), "undefined")
     starts = risk.groups.starts
     each_alone = np.tile(np.eye(2), (len(starts) // 2, 1))
-    shared = np.zeros(len(tau))
-    shared[pairs.is_whole] = areas.onward.covariances(
+    covariance = np.zeros(len(tau))
+    covariance[pairs.is_whole] = areas.influence.covariances(
         np.column_stack([starts, starts]), each_alone, 2
     )[:, 0, 1]
-    return shared
+    return covariance

@@ -79,14 +79,16 @@ def scores(
     risk = RiskSets(stratified, timeline)
     groups = risk.groups
 
-    slot, arm, exiting = timeline.time_index, timeline.rows.keys["arm"], timeline.rows.weights
+    exit_index, arm, exiting = timeline.time_index, timeline.rows.keys["arm"], timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
     residuals = _Residuals(risk, weight, rows.stratum[timeline.order]) if rows.is_robust else None
-    observed = totals(arm, exiting * timeline.rows.event * weight.take(slot), arms.groups.size)
+    observed = totals(
+        arm, exiting * timeline.rows.event * weight.take(exit_index), arms.groups.size
+    )
     ranks = arms.groups.ranks.astype(np.int16)
     rank = ranks.take(arm)
     if (entries := stratified.entries) is not None and arms.rows.entries is not None:
-        entry_slot = risk.first_at_risk(entries.stratum, entries.time)
+        entry_index = risk.first_at_risk(entries.stratum, entries.time)
         entry_arm, rounded = arms.rows.entries.stratum, not stratified.cancels_exactly
 
     first_tallies = Segments.of_ids(timeline.rows.stratum, groups.count).starts
@@ -98,27 +100,27 @@ def scores(
     covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))
 
     def add_arm(place: int) -> None:
-        exits = totals(slot, exiting * (rank == place), groups.size)
+        exits = totals(exit_index, exiting * (rank == place), groups.size)
         if entries is None:
             at_risk = groups.sum_onward(exits)
         else:
             entering = entries.weights * (ranks.take(entry_arm) == place)
-            entered = totals(entry_slot, entering, groups.size)
+            entered = totals(entry_index, entering, groups.size)
             at_risk = exits + staying(groups, exits, entered, rounded)
-        deaths, variance, overlap = parallel.elementwise(
+        expected_events, variance, overlap = parallel.elementwise(
             _arm_terms, at_risk, risk.n_risk, risk.n_event, weight
         )
         if residuals is not None:
             residuals.add_arm(place, rank == place, at_risk / risk.n_risk)
         elif place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
             so_far = groups.cumsum(overlap)
-            covariance[place] -= totals(arm, exiting * so_far.take(slot), arms.groups.size)
+            covariance[place] -= totals(arm, exiting * so_far.take(exit_index), arms.groups.size)
             if entries is not None:
-                missed = groups.before(so_far, entries.stratum, entry_slot, 0.0)
+                missed = groups.before(so_far, entries.stratum, entry_index, 0.0)
                 covariance[place] += totals(entry_arm, entries.weights * missed, arms.groups.size)
         has_arm = arms.groups.lengths > place
         own = arms.groups.starts[has_arm] + place
-        expected[own] = times.sum(deaths)[has_arm]
+        expected[own] = times.sum(expected_events)[has_arm]
         covariance[place, own] = times.sum(variance)[has_arm]
 
     parallel.each(add_arm, range(len(covariance)), worthwhile=is_oversized(rows))
@@ -135,11 +137,11 @@ class _Residuals:
         self._stratum, self._subject = stratum, None
         if (subject := self._influence.rows.keys.get("subject")) is not None:
             self._stratum, _, self._subject = distinct_pairs(stratum, subject)
-        self._overall = self._influence.total(self._influence.on_deaths(weight))
+        self._overall = self._influence.total(self._influence.event_residuals(weight))
         self._of_arm: dict[int, Floats] = {}
 
     def add_arm(self, place: int, is_member: Flags, share: Floats) -> None:
-        expected = self._influence.total(self._influence.on_deaths(self._weight * share))
+        expected = self._influence.total(self._influence.event_residuals(self._weight * share))
         own = is_member * self._overall - expected
         if self._subject is not None:
             own = totals(self._subject, own, len(self._stratum))

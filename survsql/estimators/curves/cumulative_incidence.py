@@ -65,12 +65,12 @@ def cumulative_incidence(
     risk, in_order = RiskSets(rows, timeline), timeline.rows
     causes, cause_code, cause_rank = causes_by_stratum(in_order)
     survival = risk.survival()
-    mass_per_death = risk.groups.previous(survival, 1.0)
-    mass_per_death /= risk.n_risk
+    mass_per_event = risk.groups.previous(survival, 1.0)
+    mass_per_event /= risk.n_risk
     if rows.entry is None and not rows.is_robust:
-        variance_of = _multinomial_variance(risk, mass_per_death)
+        variance_of = _multinomial_variance(risk, mass_per_event)
     else:
-        variance_of = _jackknife_variance(Influence(risk), mass_per_death)
+        variance_of = _jackknife_variance(Influence(risk), mass_per_event)
 
     readout = Readout(risk, at)
     curves = Segments.of_lengths(causes.spread(readout.groups.lengths))
@@ -83,7 +83,7 @@ def cumulative_incidence(
         happened = cause_rank == place
         happened &= in_order.event
         n_event = timeline.total(happened * in_order.weights)
-        incidence = risk.groups.cumsum(mass_per_death * n_event)
+        incidence = risk.groups.cumsum(mass_per_event * n_event)
         np.minimum(incidence, 1, out=incidence)
         values = (
             readout.time,
@@ -104,14 +104,14 @@ def cumulative_incidence(
     return Table(Segments(curves.offsets[causes.offsets]), {"cause": cause, **columns})
 
 
-def _jackknife_variance(influence: Influence, mass_per_death: Floats) -> _Variance:
+def _jackknife_variance(influence: Influence, mass_per_event: Floats) -> _Variance:
     """A subject's influence on an incidence F(t) is direct(t) - F(t) × overall(t)."""
-    overall = influence.process(influence.on_log_survival())
+    overall = influence.process(influence.on_minus_log_survival())
     overall_square = influence.product(overall, overall)
 
     def variance(incidence: Floats, n_event: Floats, happened: Flags) -> Floats:
         steps = influence.steps(
-            (mass_per_death, happened, n_event),
+            (mass_per_event, happened, n_event),
             (influence.per_survivor(incidence), influence.rows.event, influence.risk.n_event),
         )
         direct = influence.process(steps)
@@ -121,7 +121,7 @@ def _jackknife_variance(influence: Influence, mass_per_death: Floats) -> _Varian
     return variance
 
 
-def _multinomial_variance(risk: RiskSets, mass_per_death: Floats) -> _Variance:
+def _multinomial_variance(risk: RiskSets, mass_per_event: Floats) -> _Variance:
     """The same sums from the counts alone: with no late entry, terms at two times cancel."""
     greenwood = risk.greenwood_terms()
     overall_square = risk.groups.cumsum(greenwood)
@@ -132,7 +132,7 @@ def _multinomial_variance(risk: RiskSets, mass_per_death: Floats) -> _Variance:
         return [f * (cross + own) + own * mass * (n - d), cross]
 
     def variance(incidence: Floats, n_event: Floats, _happened: Flags) -> Floats:
-        arrays = incidence, n_event, risk.n_risk, mass_per_death, greenwood
+        arrays = incidence, n_event, risk.n_risk, mass_per_event, greenwood
         direct_square, cross = map(risk.groups.cumsum, parallel.elementwise(terms, *arrays))
         return _square_of_difference(incidence, direct_square, cross, overall_square)
 

@@ -77,14 +77,14 @@ def kaplan_meier(
         rows = replace(rows, event=rows.event & (rows.time > given))
     risk = RiskSets.of(rows)
     variance = partial(_aalen_variance if variance_method == "aalen" else log_variance, risk)
-    curve, of_log = parallel.together(risk.survival, variance, rows=risk.groups.size)
+    curve, variance_of_log = parallel.together(risk.survival, variance, rows=risk.groups.size)
 
     counted = risk if given is None or at is None else RiskSets.of(observed)
     readout = Readout(counted, at)
     survival = readout.read_survival(curve)
     if given is not None:
         survival[readout.groups.spread(risk.max_time <= given)] = np.nan
-    errors = survival_errors(survival, readout.read(of_log, 0.0), conf_type, conf_level)
+    errors = survival_errors(survival, readout.read(variance_of_log, 0.0), conf_type, conf_level)
     table = readout.table(survival=survival, **errors)
     return table if given is None or at is not None else keep_rows(table, risk.time > given)
 

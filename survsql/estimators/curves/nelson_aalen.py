@@ -132,14 +132,14 @@ def _cumulative_hazard(
 
     if rows.is_robust:
         influence = Influence(risk)
-        variance = influence.variance(influence.on_deaths(ratio(variance * n, d, 0.0)))
+        variance = influence.variance(influence.event_residuals(ratio(variance * n, d, 0.0)))
     else:
         variance = risk.groups.cumsum(variance)
 
     readout = Readout(risk, at)
-    all_died = risk.groups.last(risk.n_censor) == 0
+    ends_in_events = risk.groups.last(risk.n_censor) == 0
     return (
         readout,
-        readout.read(risk.groups.cumsum(hazard), 0.0, settled=all_died),
+        readout.read(risk.groups.cumsum(hazard), 0.0, settled=ends_in_events),
         readout.read(variance, 0.0),
     )

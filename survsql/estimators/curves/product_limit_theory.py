@@ -37,13 +37,13 @@ def survival_covariance(rows: Tallies, *, at: Times) -> Table:
     survival[survival == 0] = np.nan
     pairs, first, second = time_pairs(readout.groups, len(at))
     if rows.is_robust:
-        influence, slots = Influence(risk), readout.time_indexes()
-        of_logs = influence.covariances(
-            influence.on_log_survival(), slots, np.ones(slots.shape)
+        influence, points = Influence(risk), readout.time_indexes()
+        log_covariance = influence.covariances(
+            influence.on_minus_log_survival(), points, np.ones(points.shape)
         ).ravel()
     else:
-        of_logs = readout.read(log_variance(risk), 0.0)[np.minimum(first, second)]
-    covariance = survival[first] * survival[second] * of_logs
+        log_covariance = readout.read(log_variance(risk), 0.0)[np.minimum(first, second)]
+    covariance = survival[first] * survival[second] * log_covariance
     times = {"time": readout.time[first], "other_time": readout.time[second]}
     return Table(pairs, {**times, "covariance": covariance})
 
@@ -76,8 +76,8 @@ def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
     survival = readout.read_survival(risk.survival())
     interior = np.where((survival > 0) & (survival < 1), survival, np.nan)
     greenwood = readout.read(log_variance(risk), 0.0)
-    deaths = readout.read(groups.cumsum(risk.n_event), 0.0)
-    alive = readout.n_risk() - readout.exactly_at(risk.n_event)
+    events_so_far = readout.read(groups.cumsum(risk.n_event), 0.0)
+    still_at_risk = readout.n_risk() - readout.exactly_at(risk.n_event)
     late = groups.sum((risk.n_event > 0) & (risk.n_risk < risk.yet_to_exit * (1 - RESIDUE))) > 0
     late |= rows.weight_kind == "sampling"
     bounded = np.where(readout.groups.spread(late), np.nan, interior)
@@ -85,8 +85,8 @@ def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:
         "time": readout.time,
         "survival": survival,
         "n_effective": (1 - interior) / (interior * greenwood),
-        "n_effective_low": alive / bounded,
-        "n_effective_high": deaths / (1 - bounded),
+        "n_effective_low": still_at_risk / bounded,
+        "n_effective_high": events_so_far / (1 - bounded),
     }
     return Table(readout.groups, columns)
 
@@ -109,12 +109,12 @@ def redistributed_mass(rows: Tallies) -> Table:
         [1.0, 1.5, 1.5]
     """
     risk = RiskSets.of(rows)
-    per_death = _mass_per_death(risk)
+    per_event = _mass_per_event(risk)
     columns = {
         "time": risk.time,
         "n_event": risk.n_event,
-        "mass": per_death * risk.n_event,
-        "event_weight": per_death * risk.groups.spread(risk.n_total),
+        "mass": per_event * risk.n_event,
+        "event_weight": per_event * risk.groups.spread(risk.n_total),
     }
     return keep_rows(Table(risk.groups, columns), risk.n_event > 0)
 
@@ -137,10 +137,10 @@ def redistributed_weights(rows: Tallies, asked: Asked) -> dict[str, Floats]:
         [1.0, 0.0, 1.5, 1.5]
     """
     risk = RiskSets.of(rows)
-    weight = _mass_per_death(risk) * risk.groups.spread(risk.n_total)
+    weight = _mass_per_event(risk) * risk.groups.spread(risk.n_total)
     position = risk.search(asked.stratum, asked.time, "right")
     return {"redistributed_weight": risk.groups.before(weight, asked.stratum, position, 0.0)}
 
 
-def _mass_per_death(risk: RiskSets) -> Floats:
+def _mass_per_event(risk: RiskSets) -> Floats:
     return risk.groups.previous(risk.survival(), 1.0) / risk.n_risk

@@ -53,15 +53,17 @@ def reduced_sample(
         >>> survsql.reduced_sample(rows, "t", "died", observable="limit", at=[2])["survival"][0]
         0.5
     """
-    readout, n_observable, alive, dead = _observed(rows, at)
-    survival = ratio(alive, alive + dead)
-    log_variance = dead / (n_observable * alive)
+    readout, n_observable, n_surviving, n_failed = _observed(rows, at)
+    survival = ratio(n_surviving, n_surviving + n_failed)
+    log_variance = n_failed / (n_observable * n_surviving)
     if rows.is_robust:
         squared = rows.with_entries(lambda part: replace(part, weight=part.multiplicity))
-        *_, of_alive, of_dead = _observed(squared, at)
-        log_variance = (of_alive * (dead / alive) ** 2 + of_dead) / n_observable**2
+        *_, surviving_squares, failed_squares = _observed(squared, at)
+        log_variance = (
+            surviving_squares * (n_failed / n_surviving) ** 2 + failed_squares
+        ) / n_observable**2
     errors = survival_errors(survival, log_variance, conf_type, conf_level)
-    columns = {"time": readout.time, "n_observable": n_observable, "n_surviving": alive}
+    columns = {"time": readout.time, "n_observable": n_observable, "n_surviving": n_surviving}
     return Table(readout.groups, {**columns, "survival": survival, **errors})
 
 
@@ -72,8 +74,13 @@ def _observed(rows: Tallies, at: Times | None) -> tuple[Readout, Floats, Floats,
     limits, stratum = SortedTimes(rows.limits), readout.groups.ids
     n_observable = limits.from_position(stratum, limits.search(stratum, readout.time))
     # A loss is always at its limit, so whoever is still at risk was observable.
-    alive = readout.n_risk() - readout.exactly_at(risk.n_event)
-    return readout, n_observable, alive, without_residue(n_observable - alive, n_observable)
+    n_surviving = readout.n_risk() - readout.exactly_at(risk.n_event)
+    return (
+        readout,
+        n_observable,
+        n_surviving,
+        without_residue(n_observable - n_surviving, n_observable),
+    )
 
 
 @estimator(
@@ -121,8 +128,8 @@ def reduced_sample_mean(
     area = groups.sum_onward(survival * width)
     mean = np.where(end > latest(groups.last(time), rows.tolerance), np.nan, area[groups.starts])
     # The area that remains falls linearly over a step, so its mean is at the step's middle.
-    gone = without_residue(1 - survival, survival)
-    terms = gone / n_observable * width * (area - survival * width / 2)
+    failed_share = without_residue(1 - survival, survival)
+    terms = failed_share / n_observable * width * (area - survival * width / 2)
     variance = 2 * groups.sum(terms)
     if rows.is_robust:
 

@@ -103,20 +103,22 @@ class _Smoother:
         self._bandwidth = (
             self._usual_bandwidth(rows) if bandwidth is None else 0 * least + bandwidth
         )
-        self._deaths = np.flatnonzero(risk.n_event > 0)
-        self._steps = (risk.n_event / risk.n_risk)[self._deaths]
+        self._event_rows = np.flatnonzero(risk.n_event > 0)
+        self._steps = (risk.n_event / risk.n_risk)[self._event_rows]
 
     def _usual_bandwidth(self, rows: Tallies) -> Floats:
         """Silverman's rule for the times of death."""
         risk, groups = self._risk, self._risk.groups
-        deaths = groups.sum(risk.n_event)
-        mean = groups.sum(risk.n_event * risk.time) / deaths
-        spread = np.sqrt(groups.sum(risk.n_event * (risk.time - groups.spread(mean)) ** 2) / deaths)
+        n_event = groups.sum(risk.n_event)
+        mean = groups.sum(risk.n_event * risk.time) / n_event
+        spread = np.sqrt(
+            groups.sum(risk.n_event * (risk.time - groups.spread(mean)) ** 2) / n_event
+        )
         if "squared_weight" in rows.sums:  # sampling weights have no scale of their own
-            deaths = deaths**2 / totals(
+            n_event = n_event**2 / totals(
                 rows.stratum, rows.sums["squared_weight"] * rows.event, rows.n_strata
             )
-        usual = np.fmax(2.34 * spread * np.maximum(deaths, 1) ** -0.2, 3 * self._half_cell)
+        usual = np.fmax(2.34 * spread * np.maximum(n_event, 1) ** -0.2, 3 * self._half_cell)
         return np.where(usual > 1e-12 * risk.max_time, usual, risk.max_time)
 
     def at(self, time: Floats) -> tuple[Floats, Floats, Floats]:
@@ -141,10 +143,10 @@ class _Smoother:
             )
             for bound in (centre - reach, centre + reach)
         )
-        first, past = (np.searchsorted(self._deaths, each) for each in ends)
+        first, past = (np.searchsorted(self._event_rows, each) for each in ends)
         window = Segments.of_lengths(past - first)
         near = window.spread(first - window.starts) + np.arange(window.size)
-        rows = self._deaths[near]
+        rows = self._event_rows[near]
         distance = (risk.time[rows] - window.spread(centre)) / window.spread(width)
         shape = (window.spread(each) for each in (half_cell / width, level / width, slope / width))
         kernel = _kernel(distance, *shape)
@@ -168,7 +170,7 @@ class _Smoother:
         coefficient = np.zeros(self._risk.groups.size)
         coefficient[rows] = np.nan_to_num(one_event)
         return self._risk.groups.last(
-            self._influence.variance(self._influence.on_deaths(coefficient))
+            self._influence.variance(self._influence.event_residuals(coefficient))
         )
 
 
@@ -181,9 +183,9 @@ def _correction(low: Floats, high: Floats) -> tuple[Floats, Floats]:
         )
         for k in range(3)
     ]
-    mass, lean, spread = np.array(moments)
-    determinant = mass * spread - lean**2
-    return spread / determinant, -lean / determinant
+    mass, first_moment, spread = np.array(moments)
+    determinant = mass * spread - first_moment**2
+    return spread / determinant, -first_moment / determinant
 
 
 def _kernel(distance: Floats, half_cell: Floats, level: Floats, slope: Floats) -> Floats:

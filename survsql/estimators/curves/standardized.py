@@ -91,13 +91,13 @@ def standardized_survival(
     if rows.is_robust:
         influence = Influence(risk)
         shared = influence.covariance_with(
-            influence.on_log_survival(), 1 / n[level][influence.rows.stratum]
+            influence.on_minus_log_survival(), 1 / n[level][influence.rows.stratum]
         )
         variance -= 2 * part * excess * risk.groups.before(shared, cell, position, 0.0)
     mean[mean > 1 - 1e-14] = 1
-    of_log = ratio(np.maximum(totals(row, variance, size), 0), mean**2) * (mean < 1)
+    variance_of_log = ratio(np.maximum(totals(row, variance, size), 0), mean**2) * (mean < 1)
     codes = readout.groups.spread(arms.code)
     arm = Labels(codes, rows.names("arm")) if has_arms else Labels(codes - 1, ())
     columns = {"arm": arm, "time": readout.time, "survival": mean}
-    errors = survival_errors(mean, of_log, conf_type, conf_level)
+    errors = survival_errors(mean, variance_of_log, conf_type, conf_level)
     return Table(Segments(readout.groups.offsets[arms.groups.offsets]), columns | errors)

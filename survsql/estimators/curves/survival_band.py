@@ -18,7 +18,7 @@ from survsql.estimators.common.confidence import probability_limits
 from survsql.estimators.common.readout import keep_rows
 from survsql.plan.tolerance import earliest, latest
 
-FEW_DEATHS = 5  # by simulation, the least that gives the default band its level
+FEW_EVENTS = 5  # by simulation, the least that gives the default band its level
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:
@@ -82,7 +82,7 @@ def survival_band(
     band_low, band_high = parallel.elementwise(limits, np.where(covered, survival, np.nan), spread)
     if method == "equal-precision" and start == 0 and conf_type in ("log-log", "logit"):
         # On these scales one early death would rule out a true curve that is still near 1.
-        trusted = np.clip(groups.cumsum(risk.n_event) - (FEW_DEATHS - 1), 0, 1)
+        trusted = np.clip(groups.cumsum(risk.n_event) - (FEW_EVENTS - 1), 0, 1)
         band_high += (1 - trusted) * (1 - band_high)
     columns = {
         "time": risk.time,

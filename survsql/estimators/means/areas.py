@@ -12,10 +12,10 @@ from survsql.count.risk_sets import RiskSets
 from survsql.estimators.common.influence import Influence, Steps
 from survsql.estimators.means.tails import discounted
 
-FAINT = 1e-100  # the square of a curve much lower than this would underflow
+_TINY_SURVIVAL = 1e-100  # the square of a curve much lower than this would underflow
 
 
-class Remainder(NamedTuple):
+class TimeLeft(NamedTuple):
     """For those who have survived beyond a time x. Nothing before x has any bearing on it."""
 
     mean: Floats  # A(x) / S(x), for A(x) the area under S from x to tau
@@ -38,13 +38,13 @@ class Areas:
         self.tau = risk.max_time if tau is None else np.broadcast_to(tau, groups.count)
         self.strata = np.arange(groups.count)
         self.tau_position = risk.search(self.strata, self.tau, "right")
-        self.last_died_out = groups.last_where(factors == 0)
+        self.last_fall_to_zero = groups.last_where(factors == 0)
 
         past_end = risk.is_after(self.tau, risk.max_time)
         self._needs_tail = past_end & (tail == "undefined")
         self.survival_at_tau = groups.before(self.survival, self.strata, self.tau_position, 1.0)
         if tail != "flat":
-            unknown = past_end & (self.last_died_out < groups.starts)
+            unknown = past_end & (self.last_fall_to_zero < groups.starts)
             self.survival_at_tau[unknown] = 0.0 if tail == "zero" else np.nan
 
         self._end = self.tau if tail == "flat" else np.minimum(self.tau, risk.max_time)
@@ -57,7 +57,7 @@ class Areas:
             widths[last] += np.exp(-rate * lengths[last]) * after[reaches]
         # With delayed entry the curve can vanish while rows remain, and then cannot be divided by.
         lowest = groups.before(self.survival, self.strata, groups.ends - 1, 1.0)
-        self._is_conditional = bool(rate or lowest.min() < FAINT)
+        self._is_conditional = bool(rate or lowest.min() < _TINY_SURVIVAL)
         if self._is_conditional:
             self._area = groups.recurrence(factors * widths, factors * decay)
             terms = self._area**2 * risk.greenwood_terms()
@@ -66,19 +66,19 @@ class Areas:
             self._area = groups.sum_onward(self.survival * widths)
             self._variance = groups.sum_onward(self._area**2 * risk.greenwood_terms())
         if risk.is_robust:
-            self.onward = _Onward(risk, self._area, decay, self._is_conditional)
-            self._variance = self.onward.variance()
+            self.influence = _AreaInfluence(risk, self._area, decay, self._is_conditional)
+            self._variance = self.influence.variance()
 
-    def whole(self) -> Remainder:
+    def from_start(self) -> TimeLeft:
         """From before any death, even one at time 0."""
         self.risk.warn_of_dying_out()
         return self.beyond(self.strata, np.zeros(len(self.strata)), self.risk.groups.starts)
 
-    def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> Remainder:
+    def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> TimeLeft:
         """From each time on. `position` is the first later row of the risk sets, if known."""
         if position is None:
             position = self.risk.search(stratum, time, "right")
-        return Remainder(*parallel.elementwise(self._beyond, stratum, time, position))
+        return TimeLeft(*parallel.elementwise(self._beyond, stratum, time, position))
 
     def wait(self, stratum: Ints, time: Floats, position: Ints) -> Floats:
         """Until that row, or the end."""
@@ -121,11 +121,11 @@ class Areas:
             )
         area += discounted(wait, self._rate)
         if self._needs_tail.any():
-            area[self._needs_tail[stratum] & (position > self.last_died_out[stratum])] = np.nan
+            area[self._needs_tail[stratum] & (position > self.last_fall_to_zero[stratum])] = np.nan
         return [area, variance]
 
 
-class _Onward:
+class _AreaInfluence:
     """The influence on the area from each time on."""
 
     def __init__(
@@ -137,23 +137,23 @@ class _Onward:
         self._before = curves.previous(curves.cumprod(factors * decay), 1.0)
         self._unit = self._before if is_conditional else 1.0
         influence = Influence(risk, curves)
-        steps = influence.on_deaths(influence.per_survivor(area * self._unit))
-        self._spans, self._steps = (
+        steps = influence.event_residuals(influence.per_survivor(area * self._unit))
+        self._grid, self._steps = (
             influence.reversed(),
             Steps(steps.drift[::-1], 0.0, steps.on_exit),
         )
 
     def variance(self) -> Floats:
-        return self._spans.variance(self._steps)[::-1] / self._unit**2
+        return self._grid.variance(self._steps)[::-1] / self._unit**2
 
     def covariance_with(self, influence: Floats) -> Floats:
         """Of the mean from each row, with an estimate on which each tally has this influence."""
-        return self._spans.covariance_with(self._steps, influence)[::-1] / self._before
+        return self._grid.covariance_with(self._steps, influence)[::-1] / self._before
 
     def covariances(self, position: Ints, factors: Floats, together: int = 1) -> Floats:
         """Of the means from a few positions: see `Spans.covariances`."""
-        slots = np.where(
+        points = np.where(
             position < self._strata.ends[:, None], self._strata.size - 1 - position, -1
         )
         factors = factors / self._before.take(position, mode="clip")
-        return self._spans.covariances(self._steps, slots, factors, together)
+        return self._grid.covariances(self._steps, points, factors, together)

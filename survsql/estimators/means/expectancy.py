@@ -30,8 +30,8 @@ from survsql.estimators.common.readout import (
     repeat_for_strata,
     time_pairs,
 )
-from survsql.estimators.means.outlook import Outlook, TailKind
-from survsql.estimators.means.tails import check_tail, inspect_tail
+from survsql.estimators.means.extended_curve import ExtendedCurve, TailKind
+from survsql.estimators.means.tails import check_tail, check_tail_start
 from survsql.plan.tolerance import earliest
 
 
@@ -53,7 +53,7 @@ def _check_band(_options: Options, inputs: Collection[str]) -> None:
     gives="one row",
     check_options=_check_mean,
     appended=["tail_from", "discount"],
-    check_tallies=inspect_tail,
+    check_tallies=check_tail_start,
 )
 def restricted_mean(
     rows: Tallies,
@@ -81,21 +81,21 @@ def restricted_mean(
         >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
         [2.875]
     """
-    outlook = Outlook(rows, tau, tail, tail_from, discount)
-    risk, strata = outlook.risk, outlook.areas.strata
-    mean, variance = outlook.whole()
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount)
+    risk, strata = curve.risk, curve.areas.strata
+    mean, variance = curve.from_start()
     if small_sample:
         so_far = risk.groups.cumsum(risk.n_event)
-        deaths = risk.groups.before(
+        n_event = risk.groups.before(
             so_far,
             strata,
-            risk.search(strata, np.minimum(outlook.tau, risk.max_time), "right"),
+            risk.search(strata, np.minimum(curve.tau, risk.max_time), "right"),
             0.0,
         )
         variance = np.where(
-            deaths > 1 + 1e-9, variance * deaths / np.maximum(deaths - 1, 1), np.nan
+            n_event > 1 + 1e-9, variance * n_event / np.maximum(n_event - 1, 1), np.nan
         )
-    columns = {"tau": outlook.tau, "survival_at_tau": outlook.survival_at_tau, "mean": mean}
+    columns = {"tau": curve.tau, "survival_at_tau": curve.survival_at_tau, "mean": mean}
     errors = normal_errors(mean, variance, normal_critical(conf_level), floor=0)
     return Table(Segments.uniform(rows.n_strata, 1), columns | errors)
 
@@ -109,7 +109,7 @@ def restricted_mean(
     *errors_of("life_expectancy"),
     check_options=check_tail,
     appended=["tail_from", "discount"],
-    check_tallies=inspect_tail,
+    check_tallies=check_tail_start,
 )
 def life_expectancy(
     rows: Tallies,
@@ -134,14 +134,14 @@ def life_expectancy(
         >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
         [5.0]
     """
-    outlook = Outlook(rows, tau, tail, tail_from, discount)
-    ages = _Expectancy(outlook, at)
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount)
+    ages = _Expectancy(curve, at)
     groups = ages.groups
     columns = {
         "time": ages.time,
-        "n_alive": outlook.risk.at_risk(groups.ids, ages.time, "right", ages.position),
-        "tau": groups.spread(outlook.tau),
-        "survival_at_tau": groups.spread(outlook.survival_at_tau),
+        "n_alive": curve.risk.at_risk(groups.ids, ages.time, "right", ages.position),
+        "tau": groups.spread(curve.tau),
+        "survival_at_tau": groups.spread(curve.survival_at_tau),
         "life_expectancy": ages.expectancy,
     }
     errors = normal_errors(ages.expectancy, ages.variance, normal_critical(conf_level), floor=0)
@@ -167,12 +167,12 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
         >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
         1.667
     """
-    ages = _Expectancy(Outlook(rows, tau, "undefined"), at)
+    ages = _Expectancy(ExtendedCurve(rows, tau, "undefined"), at)
     pairs, first, second = time_pairs(ages.groups, len(at))
     earlier, later = np.minimum(first, second), np.maximum(first, second)
     if rows.is_robust:
         position = ages.position.reshape(-1, len(at))
-        covariance = ages.areas.onward.covariances(position, np.ones(position.shape)).ravel()
+        covariance = ages.areas.influence.covariances(position, np.ones(position.shape)).ravel()
     else:
         covariance = ages.variance[later] * ages.areas.chance_to_last(
             pairs.ids, ages.position[earlier], ages.position[later]
@@ -203,12 +203,12 @@ def life_expectancy_band(
         >>> survsql.life_expectancy_band(rows, "t", at=[0])["band_high"].round(3).to_list()
         [3.585]
     """
-    ages = _Expectancy(Outlook(rows, tau, "undefined"), at)
+    ages = _Expectancy(ExtendedCurve(rows, tau, "undefined"), at)
     risk = ages.areas.risk
     risk.warn_of_dying_out()
-    at_birth = ages.areas.beyond(ages.areas.strata, np.zeros(rows.n_strata))
+    at_zero = ages.areas.beyond(ages.areas.strata, np.zeros(rows.n_strata))
     survival = risk.groups.before(ages.areas.survival, ages.groups.ids, ages.position, 1.0)
-    reach = critical.brownian_supremum(conf_level) * ages.groups.spread(np.sqrt(at_birth.variance))
+    reach = critical.brownian_supremum(conf_level) * ages.groups.spread(np.sqrt(at_zero.variance))
     margin = np.where(np.isnan(ages.variance), np.nan, ratio(reach, survival))
     columns = {
         "time": ages.time,
@@ -222,11 +222,11 @@ def life_expectancy_band(
 class _Expectancy:
     """Life expectancy at the result's times. `position` is the next row of the risk sets."""
 
-    def __init__(self, outlook: Outlook, at: Times | None) -> None:
-        risk, self.areas = outlook.risk, outlook.areas
+    def __init__(self, curve: ExtendedCurve, at: Times | None) -> None:
+        risk, self.areas = curve.risk, curve.areas
         if at is None:
             shown = (risk.time > 0) & (
-                risk.time < risk.groups.spread(earliest(outlook.tau, risk.tolerance))
+                risk.time < risk.groups.spread(earliest(curve.tau, risk.tolerance))
             )
             observed = risk.groups.keep(shown)
             self.groups = Segments.of_lengths(observed.lengths + 1)
@@ -239,7 +239,7 @@ class _Expectancy:
 
         groups = self.groups
         risk.warn_of_dying_out(since=self.position[groups.starts])
-        self.expectancy, self.variance = outlook.left(groups.ids, self.time, self.position)
+        self.expectancy, self.variance = curve.time_left(groups.ids, self.time, self.position)
 
 
 @estimator(

@@ -10,9 +10,9 @@ from survsql.declare.columns import Column
 from survsql.declare.estimator import Asked, Options, estimator
 from survsql.declare.options import Time
 from survsql.errors import SurvsqlError
-from survsql.estimators.means.adjusted import AdjustedOutlook
-from survsql.estimators.means.outlook import Outlook, TailKind
-from survsql.estimators.means.tails import check_tail, inspect_tail
+from survsql.estimators.means.cox_curves import CoxCurves
+from survsql.estimators.means.extended_curve import ExtendedCurve, TailKind
+from survsql.estimators.means.tails import check_tail, check_tail_start
 from survsql.plan.roles import COVARIATES
 
 
@@ -29,7 +29,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
     gives="columns for censored rows",
     appended=["covariates", "penalty"],
     check_options=_check,
-    check_tallies=inspect_tail,
+    check_tallies=check_tail_start,
 )
 def predict_survival(
     rows: Tallies,
@@ -59,11 +59,14 @@ def predict_survival(
     stratum, time, _ = asked
     chance = np.full(len(time), np.nan)
     if rows.covariates:
-        own = AdjustedOutlook(rows, asked, penalty, tau, tail, tail_from, discount)
-        chance = chance if horizon is None else own.chance(time + horizon)
-        return {"event_prob": 1 - chance, "life_expectancy": own.time_left()}
-    outlook = Outlook(rows, tau, tail, tail_from, discount)
-    position = outlook.risk.search(stratum, time, "right")
+        curves = CoxCurves(rows, asked, penalty, tau, tail, tail_from, discount)
+        chance = chance if horizon is None else curves.chance(time + horizon)
+        return {"event_prob": 1 - chance, "life_expectancy": curves.time_left()}
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount)
+    position = curve.risk.search(stratum, time, "right")
     if horizon is not None:
-        chance = outlook.chance(stratum, time, position, time + horizon)
-    return {"event_prob": 1 - chance, "life_expectancy": outlook.left(stratum, time, position).mean}
+        chance = curve.chance(stratum, time, position, time + horizon)
+    return {
+        "event_prob": 1 - chance,
+        "life_expectancy": curve.time_left(stratum, time, position).mean,
+    }

@@ -13,8 +13,8 @@ from survsql.errors import SurvsqlError
 from survsql.estimators.models.fitting import fit
 
 # By default a tail is fitted to this share of the deaths, but to at least this many.
-_LEFT_TO_FIT = {"exponential": (0.25, 50), "weibull": (0.5, 200)}
-FITTED_TAILS = tuple(_LEFT_TO_FIT)
+_EVENTS_TO_FIT = {"exponential": (0.25, 50), "weibull": (0.5, 200)}
+FITTED_TAILS = tuple(_EVENTS_TO_FIT)
 
 _NUDGE = 1e-5  # of a parameter, for its derivative
 _NEGLIGIBLE = 40.0  # a cumulative hazard past which nothing is left to add
@@ -28,7 +28,7 @@ def check_tail(options: Options, _inputs: Collection[str]) -> None:
         raise SurvsqlError("tail_from needs a tail to fit. Add tail='exponential' or 'weibull'.")
 
 
-def inspect_tail(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+def check_tail_start(rows: Tallies, options: Options, is_whole_table: bool) -> None:
     if is_whole_table and (start := options["tail_from"]) and start >= (last := rows.time.max()):
         raise SurvsqlError(
             f"tail_from={start:g} is past the data, which end at {last:g}. Give a time that has "
@@ -52,11 +52,13 @@ class Tail:
         scale, shape = np.exp(self.fit.location[stratum]), 1 / self.fit.spread[stratum]
         return np.exp(np.exp(log_risk) * ((time / scale) ** shape - (until / scale) ** shape))
 
-    def mean_left(self, stratum: Ints, time: Floats, tau: Floats, log_risk: Floats) -> Floats:
+    def time_left_at_risk(
+        self, stratum: Ints, time: Floats, tau: Floats, log_risk: Floats
+    ) -> Floats:
         spread = self.fit.spread[stratum]
         return self._mean(self.fit.location[stratum] - spread * log_risk, spread, time, tau)
 
-    def left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
+    def time_left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
         """The mean time left up to tau, and its derivatives by the fit's two parameters."""
         location, spread = self.fit.location[stratum], self.fit.spread[stratum]
 
@@ -69,7 +71,7 @@ class Tail:
     def _mean(self, location: Floats, spread: Floats, time: Floats, tau: Floats) -> Floats:
         if not self._has_shape:
             return discounted(tau - time, np.exp(-location) + self._rate)
-        return _weibull_left(np.exp(location), 1 / spread, time, tau, self._rate)
+        return _weibull_time_left(np.exp(location), 1 / spread, time, tau, self._rate)
 
 
 def discounted(length: Floats, rate: Floats | float) -> Floats:
@@ -79,19 +81,21 @@ def discounted(length: Floats, rate: Floats | float) -> Floats:
 
 def _default_start(rows: Tallies, risk: RiskSets, family: str) -> Floats:
     """The last time that leaves enough deaths, or else 0."""
-    (share, least), groups = _LEFT_TO_FIT[family], risk.groups
-    one_death = np.ones(groups.count)
+    (share, least), groups = _EVENTS_TO_FIT[family], risk.groups
+    one_event = np.ones(groups.count)
     if rows.weight_kind == "sampling" and "rows" in rows.sums:  # its weights have no scale
-        one_death = groups.sum(risk.n_event) / totals(
+        one_event = groups.sum(risk.n_event) / totals(
             rows.stratum, rows.sums["rows"] * rows.event, groups.count
         )
     to_come = groups.following(groups.sum_onward(risk.n_event), 0.0)
-    enough = np.maximum(share * groups.sum(risk.n_event), least * one_death) * (1 - 1e-9)
+    enough = np.maximum(share * groups.sum(risk.n_event), least * one_event) * (1 - 1e-9)
     last = groups.last_where((to_come >= groups.spread(enough)) & (risk.n_event > 0))
     return np.where(last >= groups.starts, risk.time[last], 0.0)
 
 
-def _weibull_left(scale: Floats, shape: Floats, time: Floats, tau: Floats, rate: float) -> Floats:
+def _weibull_time_left(
+    scale: Floats, shape: Floats, time: Floats, tau: Floats, rate: float
+) -> Floats:
     from scipy.special import gamma, gammaincc
 
     so_far, by_tau = (time / scale) ** shape, (tau / scale) ** shape

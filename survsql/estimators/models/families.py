@@ -11,7 +11,7 @@ from survsql.arrays.basics import Floats
 Distribution = Literal["weibull", "exponential", "lognormal", "loglogistic"]
 
 
-class Hazard(NamedTuple):
+class HazardOfW(NamedTuple):
     """Of W, at some values z."""
 
     log_survival: Floats
@@ -22,30 +22,30 @@ class Hazard(NamedTuple):
 
 
 class Family(NamedTuple):
-    hazard: Callable[[Floats], Hazard]
+    hazard: Callable[[Floats], HazardOfW]
     quantile: Callable[[Floats], Floats]  # of W
     mean: Callable[[Floats], Floats]  # of exp(spread × W)
 
 
-def _extreme(z: Floats) -> Hazard:
+def _extreme(z: Floats) -> HazardOfW:
     rate = np.exp(z)
-    return Hazard(-rate, rate, z, 1.0, 0.0)
+    return HazardOfW(-rate, rate, z, 1.0, 0.0)
 
 
-def _logistic(z: Floats) -> Hazard:
+def _logistic(z: Floats) -> HazardOfW:
     log_survival = -np.logaddexp(0, z)
     log_rate, survival = z + log_survival, np.exp(log_survival)
     rate = np.exp(log_rate)
-    return Hazard(log_survival, rate, log_rate, survival, -rate * survival)
+    return HazardOfW(log_survival, rate, log_rate, survival, -rate * survival)
 
 
-def _normal(z: Floats) -> Hazard:
+def _normal(z: Floats) -> HazardOfW:
     from scipy.special import log_ndtr
 
     log_survival = log_ndtr(-z)
     log_rate = -(z**2) / 2 - math.log(2 * math.pi) / 2 - log_survival
     rate = np.exp(log_rate)
-    return Hazard(log_survival, rate, log_rate, rate - z, rate * (rate - z) - 1)
+    return HazardOfW(log_survival, rate, log_rate, rate - z, rate * (rate - z) - 1)
 
 
 def _gamma_of_one_plus(spread: Floats) -> Floats:

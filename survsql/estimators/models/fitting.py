@@ -40,10 +40,10 @@ class _Terms(NamedTuple):
 
     groups: Segments
     time: Floats
-    deaths: Floats
-    leaving: Floats
+    n_event: Floats
+    net_exits: Floats
 
-    def of(self, strata: Flags) -> "_Terms":
+    def only(self, strata: Flags) -> "_Terms":
         rows = self.groups.spread(strata)
         return _Terms(
             Segments.of_lengths(self.groups.lengths[strata]), *(each[rows] for each in self[1:])
@@ -53,14 +53,14 @@ class _Terms(NamedTuple):
 def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
     """With a time for each stratum, only to what was lived `after` it."""
     terms, family = _terms(risk, after), FAMILIES[distribution]
-    deaths = terms.groups.sum(terms.deaths)
+    n_event = terms.groups.sum(terms.n_event)
     if distribution == "exponential":
-        exposure = terms.groups.sum(terms.leaving * terms.time)
-        location = np.where((deaths > 0) & (exposure > 0), np.log(exposure / deaths), np.nan)
-        covariance = np.zeros((2, 2, len(deaths))) + 0 * location
-        covariance[0, 0] += 1 / deaths
-        found = Fit(location, 1 + 0 * location, -deaths * (location + 1), covariance, None)
-    elif terms.deaths[terms.time == 0].any():
+        exposure = terms.groups.sum(terms.net_exits * terms.time)
+        location = np.where((n_event > 0) & (exposure > 0), np.log(exposure / n_event), np.nan)
+        covariance = np.zeros((2, 2, len(n_event))) + 0 * location
+        covariance[0, 0] += 1 / n_event
+        found = Fit(location, 1 + 0 * location, -n_event * (location + 1), covariance, None)
+    elif terms.n_event[terms.time == 0].any():
         raise SurvsqlError(
             f"Some events are at time 0, where the {distribution} distribution has no density. If "
             "times are rounded down, add half a unit to them; or use distribution='exponential'."
@@ -68,7 +68,7 @@ def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
     else:
         lived = terms.time > 0
         terms = _Terms(terms.groups.keep(lived), *(each[lived] for each in terms[1:]))
-        found = _maximum(terms, family, deaths)
+        found = _maximum(terms, family, n_event)
     return _robust(found, risk, family, after) if risk.is_robust else found
 
 
@@ -93,41 +93,41 @@ def _terms(risk: RiskSets, after: Floats | None) -> _Terms:
     return _Terms(Segments(np.sum([part.groups.offsets for part in parts], axis=0)), *columns)
 
 
-def _maximum(terms: _Terms, family: Family, deaths: Floats) -> Fit:
+def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
     """In z = slope × y - shift, for y the standardised log time, where the likelihood is concave.
 
     With delayed entry it need not be, and a step is then bent towards the gradient.
     """
-    groups, logs, size = terms.groups, np.log(terms.time), np.abs(terms.leaving)
+    groups, logs, size = terms.groups, np.log(terms.time), np.abs(terms.net_exits)
     centre = groups.sum(size * logs) / groups.sum(size)
-    log_times = groups.sum(terms.deaths * logs)
+    log_times = groups.sum(terms.n_event * logs)
     centred = logs - groups.spread(centre)
     unit = np.sqrt(np.maximum(groups.sum(size * centred**2) / groups.sum(size), 1e-300))
     last = np.full(groups.count, -np.inf)
     np.maximum.at(last, groups.ids, centred)
     # Deaths only at the last time call for an infinite slope.
-    has_earlier = groups.sum((terms.deaths > 0) & (centred < groups.spread(last))) > 0
+    has_earlier = groups.sum((terms.n_event > 0) & (centred < groups.spread(last))) > 0
     unit = np.maximum(unit, last / 5)  # so that no time overflows at the start
     terms = terms._replace(time=centred / groups.spread(unit))
     slope, shift = (
         np.ones(groups.count),
-        np.log(groups.sum(terms.leaving * np.exp(terms.time)) / deaths),
+        np.log(groups.sum(terms.net_exits * np.exp(terms.time)) / n_event),
     )
 
     found = np.full((6, groups.count), np.nan)  # slope, shift, log-likelihood and information
     active = np.flatnonzero(is_open := has_earlier & np.isfinite(shift))
-    point, terms = np.stack([slope, shift])[:, active], terms.of(is_open)
+    point, terms = np.stack([slope, shift])[:, active], terms.only(is_open)
     step, best = np.zeros_like(point), np.full(len(active), -np.inf)
     is_open = np.ones(len(active), np.bool_)
     for _ in range(_MOST_STEPS):
         if not is_open.any():
             break
         if 2 * is_open.sum() <= len(is_open):
-            terms, active, best = terms.of(is_open), active[is_open], best[is_open]
+            terms, active, best = terms.only(is_open), active[is_open], best[is_open]
             point, step, is_open = point[:, is_open], step[:, is_open], is_open[is_open]
         trial = point + step
-        value, gradient, information = _evaluate(terms, family, trial, deaths[active])
-        is_better = value >= best - _ROUNDING * (np.abs(value) + deaths[active])
+        value, gradient, information = _evaluate(terms, family, trial, n_event[active])
+        is_better = value >= best - _ROUNDING * (np.abs(value) + n_event[active])
         is_better &= np.isfinite(value + information.sum(axis=0))
         newton, is_concave = _newton_step(gradient, information)
         point, best = np.where(is_better, trial, point), np.where(is_better, value, best)
@@ -144,25 +144,25 @@ def _maximum(terms: _Terms, family: Family, deaths: Floats) -> Fit:
     spread = unit / slope
     jacobian = np.array([[-shift * spread / slope, spread], [-1 / slope, 0 * slope]])
     covariance = np.einsum("ias,abs,jbs->ijs", jacobian, inverse, jacobian)
-    value -= deaths * np.log(unit) + log_times
+    value -= n_event * np.log(unit) + log_times
     return Fit(centre + shift * spread, spread, value, covariance, None)
 
 
 def _evaluate(
-    terms: _Terms, family: Family, point: Floats, deaths: Floats
+    terms: _Terms, family: Family, point: Floats, n_event: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The log-likelihood, its gradient, and the three entries of the information matrix."""
     groups, (slope, shift) = terms.groups, point
 
     def parts(
-        y: Floats, died: Floats, leaving: Floats, slope: Floats, shift: Floats
+        y: Floats, d: Floats, net_exits: Floats, slope: Floats, shift: Floats
     ) -> list[Floats]:
         at = family.hazard(slope * y - shift)
-        expected = leaving * at.rate
-        first, second = died * at.slope - expected, expected * at.slope - died * at.bend
+        expected = net_exits * at.rate
+        first, second = d * at.slope - expected, expected * at.slope - d * at.bend
         second_y = second * y
         return [
-            died * at.log_rate + leaving * at.log_survival,
+            d * at.log_rate + net_exits * at.log_survival,
             first,
             first * y,
             second,
@@ -172,9 +172,9 @@ def _evaluate(
 
     sums = parallel.elementwise(parts, *terms[1:], groups.spread(slope), groups.spread(shift))
     value, first, first_y, second, second_y, second_yy = map(groups.sum, sums)
-    gradient = np.array([first_y + deaths / slope, -first])
-    information = np.array([second_yy + deaths / slope**2, -second_y, second])
-    return value + deaths * np.log(slope), gradient, information
+    gradient = np.array([first_y + n_event / slope, -first])
+    information = np.array([second_yy + n_event / slope**2, -second_y, second])
+    return value + n_event * np.log(slope), gradient, information
 
 
 def _newton_step(gradient: Floats, information: Floats) -> tuple[Floats, Flags]:
@@ -202,11 +202,11 @@ def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) ->
             risk.is_after(rows.time, after[rows.stratum]),
         )
 
-    def score(time: Floats, died: Flags | bool) -> Floats:
+    def score(time: Floats, event: Flags | bool) -> Floats:
         z = (np.log(time) - location) / spread
         at = family.hazard(np.where(time > 0, z, 0.0))
-        by_z = died * at.slope - np.where(time > 0, at.rate, 0.0)
-        return np.array([-by_z / spread, -by_z * np.where(time > 0, z, 0.0) - died])
+        by_z = event * at.slope - np.where(time > 0, at.rate, 0.0)
+        return np.array([-by_z / spread, -by_z * np.where(time > 0, z, 0.0) - event])
 
     scores = np.where(counts, score(rows.time, rows.event) - score(start, False), 0.0)
     influence = np.einsum("ijr,jr->ir", found.covariance[:, :, rows.stratum], scores)

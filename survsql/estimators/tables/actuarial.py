@@ -8,8 +8,8 @@ from survsql.arrays.basics import Flags, Floats, ratio
 from survsql.count.risk_sets import DIED_OUT
 from survsql.count.tallies import Tallies
 from survsql.declare.options import Closed, Time, Times
-from survsql.estimators.common.influence import Spans, Steps
-from survsql.estimators.tables import influence
+from survsql.estimators.common.influence import GridInfluence, Steps
+from survsql.estimators.tables import interval_influence
 from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins
 from survsql.warnings import warn
@@ -25,7 +25,7 @@ Method = Literal[
 ]
 
 # The share of an interval's losses that counts as gone before its deaths.
-LOST_FIRST = {"actuarial": 0.5, "censor-last": 0.0, "censor-first": 1.0}
+CENSORED_FIRST = {"actuarial": 0.5, "censor-last": 0.0, "censor-first": 1.0}
 
 CODED_AT_START = (
     "Every exit is at the very start of its interval, so constant-hazard counts no time lived "
@@ -77,11 +77,11 @@ def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats
     """The chance to die in each interval, and the sample size that makes it d / size."""
     d, w, through = table.n_event, table.n_censor, table.n_through
     n = through + d + w
-    lost_first = LOST_FIRST.get(method, 0.5)
+    censored_first = CENSORED_FIRST.get(method, 0.5)
     if method.startswith("mean-age"):
-        lead = (table.event_age / d - table.loss_age / w) / table.width
-        lost_first = np.where(d * w > 0, np.clip(0.5 + lead, 0, 1), 0.5)  # type: ignore[assignment]
-    n_effective = through + d + (1 - lost_first) * w
+        lead = (table.event_age / d - table.censor_age / w) / table.width
+        censored_first = np.where(d * w > 0, np.clip(0.5 + lead, 0, 1), 0.5)  # type: ignore[assignment]
+    n_effective = through + d + (1 - censored_first) * w
 
     # These come as log p, so that a small chance of death keeps its precision.
     if method == "joint-risk":
@@ -91,8 +91,8 @@ def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats
         at_once = np.log1p(-d / (d + w))
         log_p = np.where(table.exposure > 0, -d * table.width / table.exposure, at_once)
     elif method == "mean-age-geometric":
-        first = np.where(lost_first > 0, lost_first * np.log1p(-d / (through + d)), 0.0)
-        last = np.where(lost_first < 1, (1 - lost_first) * np.log1p(-d / n), 0.0)
+        first = np.where(censored_first > 0, censored_first * np.log1p(-d / (through + d)), 0.0)
+        last = np.where(censored_first < 1, (1 - censored_first) * np.log1p(-d / n), 0.0)
         log_p = first + last
     else:
         return d / n_effective, n_effective
@@ -115,10 +115,10 @@ def _variances(table: Intervals, method: Method, q: Floats, n_effective: Floats)
 def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Variances) -> _Variances:
     """They are undefined wherever the `plain` ones are."""
     groups, p, width = table.groups, 1 - q, table.finite_width
-    spans, steps = influence_of(table, method)
+    grid, steps = influence_of(table, method)
     so_far, own = (
-        spans.variance(steps)[table.inner],
-        spans.variance_within_slots(steps)[table.inner],
+        grid.variance(steps)[table.inner],
+        grid.variance_at_each_point(steps)[table.inner],
     )
     if method == "constant-hazard":
         own[_has_no_rate(table, q)] = np.nan
@@ -130,10 +130,10 @@ def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Varia
     return _Variances(*(np.where(np.isnan(old), np.nan, new) for old, new in pairs))
 
 
-def influence_of(table: Intervals, method: Method) -> tuple[Spans, Steps]:
+def influence_of(table: Intervals, method: Method) -> tuple[GridInfluence, Steps]:
     if method == "constant-hazard":
-        return influence.on_exposure(table)
-    return influence.on_counts(table, LOST_FIRST.get(method))
+        return interval_influence.on_exposure(table)
+    return interval_influence.on_counts(table, CENSORED_FIRST.get(method))
 
 
 def _has_no_rate(table: Intervals, q: Floats) -> Flags:
@@ -142,4 +142,4 @@ def _has_no_rate(table: Intervals, q: Floats) -> Flags:
 
 
 def _all_at_start(table: Intervals) -> bool:
-    return not (table.event_age.any() or table.loss_age.any())
+    return not (table.event_age.any() or table.censor_age.any())

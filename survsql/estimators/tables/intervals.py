@@ -36,21 +36,21 @@ class Intervals:
         self.inner = np.arange(self.groups.size) + 2 * self.groups.ids + 1
         self._number = number
         # An age is the time from the interval's start, summed over those counted.
-        died, self.event_age = self._count(rows, number, rows.event)
-        lost, self.loss_age = self._count(rows, number, ~rows.event)
+        events, self.event_age = self._count(rows, number, rows.event)
+        censored, self.censor_age = self._count(rows, number, ~rows.event)
         entered: Floats = np.zeros(self.cells.size)
         entry_age: Floats | float = 0.0
         if rows.entries is not None:
             entered, entry_age = self._count(rows.entries, rows.entries.time, ~rows.entries.event)
-        present = staying(self.cells, died + lost, entered, not rows.cancels_exactly)
-        self.n_event, self.n_censor = died[self.inner], lost[self.inner]
+        present = staying(self.cells, events + censored, entered, not rows.cancels_exactly)
+        self.n_event, self.n_censor = events[self.inner], censored[self.inner]
         self.n_lost = self.n_censor
         if "continued" in rows.sums:
             continued = totals(self.exit_cell, rows.sums["continued"], self.cells.size)[self.inner]
             self.n_lost = without_residue(self.n_censor - continued, self.n_censor)
         self.n_risk, self.n_through = present[self.inner - 1], present[self.inner]
         whole_intervals = np.where(self.n_through > 0, self.n_through * self.width, 0)
-        lived = whole_intervals + self.event_age + self.loss_age
+        lived = whole_intervals + self.event_age + self.censor_age
         self.exposure = without_residue(lived - entry_age, lived)
 
     @property

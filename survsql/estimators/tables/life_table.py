@@ -22,7 +22,7 @@ from survsql.declare.options import Closed, ConfType, Time, Times
 from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
 from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
-from survsql.estimators.tables import influence
+from survsql.estimators.tables import interval_influence
 from survsql.estimators.tables.actuarial import Method, estimates, influence_of
 from survsql.estimators.tables.intervals import Intervals
 
@@ -162,7 +162,9 @@ def grouped_life_expectancy(
     gain = np.nan_to_num(span / 2 + groups.following(np.nan_to_num(expectancy), 0.0))
     if rows.is_robust:
         curve = groups.cumprod(factors)
-        variance = influence.onward_variance(table, *influence_of(table, method), curve * gain)
+        variance = interval_influence.onward_variance(
+            table, *influence_of(table, method), curve * gain
+        )
         variance = ratio(variance, groups.previous(curve, 1.0) ** 2)
     else:
         variance = groups.recurrence(gain**2 * np.nan_to_num(variances.q), factors**2)
@@ -184,11 +186,13 @@ def _life_expectancy(table: Intervals, factors: Floats, span: Floats, by_width: 
     reached = (table.n_through[last] > 0) | table.exits_on_last_break
     if by_width:
         # Follow-up always ends within the last interval. That must not be most of the table.
-        age = (table.event_age + table.loss_age)[last] / (table.n_event + table.n_censor)[last]
+        age = (table.event_age + table.censor_age)[last] / (table.n_event + table.n_censor)[last]
         reached = table.start[last] + age > table.end[last] / 2 * (1 + LEVEL_TOLERANCE)
-    dies_out = np.arange(groups.size) <= groups.spread(groups.last_where(finite & (factors == 0)))
+    reaches_zero = np.arange(groups.size) <= groups.spread(
+        groups.last_where(finite & (factors == 0))
+    )
     years = groups.recurrence(np.where(finite, (1 + factors) / 2 * span, 0.0), factors)
-    return np.where(finite & (groups.spread(reached) | dies_out), years, np.nan)
+    return np.where(finite & (groups.spread(reached) | reaches_zero), years, np.nan)
 
 
 def _median_residual(table: Intervals, factors: Floats, span: Floats) -> Floats:

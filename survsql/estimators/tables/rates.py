@@ -13,7 +13,7 @@ from survsql.declare.options import Closed, Time, Times
 from survsql.declare.outcomes import RECURRENT
 from survsql.declare.refusals import need_one_of, refuse_entry
 from survsql.errors import SurvsqlError
-from survsql.estimators.tables import influence
+from survsql.estimators.tables import interval_influence
 from survsql.estimators.tables.intervals import Intervals
 from survsql.plan.bins import Bins
 
@@ -79,12 +79,12 @@ def event_rate(
     # The limits are those of a Poisson count, each event of which adds one step to the rate.
     count, step = d, ratio(np.ones(len(d)), exposure)
     if rows.is_robust:
-        spans, steps = (
-            influence.on_exposure(table)
+        grid, steps = (
+            interval_influence.on_exposure(table)
             if method == "exposure"
-            else influence.on_counts(table, None)
+            else interval_influence.on_counts(table, None)
         )
-        variance = spans.variance_within_slots(steps)[table.inner] / table.finite_width**2
+        variance = grid.variance_at_each_point(steps)[table.inner] / table.finite_width**2
         count = np.where(d > 0, ratio(rate**2, variance), 0.0)
         step = np.where(d > 0, variance / rate, np.nan if rows.weight_kind == "sampling" else step)
     counts, place = np.unique(count, return_inverse=True)  # these functions are slow

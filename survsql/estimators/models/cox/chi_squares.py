@@ -28,7 +28,7 @@ def against_no_effect(model: Model) -> tuple[Floats, Floats]:
         matrix, scale = model.null.information
         _, varies = inverses(matrix, np.where(model.kept, COLLINEAR * scale, np.inf))
         null = Likelihood(model.sample, 0 * model.coefficients)
-        spread = model.spread_of_scores(null.residuals())
+        spread = model.robust_score_variance(null.residuals())
         robust = _overall(model.null.score, spread, varies, scale * model.mean_weight)
         statistic = np.where(is_robust, robust, statistic)
         df = np.where(is_robust, varies.sum(axis=1), df)
@@ -55,7 +55,7 @@ def proportionality(model: Model) -> Proportionality:
         both = np.concatenate([likelihood.residuals(factor), likelihood.residuals()])
         identity = np.broadcast_to(np.eye(explained.shape[1]), explained.shape)
         contrast = np.concatenate([identity, -explained], axis=2)
-        robust = contrast @ model.spread_of_scores(both) @ contrast.mT
+        robust = contrast @ model.robust_score_variance(both) @ contrast.mT
         variance = np.where(is_robust[:, None, None], robust, variance)
         scale = np.where(is_robust[:, None], scale * model.mean_weight, scale)
         is_informative &= diagonals(variance) > _ROUNDING * scale
@@ -83,6 +83,6 @@ def _needs_robust_tests(model: Model) -> Flags:
 def _time_factor(model: Model) -> Floats:
     """For each slot, by the curve of the whole stratum, and centred on the deaths."""
     sample, before = model.sample, model.survival_before
-    slots = sample.model_slots
-    factor = slots.spread(slots.sum(before * sample.deaths) / slots.sum(sample.deaths)) - before
+    runs = sample.model_runs
+    factor = runs.spread(runs.sum(before * sample.n_event) / runs.sum(sample.n_event)) - before
     return np.where(np.abs(factor) > 1e-14, factor, 0.0)

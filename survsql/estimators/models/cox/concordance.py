@@ -15,17 +15,20 @@ def concordance(sample: Sample, coefficients: Floats) -> Floats:
 
     Equal risks count half. A pair lies within one level of `stratify`.
     """
-    rows, levels, slots = sample.rows, sample.levels, sample.slots
+    rows, levels, runs = sample.rows, sample.levels, sample.runs
     # As shares, so that running totals over all strata carry no heavy one's rounding.
     weight = rows.weight / sample.models.spread(sample.models.sum(rows.weight))
-    first_slot = slots.ids.take(levels.starts).take(levels.ids)
+    first_run = runs.ids.take(levels.starts).take(levels.ids)
     # Rows with a higher turn outlast a death. Other rows come just after their slot's deaths.
-    turn = 2 * (slots.ids - first_slot) + ~rows.event
-    level, died, log_risk = levels.ids, weight * rows.event, sample.x.times(coefficients)
-    if sample.first_slot is not None:  # a late row is one from the start, less one that ends early
-        late = np.flatnonzero(sample.first_slot > first_slot)
-        turn = np.append(turn, 2 * (sample.first_slot - first_slot)[late] - 1)
-        weight, died = np.append(weight, -weight[late]), np.append(died, np.zeros(len(late)))
+    turn = 2 * (runs.ids - first_run) + ~rows.event
+    level, event_weight, log_risk = levels.ids, weight * rows.event, sample.x.times(coefficients)
+    if sample.first_run is not None:  # a late row is one from the start, less one that ends early
+        late = np.flatnonzero(sample.first_run > first_run)
+        turn = np.append(turn, 2 * (sample.first_run - first_run)[late] - 1)
+        weight, event_weight = (
+            np.append(weight, -weight[late]),
+            np.append(event_weight, np.zeros(len(late))),
+        )
         level, log_risk = np.append(level, level[late]), np.append(log_risk, log_risk[late])
 
     of_level = Segments.of_lengths(np.bincount(level))
@@ -34,29 +37,38 @@ def concordance(sample: Sample, coefficients: Floats) -> Floats:
     is_higher[of_level.starts] = True
     rank = np.cumsum(is_higher) - 1
     order = order.take(sort_order(rank, int(rank[-1]) + 1, turn.take(order)))
-    turn, died, weight, level = turn.take(order), died.take(order), weight.take(order), of_level.ids
-
-    equal = _outlasting(Segments.of_runs(rank), turn, died, weight)
-    by_turn = sort_order(level, levels.count, turn)
-    pairs = _outlasting(of_level, *(each.take(by_turn) for each in (turn, died, weight)))
-    lower = _outlasting_before(level, levels.count, turn, died, weight)
-    model = sample.models.ids.take(levels.starts)
-    agreeing, pairs, everyone = (
-        totals(model, each, sample.models.count)
-        for each in (lower + of_level.sum(equal) / 2, of_level.sum(pairs), of_level.sum(died))
+    turn, event_weight, weight, level = (
+        turn.take(order),
+        event_weight.take(order),
+        weight.take(order),
+        of_level.ids,
     )
-    return np.where(pairs > 1e-12 * everyone, np.clip(agreeing / pairs, 0, 1), np.nan)
+
+    equal = _outlasting(Segments.of_runs(rank), turn, event_weight, weight)
+    by_turn = sort_order(level, levels.count, turn)
+    pairs = _outlasting(of_level, *(each.take(by_turn) for each in (turn, event_weight, weight)))
+    lower = _outlasting_before(level, levels.count, turn, event_weight, weight)
+    model = sample.models.ids.take(levels.starts)
+    agreeing, pairs, all_events = (
+        totals(model, each, sample.models.count)
+        for each in (
+            lower + of_level.sum(equal) / 2,
+            of_level.sum(pairs),
+            of_level.sum(event_weight),
+        )
+    )
+    return np.where(pairs > 1e-12 * all_events, np.clip(agreeing / pairs, 0, 1), np.nan)
 
 
-def _outlasting(groups: Segments, turn: Ints, died: Floats, weight: Floats) -> Floats:
+def _outlasting(groups: Segments, turn: Ints, event_weight: Floats, weight: Floats) -> Floats:
     """For each death, its pairs within its group, which is in order of turn."""
     turns = Segments.of_runs(groups.ids * (int(turn.max()) + 1) + turn)
     so_far = np.cumsum(weight)
-    return died * (groups.spread(groups.last(so_far)) - turns.spread(turns.last(so_far)))
+    return event_weight * (groups.spread(groups.last(so_far)) - turns.spread(turns.last(so_far)))
 
 
 def _outlasting_before(
-    level: Ints, n_levels: int, turn: Ints, died: Floats, weight: Floats
+    level: Ints, n_levels: int, turn: Ints, event_weight: Floats, weight: Floats
 ) -> Floats:
     """In each level, the pairs of a death and an earlier row with a higher turn.
 
@@ -69,10 +81,10 @@ def _outlasting_before(
         alike = Segments.of_runs(key >> (bit + 1))
         higher = np.cumsum(weight * is_set)
         higher -= alike.spread(np.append(0.0, alike.last(higher)[:-1]))
-        higher *= died * ~is_set
+        higher *= event_weight * ~is_set
         found += totals(
             key.take(alike.starts) >> bits, np.add.reduceat(higher, alike.starts), n_levels
         )
         order = np.argsort(is_set, kind="stable")
-        key, died, weight = key.take(order), died.take(order), weight.take(order)
+        key, event_weight, weight = key.take(order), event_weight.take(order), weight.take(order)
     return found

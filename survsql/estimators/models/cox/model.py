@@ -10,7 +10,7 @@ from survsql.arrays.matrices import Columns, diagonals, inverses, run_sums
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.estimators.models.cox.likelihood import Likelihood
-from survsql.estimators.models.cox.newton import LOST, maximum, with_ridge
+from survsql.estimators.models.cox.newton import ROUNDED_AWAY, maximum, with_ridge
 from survsql.estimators.models.cox.sample import Sample, in_order
 from survsql.estimators.models.cox.terms import Terms
 from survsql.warnings import warn
@@ -43,7 +43,7 @@ class Model:
 
         self.likelihood = Likelihood(sample, self.coefficients)
         self.information = self.likelihood.information()
-        least = np.where(self.kept, LOST * diagonals(matrix), np.inf)
+        least = np.where(self.kept, ROUNDED_AWAY * diagonals(matrix), np.inf)
         self.inverse, is_known = inverses(with_ridge(self.information.matrix, self.ridge), least)
         has_failed = (np.isnan(coefficients) | (is_known != self.kept)).any(axis=1, keepdims=True)
         is_loose = diagonals(self.inverse) > _UNBOUNDED * diagonals(null_inverse)
@@ -81,7 +81,7 @@ class Model:
             total += (values - centre.take(model)) * slope.take(model)
         return total
 
-    def spread_of_scores(self, residuals: Floats) -> Floats:
+    def robust_score_variance(self, residuals: Floats) -> Floats:
         """The sum over subjects of the squares of their parts in a score."""
         sample, multiplicity = self.sample, self._multiplicity
         if "subject" not in self.tallies.keys:

@@ -15,7 +15,7 @@ _SETTLED = 3e-5  # Newton's method squares the error, so the last step leaves ne
 _LONGEST = 5.0  # a longer step, unless from as far out, can land where all is flat
 _FLAT = 1e-8  # of the information at the start: with less, the maximum is at infinity
 _ROUNDING = 1e-12  # of a log-likelihood, as a share of its size
-LOST = 1e-14  # an information this much smaller than its parts is rounding
+ROUNDED_AWAY = 1e-14  # an information this much smaller than its parts is rounding
 
 
 class Maximum(NamedTuple):
@@ -32,7 +32,7 @@ def maximum(sample: Sample, null: Point, kept: Flags, ridge: Floats) -> Maximum:
     found = Maximum(np.full(kept.shape, np.nan), np.zeros(kept.shape, np.bool_))
     value, score, (information, _) = null
     start = with_ridge(information, ridge)
-    least = np.where(kept, LOST * diagonals(start), np.inf)
+    least = np.where(kept, ROUNDED_AWAY * diagonals(start), np.inf)
     is_open: Flags = np.ones(len(kept), np.bool_)
     active = np.flatnonzero(is_open)
     point, step, best = 0 * ridge, 0 * ridge, value - np.inf
@@ -42,7 +42,7 @@ def maximum(sample: Sample, null: Point, kept: Flags, ridge: Floats) -> Maximum:
         inverse, is_known = inverses(with_ridge(information, penalty), least[active])
         newton = applied(inverse, score)
         length = np.abs(newton).max(axis=1)
-        slack = _ROUNDING * (np.abs(value) + sample.model_slots.sum(sample.deaths))
+        slack = _ROUNDING * (np.abs(value) + sample.model_runs.sum(sample.n_event))
         is_better = (value >= best - slack) & np.isfinite(value + length)
         is_better &= (is_known == kept[active]).all(axis=1)
 

@@ -145,7 +145,7 @@ def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | 
 def _std_errors(model: Model) -> Floats:
     variance = diagonals(model.inverse)
     if model.tallies.is_robust:
-        spread = model.spread_of_scores(model.likelihood.residuals())
+        spread = model.robust_score_variance(model.likelihood.residuals())
         robust = diagonals(model.inverse @ spread @ model.inverse)
         # With too few subjects their parts cancel, which is no sign of certainty.
         variance = np.where(robust > COLLINEAR * variance * model.mean_weight, robust, np.nan)

@@ -37,14 +37,16 @@ class Rows(NamedTuple):
         return Rows(*map(taken, self))
 
 
-def bare(rows: Tallies) -> Tallies:
+def without_keys_and_sums(rows: Tallies) -> Tallies:
     """Without what risk sets do not need, and would be slow to sort."""
     return rows.with_entries(lambda part: replace(part, keys={}, sums={}, is_robust=False))
 
 
 def in_order(tallies: Tallies, is_efron: bool) -> tuple[Rows, Floats]:
     """With the stratum's curve just before each row of the levels' risk sets."""
-    levels = bare(tallies.split("stratify").rows if "stratify" in tallies.keys else tallies)
+    levels = without_keys_and_sums(
+        tallies.split("stratify").rows if "stratify" in tallies.keys else tallies
+    )
     timeline = Timeline(levels, events_first=True)
     risk, ordered = RiskSets(levels, timeline), timeline.rows
     order, last, level = timeline.order, timeline.time_index, ordered.stratum
@@ -52,9 +54,11 @@ def in_order(tallies: Tallies, is_efron: bool) -> tuple[Rows, Floats]:
     first, since = None, risk.groups.starts.take(level)
     if ordered.entry is not None:
         since = first = np.minimum(risk.first_at_risk(level, ordered.entry), last)
-    deaths = risk.n_event > 0
-    next_death = np.append(np.flatnonzero(deaths), len(deaths)).take(np.cumsum(deaths) - deaths)
-    is_seen = next_death.take(since) <= last
+    has_event = risk.n_event > 0
+    next_event = np.append(np.flatnonzero(has_event), len(has_event)).take(
+        np.cumsum(has_event) - has_event
+    )
+    is_seen = next_event.take(since) <= last
 
     weight = np.broadcast_to(1.0, len(order)) if ordered.weight is None else ordered.weight
     n_tied = tallies.sums["rows"].take(order) if "rows" in tallies.sums else weight
@@ -64,12 +68,12 @@ def in_order(tallies: Tallies, is_efron: bool) -> tuple[Rows, Floats]:
     )
     if "stratify" not in tallies.keys:
         return rows.take(is_seen), _survival_before(risk)
-    pooled, survival = Timeline(bare(tallies)), np.empty(risk.groups.size)
+    pooled, survival = Timeline(without_keys_and_sums(tallies)), np.empty(risk.groups.size)
     own_row = np.empty(len(order), np.int64)
     own_row[order] = last
-    survival[own_row[pooled.order]] = _survival_before(RiskSets(bare(tallies), pooled))[
-        pooled.time_index
-    ]
+    survival[own_row[pooled.order]] = _survival_before(
+        RiskSets(without_keys_and_sums(tallies), pooled)
+    )[pooled.time_index]
     return rows.take(is_seen), survival
 
 
@@ -87,25 +91,25 @@ class Sample:
         """Strata with no rows are left out. Those that remain are the models."""
         self.rows, self._is_sampled = rows, is_sampled
         self.models, self.levels = Segments.of_runs(rows.stratum), Segments.of_runs(rows.level)
-        self.x, self.died = Columns(design, self.models), rows.weight * rows.event
+        self.x, self.event_weight = Columns(design, self.models), rows.weight * rows.event
 
         opens = rows.event & np.append(True, rows.last[1:] != rows.last[:-1])
         if rows.n_tied is not None:
             times = Segments.opening_at(opens)
             n_tied = _sums(times, rows.n_tied * rows.event)
             # A row leaves at a time, or a subject if rows stand for several.
-            n_tied = n_tied if is_sampled else np.maximum(n_tied, _sums(times, self.died))
+            n_tied = n_tied if is_sampled else np.maximum(n_tied, _sums(times, self.event_weight))
             ties = np.flatnonzero(n_tied > 1)
             outlasting = (times.starts + times.sum(rows.event))[ties]
             opens[outlasting[outlasting < len(opens)]] = True
-        self.slots = slots = Segments.opening_at(opens)
+        self.runs = runs = Segments.opening_at(opens)
         self.tied, self.n_tied = np.empty(0, np.int64), np.empty(0)
         if rows.n_tied is not None:
-            self.tied, self.n_tied = np.searchsorted(slots.starts, times.starts[ties]), n_tied[ties]
-        self.deaths, self.time = _sums(slots, self.died), rows.last.take(slots.starts)
-        self.model_slots = Segments(np.searchsorted(slots.offsets, self.models.offsets))
-        self._level_slots = Segments(np.searchsorted(slots.offsets, self.levels.offsets))
-        self.first_slot = None if rows.first is None else np.searchsorted(self.time, rows.first)
+            self.tied, self.n_tied = np.searchsorted(runs.starts, times.starts[ties]), n_tied[ties]
+        self.n_event, self.time = _sums(runs, self.event_weight), rows.last.take(runs.starts)
+        self.model_runs = Segments(np.searchsorted(runs.offsets, self.models.offsets))
+        self._level_runs = Segments(np.searchsorted(runs.offsets, self.levels.offsets))
+        self.first_run = None if rows.first is None else np.searchsorted(self.time, rows.first)
 
     @property
     def strata(self) -> Ints:
@@ -113,7 +117,7 @@ class Sample:
 
     @cached_property
     def model_ties(self) -> Segments:
-        return Segments(np.searchsorted(self.tied, self.model_slots.offsets))
+        return Segments(np.searchsorted(self.tied, self.model_runs.offsets))
 
     def only(self, models: Flags) -> "Sample":
         wanted = self.models.spread(models)
@@ -123,53 +127,53 @@ class Sample:
 
     def at_risk(self, weight: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Each variable's weighted sum over each slot's risk set, and over each tie's deaths."""
-        if self.first_slot is None and self.slots.size < 3 * self.slots.count:
+        if self.first_run is None and self.runs.size < 3 * self.runs.count:
             return self._at_risk_row_by_row(weight, values)
-        present, slots = run_sums(values, weight, self.slots), self._level_slots
-        dying = present.take(self.tied, axis=1)
+        present, runs = run_sums(values, weight, self.runs), self._level_runs
+        tied_sums = present.take(self.tied, axis=1)
 
         def accumulate(row: int) -> None:
-            if self.first_slot is None:
-                slots.accumulate(np.add, present[row], direction=-1, out=present[row])
+            if self.first_run is None:
+                runs.accumulate(np.add, present[row], direction=-1, out=present[row])
                 return
             present[row] = 0
             for part in _in_two_parts(self.levels, weight * values[row]):
-                entering = totals(self.first_slot, part, slots.size)
-                present[row] += slots.sum_onward(_sums(self.slots, part) - entering) + entering
+                entering = totals(self.first_run, part, runs.size)
+                present[row] += runs.sum_onward(_sums(self.runs, part) - entering) + entering
 
         parallel.each(accumulate, range(len(values)), parallel.is_long(len(weight), len(values)))
-        return present, dying
+        return present, tied_sums
 
     def _at_risk_row_by_row(self, weight: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Where slots are short, adding up each one first costs more than it saves."""
-        present = np.empty((len(values), self.slots.count))
+        present = np.empty((len(values), self.runs.count))
 
         def accumulate(variables: Ints) -> None:
             terms = np.empty(len(weight))
             for row in variables:
                 np.multiply(weight, values[row], out=terms)
                 self.levels.accumulate(np.add, terms, direction=-1, out=terms)
-                terms.take(self.slots.starts, out=present[row], mode="clip")
+                terms.take(self.runs.starts, out=present[row], mode="clip")
 
         n_threads = len(parallel.shares(len(weight), len(values)))
         parallel.each(accumulate, np.array_split(np.arange(len(values)), n_threads))
-        ties = Segments.of_lengths(self.slots.ends[self.tied] - self.slots.starts[self.tied])
-        dying = ties.spread(self.slots.starts[self.tied]) + ties.ranks
-        return present, run_sums(values[:, dying], weight.take(dying), ties)
+        ties = Segments.of_lengths(self.runs.ends[self.tied] - self.runs.starts[self.tied])
+        tied_rows = ties.spread(self.runs.starts[self.tied]) + ties.ranks
+        return present, run_sums(values[:, tied_rows], weight.take(tied_rows), ties)
 
-    def while_at_risk(self, per_slot: Floats, for_tied: Floats) -> Floats:
+    def while_at_risk(self, per_run: Floats, for_tied: Floats) -> Floats:
         """For each row, the sum over its slots. Tied deaths get `for_tied` more in their last."""
-        slots = self._level_slots
-        if self.first_slot is None:
-            so_far = slots.cumsum(per_slot)
+        runs = self._level_runs
+        if self.first_run is None:
+            so_far = runs.cumsum(per_run)
             so_far[self.tied] += for_tied
-            return self.slots.spread(so_far)
-        sums = np.zeros(slots.size)
+            return self.runs.spread(so_far)
+        sums = np.zeros(runs.size)
         sums[self.tied] = for_tied
-        sums = self.slots.spread(sums)
-        for part in _in_two_parts(slots, per_slot):
-            so_far = slots.cumsum(part)
-            sums += self.slots.spread(so_far) - slots.previous(so_far, 0.0).take(self.first_slot)
+        sums = self.runs.spread(sums)
+        for part in _in_two_parts(runs, per_run):
+            so_far = runs.cumsum(part)
+            sums += self.runs.spread(so_far) - runs.previous(so_far, 0.0).take(self.first_run)
         return sums
 
 

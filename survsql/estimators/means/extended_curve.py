@@ -8,14 +8,14 @@ import numpy as np
 from survsql.arrays.basics import Floats, Ints
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.estimators.means.areas import Areas, Remainder
+from survsql.estimators.means.areas import Areas, TimeLeft
 from survsql.estimators.means.tails import FITTED_TAILS, Tail
 from survsql.plan.tolerance import latest
 
 TailKind = Literal["undefined", "zero", "flat", "exponential", "weibull"]
 
 
-class Outlook:
+class ExtendedCurve:
     """A `position` is the first row of the risk sets after a time."""
 
     def __init__(
@@ -35,25 +35,25 @@ class Outlook:
         self._tail = Tail(rows, risk, tail, tail_from, self._rate)
         strata = np.arange(rows.n_strata)
         self.tau = np.full(rows.n_strata, np.inf if tau is None else tau)
-        self._joint = np.minimum(self._tail.start, self.tau)
-        is_used = self.tau > self._joint
-        after, gradient = self._tail.left(strata, self._joint, self.tau)
+        self._curve_end = np.minimum(self._tail.start, self.tau)
+        is_used = self.tau > self._curve_end
+        after, gradient = self._tail.time_left(strata, self._curve_end, self.tau)
         self._is_unknown = is_used & ~np.isfinite(after)
         after, self._gradient = (
             np.where(is_used & ~self._is_unknown, each, 0.0) for each in (after, gradient)
         )
-        self.areas = Areas(risk, self._joint, "undefined", self._rate, after)
-        at_joint = self.areas.survival_at_tau
-        chance = self._tail.chance(strata, self._joint, self.tau)
-        self.survival_at_tau = at_joint * np.where(is_used & (at_joint > 0), chance, 1.0)
+        self.areas = Areas(risk, self._curve_end, "undefined", self._rate, after)
+        at_curve_end = self.areas.survival_at_tau
+        chance = self._tail.chance(strata, self._curve_end, self.tau)
+        self.survival_at_tau = at_curve_end * np.where(is_used & (at_curve_end > 0), chance, 1.0)
 
-    def whole(self) -> Remainder:
+    def from_start(self) -> TimeLeft:
         """From before any death, even one at time 0."""
         self.risk.warn_of_dying_out()
         strata = self.areas.strata
         return self._beyond(strata, np.zeros(len(strata)), self.risk.groups.starts)
 
-    def left(self, stratum: Ints, time: Floats, position: Ints) -> Remainder:
+    def time_left(self, stratum: Ints, time: Floats, position: Ints) -> TimeLeft:
         """For those who have survived beyond each time. NaN where the data cannot say."""
         mean, variance = self._beyond(stratum, time, position)
         ends = self.risk.groups.ends
@@ -61,8 +61,8 @@ class Outlook:
         undefined = ended | (time > latest(self.tau, self.risk.tolerance)[stratum]) | np.isnan(mean)
         mean[undefined] = variance[undefined] = np.nan
         # Once everyone has died there is no time left: Yang's equation 2.5.
-        mean[ended & (self.areas.last_died_out == ends - 1)[stratum]] = 0
-        return Remainder(mean, variance)
+        mean[ended & (self.areas.last_fall_to_zero == ends - 1)[stratum]] = 0
+        return TimeLeft(mean, variance)
 
     def chance(self, stratum: Ints, time: Floats, position: Ints, until: Floats) -> Floats:
         """To last from each time beyond a later one."""
@@ -81,26 +81,28 @@ class Outlook:
             )
         return chance
 
-    def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> Remainder:
+    def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> TimeLeft:
         areas, tail = self.areas, self._tail
         mean, variance = areas.beyond(stratum, time, position)
         if tail is None:
-            return Remainder(mean, variance)
-        joint = np.maximum(areas.tau_position[stratum], position)
-        reach = areas.chance_to_last(stratum, position, joint)
+            return TimeLeft(mean, variance)
+        end_position = np.maximum(areas.tau_position[stratum], position)
+        reach = areas.chance_to_last(stratum, position, end_position)
         mean[(reach > 0) & self._is_unknown[stratum]] = np.nan
-        reach *= np.exp(-self._rate * np.maximum(self._joint[stratum] - time, 0))
-        of_tail = np.nan_to_num(tail.fit.variance(areas.strata, *self._gradient))
-        variance += reach**2 * of_tail[stratum]
+        reach *= np.exp(-self._rate * np.maximum(self._curve_end[stratum] - time, 0))
+        tail_variance = np.nan_to_num(tail.fit.variance(areas.strata, *self._gradient))
+        variance += reach**2 * tail_variance[stratum]
         if tail.fit.influence is not None:  # robustly, the two parts need not be independent
             assert self.risk.timeline is not None
             gradient = self._gradient[:, self.risk.timeline.rows.stratum]
-            shared = areas.onward.covariance_with(
+            covariance = areas.influence.covariance_with(
                 np.nan_to_num((gradient * tail.fit.influence).sum(axis=0))
             )
             decay = np.exp(-self._rate * areas.wait(stratum, time, position))
-            variance -= 2 * reach * decay * self.risk.groups.at(shared, stratum, position, 0.0)
-        later = np.flatnonzero((time > self._joint[stratum]) & (time <= self.tau[stratum]))
-        mean[later], gradient = tail.left(stratum[later], time[later], self.tau[stratum[later]])
+            variance -= 2 * reach * decay * self.risk.groups.at(covariance, stratum, position, 0.0)
+        later = np.flatnonzero((time > self._curve_end[stratum]) & (time <= self.tau[stratum]))
+        mean[later], gradient = tail.time_left(
+            stratum[later], time[later], self.tau[stratum[later]]
+        )
         variance[later] = tail.fit.variance(stratum[later], *gradient)
-        return Remainder(mean, np.maximum(variance, 0))
+        return TimeLeft(mean, np.maximum(variance, 0))

@@ -10,10 +10,10 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
 from survsql.declare.estimator import Asked
-from survsql.estimators.means.outlook import TailKind
+from survsql.estimators.means.extended_curve import TailKind
 from survsql.estimators.means.tails import FITTED_TAILS, Tail, discounted
 from survsql.estimators.models.cox.model import Model
-from survsql.estimators.models.cox.sample import bare
+from survsql.estimators.models.cox.sample import without_keys_and_sums
 from survsql.estimators.models.cox.terms import Terms
 
 # Chebyshev's points on (0, 1), and their weights in the barycentric formula.
@@ -22,7 +22,7 @@ _NODES, _WEIGHTS = (1 - np.cos(_ANGLES)) / 2, (-1.0) ** np.arange(12) * np.sin(_
 _FARTHEST = 200  # a log hazard ratio beyond this changes nothing more
 
 
-class AdjustedOutlook:
+class CoxCurves:
     """Its arrays are of the rows that are asked about."""
 
     def __init__(
@@ -37,7 +37,7 @@ class AdjustedOutlook:
     ) -> None:
         self._stratum, self._time, _ = asked
         self._kind, self._rate, self._tail = tail, math.log1p(discount), None
-        self._risk = risk = RiskSets(bare(rows))
+        self._risk = risk = RiskSets(without_keys_and_sums(rows))
         if rows.event.any():
             own = self._fit(rows, asked, penalty)
         else:
@@ -59,7 +59,7 @@ class AdjustedOutlook:
         model.warn_of_fit()
         sample = model.sample
         greatest = sample.models.max(sample.x.times(model.coefficients))
-        hazard = model.likelihood.hazard * sample.model_slots.spread(np.exp(-greatest))
+        hazard = model.likelihood.hazard * sample.model_runs.spread(np.exp(-greatest))
         self._hazard = totals(sample.time, hazard, self._risk.groups.size)
         known = np.zeros(rows.n_strata)
         known[model.strata[~model.has_maximum]] = np.nan
@@ -72,7 +72,7 @@ class AdjustedOutlook:
         """To last beyond each later time."""
         risk, stratum, tail = self._risk, self._stratum, self._tail
         seen = until if tail is None else np.minimum(until, tail.start[stratum])
-        chance = self._chance_seen(seen)
+        chance = self._chance_by_baseline(seen)
         if self._kind != "flat":
             past_end = risk.is_after(seen, risk.max_time[stratum])
             chance[past_end] *= 0.0 if self._kind == "zero" else np.nan
@@ -93,16 +93,16 @@ class AdjustedOutlook:
             is_unknown |= np.isinf(next_exit)
             is_unknown |= risk.is_after(tau, risk.max_time[stratum]) & (self._kind == "undefined")
         else:
-            joint = np.maximum(time, end)
-            later = np.flatnonzero(tau > joint)
-            reach = self._chance_seen(joint) * np.exp(-self._rate * (joint - time))
-            after = self._tail.mean_left(
-                stratum[later], joint[later], tau[later], self._log_risk[later]
+            handover = np.maximum(time, end)
+            later = np.flatnonzero(tau > handover)
+            reach = self._chance_by_baseline(handover) * np.exp(-self._rate * (handover - time))
+            after = self._tail.time_left_at_risk(
+                stratum[later], handover[later], tau[later], self._log_risk[later]
             )
             left[later] += reach[later] * after
         return np.where(is_unknown | ~np.isfinite(left), np.nan, left)
 
-    def _chance_seen(self, until: Floats) -> Floats:
+    def _chance_by_baseline(self, until: Floats) -> Floats:
         risk, stratum = self._risk, self._stratum
         later = np.maximum(risk.search(stratum, until, "right"), self._position)
         now, then = (
@@ -137,7 +137,7 @@ class AdjustedOutlook:
 
 def _exposed(rows: Tallies, risk: RiskSets, log_risk: Floats) -> RiskSets:
     """Risk sets in which time counts in proportion to each row's risk, and deaths as they are."""
-    weighted = replace(bare(rows), weight=rows.weights * np.exp(log_risk))
+    weighted = replace(without_keys_and_sums(rows), weight=rows.weights * np.exp(log_risk))
     if rows.entry is not None:
         no_events = np.zeros(len(rows), np.bool_)
         weighted = replace(weighted, entries=replace(weighted, time=rows.entry, event=no_events))
