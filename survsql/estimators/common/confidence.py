@@ -12,16 +12,23 @@ _ERRORS = ("variance", "std_error", "conf_low", "conf_high")
 
 
 def normal_critical(conf_level: float) -> float:
+    """Return the number of standard errors from an estimate to each two-sided limit."""
     return -NormalDist().inv_cdf((1 - conf_level) / 2)
 
 
 def tie_correction(n: Floats, d: Floats) -> Floats:
-    """(n - d) / (n - 1) for whole counts, in a form that fractional ones keep within [0, 1]."""
+    """Return (n - d) / (n - 1), the factor by which d tied events among n shrink a variance.
+
+    It is written so that fractional counts also give a value from 0 to 1.
+    """
     return np.where(d > 1, (np.maximum(n, 2) - d) / np.maximum(n - 1, 1), 1.0)
 
 
 def probability_limits(p: Floats, spread: Floats, conf_type: str) -> tuple[Floats, Floats]:
-    """Limits in [0, 1], where `spread` is the critical value times the error of log p."""
+    """Return the confidence limits of a probability p, which lie from 0 to 1.
+
+    `spread` is the critical value times the standard error of log p.
+    """
     if conf_type == "plain":
         low, high = np.maximum(p * (1 - spread), 0), np.minimum(p * (1 + spread), 1)
     elif conf_type == "log":
@@ -46,11 +53,14 @@ def probability_limits(p: Floats, spread: Floats, conf_type: str) -> tuple[Float
 def survival_errors(
     survival: Floats, log_variance: Floats, conf_type: str, conf_level: float
 ) -> dict[str, Floats]:
-    """The EST columns from the variance of log S. They are undefined where S is 0."""
+    """Build the columns for variance, standard error and limits from the variance of log S.
+
+    They are NaN where S is 0.
+    """
     critical = normal_critical(conf_level)
 
     def errors(p: Floats, log_variance: Floats) -> tuple[Floats, ...]:
-        # A curve is flat at losses. Limits are costly, so each flat gets them once.
+        # A curve is flat between events. Limits are costly, so each flat stretch gets them once.
         moved = np.ones(len(p), np.bool_)
         moved[1:] = (p[1:] != p[:-1]) | (log_variance[1:] != log_variance[:-1])
         steps, step_of_row = np.flatnonzero(moved), np.cumsum(moved, dtype=np.intp) - 1
@@ -66,7 +76,10 @@ def survival_errors(
 def normal_errors(
     estimate: Floats, variance: Floats, critical: Any, floor: float = -np.inf
 ) -> dict[str, Floats]:
-    """The EST columns for estimate ± critical × std_error."""
+    """Build the columns for variance, standard error and the limits estimate ± critical × error.
+
+    The lower limit is at least `floor`.
+    """
 
     def errors(estimate: Floats, variance: Floats, critical: Floats) -> list[Floats]:
         variance = np.where(np.isnan(estimate), np.nan, variance)

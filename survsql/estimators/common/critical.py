@@ -1,6 +1,7 @@
 """Critical values for bands and simultaneous intervals, computed for any level.
 
-SciPy is imported on use: it would double the time that `import survsql` takes.
+B is a Brownian motion, and B° a Brownian bridge. SciPy is imported only on use, because it would
+double the time that `import survsql` takes.
 """
 
 import math
@@ -17,6 +18,7 @@ _RADII = 256
 
 
 def scheffe(conf_level: float, df: Floats) -> Floats:
+    """Return the root of the chi-square quantile, for each number of degrees of freedom."""
     from scipy.special import chdtri
 
     distinct, place = np.unique(df, return_inverse=True)
@@ -28,7 +30,7 @@ def bonferroni(conf_level: float, comparisons: int) -> float:
 
 
 def brownian_supremum(conf_level: float) -> float:
-    """The quantile of sup |B| on [0, 1], by the reflection series."""
+    """Return the quantile of sup |B| on [0, 1], by the reflection series."""
     from scipy.special import ndtr
 
     term = np.arange(200)
@@ -41,9 +43,9 @@ def brownian_supremum(conf_level: float) -> float:
 
 
 def equal_precision(conf_level: float, low: Floats, high: Floats) -> Floats:
-    """For sup |B°(a)| / √(a (1 - a)) on [low, high], by Miller and Siegmund's formula.
+    """Approximate the quantile of sup |B°(a)| / √(a (1 - a)) for a in [low, high].
 
-    This is the formula behind Nair's tables. It errs on the wide side.
+    This is Miller and Siegmund's formula, which is behind Nair's tables. It errs on the wide side.
     """
 
     def excess(bound: Floats, log_odds_ratio: Floats) -> Floats:
@@ -56,7 +58,7 @@ def equal_precision(conf_level: float, low: Floats, high: Floats) -> Floats:
 
 
 def hall_wellner(conf_level: float, low: Floats, high: Floats) -> Floats:
-    """The exact quantile of sup |B°| on [low, high], by the method of images."""
+    """Return the exact quantile of sup |B°| on [low, high], by the method of images."""
     from scipy.special import kolmogi
 
     whole_bridge = float(kolmogi(1 - conf_level))
@@ -89,10 +91,10 @@ def hall_wellner(conf_level: float, low: Floats, high: Floats) -> Floats:
 
 
 def max_t(conf_level: float, covariance: Floats) -> float:
-    """The quantile of max |Z| for a normal vector with this covariance, standardised.
+    """Return the quantile of max |Z|, for the standardized normal vector Z with this covariance.
 
-    Z is a direction times a chi-distributed radius. The radius is integrated exactly and
-    the directions over a fixed Sobol set, so the answer is the same on every run.
+    Z is a direction times a chi-distributed radius. The radius is integrated exactly, and the
+    directions over a fixed Sobol set, so the answer is the same on every run.
     """
     varying = np.diag(covariance) > 0
     size = int(varying.sum())
@@ -100,7 +102,8 @@ def max_t(conf_level: float, covariance: Floats) -> float:
         return normal_critical(conf_level)
     scale = np.sqrt(np.diag(covariance)[varying])
     correlation = covariance[np.ix_(varying, varying)] / np.outer(scale, scale)
-    factor = np.linalg.cholesky(correlation + 1e-9 * np.eye(size))  # times can coincide
+    # Two times with no event between them make the correlation singular, hence the small ridge.
+    factor = np.linalg.cholesky(correlation + 1e-9 * np.eye(size))
     reach = np.abs(factor @ _directions(size)).max(axis=0) * (_RADII - 1)
     below = reach.astype(np.int64)
     share = np.bincount(below, 1 - (reach - below), _RADII + 1)
@@ -112,6 +115,7 @@ def max_t(conf_level: float, covariance: Floats) -> float:
 
 @lru_cache(maxsize=8)
 def _directions(size: int) -> Floats:
+    """Return unit vectors that are spread evenly over the sphere, one in each column."""
     from scipy.special import ndtri
     from scipy.stats.qmc import Sobol
 
@@ -121,7 +125,10 @@ def _directions(size: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def _radial_tails(conf_level: float, size: int) -> tuple[Floats, Floats]:
-    """Candidate bounds, and the chance to exceed each along a direction of each reach."""
+    """Return candidate bounds, and the chance to exceed each along a direction of each reach.
+
+    A direction's reach is max |Z| at a radius of 1.
+    """
     from scipy.special import chdtrc
 
     bounds = np.linspace(normal_critical(conf_level), bonferroni(conf_level, size), 64)
@@ -130,7 +137,7 @@ def _radial_tails(conf_level: float, size: int) -> tuple[Floats, Floats]:
 
 
 def _bivariate_normal(x: Floats, y: Floats, correlation: Floats) -> Floats:
-    """P(X <= x, Y <= y) for standard normals, by Owen's T function."""
+    """Return P(X <= x, Y <= y) for standard normal X and Y, by Owen's T function."""
     from scipy.special import ndtr, owens_t
 
     x, y = (np.where(value == 0, 1e-150, value) for value in (x, y))
@@ -142,6 +149,7 @@ def _bivariate_normal(x: Floats, y: Floats, correlation: Floats) -> Floats:
 def _root(
     excess: Callable[..., Floats], low: Floats | float, high: Floats | float, *arguments: Floats
 ) -> Floats:
+    """Find where `excess` is 0 between `low` and `high`, for each element of the arguments."""
     from scipy.optimize.elementwise import find_root
 
     found = find_root(excess, (low, high), args=arguments, tolerances={"xrtol": 1e-10})

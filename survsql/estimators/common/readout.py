@@ -24,11 +24,15 @@ def check_matrix_size(options: Options, _inputs: Collection[str]) -> None:
 
 
 def repeat_for_strata(n_strata: int, values: Sequence[float]) -> tuple[Segments, Floats]:
+    """Lay out a result that has one row for each of these values in every stratum."""
     return Segments.uniform(n_strata, len(values)), np.tile(np.array(values), n_strata)
 
 
 def time_pairs(groups: Segments, n_times: int) -> tuple[Segments, Ints, Ints]:
-    """Row indexes for each ordered pair of times, given `n_times` rows per stratum."""
+    """Lay out a row for each ordered pair of a stratum's `n_times` times.
+
+    Return the new rows' strata, and the indexes of each pair's first and second time.
+    """
     pairs = Segments.uniform(groups.count, n_times**2)
     first, second = np.divmod(pairs.ranks, n_times)
     start = pairs.spread(groups.starts)
@@ -52,14 +56,18 @@ class Readout:
             self._position = risk.search(self.groups.ids, self.time, "right")
 
     def time_indexes(self) -> Ints:
-        """For each stratum and time in `at`, the last row of the risk sets by then, or -1."""
+        """Find the last row of the risk sets up to each time in `at`, or -1 if there is none.
+
+        The result has the shape (strata, times).
+        """
         has_one = self._position > self.groups.spread(self._risk.groups.starts)
         return np.where(has_one, self._position - 1, -1).reshape(self.groups.count, -1)
 
     def read(self, curve: Floats, start: float, settled: Flags | None = None) -> Floats:
-        """A curve that begins at `start`.
+        """Read a curve at the result's times. Before its first step, its value is `start`.
 
-        Past a stratum's last time it is undefined, unless the stratum is `settled`.
+        If `settled` is given, the curve is NaN past the last time of each stratum that is not
+        flagged in it. Otherwise it keeps its last value.
         """
         if self._at is None:
             return curve
@@ -70,18 +78,21 @@ class Readout:
         return values
 
     def read_survival(self, survival: Floats) -> Floats:
+        """Read a survival curve. Past a stratum's last time it is NaN, unless it has reached 0."""
         return self.read(survival, 1.0, settled=self._risk.groups.last(survival) == 0)
 
     def exactly_at(self, counts: Floats) -> Floats:
+        """Read the counts at exactly the result's times, with 0 where nobody exits."""
         if self._at is None:
             return counts
         is_between_exits = self._risk.is_after(self.time, self.read(self._risk.time, -1.0))
         return np.where(is_between_exits, 0.0, self.read(counts, 0.0))
 
     def since_previous(self, counts: Floats) -> Floats:
+        """Add up the counts after the result's previous time, up to and including each time."""
         if self._at is None:
             return counts
-        columns = len(self._at) + 1  # the last collects what comes after every requested time
+        columns = len(self._at) + 1  # The last one collects what comes after every requested time.
         ends = np.maximum.accumulate(latest(np.array(self._at), self._risk.tolerance))
         cell = self._risk.groups.ids * columns + np.searchsorted(ends, self._risk.time)
         sums = totals(cell, counts, self.groups.count * columns)
@@ -93,7 +104,7 @@ class Readout:
         return self._risk.at_risk(self.groups.ids, self.time)
 
     def table(self, **columns: Floats) -> Table:
-        """The columns of `risk_set`, then these."""
+        """Build a result with time, n_risk, n_event and n_censor, followed by these columns."""
         counts = {
             "time": self.time,
             "n_risk": self.n_risk(),

@@ -1,1 +1,1 @@
-"""Do groups differ, and by how much?"""
+"""Comparisons say whether arms differ, and by how much."""

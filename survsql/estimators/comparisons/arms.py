@@ -14,11 +14,12 @@ from survsql.errors import SurvsqlError, listing, suggestion
 
 
 def arms_among(rows: Tallies) -> list[str]:
+    """List the names of the arms that occur in the tallies."""
     return [rows.names("arm")[code] for code in np.flatnonzero(np.bincount(rows.keys["arm"]))]
 
 
 def check_reference(rows: Tallies, options: Options, is_whole_table: bool) -> None:
-    """An arm can be missing from some strata, but not from all."""
+    """Refuse a reference that is in no stratum. It may be missing from some."""
     if not is_whole_table:
         return
     arms, reference = arms_among(rows), options["reference"]
@@ -30,9 +31,10 @@ def check_reference(rows: Tallies, options: Options, is_whole_table: bool) -> No
 
 
 class Pairs:
-    """One pair for each arm besides the reference.
+    """The pairs to compare: each arm of a stratum, other than the reference, with that reference.
 
-    A stratum that holds only its reference gets one pair with no arm, so that it shows.
+    A stratum that holds only its reference gets one pair with no arm, so that it has a row in the
+    result.
     """
 
     def __init__(self, rows: Tallies, reference: Any) -> None:
@@ -54,7 +56,7 @@ class Pairs:
         self._reference_code = self.groups.spread(reference_code)
 
     def sides(self, per_arm: Floats) -> tuple[Floats, Floats]:
-        """Values for each pair's arm and for its reference, NaN where that is missing."""
+        """Pick the values of each pair's arm and of its reference, with NaN for a missing side."""
         padded = np.concatenate([per_arm, np.full_like(per_arm[:1], np.nan)])
         return padded[self._arm], padded[self._reference]
 
@@ -64,7 +66,7 @@ class Pairs:
         return (self._arm >= 0) & (self._reference >= 0)
 
     def side_by_side(self) -> Tallies:
-        """Two strata for each whole pair: its arm, then a copy of its reference."""
+        """Give each whole pair two strata of tallies: its arm, and then a copy of its reference."""
         sides = np.column_stack([self._arm, self._reference])[self.is_whole].ravel()
 
         def copied(part: Tallies) -> Tallies:
@@ -77,6 +79,7 @@ class Pairs:
         return self.arms.rows.with_entries(copied)
 
     def labels(self, repeats: int = 1) -> dict[str, Labels]:
+        """Build the result's columns arm and reference, with `repeats` rows for each pair."""
         arm: Ints = pick(self.arms.code, self._arm, self._arm >= 0, -1)
         return {
             "arm": Labels(np.repeat(arm, repeats), self._names),
@@ -84,4 +87,5 @@ class Pairs:
         }
 
     def rows(self, per_pair: int) -> Segments:
+        """Cut a result that has `per_pair` rows for each pair by stratum."""
         return Segments(self.groups.offsets * per_pair)

@@ -1,4 +1,4 @@
-"""How far each arm's survival lies from a reference's, at several times."""
+"""Compare each arm's survival with a reference's, at several times together."""
 
 from collections.abc import Collection
 from itertools import pairwise
@@ -53,11 +53,11 @@ def _check_arms(rows: Tallies, options: Options, is_whole_table: bool) -> None:
 
 
 class _Curves(NamedTuple):
-    """One row per arm and one column per time."""
+    """The arms' curves, in arrays with the shape (arms, times)."""
 
     survival: Floats
-    log_variance: Floats  # also the covariance of log S with every later time
-    any_censored: Flags
+    log_variance: Floats  # This is also the covariance of log S with its value at any later time.
+    any_censored: Flags  # This has one flag for each arm.
 
 
 @estimator(
@@ -109,7 +109,7 @@ def compare_survival(
         diagonal = np.diagonal(robust, axis1=1, axis2=2) if robust.ndim == 3 else robust
         variance = np.where(np.isnan(variance), np.nan, np.maximum(diagonal, 0))
 
-    # The pairs whose intervals hold jointly.
+    # A family is a set of pairs whose intervals must hold together.
     families = pairs.groups if joint == "all" else Segments.uniform(len(difference), 1)
     bound = np.full(families.count, normal_critical(conf_level))
     if simultaneous == "bonferroni":
@@ -145,7 +145,7 @@ def compare_survival(
 def _covariance_of_differences(
     arms: Floats, reference: Floats, arms_log_variance: Floats, reference_log_variance: Floats
 ) -> Floats:
-    """Over the pairs and times of one family. Its pairs share their reference."""
+    """Return the covariance matrix over all pairs and times of a family with one reference."""
     n_pairs, n_times = arms.shape
     if n_pairs * n_times > MAX_MATRIX_TIMES:
         raise SurvsqlError(
@@ -168,7 +168,10 @@ def _robust_covariances(
     at: Times | None,
     full: bool,
 ) -> Floats:
-    """Of each pair's differences. A subject who changes arm has an influence on both sides."""
+    """Return the robust covariances of each pair's differences, or unless `full` their variances.
+
+    A subject who changes arm has an influence on both sides of a pair.
+    """
     n_pairs, n_times = survival[0].shape
     found = np.full((n_pairs, *[n_times] * (1 + full)), np.nan)
     if not pairs.is_whole.any():
@@ -199,7 +202,10 @@ def _product_limit_curves(arms: Tallies, at: Times) -> _Curves:
 
 
 def _actuarial_curves(arms: Tallies, breaks: Times) -> _Curves:
-    """Berger and Gold's equations 36 to 44: deaths and losses are multinomial in each interval."""
+    """Estimate actuarial curves, with the variance of Berger and Gold's equations 36 to 44.
+
+    In each interval, the numbers of events, of censored subjects and of the rest are multinomial.
+    """
     table = Intervals(arms, Bins(tuple(breaks)))
     n, d, w = (
         counts.reshape(arms.n_strata, -1)

@@ -1,4 +1,35 @@
-"""Gray's test that arms have the same cumulative incidence of a cause."""
+"""Gray's (1988) test that all arms have the same cumulative incidence of a cause.
+
+At each time, arm k has n_k at risk, d_k events of the cause, the incidence F_k, and the chance S_k
+of no event of any cause. With no arm named, d, h and r are sums over the arms. Define
+
+    h_k = n_k / S_k(t-)         how many would be under observation if nobody had had an event
+    r_k = h_k (1 - F_k(t-))     how many of those would not yet have had an event of the cause.
+
+The test compares the arms' hazards dΓ_k = d_k / r_k, which determine their incidences. As in the
+log-rank test, an arm's score is its observed events less its expected ones:
+
+    score_k = Σ_t d_k - d r_k / r.
+
+If the arms share one incidence F, its steps are dF = d / h, and dΓ = dF / (1 - F(t-)). To first
+order, an error in arm j's step dF_j(t) then moves score_k in two ways. It acts at once with the
+factor a, and through every later r_j with the factor c:
+
+    a(t) = h_k ([k = j] - h_j / h)        c(t) = Σ_{u > t} a(u) dΓ(u).
+
+Let ε and η be the errors in arm j's counts at t, of the cause and of the competing causes, each
+divided by h_j. Then ε is an error in dF_j(t). Both also shrink S_j, and so every later step, by the
+share (ε + η) / S_j(t). Since Σ_{u > t} (a + c) dF = (1 - F(t)) c(t), the error of the score is
+
+    Σ_j Σ_t (a + (1 - q) c) ε - q c η,  where q = (1 - F(t)) / S_j(t).
+
+These errors are taken as uncorrelated. The variance of ε is dF / h_j, and that of η is the
+competing events over h_j², each times a correction for ties. That gives the scores' covariance V,
+and the statistic is scoreᵀ V⁻¹ score over all arms but one. With `stratify`, the scores and V are
+added up over its levels.
+
+In the code dF is `f_step`, 1 - F is `f_complement`, dΓ is `gamma_step`, and j is `arm`.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -50,7 +81,7 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
     """
     from scipy.special import chdtrc
 
-    del censored  # the count has already told losses from causes
+    del censored  # Counting has already used it to tell censored rows from causes.
     causes, cause_code, cause_rank = causes_by_stratum(rows)
     arms = _Arms(rows)
     statistic, df = np.full((2, causes.size), np.nan)
@@ -65,7 +96,10 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
 
 
 class _Arms:
-    """Arrays are arms × the times of every level of `stratify`. The formulas are Gray's (1988)."""
+    """Each arm's counts and curves, in arrays with the shape (arms, times).
+
+    The times are those of every level of `stratify` in every stratum, end to end.
+    """
 
     def __init__(self, rows: Tallies) -> None:
         arms = split_arms(rows, by_pairs=True)
@@ -86,10 +120,10 @@ class _Arms:
         factors = np.where(n > 0, without_residue(n - self._all_events, n) / n, 1.0)
         self._survival = np.array(list(map(groups.cumprod, factors)))
         self._before = np.array([groups.previous(curve, 1.0) for curve in self._survival])
-        self._h = np.where(n > 0, n / self._before, 0.0)  # had nobody had an event
+        self._h = np.where(n > 0, n / self._before, 0.0)
 
     def scores(self, happened: Flags) -> tuple[Floats, Floats]:
-        """Strata × arms, and their covariances, for the tallies that have one cause."""
+        """Return each stratum's scores and their covariance, for the cause flagged `happened`."""
         groups, n, h = self._levels, self._at_risk, self._h
         own = self._count(happened)
         competing, events = (
@@ -103,7 +137,7 @@ class _Arms:
 
         h_total = h.sum(axis=0)
         f_step = events / h_total
-        f_complement = 1 - groups.cumsum(f_step)  # of this cause, if all arms share one incidence
+        f_complement = 1 - groups.cumsum(f_step)
         gamma_step = ratio(f_step, groups.previous(f_complement, 1.0), 0.0)
         covariance = np.zeros((self._strata.count, len(n), len(n)))
         for arm, (before, at_risk) in enumerate(zip(self._before, n, strict=True)):
@@ -111,10 +145,11 @@ class _Arms:
             a[arm] = h[arm] * without_residue(h_total - h[arm], h_total) / h_total
             c = np.array([groups.following(groups.sum_onward(x), 0.0) for x in a * gamma_step])
             q = ratio(f_complement, self._survival[arm], 0.0)
-            # The floor binds only for fractional weights, which would else meet a pole.
+            # The correction for ties is 1 - (d - 1) / (h S_j(t-) - 1). The floor matters only for
+            # fractional weights, which could otherwise bring the divisor to 0.
             others = np.maximum(h_total * before - 1, before * np.maximum(events - 1, 1))
             ties = 1 - ratio(np.maximum(events - 1, 0), others, 0.0)
-            ties[np.abs(ties) < 1e-6] = 0  # all die, but for rounding
+            ties[np.abs(ties) < 1e-6] = 0  # Everyone has the event, and the rest is rounding.
             own_variance = ties * ratio(before * f_step, at_risk, 0.0)
             competing_variance = tie_correction(at_risk, competing[arm]) * competing[arm]
             competing_variance *= ratio(before, at_risk, 0.0) ** 2
@@ -123,5 +158,6 @@ class _Arms:
         return score, covariance
 
     def _count(self, wanted: Flags) -> Floats:
+        """Add up the weights of the flagged tallies, for each arm and time."""
         weight = wanted[self._timeline.order] * self._timeline.rows.weights
         return totals(self._cell, weight, self._shape[0] * self._shape[1]).reshape(self._shape)

@@ -1,4 +1,4 @@
-"""Tests of whether arms differ: all at once, and pair by pair."""
+"""The log-rank tests of whether arms differ: all at once, and pair by pair."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -112,7 +112,7 @@ def pairwise_logrank(
 
 
 def _against(arms: Split, place: int, later: Ints) -> Tallies:
-    """One stratum for each later arm: its own tallies, and a copy of those of arm `place`."""
+    """Make a stratum for each `later` arm, from its tallies and a copy of those of arm `place`."""
     rank = arms.groups.ranks
     n_later = arms.groups.spread(arms.groups.lengths) - 1 - place
     copies = np.where(rank == place, n_later, rank > place)
@@ -131,14 +131,14 @@ def _against(arms: Split, place: int, later: Ints) -> Tallies:
 
 
 def _adjusted(groups: Segments, p_value: Floats, adjust: Adjust) -> Floats:
-    """As R's `p.adjust`: pairs that could not be tested do not count."""
+    """Correct each stratum's p-values as R's p.adjust does. Untested pairs do not count."""
     n_tests = groups.spread(groups.sum(~np.isnan(p_value)))
     if adjust == "none":
         return p_value
     if adjust == "bonferroni":
         return np.minimum(p_value * n_tests, 1)
     holm = adjust == "holm"
-    order = np.lexsort((p_value if holm else -p_value, groups.ids))  # NaN sorts last either way
+    order = np.lexsort((p_value if holm else -p_value, groups.ids))  # NaN sorts last either way.
     remaining = n_tests - groups.ranks
     scaled = p_value[order] * (remaining if holm else n_tests / remaining)
     adjusted = np.empty_like(p_value)

@@ -1,4 +1,4 @@
-"""How far each arm's mean lifetime lies from a reference's."""
+"""Compare each arm's mean lifetime with a reference's."""
 
 from typing import Any
 
@@ -77,7 +77,7 @@ def compare_restricted_mean(
 
 
 def _covariance_of_means(pairs: Pairs, tau: Floats) -> Floats:
-    """The covariance of each pair's two means, from subjects who change arm."""
+    """Return the covariance of each pair's two means, which comes from subjects who change arm."""
     risk = RiskSets.of(pairs.side_by_side())
     areas = Areas(risk, np.repeat(tau[pairs.is_whole], 2), "undefined")
     starts = risk.groups.starts

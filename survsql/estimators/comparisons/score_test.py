@@ -1,4 +1,26 @@
-"""The weighted log-rank test of equal hazards, for any number of arms in each stratum."""
+"""The weighted log-rank test of equal hazards, for any number of arms in each stratum.
+
+At each time, n are at risk and d have the event. Arm a has the share p_a of those at risk, and d_a
+of the events. With the time's weight W, the arm's score is observed less expected:
+
+    U_a = Σ W (d_a - d p_a).
+
+If the hazards are equal, the events at each time are a draw without replacement from those at risk.
+With the tie correction c = (n - d) / (n - 1), the scores' covariance is then
+
+    V_ab = Σ W² d c p_a ([a = b] - p_b),
+
+and the statistic is Uᵀ V⁻¹ U over all arms but one.
+
+The robust covariance is built from each row's residual, which is the derivative of U_a by its
+weight, with W held fixed. Let Y flag being at risk, dN the row's event, and z its being in arm a.
+With M = dN - Y d / n,
+
+    residual_a = Σ W (z - p_a) M = z Σ W M - Σ W p_a M.
+
+Each subject's weighted residuals are added up, and V_ab is the sum of their products over the
+subjects. In the code W is `weight`, and p_a is `share`.
+"""
 
 from dataclasses import replace
 from itertools import combinations_with_replacement
@@ -29,11 +51,12 @@ from survsql.estimators.common.influence import Influence
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 
 MAX_ARMS = 1_000
-MAX_PAIRED_ARMS = 100  # for the tests that take a pass for each pair
-_SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix that counts as invertible
+MAX_PAIRED_ARMS = 100  # This limits the tests that need a pass for each pair of arms.
+_SINGULAR = 1e-10  # A correlation matrix with a smaller eigenvalue counts as singular.
 
 
 def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
+    """Make each arm a stratum of its own, and refuse more arms than the test can handle."""
     arms = rows.split("arm")
     limit = MAX_PAIRED_ARMS if rows.is_robust or by_pairs else MAX_ARMS
     if (most := int(arms.groups.lengths.max())) > limit:
@@ -47,7 +70,7 @@ def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
 def score_test(
     rows: Tallies, weighting: Weighting, rho: float, gamma: float, trend: bool = False
 ) -> dict[str, Floats]:
-    """The statistic, df and p-value of each stratum."""
+    """Return the columns statistic, df and p_value, with a value for each stratum."""
     from scipy.special import chdtrc
 
     arms = split_arms(rows)
@@ -69,9 +92,11 @@ def score_test(
 def scores(
     rows: Tallies, arms: Split, weighting: Weighting, rho: float, gamma: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Each arm's weighted events, observed and expected, and the covariance of their difference.
+    """Return each arm's weighted events, observed and expected, and the scores' covariance.
 
-    Each arm takes one pass, so memory does not grow with arms × times.
+    The covariance has a row for each place that an arm can have in its stratum, and a column for
+    each arm of each stratum. Only the upper triangle of a stratum's matrix is sure to be filled in.
+    Each place takes one pass, so memory does not grow with arms × times.
     """
     stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
     subjects = {name: key for name, key in rows.keys.items() if name == "subject"}
@@ -100,6 +125,7 @@ def scores(
     covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))
 
     def add_arm(place: int) -> None:
+        """Fill in the sums for the arm that has this place in each stratum."""
         exits = totals(exit_index, exiting * (rank == place), groups.size)
         if entries is None:
             at_risk = groups.sum_onward(exits)
@@ -112,7 +138,8 @@ def scores(
         )
         if residuals is not None:
             residuals.add_arm(place, rank == place, at_risk / risk.n_risk)
-        elif place < len(covariance) - 1:  # the matrix is symmetric: the last row is known
+        elif place < len(covariance) - 1:  # The upper triangle needs only the last row's diagonal.
+            # Summing the overlap over the times at risk of arm b's rows gives -V_ab.
             so_far = groups.cumsum(overlap)
             covariance[place] -= totals(arm, exiting * so_far.take(exit_index), arms.groups.size)
             if entries is not None:
@@ -130,7 +157,7 @@ def scores(
 
 
 class _Residuals:
-    """Each subject's part in each arm's score, as in R's robust score test."""
+    """Each subject's residual for each arm's score, as in R's robust score test."""
 
     def __init__(self, risk: RiskSets, weight: Floats, stratum: Ints) -> None:
         self._influence, self._weight = Influence(risk), weight
@@ -148,7 +175,7 @@ class _Residuals:
         self._of_arm[place] = own
 
     def covariance(self, arms: Segments) -> Floats:
-        """Its upper triangle, with a row for each place and a column for each stratum's arms."""
+        """Return the upper triangle of V, with a row for each place and a column for each arm."""
         covariance = np.zeros((len(self._of_arm), arms.size))
         for one, other in combinations_with_replacement(range(len(covariance)), 2):
             sums = totals(self._stratum, self._of_arm[one] * self._of_arm[other], arms.count)
@@ -158,11 +185,15 @@ class _Residuals:
 
 
 def _arm_terms(at_risk: Floats, n: Floats, d: Floats, weight: Floats) -> list[Floats]:
-    """At each time: an arm's expected score, its variance, and its covariance with a subject."""
+    """Return what each time adds to an arm's expected events, to its variance and to its overlap.
+
+    The overlap is W² d c p_a / n: what one subject at risk in another arm b takes from V_ab.
+    """
     share = at_risk / n
     others = without_residue(1 - share, share)
     expected = weight * d * share
-    # The second binds only for fractional weights: a time at which all die says nothing.
+    # A time at which everyone has the event must add nothing. The second bound makes sure of that
+    # for fractional weights.
     ties = np.fmin(tie_correction(n, d), without_residue(n - d, n) / np.minimum(d, 1))
     hypergeometric = weight * expected * ties
     return [expected, hypergeometric * others, hypergeometric / n]
@@ -182,7 +213,7 @@ def _time_weights(risk: RiskSets, weighting: Weighting, rho: float, gamma: float
 
 
 def _one_subject(risk: RiskSets) -> Floats | float:
-    """Sampling weights have no scale of their own, so there it is their mean."""
+    """Return the weight of one subject: 1, or the mean weight if they are sampling weights."""
     assert risk.timeline is not None
     rows = risk.timeline.rows
     if rows.weight_kind != "sampling" or "rows" not in rows.sums:
@@ -194,13 +225,17 @@ def _one_subject(risk: RiskSets) -> Floats | float:
 
 
 def _doses(rows: Tallies, arms: Split) -> Floats:
+    """Return each arm's value for the test of trend: its number, or else its rank from 1."""
     if not rows.levels["arm"].are_numbers:
         return arms.groups.ranks + 1.0
     return np.array([float(name or "nan") for name in rows.names("arm")])[arms.code]
 
 
 def _for_trend(score: Floats, upper: Floats, dose: Floats) -> tuple[Floats, Floats]:
-    """(c'U)² / c'Vc, for doses c. Only the upper triangle of each V is read."""
+    """Return the statistic (xᵀU)² / xᵀVx for the doses x, and its one degree of freedom.
+
+    Only the upper triangle of each V is read.
+    """
     own = diagonals(upper)
     dose = dose - ((dose * own).sum(axis=1) / own.sum(axis=1))[:, None]
     apart = (dose**2 * own).sum(axis=1)
@@ -211,12 +246,13 @@ def _for_trend(score: Floats, upper: Floats, dose: Floats) -> tuple[Floats, Floa
 
 
 def quadratic_form(score: Floats, upper: Floats, informative: Ints) -> tuple[Floats, Floats]:
-    """U' V⁻¹ U over the arms that were ever at risk at a death, less one, as R does it.
+    """Return Uᵀ V⁻¹ U and its degrees of freedom, over all `informative` arms but one, as R does.
 
-    Only the upper triangle of each V is read.
+    Only the upper triangle of each V is read. Both results are NaN if V is singular.
     """
     variance = diagonals(upper)
-    # Scores sum to 0, so any arm may go. Dropping the weightiest keeps V well conditioned.
+    # The scores add up to 0, so any one arm can be dropped. Dropping the one with the largest
+    # variance keeps V well conditioned.
     kept = informative.copy()
     kept[np.arange(len(kept)), np.argmax(np.where(informative, variance, -1), axis=1)] = False
     scale = np.where(kept & (variance > 0), 1 / np.sqrt(variance), 0)

@@ -1,1 +1,1 @@
-"""What share lasts beyond each time?"""
+"""Curves say what share lasts beyond each time, and how the hazard changes."""

@@ -1,4 +1,26 @@
-"""Competing risks: the Aalen-Johansen estimate."""
+"""The Aalen-Johansen estimate of the cumulative incidence of competing causes.
+
+At each time, n are at risk, d have an event, and d_c of those are of the cause. With m = S(t-) / n,
+which is `mass_per_event`, the incidence is F(t) = Σ m d_c over the times up to t.
+
+Its variance is the sum of the subjects' squared influences. For one row, let Y flag being at risk,
+dN its event and dN_c its event of the cause. Its residuals are M = dN - Y d / n and
+M_c = dN_c - Y d_c / n. At a time u, its weight moves d_c / n by M_c / n. It also moves log S by
+-M / (n - d), which rescales all the later incidence, F(t) - F(u). So its influence on F(t) is
+
+    direct(t) - F(t) × overall(t),  where
+    direct(t)  = Σ m M_c + F(u) M / (n - d)
+    overall(t) = Σ M / (n - d),
+
+and both sums are over the times u up to t. Expanding the square leaves three running sums.
+
+Without delayed entry or robust errors, products of residuals at two times add up to 0 over the
+subjects. With Greenwood's term G = d / (n (n - d)), the three sums then need only the counts:
+
+    overall²           Σ G
+    direct × overall   Σ F G + m d_c / n
+    direct²            Σ F² G + 2 F m d_c / n + m² d_c (n - d_c) / n.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +45,7 @@ from survsql.estimators.common.readout import Readout
 
 MAX_CAUSES = 1_000
 
-# From a cause's incidence, its events at each time, and which tallies those are.
+# It gets a cause's incidence, its events at each time, and the flags of the tallies that have it.
 _Variance = Callable[[Floats, Floats, Flags], Floats]
 
 
@@ -60,7 +82,7 @@ def cumulative_incidence(
         >>> survsql.cumulative_incidence(rows, "t", "why", censored="none", at=[3])["incidence"][0]
         0.375
     """
-    del censored  # the count has already told losses from causes
+    del censored  # Counting has already used it to tell censored rows from causes.
     timeline = Timeline(rows)
     risk, in_order = RiskSets(rows, timeline), timeline.rows
     causes, cause_code, cause_rank = causes_by_stratum(in_order)
@@ -79,7 +101,7 @@ def cumulative_incidence(
     n_risk, settled = readout.n_risk(), risk.groups.last(survival) == 0
 
     def fill(place: int) -> None:
-        """The curves of each stratum's first cause, or of its second, and so on."""
+        """Fill in the curve of the cause that has this place among each stratum's causes."""
         happened = cause_rank == place
         happened &= in_order.event
         n_event = timeline.total(happened * in_order.weights)
@@ -105,7 +127,7 @@ def cumulative_incidence(
 
 
 def _jackknife_variance(influence: Influence, mass_per_event: Floats) -> _Variance:
-    """A subject's influence on an incidence F(t) is direct(t) - F(t) × overall(t)."""
+    """Build the variance from each tally's influence, for delayed entry or robust errors."""
     overall = influence.process(influence.on_minus_log_survival())
     overall_square = influence.product(overall, overall)
 
@@ -122,7 +144,7 @@ def _jackknife_variance(influence: Influence, mass_per_event: Floats) -> _Varian
 
 
 def _multinomial_variance(risk: RiskSets, mass_per_event: Floats) -> _Variance:
-    """The same sums from the counts alone: with no late entry, terms at two times cancel."""
+    """Build the same variance from the counts alone, which is faster."""
     greenwood = risk.greenwood_terms()
     overall_square = risk.groups.cumsum(greenwood)
 
@@ -140,7 +162,7 @@ def _multinomial_variance(risk: RiskSets, mass_per_event: Floats) -> _Variance:
 
 
 def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
-    """Σ (direct - F × overall)², from the sums of direct², direct × overall and overall²."""
+    """Return Σ (direct - F × overall)², from the sums of direct², direct × overall and overall²."""
 
     def square(f: Floats, direct: Floats, cross: Floats, overall: Floats) -> list[Floats]:
         squares = direct + f**2 * overall
@@ -150,7 +172,11 @@ def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
 
 
 def causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
-    """Each stratum's causes, their labels, and the place of each tally's cause among them."""
+    """Find the causes that occur in each stratum.
+
+    Return their segments by stratum, their codes, and the place of each tally's cause among those
+    of its stratum. A stratum with no events gets one cause, with the code -1.
+    """
     parts = rows.split("cause")
     is_cause = totals(parts.rows.stratum, rows.event, parts.groups.size) > 0
     no_events = parts.groups.spread(parts.groups.sum(is_cause) == 0)
@@ -167,7 +193,7 @@ def causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
 
 
 def _errors(incidence: Floats, variance: Floats, conf_type: str, level: float) -> dict[str, Floats]:
-    """As for survival, except that an incidence of 0 is known exactly."""
+    """Build the columns for variance, standard error and limits. All are 0 at an incidence of 0."""
     errors = survival_errors(incidence, variance / incidence**2, conf_type, level)
     none_yet = np.flatnonzero(incidence == 0)
     for values in errors.values():

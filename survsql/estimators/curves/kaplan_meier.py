@@ -1,4 +1,4 @@
-"""Risk sets, and the product-limit estimate with its errors."""
+"""The table of risk sets, and the Kaplan-Meier curve with its errors."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -72,7 +72,7 @@ def kaplan_meier(
     """
     observed = rows
     if given is not None:
-        # Deaths up to `given` become losses, which leave both the curve and its variance alone.
+        # Events up to `given` become censored, so that they move neither curve nor variance.
         given = latest(given, rows.tolerance).item()
         rows = replace(rows, event=rows.event & (rows.time > given))
     risk = RiskSets.of(rows)

@@ -101,6 +101,7 @@ def nelson_aalen_survival(
 def _cumulative_hazard(
     rows: Tallies, at: Times | None, variance_method: VarianceMethod, ties: Ties
 ) -> tuple[Readout, Floats, Floats]:
+    """Return the result's rows, and the cumulative hazard and its variance in each."""
     risk = RiskSets.of(rows)
     n, d = risk.n_risk, risk.n_event
     hazard = d / n
@@ -108,14 +109,14 @@ def _cumulative_hazard(
     if ties == "fleming-harrington":
         from scipy.special import digamma, zeta
 
-        # Tied deaths leave one by one: a row at a time, or a subject if rows stand for several.
+        # Tied events leave one row at a time, or one subject at a time if that makes more steps.
         n_rows = (
             count(replace(rows, weight=rows.sums["rows"])).n_event if "rows" in rows.sums else d
         )
         leaving = n_rows if rows.weight_kind == "sampling" else np.maximum(d, n_rows)
         tied = np.flatnonzero(leaving > 1)
         each = d[tied] / leaving[tied]
-        # 1/n + ... + 1/(n - d + 1) and its squares, in forms that allow fractional counts.
+        # Digamma gives 1/n + ... + 1/(n - d + 1), and zeta its squares, for fractional counts too.
         before, after = n[tied] / each + 1, risk.n_survive[tied] / each + 1
         hazard[tied] = digamma(before) - digamma(after)
         if variance_method == "aalen":
@@ -131,6 +132,7 @@ def _cumulative_hazard(
         variance *= tie_correction(n, d)
 
     if rows.is_robust:
+        # Here variance × n / d is the derivative of a time's step by d, such as 1/n for d/n.
         influence = Influence(risk)
         variance = influence.variance(influence.event_residuals(ratio(variance * n, d, 0.0)))
     else:

@@ -1,4 +1,4 @@
-"""Further results about the product-limit estimate: covariance, sample size and mass."""
+"""Further results about the Kaplan-Meier curve: its covariance, sample size and mass."""
 
 import numpy as np
 
@@ -143,4 +143,5 @@ def redistributed_weights(rows: Tallies, asked: Asked) -> dict[str, Floats]:
 
 
 def _mass_per_event(risk: RiskSets) -> Floats:
+    """Return the drop in the curve that one event makes at each time, which is S(t-) / n."""
     return risk.groups.previous(risk.survival(), 1.0) / risk.n_risk

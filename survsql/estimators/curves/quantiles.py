@@ -14,7 +14,8 @@ from survsql.estimators.common.confidence import survival_errors
 from survsql.estimators.common.influence import log_variance
 from survsql.estimators.common.readout import repeat_for_strata
 
-# A curve this near a level lies on it. Ten million factors leave less rounding than this.
+# A curve this close to a level counts as equal to it. Even a product of ten million factors has
+# less rounding than this.
 LEVEL_TOLERANCE = 1e-10
 
 
@@ -106,7 +107,11 @@ def _curve_and_limits(risk: RiskSets, conf_type: str, conf_level: float) -> list
 
 
 def _crossing(risk: RiskSets, curve: Floats, level: float) -> Floats:
-    """Midway between reaching the level and falling below it, or the end of follow-up."""
+    """Find the time at which each stratum's curve crosses a level, or NaN if it never gets there.
+
+    That is midway between reaching the level and falling below it. If the curve stays on the level,
+    the end of follow-up takes the place of the fall.
+    """
     groups = risk.groups
     reached = groups.first_where(curve <= level + LEVEL_TOLERANCE)
     passed = np.minimum(groups.first_where(curve < level - LEVEL_TOLERANCE), groups.ends - 1)

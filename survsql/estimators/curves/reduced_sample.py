@@ -68,12 +68,15 @@ def reduced_sample(
 
 
 def _observed(rows: Tallies, at: Times | None) -> tuple[Readout, Floats, Floats, Floats]:
-    """How many were observable at each time, and how many of those were alive and dead."""
+    """Return the result's rows and, at each time, the number who were observable.
+
+    Also return how many of those had not had the event by then, and how many had.
+    """
     risk = RiskSets(replace(rows, entries=None))
     readout = Readout(risk, at)
     limits, stratum = SortedTimes(rows.limits), readout.groups.ids
     n_observable = limits.from_position(stratum, limits.search(stratum, readout.time))
-    # A loss is always at its limit, so whoever is still at risk was observable.
+    # A subject is censored only at its limit, so the observable survivors are those still at risk.
     n_surviving = readout.n_risk() - readout.exactly_at(risk.n_event)
     return (
         readout,
@@ -106,7 +109,7 @@ def reduced_sample_mean(
         [2.0]
     """
     limits = rows.limits
-    # One timeline of exits and limits, with the limits in the place of deaths.
+    # Count exits and limits on one timeline. The event flag tells the limits from the exits.
     groups, time, n_limit, n_exit, _ = count(
         replace(
             rows.take(slice(0)),
@@ -124,7 +127,8 @@ def reduced_sample_mean(
     capped = np.minimum(time, groups.spread(end))
     width = capped - groups.previous(capped, 0.0)
     n_observable = groups.sum_onward(n_limit)
-    survival = np.minimum(groups.sum_onward(n_exit) / n_observable, 1)  # on the step before
+    # This is the curve on the step that ends at each time.
+    survival = np.minimum(groups.sum_onward(n_exit) / n_observable, 1)
     area = groups.sum_onward(survival * width)
     mean = np.where(end > latest(groups.last(time), rows.tolerance), np.nan, area[groups.starts])
     # The area that remains falls linearly over a step, so its mean is at the step's middle.
@@ -134,6 +138,7 @@ def reduced_sample_mean(
     if rows.is_robust:
 
         def integral(values: Floats, until: Numbers) -> Floats:
+            """Integrate a step function from 0 to each tally's own time in `until`."""
             position = groups.search(time, rows.stratum, until, "right")
             return groups.before(groups.cumsum(values * width), rows.stratum, position, 0.0)
 

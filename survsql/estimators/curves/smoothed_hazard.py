@@ -1,4 +1,4 @@
-"""The hazard as a smooth curve: Epanechnikov's kernel over the Nelson-Aalen steps."""
+"""Smooth the steps of the Nelson-Aalen estimate into a hazard, with Epanechnikov's kernel."""
 
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ def smoothed_hazard(
     found = parallel.each(smoother.at, list(times.T), is_oversized(rows))
     hazard, variance, one_event = np.array(found).transpose(1, 2, 0).reshape(3, -1)
 
-    # A Poisson count's score limits, which stay apart from the estimate when events are few.
+    # These are the score limits of a Poisson count, which stay wide enough when events are few.
     critical = normal_critical(conf_level)
     lift = critical**2 * one_event / 2
     margin = np.sqrt(critical**2 * variance + lift**2)
@@ -71,7 +71,11 @@ def smoothed_hazard(
 
 
 class _Stretches(NamedTuple):
-    """In which someone is always at risk. The kernel is corrected at both ends of each."""
+    """The stretches of time in which someone is always at risk.
+
+    The kernel is corrected at both ends of each. `rows` cuts the risk sets' rows by stretch, and
+    `of_row` gives each row's stretch.
+    """
 
     of_row: Ints
     rows: Segments
@@ -92,11 +96,14 @@ class _Stretches(NamedTuple):
 
 
 class _Smoother:
+    """It computes the smoothed hazard of every stratum, at one time after another."""
+
     def __init__(self, rows: Tallies, risk: RiskSets, bandwidth: float | None) -> None:
         self._risk, self.stretches, groups = risk, _Stretches.of(risk), risk.groups
         self._strata = np.arange(groups.count)
         self._influence = Influence(risk) if risk.is_robust else None
-        # Times in whole days or months stand for that much time, over which each step is spread.
+        # A time in whole days or months stands for a cell of that length. Each step is spread over
+        # one cell, whose length is taken as the smallest gap between two times.
         gaps = risk.time - groups.previous(risk.time, -np.inf)
         least = groups.min(gaps)
         self._half_cell = np.where(np.isfinite(least), least / 2, 0.0)
@@ -107,14 +114,16 @@ class _Smoother:
         self._steps = (risk.n_event / risk.n_risk)[self._event_rows]
 
     def _usual_bandwidth(self, rows: Tallies) -> Floats:
-        """Silverman's rule for the times of death."""
+        """Apply Silverman's rule to the event times, but give at least one and a half cells."""
         risk, groups = self._risk, self._risk.groups
         n_event = groups.sum(risk.n_event)
         mean = groups.sum(risk.n_event * risk.time) / n_event
         spread = np.sqrt(
             groups.sum(risk.n_event * (risk.time - groups.spread(mean)) ** 2) / n_event
         )
-        if "squared_weight" in rows.sums:  # sampling weights have no scale of their own
+        if (
+            "squared_weight" in rows.sums
+        ):  # Sampling weights need Kish's effective number of events.
             n_event = n_event**2 / totals(
                 rows.stratum, rows.sums["squared_weight"] * rows.event, rows.n_strata
             )
@@ -122,7 +131,7 @@ class _Smoother:
         return np.where(usual > 1e-12 * risk.max_time, usual, risk.max_time)
 
     def at(self, time: Floats) -> tuple[Floats, Floats, Floats]:
-        """At one time in each stratum: the hazard, its variance, and what one event adds."""
+        """Return the hazard, its variance and what one event adds, at one time per stratum."""
         risk, stretches, strata = self._risk, self.stretches, self._strata
         width, half_cell = self._bandwidth, self._half_cell
         row = np.minimum(risk.search(strata, time, "left"), risk.groups.ends - 1)
@@ -130,7 +139,7 @@ class _Smoother:
         start, end = stretches.start[stretch], stretches.end[stretch]
         first_exit = risk.time[stretches.rows.starts[stretch]]
         edges = np.minimum(start + half_cell, first_exit - half_cell), end + half_cell
-        # A time before its first cell takes the value at that cell's start.
+        # A time before its stretch's first cell takes the value at that cell's start.
         centre = np.maximum(time, edges[0])
         level, slope = _correction(*(np.clip((edge - centre) / width, -1, 1) for edge in edges))
 
@@ -175,7 +184,11 @@ class _Smoother:
 
 
 def _correction(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """The line to multiply the kernel by, so that between these ends it is true to a line."""
+    """Find the line by which to multiply a kernel that is cut off at `low` and `high`.
+
+    The product has a mass of 1 and a mean of 0, so a linear hazard is estimated without bias.
+    Return the line's level and slope.
+    """
     moments = [
         sum(
             sign * 0.75 * end ** (k + 1) * (1 / (k + 1) - end**2 / (k + 3))
@@ -189,7 +202,10 @@ def _correction(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 
 def _kernel(distance: Floats, half_cell: Floats, level: Floats, slope: Floats) -> Floats:
-    """Its mean over each cell. It is a cubic, for which two of Gauss's points are exact."""
+    """Return the mean of the corrected kernel over the cell around each distance.
+
+    The corrected kernel is a cubic, so Gauss's rule with two points is exact.
+    """
     below, above = (np.clip(sign * distance + 1, -half_cell, half_cell) for sign in (1, -1))
     half, middle = (above + below) / 2, distance + (above - below) / 2
     points = middle + np.array([[-1], [1]]) * half / np.sqrt(3)

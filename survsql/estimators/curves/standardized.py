@@ -1,4 +1,4 @@
-"""Curves that are averaged over levels, to free them of a difference in mix."""
+"""Average survival curves over levels, so that arms with a different mix can be compared."""
 
 from collections.abc import Collection
 
@@ -60,17 +60,17 @@ def standardized_survival(
     if not has_arms:
         rows = rows.with_entries(lambda part: part.with_key("arm", np.zeros(len(part), np.int8)))
     levels, arms = rows.split("stratify"), rows.split("arm")
-    cells = arms.rows.split("stratify")  # each arm's levels
+    cells = arms.rows.split("stratify")  # A cell is one level within one arm.
     risk, readout = RiskSets.of(cells.rows), Readout(RiskSets(arms.rows), at)
 
-    # Each cell's share of its stratum, and the same with weights as they count in a variance.
+    # A cell is weighted by its level's share of the whole stratum, which is the same in each arm.
     level = np.empty(cells.groups.size, np.int64)
     level[cells.rows.stratum] = levels.rows.stratum
     n = totals(rows.stratum, rows.weight, rows.n_strata)[levels.groups.ids]
     share = (totals(levels.rows.stratum, rows.weight, len(n)) / n)[level]
     share_variance = (totals(levels.rows.stratum, rows.multiplicity, len(n)) / n**2)[level]
 
-    # One term for each cell and each of its arm's times.
+    # The averages have one term for each cell at each of its arm's times.
     terms = Segments.of_lengths(cells.groups.spread(readout.groups.lengths))
     if terms.size > MAX_REQUESTED_ROWS:
         raise SurvsqlError("stratify has too many levels to average at every time. Pass at.")
@@ -84,7 +84,7 @@ def standardized_survival(
         readout.groups.spread(cells.groups.lengths < arms.groups.spread(levels.groups.lengths))
     ] = np.nan
 
-    # The shares are estimates too.
+    # The shares are estimates too, so the variance has a second part for them.
     part, excess = share[cell] * survival, survival - mean[row]
     variance = part**2 * risk.groups.before(log_variance(risk), cell, position, 0.0)
     variance += share_variance[cell] * excess**2

@@ -18,7 +18,7 @@ from survsql.estimators.common.confidence import probability_limits
 from survsql.estimators.common.readout import keep_rows
 from survsql.plan.tolerance import earliest, latest
 
-FEW_EVENTS = 5  # by simulation, the least that gives the default band its level
+FEW_EVENTS = 5  # In simulations, this is the least that gives the default band its level.
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:
@@ -62,7 +62,7 @@ def survival_band(
     stretch = groups.keep(covered)
     banded = stretch.lengths > 0
 
-    # On the scale a = nG / (1 + nG), the curve's error is a Brownian bridge.
+    # For Greenwood's sum G, the curve's scaled error is a Brownian bridge in a = nG / (1 + nG).
     n = groups.spread(risk.n_total)
     bridge_time = n * greenwood / (1 + n * greenwood)
     strata = np.flatnonzero(banded)
@@ -81,7 +81,7 @@ def survival_band(
     limits = partial(probability_limits, conf_type=conf_type)
     band_low, band_high = parallel.elementwise(limits, np.where(covered, survival, np.nan), spread)
     if method == "equal-precision" and start == 0 and conf_type in ("log-log", "logit"):
-        # On these scales one early death would rule out a true curve that is still near 1.
+        # On these scales one early event would rule out a true curve that is still near 1.
         trusted = np.clip(groups.cumsum(risk.n_event) - (FEW_EVENTS - 1), 0, 1)
         band_high += (1 - trusted) * (1 - band_high)
     columns = {

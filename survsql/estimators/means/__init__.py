@@ -1,1 +1,1 @@
-"""How long is left?"""
+"""Means say how long a subject lasts on average, and how much time is left."""

@@ -1,4 +1,27 @@
-"""Areas under the product-limit curve up to tau, which all the means are made of."""
+"""Areas under the Kaplan-Meier curve, from which the mean lifetimes and their variances are made.
+
+Let A(x) be the area under the curve S from x to tau. Those who survive beyond x have the mean time
+left e(x) = A(x) / S(x). At a time t with n at risk and d events, S is multiplied by p = 1 - d / n.
+For t > x, a change in p rescales all the area after t and nothing else, so
+
+    ∂e(x)/∂log p(t) = A(t) / S(x).
+
+The log p of different times are uncorrelated, and each has the variance d / (n (n - d)). So
+
+    Var e(x) = Σ_{t > x} A(t)² d / (n (n - d)) / S(x)².
+
+For the robust variance, let Y flag a row's being at risk and dN its event. A unit of its weight
+moves log p by -(dN - Y d / n) / (n - d), so its influence on e(x) is
+
+    -Σ_{t > x} A(t) (dN - Y d / n) / (n - d) / S(x).
+
+With a discount, the same formulas hold for the curve S(t) exp(-rate × t).
+
+A discount, or delayed entry, can make that curve too small to divide by. The areas are then kept in
+the conditional form B(t) = A(t) / S(t-), which needs no division. It is built from the last time
+backward, as B(t) = p × (width + decay × B(next time)). Here width is the discounted time until the
+next time, and decay is the discount over it.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -12,17 +35,22 @@ from survsql.count.risk_sets import RiskSets
 from survsql.estimators.common.influence import Influence, Steps
 from survsql.estimators.means.tails import discounted
 
-_TINY_SURVIVAL = 1e-100  # the square of a curve much lower than this would underflow
+_TINY_SURVIVAL = 1e-100  # The square of a curve much lower than this would underflow.
 
 
 class TimeLeft(NamedTuple):
-    """For those who have survived beyond a time x. Nothing before x has any bearing on it."""
+    """The mean time left, e(x), for those who have survived beyond a time x, and its variance."""
 
-    mean: Floats  # A(x) / S(x), for A(x) the area under S from x to tau
-    variance: Floats  # Σ over t > x of A(t)² d / (n (n - d)), over S(x)²
+    mean: Floats
+    variance: Floats
 
 
 class Areas:
+    """The area under each stratum's curve from any time up to tau, with its variance.
+
+    A `position` is the index of the first row of the risk sets after some time.
+    """
+
     def __init__(
         self,
         risk: RiskSets,
@@ -31,7 +59,11 @@ class Areas:
         rate: float = 0.0,
         after: Floats | None = None,
     ) -> None:
-        """`rate` is that of a discount. `after` is the time that those who reach tau have left."""
+        """Add up the areas, discounted at the continuous `rate`.
+
+        `tail` says how the curve goes on past the last time: "undefined", "zero" or "flat". `after`
+        is a further mean time, for each stratum, that is credited to those who reach tau.
+        """
         groups, factors = risk.groups, risk.factors()
         self.risk, self._rate, self._after = risk, rate, after
         self.survival = groups.cumprod(factors)
@@ -70,23 +102,26 @@ class Areas:
             self._variance = self.influence.variance()
 
     def from_start(self) -> TimeLeft:
-        """From before any death, even one at time 0."""
+        """Return the mean lifetime from the start, which also counts the events at time 0."""
         self.risk.warn_of_dying_out()
         return self.beyond(self.strata, np.zeros(len(self.strata)), self.risk.groups.starts)
 
     def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> TimeLeft:
-        """From each time on. `position` is the first later row of the risk sets, if known."""
+        """Return the mean time left after each time. Pass `position` if it is already known."""
         if position is None:
             position = self.risk.search(stratum, time, "right")
         return TimeLeft(*parallel.elementwise(self._beyond, stratum, time, position))
 
     def wait(self, stratum: Ints, time: Floats, position: Ints) -> Floats:
-        """Until that row, or the end."""
+        """Return how long it is from each time to the next exit, or to the area's end if sooner."""
         next_time = self.risk.groups.at(self._time, stratum, position, np.inf)
         return np.maximum(np.minimum(next_time, self._end[stratum]) - time, 0)
 
     def chance_to_last(self, stratum: Ints, position: Ints, until: Ints) -> Floats:
-        """From before one row to before another, even if the curve has vanished earlier."""
+        """Return the chance to outlast the rows from `position` to just before `until`.
+
+        It is defined even if the curve has fallen to 0 before `position`.
+        """
         groups = self.risk.groups
         if not self._is_conditional:
             now, then = (groups.before(self.survival, stratum, at, 1.0) for at in (position, until))
@@ -99,12 +134,14 @@ class Areas:
 
     @cached_property
     def _logs_and_zeros(self) -> list[Floats]:
+        """The running sum of the logarithms of the factors above 0, and the count of those at 0."""
         is_zero = (factors := self.risk.factors()) == 0
         return [
             self.risk.groups.cumsum(each) for each in (np.log(factors + is_zero), 1.0 * is_zero)
         ]
 
     def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> list[Floats]:
+        """Return the mean and its variance: the wait for the next exit, plus the later area."""
         groups = self.risk.groups
         area = groups.at(self._area, stratum, position, 0.0)
         variance = groups.at(self._variance, stratum, position, 0.0)
@@ -126,13 +163,16 @@ class Areas:
 
 
 class _AreaInfluence:
-    """The influence on the area from each time on."""
+    """Each tally's influence on the area from each time onward, with its sign reversed.
+
+    The sums run from the last time backward, so they are taken on a reversed grid.
+    """
 
     def __init__(
         self, risk: RiskSets, area: Floats, decay: Floats | float, is_conditional: bool
     ) -> None:
         factors, self._strata = risk.factors(), risk.groups
-        # No row outlasts a time at which all die, so what follows is a curve of its own.
+        # No row outlasts a time at which everyone has the event, so a new curve starts after it.
         curves = Segments(np.union1d(risk.groups.offsets, np.flatnonzero(factors == 0) + 1))
         self._before = curves.previous(curves.cumprod(factors * decay), 1.0)
         self._unit = self._before if is_conditional else 1.0
@@ -144,14 +184,22 @@ class _AreaInfluence:
         )
 
     def variance(self) -> Floats:
+        """Return the variance of the area from each row, on the scale of the given area."""
         return self._grid.variance(self._steps)[::-1] / self._unit**2
 
     def covariance_with(self, influence: Floats) -> Floats:
-        """Of the mean from each row, with an estimate on which each tally has this influence."""
+        """Return minus the covariance of the mean from each row with one other estimate.
+
+        `influence` says how far a unit of each tally's weight moves that estimate.
+        """
         return self._grid.covariance_with(self._steps, influence)[::-1] / self._before
 
     def covariances(self, position: Ints, factors: Floats, together: int = 1) -> Floats:
-        """Of the means from a few positions: see `Spans.covariances`."""
+        """Return the covariance matrices of the means from a few positions, each times its factor.
+
+        `position` and `factors` have a row for each stratum. Each `together` consecutive strata are
+        added into one estimate, and may share subjects.
+        """
         points = np.where(
             position < self._strata.ends[:, None], self._strata.size - 1 - position, -1
         )

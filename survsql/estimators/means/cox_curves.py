@@ -1,4 +1,21 @@
-"""What lies ahead of a survivor with given covariates, by Cox's model: S(t) = exp(-risk × H(t))."""
+"""Give each row its own survival curve from a Cox model, for predictions.
+
+A row with the risk r has the curve exp(-r H(t)), where H is the baseline cumulative hazard. Number
+the exit times t_k, and let t_j be the first after the row's own time. From t_j on, the row's mean
+time left is
+
+    Σ_{k ≥ j} width_k × exp(-r (H(t_k) - H(t_j-)) - rate × (t_k - t_j)),
+
+where width_k is the discounted time from t_k to the next exit, or to the end of the area.
+
+A fitted tail keeps the model's risks, and replaces the baseline by a distribution with the hazard h
+and the cumulative hazard G. Up to a constant, its log-likelihood is
+
+    Σ_events w log h(exit) - Σ_rows w r (G(exit) - G(entry)).
+
+That is an ordinary fit in which events count by their weight w, but exits and entries by w r.
+Predictions have no standard errors, so no covariance is needed here.
+"""
 
 import math
 from dataclasses import replace
@@ -16,14 +33,14 @@ from survsql.estimators.models.cox.model import Model
 from survsql.estimators.models.cox.sample import without_keys_and_sums
 from survsql.estimators.models.cox.terms import Terms
 
-# Chebyshev's points on (0, 1), and their weights in the barycentric formula.
+# These are Chebyshev's points on (0, 1), and their weights for barycentric interpolation.
 _ANGLES = np.pi * (np.arange(12) + 0.5) / 12
 _NODES, _WEIGHTS = (1 - np.cos(_ANGLES)) / 2, (-1.0) ** np.arange(12) * np.sin(_ANGLES)
-_FARTHEST = 200  # a log hazard ratio beyond this changes nothing more
+_FARTHEST = 200  # Log risks are clipped to this size, beyond which no result changes.
 
 
 class CoxCurves:
-    """Its arrays are of the rows that are asked about."""
+    """The curves of the rows that are asked about. Each result has one value for each such row."""
 
     def __init__(
         self,
@@ -54,7 +71,10 @@ class CoxCurves:
             self._end = self._tau if tail == "flat" else np.minimum(self._tau, risk.max_time)
 
     def _fit(self, rows: Tallies, asked: Asked, penalty: float) -> Floats:
-        """Gives the log risk of the tallies themselves."""
+        """Fit the model, and keep its baseline and the asked rows' risks.
+
+        Return the log risk of each of the tallies that it was fitted to.
+        """
         model = Model(rows, Terms(rows), True, penalty)
         model.warn_of_fit()
         sample = model.sample
@@ -69,7 +89,7 @@ class CoxCurves:
         return own.clip(-_FARTHEST, _FARTHEST)
 
     def chance(self, until: Floats) -> Floats:
-        """To last beyond each later time."""
+        """Return each row's chance to last from its own time beyond `until`."""
         risk, stratum, tail = self._risk, self._stratum, self._tail
         seen = until if tail is None else np.minimum(until, tail.start[stratum])
         chance = self._chance_by_baseline(seen)
@@ -83,6 +103,7 @@ class CoxCurves:
         return chance
 
     def time_left(self) -> Floats:
+        """Return each row's mean time left up to tau, or NaN where the data do not reach."""
         risk, stratum, time = self._risk, self._stratum, self._time
         end, tau = self._end[stratum], self._tau[stratum]
         next_exit = risk.groups.at(risk.time, stratum, self._position, np.inf)
@@ -103,6 +124,7 @@ class CoxCurves:
         return np.where(is_unknown | ~np.isfinite(left), np.nan, left)
 
     def _chance_by_baseline(self, until: Floats) -> Floats:
+        """Return each row's chance to last beyond `until` by Cox's baseline alone, with no tail."""
         risk, stratum = self._risk, self._stratum
         later = np.maximum(risk.search(stratum, until, "right"), self._position)
         now, then = (
@@ -111,9 +133,11 @@ class CoxCurves:
         return np.exp(np.exp(self._log_risk) * (now - then))
 
     def _from_next_exit(self) -> Floats:
-        """Each row has a curve of its own, and summing each would take rows × times.
+        """Return each row's mean time left, counted from the next exit after its own time.
 
-        The area is smooth in the log risk, so it is summed at a few and interpolated, to 1e-9.
+        Summing each row's own curve would take rows × times. But the area is smooth in the log
+        risk, so it is summed at 12 points in each unit of log risk and interpolated, to within
+        1e-9.
         """
         groups, found = self._risk.groups, np.full(len(self._time), np.nan)
         time = np.minimum(self._risk.time, groups.spread(self._end))
@@ -136,7 +160,7 @@ class CoxCurves:
 
 
 def _exposed(rows: Tallies, risk: RiskSets, log_risk: Floats) -> RiskSets:
-    """Risk sets in which time counts in proportion to each row's risk, and deaths as they are."""
+    """Build risk sets in which exits and entries count by weight × risk, and events by weight."""
     weighted = replace(without_keys_and_sums(rows), weight=rows.weights * np.exp(log_risk))
     if rows.entry is not None:
         no_events = np.zeros(len(rows), np.bool_)

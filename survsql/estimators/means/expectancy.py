@@ -1,4 +1,4 @@
-"""Mean lifetime, life expectancy at every age, and the time lived by then."""
+"""The estimators of mean lifetime, of life expectancy, and of the total time lived."""
 
 from collections.abc import Collection
 
@@ -220,7 +220,10 @@ def life_expectancy_band(
 
 
 class _Expectancy:
-    """Life expectancy at the result's times. `position` is the next row of the risk sets."""
+    """Life expectancy and its variance at the result's times.
+
+    `position` holds the index of the first row of the risk sets after each of those times.
+    """
 
     def __init__(self, curve: ExtendedCurve, at: Times | None) -> None:
         risk, self.areas = curve.risk, curve.areas

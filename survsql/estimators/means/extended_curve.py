@@ -1,4 +1,22 @@
-"""What lies ahead of a survivor: by the product-limit curve, and past it by the chosen tail."""
+"""The Kaplan-Meier curve S, extended past follow-up by the tail that the user chose.
+
+A fitted tail takes over at c, which is its start, or tau if that comes first. Let a be the tail's
+mean time left from c to tau. For a time x up to c, the mean time left is
+
+    e(x) = (the area under S from x to c) / S(x) + reach × a,
+
+where reach is S(c) / S(x), times the discount from x to c. Both S and a are estimates. Let g be the
+gradient of a by the tail's two parameters, and V their covariance. By the delta method,
+
+    Var e(x) = (the variance from S, with a held fixed) + reach² gᵀ V g + 2 reach × C,
+
+where C is the covariance of the two parts. S uses only what happens up to c, and the fit only what
+happens after it, so C is 0 in the usual variance. In the robust variance, C is the sum over
+subjects of their influence on e(x) through S, times their influence on a.
+
+After c only the tail is used, and the variance is gᵀ V g for the gradient at that time. In the code
+c is `_curve_end`, and a is `after`.
+"""
 
 import math
 from typing import Literal
@@ -16,7 +34,10 @@ TailKind = Literal["undefined", "zero", "flat", "exponential", "weibull"]
 
 
 class ExtendedCurve:
-    """A `position` is the first row of the risk sets after a time."""
+    """Each stratum's chances and mean times left, by its curve and its tail.
+
+    A `position` is the index of the first row of the risk sets after some time.
+    """
 
     def __init__(
         self,
@@ -48,24 +69,24 @@ class ExtendedCurve:
         self.survival_at_tau = at_curve_end * np.where(is_used & (at_curve_end > 0), chance, 1.0)
 
     def from_start(self) -> TimeLeft:
-        """From before any death, even one at time 0."""
+        """Return the mean lifetime from the start, which also counts the events at time 0."""
         self.risk.warn_of_dying_out()
         strata = self.areas.strata
         return self._beyond(strata, np.zeros(len(strata)), self.risk.groups.starts)
 
     def time_left(self, stratum: Ints, time: Floats, position: Ints) -> TimeLeft:
-        """For those who have survived beyond each time. NaN where the data cannot say."""
+        """Return the mean time left after each time, or NaN where the data do not reach."""
         mean, variance = self._beyond(stratum, time, position)
         ends = self.risk.groups.ends
         ended = (position == ends[stratum]) & (self._tail is None)
         undefined = ended | (time > latest(self.tau, self.risk.tolerance)[stratum]) | np.isnan(mean)
         mean[undefined] = variance[undefined] = np.nan
-        # Once everyone has died there is no time left: Yang's equation 2.5.
+        # Once everyone has had the event, the time left is 0, as in Yang's equation 2.5.
         mean[ended & (self.areas.last_fall_to_zero == ends - 1)[stratum]] = 0
         return TimeLeft(mean, variance)
 
     def chance(self, stratum: Ints, time: Floats, position: Ints, until: Floats) -> Floats:
-        """To last from each time beyond a later one."""
+        """Return the chance that a survivor at each time also lasts beyond `until`."""
         risk, areas = self.risk, self.areas
         seen = until if self._tail is None else np.minimum(until, self._tail.start[stratum])
         chance = areas.chance_to_last(
@@ -82,6 +103,7 @@ class ExtendedCurve:
         return chance
 
     def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> TimeLeft:
+        """Return e(x) and its variance, with the fitted tail's part added to that of the curve."""
         areas, tail = self.areas, self._tail
         mean, variance = areas.beyond(stratum, time, position)
         if tail is None:
@@ -92,13 +114,14 @@ class ExtendedCurve:
         reach *= np.exp(-self._rate * np.maximum(self._curve_end[stratum] - time, 0))
         tail_variance = np.nan_to_num(tail.fit.variance(areas.strata, *self._gradient))
         variance += reach**2 * tail_variance[stratum]
-        if tail.fit.influence is not None:  # robustly, the two parts need not be independent
+        if tail.fit.influence is not None:  # Only a robust variance has a covariance of the parts.
             assert self.risk.timeline is not None
             gradient = self._gradient[:, self.risk.timeline.rows.stratum]
             covariance = areas.influence.covariance_with(
                 np.nan_to_num((gradient * tail.fit.influence).sum(axis=0))
             )
             decay = np.exp(-self._rate * areas.wait(stratum, time, position))
+            # The areas' influence has its sign reversed, so this subtraction adds 2 reach × C.
             variance -= 2 * reach * decay * self.risk.groups.at(covariance, stratum, position, 0.0)
         later = np.flatnonzero((time > self._curve_end[stratum]) & (time <= self.tau[stratum]))
         mean[later], gradient = tail.time_left(

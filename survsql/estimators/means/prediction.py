@@ -1,4 +1,4 @@
-"""What each subject that is still there can expect."""
+"""Predict what each subject who has not had the event can expect."""
 
 from collections.abc import Collection
 

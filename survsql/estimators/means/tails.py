@@ -1,4 +1,26 @@
-"""An exponential or Weibull curve, fitted to the time lived after a point, to go on from there."""
+"""Fit an exponential or a Weibull tail to late follow-up, to carry a curve past its end.
+
+The fit uses only what was observed after the tail's start: everyone who is at risk then counts as
+entering then. It gives a location and a spread, and so the cumulative hazard
+
+    H(t) = (t / scale)^shape,  where scale = exp(location) and shape = 1 / spread.
+
+The chance to last from x to t is exp(H(x) - H(t)). With a discount at the continuous `rate`, the
+mean time left at x is the integral of exp(H(x) - H(t) - rate × (t - x)) over t from x to tau. For
+the exponential, whose shape is 1, that is
+
+    (1 - exp(-k (tau - x))) / k,  where k = 1 / scale + rate.
+
+For the Weibull with no discount, substituting u = H(t) gives
+
+    scale × Γ(1 + 1 / shape) × exp(H(x)) × (Q(1 / shape, H(x)) - Q(1 / shape, H(tau))),
+
+where Q is the regularized upper incomplete gamma function. Otherwise the integral is computed
+numerically. Its derivatives by location and log spread, which the delta method needs, are central
+differences.
+
+Multiplying the hazard by a risk r is the same as lowering the location by spread × log r.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -12,13 +34,13 @@ from survsql.declare.estimator import Options
 from survsql.errors import SurvsqlError
 from survsql.estimators.models.fitting import fit
 
-# By default a tail is fitted to this share of the deaths, but to at least this many.
+# By default a tail is fitted to this share of the events, but to at least this many.
 _EVENTS_TO_FIT = {"exponential": (0.25, 50), "weibull": (0.5, 200)}
 FITTED_TAILS = tuple(_EVENTS_TO_FIT)
 
-_NUDGE = 1e-5  # of a parameter, for its derivative
-_NEGLIGIBLE = 40.0  # a cumulative hazard past which nothing is left to add
-# The tanh-sinh rule on (0, 1), which copes with a hazard that is infinite at 0.
+_NUDGE = 1e-5  # A parameter is moved this far to each side, to find a derivative.
+_NEGLIGIBLE = 40.0  # After this much more cumulative hazard, the area left is below rounding.
+# This is the tanh-sinh rule on (0, 1), which copes with a hazard that is infinite at 0.
 _SINH = np.pi / 2 * np.sinh(_STEPS := np.arange(-100, 101) / 32)
 _NODES, _WEIGHTS = 1 / (1 + np.exp(-2 * _SINH)), np.pi / 128 * np.cosh(_STEPS) / np.cosh(_SINH) ** 2
 
@@ -37,10 +59,15 @@ def check_tail_start(rows: Tallies, options: Options, is_whole_table: bool) -> N
 
 
 class Tail:
+    """Each stratum's fitted tail.
+
+    If `start` is None, each stratum gets a start that leaves enough events to fit. `rate` is the
+    continuous rate of the discount, per unit of time.
+    """
+
     def __init__(
         self, rows: Tallies, risk: RiskSets, family: str, start: float | None, rate: float
     ) -> None:
-        """`rate` is that of the discount, per unit of time."""
         self.start = (
             _default_start(rows, risk, family) if start is None else np.full(rows.n_strata, start)
         )
@@ -48,18 +75,19 @@ class Tail:
         self._rate, self._has_shape = rate, family == "weibull"
 
     def chance(self, stratum: Ints, time: Floats, until: Floats, log_risk: Any = 0.0) -> Floats:
-        """To last from one time to a later one, with the hazard multiplied by a risk."""
+        """Return the chance to last from `time` to `until`, with the hazard times exp(log_risk)."""
         scale, shape = np.exp(self.fit.location[stratum]), 1 / self.fit.spread[stratum]
         return np.exp(np.exp(log_risk) * ((time / scale) ** shape - (until / scale) ** shape))
 
     def time_left_at_risk(
         self, stratum: Ints, time: Floats, tau: Floats, log_risk: Floats
     ) -> Floats:
+        """Return the mean time left up to tau, with the hazard multiplied by exp(log_risk)."""
         spread = self.fit.spread[stratum]
         return self._mean(self.fit.location[stratum] - spread * log_risk, spread, time, tau)
 
     def time_left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
-        """The mean time left up to tau, and its derivatives by the fit's two parameters."""
+        """Return the mean time left up to tau, and its derivatives by location and log spread."""
         location, spread = self.fit.location[stratum], self.fit.spread[stratum]
 
         def mean(by_location: float, by_log_spread: float) -> Floats:
@@ -75,15 +103,16 @@ class Tail:
 
 
 def discounted(length: Floats, rate: Floats | float) -> Floats:
-    """The worth, at its start, of a stretch of time."""
+    """Return what a stretch of time of this length is worth at its start, at a continuous rate."""
     return -np.expm1(-rate * length) / rate if np.any(rate) else length
 
 
 def _default_start(rows: Tallies, risk: RiskSets, family: str) -> Floats:
-    """The last time that leaves enough deaths, or else 0."""
+    """Find each stratum's last event time that leaves enough events after it, or else 0."""
     (share, least), groups = _EVENTS_TO_FIT[family], risk.groups
     one_event = np.ones(groups.count)
-    if rows.weight_kind == "sampling" and "rows" in rows.sums:  # its weights have no scale
+    if rows.weight_kind == "sampling" and "rows" in rows.sums:
+        # Sampling weights have no scale of their own, so one event counts as their mean.
         one_event = groups.sum(risk.n_event) / totals(
             rows.stratum, rows.sums["rows"] * rows.event, groups.count
         )
@@ -101,7 +130,8 @@ def _weibull_time_left(
     so_far, by_tau = (time / scale) ** shape, (tau / scale) ** shape
     tails = gammaincc(1 / shape, so_far), gammaincc(1 / shape, by_tau)
     mean = scale * gamma(1 + 1 / shape) * np.exp(so_far) * (tails[0] - tails[1])
-    # That has no discount, overflows far out, and cancels where tau is near.
+    # The closed form has no discount, overflows at late times, and loses precision when tau is
+    # near. Those cases are integrated numerically.
     hard = np.flatnonzero((rate > 0) | (so_far > 500) | (tails[1] > 0.5 * tails[0]))
     scale, shape, time, so_far = scale[hard], shape[hard], time[hard], so_far[hard]
     span = np.minimum(scale * (so_far + _NEGLIGIBLE) ** (1 / shape), tau[hard]) - time

@@ -1,1 +1,1 @@
-"""Which distribution fits, and what drives the risk?"""
+"""Models say which distribution fits the lifetimes, and what drives the risk."""

@@ -1,4 +1,16 @@
-"""Lifetimes for which log T = location + spread × W, by the distribution of W."""
+"""The families of lifetimes T for which log T = location + spread × W, for a standard W.
+
+The likelihood needs W's survival S(z), its hazard λ(z), and two derivatives of log λ:
+
+    family       W               S(z)            λ(z)          (log λ)'   (log λ)''
+    weibull      extreme-value   exp(-exp z)     exp z         1          0
+    loglogistic  logistic        1/(1 + exp z)   1 - S         S          -λ S
+    lognormal    normal          Φ(-z)           φ(z) / S      λ - z      λ (λ - z) - 1
+
+The exponential is the Weibull with a spread of 1. The mean of exp(spread × W) is Γ(1 + spread) for
+the Weibull, and exp(spread² / 2) for the lognormal. For the loglogistic it is
+π spread / sin(π spread), and is infinite from a spread of 1 on.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,19 +24,21 @@ Distribution = Literal["weibull", "exponential", "lognormal", "loglogistic"]
 
 
 class HazardOfW(NamedTuple):
-    """Of W, at some values z."""
+    """The survival and the hazard of W at some values z."""
 
     log_survival: Floats
-    rate: Floats
+    rate: Floats  # This is λ.
     log_rate: Floats
-    slope: Any  # the derivative of log_rate
-    bend: Any  # and of that
+    slope: Any  # This is the first derivative of log λ.
+    bend: Any  # This is its second derivative.
 
 
 class Family(NamedTuple):
+    """The functions that describe one distribution of W."""
+
     hazard: Callable[[Floats], HazardOfW]
-    quantile: Callable[[Floats], Floats]  # of W
-    mean: Callable[[Floats], Floats]  # of exp(spread × W)
+    quantile: Callable[[Floats], Floats]  # It maps a probability to a value of W.
+    mean: Callable[[Floats], Floats]  # It maps a spread to the mean of exp(spread × W).
 
 
 def _extreme(z: Floats) -> HazardOfW:

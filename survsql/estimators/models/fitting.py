@@ -1,4 +1,38 @@
-"""Maximum likelihood for all strata at once, by Newton's method on the risk sets' counts."""
+"""Fit a distribution to every stratum at once, by maximum likelihood on the risk sets' counts.
+
+The model is log T = location + spread × W, where W has the survival S and the hazard λ. At a time
+t, let z = (log t - location) / spread. Then T has the survival S(z) and the hazard
+λ(z) / (spread × t). Each row adds log S at its exit, takes away log S at its entry, and adds the
+log hazard if it has the event. So with d events at t, and e exits less entries, the log-likelihood
+is
+
+    Σ d log λ(z) + e log S(z) - d log(spread × t).
+
+For the exponential this is -D × location - E exp(-location), where D = Σ d and E = Σ e t is the
+exposure. Its maximum is at location = log(E / D), with the variance 1 / D.
+
+The other families use Newton's method. With y = (log t - centre) / unit, they are fitted as
+z = slope × y - shift, since without delayed entry the log-likelihood is concave in these two
+parameters. Up to a constant it is Σ [d log λ(z) + e log S(z)] + D log slope. As (log S)' = -λ, the
+bracket's first derivative by z, and minus its second, are
+
+    first  = d (log λ)' - e λ
+    second = e λ (log λ)' - d (log λ)''.
+
+The derivatives by slope and shift follow:
+
+    gradient    = [Σ first × y + D / slope,  -Σ first]
+    information = [[Σ second × y² + D / slope²,  -Σ second × y],  [-Σ second × y,  Σ second]].
+
+At the maximum, spread = unit / slope and location = centre + shift × spread. The delta method turns
+the inverse of the information into the covariance of location and log spread.
+
+For the robust covariance, one row's score by those two is [-first / spread, -first × z - d] at its
+exit, less the same at its entry. There e is 1, and d is 1 only for an event. The covariance times
+the score is the row's influence, and the subjects' squared influences are added up.
+
+In the code d and D are `n_event`, and e is `net_exits`.
+"""
 
 from typing import NamedTuple
 
@@ -13,21 +47,27 @@ from survsql.errors import SurvsqlError
 from survsql.estimators.models.families import FAMILIES, Family
 
 _MOST_STEPS = 100
-_SETTLED = 1e-7  # Newton's method squares the error, so the last step leaves none
-_ROUNDING = 1e-12  # of a log-likelihood, as a share of its size
+_SETTLED = 1e-7  # Newton's method squares the error, so a step this short leaves none.
+_ROUNDING = 1e-12  # A log-likelihood may be off by this share of its size.
 
 
 class Fit(NamedTuple):
-    """NaN where a stratum has no maximum. Variances are of the location and the log spread."""
+    """Each stratum's fitted distribution. The values are NaN if its likelihood has no maximum.
+
+    Attributes:
+        covariance: The covariance of location and log spread, with shape (2, 2, strata).
+        influence: How far a unit of weight in each of the timeline's tallies moves those two, with
+            shape (2, tallies). It is None unless the fit is robust.
+    """
 
     location: Floats
     spread: Floats
     log_likelihood: Floats
-    covariance: Floats  # 2 × 2 × strata
-    influence: Floats | None  # 2 × the timeline's tallies, per unit of weight, if it is robust
+    covariance: Floats
+    influence: Floats | None
 
     def variance(self, stratum: Ints, by_location: Floats, by_log_spread: Floats) -> Floats:
-        """Of an estimate with these derivatives."""
+        """Return the variance of an estimate with these derivatives, by the delta method."""
         (first, both), (_, second) = self.covariance[:, :, stratum]
         variance = by_location**2 * first + by_log_spread * (
             2 * by_location * both + by_log_spread * second
@@ -36,7 +76,7 @@ class Fit(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """The log-likelihood is the sum of deaths × log hazard + (exits - entries) × log survival."""
+    """The terms of the log-likelihood: the events, and the exits less the entries, at each time."""
 
     groups: Segments
     time: Floats
@@ -51,7 +91,10 @@ class _Terms(NamedTuple):
 
 
 def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
-    """With a time for each stratum, only to what was lived `after` it."""
+    """Fit the distribution to each stratum.
+
+    With `after`, which has a time for each stratum, use only what was observed after that time.
+    """
     terms, family = _terms(risk, after), FAMILIES[distribution]
     n_event = terms.groups.sum(terms.n_event)
     if distribution == "exponential":
@@ -73,6 +116,7 @@ def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
 
 
 def _terms(risk: RiskSets, after: Floats | None) -> _Terms:
+    """Gather the exits and entries. Whoever is at risk just past `after` enters then."""
     exits = _Terms(risk.groups, risk.time, risk.n_event, risk.n_event + risk.n_censor)
     parts = [exits]
     if (entries := risk.entries) is not None:
@@ -94,10 +138,7 @@ def _terms(risk: RiskSets, after: Floats | None) -> _Terms:
 
 
 def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
-    """In z = slope × y - shift, for y the standardised log time, where the likelihood is concave.
-
-    With delayed entry it need not be, and a step is then bent towards the gradient.
-    """
+    """Find each stratum's maximum by Newton's method, in the parameters slope and shift."""
     groups, logs, size = terms.groups, np.log(terms.time), np.abs(terms.net_exits)
     centre = groups.sum(size * logs) / groups.sum(size)
     log_times = groups.sum(terms.n_event * logs)
@@ -105,16 +146,17 @@ def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
     unit = np.sqrt(np.maximum(groups.sum(size * centred**2) / groups.sum(size), 1e-300))
     last = np.full(groups.count, -np.inf)
     np.maximum.at(last, groups.ids, centred)
-    # Deaths only at the last time call for an infinite slope.
+    # If all events are at the last time, the best slope is infinite and there is no maximum.
     has_earlier = groups.sum((terms.n_event > 0) & (centred < groups.spread(last))) > 0
-    unit = np.maximum(unit, last / 5)  # so that no time overflows at the start
+    unit = np.maximum(unit, last / 5)  # This keeps exp(y) from overflowing at the first step.
     terms = terms._replace(time=centred / groups.spread(unit))
     slope, shift = (
         np.ones(groups.count),
         np.log(groups.sum(terms.net_exits * np.exp(terms.time)) / n_event),
     )
 
-    found = np.full((6, groups.count), np.nan)  # slope, shift, log-likelihood and information
+    # The rows are slope, shift, the log-likelihood, and the information's three entries.
+    found = np.full((6, groups.count), np.nan)
     active = np.flatnonzero(is_open := has_earlier & np.isfinite(shift))
     point, terms = np.stack([slope, shift])[:, active], terms.only(is_open)
     step, best = np.zeros_like(point), np.full(len(active), -np.inf)
@@ -151,7 +193,7 @@ def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
 def _evaluate(
     terms: _Terms, family: Family, point: Floats, n_event: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The log-likelihood, its gradient, and the three entries of the information matrix."""
+    """Return the log-likelihood, its gradient, and the three entries of its information matrix."""
     groups, (slope, shift) = terms.groups, point
 
     def parts(
@@ -178,6 +220,10 @@ def _evaluate(
 
 
 def _newton_step(gradient: Floats, information: Floats) -> tuple[Floats, Flags]:
+    """Return Newton's step, and whether the log-likelihood is concave at this point.
+
+    With delayed entry it need not be. A ridge then bends the step toward the gradient.
+    """
     first, both, second = information
     middle, radius = (first + second) / 2, np.hypot((first - second) / 2, both)
     is_concave = middle - radius > 1e-14 * np.abs(middle)
@@ -190,7 +236,7 @@ def _newton_step(gradient: Floats, information: Floats) -> tuple[Floats, Flags]:
 
 
 def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) -> Fit:
-    """The sandwich: each subject's score, times the model's covariance, is its influence."""
+    """Replace the fit's covariance by the sandwich estimate, and add each tally's influence."""
     assert risk.timeline is not None
     rows = risk.timeline.rows
     location, spread = found.location[rows.stratum], found.spread[rows.stratum]
@@ -216,7 +262,7 @@ def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) ->
 
 
 def _by_subject(rows: Tallies, values: Floats) -> tuple[Ints, Floats]:
-    """Each subject's stratum, and the sums of its weighted values."""
+    """Return each subject's stratum, and the sums of its rows' weighted values."""
     if rows.multiplicity is not None:
         values = values * np.sqrt(rows.multiplicity)
     if (subject := rows.keys.get("subject")) is None:

@@ -1,4 +1,4 @@
-"""A fitted distribution: its parameters, its curve and its quantiles."""
+"""The estimators of a fitted distribution: its parameters, its curve and its quantiles."""
 
 import numpy as np
 

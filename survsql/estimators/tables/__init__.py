@@ -1,1 +1,1 @@
-"""What happens in each interval?"""
+"""Tables say what happens in each interval of time."""

@@ -24,7 +24,7 @@ Method = Literal[
     "mean-age-geometric",
 ]
 
-# The share of an interval's losses that counts as gone before its deaths.
+# This share of an interval's censored subjects is taken to leave before its events.
 CENSORED_FIRST = {"actuarial": 0.5, "censor-last": 0.0, "censor-first": 1.0}
 
 CODED_AT_START = (
@@ -35,25 +35,37 @@ CODED_AT_START = (
 
 
 class _Variances(NamedTuple):
+    """The variances of a life table's figures, with one value for each interval."""
+
     log_survival: Floats
     q: Floats
-    density: Floats  # of S q, over S² at the interval's start
-    rate: Floats  # of deaths over exposure
+    density: Floats  # This is the variance of S q divided by S², for S at the interval's start.
+    rate: Floats  # This is the variance of the events divided by the exposure.
 
 
 class Estimates(NamedTuple):
+    """What every life table is built from, with one value for each interval.
+
+    Attributes:
+        q: The chance of an event in the interval. It is NaN if nobody is at risk there.
+        factors: The chance 1 - q to outlast the interval, or 1 where q is NaN.
+        survival: The product of the factors, up to the interval's end.
+        followed: Whether anyone is observed in the interval, or after it.
+    """
+
     table: Intervals
     q: Floats
     n_effective: Floats
     variances: _Variances
     factors: Floats
     survival: Floats
-    followed: Flags  # whether anyone is seen in the interval, or after it
+    followed: Flags
 
 
 def estimates(
     rows: Tallies, breaks: Times | None, width: Time | None, method: Method, closed: Closed
 ) -> Estimates:
+    """Count the tallies into intervals, and estimate each one's chances by the method."""
     table = Intervals(rows, Bins(None if breaks is None else tuple(breaks), width, closed))
     groups, (q, n_effective) = table.groups, _event_probability(table, method)
     if method == "constant-hazard" and table.n_event.any() and _all_at_start(table):
@@ -74,7 +86,7 @@ def estimates(
 
 
 def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats]:
-    """The chance to die in each interval, and the sample size that makes it d / size."""
+    """Return each interval's chance q of an event, and the size for which q = d / size."""
     d, w, through = table.n_event, table.n_censor, table.n_through
     n = through + d + w
     censored_first = CENSORED_FIRST.get(method, 0.5)
@@ -83,11 +95,11 @@ def _event_probability(table: Intervals, method: Method) -> tuple[Floats, Floats
         censored_first = np.where(d * w > 0, np.clip(0.5 + lead, 0, 1), 0.5)  # type: ignore[assignment]
     n_effective = through + d + (1 - censored_first) * w
 
-    # These come as log p, so that a small chance of death keeps its precision.
+    # These methods compute log p, so that a small chance of an event keeps its precision.
     if method == "joint-risk":
         log_p = d / (d + w) * np.log1p(-(d + w) / n)
     elif method == "constant-hazard":
-        # With no exposure, all left at the interval's first instant, and deaths come first.
+        # With no exposure, everyone left at the interval's first instant, where events come first.
         at_once = np.log1p(-d / (d + w))
         log_p = np.where(table.exposure > 0, -d * table.width / table.exposure, at_once)
     elif method == "mean-age-geometric":
@@ -113,7 +125,7 @@ def _variances(table: Intervals, method: Method, q: Floats, n_effective: Floats)
 
 
 def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Variances) -> _Variances:
-    """They are undefined wherever the `plain` ones are."""
+    """Return the robust variances, with NaN wherever the `plain` ones are NaN."""
     groups, p, width = table.groups, 1 - q, table.finite_width
     grid, steps = influence_of(table, method)
     so_far, own = (
@@ -131,15 +143,17 @@ def _robust_variances(table: Intervals, method: Method, q: Floats, plain: _Varia
 
 
 def influence_of(table: Intervals, method: Method) -> tuple[GridInfluence, Steps]:
+    """Return each row's influence on -log p, in the form that suits the method."""
     if method == "constant-hazard":
         return interval_influence.on_exposure(table)
     return interval_influence.on_counts(table, CENSORED_FIRST.get(method))
 
 
 def _has_no_rate(table: Intervals, q: Floats) -> Flags:
-    """Whether there are deaths and survivors, but no exposure."""
+    """Flag the intervals that have events and survivors, but no exposure."""
     return (table.n_event > 0) & (table.exposure == 0) & (q < 1)
 
 
 def _all_at_start(table: Intervals) -> bool:
+    """Tell whether every exit is at the very start of its interval."""
     return not (table.event_age.any() or table.censor_age.any())

@@ -1,4 +1,4 @@
-"""The retention triangle: Kaplan and Meier's reduced sample, by calendar period."""
+"""Retention by calendar cohort, which is Kaplan and Meier's reduced sample in whole periods."""
 
 from typing import Any, Literal
 
@@ -18,7 +18,7 @@ from survsql.prepare.anniversaries import MONTHS, whole_months
 Period = Literal["day", "week", "month", "quarter", "year"]
 
 _DAYS = {"day": 1, "week": 7}
-_FIRST_MONDAY = 4  # of 1970
+_FIRST_MONDAY = 4  # This is 5 January 1970, in days since the start of that year.
 
 
 @estimator(
@@ -52,7 +52,7 @@ def cohort_retention(
         >>> survsql.cohort_retention(rows, "from", "to", as_of="2025-03-01")["retention"].to_list()
         [1.0, 0.5]
     """
-    del as_of, no_end  # the count has applied them
+    del as_of, no_end  # Counting has already applied them.
     rows = rows.take(np.flatnonzero(rows.keys["days_seen"] >= 0))
     start, seen = (rows.keys[name].astype(np.int64) for name in ("start_day", "days_seen"))
     first_day = _first_day(start, period)
@@ -74,7 +74,7 @@ def cohort_retention(
     shown = np.flatnonzero(cells.ranks < cells.spread(lengths))
 
     def split(weight: Floats | None) -> tuple[Floats, Floats]:
-        """Between those who are retained and those who have left."""
+        """Split each cohort's weight, at each period, into the retained and those who have left."""
         leaving = totals(cell, weight, cells.size)
         return cells.sum_onward(leaving)[shown + 1], cells.cumsum(leaving)[shown]
 
@@ -96,6 +96,7 @@ def cohort_retention(
 
 
 def _first_day(day: Ints, period: Period) -> Ints:
+    """Return the first day of the period that holds each day. Both count days since 1970."""
     if period in _DAYS:
         return day - (day - _FIRST_MONDAY) % _DAYS[period]
     month = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
@@ -104,17 +105,22 @@ def _first_day(day: Ints, period: Period) -> Ints:
 
 
 def _whole_periods(start: Ints, days: Ints, period: Period) -> Ints:
+    """Count the whole periods that pass in this many days from each start."""
     days = days.astype(np.int64)
     return days // _DAYS[period] if period in _DAYS else whole_months(start, days) // MONTHS[period]
 
 
 def _effective_size(share: Floats, n: Floats, retained: Floats, left: Floats) -> Floats:
-    """Of a plain sample with the robust variance, else Kish's. From sums of squared weights."""
+    """Return the size of an unweighted sample whose share would have the robust variance.
+
+    `retained` and `left` are sums of squared weights. If the variance is 0, use Kish's size.
+    """
     variance = (retained * (1 - share) ** 2 + left * share**2) / n**2
     return np.where(variance > 0, share * (1 - share) / variance, n**2 / (retained + left))
 
 
 def _wilson(share: Floats, size: Floats, critical: float) -> dict[str, Floats]:
+    """Return Wilson's score limits for a share of a sample of this size."""
     pull = critical**2 / size
     margin = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     low, high = ((share + pull / 2 + sign * margin) / (1 + pull) for sign in (-1, 1))

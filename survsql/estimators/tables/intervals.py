@@ -12,7 +12,19 @@ from survsql.plan.bins import ON_LAST_BREAK, Bins
 
 
 class Intervals:
-    """One row for each interval of each stratum, from tallies that are counted into `bins`."""
+    """The counts in each interval of each stratum, from tallies that were counted into `bins`.
+
+    Attributes:
+        groups: The intervals of each stratum.
+        cells: The same, with one more cell before a stratum's first interval and after its last.
+        inner: The index of each interval among the cells.
+        n_risk: The number at risk at the interval's start.
+        n_through: The number who outlast the interval.
+        n_lost: `n_censor` without the rows that the same subject's next row continues.
+        event_age: The time from the interval's start to each event in it, added up.
+        censor_age: The same sum for the rows that are censored in it.
+        exposure: The time at risk in the interval, added up over all rows.
+    """
 
     def __init__(self, rows: Tallies, bins: Bins) -> None:
         self.rows, self.bins = rows, bins
@@ -31,11 +43,9 @@ class Intervals:
         self.width = self.end - self.start
         self.exits_on_last_break = totals(rows.stratum[on_last_break], None, rows.n_strata) > 0
 
-        # Each stratum also has a cell before its first interval, and one after its last.
         self.cells = Segments.of_lengths(self.groups.lengths + 2)
         self.inner = np.arange(self.groups.size) + 2 * self.groups.ids + 1
         self._number = number
-        # An age is the time from the interval's start, summed over those counted.
         events, self.event_age = self._count(rows, number, rows.event)
         censored, self.censor_age = self._count(rows, number, ~rows.event)
         entered: Floats = np.zeros(self.cells.size)
@@ -55,19 +65,21 @@ class Intervals:
 
     @property
     def finite_width(self) -> Floats:
-        """With 1 for an open interval."""
+        """Each interval's width, or 1 for an interval with no end."""
         return np.where(np.isinf(self.width), 1.0, self.width)
 
     @cached_property
     def exit_cell(self) -> Ints:
+        """The cell in which each tally exits."""
         return self.cell_of(self.rows.stratum, self._number)
 
     def cell_of(self, stratum: Ints, number: Numbers) -> Ints:
+        """Find the cell for an interval's number. The first interval has the number 1."""
         cell = np.minimum(self.cells.starts[stratum] + number, self.cells.ends[stratum] - 1)
         return cell.astype(np.int64, copy=False)
 
     def _count(self, rows: Tallies, number: Ints, wanted: Flags) -> tuple[Floats, Floats]:
-        """The weight in each cell, and the age in each interval."""
+        """Return the wanted rows' weight in each cell, and their summed time into each interval."""
         cells, cell = self.cells, self.cell_of(rows.stratum[wanted], number[wanted])
         weight = totals(cell, rows.weights[wanted], cells.size)
         times = totals(cell, rows.sums["weighted_time"][wanted], cells.size)[self.inner]

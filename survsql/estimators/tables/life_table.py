@@ -1,4 +1,4 @@
-"""Survival and life expectancy from deaths and losses grouped into intervals."""
+"""Survival and life expectancy from events and censoring that are grouped into intervals."""
 
 from collections.abc import Collection
 
@@ -158,7 +158,7 @@ def grouped_life_expectancy(
     groups, finite = table.groups, np.isfinite(table.width)
     span = np.where(finite, table.width, np.nan)
     expectancy = _life_expectancy(table, factors, span, width is not None)
-    # What an interval's survivors live more than its dead.
+    # Those who outlast an interval live this much longer than those who have the event in it.
     gain = np.nan_to_num(span / 2 + groups.following(np.nan_to_num(expectancy), 0.0))
     if rows.is_robust:
         curve = groups.cumprod(factors)
@@ -180,12 +180,16 @@ def grouped_life_expectancy(
 
 
 def _life_expectancy(table: Intervals, factors: Floats, span: Floats, by_width: bool) -> Floats:
-    """Trapezoids up to the last finite break, if follow-up gets there or nobody survives."""
+    """Add up the area under the curve by trapezoids, from each interval to the last finite break.
+
+    It is NaN unless follow-up reaches that break, or the curve reaches 0.
+    """
     groups, finite = table.groups, ~np.isnan(span)
     last = np.maximum(groups.last_where(finite), groups.starts)
     reached = (table.n_through[last] > 0) | table.exits_on_last_break
     if by_width:
-        # Follow-up always ends within the last interval. That must not be most of the table.
+        # With a width, follow-up always ends inside the last interval. It counts as reaching the
+        # last break if that interval's mean exit lies in the second half of the table.
         age = (table.event_age + table.censor_age)[last] / (table.n_event + table.n_censor)[last]
         reached = table.start[last] + age > table.end[last] / 2 * (1 + LEVEL_TOLERANCE)
     reaches_zero = np.arange(groups.size) <= groups.spread(
@@ -196,9 +200,10 @@ def _life_expectancy(table: Intervals, factors: Floats, span: Floats, by_width: 
 
 
 def _median_residual(table: Intervals, factors: Floats, span: Floats) -> Floats:
-    """The time until the curve, drawn straight between breaks, halves from each start."""
+    """Find how long the curve, drawn straight between breaks, takes to halve from each start."""
     groups = table.groups
-    # As logarithms, and past any fall to 0, so that nothing before a start has any bearing.
+    # A factor below one half ends the search anyway. Raising it to 0.25 keeps its logarithm finite,
+    # so that a fall to 0 does not affect later starts.
     fall = groups.cumsum(-np.log(np.maximum(factors, 0.25)))
     fall_before = groups.previous(fall, 0.0)
     position = groups.search(fall, groups.ids, fall_before + np.log(2) - LEVEL_TOLERANCE, "left")

@@ -14,6 +14,7 @@ from survsql.warnings import warn
 
 
 def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:
+    """Warn of the first age band that some strata have and others lack."""
     groups, age, *_ = count(rows)
     ages, n_strata = np.unique(age, return_counts=True)
     firsts = np.flatnonzero(np.append(True, ages[:-1] < earliest(ages[1:], rows.tolerance)))
@@ -62,7 +63,8 @@ def period_life_table(
     deaths, exposure = (timeline.total(timeline.rows.sums[name]) for name in ("deaths", "exposure"))
     age_end, rate = groups.following(age, np.inf), ratio(deaths, exposure)
     is_open, width = np.isinf(age_end), age_end - age
-    lived = np.where((age == 0) & (age_end == 1), infant_fraction, 0.5)  # by those who die
+    # Those who die in a band live this share of it.
+    lived = np.where((age == 0) & (age_end == 1), infant_fraction, 0.5)
     q = np.where(is_open, 1.0, np.minimum(width * rate / (1 + width * (1 - lived) * rate), 1))
     years = np.where(is_open, ratio(np.ones(len(age)), rate), width * (1 - q + lived * q))
 

@@ -87,7 +87,7 @@ def event_rate(
         variance = grid.variance_at_each_point(steps)[table.inner] / table.finite_width**2
         count = np.where(d > 0, ratio(rate**2, variance), 0.0)
         step = np.where(d > 0, variance / rate, np.nan if rows.weight_kind == "sampling" else step)
-    counts, place = np.unique(count, return_inverse=True)  # these functions are slow
+    counts, place = np.unique(count, return_inverse=True)  # The gamma quantiles are slow.
     tail = (1 - conf_level) / 2
     low, high = (
         np.where(counts == 0, 0.0, gammaincinv(counts, tail)),
@@ -104,6 +104,7 @@ def event_rate(
 
 
 def _in_one_interval(rows: Tallies) -> Tallies:
+    """Count every row into a single interval that starts at 0 and has no end."""
     return rows.binned(
         lambda time: np.ones(len(time), np.int32), lambda time: (time > 0).astype(np.int32)
     )

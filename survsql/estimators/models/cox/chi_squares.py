@@ -1,4 +1,19 @@
-"""Chi-square tests of a model: against no effect, and of proportional hazards."""
+"""The chi-square tests of a Cox model: that no term has an effect, and that no effect changes.
+
+The test of proportional hazards asks whether the model would gain from a further term x g(t) beside
+each term x. Here g(t) is 1 - S(t-), less its mean over the events. At the fitted coefficients, let
+U and I be the score and the information. Let U_g, I_g and I_gg be the same sums with each time's
+part multiplied by g, g and g². The further terms' score, less what the fitted terms explain, and
+its variance are
+
+    score    = U_g - I_g I⁻¹ U
+    variance = I_gg - I_g I⁻¹ I_g.
+
+One term's statistic is its score² / variance, and the statistic of all terms together is
+scoreᵀ variance⁻¹ score. The robust variance applies the same subtraction to each subject's score
+residuals, and adds up their squares. In the code g is `factor`, I_g is `cross` and I_gg is
+`square`.
+"""
 
 from typing import NamedTuple
 
@@ -10,17 +25,22 @@ from survsql.count.subjects import is_followed_by_more
 from survsql.estimators.models.cox.likelihood import Likelihood
 from survsql.estimators.models.cox.model import COLLINEAR, Model
 
-_ROUNDING = 1e-7  # a variance that is this share of its parts has none of its own
+_ROUNDING = 1e-7  # A variance below this share of the sums that it came from is only rounding.
 
 
 class Proportionality(NamedTuple):
-    of_terms: Floats  # the statistic of each, on one degree of freedom
+    """Each model's statistics for the test of proportional hazards."""
+
+    of_terms: Floats  # Each term's statistic has one degree of freedom.
     overall: Floats
     df: Floats
 
 
 def against_no_effect(model: Model) -> tuple[Floats, Floats]:
-    """The statistic and its degrees of freedom: by likelihood ratio, or the robust score test."""
+    """Return the statistic and degrees of freedom of the test that no term has an effect.
+
+    It is the likelihood-ratio test, or the robust score test if the rows are not independent.
+    """
     statistic = np.maximum(2 * (model.likelihood.value - model.null.value), 0)
     shrinkage = (diagonals(model.inverse) * model.ridge).sum(axis=1)
     df = model.kept.sum(axis=1) - shrinkage
@@ -36,7 +56,7 @@ def against_no_effect(model: Model) -> tuple[Floats, Floats]:
 
 
 def proportionality(model: Model) -> Proportionality:
-    """The score test of adding each term times 1 - S(t-), as R's cox.zph."""
+    """Test proportional hazards, by the same score test as R's cox.zph."""
     likelihood, factor = model.likelihood, _time_factor(model)
     matrix, scale = model.information
     least = np.where(model.is_finite, COLLINEAR * scale, np.where(model.kept, 0, np.inf))
@@ -45,7 +65,6 @@ def proportionality(model: Model) -> Proportionality:
         likelihood.information(factor).matrix,
         likelihood.information(factor**2),
     )
-    # What the fitted coefficients do not already account for.
     explained = cross @ inverse
     score = likelihood.score(factor) - applied(explained, likelihood.score())
     variance = square - explained @ cross
@@ -66,13 +85,17 @@ def proportionality(model: Model) -> Proportionality:
 
 
 def _overall(score: Floats, variance: Floats, is_tested: Flags, scale: Floats) -> Floats:
+    """Return scoreᵀ variance⁻¹ score over the tested terms, or NaN if the variance is singular."""
     inverse, kept = inverses(variance, np.where(is_tested, _ROUNDING * scale, np.inf))
     is_defined = (kept == is_tested).all(axis=1) & kept.any(axis=1)
     return np.where(is_defined, quadratic(inverse, score), np.nan)
 
 
 def _needs_robust_tests(model: Model) -> Flags:
-    """Rows of a subject with one event at most are as good as independent."""
+    """Flag the models with sampling weights, or with a subject at risk again after an event.
+
+    The rows of a subject with at most one event can be treated as independent.
+    """
     tallies = model.tallies
     if tallies.weight_kind == "sampling" or "subject" not in tallies.keys:
         return np.full(len(model.strata), tallies.weight_kind == "sampling")
@@ -81,7 +104,7 @@ def _needs_robust_tests(model: Model) -> Flags:
 
 
 def _time_factor(model: Model) -> Floats:
-    """For each slot, by the curve of the whole stratum, and centred on the deaths."""
+    """Return g(t) for each run, from the Kaplan-Meier curve of the whole stratum."""
     sample, before = model.sample, model.survival_before
     runs = sample.model_runs
     factor = runs.spread(runs.sum(before * sample.n_event) / runs.sum(sample.n_event)) - before

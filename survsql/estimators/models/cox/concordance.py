@@ -1,4 +1,15 @@
-"""Harrell's concordance, in time n log n."""
+"""Harrell's concordance, counted in time n log n.
+
+A pair is an event and a row that is at risk then and outlasts it. It counts by the product of the
+two weights. The concordance is
+
+    (pairs in which the event has the higher risk + ½ pairs with equal risks) / all pairs.
+
+Each row gets a whole number, its turn, such that a row outlasts an event exactly if its turn is
+higher. With the rows sorted by risk and then by turn, the first count is that of the pairs of an
+event and an earlier row with a higher turn. That is a count of inversions, which needs no loop over
+pairs.
+"""
 
 import numpy as np
 
@@ -11,18 +22,16 @@ _SAME_RISK = 1e-10
 
 
 def concordance(sample: Sample, coefficients: Floats) -> Floats:
-    """Of the pairs of a death and someone who outlasts it, the share where the death had more risk.
-
-    Equal risks count half. A pair lies within one level of `stratify`.
-    """
+    """Return each model's concordance. A pair lies within one level of `stratify`."""
     rows, levels, runs = sample.rows, sample.levels, sample.runs
-    # As shares, so that running totals over all strata carry no heavy one's rounding.
+    # Running totals cross strata. As shares, a heavy stratum's weights cannot swamp a light one's.
     weight = rows.weight / sample.models.spread(sample.models.sum(rows.weight))
     first_run = runs.ids.take(levels.starts).take(levels.ids)
-    # Rows with a higher turn outlast a death. Other rows come just after their slot's deaths.
+    # A censored row takes the turn just after that of the events of its run.
     turn = 2 * (runs.ids - first_run) + ~rows.event
     level, event_weight, log_risk = levels.ids, weight * rows.event, sample.x.times(coefficients)
-    if sample.first_run is not None:  # a late row is one from the start, less one that ends early
+    if sample.first_run is not None:
+        # A late entrant counts as a row from the start, minus a row that ends at its entry.
         late = np.flatnonzero(sample.first_run > first_run)
         turn = np.append(turn, 2 * (sample.first_run - first_run)[late] - 1)
         weight, event_weight = (
@@ -61,7 +70,7 @@ def concordance(sample: Sample, coefficients: Floats) -> Floats:
 
 
 def _outlasting(groups: Segments, turn: Ints, event_weight: Floats, weight: Floats) -> Floats:
-    """For each death, its pairs within its group, which is in order of turn."""
+    """Weigh each event's pairs within its group. Each group's rows must be in order of turn."""
     turns = Segments.of_runs(groups.ids * (int(turn.max()) + 1) + turn)
     so_far = np.cumsum(weight)
     return event_weight * (groups.spread(groups.last(so_far)) - turns.spread(turns.last(so_far)))
@@ -70,9 +79,10 @@ def _outlasting(groups: Segments, turn: Ints, event_weight: Floats, weight: Floa
 def _outlasting_before(
     level: Ints, n_levels: int, turn: Ints, event_weight: Floats, weight: Floats
 ) -> Floats:
-    """In each level, the pairs of a death and an earlier row with a higher turn.
+    """Weigh, for each level, the pairs of an event and an earlier row with a higher turn.
 
-    Two turns first differ in one bit. Each pass counts the pairs for one, then parts rows by it.
+    Two different turns have a highest bit in which they differ. Each pass counts the pairs for one
+    bit, and then splits the rows by that bit, keeping their order.
     """
     bits = int(turn.max()).bit_length()
     key, found = level << bits | turn, np.zeros(n_levels)

@@ -1,17 +1,27 @@
-"""Efron's sums over tied deaths, in a time that does not grow with their number."""
+"""The three sums that Efron's method needs for a tie, at a cost that does not grow with its size.
+
+They are the sums of f(x) = log x, 1 / x and 1 / x², over x = m + 1, ..., m + d. Each is a
+difference of one special function at m + d + 1 and at m + 1: of log Γ, of digamma, and of minus
+Hurwitz's ζ(2, x). That also defines them when d is not a whole number.
+
+For a large m the two values nearly cancel. The Euler-Maclaurin formula for midpoints is then used,
+with low = m + ½ and high = m + d + ½:
+
+    Σ f(x) = ∫ f from low to high + C(high) - C(low),
+    C = -f⁽¹⁾ / 24 + 7 f⁽³⁾ / 5760 - 31 f⁽⁵⁾ / 967680 + 127 f⁽⁷⁾ / 154828800.
+"""
 
 import numpy as np
 
 from survsql.arrays.basics import Floats
 
-_FAR = 24  # from here on the series is exact to rounding, where the special functions cancel
+_FAR = 24  # From this m on, the series is exact to rounding.
 
 
 def tie_sums(m: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    """Of log x, 1/x and 1/x², for x = m + 1, ..., m + d. Neither need be whole."""
+    """Return the sums of log x, 1/x and 1/x² over x = m + 1, ..., m + d."""
     from scipy.special import digamma, gammaln, zeta
 
-    # Euler and Maclaurin: the integral between midpoints, corrected by the odd derivatives.
     low, high = m + 0.5, m + d + 0.5
     integral = np.log1p(d / low)
     sums = np.array([d * (np.log(high) - 1) + low * integral, integral, d / (low * high)])
@@ -27,7 +37,7 @@ def tie_sums(m: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _corrections(r: Floats) -> Floats:
-    """At x = 1/r."""
+    """Return the correction C of each of the three sums, at x = 1 / r."""
     s = r * r
     return np.array(
         [

@@ -1,7 +1,50 @@
-"""The partial likelihood at given coefficients, its derivatives, and each row's part in them.
+"""Cox's partial likelihood at given coefficients β, with its score, information and residuals.
 
-The information is Xᵀ diag(v) X, for v each row's expected deaths, less a sum over the times. So
-nothing has the size of rows × terms × terms.
+A row has a weight w, terms x, a flag δ for its event, and the risk r = exp(xᵀβ). At each event
+time, d is the weight of the events, and R = Σ w r over the rows at risk.
+
+Breslow's ties. Each event is set against the whole risk set, so the log-likelihood is
+
+    value = Σ_rows w δ xᵀβ - Σ_times d log R.
+
+The derivative of log R is x̄ = Σ w r x / R, the mean of x over the risk set. Write h = d / R for
+the step of the baseline hazard, and e = w r Σ h, over the times at which a row is at risk, for its
+expected events. Differentiate twice, and swap the sums over times and over rows:
+
+    score       = Σ_rows w δ x - Σ_times d x̄  =  Σ_rows (w δ - e) x
+    information = Σ_rows e x xᵀ - Σ_times d x̄ x̄ᵀ.
+
+In this form no array has the size of rows × terms × terms. A row's score residual is its part in
+the score, per unit of weight. With h_x = h x̄ it is
+
+    residual = δ (x - x̄) - r Σ (h x - h_x)  =  x (δ - e / w) + r Σ h_x - δ x̄.
+
+Efron's ties. The n tied rows leave one by one, in an unknown order. Let D be their part of R, and
+O = R - D the rest. Each step has the mean weight ω = d / n, and removes the mean risk μ = D / n.
+While k of the tied rows are left, the risk set holds
+
+    R_k = O + k μ = μ (m + k),  where m = O / μ.
+
+So all sums over k = 1, ..., n reduce to three: s₀ = Σ log(m + k), s₁ = Σ 1 / (m + k) and
+s₂ = Σ 1 / (m + k)². The mean of x at step k is x̄_k = x_D + g / (m + k), where x_D is the mean over
+the tied rows and g = (Σ w r x - R x_D) / μ. With v = ω (s₂ - s₁² / n), Breslow's formulas hold
+after these changes:
+
+    d log R   becomes   Σ ω log R_k     = d log μ + ω s₀
+    h         becomes   Σ ω / R_k       = ω s₁ / μ
+    x̄         becomes   Σ x̄_k / n       = x_D + g s₁ / n
+    d x̄ x̄ᵀ    becomes   Σ ω x̄_k x̄_kᵀ    = d x̄ x̄ᵀ + v g gᵀ
+    h_x       becomes   Σ ω x̄_k / R_k   = h x̄ + v g / μ.
+
+A tied row itself is at risk at step k only with the chance k / n. Since D k / n = R_k - O, it gets
+(d - O h) / D in place of h at its own time, and (d x̄ - O h_x) / D in place of h_x.
+
+The code has these names for the symbols:
+
+    d  n_event    R  at_risk       n  n_tied         s₀  log_sum              x_D  tied_means
+    h  hazard     D  tied_risk     ω  mean_weight    s₁  inverse_sum          h_x  hazard_x
+    x̄  means      O  other_risk    μ  mean_risk      s₂  inverse_square_sum
+    e  expected   g  gaps          v  gap_weight
 """
 
 from typing import NamedTuple
@@ -15,23 +58,31 @@ from survsql.estimators.models.cox.sample import Sample
 
 
 class Information(NamedTuple):
+    """Each model's information matrix, and the size against which its rounding is judged."""
+
     matrix: Floats
-    scale: Floats  # of each diagonal before the subtraction, which sets its rounding
+    scale: Floats  # This is the diagonal of Σ e x xᵀ, before anything is subtracted.
 
 
 class Point(NamedTuple):
+    """Each model's log-likelihood and its two derivatives, at one set of coefficients."""
+
     value: Floats
     score: Floats
     information: Information
 
 
 class Likelihood:
-    """Methods that take a `factor` for each slot answer for the terms times that factor."""
+    """The partial likelihood of every model in a sample.
+
+    Some methods take a `factor`, with one value for each of the sample's runs. It multiplies what
+    each event time adds to the result, as the test of proportional hazards needs.
+    """
 
     def __init__(self, sample: Sample, coefficients: Floats) -> None:
         self.sample, tied, n_event = sample, sample.tied, sample.n_event
         log_risk = sample.x.times(coefficients)
-        log_risk -= sample.levels.broadcast(sample.levels.max(log_risk))  # so that none overflows
+        log_risk -= sample.levels.broadcast(sample.levels.max(log_risk))  # This prevents overflow.
         observed = run_sums(log_risk[None], sample.event_weight, sample.models)[0]
         self._weighted = weighted = np.exp(log_risk, out=log_risk)
         weighted *= sample.rows.weight
@@ -41,7 +92,7 @@ class Likelihood:
         at_risk[n_event == 0] = 1
         self.hazard, logs = n_event / at_risk, n_event * np.log(at_risk)
 
-        # Tied deaths leave one by one, each with their mean weight and their mean risk.
+        # With Efron's ties, the tied rows leave one by one. With Breslow's, `tied` is empty.
         self._other_risk, self._tied_risk = np.maximum(at_risk[tied] - tied_risk, 0), tied_risk
         mean_risk, mean_weight = tied_risk / sample.n_tied, n_event[tied] / sample.n_tied
         log_sum, inverse_sum, inverse_square_sum = tie_sums(
@@ -49,13 +100,14 @@ class Likelihood:
         )
         logs[tied] = n_event[tied] * np.log(mean_risk) + mean_weight * log_sum
         self.hazard[tied] = tie_hazard = mean_weight * inverse_sum / mean_risk
+        # This is what a tied row gets at its own time, less what the other rows get.
         self._tie_adjustment = (
             n_event[tied] - self._other_risk * tie_hazard
         ) / tied_risk - tie_hazard
         self._gap_weight = mean_weight * (inverse_square_sum - inverse_sum**2 / sample.n_tied)
         self.value = observed - sample.model_runs.sum(logs)
 
-        # Each term's mean over the risk set, and how far that lies from its mean among the tied.
+        # Both arrays start as sums of w r x, and are divided in place to save memory.
         means, tied_means = sample.at_risk(weighted, sample.x.values)
         tied_means /= tied_risk
         gaps = (means.take(tied, axis=1) - at_risk[tied] * tied_means) / mean_risk
@@ -90,7 +142,7 @@ class Likelihood:
         return Information(matrix, scale)
 
     def residuals(self, factor: Floats | None = None) -> Floats:
-        """Terms × rows: what a unit of each row's weight adds to the score."""
+        """Return the score residuals per unit of weight, with shape (terms, rows)."""
         sample, tied, n_event = self.sample, self.sample.tied, self.sample.n_event
         factor = np.ones(len(n_event)) if factor is None else factor
         own = sample.rows.event * sample.runs.spread(factor)
@@ -115,6 +167,7 @@ class Likelihood:
         return self._expected if factor is None else self._expected_events(factor)
 
     def _expected_events(self, factor: Floats | None) -> Floats:
+        """Return each row's expected events, e."""
         hazard, adjustment = self.hazard, self._tie_adjustment
         if factor is not None:
             hazard, adjustment = hazard * factor, adjustment * factor[self.sample.tied]

@@ -1,4 +1,4 @@
-"""A fitted model for each stratum that has events."""
+"""Fit a Cox model to each stratum that has events, and find the terms that cannot be estimated."""
 
 from functools import cached_property
 
@@ -15,21 +15,34 @@ from survsql.estimators.models.cox.sample import Sample, in_order
 from survsql.estimators.models.cox.terms import Terms
 from survsql.warnings import warn
 
-COLLINEAR = 1e-10  # a term that adds less than this share to those before it adds nothing
-_UNBOUNDED = 1e6  # a variance that has grown this much from the start has no limit
+COLLINEAR = 1e-10  # A term is collinear if earlier terms explain all but this share of it.
+_UNBOUNDED = 1e6  # A variance that grows by this factor during the fit is taken as infinite.
 
 
 class Model:
-    """Arrays are models × terms, on a scale where each term lies within ±1."""
+    """The fitted models of the strata that have events. At least one stratum must have one.
+
+    Arrays have the shape (models, terms). Each term is centred, and scaled to lie within ±1.
+
+    Attributes:
+        strata: The stratum of each model.
+        unit: What each term was divided by. Divide a coefficient by it for the user's scale.
+        ridge: The penalty on each squared coefficient.
+        null: The likelihood and its derivatives at coefficients of 0.
+        inverse: The inverse of the penalized information, at the fitted coefficients.
+        kept: Whether a term is neither constant nor collinear.
+        is_finite: Whether a term is kept, and has a finite estimate.
+        has_maximum: Whether all of a model's kept terms have one.
+        survival_before: The stratum's Kaplan-Meier curve just before each of the sample's runs.
+    """
 
     def __init__(self, tallies: Tallies, terms: Terms, is_efron: bool, penalty: float) -> None:
-        """Some stratum has an event."""
         self.tallies, self.terms = tallies, terms
         rows, survival = in_order(tallies, is_efron)
         design = terms.design(tallies.stratum, self._covariates, rows.tally)
         self._centre, self.unit = _standardise(design, rows.weight, rows.level, rows.stratum)
         self.sample = sample = Sample(rows, design, tallies.weight_kind == "sampling")
-        self.survival_before = survival.take(sample.time)  # of each slot
+        self.survival_before = survival.take(sample.time)
         del survival
         self.strata, zeros = sample.strata, np.zeros(self.unit.shape)
         self.ridge = penalty * self._variances() / self.unit**2 if penalty else zeros
@@ -53,6 +66,7 @@ class Model:
         self._is_rising, self._has_failed = is_rising, has_failed
 
     def warn_of_fit(self) -> None:
+        """Warn of an infinite coefficient, and of a model that did not converge."""
         for name in self._named(self._is_rising):
             warn(
                 f"The coefficient of {name!r} runs to infinity, so what depends on it is null: a "
@@ -66,6 +80,7 @@ class Model:
             )
 
     def warn_of_terms(self) -> None:
+        """Warn of a term that is constant or collinear."""
         for name in self._named(~self.kept):
             warn(
                 f"The term {name!r} is constant, or follows from the terms before it, among those "
@@ -73,7 +88,10 @@ class Model:
             )
 
     def log_risk(self, stratum: Ints, covariates: list[Numbers]) -> Floats:
-        """Against the mean of a model with no `stratify`. Equal rows get the very same value."""
+        """Return each row's log hazard ratio against the mean row of its stratum.
+
+        The model must have no `stratify`. Equal rows get exactly the same value.
+        """
         model = np.searchsorted(self.strata, stratum).clip(max=len(self.strata) - 1)
         design = self.terms.design(stratum, covariates, np.arange(len(stratum)))
         slopes, total = self.coefficients / self.unit, np.zeros(len(stratum))
@@ -82,7 +100,7 @@ class Model:
         return total
 
     def robust_score_variance(self, residuals: Floats) -> Floats:
-        """The sum over subjects of the squares of their parts in a score."""
+        """Add up each subject's weighted score residuals, and sum their squares."""
         sample, multiplicity = self.sample, self._multiplicity
         if "subject" not in self.tallies.keys:
             return Columns(residuals, sample.models).squares(multiplicity)
@@ -95,12 +113,13 @@ class Model:
 
     @cached_property
     def mean_weight(self) -> Floats:
-        """How much larger than the information a robust spread of scores is to be expected."""
+        """The expected ratio of the score's robust variance to the information."""
         models = self.sample.models
         return (models.sum(self._multiplicity) / models.sum(self.sample.rows.weight))[:, None]
 
     @property
     def _multiplicity(self) -> Floats:
+        """How often each row counts in a robust variance: its weight, or its squared weights."""
         rows, multiplicity = self.sample.rows, self.tallies.multiplicity
         return rows.weight if multiplicity is None else multiplicity.take(rows.tally)
 
@@ -109,7 +128,7 @@ class Model:
         return [self.tallies.keys[each.key] for each in self.tallies.covariates]
 
     def _variances(self) -> Floats:
-        """Of the terms as given, over all rows, as R's ridge takes them."""
+        """Return the variance of each unscaled term over all rows, as R's ridge computes it."""
         tallies, stratum = self.tallies, self.tallies.stratum
         is_sampled = tallies.weight_kind == "sampling"
         count = tallies.sums.get("rows", tallies.weights) if is_sampled else tallies.weights
@@ -120,7 +139,7 @@ class Model:
         return np.array(variances).T[self.strata]
 
     def _named(self, which: Flags) -> list[str]:
-        """The first such term, since one line is enough to act on."""
+        """Name only the first of the flagged terms, since one warning is enough to act on."""
         codes = self.terms.codes[self.strata][which]
         return [self.terms.names[code] for code in np.sort(codes[codes >= 0])[:1]]
 
@@ -128,7 +147,7 @@ class Model:
 def _standardise(
     design: Floats, weight: Floats, level: Ints, stratum: Ints
 ) -> tuple[Floats, Floats]:
-    """In place. Gives each level's centre and each model's unit."""
+    """Centre and scale the design in place. Return each level's centre and each model's unit."""
     levels, models = Segments.of_runs(level), Segments.of_runs(stratum)
     share = weight / levels.spread(levels.sum(weight))
 
@@ -137,7 +156,7 @@ def _standardise(
         centre = run_sums(values[None], share, levels)[0]
         values -= levels.broadcast(centre)
         unit = np.maximum(models.max(values), -models.min(values))
-        varies = unit > 1e-14 * size  # by more than rounding
+        varies = unit > 1e-14 * size  # A smaller spread is only rounding.
         values *= models.broadcast(np.where(varies, 1 / unit, 0.0))
         return centre, np.where(varies, unit, 1.0)
 

@@ -1,4 +1,14 @@
-"""The maximum of each model's likelihood, by Newton's method, or the way that it has none."""
+"""Maximize each model's penalized likelihood by Newton's method, or find that it has no maximum.
+
+The function is value - ½ Σ ridge × β², so Newton's step from the coefficients β is
+
+    newton = (information + diag(ridge))⁻¹ (score - ridge × β).
+
+A step that lowers the function is halved and tried again. A model is done when its step is tiny.
+
+If the maximum lies at infinity, the steps stay long while the gain that they promise vanishes. Such
+a model is stopped as flat, and the terms that still move are marked as rising.
+"""
 
 from typing import NamedTuple
 
@@ -10,17 +20,17 @@ from survsql.estimators.models.cox.likelihood import Likelihood, Point
 from survsql.estimators.models.cox.sample import Sample
 
 _MOST_STEPS = 80
-# Terms lie within ±1, so these are changes in a log hazard ratio.
-_SETTLED = 3e-5  # Newton's method squares the error, so the last step leaves next to none
-_LONGEST = 5.0  # a longer step, unless from as far out, can land where all is flat
-_FLAT = 1e-8  # of the information at the start: with less, the maximum is at infinity
-_ROUNDING = 1e-12  # of a log-likelihood, as a share of its size
-ROUNDED_AWAY = 1e-14  # an information this much smaller than its parts is rounding
+# Terms are scaled to lie within ±1, so the next two are changes in a log hazard ratio.
+_SETTLED = 3e-5  # Newton's method squares the error, so a step this short leaves almost none.
+_LONGEST = 5.0  # A longer step from near 0 can land where the likelihood is flat.
+_FLAT = 1e-8  # With less than this share of its first curvature, the likelihood is flat.
+_ROUNDING = 1e-12  # A log-likelihood may be off by this share of its size.
+ROUNDED_AWAY = 1e-14  # An information below this share of its first value is only rounding.
 
 
 class Maximum(NamedTuple):
-    coefficients: Floats  # NaN for a model that did not converge
-    is_rising: Flags  # the terms along which the likelihood rises without end
+    coefficients: Floats  # These are NaN for a model that did not converge.
+    is_rising: Flags  # This marks the terms whose coefficients run to infinity.
 
 
 def with_ridge(information: Floats, ridge: Floats) -> Floats:
@@ -28,7 +38,7 @@ def with_ridge(information: Floats, ridge: Floats) -> Floats:
 
 
 def maximum(sample: Sample, null: Point, kept: Flags, ridge: Floats) -> Maximum:
-    """From `null`, at coefficients of 0. Terms that are not `kept` stay 0."""
+    """Climb from `null`, the likelihood at coefficients of 0. Terms that are not `kept` stay 0."""
     found = Maximum(np.full(kept.shape, np.nan), np.zeros(kept.shape, np.bool_))
     value, score, (information, _) = null
     start = with_ridge(information, ridge)
@@ -60,6 +70,7 @@ def maximum(sample: Sample, null: Point, kept: Flags, ridge: Floats) -> Maximum:
         if not is_open.any():
             break
         step[~is_open] = 0
+        # Dropping finished models means a copy, which pays once they hold half of the rows.
         if 2 * sample.models.lengths[is_open].sum() <= sample.models.size:
             sample = sample.only(is_open)
             active, point, step = active[is_open], point[is_open], step[is_open]

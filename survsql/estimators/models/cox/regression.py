@@ -1,4 +1,4 @@
-"""Cox regression: each term's effect, and each model as a whole."""
+"""The two estimators of Cox regression: one row for each term, and one row for each model."""
 
 from typing import Literal
 
@@ -86,7 +86,7 @@ def cox_regression(
     coefficient, std_error, ph_statistic = estimates[:, is_term]
     margin = normal_critical(conf_level) * std_error
     ratios = np.exp([coefficient, coefficient - margin, coefficient + margin])
-    ratios[np.isinf(ratios)] = np.nan  # for a covariate whose unit is far more than its range
+    ratios[np.isinf(ratios)] = np.nan  # A covariate with a tiny range can overflow the ratio.
     columns = {
         "term": Labels(terms.codes[is_term], terms.names),
         "coefficient": coefficient,
@@ -133,6 +133,7 @@ def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) ->
 
 
 def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | None:
+    """Fit the models, and warn of whatever is null. Return None if no stratum has an event."""
     model = Model(rows, terms, ties == "efron", penalty) if rows.event.any() else None
     if model is None or len(model.strata) < rows.n_strata:
         warn("A stratum has no events, so its model is null. Check event, or use fewer strata.")
@@ -143,10 +144,11 @@ def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | 
 
 
 def _std_errors(model: Model) -> Floats:
+    """Return each coefficient's standard error, by the sandwich formula if it must be robust."""
     variance = diagonals(model.inverse)
     if model.tallies.is_robust:
         spread = model.robust_score_variance(model.likelihood.residuals())
         robust = diagonals(model.inverse @ spread @ model.inverse)
-        # With too few subjects their parts cancel, which is no sign of certainty.
+        # With very few subjects the residuals cancel. That 0 does not mean certainty.
         variance = np.where(robust > COLLINEAR * variance * model.mean_weight, robust, np.nan)
     return np.sqrt(variance) / model.unit

@@ -1,4 +1,4 @@
-"""The rows that bear on the partial likelihood, in order, and sums over their risk sets."""
+"""Sort the rows that affect a Cox model's likelihood, and add up values over their risk sets."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -16,34 +16,46 @@ from survsql.count.timeline import Timeline
 
 
 class Rows(NamedTuple):
-    """By stratum, level of `stratify` and time, with deaths first. Each is at risk at a death."""
+    """The tallies that are at risk at some event, with one element for each in every array.
 
-    tally: Ints  # its place among the tallies
+    They are sorted by stratum, level of `stratify` and time, with events first at a tie.
+
+    Attributes:
+        tally: The row's index among the original tallies.
+        last: The index of its exit time in the risk sets of the levels.
+        first: The index of the first time at which it is at risk. None means no delayed entry.
+        n_tied: The number of rows that it counts as in Efron's ties. None means Breslow's ties.
+    """
+
+    tally: Ints
     stratum: Ints
     level: Ints
-    last: Ints  # its exit, as a row of the levels' risk sets
-    first: Ints | None  # likewise its entry
+    last: Ints
+    first: Ints | None
     event: Flags
     weight: Floats
-    n_tied: Floats | None  # the rows that it counts for in Efron's ties; None for Breslow's
+    n_tied: Floats | None
 
     def take(self, wanted: Flags) -> "Rows":
         def taken(values: Any) -> Any:
             if values is None or wanted.all():
                 return values
-            is_constant = values.strides == (0,)  # as absent weights are, to take no room
+            is_constant = values.strides == (0,)  # Absent weights are a broadcast 1.
             return values[: np.count_nonzero(wanted)] if is_constant else values[wanted]
 
         return Rows(*map(taken, self))
 
 
 def without_keys_and_sums(rows: Tallies) -> Tallies:
-    """Without what risk sets do not need, and would be slow to sort."""
+    """Drop the arrays that plain risk sets do not need, since sorting them would be slow."""
     return rows.with_entries(lambda part: replace(part, keys={}, sums={}, is_robust=False))
 
 
 def in_order(tallies: Tallies, is_efron: bool) -> tuple[Rows, Floats]:
-    """With the stratum's curve just before each row of the levels' risk sets."""
+    """Sort the tallies, and drop those that are at risk at no event.
+
+    Also return the stratum's Kaplan-Meier curve just before each time in the levels' risk sets.
+    """
     levels = without_keys_and_sums(
         tallies.split("stratify").rows if "stratify" in tallies.keys else tallies
     )
@@ -82,13 +94,24 @@ def _survival_before(risk: RiskSets) -> Floats:
 
 
 class Sample:
-    """A slot is a run of rows that are at risk up to the same death, and share its hazard.
+    """The sorted rows and their terms, cut into runs. Each stratum with rows is one model.
 
-    Efron gives tied deaths less of it, so those who outlast a tie get a slot with no deaths.
+    A run is a stretch of rows whose last event time at risk is the same, so that they share their
+    baseline hazard. Efron's method gives tied events less of that hazard than the rows that outlast
+    them, so those rows get a run of their own, with no events.
+
+    Attributes:
+        x: The terms, with shape (terms, rows).
+        event_weight: Each row's weight if it has the event, and otherwise 0.
+        n_event: The weight of each run's events.
+        time: The index of each run's time in the risk sets of the levels.
+        tied: The indexes of the runs that are ties for Efron's method.
+        n_tied: The number of steps in which each of those ties leaves.
+        model_runs: The runs of each model.
+        first_run: The first run in which each row is at risk. None means no delayed entry.
     """
 
     def __init__(self, rows: Rows, design: Floats, is_sampled: bool) -> None:
-        """Strata with no rows are left out. Those that remain are the models."""
         self.rows, self._is_sampled = rows, is_sampled
         self.models, self.levels = Segments.of_runs(rows.stratum), Segments.of_runs(rows.level)
         self.x, self.event_weight = Columns(design, self.models), rows.weight * rows.event
@@ -97,7 +120,7 @@ class Sample:
         if rows.n_tied is not None:
             times = Segments.opening_at(opens)
             n_tied = _sums(times, rows.n_tied * rows.event)
-            # A row leaves at a time, or a subject if rows stand for several.
+            # Each step removes one row, or one subject if frequency weights make more steps.
             n_tied = n_tied if is_sampled else np.maximum(n_tied, _sums(times, self.event_weight))
             ties = np.flatnonzero(n_tied > 1)
             outlasting = (times.starts + times.sum(rows.event))[ties]
@@ -117,16 +140,18 @@ class Sample:
 
     @cached_property
     def model_ties(self) -> Segments:
+        """The ties of each model, as segments of `tied`."""
         return Segments(np.searchsorted(self.tied, self.model_runs.offsets))
 
     def only(self, models: Flags) -> "Sample":
+        """Return the sample of just the flagged models."""
         wanted = self.models.spread(models)
         return Sample(
             self.rows.take(wanted), self.x.values.compress(wanted, axis=1), self._is_sampled
         )
 
     def at_risk(self, weight: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Each variable's weighted sum over each slot's risk set, and over each tie's deaths."""
+        """Return each variable's weighted sums over the runs' risk sets and the ties' events."""
         if self.first_run is None and self.runs.size < 3 * self.runs.count:
             return self._at_risk_row_by_row(weight, values)
         present, runs = run_sums(values, weight, self.runs), self._level_runs
@@ -145,7 +170,7 @@ class Sample:
         return present, tied_sums
 
     def _at_risk_row_by_row(self, weight: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Where slots are short, adding up each one first costs more than it saves."""
+        """Compute `at_risk` without first adding up each run, which is faster for short runs."""
         present = np.empty((len(values), self.runs.count))
 
         def accumulate(variables: Ints) -> None:
@@ -162,7 +187,10 @@ class Sample:
         return present, run_sums(values[:, tied_rows], weight.take(tied_rows), ties)
 
     def while_at_risk(self, per_run: Floats, for_tied: Floats) -> Floats:
-        """For each row, the sum over its slots. Tied deaths get `for_tied` more in their last."""
+        """Add up `per_run` for each row, over the runs in which it is at risk.
+
+        An event in a tie also gets that tie's value of `for_tied`.
+        """
         runs = self._level_runs
         if self.first_run is None:
             so_far = runs.cumsum(per_run)
@@ -178,12 +206,16 @@ class Sample:
 
 
 def _sums(groups: Segments, values: Floats) -> Floats:
-    """Of segments that are not empty."""
+    """Add up each segment. No segment may be empty."""
     return np.add.reduceat(values, groups.starts)
 
 
 def _in_two_parts(groups: Segments, values: Floats) -> tuple[Floats, Floats]:
-    """Whole units, which add and cancel exactly, and the rest: as in count/balance.py."""
+    """Split values into a coarse part, whose sums have no rounding, and a small remainder.
+
+    With delayed entry a risk set is a difference of two running sums. Without the split, rounding
+    from heavy rows at other times would swamp the light rows that are at risk.
+    """
     unit = groups.spread(np.ldexp(1.0, np.frexp(_sums(groups, np.abs(values)))[1] - 51))
     coarse = np.rint(values / unit) * unit
     return coarse, values - coarse

@@ -1,4 +1,4 @@
-"""The terms of each stratum's model: one for a number, and one for each level after the first."""
+"""Turn covariates into terms: one for a number, and one for each level after the first."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,12 +14,14 @@ from survsql.warnings import warn
 
 
 class _Levels(NamedTuple):
-    groups: Segments  # of each stratum's levels
+    """The levels of one covariate that occur in each stratum."""
+
+    groups: Segments  # This cuts `code` by stratum.
     code: Ints
-    radix: int
+    radix: int  # This is the number of levels in the whole table.
 
     def rank(self, stratum: Ints, code: Ints) -> Ints:
-        """A level's place in its stratum, or -1 if the stratum lacks it."""
+        """Return each level's place in its stratum, or -1 if the stratum lacks it."""
         seen = self.groups.ids * self.radix + self.code
         key = stratum.astype(np.int64) * self.radix + code
         place = np.minimum(np.searchsorted(seen, key), len(seen) - 1)
@@ -27,26 +29,32 @@ class _Levels(NamedTuple):
 
 
 class Terms:
-    """Strata differ in their levels, so a column of the design is not the same term in all."""
+    """The terms of each stratum's model.
+
+    Strata can have different levels, so one column of the design need not be the same term in all.
+
+    Attributes:
+        names: The name of every possible term.
+        codes: An index into `names` for each stratum and column, or -1 past a stratum's last term.
+    """
 
     def __init__(self, rows: Tallies) -> None:
         self.names: tuple[str, ...] = ()
         self._levels: list[_Levels | None] = []
-        self._firsts: list[Ints] = []  # for each covariate, its first column in each stratum
+        self._firsts: list[Ints] = []  # This has each covariate's first column in each stratum.
         width = np.zeros(rows.n_strata, np.int64)
-        named: list[tuple[Ints, Ints, Ints]] = []  # stratum, column and name
+        named: list[tuple[Ints, Ints, Ints]] = []  # Each holds strata, columns and names.
         for covariate in rows.covariates:
             self._firsts.append(width)
             stratum, place, name = self._add(rows, covariate)
             named.append((stratum, width[stratum] + place, name))
             width = width + np.bincount(stratum, minlength=rows.n_strata)
-        # Strata × columns: an index into `names`, or -1 where a stratum has fewer terms.
         self.codes = np.full((rows.n_strata, width.max()), -1)
         for stratum, column, name in named:
             self.codes[stratum, column] = name
 
     def _add(self, rows: Tallies, covariate: Covariate) -> tuple[Ints, Ints, Ints]:
-        """The stratum, place and name of each of its terms."""
+        """Add a covariate. Return the stratum, place and name's index of each of its terms."""
         own, strata = len(self.names), np.arange(rows.n_strata)
         self.names += (covariate.name, *(f"{covariate.name}={x}" for x in covariate.levels or ()))
         if covariate.levels is None:
@@ -56,12 +64,16 @@ class Terms:
         groups = Segments.of_ids(stratum, rows.n_strata)
         self._levels.append(_Levels(groups, code, len(covariate.levels)))
         is_term, is_alone = groups.ranks > 0, groups.spread(groups.lengths == 1)
-        shown = is_term | is_alone  # a lone level is a constant term, under the covariate's name
+        # A stratum's only level is shown as a constant term, under the covariate's name.
+        shown = is_term | is_alone
         name = np.where(is_term, own + 1 + code, own)
         return stratum[shown], np.maximum(groups.ranks - 1, 0)[shown], name[shown]
 
     def design(self, stratum: Ints, covariates: Sequence[Numbers], order: Ints) -> Floats:
-        """Columns × rows, for these rows in this order. A level that is unknown gives NaN."""
+        """Build the design, with shape (columns, rows), of the rows that `order` lists.
+
+        A level that does not occur in the row's stratum gives NaN.
+        """
         design = np.zeros((self.codes.shape[1], len(order)))
         stratum = stratum.take(order)
 
