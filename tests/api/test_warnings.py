@@ -134,7 +134,7 @@ def test_a_status_in_several_spellings_is_refused(con, surface):
 
 def test_several_causes_make_one_warning_that_points_at_the_caller():
     rows = pl.DataFrame({"s": [0, 2, 2], "t": [1, 4, 6], "cnsr": 1})
-    with pytest.warns(SurvsqlWarning) as told:
+    with pytest.warns(SurvsqlWarning, match="(?s)event_value=0.*as given") as told:
         survsql.kaplan_meier(rows, "t", "cnsr", entry="s")
     assert [(each.filename, str(each.message).count("\n")) for each in told] == [(__file__, 1)]
 

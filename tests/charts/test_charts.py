@@ -67,7 +67,7 @@ def test_numbers_at_risk_are_true_with_late_entry(delay, whole):
     rows = generated(300, whole=whole).with_columns(pl.col("t", "start") + delay)
     curves = extract(survsql.kaplan_meier(rows, "t", "e", entry="start"), 8, 600)
     assert curves.points["time"].min() == rows["t"].min()
-    assert delay or len(curves.at_risk.counts) > 3
+    assert len(curves.at_risk.counts) >= (1 if delay else 4)
     for _, time, n_risk in curves.at_risk.counts.rows():
         assert n_risk == ((rows["start"] < time) & (rows["t"] >= time)).sum()
 

@@ -33,7 +33,8 @@ def test_counts_are_of_subjects(con, surface, changing):
     summary = surface(con, "survival_summary", rows, **GIVEN, **weights)
     counts = summary.select("n", "n_event", "n_censor", "time_at_risk").row(0)
     assert counts == pytest.approx((5, 3, 2, 40))
-    assert changing or summary["median_follow_up"][0] == 9.5
+    # One of two is censored at 9, and the other at 10. With weights, the first is heavier.
+    assert summary["median_follow_up"][0] == (9 if changing else 9.5)
 
 
 def split(rows):

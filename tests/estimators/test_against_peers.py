@@ -91,6 +91,7 @@ def test_weighted_logrank_matches_lifelines(study, options, theirs):
 def test_adjusted_p_values_match_statsmodels(adjust, theirs):
     rows = datasets.load_gbsg2().assign(decade=lambda d: d.age // 10)
     pairs = survsql.pairwise_logrank(rows, "time", "cens", arm="decade", by="horTh", adjust=adjust)
+    assert pairs.p_adjusted.count() == pairs.p_value.count() > 20
     for _, family in pairs.dropna().groupby("horTh"):
         expected = needs("statsmodels.stats.multitest").multipletests(family.p_value, method=theirs)
         assert_close(family.p_adjusted, expected[1])

@@ -127,4 +127,4 @@ def test_bands_to_the_precision_of_the_tables_in_km_ci(r_method, method, conf_ty
     expected = from_r("bands").filter(method=r_method).with_columns(pl.col("time").cast(float))
     assert band["time"].to_list() == expected["time"].to_list()
     for limit in ("band_low", "band_high"):
-        assert (band[limit] - expected[limit].clip(0, 1)).abs().max() < 1e-3
+        assert band[limit].to_list() == pytest.approx(expected[limit].clip(0, 1), abs=1e-3)

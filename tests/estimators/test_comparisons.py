@@ -86,6 +86,7 @@ def test_joint_coverage(options, least, most):
     table = survsql.compare_survival(
         null_experiments(1_500, 400, 4), "t", "e", by="g", arm="a", **options
     )
+    assert table["conf_low"].null_count() == 0  # A null would count as covering.
     covered = table.group_by("g").agg(ok=pl.lit(0).is_between("conf_low", "conf_high").all())
     assert least <= covered["ok"].mean() <= most
 

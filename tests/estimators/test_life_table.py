@@ -20,6 +20,7 @@ def survival(rows, method, **options):
 def test_the_methods_are_ordered(rows):
     methods = ("censor-first", "joint-risk", "actuarial", "censor-last")
     curves = np.array([survival(rows, method, width=2.5).to_numpy() for method in methods])
+    assert np.isfinite(curves[:, 0]).any()
     assert not np.any(np.diff(curves, axis=0) < -1e-12)
 
 

@@ -23,6 +23,7 @@ def test_rates_by_interval_with_late_entry():
         ROWS, "t", "e", entry="start", breaks=[2, 5.5, 30], per=100, on_invalid="drop"
     )
     rows = ROWS.filter(pl.col("t") >= 2)
+    assert table["interval_start"].to_list() == [2, 5.5]
     for start, end, n_event, exposure, rate, _, high in table.rows():
         assert exposure == pytest.approx(
             (rows["t"].clip(start, end) - rows["start"].clip(start, end)).sum()
@@ -43,6 +44,7 @@ def test_sawyers_rates_of_death_and_loss():
 def test_grouped_life_expectancy_without_censoring_is_a_mean_of_midpoints():
     middles = (ROWS["t"] // 2 * 2 + 1).to_numpy()
     table = survsql.grouped_life_expectancy(ROWS, "t", width=2)
+    assert table["interval_start"].to_list() == list(range(0, int(middles.max()), 2))
     for start, _, _, expectancy, variance, *_ in table.rows():
         left = middles[middles > start] - start
         assert_close([expectancy, variance], [left.mean(), left.var() / len(left)])

@@ -45,8 +45,8 @@ def test_subjects_agree_with_r(weighted):
         "statistic": ours("logrank_test", arm="arm", event="repeated")["statistic"],
         "stratified": ours("logrank_test", arm="arm", stratify="site")["statistic"],
     }
-    for (name,), expected in from_r("robust").filter(weighted=weighted).group_by("name"):
-        assert_close(found[name], expected["value"])
+    for name, values in found.items():
+        assert_close(values, from_r("robust").filter(weighted=weighted, name=name)["value"])
 
 
 def influences(name, rows, column, **given):

@@ -150,5 +150,6 @@ def test_each_row_gets_the_estimate_at_its_time(size, whole):
         curve = survsql.kaplan_meier(rows, "t", "e", by="g", at=times)
         left = left.with_columns(curve["survival"].alias(name))
     joined = scored.filter(~pl.col("e")).join(left, ["g", "t"])
+    assert len(joined) == (~rows["e"]).sum()
     assert_close(joined["life_expectancy"], joined["left"])
     assert_close(joined["event_prob"], 1 - joined["then"] / joined["now"])

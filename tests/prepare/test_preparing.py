@@ -286,7 +286,7 @@ def test_in_sql_end_is_also_called_stop(con, call):
     quoted, plain = (con.sql(f"FROM {call.format(name)}").pl() for name in ('"end"', "stop"))
     assert len(plain)
     assert_same_table(plain, quoted)
-    with pytest.raises(duckdb.Error):
+    with pytest.raises(duckdb.Error, match=r"not given|needs start and end"):
         con.sql("FROM " + re.sub(r"{} := \w, ", "", call)).fetchall()
 
 

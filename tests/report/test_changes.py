@@ -130,7 +130,7 @@ def test_an_alert_that_watches_nothing_says_so(report, plans, message):
 def test_the_trend_outlives_the_runs_and_ignores_repeats_and_failures(report):
     for kept in (90, 80, 80, 70):
         page = survsql.run_report(report(CONFIG, a=kept))
-    with pytest.raises(survsql.SurvsqlError):
+    with pytest.raises(survsql.SurvsqlError, match="no column 'gone'"):
         survsql.run_report(report(CONFIG.replace('"e"', '"gone"'), a=10))
     survsql.run_report(report(CONFIG, a=60))
     assert len([*(page.parents[1] / "runs").iterdir()]) == 1

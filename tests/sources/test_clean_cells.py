@@ -39,5 +39,6 @@ def test_a_cell_beyond_the_sample(tmp_path, monkeypatch, want, plain, cell):
     monkeypatch.setattr(clean_cells, "_READINGS", {})
     if (slowly := read(file, want)) is None:
         assert quickly is None
+        assert cell in ODD_CELLS[want]  # A missing value is no reason to refuse the file.
     else:
         assert_frame_equal(quickly, slowly)
