@@ -21,6 +21,7 @@ from survsql.prepare.causes import ending_by_then, known_by_then
 from survsql.prepare.step import Step
 from survsql.prepare.survey import Survey
 from survsql.sources import any_column, no_column
+from survsql.sql.where import LEFT_OUT
 
 
 class Census(NamedTuple):
@@ -44,7 +45,8 @@ class Census(NamedTuple):
     def warnings(self) -> list[str]:
         found = []
         if self.used == 0:
-            found.append("No rows were left to analyse. Check the source and as_of.")
+            suspects = "where" if LEFT_OUT in self.left_out else "the source and as_of"
+            found.append(f"No rows were left to analyse. Check {suspects}.")
         if self.dropped:
             found.append(
                 f"Invalid rows were dropped ({self.dropped:,}), which can bias every figure. "

@@ -13,8 +13,10 @@ from survsql.errors import SurvsqlError, choose, suggestion
 from survsql.estimators import FUNCTIONS
 from survsql.prepare.step import Step
 from survsql.sql.dialects import DIALECTS
+from survsql.sql.where import check_where, rows_meeting
 
 _ASK_FOR_A_STEP = {"start", "end", "timestamp", "as_of"}
+_KEPT = "__survsql_kept"
 
 
 def to_sql(
@@ -24,6 +26,7 @@ def to_sql(
     event: str | None = None,
     *,
     dialect: SqlDialect = "duckdb",
+    where: str | None = None,
     **options: Any,
 ) -> str:
     """One SELECT that needs no Python, for a view, a dbt model or a BI tool.
@@ -37,6 +40,7 @@ def to_sql(
         time: A column of numbers; or the function's first column, if that is another.
         event: A boolean or 0/1 column, or any with `event_value`; or the function's second column.
         dialect: The engine that will run the query.
+        where: A condition in that engine's SQL. Only the rows that meet it are used.
         options: The function's other arguments. In the place of time and event, an estimator also
             takes those of a preparing step, such as start, end and as_of.
 
@@ -51,6 +55,12 @@ def to_sql(
     choose("name", name, [*COVERED, *STEPS])
     engine = DIALECTS[choose("dialect", dialect, get_args(SqlDialect))]
     parts = table.split(".") if isinstance(table, str) else list(table)
+    if where is not None:
+        check_where(where)
+        # The condition goes in last, so that the templates do not rewrite it for the dialect.
+        query = to_sql(name, _KEPT, time, event, dialect=dialect, **options)
+        kept = rows_meeting(".".join(map(engine.quote, parts)), where, engine.name)
+        return query.replace(engine.quote(_KEPT), kept)
     own = (
         list(parameters_of(name))
         if name in STEPS

@@ -123,11 +123,15 @@ _STEP_FLAGS = [
     flag_for(Argument(name, text, STEP_SHAPES.get(name, "column")))
     for name, text in _STEP_HELP.items()
 ]
+WHERE = click.Option(
+    ["--where"], metavar="SQL", help="Use only the rows that meet this, such as \"plan = 'pro'\"."
+)
 SOURCE_FLAGS = [
     click.Option(
         ["--table"], metavar="NAME", help="The table of a database, or a workbook's sheet."
     ),
     click.Option(["--query"], metavar="SQL", help="A SELECT to run in a database, instead."),
+    WHERE,
     click.Option(
         ["--encoding"], metavar="NAME", help="Of a text file, if not UTF or Windows-1252."
     ),

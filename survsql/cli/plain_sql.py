@@ -9,7 +9,7 @@ import click
 
 from survsql.api.plain_sql import to_sql
 from survsql.api.preparing import STEPS, arguments_of
-from survsql.cli.flags import flag_for, flags_of_step, given_only, step_flags_of
+from survsql.cli.flags import WHERE, flag_for, flags_of_step, given_only, step_flags_of
 from survsql.cli.steps import step_asked
 from survsql.cli.usage import dashed, example_flags, needed_flags
 from survsql.engines.duckdb import installing
@@ -57,6 +57,7 @@ def _sql_command(name: str) -> click.Command:
             ["--dialect"], type=click.Choice(get_args(SqlDialect)), help="Default: duckdb."
         ),
         click.Option(["--table"], required=True, metavar="NAME", help="As name or schema.name."),
+        WHERE,
         *flags,
     ]
     text = f"{summary}\n\n\b\nExample:\n  survsql sql {dashed(name)} --table subs {example}"

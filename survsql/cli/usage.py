@@ -61,4 +61,4 @@ def source_asked(source: str, given: dict[str, Any]) -> Source:
         return File(source, **{f.name: given[f.name] for f in fields(File) if f.name in given})
     if ("table" in given) == ("query" in given):
         raise click.UsageError("A database needs --table, which may be a view, or else --query.")
-    return Database(source, given.get("table"), query=given.get("query"))
+    return Database(source, given.get("table"), query=given.get("query"), where=given.get("where"))

@@ -19,6 +19,9 @@ _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\
 # These further words mean a missing value only where none could be a value of its own.
 MISSING = {*_NO_VALUE, "none", "-", ".", "?"}
 _MANY_NUMBERS = 8
+# These two patterns use only syntax that DuckDB's regular expressions share with Python's.
+NUMBER_SIGN = r"%|[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₱฿₴₦¢円元]|USD|EUR|GBP|CHF|JPY|CAD|AUD|kr\.?|zł|Kč"
+SPREADSHEET_ERROR = r"#[A-ZÀ-Ü¡¿][A-ZÀ-Ü/0_]+[!?]|#NV|#N/[BD]|###+|Err:5\d\d"
 INVISIBLE = "\u00ad\u200b\u2060\ufeff"
 ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f"
 _ODD_SPACING = rf"^\s|\s$|\s\s|[^\S ]|[{INVISIBLE}]"
@@ -55,7 +58,7 @@ def is_a_cause(levels: Levels, described: str, censored: object) -> Flags:
 def warn_of_labels(rows: Tallies, role: Role, described: str) -> None:
     """Warn of a label, such as an arm, that stands for a missing value or is another misspelt."""
     names, codes, is_cause = rows.names(role.name), rows.keys[role.name], role.kind == "cause"
-    markers = MISSING if is_cause else _words_for_missing(names)
+    markers = _words_for_missing(names) | (MISSING if is_cause else set())
     if len(set(map(_as_read, names)) - markers) == len(names):
         return  # The usual case needs no pass over the rows.
     used = [names[code] for code in np.unique(codes[rows.event] if is_cause else codes)]
@@ -73,10 +76,17 @@ def warn_of_labels(rows: Tallies, role: Role, described: str) -> None:
 def warn_of_levels(covariate: str, levels: Sequence[str]) -> None:
     """Warn of a covariate's levels that look missing or misspelt, or that are mostly numbers."""
     described, markers = f"The covariate {covariate!r}", _words_for_missing(levels)
-    words = [level for level in levels if not re.fullmatch(r"[\d\s.,+-]*\d", level)]
+    bare = {level: re.sub(NUMBER_SIGN, "", level).strip() for level in levels}
+    words = [level for level in levels if not re.fullmatch(r"[\d\s.,+-]*\d", bare[level])]
+    signed = [level for level in levels if re.search(NUMBER_SIGN, level)]
     if words and len(levels) - len(words) >= max(_MANY_NUMBERS, 4 * len(words)):
         warn(
             f"{described} is text, so each of its numbers is a level, and so is {words[0]!r}. "
+            "For one slope, make the column numeric."
+        )
+    elif signed and not words and len(levels) >= _MANY_NUMBERS:
+        warn(
+            f"{described} is text, so each of its amounts, such as {signed[0]!r}, is a level. "
             "For one slope, make the column numeric."
         )
     elif blank := [level for level in levels if _as_read(level) in markers]:
@@ -90,7 +100,8 @@ def warn_of_levels(covariate: str, levels: Sequence[str]) -> None:
 def _words_for_missing(names: Sequence[str]) -> set[str]:
     """List the words for a missing value. Beside other words, NA may well be North America."""
     in_words = any(name != "NA" and re.search(r"[^\W\d]", name) for name in names)
-    return _NO_VALUE - ({"na"} if in_words else set())
+    errors = {_as_read(name) for name in names if re.fullmatch(SPREADSHEET_ERROR, name)}
+    return (_NO_VALUE | errors) - ({"na"} if in_words else set())
 
 
 def warn_of_strata(name: str, values: pl.Series) -> None:

@@ -110,6 +110,8 @@ def _write_table(table: pl.DataFrame, path: Path, file_format: str) -> dict[str,
 
 def _describe(source: Source) -> str:
     """Say where the rows came from, without any credentials."""
+    where = f", where {without_secrets(source.where)}" if source.where else ""
     if isinstance(source, Database):
-        return describe(source)
-    return without_secrets(str(source.path)) + (f", table {source.table}" if source.table else "")
+        return describe(source) + where
+    table = f", table {source.table}" if source.table else ""
+    return without_secrets(str(source.path)) + table + where

@@ -99,7 +99,8 @@ def _compare(
     changes.since = last.name
     if "summary" not in changes.tables:
         changes.note = (
-            "The columns, strata or unit differ from the last run's, so the figures start afresh."
+            "The columns, strata, unit or where differ from the last run's, so the figures start "
+            "afresh."
         )
         return
     changes.note, changes.before = "", headlines(config, changes.tables)
@@ -126,12 +127,13 @@ def _definitions(config: Config) -> dict[str, str]:
     """Return a hash of the settings that give each table its meaning, by the table's id.
 
     Two runs' tables are compared only if their hashes agree. The source is left out, because
-    exports often move.
+    exports often move, but its condition on the rows counts.
     """
 
     def digest(call: Call) -> str:
         step = {} if config.step is None else vars(config.step)
         asked = {**step, **call.options, **{name: getattr(call.plan, name) for name in _MEANING}}
+        asked["where"] = config.source.where
         # `at` is left out because other times only add rows. Options at their default are left out,
         # so that a release can add one without changing the hash.
         defaults = {name: each.default for name, each in call.estimator.options.items()}

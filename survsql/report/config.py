@@ -211,7 +211,7 @@ def _alerts(tables: list[Any], config: Config) -> Iterator[Alert]:
 def _source(table: dict[str, Any], folder: Path) -> Source:
     """Build the source that [source] describes, with paths relative to `folder`."""
     if "url" in table:
-        _check(table, "[source] with url", dict.fromkeys(("url", "table", "query"), str))
+        _check(table, "[source] with url", dict.fromkeys(("url", "table", "query", "where"), str))
         if "query" not in table:
             _check(table, "[source] with url", KEYS["source"], ("table",))
         url = table["url"]
@@ -219,7 +219,8 @@ def _source(table: dict[str, Any], folder: Path) -> Source:
             url = f"{file[1]}{folder / Path(file[2]).expanduser()}"
         # Text that is not a URL is libpq's own form, with host= and dbname=.
         dialect = None if is_url(url) else "postgres"
-        return Database(url, table.get("table"), query=table.get("query"), dialect=dialect)
+        rows = {key: table.get(key) for key in ("table", "query", "where")}
+        return Database(url, dialect=dialect, **rows)
     _check(table, "[source]", KEYS["source"], ("path",))
     if is_database_url(table["path"]):
         raise SurvsqlError("[source] path must be a file. For a database, use url and table.")

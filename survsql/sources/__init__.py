@@ -8,7 +8,7 @@ column must hold:
 - "status": numbers if every value is one, and otherwise text.
 - "age": numbers, or age bands such as 1-4, which become their first age.
 - "date": dates or timestamps.
-- "label": any values. Text takes another type only if that changes no value's spelling.
+- "label": any values. Text takes another type unless that could lose a distinction, as in 007.
 - "covariate": numbers if every value is a number or is missing, and otherwise labels.
 - "as is": values that already have their type, and are not converted.
 
@@ -20,11 +20,11 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from pathlib import PurePath
 from typing import Any, Literal, TypeAlias
 
 from survsql.errors import SurvsqlError, choose, without_secrets
 from survsql.sql.dialects import DIALECTS
+from survsql.sql.where import check_where
 
 # Databases export these values where they have no date.
 NO_DATE = ("0000-00-00", "0000-00-00 00:00:00", "infinity")
@@ -46,6 +46,7 @@ class File:
         decimal: The decimal mark, where the file leaves it ambiguous.
         date_format: A strptime format such as "%d/%m/%Y", where dates are ambiguous. For dates that
             are stored as numbers, give "epoch-s", "epoch-ms", "epoch-us" or "excel".
+        where: A condition in DuckDB's SQL, such as "seats > 5". Only rows that meet it are read.
     """
 
     path: str | os.PathLike[str]
@@ -54,6 +55,11 @@ class File:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
+    where: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.where is not None:
+            check_where(self.where)
 
     def __repr__(self) -> str:
         shown = (f"{name}={without_secrets(repr(value))}" for name, value in vars(self).items())
@@ -72,18 +78,22 @@ class Database:
         query: A SELECT that gives the rows, instead of a table.
         dialect: The database's SQL dialect, such as "trino". It is needed only if it cannot be
             detected from the connection.
+        where: A condition in the database's SQL. Only rows that meet it are read.
     """
 
     connection: Any = field(repr=False)  # A URL can hold a password.
     table: str | tuple[str, ...] | None = None
     query: str | None = field(default=None, kw_only=True)
     dialect: str | None = field(default=None, kw_only=True)
+    where: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if (self.table is None) == (self.query is None):
             raise SurvsqlError("Give a database exactly one of table and query.")
         if self.dialect is not None:
             choose("dialect", self.dialect, DIALECTS)
+        if self.where is not None:
+            check_where(self.where)
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,7 @@ class Postgres(Database):
     Args:
         connection: A psycopg connection, or a URL. A password can come from PGPASSWORD.
         table: "name" or "schema.name"; or a pair of them, if either contains a dot.
+        where: A condition in SQL. Only rows that meet it are read.
     """
 
     table: str | tuple[str, ...] = field()
@@ -128,14 +139,6 @@ def is_database_url(path: object) -> bool:
     return is_url(path) and not re.match(
         r"(?i)(s3a?|gc?s|https?|s?ftp|file|az|abfss?|hdfs)://", str(path)
     )
-
-
-def is_data(within_folder: PurePath) -> bool:
-    """Return whether a path within a folder may hold data.
-
-    Writers keep unfinished files and bookkeeping under names that start with _ or a dot.
-    """
-    return not any(part[0] in "._" and "=" not in part for part in within_folder.parts)
 
 
 def refuse_words_for_no_end(words: Iterable[str]) -> None:

@@ -33,7 +33,7 @@ def test_the_interface_has_only_grown(pinned):
     for line in pinned.read_text().splitlines():
         more = "" if line.startswith("columns") else r"(, [^,]+)*"
         if line.startswith(("python", "expr")):
-            more = r"(, \w+=[^,]+)*"  # New arguments must have defaults.
+            more = r"(, \*|, \w+=[^,]+)*"  # New arguments must have defaults.
         if line.startswith(("command", "config")):  # Flags and keys have no order.
             words = line.split()
             assert any(o.split()[:2] == words[:2] and {*words} <= {*o.split()} for o in current), (

@@ -16,10 +16,9 @@ from survsql.sources.databases import connections, cursors
 from survsql.sources.databases.column_kinds import column_types
 from survsql.sql.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
 from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+from survsql.sql.where import LEFT_OUT, NOT_CODE, left_out_query, rows_meeting
 
 _LONGEST_REASON = 500  # Some drivers repeat the whole query in an error.
-# This matches SQL's strings, quoted names and comments.
-_NOT_CODE = r"""(?s)'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|/\*.*?\*/"""
 
 
 @contextmanager
@@ -40,7 +39,9 @@ def open_database(
             from survsql.sources.databases.postgres import open_postgres
 
             rows = _rows(source, POSTGRES)
-            yield stack.enter_context(open_postgres(connection, rows, wants, also_read, one_thread))
+            kept = _kept(source, POSTGRES)
+            opening = open_postgres(connection, rows, kept, wants, also_read, one_thread)
+            yield _with_left_out(stack.enter_context(opening), source)
             return
         with _driver_errors(source):
             if name == "postgres":
@@ -56,7 +57,7 @@ def open_database(
             with _driver_errors(source):
                 return table.fetch(query)
 
-        yield replace(table, fetch=fetch)
+        yield replace(_with_left_out(table, source), fetch=fetch)
 
 
 def _rows(source: Database, dialect: Dialect) -> str:
@@ -65,14 +66,30 @@ def _rows(source: Database, dialect: Dialect) -> str:
         parts = source.table.split(".") if isinstance(source.table, str) else source.table
         return ".".join(map(dialect.quote, parts))
     query = str(source.query).strip().removesuffix(";")
-    code = re.sub(_NOT_CODE, " ", query)
+    code = re.sub(NOT_CODE, " ", query)
     if ";" in code or not re.match(r"(?i)[\s(]*(select|with|from|values|table)\b", code):
         raise SurvsqlError("query must be one SELECT: survsql only reads.")
     return f"({query}\n) AS __query"
 
 
+def _kept(source: Database, dialect: Dialect) -> str:
+    """Return the SQL that follows FROM, for only the rows that meet any condition."""
+    rows = _rows(source, dialect)
+    return f"{rows_meeting(rows, source.where, dialect.name)} AS __kept" if source.where else rows
+
+
+def _with_left_out(table: OpenTable, source: Database) -> OpenTable:
+    """Count the rows that a condition leaves out. It first runs here, so errors can blame it."""
+    if not source.where:
+        return table
+    query = left_out_query(_rows(source, table.dialect), source.where, table.dialect.name)
+    with _driver_errors(source, "where could not be applied. The database said"):
+        left_out = int(table.fetch(query)[0][0].as_py())
+    return replace(table, skipped={LEFT_OUT: left_out} if left_out else {})
+
+
 @contextmanager
-def _driver_errors(source: Database) -> Iterator[None]:
+def _driver_errors(source: Database, opening: str = "The database said") -> Iterator[None]:
     """Turn any error of the driver into a `SourceError` that shows no password."""
     try:
         yield
@@ -81,9 +98,7 @@ def _driver_errors(source: Database) -> Iterator[None]:
     except Exception as error:  # Drivers share no base class for their errors.
         message = str(error).strip().partition("\n")[0]
         passwords = connections.passwords(source.connection)
-        raise cursors.database_error(
-            "The database said", message, passwords, _LONGEST_REASON
-        ) from None
+        raise cursors.database_error(opening, message, passwords, _LONGEST_REASON) from None
 
 
 @contextmanager
@@ -123,12 +138,12 @@ def _dialect(name: str, connection: Any) -> Dialect:
 
 def _in_duckdb(connection: Any, source: Database, wants: Mapping[str, str]) -> OpenTable:
     """Open a table on the DuckDB connection itself: a cursor would miss temporary tables."""
-    relation = connection.sql(f"FROM {(rows := _rows(source, DUCKDB))}")
+    relation = connection.sql(f"FROM {_rows(source, DUCKDB)}")
     for name in set(wants).difference(relation.columns):
         raise missing_column(str(source.table or "query"), name, relation.columns)
     return OpenTable(
         DUCKDB,
-        duckdb_bytewise(rows, relation),
+        duckdb_bytewise(_kept(source, DUCKDB), relation),
         duckdb_kinds(relation),
         duckdb_floats(relation),
         lambda query: connection.sql(query).to_arrow_table(),
@@ -164,7 +179,7 @@ def _table(
 
     return OpenTable(
         dialect,
-        f"(SELECT {', '.join(map(selected, types))} FROM {rows}) AS __source",
+        f"(SELECT {', '.join(map(selected, types))} FROM {_kept(source, dialect)}) AS __source",
         {name: each.kind for name, each in types.items()},
         {name: each.float_bits for name, each in types.items() if each.float_bits},
         partial(_fetch, connection, dialect),

@@ -51,9 +51,17 @@ _TEXT: tuple[Kind, pa.DataType] = ("text", pa.string())
 
 @contextmanager
 def open_postgres(
-    connection: Any, table: str, names: Collection[str], also_read: AlsoRead, one_thread: bool
+    connection: Any,
+    table: str,
+    kept: str,
+    names: Collection[str],
+    also_read: AlsoRead,
+    one_thread: bool,
 ) -> Iterator[OpenTable]:
-    """Yield an open table from a URL or psycopg connection. `table` is the SQL after FROM."""
+    """Yield an open table from a URL or psycopg connection.
+
+    `table` is the SQL after FROM, and `kept` is the same for only the rows that are to be read.
+    """
     secrets = [os.environ.get("PGPASSWORD", "")]
     try:
         with ExitStack() as stack:
@@ -76,7 +84,7 @@ def open_postgres(
             cursor.execute("SET TRANSACTION READ ONLY")
             for setting in (*_SESSION, *(_ONE_THREAD if one_thread else ())):
                 cursor.execute(f"SET LOCAL {setting}")
-            yield _table(cursor, table, names, also_read)
+            yield _table(cursor, table, kept, names, also_read)
     except psycopg.Error as error:
         message = str(error).strip().partition("\nLINE ")[0]
         raise cursors.database_error("PostgreSQL", message, secrets) from None
@@ -92,7 +100,9 @@ def _unprepared(connection: Any) -> Iterator[None]:
         connection.prepare_threshold = threshold
 
 
-def _table(cursor: Any, table: str, names: Collection[str], also_read: AlsoRead) -> OpenTable:
+def _table(
+    cursor: Any, table: str, kept: str, names: Collection[str], also_read: AlsoRead
+) -> OpenTable:
     """Look up the columns' types, and build the table that selects the named columns."""
     oids = {
         c.name: c.type_code for c in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
@@ -112,7 +122,7 @@ def _table(cursor: Any, table: str, names: Collection[str], also_read: AlsoRead)
         # The cast drops the padding of char(n), and "C" keeps different spellings apart.
         return f'CAST({column} AS TEXT) COLLATE "C" AS {column}'
 
-    rows = f"(SELECT {', '.join(map(selected, names))} FROM {table}) AS __source"
+    rows = f"(SELECT {', '.join(map(selected, names))} FROM {kept}) AS __source"
     kinds = {name: _BY_OID.get(oids[name], _TEXT)[0] for name in names}
     floats = {name: _FLOAT_BITS[oids[name]] for name in names if oids[name] in _FLOAT_BITS}
     return OpenTable(POSTGRES, rows, kinds, floats, partial(_fetch, cursor, enums), tuple(oids))

@@ -15,7 +15,7 @@ from typing import Any
 import pyarrow as pa
 
 from survsql.errors import SourceError
-from survsql.sources import is_data
+from survsql.sources.files.folders import data_among
 
 WORKBOOKS = ("xlsx", "xls", "ods")
 STATISTICS = ("xport", "sas7bdat", "dta", "sav")
@@ -130,10 +130,12 @@ def _document_in(path: Path, name: object) -> str:
 def _members(archive: zipfile.ZipFile, chosen: str | None, name: str) -> list[str]:
     """Return the chosen member if the archive has it, and otherwise all that may hold data."""
     paths = [PurePosixPath(each.filename) for each in archive.infolist() if not each.is_dir()]
-    members = [str(path) for path in paths if is_data(path) and not _NOT_ROWS.match(path.name)]
+    if chosen in [str(path) for path in paths]:
+        return [str(chosen)]
+    members = [str(path) for path in data_among(paths, name) if not _NOT_ROWS.match(path.name)]
     if not members:
         raise SourceError(f"{name} is a zip file with no data in it.")
-    return [chosen] if chosen in members else sorted(members)
+    return sorted(members)
 
 
 def _copied(stream: Any, scratch: Path) -> Path:

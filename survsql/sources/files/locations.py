@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from survsql.errors import SourceError, suggestion
-from survsql.sources import is_data, is_url
+from survsql.sources import is_url
+from survsql.sources.files.folders import data_among
 
 
 class Found(NamedTuple):
@@ -37,7 +38,8 @@ def find(pattern: str, scratch: Path) -> Found:
         return Found([path])
     found: Iterable[Path]
     if path.is_dir():
-        found = (inner for inner in path.rglob("*") if is_data(inner.relative_to(path)))
+        within = (inner.relative_to(path) for inner in path.rglob("*") if inner.is_file())
+        found = (path / inner for inner in data_among(within, pattern))
     else:
         found = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
     if files := sorted(filter(Path.is_file, found)):

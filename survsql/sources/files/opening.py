@@ -2,11 +2,11 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import polars as pl
@@ -14,16 +14,27 @@ import pyarrow as pa
 
 from survsql.errors import SourceError, SurvsqlError, choose, listing, missing_column
 from survsql.sources import AlsoRead, File, columns_to_read, refuse_words_for_no_end
-from survsql.sources.files import parquet
+from survsql.sources.files import filtering, parquet
+from survsql.sources.files.folders import partitions
 from survsql.sources.files.formats import STATISTICS, WORKBOOKS, format_of, unpacked
 from survsql.sources.files.locations import Found, find
 from survsql.sources.files.text import text_files
-from survsql.sources.files.values import cells, clean_cells
+from survsql.sources.files.text.header import normalized as normalized_name
+from survsql.sources.files.values import clean_cells
+from survsql.sources.files.values.cells import FILE, Cells, normalized
+from survsql.sources.files.values.number_cells import Style
 from survsql.sources.streaming import streamed
 from survsql.sql.dialects import DUCKDB
 from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
 
 _READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.exceptions.ComputeError)
+
+
+class _Member(NamedTuple):
+    """One file of a source: what messages call it, and the columns that its folders give it."""
+
+    name: str
+    partitions: dict[str, str | None]
 
 
 @contextmanager
@@ -50,7 +61,8 @@ def open_file(
             if one_thread:
                 con.execute("SET threads = 1")
             found = find(str(file.path), Path(scratch))
-            names = {} if found.store else _unpacked(file, found.paths, Path(scratch))
+            members = {} if found.store else _unpacked(file, found.paths, Path(scratch))
+            names = {path: member.name for path, member in members.items()}
             if any(name.endswith(f"/{file.table}") for name in names.values()):
                 file = replace(file, table=None)  # `table` named a member of a zip file.
             found = found if found.store else Found(list(names))
@@ -66,10 +78,12 @@ def open_file(
                 define_functions(con)
             if file_format in ("text", *WORKBOOKS, *STATISTICS):
                 table = _open_text(
-                    con, file, names, file_format, wants, no_end_words, also_read, Path(scratch)
+                    con, file, members, file_format, wants, no_end_words, also_read, Path(scratch)
                 )
             else:
-                table = _open_typed(con, file, found, file_format, wants, no_end_words, also_read)
+                table = _open_typed(
+                    con, file, found, members, file_format, wants, no_end_words, also_read
+                )
             yield table
         except _READING_ERRORS as error:
             reason = re.sub(r' in file "[^"]*rewritten"', "", str(error).partition("\n")[0])
@@ -85,12 +99,14 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
             con.interrupt()  # After Ctrl-C, closing would wait for the query's other threads.
 
 
-def _unpacked(file: File, paths: list[Path], scratch: Path) -> dict[Path, str]:
-    """Map each file to read to the name that messages call it by."""
-    files: dict[Path, str] = {}
+def _unpacked(file: File, paths: list[Path], scratch: Path) -> dict[Path, _Member]:
+    """Unpack any archives, and describe each file to read by its path."""
+    files = {}
     for path in paths:
         name = str(file.path if path.is_relative_to(scratch) else path)
-        files |= unpacked(path, "standard input" if name == "-" else name, file.table, scratch)
+        name = "standard input" if name == "-" else name
+        for copy, called in unpacked(path, name, file.table, scratch).items():
+            files[copy] = _Member(called, partitions(f"{path}{called.removeprefix(name)}"))
     return files
 
 
@@ -119,7 +135,7 @@ def _table(
 def _open_text(
     con: duckdb.DuckDBPyConnection,
     file: File,
-    names: Mapping[Path, str],
+    members: Mapping[Path, _Member],
     file_format: str,
     wants: Mapping[str, str],
     no_end_words: Mapping[str, Sequence[str]],
@@ -131,22 +147,40 @@ def _open_text(
     The table offers no stream, so its rows are counted in SQL. Parsing takes far longer than
     counting, and fetching the rows would only cost memory.
     """
+    uses = filtering.mentions(con, file.where) if file.where else {}
+    has_several = len(members) > 1
 
     def loaded(typed_early: Mapping[str, str]) -> text_files.Loader:
-        loader = text_files.Loader(con, file, list(wants), also_read, scratch, typed_early)
-        for path, name in names.items():
-            loader.load(path, name, file_format)
+        loader = text_files.Loader(
+            con, file, list(wants), also_read, list(uses), scratch, typed_early, has_several
+        )
+        for path, member in members.items():
+            loader.load(path, member.name, file_format, member.partitions)
         return loader
 
     try:
         loader = loaded({name: want for name, want in wants.items() if name not in no_end_words})
     except clean_cells.NotClean:
         loader = loaded({})
-    wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
-    rows = cells.typed(
-        con, text_files.TABLE, loader.columns, wants, no_end_words, loader.file, loader.delimiter
-    )
     skipped = {"totals": loader.totals} if loader.totals else {}
+    cells = Cells(con, text_files.TABLE, loader.styles, file.date_format)
+    if file.where:
+        dated = [loader.columns[name] for name, want in wants.items() if want == "date"]
+        cells = replace(cells, date_columns=dated)
+        values = {
+            name: _in_condition(cells, name, column, uses[name], wants, no_end_words)
+            or normalized(column)
+            for name, column in loader.mentioned.items()
+        }
+        carried = [*loader.columns.values(), *[FILE] * has_several]
+        kept, left_out = filtering.kept_rows(con, cells.source, carried, values, file.where)
+        con.execute(f"CREATE TEMP TABLE __kept AS FROM {kept}")
+        cells, skipped = (
+            replace(cells, source="__kept", unfiltered=cells.source),
+            skipped | left_out,
+        )
+    wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
+    rows = cells.typed(loader.columns, wants, no_end_words)
     return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
 
 
@@ -154,19 +188,20 @@ def _open_typed(
     con: duckdb.DuckDBPyConnection,
     file: File,
     found: Found,
+    members: Mapping[Path, _Member],
     file_format: str,
     wants: Mapping[str, str],
     no_end_words: Mapping[str, Sequence[str]],
     also_read: AlsoRead,
 ) -> OpenTable:
     """Open files whose columns have types: Parquet, Arrow and DuckDB."""
+    uses = filtering.mentions(con, file.where) if file.where else {}
     untyped: list[str] = []
     scan = None
     if file_format == "parquet":
-        source, untyped, scan = parquet.reader(con, found, wants)
+        source, untyped, scan = parquet.reader(con, found, wants, uses)
     elif file_format == "arrow":
-        tables = map(_read_arrow, found.paths)
-        con.register(source := "__arrow", pa.concat_tables(tables, promote_options="permissive"))
+        source, untyped = _register_arrow(con, members, wants, uses)
     else:
         source = _attach_database(con, found.paths, file)
         source = duckdb_bytewise(source, con.sql(f"FROM {source}"))
@@ -177,6 +212,22 @@ def _open_typed(
         word for name in no_end_words if kinds[name] == "date" for word in no_end_words[name]
     )
     columns = {name: DUCKDB.quote(name) for name in columns_to_read(kinds, wants, also_read)}
+    cells = Cells(con, source, [Style.of(file.decimal)], file.date_format)
+    skipped: dict[str, int] = {}
+    if file.where:
+        dated = [columns[name] for name, want in wants.items() if want == "date"]
+        cells = replace(cells, date_columns=dated)
+        values = {}
+        for mention, used in uses.items():
+            name = next((each for each in kinds if each.lower() == mention.lower()), "")
+            if not name:
+                raise filtering.no_such_column(str(file.path), mention, kinds)
+            values[name] = column = DUCKDB.quote(name)
+            if kinds[name] == "text" or (kinds[name] == "number" and "date" in used):
+                typed = _in_condition(cells, name, column, used, wants, no_end_words)
+                values[name] = typed or column
+        kept, skipped = filtering.kept_rows(con, source, [*columns.values()], values, file.where)
+        cells, scan = replace(cells, source=kept, unfiltered=source), None
     # Stored types are kept, except that a text column may still hold dates, numbers or events.
     as_typed = [
         name
@@ -186,10 +237,46 @@ def _open_typed(
     ]
     # A number that is wanted as a date counts days or seconds.
     as_typed = [n for n in as_typed if (kinds[n], wants.get(n)) != ("number", "date")]
-    rows = cells.typed(
-        con, source, columns, {**wants, **dict.fromkeys(as_typed, "as is")}, no_end_words, file
+    rows = cells.typed(columns, {**wants, **dict.fromkeys(as_typed, "as is")}, no_end_words)
+    return _table(
+        con, rows, kinds, skipped=skipped, stream=lambda query: streamed(con.sql(query)), scan=scan
     )
-    return _table(con, rows, kinds, stream=lambda query: streamed(con.sql(query)), scan=scan)
+
+
+def _in_condition(
+    cells: Cells,
+    name: str,
+    column: str,
+    uses: set[filtering.Use],
+    wants: Mapping[str, str],
+    no_end_words: Mapping[str, Sequence[str]],
+) -> str | None:
+    """Type a column for a condition. If the call reads it as dates, the condition does too."""
+    wanted_as = next((each for each in wants if normalized_name(each) == normalized_name(name)), "")
+    if wants.get(wanted_as) == "date" and "value" in uses:
+        uses = uses | {"date"}
+    return filtering.typed_value(cells, name, column, uses, no_end_words.get(wanted_as, ()))
+
+
+def _register_arrow(
+    con: duckdb.DuckDBPyConnection,
+    members: Mapping[Path, _Member],
+    wanted: Collection[str],
+    mentioned: Collection[str],
+) -> tuple[str, list[str]]:
+    """Register Arrow files as one table. Return its name, and the columns that folders give."""
+    tables, untyped = [], []
+    for path, member in members.items():
+        table = _read_arrow(path)
+        for key, value in member.partitions.items():
+            is_read = len(members) > 1 or key in wanted or key in mentioned
+            if is_read and key not in table.column_names:
+                table = table.append_column(key, pa.repeat(pa.scalar(value, "string"), len(table)))
+                untyped.append(key)
+        tables.append(table)
+    parquet.check_columns([table.schema for table in tables], wanted, mentioned)
+    con.register("__arrow", pa.concat_tables(tables, promote_options="permissive"))
+    return "__arrow", untyped
 
 
 def _read_arrow(path: Path) -> pa.Table:

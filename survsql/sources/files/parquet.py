@@ -1,6 +1,5 @@
 """Read Parquet files with the types that their writer intended."""
 
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import pyarrow as pa
 from pyarrow.parquet import read_schema
 
 from survsql.errors import SurvsqlError
+from survsql.sources.files.folders import partitions
 from survsql.sources.files.locations import Found
 from survsql.sources.files.text.text_files import literal_path
 from survsql.sql.dialects import DUCKDB
@@ -25,7 +25,8 @@ class Parquet(NamedTuple):
 
     Attributes:
         source: The SQL that follows FROM in DuckDB.
-        untyped: The columns that come from folder names, and so are text.
+        untyped: The columns that are text only because they come from folder names, or because
+            the files differ in their type.
         scan: A polars scan of the wanted columns, if polars reads them as DuckDB does.
     """
 
@@ -34,26 +35,46 @@ class Parquet(NamedTuple):
     scan: pl.LazyFrame | None
 
 
-def reader(con: duckdb.DuckDBPyConnection, found: Found, wanted: Mapping[str, str]) -> Parquet:
-    """Check that the files agree on the wanted columns, and return the ways to read them."""
+def reader(
+    con: duckdb.DuckDBPyConnection,
+    found: Found,
+    wanted: Mapping[str, str],
+    mentioned: Iterable[str],
+) -> Parquet:
+    """Check that the files agree on the needed columns, and return the ways to read them."""
     paths = found.paths
     schemas = [read_schema(path, filesystem=found.store) for path in paths]
-    for name in wanted:
-        types = [schema.field(name).type for schema in schemas if name in schema.names]
-        if 0 < len(types) < len(paths):
+    mixed = check_columns(schemas, wanted, mentioned)
+    source = _local(paths, schemas[0]) if found.store is None else _remote(con, found, schemas)
+    stored = {name for schema in schemas for name in schema.names}
+    untyped = [name for name in con.sql(f"FROM {source}").columns if name not in stored]
+    return Parquet(source, untyped + mixed, None if found.store else _scan(paths, schemas, wanted))
+
+
+def check_columns(
+    schemas: list[pa.Schema], wanted: Iterable[str], mentioned: Iterable[str]
+) -> list[str]:
+    """Refuse files that disagree on a needed column, and list those that mix text and floats.
+
+    The names that a condition has `mentioned` may be in any case.
+    """
+    folded = set(map(str.lower, mentioned))
+    in_condition = {name for each in schemas for name in each.names if name.lower() in folded}
+    mixed = []
+    for name in (*wanted, *sorted(in_condition)):
+        types = [field.type for schema in schemas for field in schema if field.name == name]
+        if 0 < (n_files := sum(name in schema.names for schema in schemas)) < len(schemas):
             raise SurvsqlError(
-                f"Column {name!r} is in only {len(types)} of {len(paths)} files. "
+                f"Column {name!r} is in only {n_files} of {len(schemas)} files. "
                 "Add it to the others, or leave them out."
             )
         if any(map(pa.types.is_duration, types)) and len(set(types)) > 1:
             raise SurvsqlError(
                 f"Column {name!r} has different units in different files. Cast it to one."
             )
-
-    source = _local(paths, schemas[0]) if found.store is None else _remote(con, found, schemas)
-    stored = {name for schema in schemas for name in schema.names}
-    untyped = [name for name in con.sql(f"FROM {source}").columns if name not in stored]
-    return Parquet(source, untyped, None if found.store else _scan(paths, schemas, wanted))
+        if any(map(pa.types.is_floating, types)) and any(each in _TEXTS for each in types):
+            mixed.append(name)
+    return mixed
 
 
 def _local(paths: list[Path], schema: pa.Schema) -> str:
@@ -119,5 +140,4 @@ def _scan(
 
 def _partition_keys(paths: Iterable[object]) -> list[str]:
     """Return the keys of the Hive-style folders, named key=value, in the paths."""
-    keys = (key for path in paths for key in re.findall(r"([^/\\=]+)=[^/\\]*(?=[/\\])", str(path)))
-    return list(dict.fromkeys(keys))
+    return list(dict.fromkeys(key for path in paths for key in partitions(path)))

@@ -13,7 +13,7 @@ from urllib.request import Request, urlopen
 from pyarrow import fs
 
 from survsql.errors import SourceError
-from survsql.sources import is_data
+from survsql.sources.files.folders import data_among
 
 _TIMEOUT_SECONDS = 60
 
@@ -37,8 +37,13 @@ def find(url: str, scratch: Path) -> tuple[list[Any], Any]:
     with store.open_input_file(paths[0]) as first:
         if first.read(4) == b"PAR1":
             return paths, store
-    copies = [scratch / f"{place}-{PurePosixPath(path).name}" for place, path in enumerate(paths)]
+    # Folders named key=value are kept, since they stand for columns.
+    copies = [
+        scratch.joinpath(str(place), *re.findall(r"([^/\\=]+=[^/\\]*)/", path), "input")
+        for place, path in enumerate(paths)
+    ]
     for path, copy in zip(paths, copies, strict=True):
+        copy.parent.mkdir(parents=True)
         with store.open_input_stream(path, compression=None) as stream, copy.open("wb") as file:
             shutil.copyfileobj(stream, file)
     return copies, None
@@ -60,7 +65,8 @@ def _matching(store: Any, pattern: str) -> list[str]:
     listed = store.get_file_info(fs.FileSelector(folder, allow_not_found=True, recursive=True))
     paths = sorted(info.path for info in listed if info.is_file)
     if folder == pattern:
-        return [path for path in paths if is_data(PurePosixPath(path).relative_to(folder))]
+        within = (PurePosixPath(path).relative_to(folder) for path in paths)
+        return sorted(f"{folder}/{path}" for path in data_among(within, folder))
     shape = (
         re.escape(pattern)
         .replace(r"\*\*/", "(.+/)?")

@@ -9,8 +9,7 @@ import glob
 import io
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -18,7 +17,8 @@ from typing import IO
 import duckdb
 
 from survsql.errors import SourceError, SurvsqlError
-from survsql.sources import AlsoRead, File
+from survsql.sources import AlsoRead, File, no_column
+from survsql.sources.files.filtering import no_such_column
 from survsql.sources.files.formats import STATISTICS, WORKBOOKS
 from survsql.sources.files.sheets import workbook
 from survsql.sources.files.sheets.sheet_cells import Formula
@@ -26,16 +26,21 @@ from survsql.sources.files.sheets.statistics import stored_rows
 from survsql.sources.files.text import aligned, header, totals
 from survsql.sources.files.text.json_layouts import copy_as_records
 from survsql.sources.files.values import clean_cells
+from survsql.sources.files.values.cells import FILE
+from survsql.sources.files.values.number_cells import Style
 from survsql.sql.dialects import DUCKDB
 from survsql.warnings import warn
 
 TABLE = "__cells"
 
+_MENTIONED = "\0"  # This prefix tells a condition's copy of a column from the column itself.
 _HEADER_ROWS = 100  # The header must be among this many first rows.
 _FOOT_ROWS = 200
 _FOOT_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 20
 _LINE_BYTES = 2_000_000  # By default, DuckDB accepts no longer line.
+_STRAY_BYTES = 10  # Text with more NUL bytes than this, or with other control bytes, is binary.
+_CONTROL_BYTES = r"[\x01-\x08\x0e-\x19]"
 _DELIMITERS = ",;\t|"
 
 
@@ -49,15 +54,16 @@ class Loader:
 
     Cells are loaded as text. The exceptions are the columns in `typed_early`, which maps a name to
     what the column must hold, such as "date". Those get their type at once if their first cells are
-    spelt plainly, and `clean_cells.NotClean` is raised if a later cell is not.
+    spelt plainly, and `clean_cells.NotClean` is raised if a later cell is not. If the source
+    `has_several` files, the column `FILE` numbers them.
 
     Attributes:
-        file: The file's settings, with the decimal mark filled in if the format implies one.
         columns: The column of `TABLE` that holds each named column.
+        mentioned: The column of `TABLE`, always text, for each name that a condition mentions.
+        styles: How each file spells numbers.
         clean: The SQL type of each column that was not loaded as text.
         unread: The names of the file's other columns.
         totals: The number of rows that were left out because they are totals.
-        delimiter: The delimiter of the last text file.
     """
 
     def __init__(
@@ -66,32 +72,46 @@ class Loader:
         file: File,
         wanted: Sequence[str],
         also_read: AlsoRead,
+        mentioned: Sequence[str],
         scratch: Path,
         typed_early: Mapping[str, str],
+        has_several: bool,
     ) -> None:
-        self.file = file
+        self._has_several = has_several
         self.columns: dict[str, str] = {}
+        self.mentioned = {name: f"m{place}" for place, name in enumerate(mentioned)}
+        self.styles: list[Style] = []
         self.clean: dict[str, str] = {}
         self.unread: list[str] = []
         self.totals = 0
-        self.delimiter = ","
+        self._delimiter = ","
         self._con = con
+        self._file = file
+        self._all_wanted = wanted
+        # These three describe the file that is being loaded.
         self._wanted = wanted
+        self._partitions: dict[str, str | None] = {}
+        self._decimal = file.decimal
         self._typed_early = typed_early
         self._also_read = also_read
         self._copy = scratch / "rewritten"
         # The last rows are kept with all their cells, to look for totals.
         self._foot: deque[list[str]] = deque(maxlen=_FOOT_ROWS)
 
-    def load(self, path: Path, name: str, kind: str) -> None:
-        """Append the rows of a file of the format `kind`, without any totals at its foot."""
+    def load(self, path: Path, name: str, kind: str, partitions: dict[str, str | None]) -> None:
+        """Append the rows of a file of the format `kind`, without any totals at its foot.
+
+        `partitions` has the values, from its folders' names, of columns that the file may lack.
+        """
         self._foot.clear()
+        self._partitions, self._decimal = partitions, self._file.decimal
+        self._wanted = [each for each in self._all_wanted if self._partition_key(each) is None]
         before = self._last_row()
         self._load(path, name, kind)
+        self.styles.append(Style.of(self._decimal, self._delimiter))
+        summed = [sql for each, sql in self.columns.items() if self._partition_key(each) is None]
         rows = f"SELECT *, rowid AS place FROM {TABLE} WHERE rowid > {before}"
-        while self._foot and totals.is_totals(
-            self._con, rows, self.columns.values(), self._foot, name
-        ):
+        while self._foot and totals.is_totals(self._con, rows, summed, self._foot, name):
             self._con.execute(f"DELETE FROM {TABLE} WHERE rowid = {self._last_row()}")
             self._leave_out(self._foot.pop(), name)
 
@@ -105,24 +125,24 @@ class Loader:
         """Count a row of totals, and warn that it was left out."""
         self.totals += 1
         warn(
-            f"{name} has a row of totals, {self.delimiter.join(row)[:80]!r}, which was left out. "
+            f"{name} has a row of totals, {self._delimiter.join(row)[:80]!r}, which was left out. "
             "Remove it from the file, or if it is a subject, move it up."
         )
 
     def _load(self, path: Path, name: str, kind: str) -> None:
         if kind != "text":
             # These formats store numbers as numbers, so 1.234 is not ambiguous in them.
-            self.file = replace(self.file, decimal=self.file.decimal or ".")
+            self._decimal = self._decimal or "."
         if kind in WORKBOOKS:
-            rows = workbook.sheet_rows(path, name, kind, self.file, self._has_columns)
+            rows = workbook.sheet_rows(path, name, kind, self._file, self._has_columns)
             self._load_rows(rows, name, ragged=True)
             return
         if kind in STATISTICS:
-            rows = stored_rows(path, name, kind, self.file, self._wanted, self._also_read)
+            rows = stored_rows(path, name, kind, self._file, self._wanted, self._may_be_read)
             self._load_rows(rows, name, ragged=True)
             self._foot.clear()  # Statistics files hold no totals.
             return
-        encodings = [self.file.encoding] if self.file.encoding else _likely_encodings(path)
+        encodings = [self._file.encoding] if self._file.encoding else _likely_encodings(path)
         for encoding in encodings:
             try:
                 self._load_text(path, encoding, name)
@@ -149,9 +169,12 @@ class Loader:
             sample = stream.read(_SAMPLE_BYTES).lstrip("\ufeff")
         if not sample.strip():
             raise SourceError(f"{name} is empty: it has no header.")
+        if 0 < sample.count("\0") <= _STRAY_BYTES and not re.search(_CONTROL_BYTES, sample):
+            line = sample.count("\n", 0, sample.index("\0")) + 1
+            raise SourceError(f"{name}, line {line}, has a NUL byte. Remove it.")
         if "\0" in sample:
             raise SourceError(f"{name} is neither text nor a format that survsql knows.")
-        guessed = encoding == "cp1252" and not self.file.encoding
+        guessed = encoding == "cp1252" and not self._file.encoding
         # Western words have no long runs of accented letters. Other scripts, misread, do.
         if guessed and (garbled := re.search(r"[^\x00-\x7f]{4,20}", sample)):
             warn(
@@ -169,10 +192,10 @@ class Loader:
                 )
             )
 
-        self.delimiter = max(
+        self._delimiter = max(
             _DELIMITERS, key=lambda mark: max(map(self._fitness, first_rows(mark)))
         )
-        first = first_rows(self.delimiter)
+        first = first_rows(self._delimiter)
         lines = sample.splitlines()[:_HEADER_ROWS]
         if (
             not self._has_columns(iter(first))
@@ -180,21 +203,25 @@ class Loader:
         ):
             with _text(path, encoding) as stream:
                 lines = stream.read().lstrip("\ufeff").splitlines()[top:]
-            self._load_rows(iter(aligned.rows(lines, self._wanted, name)), name, ragged=False)
+            self._load_rows(
+                iter(aligned.rows(lines, [*self._wanted, *self.mentioned], name)),
+                name,
+                ragged=False,
+            )
             return
         # The sample may end within its last row.
-        is_short = aligned.has_row_names(lines, first[: max(len(first) - 1, 2)], self.delimiter)
+        is_short = aligned.has_row_names(lines, first[: max(len(first) - 1, 2)], self._delimiter)
         if encoding == "utf-8" and not is_short and max(first, key=self._fitness) is first[0]:
             try:
-                self._insert_csv(path, self._places(first[0], name), len(first[0]), self.delimiter)
-                self._foot.extend(_last_rows(path, self.delimiter, len(first[0])))
+                self._insert_csv(path, self._places(first[0], name), len(first[0]), self._delimiter)
+                self._foot.extend(_last_rows(path, self._delimiter, len(first[0])))
                 return
             except duckdb.InvalidInputException:
                 pass  # The slower reading below either copes or gives a better error.
         with _text(path, encoding) as stream:
-            top_line = self.delimiter * is_short + stream.readline().lstrip("\ufeff")
+            top_line = self._delimiter * is_short + stream.readline().lstrip("\ufeff")
             self._load_rows(
-                _rows(chain([top_line], stream), self.delimiter, strict=True), name, ragged=False
+                _rows(chain([top_line], stream), self._delimiter, strict=True), name, ragged=False
             )
 
     def _load_rows(self, rows: Iterator[list[str]], name: str, ragged: bool) -> None:
@@ -207,7 +234,7 @@ class Loader:
             raise SourceError(f"{name} is empty: it has no header.")
         top = first.index(max(first, key=self._fitness))
         width, places = len(first[top]), self._places(first[top], name)
-        least, longest = max(places.values()) + 1, 0
+        least, longest = max(places.values(), default=0) + 1, 0
         with self._copy.open("w", encoding="utf-8", newline="") as copy:
             writer = csv.writer(copy, quoting=csv.QUOTE_ALL)
             writer.writerow([*places.values(), "filled"])
@@ -221,7 +248,7 @@ class Loader:
                 if not ragged and (len(row) < least or "".join(row[width:]).strip()):
                     raise SourceError(
                         f"{name}, row {number}, has {len(row)} fields where the header has "
-                        f"{width}: {self.delimiter.join(row)[:80]!r}. Correct or remove that row."
+                        f"{width}: {self._delimiter.join(row)[:80]!r}. Correct or remove that row."
                     )
                 cells = [row[place] if place < len(row) else "" for place in places.values()]
                 if ragged and any(isinstance(cell, Formula) for cell in cells):
@@ -253,7 +280,7 @@ class Loader:
     def _load_json(self, path: Path, encoding: str, name: str) -> None:
         with _text(path, encoding) as stream, self._copy.open("w", encoding="utf-8") as copy:
             copy_as_records(stream, copy)
-        self.file = replace(self.file, decimal=self.file.decimal or ".")
+        self._decimal = self._decimal or "."
         reader = f"read_json_objects({literal_path(self._copy)}, format = 'auto')"
         listed = f"""SELECT unnest(keys) AS key, generate_subscripts(keys, 1) AS place
             FROM (SELECT DISTINCT json_keys(json) AS keys FROM {reader})"""
@@ -272,22 +299,29 @@ class Loader:
 
         The first call creates the table and decides the columns' types.
         """
+        style = Style.of(self._decimal, self._delimiter)
+        values |= self._from_folders(values)
+        for_condition = [values.pop(_MENTIONED + name) for name in self.mentioned]
         if not self.columns:
             self.clean = clean_cells.types_of(
-                self._con, source, values, self._typed_early, self.file, self.delimiter
+                self._con, source, values, self._typed_early, style, self._file.date_format
             )
             self.columns = {name: f"c{place}" for place, name in enumerate(values)}
-            types = (
+            types = [
                 f"{sql} {self.clean.get(name, 'VARCHAR')}" for name, sql in self.columns.items()
-            )
+            ]
+            types += [f"{sql} VARCHAR" for sql in self.mentioned.values()]
+            types += [f"{FILE} INTEGER"] * self._has_several
             self._con.execute(f"CREATE OR REPLACE TEMP TABLE {TABLE} ({', '.join(types)})")
-        elif "DOUBLE" in self.clean.values() and self.delimiter == ";" and not self.file.decimal:
+        elif "DOUBLE" in self.clean.values() and style.usual != ".":
             raise clean_cells.NotClean  # In this file, a point may separate thousands.
         values |= {
             name: clean_cells.read(values[name], self._typed_early[name], kind)
             for name, kind in self.clean.items()
         }
-        selected = ", ".join(values.get(name, "NULL") for name in self.columns)
+        number = [str(len(self.styles))] * self._has_several
+        own = (values.get(name, "NULL") for name in self.columns)
+        selected = ", ".join([*own, *for_condition, *number])
         try:
             self._con.execute(f"INSERT INTO {TABLE} SELECT {selected} FROM {source}")
         except duckdb.InvalidInputException as error:
@@ -302,9 +336,45 @@ class Loader:
         return header.fitness(row, self._wanted)
 
     def _places(self, row: Sequence[str], name: str) -> dict[str, int]:
-        places = header.places(row, self._wanted, self._also_read, name)
+        """Return the index in the header `row` of each column to read from the file itself."""
+        present = set(map(header.normalized, row))
+
+        def is_expected(column: str) -> bool:
+            return header.normalized(column) in present or self._partition_key(column) is None
+
+        wanted = list(filter(is_expected, self._all_wanted))
+        places = header.places(row, wanted, self._also_read, name)
         self.unread = [cell.strip() for at, cell in enumerate(row) if at not in places.values()]
+        for column in filter(is_expected, self.mentioned):
+            if header.normalized(column) not in present:
+                raise no_such_column(name, column, [*filter(None, row), *self._partitions])
+            places[_MENTIONED + column] = header.places(row, [column], no_column, name)[column]
         return places
+
+    def _may_be_read(self, column: str) -> bool:
+        needed = map(header.normalized, [*self._all_wanted, *self.mentioned])
+        return header.normalized(column) in needed or self._also_read(column)
+
+    def _partition_key(self, column: str) -> str | None:
+        keys = (
+            key for key in self._partitions if header.normalized(key) == header.normalized(column)
+        )
+        return next(keys, None)
+
+    def _from_folders(self, found: Collection[str]) -> dict[str, str]:
+        """Return SQL for the columns to read that only the folders' names give."""
+        keys = {name: self._partition_key(name) for name in self._all_wanted}
+        if self._has_several:
+            taken = set(map(self._partition_key, [*found, *keys]))
+            keys |= {
+                key: key for key in self._partitions if key not in taken and self._also_read(key)
+            }
+        keys |= {_MENTIONED + name: self._partition_key(name) for name in self.mentioned}
+        return {
+            name: DUCKDB.string(self._partitions[key] or "")
+            for name, key in keys.items()
+            if key is not None and name not in found
+        }
 
 
 def _rows(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[str]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import duckdb
 
 from survsql.errors import SourceError
-from survsql.sources.files.values.cells import with_decimal
+from survsql.sources.files.values.number_cells import with_decimal
 
 _LABEL = re.compile(
     r"(?i)\W*((grand|overall|sub)[ -]?)?"

@@ -3,19 +3,31 @@
 Every cell of a column is examined before its type and its decimal mark are chosen.
 """
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import duckdb
 
-from survsql.count.labels import INVISIBLE, MISSING, ODD_SPACES
+from survsql.count.labels import INVISIBLE, MISSING, ODD_SPACES, SPREADSHEET_ERROR
 from survsql.errors import SurvsqlError
-from survsql.sources import NO_DATE, File
-from survsql.sources.files.values import age_bands, date_cells
+from survsql.sources import NO_DATE
+from survsql.sources.files.values import age_bands, date_cells, number_cells
+from survsql.sources.files.values.number_cells import (
+    Evidence,
+    LabelSpellings,
+    Style,
+    with_decimal,
+    without_sign,
+)
 from survsql.sql.dialects import DUCKDB
 
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
-# A label takes a type only if no value's text changes by it, so 007 stays text.
+# Rows from several text files have this column, which numbers their files from 0.
+FILE = "__file"
+
+# A label takes one of these types if no value's text changes by it, so 007 stays text.
 _LABEL_TYPES = {
     "BIGINT": "CAST(TRY_CAST({0} AS BIGINT) AS VARCHAR) = {0}",
     "DOUBLE": r"regexp_full_match({0}, '-?\d+\.\d+') "
@@ -23,130 +35,225 @@ _LABEL_TYPES = {
     "DATE": r"regexp_full_match({0}, '\d\d\d\d-\d\d-\d\d') AND TRY_CAST({0} AS DATE) IS NOT NULL",
     "BOOLEAN": "lower({0}) IN ('true', 'false')",
 }
+_NOT_WHOLE = r"NOT regexp_full_match(cell, '-?\d{1,18}')"
+_SAMPLE_CELLS = 200
 
 
-def typed(
-    con: duckdb.DuckDBPyConnection,
-    source: str,
-    columns: Mapping[str, str],
-    wants: Mapping[str, str],
-    no_end_words: Mapping[str, Sequence[str]],
-    file: File,
-    delimiter: str = ",",
-) -> str:
-    """Return a query that converts each column to what `wants` says that it must hold.
+@dataclass(frozen=True)
+class Cells:
+    """The conversions for one table's columns. Each method examines a column and returns SQL.
 
-    `columns` maps each name to its SQL in `source`. A column that is not in `wants` is a label.
+    Attributes:
+        con: The connection that has the table.
+        source: The SQL that follows FROM.
+        styles: How each file spells numbers. If there are several, `source` has the column `FILE`.
+        date_format: The user's format of dates, if any.
+        unfiltered: `source` before a condition left rows out. Those rows are not converted, but
+            they can settle a decimal mark, or the order of day and month.
+        date_columns: SQL for all the columns of dates, any of which can settle that order.
     """
-    cells = _Cells(con, source, file, delimiter)
-    dated = {
-        name: present(columns[name], [*NO_DATE, *no_end_words.get(name, ())])
-        for name, want in wants.items()
-        if want == "date"
-    }
-    values = date_cells.parsed(con, source, dated, file.date_format)
-    for name, column in columns.items():
-        want = wants.get(name, "label")
-        if want == "as is":
-            values[name] = column
-        elif want == "label":
-            values[name] = cells.label(column)
-        elif want == "covariate":
-            values[name] = cells.covariate(name, column)
-        elif want != "date":
-            values[name] = cells.number(name, present(column), want)
-    selected = ", ".join(f"{values[name]} AS {DUCKDB.quote(name)}" for name in columns)
-    return f"SELECT {selected} FROM {source}"
 
+    con: duckdb.DuckDBPyConnection
+    source: str
+    styles: Sequence[Style]
+    date_format: str | None
+    unfiltered: str | None = None
+    date_columns: Sequence[str] = ()
 
-class _Cells:
-    """The conversions for one table's columns. Each method examines a column and returns SQL."""
+    def typed(
+        self,
+        columns: Mapping[str, str],
+        wants: Mapping[str, str],
+        no_end_words: Mapping[str, Sequence[str]],
+    ) -> str:
+        """Return a query that converts each column to what `wants` says that it must hold.
 
-    def __init__(
-        self, con: duckdb.DuckDBPyConnection, source: str, file: File, delimiter: str
-    ) -> None:
-        self._con = con
-        self._source = source
-        self._decimal = file.decimal
-        self._usual_decimal = "," if delimiter == ";" else "."
+        `columns` maps each name to its SQL. A column that is not in `wants` is a label.
+        """
+        dated = {name: columns[name] for name, want in wants.items() if want == "date"}
+        values = self.dates(dated, no_end_words)
+        for name, column in columns.items():
+            want = wants.get(name, "label")
+            if want == "as is":
+                values[name] = column
+            elif want == "label":
+                values[name] = self.label(name, column)
+            elif want == "covariate":
+                values[name] = self.covariate(name, column)
+            elif want != "date":
+                values[name] = self.number(name, present(column), want)
+        selected = ", ".join(f"{values[name]} AS {DUCKDB.quote(name)}" for name in columns)
+        return f"SELECT {selected} FROM {self.source}"
 
-    def label(self, column: str) -> str:
-        """Tidy the text, and cast it to the first type that changes no value's spelling."""
-        text = _normalized("raw")
+    def dates(
+        self, columns: Mapping[str, str], no_end_words: Mapping[str, Sequence[str]]
+    ) -> dict[str, str]:
+        """Read columns as dates or timestamps, all with one order of day and month."""
+        texts = {
+            name: self.filled(sql, no_end_words.get(name, ())) for name, sql in columns.items()
+        }
+        others = [
+            f"SELECT {present(column)} AS cell FROM {self.unfiltered or self.source}"
+            for column in self.date_columns
+        ]
+        return date_cells.parsed(self.con, self.source, texts, self.date_format, others)
+
+    def filled(self, column: str, no_end_words: Sequence[str]) -> str:
+        """Keep a column as text, with null for whatever stands for no value or no date."""
+        return present(column, [*NO_DATE, *no_end_words])
+
+    def label(self, name: str, column: str) -> str:
+        """Tidy the text, and give it a type unless that could lose a distinction among labels."""
         tests = [f"NOT coalesce({test.format('cell')}, false)" for test in _LABEL_TYPES.values()]
         found = ", ".join(f"count(cell) FILTER ({test})" for test in tests)
-        distinct = f"SELECT DISTINCT CAST({column} AS VARCHAR) AS raw FROM {self._source}"
-        filled, untidy, *misfits = self._con.sql(
-            f"SELECT count(cell), count(*) FILTER (cell IS DISTINCT FROM raw), {found} "
-            f"FROM (SELECT raw, {text} AS cell FROM ({distinct}))"
+        distinct = f"SELECT DISTINCT CAST({column} AS VARCHAR) AS raw FROM {self.source}"
+        cells = f"SELECT raw, {normalized('raw')} AS cell FROM ({distinct})"
+        last, with_nul, untidy, *misfits = self.con.sql(
+            "SELECT max(cell), min(raw) FILTER (contains(raw, chr(0))), "
+            f"count(*) FILTER (cell IS DISTINCT FROM raw), {found} FROM ({cells})"
         ).fetchall()[0]
-        text = _normalized(column) if untidy else f"CAST({column} AS VARCHAR)"
-        fitting = (name for name, n in zip(_LABEL_TYPES, misfits, strict=True) if filled and not n)
-        return next((f"CAST({text} AS {name})" for name in fitting), text)
+        if with_nul is not None:
+            raise SurvsqlError(f"Column {name!r} has a NUL byte, in {with_nul!r}. Remove it.")
+        text = normalized(column) if untidy else f"CAST({column} AS VARCHAR)"
+        if last is None:
+            return text
+        for type_name, n_misfits in zip(_LABEL_TYPES, misfits, strict=True):
+            if not n_misfits:
+                return f"CAST({text} AS {type_name})"
+        if not re.fullmatch(r"[\d.,e-]+", last):
+            return text
+        (row,) = self.con.sql(number_cells.spellings_query(cells, self.styles)).fetchall()
+        return number_cells.label_as_number(LabelSpellings(*row), text) or text
 
     def covariate(self, name: str, column: str) -> str:
-        """Read a column as numbers if every filled cell is one, and otherwise as labels."""
-        text = present(column)
-        readings = ", ".join(with_decimal("cell", mark) for mark in self._decimal or ".,")
+        """Read a column as numbers if every filled cell is one, and otherwise as labels.
+
+        A spreadsheet's error among numbers does not make them labels, and so is refused.
+        """
+        text, is_error = present(column), f"regexp_full_match(cell, '{SPREADSHEET_ERROR}')"
         # A code such as 007 is no number.
-        tests = [
-            f"coalesce({readings}) IS NULL OR regexp_matches(cell, '^0\\d')",
-            "NOT regexp_full_match(cell, '-?\\d{1,18}')",
-        ]
-        word, fraction = self._examples(text, tests)
+        is_word = f"NOT ({self._is_number()} OR {is_error}) OR regexp_matches(cell, '^0\\d')"
+        word, fraction = self._examples(text, [is_word, _NOT_WHOLE])
         if word is not None:
-            return self.label(column)
-        return f"CAST({text} AS BIGINT)" if fraction is None else self.number(name, text, "number")
+            return self.label(name, column)
+        return f"CAST({text} AS BIGINT)" if fraction is None else self.number(name, text, "amount")
+
+    def quantity(self, name: str, column: str) -> str:
+        """Read a column as numbers, which are integers if they can be, so that ids stay exact."""
+        text = present(column)
+        (fraction,) = self._examples(text, [_NOT_WHOLE])
+        return f"CAST({text} AS BIGINT)" if fraction is None else self.number(name, text, "amount")
+
+    def flag(self, column: str) -> str:
+        return f"lower({present(column)}) IN {(*TRUE, '1')}"
+
+    def mostly(self, column: str, no_end_words: Sequence[str]) -> str:
+        """Say whether a column holds a "flag", or mostly a "number" or a "date", or else "text"."""
+        rows = f"SELECT {self.filled(column, no_end_words)} AS cell FROM {self.source}"
+        counted = f"SELECT cell, count(*) AS n FROM ({rows}) WHERE cell IS NOT NULL GROUP BY cell"
+        sample = self.con.sql(
+            f"""SELECT cell, n, {self._is_number()}
+            FROM ({counted} ORDER BY hash(cell) LIMIT {_SAMPLE_CELLS})"""
+        ).fetchall()
+        spellings = {cell.lower() for cell, _, _ in sample}
+        if spellings - {"0", "1"} and spellings <= {*TRUE, *FALSE, "0", "1"}:
+            return "flag"
+        numbers = [n for _, n, is_number in sample if is_number]
+        dates = [
+            n
+            for cell, n, is_number in sample
+            if not is_number and date_cells.looks_like_date(cell, self.date_format)
+        ]
+        # Either count will do, since one word may fill most rows, or a few rows have many words.
+        for holds, counts in (("date", dates), ("number", numbers)):
+            half_of_rows = sum(n for _, n, _ in sample) / 2
+            if counts and (len(counts) >= len(sample) / 2 or sum(counts) >= half_of_rows):
+                return holds
+        return "text"
 
     def number(self, name: str, text: str, want: str) -> str:
-        """Read a column as numbers, with the decimal mark that fits every cell.
+        """Read a column as numbers, with the decimal mark that fits every cell of each file.
 
-        It raises if no mark fits, unless a "status" is wanted, which then stays text.
+        It raises if no mark fits, unless a "status" is wanted, which then stays text. 12% is 0.12
+        as a "number", such as a weight, but 12 as an "amount", whose unit is the user's to choose.
         """
-        original = text
+        original, scale = text, ""
         if want == "age":
-            distinct = self._con.sql(f"SELECT DISTINCT {text} FROM {self._source}").fetchall()
+            distinct = self.con.sql(f"SELECT DISTINCT {text} FROM {self.source}").fetchall()
             age_bands.warn_of_misfits(name, [cell for (cell,) in distinct if cell is not None])
             text = age_bands.start_of(text)
         if want == "event":
             text = f"""CASE WHEN lower({text}) IN {TRUE} THEN '1'
                 WHEN lower({text}) IN {FALSE} THEN '0' ELSE {text} END"""
-        point, comma = with_decimal("cell", "."), with_decimal("cell", ",")
-        not_point, not_comma, neither, differing, grouped = self._examples(
-            text,
-            [
-                f"{point} IS NULL",
-                f"{comma} IS NULL",
-                f"{point} IS NULL AND {comma} IS NULL",
-                f"{point} <> {comma}",
-                f"{point} <> {comma} AND NOT contains(cell, '{self._usual_decimal}')",
-            ],
+        evidence = self._evidence(text, self.source)
+        if want in ("number", "amount") and any(each.neither for each in evidence.values()):
+            (word,) = self._examples(text, [f"NOT {self._is_number()}"])
+            if word is not None:
+                raise _not_numbers(name, word, want)
+            scale = " / 100" * (self._common_sign(name, text) == "%" and want == "number")
+            evidence = self._evidence(text := without_sign(text), self.source)
+        for file, each in evidence.items():
+            if not each.fitting(style := self.styles[file]):
+                if want == "status":
+                    return original
+                raise _not_numbers(name, each.neither or each.misfit(style.usual), want)
+        return f"({self._with_marks(name, text, evidence)}{scale})"
+
+    def _with_marks(self, name: str, text: str, evidence: Mapping[int, Evidence]) -> str:
+        """Return SQL for the numbers in a column, given that a mark fits each file."""
+        marks = {file: each.fitting(self.styles[file]) for file, each in evidence.items()}
+        unsure = [file for file in marks if len(marks[file]) > 1 and evidence[file].differing]
+        if unsure and self.unfiltered:
+            evidence = self._evidence(text, self.unfiltered)
+        for file in unsure:
+            marks[file] = [number_cells.settled_mark(name, file, self.styles, evidence)]
+        with_comma = [str(file) for file in marks if marks[file] == [","]]
+        if not with_comma or ["."] not in marks.values():
+            return with_decimal(text, "," if with_comma else ".")
+        return f"""CASE WHEN {FILE} IN ({", ".join(with_comma)}) THEN {with_decimal(text, ",")}
+            ELSE {with_decimal(text, ".")} END"""
+
+    def _common_sign(self, name: str, text: str) -> str:
+        """Return the column's currency or percent sign, or raise if its cells differ in unit."""
+        examples = dict(
+            self.con.sql(
+                f"""SELECT {number_cells.sign_in("cell")}, min(cell)
+                FROM (SELECT DISTINCT {text} AS cell FROM {self.source})
+                WHERE regexp_matches(cell, '[1-9]') GROUP BY ALL ORDER BY ALL"""
+            ).fetchall()
         )
-        misfits = {".": not_point, ",": not_comma}
-        fitting = [mark for mark in self._decimal or ".," if misfits[mark] is None]
-        if not fitting:
-            if want == "status":
-                return original
-            raise _not_numbers(name, neither or misfits[self._decimal or self._usual_decimal], want)
-        if len(fitting) > 1 and differing and grouped:
+        # A bare amount is in the others' currency, but 0.5 among percentages may be 50%.
+        signs = [sign for sign in examples if sign or "%" in examples]
+        if len(signs) > 1:
             raise SurvsqlError(
-                f"Column {name!r} holds {grouped!r}, which could have decimals or be thousands. "
-                'Say which mark is the decimal one with decimal (--decimal "." or ",").'
+                f"Column {name!r} holds both {examples[signs[0]]!r} and {examples[signs[1]]!r}. "
+                "Write all its numbers in one unit."
             )
-        return with_decimal(text, fitting[0] if len(fitting) == 1 else self._usual_decimal)
+        return "".join(signs)
+
+    def _is_number(self) -> str:
+        """Return a condition that `cell` is a number, with any sign and any possible mark."""
+        marks = sorted({mark for style in self.styles for mark in style.marks})
+        texts = ("cell", without_sign("cell"))
+        readings = ", ".join(with_decimal(text, mark) for text in texts for mark in marks)
+        return f"(cell IS NULL OR coalesce({readings}) IS NOT NULL)"
+
+    def _evidence(self, text: str, source: str) -> dict[int, Evidence]:
+        query = number_cells.evidence_query(text, FILE if len(self.styles) > 1 else "0", source)
+        return {file: Evidence(*examples) for file, *examples in self.con.sql(query).fetchall()}
 
     def _examples(self, text: str, conditions: list[str]) -> list[str | None]:
         """For each condition on `cell`, return a filled cell that meets it, or None."""
         found = ", ".join(f"min(cell) FILTER ({condition})" for condition in conditions)
-        distinct = f"SELECT DISTINCT {text} AS cell FROM {self._source}"
-        return list(self._con.sql(f"SELECT {found} FROM ({distinct})").fetchall()[0])
+        distinct = f"SELECT DISTINCT {text} AS cell FROM {self.source}"
+        return list(self.con.sql(f"SELECT {found} FROM ({distinct})").fetchall()[0])
 
 
 def _trimmed(column: str) -> str:
     return f"nullif(trim(CAST({column} AS VARCHAR), ' \t\u00a0'), '')"
 
 
-def _normalized(column: str) -> str:
+def normalized(column: str) -> str:
     """Return SQL that normalises Unicode and spaces, so that labels that look alike are equal."""
     spaces = " " * len(ODD_SPACES)
     plain = f"translate(CAST({column} AS VARCHAR), '{ODD_SPACES}{INVISIBLE}', '{spaces}')"
@@ -161,21 +268,11 @@ def present(column: str, no_end_words: Sequence[str] = ()) -> str:
     return f"CASE WHEN lower({_trimmed(column)}) NOT IN ({markers}) THEN {_trimmed(column)} END"
 
 
-def with_decimal(text: str, mark: str) -> str:
-    """Return SQL for the number that the text spells with this decimal mark, or null.
-
-    Other marks are allowed only between groups of three digits.
-    """
-    groups = ("," if mark == "." else ".") + " \u00a0\u202f'\u2019"
-    whole = rf"(\d*|[1-9]\d?\d?([{groups}]\d\d\d)+)"
-    shape = DUCKDB.string(rf"[+-]?({whole}([{mark}]\d*)?([eE][+-]?\d+)?|(?i:inf(inity)?))")
-    bare = f"translate({text}, {DUCKDB.string(mark + groups)}, '.')"
-    return f"CASE WHEN regexp_full_match({text}, {shape}) THEN TRY_CAST({bare} AS DOUBLE) END"
-
-
 def _not_numbers(name: str, example: str | None, want: str) -> SurvsqlError:
     """Build the error for a cell that is not a number, with advice that suits the cell."""
-    if want == "event":
+    if re.fullmatch(SPREADSHEET_ERROR, str(example)):
+        need, way_out = "numbers", "That is a spreadsheet's error. Correct it, or leave it blank."
+    elif want == "event":
         need, way_out = (
             "0/1, true/false or yes/no",
             "Name the values that count with event_value (--event-value).",

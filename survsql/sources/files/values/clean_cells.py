@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import duckdb
 
-from survsql.sources import File
 from survsql.sources.files.values.cells import FALSE, TRUE, present
+from survsql.sources.files.values.number_cells import Style
 
 NOT_CLEAN = "survsql: not clean"
 
@@ -45,16 +45,15 @@ def types_of(
     source: str,
     texts: Mapping[str, str],
     wants: Mapping[str, str],
-    file: File,
-    delimiter: str,
+    style: Style,
+    date_format: str | None,
 ) -> dict[str, str]:
     """Return the type of each column whose first cells are clean. `texts` has each one's SQL."""
-    has_point = (file.decimal or ("," if delimiter == ";" else ".")) == "."
     trials = [
         (name, kind, f"count({reading.format(cell)}), count({present(cell)})")
         for name, cell in texts.items()
         for kind, reading in _READINGS.get(wants.get(name, ""), {}).items()
-        if (file.date_format is None if wants[name] == "date" else has_point)
+        if (date_format is None if wants[name] == "date" else style.usual == ".")
     ]
     if not trials:
         return {}

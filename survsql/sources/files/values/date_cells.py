@@ -1,8 +1,9 @@
 """Read columns of text as dates or timestamps, in whatever usual spelling they have."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
+from uuid import uuid4
 
 import duckdb
 
@@ -10,7 +11,7 @@ from survsql.errors import SurvsqlError, listing
 from survsql.sql.dialects import DUCKDB
 from survsql.warnings import warn
 
-_CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*)$'"
+_CLOCK = r"'(?:[ T,]+)(\d?\d:\d\d.*|\d?\d ?[AaPp]\.?[Mm]\b.*)$'"
 _YEARS_AHEAD = 20  # A two-digit year further ahead than this belongs to the last century.
 _SET_FORMAT = 'Give its format with date_format (--date-format), such as "%d/%m/%Y".'
 
@@ -32,15 +33,26 @@ _PLAIN = (
     "%B-%d-%Y",
     "%Y-%b-%d",
     "%d-%b-%y",
+    "%d%b%Y",
 )
+# A month stands for its first day.
+_MONTHS = ("%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y", "%Y-%b", "%Y-%B", "%YM%m", "%b%Y")
 # These formats are ambiguous, so one order of day, month and year must fit the whole file.
 _ORDERS = (("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y"), ("%y-%m-%d",))
 
 
 def parsed(
-    con: duckdb.DuckDBPyConnection, source: str, texts: Mapping[str, str], date_format: str | None
+    con: duckdb.DuckDBPyConnection,
+    source: str,
+    texts: Mapping[str, str],
+    date_format: str | None,
+    others: Sequence[str],
 ) -> dict[str, str]:
-    """Map each column's name to SQL for its dates, given SQL for its text. Times are in UTC."""
+    """Map each column's name to SQL for its dates, given SQL for its text. Times are in UTC.
+
+    `others` are queries for more of the file's dates, as `cell`. They are read only if the order of
+    day and month is in question.
+    """
     if not texts:
         return {}
     if date_format in _COUNTS:
@@ -50,23 +62,24 @@ def parsed(
         }
     # The distinct days are few, so Python reads those, and DuckDB the times of day.
     days = {name: f"regexp_replace({text}, {_CLOCK}, '')" for name, text in texts.items()}
-    column_of = {
-        day: name
-        for name, sql in days.items()
-        for (day,) in con.sql(f"SELECT DISTINCT {sql} FROM {source} ORDER BY 1").fetchall()
-        if day is not None
-    }
-    readings = _read_days(column_of, date_format)
+    spelt = {name: _distinct(con, sql, source) for name, sql in days.items()}
+    column_of = {day: name for name in spelt for day in spelt[name]}
+    bare_day = f"regexp_replace(cell, {_CLOCK}, '')"
+    more_days = (day for query in others for day in _distinct(con, bare_day, f"({query})"))
+    readings = _read_days(column_of, date_format, more_days)
+    for name in spelt if date_format is None else ():
+        _warn_of_months(name, {day: readings[day] for day in spelt[name]})
     _warn_of_centuries(readings, column_of)
     # A join would be as quick, but can reorder the rows.
     spellings = ", ".join(map(DUCKDB.string, readings or [""]))
-    con.execute(f"CREATE OR REPLACE TEMP TYPE __spelling AS ENUM ({spellings})")
+    lookup = f"__days_{uuid4().hex}"  # An earlier lookup may still be in use, by a condition.
+    con.execute(f"CREATE TEMP TYPE {lookup} AS ENUM ({spellings})")
     listed = DUCKDB.string(str([str(day) for day in readings.values()]))
-    con.execute(f"SET VARIABLE __days = CAST({listed} AS DATE[])")
+    con.execute(f"SET VARIABLE {lookup} = CAST({listed} AS DATE[])")
 
     values = {}
     for name, text in texts.items():
-        day = f"getvariable('__days')[CAST(enum_code(CAST({days[name]} AS __spelling)) AS INT) + 1]"
+        day = f"getvariable('{lookup}')[CAST(enum_code(CAST({days[name]} AS {lookup})) AS INT) + 1]"
         clock = f"regexp_extract({text}, {_CLOCK}, 1)"
         values[name] = day
         if con.sql(f"SELECT 1 FROM {source} WHERE {clock} <> '' LIMIT 1").fetchall():
@@ -78,6 +91,11 @@ def parsed(
                     "Write it as 14:30:00, with any time zone as an offset such as +02:00."
                 )
     return values
+
+
+def _distinct(con: duckdb.DuckDBPyConnection, text: str, source: str) -> list[str]:
+    found = con.sql(f"SELECT DISTINCT {text} FROM {source} ORDER BY 1").fetchall()
+    return [cell for (cell,) in found if cell is not None]
 
 
 def _from_count(
@@ -109,32 +127,50 @@ def _from_count(
     return f"({value})" if has_times else f"CAST({value} AS DATE)"
 
 
-def looks_like_date(text: str) -> bool:
+def looks_like_date(text: str, date_format: str | None = None) -> bool:
     day = re.sub(_CLOCK.strip("'"), "", text)
+    if date_format is not None and _parse_exactly(day, _without_clock(date_format)):
+        return True
     return _parse_day(day, [*_PLAIN, *(form for order in _ORDERS for form in order)]) is not None
 
 
 def _since_midnight(clock: str) -> str:
     """Return SQL for the time since midnight UTC, which an offset can push into another day."""
-    tidy = rf"regexp_replace(upper({clock}), '\s+|(Z|UTC|GMT)$', '', 'g')"
-    with_seconds = rf"regexp_replace({tidy}, '^(\d+:\d\d)([+-]|$)', '\1:00\2')"
-    twelve_hour = (
-        f"try_strptime('1970-01-01 ' || {tidy}, ['%Y-%m-%d %I:%M%p', '%Y-%m-%d %I:%M:%S%p'])"
-    )
-    with_offset = f"CAST(TRY_CAST('1970-01-01 ' || {with_seconds} AS TIMESTAMPTZ) AS TIMESTAMP)"
+    tidy = rf"regexp_replace(upper({clock}), '[\s\pZ]+|Z$|UTC|GMT', '', 'g')"
+    meridiem = r"([AP])\.?M\.?"
+    bare = f"regexp_replace({tidy}, '{meridiem}', '')"
+    # A clock of twelve hours may leave out its minutes too.
+    with_minutes = rf"regexp_replace({bare}, '^(\d+)([+-]|$)', '\1:00\2')"
+    hour = rf"TRY_CAST(regexp_extract({tidy}, '^\d+') AS INT)"
+    hours_later = f"""CASE WHEN {hour} <= 12 THEN {hour} % 12 - {hour}
+        + CASE WHEN contains({tidy}, 'P') THEN 12 ELSE 0 END END"""
+
+    def instant(time: str) -> str:
+        with_seconds = rf"regexp_replace({time}, '^(\d+:\d\d)([+-]|$)', '\1:00\2')"
+        return f"CAST(TRY_CAST('1970-01-01 ' || {with_seconds} AS TIMESTAMPTZ) AS TIMESTAMP)"
+
     # A zone's name is refused: its offset depends on the date.
     return f"""(CASE WHEN {clock} = '' THEN TIMESTAMP '1970-01-01'
-        WHEN regexp_matches({tidy}, '[AP]M$') THEN {twelve_hour}
-        WHEN NOT regexp_matches({tidy}, '[A-Z]') THEN {with_offset} END - TIMESTAMP '1970-01-01')"""
+        WHEN NOT regexp_matches({tidy}, '[A-Z]') THEN {instant(tidy)}
+        WHEN NOT regexp_matches({bare}, '[A-Z]') THEN
+            {instant(with_minutes)} + to_hours({hours_later})
+        END - TIMESTAMP '1970-01-01')"""
 
 
-def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[str, date | None]:
+def _without_clock(date_format: str) -> str:
+    return re.sub(r"[ T,]*%[HI].*", "", date_format)
+
+
+def _read_days(
+    column_of: Mapping[str, str], date_format: str | None, more_days: Iterable[str]
+) -> dict[str, date | None]:
     """Parse every spelling of a day, or raise unless exactly one reading fits them all.
 
-    `column_of` maps each spelling to a column that has it, for error messages.
+    `column_of` maps each spelling to a column that has it, for error messages. If several
+    readings fit, the one that fits most of `more_days` is taken.
     """
     if date_format is not None:
-        day_format = re.sub(r"[ T,]*%[HI].*", "", date_format)
+        day_format = _without_clock(date_format)
         candidates = [{text: _parse_exactly(text, day_format) for text in column_of}]
     else:
         candidates = [
@@ -145,6 +181,14 @@ def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[st
         nearest = min(candidates, key=lambda reading: list(reading.values()).count(None))
         text = next(text for text, day in nearest.items() if day is None)
         raise SurvsqlError(f"Column {column_of[text]!r} has {text!r}, {_fault(text, date_format)}")
+    if any(other != fitting[0] for other in fitting):
+        more = set(more_days)
+        scores = [
+            (sum(_parse_day(text, order) is not None for text in more), reading)
+            for order, reading in zip(_ORDERS, candidates, strict=True)
+            if reading in fitting
+        ]
+        fitting = [reading for n, reading in scores if n == max(n for n, _ in scores)]
     for other in fitting[1:]:
         for text in (text for text in column_of if other[text] != fitting[0][text]):
             raise SurvsqlError(
@@ -152,6 +196,18 @@ def _read_days(column_of: Mapping[str, str], date_format: str | None) -> dict[st
                 f"{other[text]}, and no other date settles it. {_SET_FORMAT}"
             )
     return fitting[0]
+
+
+def _warn_of_months(name: str, readings: Mapping[str, date | None]) -> None:
+    """Warn of a bare month in a column whose other dates have days."""
+    firsts = [text for text, day in readings.items() if day and day.day == 1]
+    for text in firsts if len(firsts) < len(readings) else ():
+        if _parse_day(text, ()):
+            warn(
+                f"Column {name!r} has {text!r}, which has no day and was read as {readings[text]}. "
+                "If the day matters, fill it in."
+            )
+            return
 
 
 def _warn_of_centuries(readings: Mapping[str, date | None], column_of: Mapping[str, str]) -> None:
@@ -181,12 +237,17 @@ def _fault(text: str, date_format: str | None) -> str:
 
 
 def _parse_day(text: str, formats: Iterable[str]) -> date | None:
-    """Parse a day by the first format that fits, ignoring weekdays, ordinals and separators."""
+    """Parse a day by the first format that fits, ignoring weekdays, ordinals and separators.
+
+    If none fits, the formats of a bare month are tried.
+    """
     bare = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b", "", text)
     dashed = re.sub(r"[\s,./-]+", "-", re.sub(r"(?i)\bsept\b", "Sep", bare))
     if dashed.isdigit() and len(dashed) != len("20250131"):
         return None
-    return next(filter(None, (_parse_exactly(dashed, form) for form in formats)), None)
+    is_decimal = re.fullmatch(r"\d+[.,]\d+", text)  # 2024.5 is not May.
+    tried = formats if is_decimal else (*formats, *_MONTHS)
+    return next(filter(None, (_parse_exactly(dashed, form) for form in tried)), None)
 
 
 def _parse_exactly(text: str, form: str) -> date | None:
