@@ -70,4 +70,5 @@ class Estimates:
         """Repeat each stratum's value for each of its result rows."""
         if values.dtype in (pl.Int32, pl.Int64) and not values.has_nulls():
             return pl.Series(values.name, np.repeat(values.to_numpy(), self.lengths))
-        return values.gather(pl.Series(self.stratum_of_rows()))
+        # polars would take a name such as "^a.*$" for a pattern.
+        return values.alias("").gather(pl.Series(self.stratum_of_rows())).alias(values.name)

@@ -108,7 +108,8 @@ def warn_of_strata(name: str, values: pl.Series) -> None:
     """Warn of strata that differ only in their spaces, which a result does not show."""
     if polars_count.kind_of(values.dtype) != "text":
         return
-    texts = values.cast(pl.String).drop_nulls()
+    # polars would take a name such as "^a.*$" for a pattern.
+    texts = values.alias("").cast(pl.String).drop_nulls()
     if texts.str.contains(_ODD_SPACING).any():
         names = texts.unique(maintain_order=True).to_list()
         _warn_of_lookalikes(f"by (column {name!r})", names, map(_as_seen, names))

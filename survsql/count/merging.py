@@ -52,6 +52,8 @@ def _would_shrink(held: list[pl.DataFrame], plan: Plan) -> bool:
     """Estimate whether counting the held rows would at least halve them."""
     if plan.counted_bins is not None:
         return True
+    if polars_count.kind_of(held[0].schema.get(TIME, pl.Null())) == "text":
+        return False  # Age bands are checked against each other, and counts would lose their text.
     rows = _joined(held)
     keys = (polars_count.standardise(rows, plan) if plan.derived else rows).select(TIME, *plan.keys)
     return 2 * int(keys.hash_rows().to_frame().select(pl.all().approx_n_unique()).item()) < len(

@@ -11,7 +11,7 @@ from survsql.arrays.arrow import extremes_of
 from survsql.arrays.codes import NO_BREAK_SPACE, folded
 from survsql.errors import SurvsqlError, missing_column
 from survsql.kinds import Kind
-from survsql.plan import rules
+from survsql.plan import age_bands, rules
 from survsql.plan.column_types import check_kind
 from survsql.plan.counting import ENTERS, FRACTIONAL, sum_formula
 from survsql.plan.plan import Plan
@@ -88,6 +88,8 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
             numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
         elif role.kind == "covariate":
             numbers[name] = as_covariate(pl.col(name), schema[name], plan.unit)
+        elif role.in_bands and kind_of(schema[name]) == "text":
+            numbers[name] = _first_ages(frame, name, plan.name_of(role.name) or role.argument)
         elif not role.is_label:
             numbers[name] = as_number(pl.col(name), schema[name], plan.unit)
         elif schema[name].is_float() and not role.several:
@@ -97,6 +99,22 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
     }
     frame = frame.with_columns(**numbers)
     return frame.with_columns(**derived) if derived else frame
+
+
+def _first_ages(frame: Frame, name: str, called: str) -> pl.Expr:
+    """Read bands such as 1-4 as their first ages. If all rows are at hand, check that they fit."""
+
+    def distinct(bands: pl.Series) -> list[str]:
+        return bands.cast(pl.String).drop_nulls().unique().sort().to_list()
+
+    def first_ages(bands: pl.Series) -> pl.Series:
+        ages = age_bands.first_ages(called, distinct(bands))
+        return bands.cast(pl.String).replace_strict(ages, default=None, return_dtype=pl.Float64)
+
+    if isinstance(frame, pl.LazyFrame):
+        return pl.col(name).map_batches(first_ages, pl.Float64, is_elementwise=True)
+    age_bands.warn_of_misfits(called, distinct(frame[name]))
+    return pl.lit(first_ages(frame[name]).cast(pl.Float64))
 
 
 def divide_exactly(numerator: pl.Expr, denominator: float) -> pl.Expr:

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 import pyarrow as pa
 
+from survsql.errors import SurvsqlError
 from survsql.kinds import Kind
-from survsql.plan import rules
+from survsql.plan import age_bands, rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.plan.column_types import check_kind
 from survsql.plan.counting import ENTERS, FRACTIONAL, IS_FRACTIONAL, sum_formula
@@ -196,6 +197,8 @@ def _input(table: SqlTable, plan: Plan, role: Role, source: str) -> str:
         return table.instant(role.argument, source)
     if role.kind == "covariate" and (kind in ("text", "boolean") or plan.as_levels):
         return column
+    if role.in_bands and kind == "text":
+        return _first_age(column, dialect, plan.describe(role.name))
     number = as_number(column, kind, plan.unit, dialect)
     if role.kind == "covariate":
         return dialect.finite(number)
@@ -206,6 +209,15 @@ def _input(table: SqlTable, plan: Plan, role: Role, source: str) -> str:
     values = ", ".join(map(dialect.number, plan.event_values))
     known = dialect.without_nan.format(number)
     return f"CASE WHEN {known} IN ({values}) THEN 1 WHEN {known} IS NOT NULL THEN 0 END"
+
+
+def _first_age(column: str, dialect: Dialect, described: str) -> str:
+    """Give SQL for the first age of a band such as 1-4, or null if the text is no band."""
+    if dialect.name != "duckdb":
+        raise SurvsqlError(
+            f"{described} is text. Give the age at which each band starts, such as 1 for '1-4'."
+        )
+    return f"TRY_CAST({age_bands.start_of(f'trim(CAST({column} AS VARCHAR))')} AS DOUBLE)"
 
 
 def as_number(column: str, kind: Kind, unit: str, dialect: Dialect) -> str:

@@ -56,10 +56,7 @@ def check_kind(role: Role, source: Any, kind: Kind, plan: Plan) -> None:
         f"The covariate {name_given_by(source)!r}" if is_one_of_many else plan.describe(role.name)
     )
     if kind == "text" and role.in_bands:
-        raise SurvsqlError(
-            f"{described} is text. Give the age at which each band starts, such as 1 for '1-4'. "
-            "Given a file's path, survsql reads such bands itself."
-        )
+        return
     if role.kind == "event" and plan.event_values is not None:
         _check_event_values(kind, plan)
     elif fault := wrong_kind(role.kind, kind, described):

@@ -115,8 +115,11 @@ def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bo
 def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
     """Run a step in DuckDB. The other columns stay in polars, so they keep their types."""
     result = _numbered_result(step, rows)
+    # The name is set aside, since polars would take one such as "^a.*$" for a pattern.
     shown = (
-        column.gather(result[_TRACKED_ROW if column.name in step.tracked else _ROW])
+        column.alias("")
+        .gather(result[_TRACKED_ROW if column.name in step.tracked else _ROW])
+        .alias(column.name)
         for column in rows.drop(*step.inputs())
     )
     return pl.DataFrame([*shown, *result.select(*step.added())])

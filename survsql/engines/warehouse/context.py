@@ -24,6 +24,7 @@ _COLUMNS = {"time": "t", "event": "died", "entry": "since", "weight": "w", "arm"
 _COLUMNS |= {"cause": "label", "start": "started", "end": "ended"}
 _COLUMNS |= {"deaths": "n_dead", "exposure": "lived"}
 _FAR = 1e308
+_MAX_ROWS = 30_000_000  # A stored macro refuses a result with more rows, which takes gigabytes.
 
 # Each option has its least and greatest value, whether those are allowed, and the same in words.
 _RANGES = {
@@ -72,6 +73,7 @@ def constants() -> dict[str, Any]:
         "log_two": math.log(2),
         "longest_chain": tolerance.LONGEST_CHAIN,
         "max_intervals": bins.MAX_INTERVALS,
+        "max_rows": _MAX_ROWS,
         "mean_month": MEAN_MONTH,
         "misspelt": MISSPELT,
         "not_run": NOT_RUN,

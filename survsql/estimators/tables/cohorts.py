@@ -8,17 +8,31 @@ from survsql.arrays.basics import Floats, Ints, dense_codes, totals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import Column, key, limits_of
-from survsql.declare.estimator import Table, estimator
+from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.outcomes import DATED
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
-from survsql.estimators.common.readout import MAX_REQUESTED_ROWS
 from survsql.prepare.anniversaries import MONTHS, whole_months
 
 Period = Literal["day", "week", "month", "quarter", "year"]
 
 _DAYS = {"day": 1, "week": 7}
 _FIRST_MONDAY = 4  # This is 5 January 1970, in days since the start of that year.
+MAX_CELLS = 30_000_000  # A triangle with this many rows already takes nearly 2 GB.
+
+
+def _check_size(rows: Tallies, options: Options, _is_whole_table: bool) -> None:
+    """Refuse a huge result before any block of strata has made its part."""
+    period, longest = options["period"], max(float(rows.keys["days_seen"].max()), 0)
+    most_periods = longest / _DAYS.get(period, 28) + 2
+    if min(len(rows), rows.n_strata * most_periods) * most_periods <= MAX_CELLS:
+        return  # The usual case needs no second count of the cohorts.
+    *_, lengths = _cohorts(_started(rows), period)
+    if lengths.sum() > MAX_CELLS:
+        raise SurvsqlError(
+            f"period={period!r} makes {lengths.sum():,} rows, and the limit is {MAX_CELLS:,}. "
+            "Use a longer period or fewer strata, and check for very early starts."
+        )
 
 
 @estimator(
@@ -29,6 +43,7 @@ _FIRST_MONDAY = 4  # This is 5 January 1970, in days since the start of that yea
     Column("retention", "The share of the members who have not left after this many periods."),
     *limits_of("retention"),
     outcome=DATED,
+    check_tallies=_check_size,
 )
 def cohort_retention(
     rows: Tallies,
@@ -53,20 +68,9 @@ def cohort_retention(
         [1.0, 0.5]
     """
     del as_of, no_end  # Counting has already applied them.
-    rows = rows.take(np.flatnonzero(rows.keys["days_seen"] >= 0))
-    start, seen = (rows.keys[name].astype(np.int64) for name in ("start_day", "days_seen"))
-    first_day = _first_day(start, period)
-    earliest, span = int(first_day.min(initial=0)), int(np.ptp(np.append(first_day, 0))) + 1
-    packed = rows.stratum.astype(np.int64) * span + first_day - earliest
-    distinct, cohort = dense_codes(packed, rows.n_strata * span)
-
-    lengths = np.full(len(distinct), np.iinfo(np.int64).max)
-    np.minimum.at(lengths, cohort, _whole_periods(start, seen, period) + 1)
-    if lengths.sum() > MAX_REQUESTED_ROWS:
-        raise SurvsqlError(
-            f"period={period!r} makes {lengths.sum():,} rows, and the limit is "
-            f"{MAX_REQUESTED_ROWS:,}. Use a longer period, and check for very early starts."
-        )
+    rows = _started(rows)
+    start = rows.keys["start_day"].astype(np.int64)
+    cohort, strata_of, first_days, lengths = _cohorts(rows, period)
     # Each cohort has one more cell, for those who outlast its rows.
     cells = Segments.of_lengths(lengths + 1)
     ended = np.where(rows.event, _whole_periods(start, rows.time - 1, period) + 1, lengths[cohort])
@@ -84,15 +88,31 @@ def cohort_retention(
     if rows.is_robust:
         size = _effective_size(share, n, *split(rows.multiplicity))
     columns = {
-        "cohort": np.repeat(distinct % span + earliest, lengths),
+        "cohort": np.repeat(first_days, lengths),
         "period": cells.ranks[shown],
         "n": n,
         "n_retained": retained,
         "retention": share,
         **_wilson(share, size, normal_critical(conf_level)),
     }
-    strata = Segments.of_ids(distinct // span, rows.n_strata)
+    strata = Segments.of_ids(strata_of, rows.n_strata)
     return Table(Segments(Segments.of_lengths(lengths).offsets[strata.offsets]), columns)
+
+
+def _started(rows: Tallies) -> Tallies:
+    return rows.take(np.flatnonzero(rows.keys["days_seen"] >= 0))
+
+
+def _cohorts(rows: Tallies, period: Period) -> tuple[Ints, Ints, Ints, Ints]:
+    """Give each tally's cohort, and then each cohort's stratum, first day and number of rows."""
+    start, seen = (rows.keys[name].astype(np.int64) for name in ("start_day", "days_seen"))
+    first_day = _first_day(start, period)
+    earliest, span = int(first_day.min(initial=0)), int(np.ptp(np.append(first_day, 0))) + 1
+    packed = rows.stratum.astype(np.int64) * span + first_day - earliest
+    distinct, cohort = dense_codes(packed, rows.n_strata * span)
+    lengths = np.full(len(distinct), np.iinfo(np.int64).max)
+    np.minimum.at(lengths, cohort, _whole_periods(start, seen, period) + 1)
+    return cohort, distinct // span, distinct % span + earliest, lengths
 
 
 def _first_day(day: Ints, period: Period) -> Ints:

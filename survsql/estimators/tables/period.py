@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survsql.arrays.basics import ratio
+from survsql.arrays.basics import Floats, ratio
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
 from survsql.declare.columns import LIFE_EXPECTANCY, Column, errors_of, key
@@ -12,8 +12,41 @@ from survsql.estimators.common.confidence import normal_critical, normal_errors
 from survsql.plan.tolerance import earliest
 from survsql.warnings import warn
 
+_OLDEST = 150  # No age in years reaches this.
+_CODES = (888, 998, 999, 9998, 9999, 99999)  # Statistical offices use these for "all" or "unknown".
 
-def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:
+
+def _warn_of_mistakes(rows: Tallies, _options: Options, _is_whole_table: bool) -> None:
+    _warn_of_missing_bands(rows)
+    ages, band = np.unique(rows.time, return_inverse=True)
+    deaths, exposure = (np.bincount(band, rows.sums[name]) for name in ("deaths", "exposure"))
+    _warn_of_totals(ages, deaths, exposure)
+    # At a rate of 2 per width of a band, nobody outlives it.
+    width = ages[1] - ages[0] if len(ages) > 1 else np.inf
+    if deaths.sum() > exposure.sum() > 0 and deaths[0] > 2 / width * exposure[0]:
+        warn(
+            f"There are {deaths.sum():,.0f} deaths in an exposure of only {exposure.sum():,.0f}. "
+            "Check that deaths and exposure are not swapped, and that exposure is not in thousands."
+        )
+
+
+def _warn_of_totals(ages: Floats, deaths: Floats, exposure: Floats) -> None:
+    """Warn if the last age is a code, such as 999, for all ages or for an unknown one."""
+    if len(ages) < 2:
+        return
+    # A real band can equal one or two others by chance, above all in a small example.
+    adds_up = len(ages) > 3 and all(
+        each[-1] > 0 and np.isclose(each[-1], each[:-1].sum(), rtol=1e-3)
+        for each in (deaths, exposure)
+    )
+    if adds_up or (ages[-1] in _CODES and ages[-2] < _OLDEST):
+        warn(
+            f"The age {ages[-1]:g} looks like a code for a total or an unknown age, but it is "
+            "taken as the start of the last band. If it is a code, leave its rows out."
+        )
+
+
+def _warn_of_missing_bands(rows: Tallies) -> None:
     """Warn of the first age band that some strata have and others lack."""
     groups, age, *_ = count(rows)
     ages, n_strata = np.unique(age, return_counts=True)
@@ -40,7 +73,7 @@ def _warn_of_bands(rows: Tallies, _options: Options, _is_whole_table: bool) -> N
     LIFE_EXPECTANCY,
     *errors_of("life_expectancy"),
     outcome=COUNTS_BY_AGE,
-    check_tallies=_warn_of_bands,
+    check_tallies=_warn_of_mistakes,
 )
 def period_life_table(
     rows: Tallies, *, infant_fraction: float = 0.1, conf_level: float = 0.95

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from survsql.errors import SurvsqlError, missing_column
+from survsql.plan import age_bands
 from survsql.sources import AlsoRead, Database, columns_to_read
 from survsql.sources.databases import connections, cursors
 from survsql.sources.databases.column_kinds import column_types
@@ -41,7 +42,7 @@ def open_database(
             rows = _rows(source, POSTGRES)
             kept = _kept(source, POSTGRES)
             opening = open_postgres(connection, rows, kept, wants, also_read, one_thread)
-            yield _with_left_out(stack.enter_context(opening), source)
+            yield _with_first_ages(_with_left_out(stack.enter_context(opening), source), wants)
             return
         with _driver_errors(source):
             if name == "postgres":
@@ -57,7 +58,7 @@ def open_database(
             with _driver_errors(source):
                 return table.fetch(query)
 
-        yield replace(_with_left_out(table, source), fetch=fetch)
+        yield _with_first_ages(replace(_with_left_out(table, source), fetch=fetch), wants)
 
 
 def _rows(source: Database, dialect: Dialect) -> str:
@@ -86,6 +87,31 @@ def _with_left_out(table: OpenTable, source: Database) -> OpenTable:
     with _driver_errors(source, "where could not be applied. The database said"):
         left_out = int(table.fetch(query)[0][0].as_py())
     return replace(table, skipped={LEFT_OUT: left_out} if left_out else {})
+
+
+def _with_first_ages(table: OpenTable, wants: Mapping[str, str]) -> OpenTable:
+    """Replace age bands such as 1-4 by their first ages. The few bands are read in Python."""
+    dialect = table.dialect
+    values = {name: dialect.quote(name) for name in table.kinds}
+    banded = [name for name in wants if wants[name] == "age" and table.kinds[name] == "text"]
+    for name in banded:
+        column = values[name]
+        listed = table.fetch(f"SELECT DISTINCT {column} FROM {table.source}")[0].to_pylist()
+        ages = age_bands.first_ages(name, bands := sorted(filter(None, listed)))
+        age_bands.warn_of_misfits(name, bands)
+        cases = " ".join(
+            f"WHEN {column} = {dialect.string(band)} THEN {dialect.number(age)}"
+            for band, age in ages.items()
+            if age is not None
+        )
+        values[name] = f"CASE {cases or 'WHEN 1 = 0 THEN 0'} END AS {column}"
+    if not banded:
+        return table
+    return replace(
+        table,
+        source=f"(SELECT {', '.join(values.values())} FROM {table.source}) AS __ages",
+        kinds={**table.kinds, **dict.fromkeys(banded, "number")},
+    )
 
 
 @contextmanager

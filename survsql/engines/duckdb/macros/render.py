@@ -11,7 +11,7 @@ from survsql.engines.duckdb.macros.counter import Counter, counting_of
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, FUNCTIONS
-from survsql.plan import bins, column_types, counting, names, roles, rules, tolerance
+from survsql.plan import age_bands, bins, column_types, counting, names, roles, rules, tolerance
 from survsql.plan.working_names import sum_name, working_name
 from survsql.prepare import checks, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
@@ -86,7 +86,7 @@ def _templates() -> jinja2.Environment:
     phrases += [names.censoring_flag_warning, counting.sum_formula, sum_name, rules.fault_code]
     phrases += [sql_count.widths_passed, step.name_taken, _default_of, _refusal]
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
-    phrases += [step.Shown]
+    phrases += [step.Shown, age_bands.start_of]
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,

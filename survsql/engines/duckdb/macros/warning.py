@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import SurvsqlError
+from survsql.plan import age_bands
 from survsql.warnings import collected, warn
 
 _TELLING = threading.Lock()
@@ -19,6 +20,13 @@ def warn_udf(message: Any, query: Any) -> pa.Array:
     with once_in(query):
         warn(*message.unique().to_pylist())
     return pa.repeat(True, len(message))
+
+
+def check_bands_udf(bands: Any, query: Any) -> pa.Array:
+    """Warn if a list of age bands overlaps or leaves a gap."""
+    with once_in(query):
+        age_bands.warn_of_misfits("age", filter(None, bands[0].as_py()))
+    return pa.repeat(True, len(bands))
 
 
 @contextmanager

@@ -11,8 +11,9 @@ import duckdb
 
 from survsql.count.labels import INVISIBLE, MISSING, ODD_SPACES, SPREADSHEET_ERROR
 from survsql.errors import SurvsqlError
+from survsql.plan import age_bands
 from survsql.sources import NO_DATE
-from survsql.sources.files.values import age_bands, date_cells, number_cells
+from survsql.sources.files.values import date_cells, number_cells
 from survsql.sources.files.values.number_cells import (
     Evidence,
     LabelSpellings,
@@ -280,10 +281,7 @@ def _not_numbers(name: str, example: str | None, want: str) -> SurvsqlError:
     elif date_cells.looks_like_date(str(example)):
         need, way_out = "numbers", "For dates, use durations (--start, --end and --as-of)."
     elif want == "age":
-        need, way_out = (
-            "ages, or bands such as 1-4",
-            "Correct it, or remove such rows if they are totals.",
-        )
+        return age_bands.not_a_band(name, str(example))
     elif not {".", ","} & {*str(example)}:
         need, way_out = (
             "numbers",

@@ -3,6 +3,7 @@
 {% set name, own, outcome = estimator.name, estimator.options, estimator.outcome %}
 {% set counting = counting_of(estimator) %}
 {% set formulas = outcome.formulas("__as_of", every_end) if outcome.formulas else {} %}
+{% set banded = outcome.leading | selectattr("in_bands") | map(attribute="argument") | map("name") | join %}
 
 {% set given = estimator.arguments(without=("event_value",)) %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ sql.parameters(estimator, given) }}) AS TABLE
@@ -15,6 +16,15 @@ WITH __dated AS (
     FROM query_table(tbl)
   )
   WHERE {{ in_duckdb(DurationsSql("__as_of", "1", dialect).faults(), "__survsql_drops(on_invalid)") }}
+)
+{% elif banded %}
+{#- The tests of the type fold, so only one branch reads the table. #}
+WITH __banded AS (
+  SELECT * FROM query_table(tbl) WHERE NOT {{ is_kind(banded, "text") }}
+  UNION ALL
+  SELECT * FROM query_table(tbl) WHERE {{ is_kind(banded, "text") }}
+  QUALIFY CASE WHEN row_number() OVER () > 1 THEN true
+    ELSE {{ udf }}check_bands(list(DISTINCT CAST({{ banded }} AS VARCHAR)) OVER (), __survsql_query()) END
 )
 {% endif %}
 SELECT * EXCLUDE (__all) FROM (
@@ -29,7 +39,7 @@ SELECT * EXCLUDE (__all) FROM (
           __survsql_query()
         ) AS __found
       FROM {{ counters[counter] }}(
-        {{ "'__dated'" if formulas else "tbl" }}, __survsql_names("by"),
+        {{ "'__dated'" if formulas else "'__banded'" if banded else "tbl" }}, __survsql_names("by"),
         {% for role in counter.roles %}
           {{- "__derived_" ~ role.name if role.name in formulas
             else role.argument | name if role.name in estimator.roles else "NULL" }},

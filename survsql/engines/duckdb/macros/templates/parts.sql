@@ -78,6 +78,7 @@
   {% elif role.kind == "covariate" %}__covariate_values
   {% elif role.several %}{{ labels(argument) }}
   {% elif role.kind == "derived" %}CAST({{ argument | name }} AS DOUBLE)
+  {% elif role.in_bands %}__survsql_age({{ argument | name }}, '{{ argument }}', unit)
   {% elif role.is_label %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))
   {% else %}__survsql_{{ role.kind }}({{ argument | name }}, '{{ argument }}'{{ ", unit" if role.kind == "time" }})
   {% endif %}

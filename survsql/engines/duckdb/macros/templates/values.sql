@@ -83,6 +83,14 @@ CREATE OR REPLACE TEMP MACRO __survsql_time(x, role, unit) AS CASE typeof(x)
   WHEN 'INTERVAL' THEN {{ seconds_of("CAST(x AS INTERVAL)") }} / __survsql_seconds(unit)
   ELSE {{ double_or_error("time") }} END;
 
+{# This reads a band such as 1-4 as its first age. #}
+CREATE OR REPLACE TEMP MACRO __survsql_age(x, role, unit) AS CASE
+  WHEN NOT {{ is_kind("x", "text") }} THEN __survsql_time(x, role, unit)
+  WHEN trim(CAST(x AS VARCHAR)) <> '' THEN coalesce(
+    TRY_CAST({{ start_of("trim(CAST(x AS VARCHAR))") }} AS DOUBLE),
+    error(role || ' must hold ages, or bands such as 1-4, but it has the text ''' || CAST(x AS VARCHAR)
+      || {{ ("'. Correct it, or remove such rows if they are totals." ~ unquote) | text }})) END;
+
 {# The lambda has no error(), which would keep the list from being folded to a constant. #}
 CREATE OR REPLACE TEMP MACRO __survsql_times(x, unit) AS CASE typeof(x)
   WHEN 'INTERVAL[]' THEN list_transform(

@@ -47,7 +47,7 @@ numbered AS (
 ),
 -- A cohort's first count also stands for each period that all its members have had.
 copies AS (
-  {{ sql.repeated("numbered", "1 + CASE WHEN turn = 1 THEN n_places ELSE 0 END") }}
+  {{ sql.expanded(1, "turn = 1", "n_places", "Use a longer period or fewer strata, and check for very early starts.") }}
 ),
 moments AS (
   SELECT *, CASE WHEN nth > 0 THEN nth - 1 WHEN periods_stayed < n_places THEN periods_stayed ELSE n_places END AS place FROM copies

@@ -38,6 +38,20 @@ OVER ({{ parts | join(" ") }})
   FROM {{ source }}{{ q.d.nth_join.format(times) }}
 {% endmacro %}
 
+{# Repeat each row of the CTE `numbered` `times` times, and those that meet `is_first` `more` times
+   beyond that. A stored macro first refuses a result that would take gigabytes. A printed query
+   does not, since a warehouse can hold what a laptop cannot. #}
+{% macro expanded(times, is_first, more, way_out) %}
+{% set added = "CASE WHEN " ~ is_first ~ " THEN " ~ more ~ " ELSE 0 END" %}
+{% if q.at_run_time %}
+{% set message = "The result would have over " ~ "{:,}".format(q.max_rows) ~ " rows. " ~ way_out %}
+  WITH sized AS (
+    SELECT * FROM numbered QUALIFY {{ sql.passes([("SUM(" ~ added ~ ") OVER () > " ~ q.max_rows, message)]) }}
+  )
+{% endif %}
+  {{ sql.repeated("sized" if q.at_run_time else "numbered", times ~ " + " ~ added) }}
+{% endmacro %}
+
 {# Select the running sums of entries and exits that `n_through` reads. `entered` is the window
    of the entries that have already happened, and `waiting` is the window of those still to come. #}
 {% macro flows(entered, waiting) %}

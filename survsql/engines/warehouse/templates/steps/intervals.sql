@@ -54,7 +54,7 @@ numbered AS (
 ),
 -- Each count stands for its exit{{ " and its entry" if q.late else "" }}, and a stratum's first also for every interval.
 copies AS (
-  {{ sql.repeated("numbered", first_edge ~ " + CASE WHEN turn = 1 THEN " ~ n_places ~ " ELSE 0 END") }}
+  {{ sql.expanded(first_edge, "turn = 1", n_places, "Ask for fewer intervals or fewer strata.") }}
 ),
 moments AS (
   SELECT *, CASE WHEN nth = 0 THEN exit_place {{ "WHEN nth = 1 THEN entry_place ELSE nth - 1" if q.late else "ELSE nth" }} END AS place FROM copies

@@ -25,7 +25,7 @@ numbered AS (SELECT *, ROW_NUMBER() {{ sql.over(q.strata, "t ASC") }} AS place F
 -- Each count stands for its exit{{ " and its entry" if q.late else "" }}{{ ", and a stratum's first also for the requested times" if q.requested else "" }}.
 copies AS (
 {% if q.requested %}
-  {{ sql.repeated("numbered", first_request ~ " + CASE WHEN place = 1 THEN " ~ sql.length(q.requested) ~ " ELSE 0 END") }}
+  {{ sql.expanded(first_request, "place = 1", sql.length(q.requested), "Ask for fewer times or fewer strata.") }}
 {% else %}
   {{ sql.repeated(q.counts, first_request + (2 if q.passengers else 0)) }}
 {% endif %}
