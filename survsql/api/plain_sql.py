@@ -26,7 +26,6 @@ def to_sql(
     event: str | None = None,
     *,
     dialect: SqlDialect = "duckdb",
-    where: str | None = None,
     **options: Any,
 ) -> str:
     """One SELECT that needs no Python, for a view, a dbt model or a BI tool.
@@ -40,9 +39,9 @@ def to_sql(
         time: A column of numbers; or the function's first column, if that is another.
         event: A boolean or 0/1 column, or any with `event_value`; or the function's second column.
         dialect: The engine that will run the query.
-        where: A condition in that engine's SQL. Only the rows that meet it are used.
         options: The function's other arguments. In the place of time and event, an estimator also
-            takes those of a preparing step, such as start, end and as_of.
+            takes those of a preparing step, such as start, end and as_of. `where` is a condition
+            in the engine's SQL, and only the rows that meet it are used.
 
     Examples:
         >>> query = survsql.to_sql("restricted_mean", "disks", "days")
@@ -55,7 +54,7 @@ def to_sql(
     choose("name", name, [*COVERED, *STEPS])
     engine = DIALECTS[choose("dialect", dialect, get_args(SqlDialect))]
     parts = table.split(".") if isinstance(table, str) else list(table)
-    if where is not None:
+    if (where := options.pop("where", None)) is not None:
         check_where(where)
         # The condition goes in last, so that the templates do not rewrite it for the dialect.
         query = to_sql(name, _KEPT, time, event, dialect=dialect, **options)

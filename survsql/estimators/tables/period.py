@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, ratio
+from survsql.arrays.basics import Numbers, ratio
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
 from survsql.declare.columns import LIFE_EXPECTANCY, Column, errors_of, key
@@ -30,7 +30,7 @@ def _warn_of_mistakes(rows: Tallies, _options: Options, _is_whole_table: bool) -
         )
 
 
-def _warn_of_totals(ages: Floats, deaths: Floats, exposure: Floats) -> None:
+def _warn_of_totals(ages: Numbers, deaths: Numbers, exposure: Numbers) -> None:
     """Warn if the last age is a code, such as 999, for all ages or for an unknown one."""
     if len(ages) < 2:
         return
