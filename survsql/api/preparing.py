@@ -38,6 +38,7 @@ def durations(
     on_invalid: OnInvalid = "raise",
     calendar: bool = False,
     no_end: object = None,
+    details: bool = False,
 ) -> Any:
     """The input with duration, event and observable, from start and end dates.
 
@@ -55,6 +56,7 @@ def durations(
         on_invalid: What to do with a null start, or an end before its start.
         calendar: Count months and years by the start's anniversaries, not as equal lengths.
         no_end: A date, or several, that stands for "has not ended". In a text file, also a word.
+        details: Add spell_start, spell_end (null while open) and active (still there at as_of).
 
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 1)] * 2, "to": [date(2025, 1, 4), None]})
@@ -76,6 +78,7 @@ def spells(
     unit: Unit = "day",
     keep: str | Sequence[str] | None = None,
     on_invalid: OnInvalid = "raise",
+    details: bool = False,
 ) -> Any:
     """One row per subject of an event log: its first start, and the first end at or after it.
 
@@ -93,6 +96,7 @@ def spells(
         unit: The unit of the results.
         keep: Columns to take from the start row.
         on_invalid: What to do with a start or end row that has a null subject or timestamp.
+        details: Add spell_start, spell_end (null while open) and active (still there at as_of).
 
     Examples:
         >>> days = [date(2025, 1, 8), date(2025, 1, 1)]
@@ -117,6 +121,7 @@ def stitched_spells(
     unit: Unit = "day",
     on_invalid: OnInvalid = "raise",
     no_end: object = None,
+    details: bool = False,
 ) -> Any:
     """Spells from a subject's rows that overlap or follow each other, as plan changes do.
 
@@ -136,6 +141,7 @@ def stitched_spells(
         unit: The unit of the results, and of gap.
         on_invalid: What to do with a null subject or start, or an end before its start.
         no_end: A date, or several, that stands for "has not ended". In a text file, also a word.
+        details: Add spell_start, spell_end (null while open) and active (still there at as_of).
 
     Examples:
         >>> days = [date(2025, 1, day) for day in (1, 5, 9)]
@@ -156,6 +162,7 @@ def activity_spells(
     keep: str | Sequence[str] | None = None,
     unit: Unit = "day",
     on_invalid: OnInvalid = "raise",
+    details: bool = False,
 ) -> Any:
     """One row per subject of an activity log: from its first activity to the last before a silence.
 
@@ -171,6 +178,7 @@ def activity_spells(
         keep: Columns to take from the first row.
         unit: The unit of the results, and of silence.
         on_invalid: What to do with a null subject or timestamp.
+        details: Add spell_start, spell_end (null while open) and active (still there at as_of).
 
     Examples:
         >>> log = pl.DataFrame({"user": 7, "on": [date(2025, 1, day) for day in (1, 4, 20)]})
@@ -192,6 +200,7 @@ def snapshot_spells(
     keep: str | Sequence[str] | None = None,
     unit: Unit = "day",
     on_invalid: OnInvalid = "raise",
+    details: bool = False,
 ) -> Any:
     """One row per subject from periodic status rows, up to its first event.
 
@@ -209,6 +218,7 @@ def snapshot_spells(
         keep: Columns to take from the first row.
         unit: The unit of the results, and of age and period.
         on_invalid: What to do with a null subject, timestamp, event or age.
+        details: Add spell_start, spell_end (null while open) and active (still there at as_of).
 
     Examples:
         >>> days = [date(2025, 1, 1), date(2025, 1, 2)]
@@ -231,7 +241,7 @@ STEPS: dict[str, tuple[Callable[..., Any], type[Step]]] = {
 # An argument that is not listed here is one column.
 STEP_SHAPES = {
     **dict.fromkeys(("gap", "silence", "period"), "number"),
-    **dict.fromkeys(("calendar", "every"), "flag"),
+    **dict.fromkeys(("calendar", "every", "details"), "flag"),
     **dict.fromkeys(("keep", "track"), "columns"),
     **dict.fromkeys(("unit", "on_invalid"), "choice"),
     "as_of": "date",

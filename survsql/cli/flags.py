@@ -118,6 +118,7 @@ _STEP_HELP = {
     "silence": "For activity: whoever is inactive for longer has left.",
     "age": "For snapshots: the subject's age, which is then the time scale.",
     "period": "For snapshots: the time that each covers.",
+    "details": "Add spell_start, spell_end and active to the prepared rows.",
 }
 _STEP_FLAGS = [
     flag_for(Argument(name, text, STEP_SHAPES.get(name, "column")))

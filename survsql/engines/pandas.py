@@ -42,7 +42,7 @@ class Pandas(Batches):
         shown = step.shown_of(self.names)
         needed = {source: self._column(name, source) for name, source, *_ in step.inputs().values()}
         rows, tracked, added = rows_and_added(pandas_to_polars(needed), step)
-        columns = {column.name: column.to_numpy() for column in added}
+        columns = {column.name: _for_pandas(column) for column in added}
         if step.shown is None:
             return self._frame.iloc[rows].assign(**columns)
         taken = (
@@ -52,6 +52,13 @@ class Pandas(Batches):
 
     def _column(self, role: str, source: object) -> pd.Series:
         return self._frame.iloc[:, column_place(role, source, self.names)]
+
+
+def _for_pandas(column: pl.Series) -> object:
+    """Give a column's values with no index. NumPy has no time zones, so dates go through Arrow."""
+    if column.dtype.is_temporal():
+        return column.to_arrow().to_pandas(date_as_object=False).array
+    return column.to_numpy()
 
 
 def pandas_to_polars(series: Mapping[str, pd.Series]) -> pl.DataFrame:

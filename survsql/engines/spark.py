@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import polars as pl
 import pyarrow as pa
 from pyspark.sql import DataFrame, functions, types
 
@@ -21,7 +22,7 @@ from survsql.prepare.dates import microseconds_per
 from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.sql.dialects import SPARK
-from survsql.sql.tables import SqlTable
+from survsql.sql.tables import LOCAL_TIMESTAMP, ZONED_TIMESTAMP, SqlTable
 
 BATCH_ROWS = 1 << 20  # This many counts are gathered before whole strata are estimated.
 
@@ -34,7 +35,11 @@ _KINDS: dict[Kind, tuple[type, ...]] = {
     "text": (types.StringType, types.VarcharType, types.CharType),
     "date": (types.DateType, types.TimestampType, types.TimestampNTZType),
 }
-
+_DATE_TYPES: dict[type, pl.DataType] = {
+    types.DateType: pl.Date(),
+    types.TimestampType: ZONED_TIMESTAMP,
+    types.TimestampNTZType: LOCAL_TIMESTAMP,
+}
 
 # These give microseconds since 1970, without going through the session's time zone.
 _INSTANTS: dict[type, str] = {
@@ -62,7 +67,8 @@ class Spark:
         kinds = {field.name: _kind(field.dataType) for field in frame.schema}
         held = {field.name: type(field.dataType) for field in frame.schema}
         floats = {name: _FLOAT_BITS[kind] for name, kind in held.items() if kind in _FLOAT_BITS}
-        self._table = _ByPosition(SPARK, "{rows}", kinds, floats, frame.schema)
+        dates = {name: _DATE_TYPES[kind] for name, kind in held.items() if kind in _DATE_TYPES}
+        self._table = _ByPosition(SPARK, "{rows}", kinds, floats, frame.schema, date_types=dates)
         self._rows = frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))
 
     def estimate(self, call: Call) -> DataFrame:
@@ -99,6 +105,7 @@ class Spark:
 
     def prepare(self, step: Step) -> DataFrame:
         """Check the dates now, in one pass, and give a lazy result."""
+        step = step.fitted(self._table.date_types)
         source, shown = step.over(self._table)
         sql, run = step.sql(SPARK), partial(self._rows.sparkSession.sql, rows=self._rows)
         asked = sql.questions(source, step.as_of)

@@ -56,8 +56,10 @@ class SqlRows(Batches):
         return prepared.all_rows(step)
 
     def all_rows(self, step: Step) -> pl.DataFrame:
-        """Fetch a step's rows. Not every database has booleans, or keeps a subquery's order."""
-        rows = self.fetch(f"SELECT * FROM {self.table.source}").cast(step.added())  # type: ignore[arg-type]
+        """Fetch a step's rows. A database may lack some types, or lose a subquery's order."""
+        rows = self.fetch(f"SELECT * FROM {self.table.source}")
+        types = {name: self.table.date_types.get(name, kind) for name, kind in step.added().items()}
+        rows = rows.with_columns(_as_type(rows[name], kind) for name, kind in types.items())
         if step.shown is None or self.table.dialect.name in ("duckdb", "postgres"):
             return rows
         keys = [name for name in (step.shown[0], "spell", "duration") if name in rows.columns]
@@ -68,7 +70,8 @@ class SqlRows(Batches):
 
         Warnings about the dates as a whole are given only if there are `least_rows` rows.
         """
-        table, sql = self.table, step.sql(self.table.dialect)
+        table, step = self.table, step.fitted(self.table.date_types)
+        sql = step.sql(table.dialect)
         source, shown = step.over(table)
         asked = sql.questions(source, step.as_of)
         found = survey(asked, table.fetch, step.drop_invalid, least_rows)
@@ -78,7 +81,9 @@ class SqlRows(Batches):
         rows = f"({sql.query(source, shown, valid)}) AS __prepared"
         kinds = {name: table.kinds[name] for name in step.shown_of(table.kinds)}
         kinds |= {name: kind_of(dtype) for name, dtype in step.added().items()}
-        return self.with_table(source=rows, kinds=kinds), found
+        dates = {name: dtype for name, dtype in step.added().items() if dtype.is_temporal()}
+        date_types = {**table.date_types, **dates}
+        return self.with_table(source=rows, kinds=kinds, date_types=date_types), found
 
     def with_table(self, **changes: Any) -> "SqlRows":
         return SqlRows(replace(self.table, scan=None, **changes), self._repeatable)
@@ -93,3 +98,10 @@ class SqlRows(Batches):
 
     def fetch(self, query: str) -> pl.DataFrame:
         return from_sql(self.table.fetch(query))
+
+
+def _as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    if column.dtype == pl.String and dtype.is_temporal():  # SQLite has only text for these.
+        form = "%Y-%m-%d" if dtype == pl.Date else "%Y-%m-%d %H:%M:%S%.f"
+        column = column.str.to_datetime(form, time_unit="us")
+    return column.cast(dtype)

@@ -61,7 +61,7 @@ class ActivitySql:
 ),
 __parts AS ({by_kept_values("__log", shown, self.ties, last, spells.dialect)}),
 __spells AS (SELECT *, __first AS {START}, MIN(__last) {OF_SUBJECT} AS {END} FROM __parts)
-SELECT {shown.columns}, {", ".join(map(spells.selected, TIMES))}
+SELECT {shown.columns}, {", ".join(map(spells.selected, TIMES))}{spells.and_details()}
 FROM __spells WHERE __place = 1 AND {spells.kept()}
 ORDER BY {SUBJECT} ASC"""
 
@@ -74,7 +74,11 @@ class Activity(LogStep):
     absorbed = "not a subject's first activity, or within the silence before as_of"
     silence: int
 
-    def added(self) -> dict[str, pl.DataType]:
+    @property
+    def followed_until(self) -> int:
+        return self.as_of - self.silence
+
+    def always_added(self) -> dict[str, pl.DataType]:
         return TIMES
 
     def sql(self, dialect: Dialect) -> ActivitySql:

@@ -32,6 +32,13 @@ def elapsed_sql(start: str, elapsed: str, months: str, dialect: Dialect) -> str:
     return f"({near} + {beyond} / ABS({anniversary(other)} - {anniversary(near)}))"
 
 
+def months_later_sql(instant: str, months: str, dialect: Dialect) -> str:
+    """Return SQL for the anniversary of an instant after a whole number of months."""
+    date = dialect.date_of_day.format(f"FLOOR({instant} / {DAY}e0)")
+    days = dialect.days_in_months.format(date, f"CAST({months} AS {dialect.int32})")
+    return f"({instant} + CAST({days} AS {dialect.int64}) * {DAY})"
+
+
 def whole_months(start: Ints, days: Ints) -> Ints:
     """Count the monthly anniversaries within `days` days of each start, a day since 1970."""
     first, last = (day.astype("datetime64[D]") for day in (start, start + days))

@@ -11,6 +11,7 @@ from survsql.plan.working_names import END, START
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS, elapsed_sql
 from survsql.prepare.checks import Fault
+from survsql.prepare.details import DetailsSql
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.placeholders import is_placeholder, start_long_ago
 from survsql.prepare.step import Input, Shown, Step
@@ -40,6 +41,7 @@ class DurationsSql:
         dialect: The dialect to write.
         observed_from: SQL for the instant at which observation began, if entry can be late.
         months: SQL for the calendar months in one unit. None or 0 means units of fixed length.
+        details: The SQL for the details, if they are wanted.
     """
 
     as_of: str
@@ -47,10 +49,12 @@ class DurationsSql:
     dialect: Dialect
     observed_from: str | None = None
     months: str | None = None
+    details: DetailsSql | None = None
 
     @classmethod
     def of(cls, step: Step, dialect: Dialect) -> "DurationsSql":
-        return cls(f"({step.as_of})", step.per_unit, dialect)
+        details = DetailsSql.of(step.date_type, dialect) if step.details else None
+        return cls(f"({step.as_of})", step.per_unit, dialect, details=details)
 
     @property
     def stop(self) -> str:
@@ -124,10 +128,20 @@ class DurationsSql:
         sql = self.columns()[name]
         return f"{sql if name == 'event' else self.in_units(sql)} AS {name}"
 
+    def detail_formulas(self) -> tuple[str, str, str]:
+        """Return SQL for a spell's start, its end if that is known, and whether it is open."""
+        end = f"CASE WHEN {END} <= {self.as_of} THEN {END} END"
+        return START, end, f"(NOT {self.columns()['event']})"
+
+    def and_details(self, *formulas: str) -> str:
+        """Return SQL that appends any details to a SELECT, from these or the usual formulas."""
+        return self.details.selected(*formulas or self.detail_formulas()) if self.details else ""
+
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         # A single filter keeps any engine from leaving an invalid row out before it is checked.
         return (
-            f"SELECT {shown.columns}, {', '.join(map(self.selected, self.columns()))} "
+            f"SELECT {shown.columns}, {', '.join(map(self.selected, self.columns()))}"
+            f"{self.and_details()} "
             f"FROM {source} WHERE CASE WHEN {valid} THEN {self.kept()} END"
         )
 
@@ -152,7 +166,7 @@ class Durations(Step):
             inputs[OBSERVED_FROM] = Input("observed_from", self.observed_from, "instant")
         return inputs
 
-    def added(self) -> dict[str, pl.DataType]:
+    def always_added(self) -> dict[str, pl.DataType]:
         return TIMES if self.observed_from is None else WITH_ENTRY
 
     def sql(self, dialect: Dialect) -> DurationsSql:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from survsql.plan.working_names import SUBJECT
+from survsql.prepare.anniversaries import months_later_sql
 from survsql.prepare.checks import Fault
-from survsql.prepare.dates import DAY
+from survsql.prepare.dates import DAY, microseconds_per
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
 from survsql.prepare.logs import (
     INSTANT,
@@ -103,6 +104,17 @@ class SnapshotsSql:
         """
         return f"{span} > 0 AND {rows} > 4 * (1 + ({span}) * 1e0 / {self.period})"
 
+    def _period_after(self, instant: str) -> str:
+        """Return SQL for the instant at which a snapshot's period ends.
+
+        Whole months follow the calendar. At their mean length, February's snapshot would cover the
+        start of March too.
+        """
+        months = f"({self.period} / {microseconds_per('month')}e0)"
+        later = months_later_sql(instant, f"FLOOR({months})", self.durations.dialect)
+        is_whole = f"{months} = FLOOR({months})"
+        return f"CASE WHEN {is_whole} THEN {later} ELSE {instant} + {self.period} END"
+
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         in_units, dialect = self.durations.in_units, self.durations.dialect
         failure = f"CASE WHEN {self.failed} = 1 THEN __at END"
@@ -125,6 +137,9 @@ class SnapshotsSql:
         by_age = f"__last_age + {in_units(self.period)}"
         duration = f"CASE WHEN {self.has_age} THEN {by_age} ELSE {by_dates} END"
         vanished = f"__newest - __stop >= {_MISSED} * {self.period}"
+        has_left = f"(__has_failed OR {vanished})"
+        end = f"CASE WHEN {has_left} THEN {self._period_after('__stop')} END"
+        details = self.durations.and_details("__first", end, f"(NOT {has_left})")
         return f"""WITH __log AS ({known_rows(source, valid, self.durations.as_of)}),
 __parts AS ({by_kept_values("__log", shown, self.ties, totals, dialect)}),
 __stops AS (
@@ -140,7 +155,7 @@ __subjects AS (
 SELECT {", ".join([shown.columns, *self.carried])}, {duration} AS duration,
     CASE WHEN {self.has_event} THEN __has_failed ELSE {vanished} END AS event,
     {duration} + {in_units("__newest - __stop")} AS observable
-    {", __first_age AS entry" * self.with_entry}
+    {", __first_age AS entry" * self.with_entry}{details}
 FROM __subjects WHERE __place = 1 {warning}
 ORDER BY {SUBJECT} ASC"""
 
@@ -164,7 +179,7 @@ class Snapshots(LogStep):
             name: each for name, each in optional.items() if each.source is not None
         }
 
-    def added(self) -> dict[str, pl.DataType]:
+    def always_added(self) -> dict[str, pl.DataType]:
         return TIMES if self.age is None else WITH_ENTRY
 
     def sql(self, dialect: Dialect) -> SnapshotsSql:

@@ -72,6 +72,7 @@ class SpellsSql:
         The check of each row is part of __at, so that no other filter can run ahead of it.
         """
         duration, event, observable = map(self.durations.selected, self.durations.columns())
+        details = self.durations.and_details()
         order = f"__is_start DESC, __at ASC{then_by(self.ties, self.durations.dialect)}"
         warning = f"""AND (
     SELECT coalesce(bool_and(__survsql_warn(format({DUCKDB.string(_UNSEEN)}, __bound))), true)
@@ -96,7 +97,7 @@ __causes AS (
     SELECT *, MIN(CASE WHEN NOT __is_start AND __at = {END} THEN {KIND} END) {OF_SUBJECT} AS __cause
     FROM __ends
 )
-SELECT {shown.columns}, {duration}, {event}, __cause AS cause, {observable}
+SELECT {shown.columns}, {duration}, {event}, __cause AS cause, {observable}{details}
 FROM __causes WHERE __place = 1 AND __is_start {warning * can_warn}
 ORDER BY {SUBJECT} ASC"""
 
@@ -120,7 +121,7 @@ class Spells(LogStep):
     def inputs(self) -> dict[str, Input]:
         return {**super().inputs(), KIND: Input("kind", self.kind, "text")}
 
-    def added(self) -> dict[str, pl.DataType]:
+    def always_added(self) -> dict[str, pl.DataType]:
         return ADDED
 
     def sql(self, dialect: Dialect) -> SpellsSql:

@@ -5,21 +5,23 @@ __start, and each engine supplies the user's columns under those names.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import polars as pl
 
 from survsql.count.sql_count import as_number
 from survsql.errors import SurvsqlError
 from survsql.prepare import dates
+from survsql.prepare.details import detail_types
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.survey import Questions
 from survsql.sql.dialects import Dialect
-from survsql.sql.tables import SqlTable
+from survsql.sql.tables import LOCAL_TIMESTAMP, SqlTable
 
 LISTED_TWICE = "A column is listed twice among subject, keep and track. List each once."
+_DATED = ("start", "end", "timestamp")
 
 
 class Input(NamedTuple):
@@ -84,9 +86,11 @@ class Step(ABC):
     Attributes:
         name: The name of the public function.
         absorbed: The reason why a valid row may have no row of its own in the result.
-        as_of: The instant at which follow-up stops, in microseconds since 1970.
+        as_of: The instant at which observation ends, in microseconds since 1970.
         unit: The unit of the result's times.
         drop_invalid: Whether invalid rows are dropped instead of refused.
+        details: Whether the result also has spell_start, spell_end and active.
+        date_type: The type of the spells' own dates. `fitted` sets it once the data is known.
     """
 
     name: ClassVar[str]
@@ -94,18 +98,45 @@ class Step(ABC):
     as_of: int
     unit: str
     drop_invalid: bool
+    details: bool = False
+    date_type: pl.DataType = LOCAL_TIMESTAMP
 
     @abstractmethod
     def inputs(self) -> dict[str, Input]:
         """Return the columns that the step reads, by working name."""
 
     @abstractmethod
-    def added(self) -> dict[str, pl.DataType]:
-        """Return the name and type of each column that the step adds."""
+    def always_added(self) -> dict[str, pl.DataType]:
+        """Return the name and type of each column that the step adds, apart from the details."""
 
     @abstractmethod
     def sql(self, dialect: Dialect) -> StepSql:
         """Return the step's SQL in this dialect."""
+
+    def added(self) -> dict[str, pl.DataType]:
+        """Return the name and type of each column that the step adds."""
+        return self.always_added() | (detail_types(self.date_type) if self.details else {})
+
+    @property
+    def followed_until(self) -> int:
+        """The instant at which follow-up stops, which is `as_of` less any gap or silence."""
+        return self.as_of
+
+    def dated_inputs(self) -> dict[str, Input]:
+        """Return the inputs that a spell's start and end come from, with the start first."""
+        inputs = self.inputs().items()
+        return {name: x for name, x in inputs if x.read_as == "instant" and x.argument in _DATED}
+
+    def fitted(self, date_types: Mapping[str, pl.DataType]) -> Self:
+        """Fit the step to a table, given the types of its columns of dates and timestamps."""
+        sources = (each.source for each in self.dated_inputs().values())
+        return self.fitted_to([date_types.get(str(name), LOCAL_TIMESTAMP) for name in sources])
+
+    def fitted_to(self, types: Sequence[pl.DataType]) -> Self:
+        """Fit the step to the types of its `dated_inputs`. Timestamps take the start's zone."""
+        if not any(each == pl.Datetime for each in types):
+            return replace(self, date_type=pl.Date())
+        return replace(self, date_type=pl.Datetime("us", getattr(types[0], "time_zone", None)))
 
     @property
     def shown(self) -> tuple[str, ...] | None:

@@ -94,7 +94,7 @@ class StitchedSql:
         CAST(ROW_NUMBER() {openers} AS {self.rows.dialect.int64}) AS __spell
     FROM __ordered WHERE {self._opens}
 )
-SELECT {shown.columns}, __spell AS spell, {times}
+SELECT {shown.columns}, __spell AS spell, {times}{self._spells.and_details()}
 FROM __spells WHERE {self._wanted}"""
 
     def stretches(self, shown: Shown) -> str:
@@ -126,6 +126,9 @@ FROM __spells WHERE {self._wanted}"""
             dialect.differs.format(f"LAG({x}) {by_point}", x) for x in ["__spell", *self.values]
         )
         stop, event = spells.stop, spells.columns()["event"]
+        is_last = f"COALESCE(__next >= {stop}, TRUE)"
+        start, end, is_open = spells.detail_formulas()
+        details = spells.and_details(start, end, f"({is_open} AND {is_last})")
         until = f"CASE WHEN __next < {stop} THEN __next ELSE {stop} END"
         return f"""__numbered AS (
     SELECT *, CAST(SUM(CASE WHEN {self._opens} THEN 1 ELSE 0 END)
@@ -166,9 +169,9 @@ __changes AS (
 __stretches AS (SELECT *, LEAD(__point) {by_point} AS __next FROM __changes WHERE __is_new)
 SELECT {shown.columns}, {shown.tracked}, __spell AS spell,
     {spells.in_units(f"{until} - {START}")} AS duration,
-    {event} AND COALESCE(__next >= {stop}, TRUE) AS event,
+    {event} AND {is_last} AS event,
     {spells.selected("observable")},
-    {spells.in_units(f"__point - {START}")} AS entry
+    {spells.in_units(f"__point - {START}")} AS entry{details}
 FROM __stretches WHERE {self._wanted} AND (__point < {stop} OR __point = {START})"""
 
     @property
@@ -200,6 +203,10 @@ class Stitched(Step):
     def tracked(self) -> tuple[str, ...]:
         return self.track
 
+    @property
+    def followed_until(self) -> int:
+        return self.as_of - self.gap
+
     def inputs(self) -> dict[str, Input]:
         return {
             SUBJECT: Input("subject", self.subject, "label"),
@@ -209,7 +216,7 @@ class Stitched(Step):
             **ordered_by("keep", self.keep),
         }
 
-    def added(self) -> dict[str, pl.DataType]:
+    def always_added(self) -> dict[str, pl.DataType]:
         return {name: kind for name, kind in ADDED.items() if self.track or name != "entry"}
 
     def sql(self, dialect: Dialect) -> StitchedSql:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import polars as pl
@@ -11,6 +11,7 @@ import polars as pl
 from survsql.calls.call import Call
 from survsql.errors import listing
 from survsql.figures import stratum_name
+from survsql.prepare.step import Step
 from survsql.report.config import HEADLINE, Config
 from survsql.report.headlines import Headline, headlines
 from survsql.report.publish import LATEST
@@ -123,6 +124,11 @@ def _entry(as_of: str | None, created: str, figures: Mapping[Key, Headline]) -> 
     }
 
 
+def _settings(step: Step) -> dict[str, Any]:
+    """Return a step's fields, less those at their default, which later releases have added."""
+    return {f.name: value for f in fields(step) if (value := getattr(step, f.name)) != f.default}
+
+
 def _definitions(config: Config) -> dict[str, str]:
     """Return a hash of the settings that give each table its meaning, by the table's id.
 
@@ -131,7 +137,7 @@ def _definitions(config: Config) -> dict[str, str]:
     """
 
     def digest(call: Call) -> str:
-        step = {} if config.step is None else vars(config.step)
+        step = {} if config.step is None else _settings(config.step)
         asked = {**step, **call.options, **{name: getattr(call.plan, name) for name in _MEANING}}
         asked["where"] = config.source.where
         # `at` is left out because other times only add rows. Options at their default are left out,

@@ -41,6 +41,8 @@ class Dialect:
         seconds: Gives the length of an interval. It is empty where intervals are not supported.
         microseconds: Converts a date or timestamp to microseconds since 1970. A value with no time
             zone is in UTC.
+        timestamp, zoned_timestamp: Convert microseconds since 1970 to a timestamp without a time
+            zone, and to one with.
         date_of_day: Converts days since 1970 to a date.
         days_in_months: Counts the days from the date {0} to the same day {1} months later, or to
             that month's last day if it is too short.
@@ -80,6 +82,8 @@ class Dialect:
 
     seconds: str = ""
     microseconds: str
+    timestamp: str
+    zoned_timestamp: str
     date_of_day: str = "(DATE '1970-01-01' + CAST({0} AS INT))"
     days_in_months: str
     day_of_month: str = "EXTRACT(DAY FROM {0})"
@@ -147,6 +151,8 @@ DUCKDB = Dialect(
     to_text='(CAST({0} AS VARCHAR) COLLATE "binary")',
     seconds=f"(epoch({{0}}) + {_MONTH_SHORTFALL} * month({{0}}))",
     microseconds="epoch_us({0})",
+    timestamp="make_timestamp({0})",
+    zoned_timestamp="make_timestamptz({0})",
     days_in_months="(CAST({0} + to_months({1}) AS DATE) - {0})",
     nth="unnest(range({0}))",
     pack_row="survsql_source",
@@ -167,6 +173,8 @@ POSTGRES = Dialect(
     is_single="PG_TYPEOF({0}) = PG_TYPEOF(CAST(0 AS REAL))",
     seconds=f"(EXTRACT(EPOCH FROM {{0}}) + {_MONTH_SHORTFALL} * EXTRACT(MONTH FROM {{0}}))",
     microseconds="(EXTRACT(EPOCH FROM {0}) * 1000000)",
+    timestamp="(TIMESTAMP 'epoch' + {0} * INTERVAL '1 microsecond')",
+    zoned_timestamp="(TIMESTAMPTZ 'epoch' + {0} * INTERVAL '1 microsecond')",
     days_in_months="(CAST({0} + make_interval(months => {1}) AS DATE) - {0})",
     first_by="(ARRAY_AGG({0} ORDER BY {1}) FILTER (WHERE {1} IS NOT NULL))[1]",
     nth="generate_series(0, {0} - 1)",
@@ -182,6 +190,8 @@ SPARK = Dialect(
     seconds="CAST(CAST({0} AS INTERVAL SECOND) AS DECIMAL(20, 6))",
     microseconds="CASE TYPEOF({0}) WHEN 'timestamp' THEN unix_micros(CAST({0} AS TIMESTAMP)) ELSE "
     "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01', CAST({0} AS TIMESTAMP_NTZ)) END",
+    timestamp="(TIMESTAMP_NTZ '1970-01-01' + {0} * INTERVAL '0.000001' SECOND)",
+    zoned_timestamp="timestamp_micros({0})",
     days_in_months="datediff(add_months({0}, {1}), {0})",
     row_number="monotonically_increasing_id() + 1",
     nth="explode(sequence(0, {0} - 1))",
@@ -196,6 +206,8 @@ SNOWFLAKE = Dialect(
     type_of="SYSTEM$TYPEOF({0})",
     is_single="",
     microseconds="(DATE_PART(EPOCH_SECOND, {0}) * 1000000)",
+    timestamp="TO_TIMESTAMP_NTZ({0}, 6)",
+    zoned_timestamp="TO_TIMESTAMP_LTZ({0}, 6)",
     days_in_months="DATEDIFF(DAY, {0}, DATEADD(MONTH, {1}, {0}))",
     row_number="ROW_NUMBER() OVER (ORDER BY SEQ8())",
     nth="counter.index",
@@ -216,6 +228,8 @@ BIGQUERY = Dialect(
     without_nan=_NAN_IS_UNEQUAL,
     is_single="",
     microseconds="UNIX_MICROS(TIMESTAMP({0}))",
+    timestamp="DATETIME(TIMESTAMP_MICROS({0}))",
+    zoned_timestamp="TIMESTAMP_MICROS({0})",
     date_of_day="DATE_FROM_UNIX_DATE(CAST({0} AS INT64))",
     days_in_months="DATE_DIFF(DATE_ADD({0}, INTERVAL {1} MONTH), {0}, DAY)",
     ascending="{0} IS NULL, {0} ASC",  # BigQuery's windows do not take NULLS LAST.
@@ -231,6 +245,8 @@ TRINO = Dialect(
     infinity="infinity()",
     without_nan=_NAN_IS_UNEQUAL,
     microseconds="(date_diff('millisecond', TIMESTAMP '1970-01-01 00:00:00', {0}) * 1000)",
+    timestamp="date_add('millisecond', {0} / 1000, TIMESTAMP '1970-01-01 00:00:00.000')",
+    zoned_timestamp="date_add('millisecond', {0} / 1000, TIMESTAMP '1970-01-01 00:00:00.000 UTC')",
     date_of_day="date_add('day', CAST({0} AS BIGINT), DATE '1970-01-01')",
     days_in_months="date_diff('day', {0}, date_add('month', {1}, {0}))",
     nth="counter",
@@ -254,6 +270,8 @@ CLICKHOUSE = Dialect(
     type_of="toTypeName({0})",
     is_single="toTypeName({0}) LIKE '%Float32%'",
     microseconds="toNullable(toUnixTimestamp64Micro(toDateTime64({0}, 6, 'UTC')))",
+    timestamp="fromUnixTimestamp64Micro({0}, 'UTC')",
+    zoned_timestamp="fromUnixTimestamp64Micro({0}, 'UTC')",
     date_of_day="addDays(toDate32('1970-01-01'), CAST({0} AS Nullable(Int32)))",
     days_in_months="dateDiff('day', {0}, addMonths({0}, {1}))",
     first_by="argMin({0}, {1})",
@@ -282,6 +300,8 @@ MYSQL = Dialect(
     microseconds="COALESCE(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', {0}), CASE WHEN "
     "CAST({0} AS CHAR) NOT REGEXP '^(0000-00-00.*)?$' "
     f"THEN EXP(1000 + LENGTH({_NOT_A_DATE}) + RAND()) > 0 END)",
+    timestamp="(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL {0} MICROSECOND)",
+    zoned_timestamp="(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL {0} MICROSECOND)",
     date_of_day="(DATE '1970-01-01' + INTERVAL {0} DAY)",
     days_in_months="DATEDIFF({0} + INTERVAL {1} MONTH, {0})",
     ascending="{0} IS NULL, {0} ASC",
@@ -311,6 +331,8 @@ SQLITE = Dialect(
     microseconds="CASE WHEN {0} <> '' THEN COALESCE(CASE WHEN {0} LIKE '____-__-__%' THEN "
     "CAST(ROUND((julianday({0}) - 2440587.5) * 86400000) AS INT) * 1000 END, "
     f"json_extract('0', {_NOT_A_DATE} || ': ' || {{0}})) END",
+    timestamp="strftime('%Y-%m-%d %H:%M:%f', {0} / 1e6, 'unixepoch')",
+    zoned_timestamp="strftime('%Y-%m-%d %H:%M:%f', {0} / 1e6, 'unixepoch')",
     date_of_day="date({0} + 2440587.5)",
     days_in_months="(MIN(julianday({0}, ({1}) || ' months'), "
     "julianday({0}, 'start of month', ({1} + 1) || ' months', '-1 day')) - julianday({0}))",

@@ -20,6 +20,12 @@ DUCKDB_TYPES: dict[Kind, str] = {
     "date": r"^(DATE|TIMESTAMP[A-Z_ ]*)$",
 }
 
+LOCAL_TIMESTAMP, ZONED_TIMESTAMP = pl.Datetime("us"), pl.Datetime("us", "UTC")
+
+
+def has_zone(date_type: pl.DataType | None) -> bool:
+    return isinstance(date_type, pl.Datetime) and date_type.time_zone is not None
+
 
 @dataclass(frozen=True)
 class SqlTable:
@@ -30,12 +36,14 @@ class SqlTable:
         source: The SQL that follows FROM.
         kinds: The kind of value in each column.
         floats: The width in bits of each floating-point column.
+        date_types: The polars type of each column of dates or timestamps.
     """
 
     dialect: Dialect
     source: str
     kinds: Mapping[str, Kind]
     floats: Mapping[str, int]
+    date_types: Mapping[str, pl.DataType] = field(default_factory=dict, kw_only=True)
 
     def column(self, argument: str, name: Any) -> str:
         """Return a column's quoted name. If it is missing, the error names `argument`."""
@@ -96,6 +104,16 @@ def duckdb_floats(relation: Any) -> dict[str, int]:
     bits = {"FLOAT": 32, "DOUBLE": 64}
     types = zip(relation.columns, map(str, relation.types), strict=True)
     return {name: bits[type_name] for name, type_name in types if type_name in bits}
+
+
+def duckdb_date_types(relation: Any) -> dict[str, pl.DataType]:
+    """Return the polars type of each column of dates or timestamps in a DuckDB relation."""
+    known = {"DATE": pl.Date(), "TIMESTAMP WITH TIME ZONE": ZONED_TIMESTAMP}
+    return {
+        name: known.get(type_name, LOCAL_TIMESTAMP)
+        for name, type_name in zip(relation.columns, map(str, relation.types), strict=True)
+        if re.match(DUCKDB_TYPES["date"], type_name)
+    }
 
 
 def duckdb_bytewise(source: str, relation: Any) -> str:

@@ -24,7 +24,13 @@ from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.sources.streaming import streamed
 from survsql.sql.dialects import DUCKDB
-from survsql.sql.tables import SqlTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+from survsql.sql.tables import (
+    SqlTable,
+    duckdb_bytewise,
+    duckdb_date_types,
+    duckdb_floats,
+    duckdb_kinds,
+)
 
 # Strata of these types come back from polars as they were. DuckDB itself groups by the others.
 _PLAIN_TYPES = (
@@ -66,7 +72,9 @@ class Relation(Batches):
 
     def prepare(self, step: Step) -> duckdb.DuckDBPyRelation:
         """Give a lazy relation, so an invalid row raises an error when that is read."""
-        relation, view, sql = self._relation, _view_name(), step.sql(DUCKDB)
+        relation, view = self._relation, _view_name()
+        step = step.fitted(duckdb_date_types(relation))
+        sql = step.sql(DUCKDB)
         source, shown = step.over(self._table(view))
         if surveyed := _can_be_read_twice(relation):
             self._warn_of_dates(step)
@@ -97,7 +105,8 @@ class Relation(Batches):
         return _query(self._relation, view, query).to_arrow_table()
 
     def _table(self, source: str) -> SqlTable:
-        return SqlTable(DUCKDB, source, duckdb_kinds(self._relation), duckdb_floats(self._relation))
+        types = duckdb_kinds(self._relation), duckdb_floats(self._relation)
+        return SqlTable(DUCKDB, source, *types, date_types=duckdb_date_types(self._relation))
 
 
 def _is_registered(relation: duckdb.DuckDBPyRelation) -> bool:

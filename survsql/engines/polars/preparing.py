@@ -14,6 +14,7 @@ from survsql.arrays.basics import Ints
 from survsql.arrays.codes import encode
 from survsql.count.polars_count import as_number, column_named, divide_exactly, kind_of
 from survsql.prepare import checks, dates
+from survsql.prepare.details import DETAILS
 from survsql.prepare.durations import DurationsSql
 from survsql.prepare.step import Input, Step, listed
 from survsql.prepare.survey import TELLING_ROWS, survey
@@ -25,7 +26,7 @@ _ROW, _TRACKED_ROW = "__row", "__tracked_row"
 
 def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
     """Run a step. Rows that are `in_memory` are checked now, and a scan as it is read."""
-    schema = rows.collect_schema()
+    schema, step = rows.collect_schema(), _fitted(step, rows)
     shown = step.shown_of(schema.names())
     inputs = {name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
     if sql := _for_polars(step):
@@ -44,6 +45,7 @@ def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.Dat
     columns.
     """
     rows = needed.lazy()
+    step = _fitted(step, rows)
     rows = rows.select(
         **{name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
     )
@@ -67,6 +69,16 @@ def whole_frame(
         slice_pushdown=False,
         streamable=False,
     )
+
+
+def _fitted(step: Step, rows: pl.LazyFrame) -> Step:
+    """Fit a step to the types of its date columns, which may be expressions."""
+    names = rows.collect_schema().names()
+    columns = {
+        name: column_named(each.argument, each.source, names)
+        for name, each in step.dated_inputs().items()
+    }
+    return step.fitted_to(rows.select(**columns).collect_schema().dtypes())
 
 
 def _for_polars(step: Step) -> DurationsSql | None:
@@ -107,6 +119,10 @@ def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bo
         name: divide_exactly(columns[name], int(sql.per_unit))
         for name in columns.keys() - {"event"}
     }
+    if step.details:
+        start, end, active = map(pl.sql_expr, sql.detail_formulas())
+        dated = (each.cast(pl.Datetime("us")).cast(step.date_type) for each in (start, end))
+        columns |= dict(zip(DETAILS, (*dated, active), strict=True))
     # There is only one filter, so that polars cannot leave an invalid row out before it is checked.
     kept = pl.when(valid).then(pl.sql_expr(sql.kept())).otherwise(False)
     return rows.filter(kept).with_columns(**columns | times)
@@ -144,9 +160,8 @@ def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
             asked, lambda query: con.sql(query).to_arrow_table(), step.drop_invalid, TELLING_ROWS
         )
         valid = checks.none_of(asked.faults) if found.invalid else "TRUE"
-        return con.sql(
-            sql.query("__inputs", listed([_ROW], [_TRACKED_ROW], is_row_number=True), valid)
-        ).pl()
+        query = sql.query("__inputs", listed([_ROW], [_TRACKED_ROW], is_row_number=True), valid)
+        return con.sql(query).pl().cast(pl.Schema(step.added()))
 
 
 def _portable(column: pl.Series, wanted: Input) -> pl.Series:

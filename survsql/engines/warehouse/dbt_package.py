@@ -14,6 +14,8 @@ from survsql.units import SECONDS
 from survsql.version import __version__
 
 NOTICE = "Written by survsql dbt-package. Changes are lost when it is run again."
+# These arguments came after the first release. They follow `dialect`, which keeps its position.
+_APPENDED = ("details",)
 _ADAPTERS = {"databricks": "spark", "athena": "trino"}
 
 
@@ -26,7 +28,8 @@ def package_files(steps: Mapping[str, Sequence[Argument]]) -> dict[str, str]:
         functions[name] = context.of_estimator(estimator) | _described(own, roles)
         required = [*functions[name]["required"], *(r.argument for r in estimator.needed_roles)]
         functions[name]["required"] = list(dict.fromkeys(required))
-        dates = [a for a in steps["durations"] if a.name != "on_invalid"] * _takes_dates(estimator)
+        dates = [a for a in steps["durations"] if a.name not in ("on_invalid", "details")]
+        dates *= _takes_dates(estimator)
         public.append(_macro(name, "estimator_query", own, dates))
     for name, taken in steps.items():
         functions[name] = _described(taken, {"subject": "whose"}) | {"seconds": dict(SECONDS)}
@@ -70,10 +73,13 @@ def _macro(name: str, query: str, own: Sequence[Argument], dates: Sequence[Argum
     def passed(arguments: Sequence[Argument]) -> str:
         return f"dict({', '.join(f'{each.name}={each.name}' for each in arguments)})"
 
-    taken = (f"{each.name}={None if each.required else each.default!r}" for each in (*own, *dates))
+    defaults = {each.name: None if each.required else each.default for each in (*own, *dates)}
+    defaults |= {"dialect": None}
+    order = sorted(defaults, key=lambda name: _APPENDED.index(name) if name in _APPENDED else -1)
+    taken = (f"{name}={defaults[name]!r}" for name in order)
     given = ", ".join([passed(own), *[passed(dates)] * bool(dates)])
     return (
-        f"{{% macro {name}(relation, {', '.join(taken)}, dialect=None) -%}}\n"
+        f"{{% macro {name}(relation, {', '.join(taken)}) -%}}\n"
         f"  {{{{ survsql.{query}({name!r}, relation, dialect, {given}) }}}}\n"
         "{%- endmacro %}\n"
     )

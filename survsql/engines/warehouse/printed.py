@@ -83,6 +83,7 @@ def _of_step(
         "length": given.get("silence", given.get("period")),
         "gap": given.get("gap"),
         "every": given.get("every"),
+        "details": step.details,
     }
     if q["is_late"] and "observed_from" not in columns:
         q["observed_from"] = dates.instant("observed_from", given["observed_from"])

@@ -11,12 +11,14 @@ from typing import Any
 
 from survsql.plan.working_names import END, START
 from survsql.prepare.activity import ActivitySql
+from survsql.prepare.details import DetailsSql
 from survsql.prepare.durations import OBSERVED_FROM, DurationsSql
 from survsql.prepare.snapshots import AGE, FAILED, SnapshotsSql
 from survsql.prepare.spells import KIND, SpellsSql
 from survsql.prepare.step import Shown
 from survsql.prepare.stitching import StitchedSql
 from survsql.sql.dialects import POSTGRES, Dialect
+from survsql.sql.tables import LOCAL_TIMESTAMP
 
 _SHOWN = "{{ q.shown | join(', ') }}"
 
@@ -32,6 +34,12 @@ class _Blank(str):
         return f"{''.join(blocks)}{{{{ q.d.{self.name}.format({names}) }}}}"
 
 
+class _DetailsIfAsked(DetailsSql):
+    def selected(self, start: str, end: str, active: str) -> str:
+        # The space keeps a line break after the last tag, which would otherwise be dropped.
+        return _either("q.details", super().selected(start, end, active), "") + " "
+
+
 def _any_dialect() -> Dialect:
     blanks: dict[str, Any] = {}
     for name in (field.name for field in fields(Dialect) if field.type is str):
@@ -42,7 +50,10 @@ def _any_dialect() -> Dialect:
 
 def step_templates() -> dict[str, str]:
     """Give each step's template, by name."""
-    rows = DurationsSql("({{ q.as_of }})", "{{ q.per_unit }}", _any_dialect())
+    dialect = _any_dialect()
+    # A printed query cannot know its columns' types, so a spell's dates are timestamps in UTC.
+    details = _DetailsIfAsked.of(LOCAL_TIMESTAMP, dialect)
+    rows = DurationsSql("({{ q.as_of }})", "{{ q.per_unit }}", dialect, details=details)
 
     def durations(is_late: bool, by_calendar: bool) -> str:
         late, months = OBSERVED_FROM if is_late else None, "{{ q.months }}" if by_calendar else None

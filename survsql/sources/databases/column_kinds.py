@@ -7,15 +7,26 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from survsql.kinds import Kind
 from survsql.sql.dialects import Dialect
+from survsql.sql.tables import LOCAL_TIMESTAMP, ZONED_TIMESTAMP
 
 
 class ColumnType(NamedTuple):
-    """The kind of value in a column, and its width in bits if it is a float."""
+    """The kind of value in a column, with a float's width in bits or a date's polars type."""
 
     kind: Kind
     float_bits: int = 0
+    date_type: pl.DataType | None = None
+
+
+_DATE, _LOCAL, _ZONED = (
+    ColumnType("date", date_type=each) for each in (pl.Date(), LOCAL_TIMESTAMP, ZONED_TIMESTAMP)
+)
+# In these engines, a type of this name has a time zone although its name does not say so.
+_PLAINLY_ZONED = {"spark": "timestamp$", "bigquery": "timestamp", "clickhouse": "datetime"}
 
 
 # The first pattern that matches a type's name applies. Any other type is read as text.
@@ -23,14 +34,16 @@ _BY_NAME = {
     r"^(array|map|struct|row|tuple|enum)|\[\]": ColumnType("text"),
     r"^bool": ColumnType("boolean"),
     r"^interval": ColumnType("duration"),
-    r"^(date|timestamp)": ColumnType("date"),
+    r"^timestamp.*(with time zone|tz)(?<!ntz)": _ZONED,
+    r"^(datetime|timestamp)": _LOCAL,
+    r"^date": _DATE,
     r"^(float32|float4|real)": ColumnType("number", 32),
     r"^(float|double)": ColumnType("number", 64),
     r"^(u?(tiny|small|big|huge)?int|(big)?(decimal|numeric)|number)": ColumnType("number"),
 }
 _BY_MYSQL_CODE = {
     **dict.fromkeys((0, 1, 2, 3, 8, 9, 13, 246), ColumnType("number")),
-    **dict.fromkeys((7, 10, 12, 14), ColumnType("date")),
+    **{7: _ZONED, 10: _DATE, 12: _LOCAL, 14: _DATE},
     4: ColumnType("number", 32),
     5: ColumnType("number", 64),
 }
@@ -53,7 +66,8 @@ def column_types(
     if dialect.name == "sqlite":  # In SQLite, each value has a type of its own.
         ranks = ", ".join(
             f"MAX(CASE WHEN {x} IS NULL THEN 0 WHEN typeof({x}) IN ('integer', 'real') THEN 1 "
-            f"WHEN CAST({x} AS REAL) = {x} THEN 2 ELSE 3 END)"
+            f"WHEN CAST({x} AS REAL) = {x} THEN 2 WHEN length({x}) <= 10 THEN 3 "
+            f"WHEN substr({x}, 11) GLOB '*[Z+-]*' THEN 5 ELSE 4 END)"
             for x in columns
         )
         found = zip(codes, one_row(f"SELECT {ranks} FROM {rows}"), strict=True)
@@ -67,6 +81,8 @@ def _by_name(type_name: str, dialect: Dialect) -> ColumnType:
     bare = re.sub(r"^(lowcardinality\()?(nullable\()?", "", type_name.lower())
     if bare == "float" and dialect.name in ("duckdb", "spark"):
         return ColumnType("number", 32)
+    if dialect.name in _PLAINLY_ZONED and re.match(_PLAINLY_ZONED[dialect.name], bare):
+        return _ZONED
     column_type = next(
         (column_type for shape, column_type in _BY_NAME.items() if re.search(shape, bare)),
         ColumnType("text"),
@@ -81,9 +97,10 @@ def _by_name(type_name: str, dialect: Dialect) -> ColumnType:
 def _in_sqlite(rank: int, want: str) -> ColumnType:
     """Choose the kind of an SQLite column from the highest rank among its values.
 
-    The rank is 0 for null, 1 for a number, 2 for a number stored as text, and 3 for other text.
+    The rank is 0 for null, 1 for a number, 2 for a number stored as text, and 3 or more for other
+    text. If that holds dates, 4 means that it has a time of day, and 5 a time zone too.
     """
     if want == "date":
-        return ColumnType("date" if rank in (0, 3) else "number")
+        return {0: _DATE, 3: _DATE, 4: _LOCAL, 5: _ZONED}.get(rank, ColumnType("number"))
     is_number = rank < 2 or (rank == 2 and want not in ("label", "covariate"))
     return ColumnType("number" if is_number else "text")

@@ -16,7 +16,13 @@ from survsql.sources import AlsoRead, Database, columns_to_read
 from survsql.sources.databases import connections, cursors
 from survsql.sources.databases.column_kinds import column_types
 from survsql.sql.dialects import DIALECTS, DUCKDB, MARIADB, MYSQL, POSTGRES, Dialect
-from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+from survsql.sql.tables import (
+    OpenTable,
+    duckdb_bytewise,
+    duckdb_date_types,
+    duckdb_floats,
+    duckdb_kinds,
+)
 from survsql.sql.where import LEFT_OUT, NOT_CODE, left_out_query, rows_meeting
 
 _LONGEST_REASON = 500  # Some drivers repeat the whole query in an error.
@@ -174,6 +180,7 @@ def _in_duckdb(connection: Any, source: Database, wants: Mapping[str, str]) -> O
         duckdb_floats(relation),
         lambda query: connection.sql(query).to_arrow_table(),
         tuple(relation.columns),
+        date_types=duckdb_date_types(relation),
     )
 
 
@@ -210,6 +217,7 @@ def _table(
         {name: each.float_bits for name, each in types.items() if each.float_bits},
         partial(_fetch, connection, dialect),
         tuple(codes),
+        date_types={name: each.date_type for name, each in types.items() if each.date_type},
     )
 
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -125,7 +126,10 @@ def _table(
     rows = f"(SELECT {', '.join(map(selected, names))} FROM {kept}) AS __source"
     kinds = {name: _BY_OID.get(oids[name], _TEXT)[0] for name in names}
     floats = {name: _FLOAT_BITS[oids[name]] for name in names if oids[name] in _FLOAT_BITS}
-    return OpenTable(POSTGRES, rows, kinds, floats, partial(_fetch, cursor, enums), tuple(oids))
+    dates = {name: _BY_OID[oids[name]][1] for name in names if kinds[name] == "date"}
+    date_types = pl.DataFrame(pa.schema(dates).empty_table()).schema
+    fetch = partial(_fetch, cursor, enums)
+    return OpenTable(POSTGRES, rows, kinds, floats, fetch, tuple(oids), date_types=date_types)
 
 
 def describe_server(connection: Any) -> str:

@@ -25,7 +25,13 @@ from survsql.sources.files.values.cells import FILE, Cells, normalized
 from survsql.sources.files.values.number_cells import Style
 from survsql.sources.streaming import streamed
 from survsql.sql.dialects import DUCKDB
-from survsql.sql.tables import OpenTable, duckdb_bytewise, duckdb_floats, duckdb_kinds
+from survsql.sql.tables import (
+    OpenTable,
+    duckdb_bytewise,
+    duckdb_date_types,
+    duckdb_floats,
+    duckdb_kinds,
+)
 
 _READING_ERRORS = (duckdb.Error, OSError, EOFError, pa.ArrowException, pl.exceptions.ComputeError)
 
@@ -129,6 +135,7 @@ def _table(
 
     relation = con.sql(rows)
     types = duckdb_kinds(relation), duckdb_floats(relation)
+    more["date_types"] = duckdb_date_types(relation)
     return OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(names), **more)
 
 

@@ -13,7 +13,7 @@ from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, FUNCTIONS
 from survsql.plan import age_bands, bins, column_types, counting, names, roles, rules, tolerance
 from survsql.plan.working_names import sum_name, working_name
-from survsql.prepare import checks, spells, step, stitching
+from survsql.prepare import checks, details, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
 from survsql.prepare.durations import TIMES, DurationsSql
 from survsql.prepare.no_end import NoEnd
@@ -86,12 +86,13 @@ def _templates() -> jinja2.Environment:
     phrases += [names.censoring_flag_warning, counting.sum_formula, sum_name, rules.fault_code]
     phrases += [sql_count.widths_passed, step.name_taken, _default_of, _refusal]
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
-    phrases += [step.Shown, age_bands.start_of]
+    phrases += [step.Shown, details.DetailsSql, details.nearest_date, age_bands.start_of]
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
         continuous_values=CONTINUOUS_VALUES,
         every_end=NoEnd(),
+        detail_names=details.DETAILS,
         dialect=DUCKDB,
         in_duckdb=partial(checks.in_duckdb, spelt=in_sql),
         wrong_kind=lambda *given: in_sql(column_types.wrong_kind(*given) or ""),

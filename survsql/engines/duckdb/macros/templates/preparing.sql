@@ -13,9 +13,34 @@ CREATE OR REPLACE TEMP MACRO __survsql_length(x, role, unit, may_be_zero) AS CAS
 CREATE OR REPLACE TEMP MACRO __survsql_either
   (given BOOLEAN, without, with_it) AS without, (given, without, with_it) AS with_it;
 
+{# This gives a null of the type that a spell's own dates have. The steps carry it as __dated, for its type alone. #}
+CREATE OR REPLACE TEMP MACRO __survsql_date_type(opening, closing) AS struct_extract(
+  struct_pack(a := CAST(NULL AS DATE), b := CAST(NULL AS TIMESTAMP), c := CAST(NULL AS TIMESTAMPTZ)),
+  CASE WHEN typeof([opening]) = 'TIMESTAMP WITH TIME ZONE[]' THEN 'c'
+    WHEN contains(typeof(row(opening, closing)), 'TIMESTAMP') THEN 'b' ELSE 'a' END);
+
+{# This turns an instant into a value of that type. A stored macro does without the ICU extension. #}
+CREATE OR REPLACE TEMP MACRO __survsql_as_date(x, dated) AS struct_extract(
+  struct_pack(a := {{ nearest_date("x", dialect) }}, b := make_timestamp(x),
+    c := {{ "CAST(make_timestamp(x) || '+00' AS TIMESTAMPTZ)" if is_stored is defined else "make_timestamptz(x)" }}),
+  CASE typeof(dated) WHEN 'DATE' THEN 'a' WHEN 'TIMESTAMP' THEN 'b' ELSE 'c' END);
+
+{#- A query always has the details, under names that cannot clash. This drops them, or gives them their own names. #}
+{% set details_sql = DetailsSql("__survsql_as_date(CAST({0} AS BIGINT), __dated)", "__detail_") %}
+{% macro with_any_details(step) %}
+SELECT COLUMNS('(?s)^(?:__detail_)?(.*)$') AS '\1' FROM (
+  SELECT COLUMNS(lambda __name: CASE
+    WHEN details AND list_contains({{ detail_names | texts }}, lower(__name))
+    THEN CAST(replace({{ name_taken("@", step) | text }}, '@', __name) AS BOOLEAN)
+    ELSE __name <> '__dated' AND (details OR NOT starts_with(__name, '__detail_')) END)
+  FROM ({{ caller() }})
+)
+{% endmacro %}
+
 {#- Files of DuckDB before 1.4 cannot store a parameter's type. #}
 {% set text, flag = ("", "") if is_stored is defined else (" VARCHAR", " BOOLEAN") %}
 {% set options = "unit := 'day', on_invalid := 'raise'" %}
+{% set appended = "details := false" %}
 {% set drop, per_unit = "__survsql_drops(on_invalid)", "(__survsql_seconds(unit) * 1e6)" %}
 
 {#- Only the later overloads have an entry column. A call that fits several takes the one with types. #}
@@ -27,20 +52,22 @@ CREATE OR REPLACE TEMP MACRO {{ prefix }}durations
   ("observed_from, stop, as_of, " ~ options, "NULL", "stop"),
 ) %}
   {% set late = not loop.first %}
-  {% set step = DurationsSql("__as_of", per_unit, dialect, "__observed_from" if late else none, months) %}
+  {% set step = DurationsSql("__as_of", per_unit, dialect, "__observed_from" if late else none, months, details_sql) %}
   {% set source %}(
     SELECT {{ unless_taken("true", step.columns(), "durations") }},
       __survsql_instant("start", 'start', false) AS __start,
       __survsql_end({{ end }}, {{ stop }}, no_end) AS __end,
       {% if late %}__survsql_instant(observed_from, 'observed_from', true) AS __observed_from,{% endif %}
+      __survsql_date_type("start", row({{ end }}, {{ stop }})) AS __dated,
       __survsql_as_of(as_of) AS __as_of
     FROM query_table(tbl)
   ){% endset %}
   {% set shown %}* EXCLUDE (__start, __end, __as_of{{ ", __observed_from" if late }}){% endset %}
-  (tbl, "start", {{ parameters }}, calendar{{ flag if late }} := false, no_end := NULL{{ ", stop := NULL" if not late }}
+  (tbl, "start", {{ parameters }}, calendar{{ flag if late }} := false, no_end := NULL{{ ", stop := NULL" if not late }},
+    {{ appended }}
     {#- Without types, overloads must differ in their number of parameters. #}
     {%- for spare in range(loop.index0 if is_stored is defined else 0) %}, __spare_{{ spare }} := NULL{% endfor %}) AS TABLE (
-    {{ step.query(source, Shown(shown), in_duckdb(step.faults(), drop)) }}
+    {% call with_any_details("durations") %}{{ step.query(source, Shown(shown), in_duckdb(step.faults(), drop)) }}{% endcall %}
   ){{ ";" if loop.last else "," }}
 {% endfor %}
 
@@ -48,17 +75,17 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
   'The input with duration, event and observable, from start and end dates.';
 
 {#- The steps below show the subject and the kept columns, and sort ties by the latter. #}
-{% set durations = DurationsSql("__survsql_as_of(as_of)", per_unit, dialect) %}
+{% set durations = DurationsSql("__survsql_as_of(as_of)", per_unit, dialect, details=details_sql) %}
 {% macro columns(listed) %}COLUMNS(__survsql_names({{ listed }}) || ['__all']){% endmacro %}
 {% macro of_subjects(names) %}(
-  SELECT subject, {{ columns("keep") }}, __survsql_if_given(keep, struct_pack(*{{ columns("keep") }})) AS __kept, __subject, {{ names }}
+  SELECT subject, {{ columns("keep") }}, __survsql_if_given(keep, struct_pack(*{{ columns("keep") }})) AS __kept, __subject, __dated, {{ names }}
   FROM (
     SELECT *, true AS __all, __survsql_known(__survsql_label(subject, 'subject')) AS __subject, {{ caller() }}
     FROM query_table(tbl)
   )
 ){% endmacro %}
-{% macro shown(added, step) %}{{ unless_taken("NOT starts_with(__name, '__')", added, step) }}{% endmacro %}
-{% set instant = "__survsql_instant(\"timestamp\", 'timestamp', false) AS __instant" %}
+{% macro shown(added, step) %}{{ unless_taken("NOT starts_with(__name, '__') OR __name = '__dated'", added, step) }}{% endmacro %}
+{% set instant = "__survsql_instant(\"timestamp\", 'timestamp', false) AS __instant, __survsql_date_type(\"timestamp\", 0) AS __dated" %}
 
 {% set starts, ends = '__survsql_names("start")', '__survsql_names("end") || __survsql_names(stop)' %}
 {% set kinds = starts ~ " || " ~ ends %}
@@ -80,9 +107,9 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
     ELSE {{ in_duckdb(step.faults(), drop) }} END
 {% endset %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}spells(
-  tbl, subject, "timestamp", kind, "start", "end" := NULL, as_of := NULL, keep := NULL, {{ options }}, stop := NULL
+  tbl, subject, "timestamp", kind, "start", "end" := NULL, as_of := NULL, keep := NULL, {{ options }}, stop := NULL, {{ appended }}
 ) AS TABLE
-{{ step.query(source, Shown(shown(spells_added, "spells")), valid, true) }};
+{% call with_any_details("spells") %}{{ step.query(source, Shown(shown(spells_added, "spells")), valid, true) }}{% endcall %};
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}spells IS 'One row per subject of an event log: its first spell.';
 
@@ -91,7 +118,8 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}spells IS 'One row per subject of an eve
 {% set packed = "struct_pack(*" ~ columns("track") ~ ")" %}
 {% set source %}
   {% call of_subjects("__start, __end, " ~ packed ~ " AS __values, " ~ packed ~ " AS __tracked") %}
-    __survsql_instant("start", 'start', false) AS __start, __survsql_end("end", stop, no_end) AS __end
+    __survsql_instant("start", 'start', false) AS __start, __survsql_end("end", stop, no_end) AS __end,
+    __survsql_date_type("start", row("end", stop)) AS __dated
   {% endcall %}
 {% endset %}
 {% set valid %}
@@ -102,28 +130,33 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}spells IS 'One row per subject of an eve
 {% endset %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}stitched_spells(
   tbl, subject, "start", "end" := {{ not_given }}, as_of := NULL, gap := 0, track := NULL, keep := NULL,
-  every := false, {{ options }}, no_end := NULL, stop := NULL
+  every := false, {{ options }}, no_end := NULL, stop := NULL, {{ appended }}
 ) AS TABLE
+{% call with_any_details("stitched_spells") %}
 WITH {{ step.ordered(source, valid) }}
 {#- One of the two branches folds away. #}
 SELECT COLUMNS(lambda __name: __name <> '__all' AND (__name <> 'entry' OR {{ tracks }})) FROM (
-  SELECT * EXCLUDE (__tracked, {{ stitched_added | join(", ") }}), unnest(__tracked), {{ stitched_added | join(", ") }}
+  {% set added %}{{ stitched_added | join(", ") }}, __detail_{{ detail_names | join(", __detail_") }}{% endset %}
+  SELECT * EXCLUDE (__tracked, {{ added }}), unnest(__tracked), {{ added }}
   FROM (
     FROM (WITH {{ step.stretches(both) }}) WHERE {{ tracks }}
     UNION ALL BY NAME
     FROM (WITH {{ step.whole_spells(both) }}) WHERE NOT {{ tracks }}
   )
 )
-ORDER BY 1 ASC, spell ASC, duration ASC;
+ORDER BY 1 ASC, spell ASC, duration ASC
+{% endcall %};
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}stitched_spells IS 'Spells from rows that overlap or follow each other.';
 
 {% set step = ActivitySql(durations, "__survsql_length(silence, 'silence', unit, false)", ["__kept"]) %}
 {% set source %}{% call of_subjects("__instant") %}{{ instant }}{% endcall %}{% endset %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}activity_spells(
-  tbl, subject, "timestamp", silence, as_of, keep := NULL, {{ options }}
+  tbl, subject, "timestamp", silence, as_of, keep := NULL, {{ options }}, {{ appended }}
 ) AS TABLE
-{{ step.query(source, Shown(shown(times, "activity_spells")), in_duckdb(step.faults(), drop)) }};
+{% call with_any_details("activity_spells") %}
+{{ step.query(source, Shown(shown(times, "activity_spells")), in_duckdb(step.faults(), drop)) }}
+{% endcall %};
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}activity_spells IS 'One row per subject of an activity log, up to a silence.';
 
@@ -139,14 +172,17 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}activity_spells IS 'One row per subject 
   {% endcall %}
 {% endset %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}snapshot_spells(
-  tbl, subject, "timestamp", event := NULL, as_of := NULL, age := NULL, period := 1, keep := NULL, {{ options }}
+  tbl, subject, "timestamp", event := NULL, as_of := NULL, age := NULL, period := 1, keep := NULL, {{ options }}, {{ appended }}
 ) AS TABLE
-SELECT * EXCLUDE (__marked, __aged, duration, event, observable, entry), unnest(__survsql_either(
+{% set detailed %}__detail_{{ detail_names | join(", __detail_") }}{% endset %}
+{% call with_any_details("snapshot_spells") %}
+SELECT * EXCLUDE (__marked, __aged, duration, event, observable, entry, {{ detailed }}), unnest(__survsql_either(
   __aged,
   struct_pack(duration, __row.event, observable),
-  struct_pack(duration, __row.event, observable, entry)))
+  struct_pack(duration, __row.event, observable, entry))), {{ detailed }}
 FROM (
   {{ step.query(source, Shown(shown(times + ["entry"], "snapshot_spells")), in_duckdb(step.faults(), drop), true) }}
-) AS __row;
+) AS __row
+{% endcall %};
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}snapshot_spells IS 'One row per subject from periodic status rows.';
