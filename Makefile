@@ -31,8 +31,8 @@ docs: $(VENV)/docs.installed
 	@echo build/site/index.html
 
 generated: $(VENV)/dev.installed
-	$(BIN)/python scripts/generate.py
-	$(BIN)/python scripts/examples.py
+	$(BIN)/python -m scripts.generate
+	$(BIN)/python -m scripts.examples
 
 # Dependency groups need pip 25.1.
 $(VENV)/created:

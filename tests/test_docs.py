@@ -3,8 +3,6 @@
 import doctest
 import re
 import shutil
-import subprocess
-import sys
 from datetime import date
 from pathlib import Path
 
@@ -14,15 +12,16 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import survsql
-from scripts.examples import BLOCK, with_outputs
-from scripts.generate import WAREHOUSE_EXAMPLES
+from scripts.examples import PAGES, RESULT, WITH_EXAMPLES, pictures_of, with_outputs
+from scripts.generators.catalogue import catalogue
+from scripts.generators.recipes import WAREHOUSE_EXAMPLES
 from survsql.api.preparing import STEPS
+from survsql.charts import value_drawn
 from survsql.estimators import FUNCTIONS
 from tests.connections import refuse_bare_table_names
 from tests.optional import needs
 from tests.support import ROOT, assert_close, assert_same_table
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv", try_parse_dates=True)
 MORTALITY = pl.DataFrame(
     {"region": "north", "age": [0, 65], "deaths": [0, 50], "population": 1_000}
@@ -30,16 +29,39 @@ MORTALITY = pl.DataFrame(
 COLUMNS = {"time": "tenure_days", "event": "churned"}
 
 
-def examples(page):
-    return [block["code"] for block in BLOCK.finditer(page.read_text("utf-8"))]
-
-
 def figures_in(text):
     """Versions of DuckDB and polars draw the frames of their tables differently."""
     return re.findall(r"(?<![\w.])-?\d[\d,.]*", text)
 
 
-USERS_PAGES = [page for page in PAGES if examples(page) and page.stem != "architecture"]
+def cells_in(text):
+    """List the words and numbers of a page's result."""
+
+    def read(word):
+        try:
+            return float(word.replace(",", ""))
+        except ValueError:
+            return word
+
+    return [read(word) for word in RESULT.search(text)[0].split()]
+
+
+WITH_RESULTS = [page for page in WITH_EXAMPLES if RESULT.search(page.read_text("utf-8"))]
+OTHER_PAGES = [page for page in WITH_EXAMPLES if page not in WITH_RESULTS]
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    """Work in a folder that has the example data, as the root of a clone does."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", symlinks=True)
+    monkeypatch.chdir(tmp_path)
+    connect = duckdb.connect
+
+    def strict_connect(*given, **named):
+        refuse_bare_table_names(con := connect(*given, **named))
+        return con
+
+    monkeypatch.setattr(duckdb, "connect", strict_connect)
 
 
 @pytest.fixture
@@ -64,63 +86,63 @@ def shop(con):
     return con
 
 
-@pytest.mark.parametrize("page", USERS_PAGES, ids=lambda page: page.name)
-def test_the_examples_of_a_page(page, shop, tmp_path, monkeypatch, request):
+@pytest.mark.parametrize("page", OTHER_PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page(page, shop, clone, monkeypatch, request):
     needs("vl_convert")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples", symlinks=True)
-    monkeypatch.chdir(tmp_path)
-    if "SparkSession" in page.read_text():
+    text = page.read_text("utf-8")
+    if "SparkSession" in text:
         request.getfixturevalue("spark")
-    if "DATABASE_URL" in page.read_text():
+    if "DATABASE_URL" in text:
         request.getfixturevalue("postgres").load(ROWS, "subscriptions")
         monkeypatch.setenv("DATABASE_URL", request.getfixturevalue("postgres_url"))
-    connect = duckdb.connect
-
-    def strict_connect(*given):
-        refuse_bare_table_names(con := connect(*given))
-        return con
-
-    monkeypatch.setattr(duckdb, "connect", strict_connect)
-    text = page.read_text("utf-8")
     assert figures_in(with_outputs(text, shop)) == figures_in(text), "run make generated"
-    if page.parent.name == "guides":
-        (picture,) = re.findall(r"!\[.*\]\((.*)\)", text)
-        assert Path(picture).exists()
+    assert {file.name for file in Path().glob("*.png")} == {each.name for each in pictures_of(page)}
 
 
-USE_THE_ADDITIONS = """
-import duckdb, polars as pl, pytest, survsql
-from tests.api.every_surface import SURFACES
-
-survsql.register(con := duckdb.connect())
-rows = pl.DataFrame(dict(t=[1, 1, 2, 3], e=[1, 1, 0, 1], pays=[5, 7, 11, 13], w=[1, 2, 1, 1]))
-given = {"time": "t", "event": "e"}
-for surface in SURFACES[:3] + SURFACES[4:]:
-    assert surface(con, "early_deaths", rows, **given, tau=2).item() == 2
-    assert surface(con, "lost_revenue", rows, **given, revenue="pays", weight="w").item() == 32
-    with pytest.raises(Exception, match="revenue.* is negative in 4 rows"):
-        surface(con, "lost_revenue", rows.with_columns(pays=-1), **given, revenue="pays")
-assert survsql.lost_revenue(rows.to_dicts(), **given, revenue="pays").item() == 25
-"""
+@pytest.mark.parametrize("page", WITH_RESULTS, ids=lambda page: page.stem)
+def test_a_function_gives_the_result_on_its_page(page, clone):
+    """Other versions of the dependencies may round the last of the four digits differently."""
+    if page.stem == "run_report":
+        needs("vl_convert")
+    text = page.read_text("utf-8")
+    shown = [
+        cell if isinstance(cell, str) else pytest.approx(cell, rel=1.001e-3, abs=1e-12)
+        for cell in cells_in(text)
+    ]
+    assert cells_in(with_outputs(text)) == shown, "run make generated"
 
 
-def test_an_estimator_a_role_and_an_engine_are_added_as_described(tmp_path):
-    for folder in ("survsql", "tests"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    for code in examples(ROOT / "docs" / "architecture.md"):
-        with (tmp_path / code.partition("\n")[0].removeprefix("# ")).open("a") as module:
-            module.write(code)
-    subprocess.run([sys.executable, "-c", USE_THE_ADDITIONS], cwd=tmp_path, check=True)
+def test_an_estimator_without_an_example_is_refused(monkeypatch):
+    monkeypatch.setattr(survsql, "__all__", [*survsql.__all__, "early_events"])
+    with pytest.raises(LookupError, match="Add an example of early_events"):
+        catalogue()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+def test_each_function_has_one_page_with_its_example():
+    pages = sorted(page.stem for page in (ROOT / "docs" / "functions").glob("*.md"))
+    assert sorted(entry.name for entry in catalogue()) == pages
+    for entry in catalogue():
+        assert f"survsql.{entry.name}(" in entry.code
+    filled = {page.stem for page in WITH_RESULTS if "|" in cells_in(page.read_text("utf-8"))}
+    assert filled >= {*FUNCTIONS, *STEPS}, "run make generated"
+
+
+def test_the_gallery_has_every_result_that_can_be_drawn():
+    named = re.findall(r"\w+", (ROOT / "docs" / "charts.md").read_text("utf-8"))
+    assert set(filter(value_drawn, FUNCTIONS)) <= set(named)
+
+
+def test_links():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), page
+            assert not anchor or anchor in anchors_of(target), page
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8").lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, *STEPS, "register", "install", "to_sql", "plot"])
