@@ -115,6 +115,22 @@ def test_the_package_builds(engine, tmp_path):
         assert_as_in_python(engine, found, getattr(survsql, name)(rows, **given))
 
 
+@pytest.fixture(scope="module")
+def parse(tmp_path_factory):
+    """Give a function that has dbt parse a model. Only the first call parses the whole package."""
+    project = _project(tmp_path_factory.mktemp("dbt"), {"type": "duckdb"}, {})
+
+    def parsed(call):
+        (project / "models" / "curve.sql").write_text("{{ survsql." + call + " }}")
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(project)
+            patch.setenv("DO_NOT_TRACK", "1")
+            return needs("dbt.cli.main").dbtRunner().invoke(["parse", "--log-level-file", "none"])
+
+    assert parsed("kaplan_meier('subs', 't')").success
+    return parsed
+
+
 @pytest.mark.heavy
 @pytest.mark.xdist_group("dbt")
 @pytest.mark.parametrize(
@@ -129,13 +145,8 @@ def test_the_package_builds(engine, tmp_path):
         (f"{DATES}, entry='since', observed_from='2024-01-01'", "observed_from makes the entry"),
     ],
 )
-def test_the_package_checks_its_arguments(tmp_path, monkeypatch, given, message):
-    project = _project(tmp_path, {"type": "duckdb"}, {"curve": f"kaplan_meier('subs', {given})"})
-    monkeypatch.chdir(project)
-    monkeypatch.setenv("DO_NOT_TRACK", "1")
-    # Importing dbt takes longer than parsing, so these cases share this process.
-    parsed = needs("dbt.cli.main").dbtRunner().invoke(["parse", "--log-level-file", "none"])
-    assert message in str(parsed.exception)
+def test_the_package_checks_its_arguments(parse, given, message):
+    assert message in str(parse(f"kaplan_meier('subs', {given})").exception)
 
 
 def test_the_package_is_rewritten_but_no_other_file(tmp_path):

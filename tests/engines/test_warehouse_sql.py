@@ -157,10 +157,10 @@ def test_spark_settings_change_nothing(spark):
     for key, value in settings.items():
         spark.session.conf.set(key, value)
     try:
-        for name, options in EVERYWHERE:  # The first setting changes only the parsing.
-            spark.session.sql(
-                survsql.to_sql(name, spark.load(awkward()), "t", dialect="spark", **options)
-            )
+        # The first setting changes only parsing. A missing table stops Spark just after that step.
+        for name, options in EVERYWHERE:
+            with pytest.raises(Exception, match=r"^\[TABLE_OR_VIEW_NOT_FOUND\].*`absent`"):
+                spark.session.sql(survsql.to_sql(name, "absent", "t", dialect="spark", **options))
         check(spark, awkward(), "kaplan_meier", by="g")
     finally:
         for key in settings:
