@@ -99,3 +99,12 @@ def test_the_events_alone_with_their_weights_give_the_curve():
     fallen = (weights.filter(rows["t"] <= time).sum() / rows["w"].sum() for time in curve["time"])
     assert_close(fallen, 1 - curve["survival"])
     assert weights.filter(~rows["e"]).unique().to_list() == [0]
+
+
+def test_a_dropped_row_is_not_a_subjects_latest():
+    rows = pl.DataFrame(
+        {"id": [1, 1, 2, 3], "s": [0, 1, 0, 0], "t": [1, 2, 3, 9], "e": [0, None, 1, 0]}
+    )
+    given = {"entry": "s", "subject": "id", "horizon": 2, "on_invalid": "drop"}
+    scored = survsql.predict_survival(rows, "t", "e", **given)
+    assert scored["event_prob"].to_list() == [0.5, None, None, None]

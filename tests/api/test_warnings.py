@@ -226,3 +226,9 @@ def test_snapshots_that_come_more_often_than_their_period(con):
         con.sql(query.format(", period := 0.002738")).pl(),
     ):
         assert spells["duration"].item() == pytest.approx(60 / 365.25, 1e-5)
+
+
+def test_the_way_out_when_no_row_is_censored_gives_no_warning():
+    rows = causes("price", "moved")
+    curves = survsql.cumulative_incidence(rows, "t", "e", censored=None, at=[40])
+    assert curves["incidence"].to_list() == pytest.approx([0.5, 0.5])

@@ -112,3 +112,17 @@ def test_fractions_warn_even_where_they_add_up_to_whole_numbers(con, surface):
         named = surface(con, "kaplan_meier", rows, time="t", weight="w", weight_kind="frequency")
         surface(con, "kaplan_meier", rows.with_columns(w=2.0), time="t", weight="w")
     assert_same_table(named, unnamed)
+
+
+def test_a_change_of_weight_is_not_censoring():
+    rows = FIVE.with_columns(w=1 + pl.col("s"))
+    given = GIVEN | {"weight": "w", "weight_kind": "sampling"}
+    # Only c and e are censored, at 9 and 10, with the weights 5 and 2.
+    assert survsql.risk_set(rows, **given, at=[8, 9, 10])["n_censor"].to_list() == [0, 5, 2]
+    table = survsql.life_table(rows, **given, breaks=[0, 8, 12], method="constant-hazard")
+    assert table["n_censor"].to_list() == [0, 7]
+
+
+def test_a_subject_is_not_at_risk_in_a_gap_between_its_rows():
+    rows = pl.DataFrame({"id": list("aab"), "s": [0, 4, 0], "t": [2, 6, 3], "e": [0, 1, 1]})
+    assert survsql.risk_set(rows, **GIVEN).rows() == [(2, 2, 0, 1), (3, 1, 1, 0), (6, 1, 1, 0)]

@@ -119,3 +119,14 @@ def test_coverage(weights):
     truth = np.exp(-59 / 60)
     covers = table.filter(period=2).select(pl.lit(truth).is_between("conf_low", "conf_high").mean())
     assert 0.92 < covers.item() < 0.967
+
+
+@pytest.mark.parametrize(("period", "share", "size"), [(0, 1, 6**2 / 14), (1, 5 / 6, 180 / 38)])
+def test_sampling_weights_give_wilsons_limits_at_the_effective_size(period, share, size):
+    """The size is p(1 - p) over the robust variance, or Kish's while nobody has left."""
+    rows = pl.DataFrame({"a": date(2025, 1, 1), "b": [date(2025, 1, 9), None, None]})
+    given = {"as_of": "2025-02-01", "weight": "w", "weight_kind": "sampling"}
+    table = survsql.cohort_retention(rows.with_columns(w=pl.Series([1, 2, 3])), "a", "b", **given)
+    limits = needs("statsmodels.stats.proportion").proportion_confint
+    expected = limits(share * size, size, method="wilson")
+    assert_close(table["conf_low", "conf_high"].row(period), expected)

@@ -219,3 +219,10 @@ def test_band_coverage(method):
 def test_a_stratum_with_no_events_has_a_null_band():
     band = survsql.survival_band(lifetimes([], [1, 2]), "t", "e")
     assert band.rows() == [(1, 1, None, None), (2, 1, None, None)]
+
+
+@pytest.mark.parametrize("adjust", ["holm", "bonferroni", "bh"])
+def test_pairs_that_cannot_be_tested_do_not_count_in_the_correction(adjust):
+    rows = arms(a=TEN, b=lifetimes([2, 3, 5]), c=lifetimes([], [1]))
+    pairs = survsql.pairwise_logrank(rows, "t", "e", arm="a", adjust=adjust)
+    assert_close(pairs["p_adjusted"], [pairs["p_value"][0], None, None])

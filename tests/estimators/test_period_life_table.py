@@ -92,3 +92,18 @@ def test_coverage():
     assert (
         0.93 < table.filter(age=0).select(holds(truth["life_expectancy"][0]).mean()).item() < 0.967
     )
+
+
+@pytest.mark.parametrize(
+    ("ages", "lived"), [([0, 1], 0.3), ([0, 5], 0.5), ([1, 2], 0.5), ([0.5, 1], 0.5)]
+)
+@pytest.mark.parametrize("in_sql", [False, True])
+def test_the_infant_fraction_is_only_for_the_first_year_of_life(con, in_sql, ages, lived):
+    rows, given = pl.DataFrame({"a": ages, "d": 1, "x": 10}), {"infant_fraction": 0.3}
+    table = survsql.period_life_table(rows, **GIVEN, **given)
+    if in_sql:
+        con.register("bands", rows.to_arrow())
+        query = survsql.to_sql("period_life_table", "bands", "a", "d", exposure="x", **given)
+        table = con.sql(query).pl()
+    hazard = (ages[1] - ages[0]) / 10
+    assert table["event_prob"][0] == pytest.approx(hazard / (1 + (1 - lived) * hazard))

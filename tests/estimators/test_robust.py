@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 import survsql
 from tests.declared import NOT_ROBUST, OF_TIMES, usual_arguments
@@ -231,3 +232,24 @@ def test_what_has_no_robust_form_is_refused(name, options):
 def test_plain_sql_refuses_them(options):
     with pytest.raises(survsql.SurvsqlError, match="no plain SQL form"):
         survsql.to_sql("kaplan_meier", "rows", "t", **options)
+
+
+@pytest.mark.parametrize(
+    ("design", "method"), [("histories", "exposure"), ("one row each", "joint-risk")]
+)
+def test_a_rate_has_the_poisson_limits_of_a_count_with_its_robust_variance(design, method):
+    rows, columns = DESIGNS[design]
+    given = columns | {"breaks": BREAKS, "method": method}
+    table = survsql.event_rate(rows, **SAMPLING, **given)
+    rate = table["rate"].to_numpy()
+    variance = (influences("event_rate", rows, "rate", **given) ** 2).sum(axis=0)
+    assert np.all(variance > 0)
+    count, step = rate**2 / variance, variance / rate
+    assert_close(table["conf_low"], stats.gamma.ppf(0.025, count) * step, 1e-6)
+    assert_close(table["conf_high"], stats.gamma.isf(0.025, count + 1) * step, 1e-6)
+
+
+def test_an_entry_of_zero_is_at_risk_of_an_event_at_zero():
+    rows = pl.DataFrame({"s": 0, "t": [0, 1, 2, 3], "w": 2})
+    curve = survsql.kaplan_meier(rows, "t", entry="s", at=[0, 1], **SAMPLING)
+    assert_close(curve["variance"], [3 / 4 * 1 / 4 / 4, 1 / 2 * 1 / 2 / 4])

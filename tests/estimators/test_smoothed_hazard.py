@@ -69,3 +69,17 @@ def test_limits_cover_a_hazard_that_bends(more):
     covers = (1.5 * pl.col("time").sqrt()).is_between("conf_low", "conf_high")
     shares = found.group_by("time").agg(share=covers.mean())["share"]
     assert 0.92 < shares.min() <= shares.max() < 0.967
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_the_default_bandwidth_is_silvermans(sampled):
+    rows = followed(LIFE[:500], 20).with_columns(w=np.resize([1.0, 4.0], 500) if sampled else 1)
+    time, weight = rows.filter("e")["t", "w"].to_numpy().T
+    spread = np.sqrt(np.cov(time, aweights=weight, ddof=0))
+    n_effective = weight.sum() ** 2 / (weight @ weight)
+    given = {"at": [2, 8]} | ({"weight": "w", "weight_kind": "sampling"} if sampled else {})
+    default, chosen = (
+        survsql.smoothed_hazard(rows, "t", "e", **given, bandwidth=bandwidth)["hazard"]
+        for bandwidth in (None, 2.34 * spread / n_effective ** (1 / 5))
+    )
+    assert_close(default, chosen)

@@ -11,7 +11,7 @@ from scipy import integrate
 import survsql
 from tests.estimators.test_coverage import holds
 from tests.support import assert_close, assert_printed, ignoring_warnings
-from tests.tables import TEN, generated
+from tests.tables import TEN, generated, lifetimes
 
 
 def test_the_ten_patients():
@@ -153,3 +153,30 @@ def test_each_row_gets_the_estimate_at_its_time(size, whole):
     assert len(joined) == (~rows["e"]).sum()
     assert_close(joined["life_expectancy"], joined["left"])
     assert_close(joined["event_prob"], 1 - joined["then"] / joined["now"])
+
+
+def test_a_discount_also_shrinks_the_variance():
+    rate = np.log(1.1)
+    mean = survsql.restricted_mean(lifetimes([2, 4]), "t", discount=0.1)
+    early, late = (1 - 1.1**-2) / rate, (1.1**-2 - 1.1**-4) / rate
+    # Only the step from 2 to 4 varies. Its height is a share of two, with the variance 1/8.
+    assert_close(mean["mean", "variance"].row(0), [early + late / 2, late**2 / 8])
+
+
+@pytest.mark.parametrize(
+    ("tail", "n", "n_fitted"),
+    [
+        ("exponential", 1_000, 250),
+        ("exponential", 120, 50),
+        ("exponential", 40, 40),
+        ("weibull", 1_000, 500),
+        ("weibull", 300, 200),
+    ],
+)
+def test_by_default_a_tail_is_fitted_to_a_share_of_the_events_but_not_too_few(tail, n, n_fitted):
+    rows = lifetimes(range(1, n + 1), [n + 1] * 30)
+    default, chosen = (
+        survsql.restricted_mean(rows, "t", "e", tail=tail, tail_from=start)["mean"].item()
+        for start in (None, n - n_fitted)
+    )
+    assert default == pytest.approx(chosen, rel=1e-9)

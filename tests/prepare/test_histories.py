@@ -221,7 +221,7 @@ FAULTY = table([(1, 0, 1), (1, 1, 2), (None, 1, 0)], who=pl.Int64, on=pl.Date, x
     [
         ("stitched_spells", ["on"], {}, "subject is null"),
         ("activity_spells", [], {"silence": 1}, "subject is null"),
-        ("snapshot_spells", [], {"event": "x"}, "subject is null|neither 0 nor 1"),
+        ("snapshot_spells", [], {}, "subject is null"),
     ],
 )
 def test_invalid_rows(prepare, name, columns, options, message):
@@ -249,3 +249,18 @@ def test_invalid_rows(prepare, name, columns, options, message):
 def test_mistakes(prepare, name, columns, options, message):
     with pytest.raises(ERRORS, match=message):
         prepare(name, FAULTY[:2], "who", "on", *columns, as_of=day(5), **options)
+
+
+@on_two_engines_first
+def test_a_row_of_no_length_at_anothers_end_sets_the_values_for_the_gap(prepare):
+    rows = [(1, 0, 3, "a"), (1, 3, 3, "b"), (1, 5, 8, "c")]
+    frame = table(rows, who=pl.Int64, s=pl.Date, e=pl.Date, plan=pl.String)
+    options = {"as_of": day(20), "gap": 2, "track": ["plan"]}
+    result = prepare("stitched_spells", frame, "who", "s", "e", **options)
+    assert result["plan", "entry", "duration"].rows() == [("a", 0, 3), ("b", 3, 5), ("c", 5, 8)]
+
+
+@on_two_engines_first
+def test_a_snapshot_whose_event_is_neither_zero_nor_one(prepare):
+    with pytest.raises(ERRORS, match="neither 0 nor 1"):
+        prepare("snapshot_spells", FAULTY[:2], "who", "on", as_of=day(5), event="x")
