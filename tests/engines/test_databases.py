@@ -3,11 +3,13 @@
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import polars as pl
 import pytest
 
 import survsql
+from survsql.engines.sources import open_table
 from tests.command import run_cli
 from tests.declared import OF_TIMES, usual_arguments
 from tests.engines.clients import SQLite
@@ -47,6 +49,24 @@ def test_every_estimator(engine):
             usual_arguments(estimator, True, True) | {"by": "g"},
         )
         assert_same_table(function(source, **given), function(rows, **given), 1e-7)
+
+
+@connected
+def test_where_runs_in_the_database(engine):
+    rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["5%", "free", None, "5%"]})
+    source = source_of(engine, rows)
+    with open_table(replace(source, where="plan LIKE '5%' -- paid"), {"t": "number"}, {}) as table:
+        assert table.skipped == {"not meeting where": 2}
+    kept = survsql.risk_set(replace(source, where="plan <> 'free'"), "t")
+    assert kept["time"].to_list() == [1, 4]
+    with pytest.raises(survsql.SurvsqlError, match=r"(?s)^where could not be applied.*plna"):
+        survsql.risk_set(replace(source, where="plna <> 'free'"), "t")
+
+
+@connected
+def test_age_bands(engine):
+    source = source_of(engine, pl.DataFrame({"age": ["5+", "<1", "1-4"], "d": 1, "n": 50}))
+    assert survsql.period_life_table(source, "age", "d", "n")["age"].to_list() == [0, 1, 5]
 
 
 @connected

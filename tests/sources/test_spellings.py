@@ -38,7 +38,8 @@ def saved(tmp_path):
         (["0", "2.5", "5", "10"], [0.0, 2.5, 5.0, 10.0]),
         (["0.50", "2.50", "10.00"], [0.5, 2.5, 10.0]),
         (["0", "2,5", "10"], [0.0, 2.5, 10.0]),
-        ([".5", "1e-05", "2"], [0.5, 1e-5, 2.0]),
+        ([".5", "1e-05", "2", "2.5E+01"], [0.5, 1e-5, 2.0, 25.0]),
+        (["1", "1.00", "1.000000"], [1, 1, 1]),
         (["1", "1.0", "9007199254740993.0"], [1, 1, 9007199254740993]),
     ],
 )
@@ -91,6 +92,11 @@ def test_amounts(saved, cells, want, values):
 def test_amounts_that_are_refused(saved, cells, message, want):
     with pytest.raises(SurvsqlError, match=message):
         read(saved(cells), want)
+
+
+def test_a_spreadsheets_error_is_not_taken_for_a_status(saved):
+    with pytest.raises(SurvsqlError, match="'#REF!'"):
+        read(saved(["gone", "#REF!"]), "status")
 
 
 @pytest.mark.parametrize("cells", [[f"${n}.99" for n in range(8)], ["a", "#REF!"] * 4])

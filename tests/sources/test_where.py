@@ -80,7 +80,9 @@ def test_a_wrong_condition_is_blamed(source_where, where):
         ("signup BETWEEN '2024-01-01' AND DATE '2024-01-31'", [2]),
         ("year(signup) = 2024 AND signup < current_date", [2, 3]),
         ("paid", [1, 3]),
-        ("paid = 'no'", [2, 4]),
+        ("paid = 'yes'", [1, 3]),
+        ("paid IN ('N')", [2, 4]),
+        ("CAST(zip AS VARCHAR) = '007' OR zip::TEXT = '12'", [1, 4]),
         ("zip IN ('007', '12')", [1, 4]),
         ("zip LIKE '00%'", [1, 3]),
         ("price > 10", [2, 3]),
@@ -99,6 +101,11 @@ def test_a_bad_cell_does_not_make_a_comparison_one_of_text(messy, where, good, b
     messy.write_text(MESSY.replace(f";{good};", f";{bad};"))
     with pytest.raises(SurvsqlError, match=f"where: .*'{bad}'"):
         days_in(File(messy, where=where))
+
+
+def test_a_column_with_no_values_meets_no_comparison(messy):
+    messy.write_text("days,gone,seats,signup\n1,1,,\n2,1,NA,\n")
+    assert days_in(File(messy, where="seats > 5 OR signup > '2024-01-01' OR days = 2")) == [2]
 
 
 def test_rows_left_out_may_have_bad_cells(messy):

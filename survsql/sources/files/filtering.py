@@ -12,12 +12,13 @@ from typing import Any, Literal, TypeAlias
 import duckdb
 
 from survsql.errors import SurvsqlError, missing_column
-from survsql.sources.files.values.cells import Cells
+from survsql.sources.files.values.cells import FALSE, TRUE, Cells
 from survsql.sql.dialects import DUCKDB
 from survsql.sql.where import LEFT_OUT, bracketed, left_out_query
 
-# A column is matched against text, compared with a date, tested for null, or used as any value.
-Use: TypeAlias = Literal["text", "date", "null", "value"]
+# A column is matched against text or against a word such as 'yes', compared with a date, tested for
+# null, or used as any value.
+Use: TypeAlias = Literal["text", "flag", "date", "null", "value"]
 
 _NOT_COLUMNS = re.compile(r"(?i)current_(date|time|timestamp)|localtime(stamp)?")
 _OF_TEXT = re.compile(
@@ -25,7 +26,7 @@ _OF_TEXT = re.compile(
     r"|lower|upper|[lr]?trim|substr(ing)?|left|right|len(gth)?|replace|split_part|(try_)?strptime"
 )
 _EQUALITY = re.compile(r"COMPARE_((NOT_?)?(EQUAL|IN|DISTINCT_FROM))")
-_ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?\b")
+_ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?([ T]\d\d?:\d\d.*)?")
 
 
 def mentions(con: duckdb.DuckDBPyConnection, where: str) -> dict[str, set[Use]]:
@@ -77,9 +78,13 @@ def typed_value(
     cells: Cells, name: str, column: str, uses: set[Use], no_end_words: Sequence[str]
 ) -> str | None:
     """Return SQL for a text column as dates, numbers or flags, or None if it is to stay text."""
-    if "text" in uses and uses <= {"text", "null"}:
+    if "text" in uses and uses <= {"text", "flag", "null"}:
         return None
     holds = "date" if "date" in uses else cells.mostly(column, no_end_words)
+    if "flag" in uses and uses <= {"flag", "null"} and holds != "flag":
+        return None
+    if holds == "nothing":
+        return "NULL"
     try:
         if holds == "date":
             return cells.dates({name: column}, {name: no_end_words})[name]
@@ -118,15 +123,20 @@ def _use_within(node: dict[str, Any]) -> Use:
         return "null"
     if _OF_TEXT.fullmatch(node.get("function_name", "")):
         return "text"
+    if kind == "OPERATOR_CAST":  # DuckDB 1 and 2 name the type differently.
+        type_name = node.get("type_expr", {}).get("type_name") or node["cast_type"]["id"]
+        return "text" if type_name.lower() in ("varchar", "text", "string") else "value"
     if not kind.startswith("COMPARE_"):
         return "value"
     sides = (node.get(key) for key in ("left", "right", "lower", "upper"))
     operands = [*filter(None, sides), *node.get("children", ())]
     texts = [text for each in operands if (text := _text_in(each.get("child", each))) is not None]
-    if any(map(_ISO_DATE.match, texts)):
+    if any(map(_ISO_DATE.fullmatch, texts)):
         return "date"
     is_match = _EQUALITY.fullmatch(kind) and any(_text_in(each) is not None for each in operands)
-    return "text" if is_match else "value"
+    if not is_match:
+        return "value"
+    return "flag" if {text.lower() for text in texts} <= {*TRUE, *FALSE} else "text"
 
 
 def _text_in(node: dict[str, Any]) -> str | None:

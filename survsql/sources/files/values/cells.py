@@ -108,7 +108,9 @@ class Cells:
         tests = [f"NOT coalesce({test.format('cell')}, false)" for test in _LABEL_TYPES.values()]
         found = ", ".join(f"count(cell) FILTER ({test})" for test in tests)
         distinct = f"SELECT DISTINCT CAST({column} AS VARCHAR) AS raw FROM {self.source}"
-        cells = f"SELECT raw, {normalized('raw')} AS cell FROM ({distinct})"
+        # Printable ASCII with no space needs no tidying, which is slow for millions of ids.
+        tidy = f"CASE WHEN regexp_full_match(raw, '[!-~]+') THEN raw ELSE {normalized('raw')} END"
+        cells = f"SELECT raw, {tidy} AS cell FROM ({distinct})"
         last, with_nul, untidy, *misfits = self.con.sql(
             "SELECT max(cell), min(raw) FILTER (contains(raw, chr(0))), "
             f"count(*) FILTER (cell IS DISTINCT FROM raw), {found} FROM ({cells})"
@@ -121,7 +123,7 @@ class Cells:
         for type_name, n_misfits in zip(_LABEL_TYPES, misfits, strict=True):
             if not n_misfits:
                 return f"CAST({text} AS {type_name})"
-        if not re.fullmatch(r"[\d.,e-]+", last):
+        if not re.fullmatch(r"[\d.,eE+-]+", last):
             return text
         (row,) = self.con.sql(number_cells.spellings_query(cells, self.styles)).fetchall()
         return number_cells.label_as_number(LabelSpellings(*row), text) or text
@@ -149,13 +151,18 @@ class Cells:
         return f"lower({present(column)}) IN {(*TRUE, '1')}"
 
     def mostly(self, column: str, no_end_words: Sequence[str]) -> str:
-        """Say whether a column holds a "flag", or mostly a "number" or a "date", or else "text"."""
+        """Say whether a column holds a "flag", or mostly a "number" or a "date", or else "text".
+
+        A column with no filled cell holds "nothing".
+        """
         rows = f"SELECT {self.filled(column, no_end_words)} AS cell FROM {self.source}"
         counted = f"SELECT cell, count(*) AS n FROM ({rows}) WHERE cell IS NOT NULL GROUP BY cell"
         sample = self.con.sql(
             f"""SELECT cell, n, {self._is_number()}
             FROM ({counted} ORDER BY hash(cell) LIMIT {_SAMPLE_CELLS})"""
         ).fetchall()
+        if not sample:
+            return "nothing"
         spellings = {cell.lower() for cell, _, _ in sample}
         if spellings - {"0", "1"} and spellings <= {*TRUE, *FALSE, "0", "1"}:
             return "flag"
@@ -187,6 +194,11 @@ class Cells:
             text = f"""CASE WHEN lower({text}) IN {TRUE} THEN '1'
                 WHEN lower({text}) IN {FALSE} THEN '0' ELSE {text} END"""
         evidence = self._evidence(text, self.source)
+        for error in (each.error for each in evidence.values() if each.error):
+            raise SurvsqlError(
+                f"Column {name!r} has {error!r}, which is a spreadsheet's error. Correct that "
+                "cell, or leave it blank."
+            )
         if want in ("number", "amount") and any(each.neither for each in evidence.values()):
             (word,) = self._examples(text, [f"NOT {self._is_number()}"])
             if word is not None:
@@ -234,13 +246,13 @@ class Cells:
 
     def _is_number(self) -> str:
         """Return a condition that `cell` is a number, with any sign and any possible mark."""
-        marks = sorted({mark for style in self.styles for mark in style.marks})
+        marks = sorted({mark for style in self.styles for mark in style.marks}, reverse=True)
         texts = ("cell", without_sign("cell"))
         readings = ", ".join(with_decimal(text, mark) for text in texts for mark in marks)
         return f"(cell IS NULL OR coalesce({readings}) IS NOT NULL)"
 
     def _evidence(self, text: str, source: str) -> dict[int, Evidence]:
-        query = number_cells.evidence_query(text, FILE if len(self.styles) > 1 else "0", source)
+        query = number_cells.evidence_query(text, FILE if len(self.styles) > 1 else None, source)
         return {file: Evidence(*examples) for file, *examples in self.con.sql(query).fetchall()}
 
     def _examples(self, text: str, conditions: list[str]) -> list[str | None]:
@@ -271,9 +283,7 @@ def present(column: str, no_end_words: Sequence[str] = ()) -> str:
 
 def _not_numbers(name: str, example: str | None, want: str) -> SurvsqlError:
     """Build the error for a cell that is not a number, with advice that suits the cell."""
-    if re.fullmatch(SPREADSHEET_ERROR, str(example)):
-        need, way_out = "numbers", "That is a spreadsheet's error. Correct it, or leave it blank."
-    elif want == "event":
+    if want == "event":
         need, way_out = (
             "0/1, true/false or yes/no",
             "Name the values that count with event_value (--event-value).",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from survsql.count.labels import NUMBER_SIGN
+from survsql.count.labels import NUMBER_SIGN, SPREADSHEET_ERROR
 from survsql.errors import SurvsqlError
 from survsql.sql.dialects import DUCKDB
 from survsql.warnings import warn
@@ -42,6 +42,7 @@ class Evidence(NamedTuple):
         only_comma: A cell that is a number only if the mark is a comma.
         with_point: A differing cell that has a point.
         with_comma: A differing cell that has a comma.
+        error: A spreadsheet's error, such as #DIV/0!.
     """
 
     not_point: str | None
@@ -52,6 +53,7 @@ class Evidence(NamedTuple):
     only_comma: str | None
     with_point: str | None
     with_comma: str | None
+    error: str | None
 
     def fitting(self, style: Style) -> list[str]:
         return [mark for mark in style.marks if self.misfit(mark) is None]
@@ -63,8 +65,11 @@ class Evidence(NamedTuple):
         return {mark for mark, cell in ((".", self.only_point), (",", self.only_comma)) if cell}
 
 
-def evidence_query(text: str, file: str, source: str) -> str:
-    """Return a query for each file's number and `Evidence`. `text` is SQL for a cell."""
+def evidence_query(text: str, file: str | None, source: str) -> str:
+    """Return a query for each file's number and `Evidence`. `text` is SQL for a cell.
+
+    `file` is the column that numbers the files, or None if there is only one.
+    """
     conditions = (
         "point IS NULL",
         "comma IS NULL",
@@ -74,12 +79,14 @@ def evidence_query(text: str, file: str, source: str) -> str:
         "point IS NULL AND comma IS NOT NULL",
         "point <> comma AND contains(cell, '.')",
         "point <> comma AND contains(cell, ',')",
+        f"CASE WHEN point IS NULL THEN regexp_full_match(cell, '{SPREADSHEET_ERROR}') END",
     )
     found = ", ".join(f"min(cell) FILTER ({condition})" for condition in conditions)
-    return f"""SELECT file, {found} FROM (
+    keys = f"{file}, " if file else ""
+    return f"""SELECT {file or "0"} AS file, {found} FROM (
         SELECT *, {with_decimal("cell", ".")} AS point, {with_decimal("cell", ",")} AS comma
-        FROM (SELECT DISTINCT {file} AS file, {text} AS cell FROM {source})
-        ) GROUP BY file ORDER BY file"""
+        FROM (SELECT DISTINCT {keys}{text} AS cell FROM {source})
+        ) {f"GROUP BY {file} ORDER BY {file}" if file else ""}"""
 
 
 def settled_mark(
@@ -139,18 +146,6 @@ def without_sign(text: str) -> str:
     return rf"regexp_replace({text}, '^([+-]?){sign}{_SPACE}(.)|(\d){_SPACE}{sign}$', '\1\2\3')"
 
 
-def label_as_number(spellings: "LabelSpellings", text: str) -> str | None:
-    """Return SQL for a column of labels as numbers, or None if that could lose a distinction."""
-    if not spellings.are_numbers:
-        return None
-    if spellings.are_whole:
-        return rf"CAST(regexp_replace({text}, '[.,]0+$', '') AS BIGINT)"
-    # 2.50 and 5.00 are amounts in a fixed format, but 1.10 beside 1.1 or 1.9 is a version.
-    if spellings.fit_doubles and (spellings.are_shortest or spellings.are_fixed):
-        return f"CAST(replace({text}, ',', '.') AS DOUBLE)"
-    return None
-
-
 class LabelSpellings(NamedTuple):
     """What holds for all of a column's labels.
 
@@ -172,15 +167,27 @@ class LabelSpellings(NamedTuple):
 def spellings_query(cells: str, styles: Sequence[Style]) -> str:
     """Return a query for the `LabelSpellings` of the column `cell` in the query `cells`."""
     marks = "".join(sorted({mark for style in styles for mark in style.marks}))
-    number = rf"-?((0|[1-9]\d*)([{marks}]\d+)?|[{marks}]\d+|\d([{marks}]\d+)?e-\d\d)"
+    number = rf"-?((0|[1-9]\d*)([{marks}]\d+)?|[{marks}]\d+|\d([{marks}]\d+)?[eE][+-]\d\d)"
     # Before three digits, a mark could separate thousands unless it is every file's usual one.
     unsure = "".join(mark for mark in ".," if any(style.usual != mark for style in styles))
     grouped = rf"-?[1-9]\d?\d?[{unsure}]\d\d\d"
     decimals = r"length(regexp_extract(cell, '[.,]\d+'))"
     return rf"""SELECT
         bool_and(regexp_full_match(cell, '{number}') AND NOT regexp_full_match(cell, '{grouped}')),
-        bool_and(regexp_full_match(cell, '0|0[.,]0|-?[1-9]\d{{0,17}}([.,]0)?')),
+        bool_and(regexp_full_match(cell, '(0|-?[1-9]\d{{0,17}})([.,](00?|0000+))?')),
         bool_and(length(ltrim(translate(cell, '-.,', ''), '0')) <= 15),
         bool_and(NOT regexp_matches(cell, '[.,]\d+0$')),
         min({decimals}) = max({decimals})
         FROM ({cells}) WHERE cell IS NOT NULL"""
+
+
+def label_as_number(spellings: LabelSpellings, text: str) -> str | None:
+    """Return SQL for a column of labels as numbers, or None if that could lose a distinction."""
+    if not spellings.are_numbers:
+        return None
+    if spellings.are_whole:
+        return rf"CAST(regexp_replace({text}, '[.,]0+$', '') AS BIGINT)"
+    # 2.50 and 5.00 are amounts in a fixed format, but 1.10 beside 1.1 or 1.9 is a version.
+    if spellings.fit_doubles and (spellings.are_shortest or spellings.are_fixed):
+        return f"CAST(replace({text}, ',', '.') AS DOUBLE)"
+    return None
