@@ -14,6 +14,8 @@ from tests.optional import MISSING
 # A fixture's tests are slow if it needs a package or a program that the quick run does without.
 SLOW_FIXTURES = {"postgres", "postgres_url", "s3_url"}
 HEAVY_FIXTURES = {"bigquery", "clickhouse", "mariadb_socket", "mysql", "spark"}
+# These engines take up to a minute to start, so one worker runs all the tests of each.
+SLOW_TO_START = {"bigquery", "spark"}
 # These fixtures take the name of another fixture as their parameter.
 CHOOSING_FIXTURES = ("engine", "prepare")
 
@@ -79,8 +81,8 @@ def _mark_by_fixtures(item):
         item.add_marker("heavy")
     if used & SLOW_FIXTURES or item.get_closest_marker("heavy"):
         item.add_marker("slow")
-    if "spark" in used:  # Only one worker then has to start Spark.
-        item.add_marker(pytest.mark.xdist_group("spark"))
+    for engine in used & SLOW_TO_START:
+        item.add_marker(pytest.mark.xdist_group(engine))
 
 
 def _cases_by_test(items):

@@ -99,6 +99,7 @@ def report(file, columns, estimator):
     return pl.read_parquet(folder / f"{estimator}.parquet")
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("name", FORMS)
 @ignoring_warnings
 def test_reports(file, name):

@@ -83,6 +83,7 @@ def stitched_by_loop(rows, as_of, gap, every, track):
                 yield who, plans[entry], number, exit_, start + exit_ == end, seen, entry
 
 
+@pytest.mark.sampled
 @on_two_engines_first
 @pytest.mark.parametrize("track", [False, True])
 def test_stitched_spells(prepare, examples, track):

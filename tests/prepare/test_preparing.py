@@ -65,6 +65,7 @@ def test_observed_from_gives_entry_and_leaves_out_those_never_seen(prepare, obse
     assert result.select("entry", "duration").rows() == [(5, 8), (0, 3)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("pair", "message"), [((5, 4), "end is before start"), ((None, 4), "start is null")]
 )
@@ -185,6 +186,7 @@ def test_spells(prepare):
     ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("missing", "subjects"), [("ban", 1), ("join", 0)])
 def test_a_kind_that_no_row_has(prepare, missing, subjects):
     log = log_of([(1, 0, kind, None) for kind in ("join", "quit", "ban") if kind != missing])
@@ -228,6 +230,7 @@ def anniversary(start, months):
     return start.replace(year, month + 1, min(start.day, monthrange(year, month + 1)[1]))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("unit", "months"), [("month", 1), ("year", 12)])
 @ignoring_warnings
 def test_the_calendar(prepare, unit, months):

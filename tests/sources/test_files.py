@@ -238,6 +238,7 @@ def test_another_encoding_and_a_misspelt_path(saved):
 SUBJECTS = "plan,days,gone\na,10,1\na,20,1\nb,30,1\n"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "content",
     [
