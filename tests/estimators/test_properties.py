@@ -35,8 +35,14 @@ CURVES = {
 }
 
 
+def arguments_for(name, weight=True, entry=True):
+    """End the breaks where small tables reach them, or every life expectancy would be null."""
+    arguments = usual_arguments(OF_TIMES[name], weight, entry)
+    return arguments | ({"breaks": [0, 1, 2.5, 6]} if "breaks" in arguments else {})
+
+
 def run(name, rows, weight=True, entry=True):
-    return getattr(survsql, name)(rows, by="g", **usual_arguments(OF_TIMES[name], weight, entry))
+    return getattr(survsql, name)(rows, by="g", **arguments_for(name, weight, entry))
 
 
 @pytest.mark.sampled(one_in=6)
@@ -76,7 +82,7 @@ def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
 @quickly
 @given(rows=small_tables(), scale=st.sampled_from([1 / 30.4375, 0.1, 1 / 365.25, 86_400.7]))
 def test_scaling_all_times_changes_no_probability(name, rows, scale):
-    arguments = usual_arguments(OF_TIMES[name], weight=True, entry=True)
+    arguments = arguments_for(name)
     # Times are scaled in two ways, which round differently.
     times = {
         key: [x / (1 / scale) for x in arguments[key]] for key in {"at", "breaks"} & {*arguments}

@@ -158,7 +158,8 @@ def test_an_estimators_warning_reaches_the_page_and_the_manifest(config):
     config.write_text('weight_kind = "frequency"\n' + PLAIN.replace('"e"', '"cnsr"'))
     with pytest.warns(survsql.SurvsqlWarning, match="flag of censoring") as told:
         page = survsql.run_report(config)
-    assert [str(each.message) for each in told] == manifest_of(page)["warnings"][:1]
+    ours = [str(each.message) for each in told if each.category is survsql.SurvsqlWarning]
+    assert ours == manifest_of(page)["warnings"][:1]
     assert "flag of censoring" in page.read_text()
 
 
