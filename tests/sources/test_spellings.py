@@ -126,6 +126,13 @@ def test_json_does_not_set_the_mark_of_the_next_file(saved):
     assert read(folder, "number") == [1.25, 1.5]
 
 
+def test_a_mark_that_a_format_does_not_have_does_not_make_levels(tmp_path):
+    (path := tmp_path / "a.json").write_text('[{"id": 1, "x": "9,99"}, {"id": 2, "x": "5"}]')
+    with pytest.raises(SurvsqlError, match=r"'9,99'.*decimal"):
+        read(path, "covariate")
+    assert read(File(path, decimal=","), "covariate") == [9.99, 5]
+
+
 def test_ids_that_become_floats_in_a_later_file(saved, tmp_path):
     saved(["1", "2"], "csv/a.csv")
     assert read(saved(["1.0", None], "csv/b.csv") / "csv", "label") == [1, 2, 1, None]

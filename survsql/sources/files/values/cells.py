@@ -135,7 +135,7 @@ class Cells:
         """
         text, is_error = present(column), f"regexp_full_match(cell, '{SPREADSHEET_ERROR}')"
         # A code such as 007 is no number.
-        is_word = f"NOT ({self._is_number()} OR {is_error}) OR regexp_matches(cell, '^0\\d')"
+        is_word = f"NOT ({_is_number()} OR {is_error}) OR regexp_matches(cell, '^0\\d')"
         word, fraction = self._examples(text, [is_word, _NOT_WHOLE])
         if word is not None:
             return self.label(name, column)
@@ -158,7 +158,7 @@ class Cells:
         rows = f"SELECT {self.filled(column, no_end_words)} AS cell FROM {self.source}"
         counted = f"SELECT cell, count(*) AS n FROM ({rows}) WHERE cell IS NOT NULL GROUP BY cell"
         sample = self.con.sql(
-            f"""SELECT cell, n, {self._is_number()}
+            f"""SELECT cell, n, {_is_number()}
             FROM ({counted} ORDER BY hash(cell) LIMIT {_SAMPLE_CELLS})"""
         ).fetchall()
         if not sample:
@@ -200,7 +200,7 @@ class Cells:
                 "cell, or leave it blank."
             )
         if want in ("number", "amount") and any(each.neither for each in evidence.values()):
-            (word,) = self._examples(text, [f"NOT {self._is_number()}"])
+            (word,) = self._examples(text, [f"NOT {_is_number()}"])
             if word is not None:
                 raise _not_numbers(name, word, want)
             scale = " / 100" * (self._common_sign(name, text) == "%" and want == "number")
@@ -244,13 +244,6 @@ class Cells:
             )
         return "".join(signs)
 
-    def _is_number(self) -> str:
-        """Return a condition that `cell` is a number, with any sign and any possible mark."""
-        marks = sorted({mark for style in self.styles for mark in style.marks}, reverse=True)
-        texts = ("cell", without_sign("cell"))
-        readings = ", ".join(with_decimal(text, mark) for text in texts for mark in marks)
-        return f"(cell IS NULL OR coalesce({readings}) IS NOT NULL)"
-
     def _evidence(self, text: str, source: str) -> dict[int, Evidence]:
         query = number_cells.evidence_query(text, FILE if len(self.styles) > 1 else None, source)
         return {file: Evidence(*examples) for file, *examples in self.con.sql(query).fetchall()}
@@ -260,6 +253,16 @@ class Cells:
         found = ", ".join(f"min(cell) FILTER ({condition})" for condition in conditions)
         distinct = f"SELECT DISTINCT {text} AS cell FROM {self.source}"
         return list(self.con.sql(f"SELECT {found} FROM ({distinct})").fetchall()[0])
+
+
+def _is_number() -> str:
+    """Return a condition that `cell` is blank or a number, with any sign and either decimal mark.
+
+    A mark that the file should not have counts too, so that it is refused and not taken for a word.
+    """
+    texts = ("cell", without_sign("cell"))
+    readings = ", ".join(with_decimal(text, mark) for text in texts for mark in ".,")
+    return f"(cell IS NULL OR coalesce({readings}) IS NOT NULL)"
 
 
 def _trimmed(column: str) -> str:
