@@ -1,6 +1,6 @@
 """Survival analysis where the data already is: in DuckDB and polars, per stratum."""
 
-from survsql import expr, functions
+from survsql import expr, functions, steps
 from survsql.api.plain_sql import to_sql
 from survsql.api.preparing import (
     activity_spells,
@@ -34,6 +34,7 @@ __all__ = [
     "run_report",
     "snapshot_spells",
     "spells",
+    "steps",
     "stitched_spells",
     "to_sql",
     "uninstall",

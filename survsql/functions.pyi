@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import polars as pl
 from typing_extensions import TypeVar
 
+from survsql.prepare.step import Step
 from survsql.sources import Source
 
 Column: TypeAlias = str | pl.Expr
@@ -58,7 +59,7 @@ __all__ = [
 
 def compare_survival(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -88,7 +89,7 @@ def compare_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -136,7 +137,7 @@ def compare_survival(
 
 def cumulative_incidence(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -162,7 +163,7 @@ def cumulative_incidence(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
         censored: A row is censored if its event column holds this value. None stands for null.
@@ -204,7 +205,7 @@ def cumulative_incidence(
 
 def gray_test(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -228,7 +229,7 @@ def gray_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -258,7 +259,7 @@ def gray_test(
 
 def logrank_test(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -290,7 +291,7 @@ def logrank_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -329,7 +330,7 @@ def logrank_test(
 
 def pairwise_logrank(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -356,7 +357,7 @@ def pairwise_logrank(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -402,7 +403,7 @@ def pairwise_logrank(
 
 def compare_restricted_mean(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -426,7 +427,7 @@ def compare_restricted_mean(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -466,7 +467,7 @@ def compare_restricted_mean(
 
 def risk_set(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -487,7 +488,7 @@ def risk_set(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -516,7 +517,7 @@ def risk_set(
 
 def kaplan_meier(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -544,7 +545,7 @@ def kaplan_meier(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -592,7 +593,7 @@ def kaplan_meier(
 
 def nelson_aalen(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -621,7 +622,7 @@ def nelson_aalen(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -671,7 +672,7 @@ def nelson_aalen(
 
 def nelson_aalen_survival(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -696,7 +697,7 @@ def nelson_aalen_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -749,7 +750,7 @@ def nelson_aalen_survival(
 
 def survival_covariance(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -772,7 +773,7 @@ def survival_covariance(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -800,7 +801,7 @@ def survival_covariance(
 
 def effective_sample_size(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -824,7 +825,7 @@ def effective_sample_size(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -854,7 +855,7 @@ def effective_sample_size(
 
 def redistributed_mass(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -874,7 +875,7 @@ def redistributed_mass(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         entry: The time of delayed entry: the row is at risk on (entry, time].
@@ -902,7 +903,7 @@ def redistributed_mass(
 
 def redistributed_weights(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -924,7 +925,7 @@ def redistributed_weights(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         entry: The time of delayed entry: the row is at risk on (entry, time].
@@ -949,7 +950,7 @@ def redistributed_weights(
 
 def survival_quantile(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -974,7 +975,7 @@ def survival_quantile(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         probs: Give the time by which each of these shares has had the event. The median is 0.5.
@@ -1011,7 +1012,7 @@ def survival_quantile(
 
 def survival_summary(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1034,7 +1035,7 @@ def survival_summary(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         conf_type: Choose the scale on which the confidence limits are computed.
@@ -1076,11 +1077,11 @@ def survival_summary(
 
 def reduced_sample(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
-    observable: Column,
+    observable: Column | None = None,
     at: Time | Iterable[Time] | None = None,
     conf_type: Literal["plain", "log", "log-log", "logit", "arcsin"] = "log-log",
     conf_level: float = 0.95,
@@ -1103,7 +1104,7 @@ def reduced_sample(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
@@ -1145,11 +1146,11 @@ def reduced_sample(
 
 def reduced_sample_mean(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
-    observable: Column,
+    observable: Column | None = None,
     tau: Time | None = None,
     conf_level: float = 0.95,
     entry: Column | None = None,
@@ -1170,7 +1171,7 @@ def reduced_sample_mean(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
@@ -1203,7 +1204,7 @@ def reduced_sample_mean(
 
 def smoothed_hazard(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1227,7 +1228,7 @@ def smoothed_hazard(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1261,7 +1262,7 @@ def smoothed_hazard(
 
 def standardized_survival(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1290,7 +1291,7 @@ def standardized_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         stratify: Compare only within the levels of these columns.
@@ -1332,7 +1333,7 @@ def standardized_survival(
 
 def survival_band(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1361,7 +1362,7 @@ def survival_band(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         method: Choose how the result is computed.
@@ -1402,7 +1403,7 @@ def survival_band(
 
 def restricted_mean(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1434,7 +1435,7 @@ def restricted_mean(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         tau: Count each subject's lifetime only up to this time.
@@ -1477,7 +1478,7 @@ def restricted_mean(
 
 def life_expectancy(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1506,7 +1507,7 @@ def life_expectancy(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1551,7 +1552,7 @@ def life_expectancy(
 
 def life_expectancy_covariance(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1575,7 +1576,7 @@ def life_expectancy_covariance(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1604,7 +1605,7 @@ def life_expectancy_covariance(
 
 def life_expectancy_band(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1632,7 +1633,7 @@ def life_expectancy_band(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1663,7 +1664,7 @@ def life_expectancy_band(
 
 def total_time_on_test(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1688,7 +1689,7 @@ def total_time_on_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1715,7 +1716,7 @@ def total_time_on_test(
 
 def predict_survival(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1746,7 +1747,7 @@ def predict_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         horizon: Give the chance of the event within this much more time.
@@ -1785,7 +1786,7 @@ def predict_survival(
 
 def cox_regression(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1815,7 +1816,7 @@ def cox_regression(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
@@ -1856,7 +1857,7 @@ def cox_regression(
 
 def cox_summary(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1884,7 +1885,7 @@ def cox_summary(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
@@ -1924,7 +1925,7 @@ def cox_summary(
 
 def parametric_fit(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -1949,7 +1950,7 @@ def parametric_fit(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
@@ -1988,7 +1989,7 @@ def parametric_fit(
 
 def parametric_survival(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -2012,7 +2013,7 @@ def parametric_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
@@ -2050,7 +2051,7 @@ def parametric_survival(
 
 def parametric_quantile(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -2072,7 +2073,7 @@ def parametric_quantile(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
@@ -2108,11 +2109,11 @@ def parametric_quantile(
 
 def cohort_retention(
     data: Data | Location,
-    start: Column,
-    end: Column,
+    start: Column | Step,
+    end: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
-    as_of: date | str,
+    as_of: date | str | None = None,
     period: Literal["day", "week", "month", "quarter", "year"] = "month",
     no_end: object = None,
     conf_level: float = 0.95,
@@ -2131,7 +2132,7 @@ def cohort_retention(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        start: The dates or timestamps at which subjects start.
+        start: The dates or timestamps at which subjects start. Or a step from survsql.steps, which then makes the rows.
         end: The dates or timestamps at which they have the event; null if one has not.
         by: Columns that form the strata, each estimated on its own.
         as_of: Observation ends on this date, and whatever happens later is ignored.
@@ -2167,7 +2168,7 @@ def cohort_retention(
 
 def life_table(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -2206,7 +2207,7 @@ def life_table(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
@@ -2274,7 +2275,7 @@ def life_table(
 
 def grouped_life_expectancy(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -2309,7 +2310,7 @@ def grouped_life_expectancy(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
@@ -2413,7 +2414,7 @@ def period_life_table(
 
 def event_rate(
     data: Data | Location,
-    time: Column,
+    time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
@@ -2442,7 +2443,7 @@ def event_rate(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration.
+        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.

@@ -18,18 +18,8 @@ from tests.optional import needs
 from tests.support import ROOT
 
 LAYERS = ["errors", "warnings", "kinds", "units", "version", "arrays", "figures", "output", "sql"]
-LAYERS += [
-    "plan",
-    "count",
-    "sources",
-    "prepare",
-    "declare",
-    "estimators",
-    "calls",
-    "engines",
-    "api",
-]
-LAYERS += ["engines", "api", "functions", "expr", "charts", "report", "cli"]
+LAYERS += ["plan", "count", "sources", "prepare", "declare", "estimators", "calls", "engines"]
+LAYERS += ["api", "functions", "steps", "expr", "charts", "report", "cli"]
 
 
 def interface(con):
@@ -38,9 +28,11 @@ def interface(con):
         return inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
 
     for name in sorted(
-        set(survsql.__all__) - {"expr", "__version__", "SurvsqlError", "SurvsqlWarning"}
+        set(survsql.__all__) - {"expr", "steps", "__version__", "SurvsqlError", "SurvsqlWarning"}
     ):
         yield f"python {name}{signature(getattr(survsql, name))}"
+    for name in survsql.steps.__all__:
+        yield f"python steps.{name}{signature(getattr(survsql.steps, name))}"
     for name, estimator in sorted(FUNCTIONS.items()):
         yield f"expr {name}{signature(getattr(survsql.expr, name))}"
         yield f"columns {name}: " + ", ".join(

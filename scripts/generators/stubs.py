@@ -5,7 +5,7 @@ import sys
 import textwrap
 
 from scripts.generators import NOTICE, ROOT
-from survsql.calls.signatures import docstring, expression_arguments
+from survsql.calls.signatures import docstring, expression_arguments, function_arguments
 from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.engines.polars.expressions import expression_doc
@@ -36,9 +36,10 @@ def stubs() -> dict[str, str]:
 
 
 def _functions_stub() -> str:
-    imports = "from typing_extensions import TypeVar\n\nfrom survsql.sources import Source\n"
+    imports = "from typing_extensions import TypeVar\n\nfrom survsql.prepare.step import Step\n"
+    imports += "from survsql.sources import Source\n"
     definitions = [
-        _definition(e, ["data: Data | Location"], e.arguments(), "Data", docstring(e))
+        _definition(e, ["data: Data | Location"], function_arguments(e), "Data", docstring(e))
         for e in FUNCTIONS.values()
     ]
     head = _STUB_HEAD.format("from os import PathLike\n", imports) + _DATA

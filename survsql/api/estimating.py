@@ -5,16 +5,16 @@ from typing import Any
 
 import polars as pl
 
+from survsql.api.after_step import call_of
 from survsql.arrays.basics import as_tuple
-from survsql.calls.call import Call
-from survsql.calls.signatures import bind, described, docstring, signature
+from survsql.calls.signatures import bind, described, docstring, function_arguments, signature
 from survsql.declare.estimator import Estimator
 from survsql.engines import engine_for
 from survsql.warnings import as_one_warning
 
 
 def python_function(estimator: Estimator) -> Callable[..., Any]:
-    shape = signature(estimator, ["data"], estimator.arguments(), "Data")
+    shape = signature(estimator, ["data"], function_arguments(estimator), "Data")
     several = {role.argument for role in estimator.roles.values() if role.several}
 
     def function(*values: Any, **named: Any) -> Any:
@@ -23,8 +23,10 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
         if isinstance(data, pl.DataFrame | pl.LazyFrame):
             given |= {name: _expanded(data, given[name]) for name in several & {*given}}
         with as_one_warning():
-            call = Call.of(estimator, given)
+            call = call_of(estimator, given)
             engine = engine_for(data, call.no_end_words())
+            if call.step is not None:
+                engine = engine.after_step_of(call)
             return engine.extend(call) if estimator.per_row else engine.estimate(call)
 
     return described(function, estimator, shape, "survsql", docstring(estimator))

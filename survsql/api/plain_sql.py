@@ -3,32 +3,33 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
-from survsql.api.forms import call_after, keeping, step_asked_by
+from survsql.api.after_step import call_after, call_of, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.call import Call
 from survsql.declare.arguments import NO_DEFAULT
-from survsql.engines.sources import wants_of
+from survsql.declare.options import holds_durations
 from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import SurvsqlError, choose, suggestion
 from survsql.estimators import FUNCTIONS
 from survsql.prepare.step import Step
 from survsql.sql.dialects import DIALECTS
 from survsql.sql.where import check_where, rows_meeting
+from survsql.warnings import warn
 
-_ASK_FOR_A_STEP = {"start", "end", "timestamp", "as_of"}
+_ASK_FOR_A_STEP = {"start", "end", "timestamp", "as_of", "subject"}
 _KEPT = "__survsql_kept"
 
 
 def to_sql(
     name: str,
     table: str | Sequence[str],
-    time: str | None = None,
+    time: str | Step | None = None,
     event: str | None = None,
     *,
     dialect: SqlDialect = "duckdb",
     **options: Any,
 ) -> str:
-    """One SELECT that needs no Python, for a view, a dbt model or a BI tool.
+    """Write one SELECT that needs no Python, for a view, a dbt model or a BI tool.
 
     Its columns, order and numbers are those of the function of the same name. An invalid
     row fails the query. Names are quoted, so their case matters.
@@ -36,7 +37,8 @@ def to_sql(
     Args:
         name: A preparing step, or an estimator that has a plain SQL form.
         table: "name" or "schema.name"; or a list of the parts, if one contains a dot.
-        time: A column of numbers; or the function's first column, if that is another.
+        time: A column of numbers, or a step from `survsql.steps`. For a function whose first column
+            is another, it is that one.
         event: A boolean or 0/1 column, or any with `event_value`; or the function's second column.
         dialect: The engine that will run the query.
         options: The function's other arguments. In the place of time and event, an estimator also
@@ -71,25 +73,23 @@ def to_sql(
         _check_names(name, given, own)
         return printed.step_query(_step(name, given), parts, engine)
 
-    estimator, step, needed = FUNCTIONS[name], None, {}
-    if estimator.outcome.reads == "times" and _ASK_FOR_A_STEP & {*given}:
+    estimator = FUNCTIONS[name]
+    if isinstance(given.get(own[0]), Step):
+        _check_names(name, given, own)
+        call = call_of(estimator, given)
+    elif estimator.outcome.reads != "counts" and _ASK_FOR_A_STEP & {*given} - {*own}:
         if "time" in given:
             raise SurvsqlError("Give time, or the arguments of a preparing step, but not both.")
-        step = _step(step_asked_by(given), given)
+        step = _step(step_asked_by({*given} - {*estimator.options}), given)
         _check_names(name, given, [*own, *parameters_of(step.name)])
         call = call_after(step, estimator, given)
-        if call.plan.event_values:
-            raise SurvsqlError(
-                "Plain SQL takes no event_value with dates. Make a view of the preparing step's "
-                "rows, with a column that is true where event is and the end is of that kind."
-            )
-        needed = {key: 0 for key in wants_of([call.plan]) if key not in step.added()}
-        step = keeping(step, needed)
     else:
-        # The query cannot know that a column is a duration.
-        _check_names(name, given, [each for each in own if each != "unit"])
+        # The query cannot know that a column is a duration, so unit is only for the options.
+        has_durations = any(map(holds_durations, given.values()))
+        _check_names(name, given, [each for each in own if each != "unit" or has_durations])
         call = Call.of(estimator, given)
-    return printed.estimator_query(call, parts, engine, step, needed)
+        warn(*filter(None, [call.unit_warning]))
+    return printed.estimator_query(call, parts, engine)
 
 
 def _step(name: str, given: Mapping[str, Any]) -> Step:

@@ -40,7 +40,7 @@ def durations(
     no_end: object = None,
     details: bool = False,
 ) -> Any:
-    """The input with duration, event and observable, from start and end dates.
+    """Add each row's duration, event and observable, from its start and end dates.
 
     A null end, or one after as_of, is censored at as_of. Rows that start after as_of are
     left out, so a past as_of reproduces what was known then.
@@ -80,7 +80,7 @@ def spells(
     on_invalid: OnInvalid = "raise",
     details: bool = False,
 ) -> Any:
-    """One row per subject of an event log: its first start, and the first end at or after it.
+    """Make one row per subject of an event log, from its first start to the next end.
 
     The log may be in any order and hold duplicates. The result has the subject, the kept
     columns, duration, event, cause (null if censored) and observable.
@@ -123,7 +123,7 @@ def stitched_spells(
     no_end: object = None,
     details: bool = False,
 ) -> Any:
-    """Spells from a subject's rows that overlap or follow each other, as plan changes do.
+    """Join a subject's rows that overlap or follow each other, as plan changes do, into spells.
 
     An end is final only once the gap has passed, so follow-up stops at as_of minus gap. The result
     has the subject, the kept and tracked columns, spell, duration, event and observable.
@@ -164,7 +164,7 @@ def activity_spells(
     on_invalid: OnInvalid = "raise",
     details: bool = False,
 ) -> Any:
-    """One row per subject of an activity log: from its first activity to the last before a silence.
+    """Make one row per subject of an activity log, up to its last activity before a silence.
 
     Nobody is known to have left within the last silence, so follow-up stops at as_of minus
     silence. The result has the subject, the kept columns, duration, event and observable.
@@ -202,7 +202,7 @@ def snapshot_spells(
     on_invalid: OnInvalid = "raise",
     details: bool = False,
 ) -> Any:
-    """One row per subject from periodic status rows, up to its first event.
+    """Make one row per subject from periodic status rows, up to its first event.
 
     A subject that vanishes is censored. With no event column it has had its event, unless it is
     in the last snapshot. The result has the subject, kept columns, duration, event and observable.

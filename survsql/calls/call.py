@@ -1,6 +1,6 @@
 """A call joins an estimator with its checked arguments: what to count, and how to estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +8,14 @@ import polars as pl
 
 from survsql.arrays.basics import Ints, as_tuple
 from survsql.calls import run
-from survsql.calls.likely_mistakes import warn_of_event_name, warn_of_values
-from survsql.count import covariates
+from survsql.calls.likely_mistakes import (
+    unit_warning,
+    warn_of_given_names,
+    warn_of_unread_names,
+    warn_of_values,
+    without_endpoints,
+)
+from survsql.count import covariates, polars_count
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
 from survsql.declare.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND
@@ -18,10 +24,14 @@ from survsql.declare.options import parse_tolerance
 from survsql.errors import SurvsqlError, choose
 from survsql.plan.bins import Bins
 from survsql.plan.counting import is_sampled
-from survsql.plan.plan import Plan, name_given_by
+from survsql.plan.names import ENDPOINT, is_endpoint
+from survsql.plan.plan import Plan, columns_read_by, name_given_by
 from survsql.plan.tolerance import distinct
+from survsql.plan.working_names import COUNT
+from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
-from survsql.warnings import as_one_warning
+from survsql.prepare.step import Step
+from survsql.warnings import as_one_warning, warn
 
 
 @dataclass(frozen=True)
@@ -30,11 +40,16 @@ class Call:
     plan: Plan
     options: Mapping[str, Any]
     strata: tuple[str, ...]  # These are the names of the result's first columns.
+    step: Step | None = None  # It makes the rows that the plan reads.
+    unit_warning: str = ""  # It is given unless some input column turns out to be a duration.
 
     @classmethod
     def of(cls, estimator: Estimator, given: Mapping[str, Any]) -> "Call":
         """Check the public arguments, which are given by name. Absent ones take their defaults."""
         columns = _columns(estimator, given)
+        # An iterator can be read only once, and options are looked at twice.
+        once = (name for name in estimator.options if isinstance(given.get(name), Iterator))
+        given = {**given, **{name: tuple(given[name]) for name in once}}
         unit, on_invalid = (
             choose(shared.name, given.get(shared.name, shared.default), shared.choices)
             for shared in (UNIT, ON_INVALID)
@@ -68,8 +83,18 @@ class Call:
             else {},
         )
         _check_covariates(plan)
-        warn_of_event_name(plan)
-        return cls(estimator, plan, options, _strata_names(columns.get("by", ()), estimator))
+        warn_of_given_names(plan)
+        strata = _strata_names(columns.get("by", ()), estimator)
+        return cls(estimator, plan, options, strata, unit_warning=unit_warning(estimator, given))
+
+    def on_table(self, columns: Collection[object]) -> "Call":
+        """Warn of what the names of a table's columns show, and count any column of endpoints."""
+        warn_of_unread_names(self.plan, columns)
+        read = [each.source for each in self.plan.inputs]
+        name = next(filter(is_endpoint, columns), None)
+        if name is None or any(map(is_endpoint, read)):
+            return self
+        return self.with_plan(self.plan.with_role(ENDPOINT, name))
 
     def estimate(
         self,
@@ -95,13 +120,17 @@ class Call:
         self, frame: pl.DataFrame, stratum: Ints, n_strata: int, every_stratum: bool, in_order: bool
     ) -> Tallies:
         """Turn rows or counts into tallies, and refuse or warn of what is wrong with them."""
-        rows = take_in(frame, stratum, n_strata, self.plan, in_order)
+        is_counted = COUNT in frame.columns
+        plan = self.plan if is_counted else polars_count.fitted(frame.schema, self.plan)
+        rows = without_endpoints(take_in(frame, stratum, n_strata, plan, in_order), plan)
         covariates.check_terms(rows)
         if len(rows) == 0:
             return rows
         if self.estimator.check_tallies:
             self.estimator.check_tallies(rows, self.options, every_stratum)
-        warn_of_values(rows, self.estimator, self.plan, self.options, every_stratum)
+        if self.unit_warning and not plan.has_durations:
+            warn(self.unit_warning)
+        warn_of_values(rows, self.estimator, plan, self.options, every_stratum)
         return rows
 
     def with_plan(self, plan: Plan) -> "Call":
@@ -109,8 +138,31 @@ class Call:
 
     def no_end_words(self) -> dict[str, tuple[str, ...]]:
         """Give the words that stand for no end date, under the name of their column."""
+        if self.step is not None:
+            return self.step.no_end_words()
         no_end = self.options.get("no_end") or NoEnd()
         return {str(self.plan.columns["end"]): no_end.words} if no_end.words else {}
+
+
+def step_keeping(call: Call, others: Iterable[Call] = (), endpoint: object = None) -> Step:
+    """Make a call's step keep the input columns that the call reads, and any that `others` read.
+
+    A log's ties are settled by the kept columns, so calls that must agree keep the same ones.
+    `endpoint` names the table's column of endpoints, if it has one.
+    """
+    step = call.step
+    assert step is not None
+    sources = (each.source for one in (*others, call) for each in one.plan.inputs)
+    made = {name for one in (call, *others) if one.step for name in one.step.added()}
+    read = [name for source in sources for name in columns_read_by(source) if name not in made]
+    if not isinstance(step, Durations):
+        own = (step.shown or ())[:1] + step.tracked
+        keep = [name for name in (*vars(step)["keep"], *read) if name not in own]
+    elif call.estimator.per_row:
+        return step
+    else:  # It would keep every column, though most are not needed and some may clash.
+        keep = [*columns_read_by(step.start), *read, *filter(None, [endpoint])]
+    return replace(step, keep=tuple(dict.fromkeys(keep)))  # type: ignore[call-arg]
 
 
 def _columns(estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -141,6 +193,11 @@ def _check_covariates(plan: Plan) -> None:
 
 
 def _column(argument: str, source: Any) -> Any:
+    if isinstance(source, Step):
+        raise SurvsqlError(
+            f"{argument} cannot be a preparing step here. A function such as survsql.kaplan_meier "
+            "takes one right after the data."
+        )
     if not isinstance(source, str | pl.Expr):
         raise SurvsqlError(
             f"{argument} must be a column's name or a polars expression, not "

@@ -1,13 +1,18 @@
 """Warn of arguments and values that are allowed, but that are more often a mistake."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
 
 from survsql.count import labels, subjects
 from survsql.count.tallies import Tallies
 from survsql.declare.estimator import Estimator, Options
+from survsql.declare.options import holds_durations
 from survsql.errors import listing
 from survsql.plan import names
-from survsql.plan.plan import Plan
+from survsql.plan.plan import Plan, columns_read_by
 from survsql.prepare.dates import DAY
 from survsql.prepare.survey import TELLING_ROWS, warn_of_staleness
 from survsql.warnings import warn
@@ -16,27 +21,62 @@ from survsql.warnings import warn
 _TELLING_BATCH = 30
 
 
-def warn_of_event_name(plan: Plan) -> None:
-    """Warn of an event column whose name, such as CNSR, says that 1 marks censoring."""
-    if plan.cause:
-        role, is_default, way_out = plan.cause.name, plan.censored == 0, "censored=1"
-    else:
-        role, is_default = "event", plan.event_values is None
-        way_out = "event_value=0; if it marks an event, event_value=1"
-    if is_default and names.marks_censoring(plan.name_of(role)):
-        warn(names.censoring_flag_warning(plan.describe(role), way_out))
+def warn_of_given_names(plan: Plan) -> None:
+    """Warn of a given column whose name, such as CNSR, says that it is being misread."""
+    options = {
+        "event_value": plan.event_values,
+        "censored": plan.censored,
+        "weight_kind": plan.weight_kind,
+    }
+    for check, role in product(names.CHECKS_OF_GIVEN, plan.given):
+        applies = check.concerns(role) and options[check.option] == check.default
+        if applies and names.matches(check.pattern, plan.name_of(role.name)):
+            warn(check.message.format(described=plan.describe(role.name)))
 
 
-def warn_of_missing_event(plan: Plan, columns: Iterable[object]) -> None:
-    """Warn if no event was given, though one of the table's `columns` is named like one."""
-    if "event" in plan.columns or "event" not in plan.roles:
-        return
-    read = {source for _, _, source in plan.inputs if isinstance(source, str)}
-    if name := names.likely_event(column for column in columns if column not in read):
-        warn(
-            f"No event was given, so every row counts as an event, but there is a column "
-            f"{name!r}. If it tells events from censored rows, pass event={name!r}."
+def warn_of_unread_names(plan: Plan, columns: Iterable[object]) -> None:
+    """Warn of a column among the table's `columns` that is named like a role that was left out."""
+    read = {name for each in plan.inputs for name in columns_read_by(each.source)}
+    unread = [column for column in columns if column not in read]
+    time = " ".join(columns_read_by(plan.columns.get("time", ""))).lower()
+    for check in names.CHECKS_OF_UNREAD:
+        is_left_out = check.role in plan.roles and check.role not in plan.columns
+        name = names.first_match(check.pattern, unread) if is_left_out else None
+        if name is not None and re.search(check.time, time):
+            warn(check.message.format(name=repr(name)))
+
+
+def unit_warning(estimator: Estimator, given: Mapping[str, Any]) -> str:
+    """Say what is wrong with `unit` if the input's times are plain numbers, or give nothing."""
+    as_durations = [name for name in estimator.options if holds_durations(given.get(name))]
+    if as_durations and "unit" not in given:
+        return (
+            f"{as_durations[0]} is given as a duration, but the times are plain numbers, so they "
+            'are taken to be days. Name their unit, as in unit="day".'
         )
+    if not as_durations and given.get("unit", "day") != "day":
+        return (
+            f"unit={given['unit']!r} converts nothing here, since the times are plain numbers. "
+            "Leave it out, and give other times in the unit that the column has."
+        )
+    return ""
+
+
+def without_endpoints(rows: Tallies, plan: Plan) -> Tallies:
+    """Warn if rows of several endpoints are counted together, and drop that key of the tallies."""
+    if "endpoint" not in rows.keys:
+        return rows
+    groups = rows
+    for role in (role for role in plan.given if role.name in ("arm", "stratify") and len(rows)):
+        groups = groups.split(role.name).rows
+    if len(rows) and (most := int(groups.split("endpoint").groups.lengths.max())) > 1:
+        name = plan.name_of("endpoint")
+        warn(
+            f"The rows are of {most} endpoints in {name!r}, which are counted together. "
+            f"Keep the rows of one, or add {name!r} to by."
+        )
+    keys = [role for role in rows.keys if role != "endpoint"]
+    return rows.with_entries(lambda part: replace(part, keys={k: part.keys[k] for k in keys}))
 
 
 def warn_of_values(
@@ -45,7 +85,7 @@ def warn_of_values(
     """Warn of labels that look mistaken, and of values that were asked for and no row has."""
     for role in plan.given:
         # Subjects are too many to look through, and their names show in no result.
-        if role.is_label and not role.several and role.name != "subject":
+        if role.is_label and not role.several and role.name in rows.keys and role.name != "subject":
             labels.warn_of_labels(rows, role, plan.describe(role.name))
     for name, _, levels in rows.covariates:
         labels.warn_of_levels(name, levels or ())

@@ -10,23 +10,20 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 from survsql.arrays.codes import encode
 from survsql.arrays.keys import sort_order
 from survsql.calls.call import Call
-from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.count import covariates, grid, polars_count
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies, narrowed
 from survsql.declare.estimator import Asked
 from survsql.errors import SurvsqlError
-from survsql.plan.working_names import EVENT, SUBJECT, TIME, WEIGHT
+from survsql.plan.working_names import EVENT, TIME, WEIGHT
 from survsql.prepare.step import name_taken
 from survsql.warnings import as_one_warning
 
 
 def check_names(call: Call, names: Iterable[object]) -> None:
     """Refuse a table that already has a column of a name that the function adds."""
-    names = list(names)
     for name in (name for name in map(str, names) if name.lower() in call.estimator.column_names):
         raise SurvsqlError(name_taken(repr(name), call.estimator.name))
-    warn_of_missing_event(call.plan, names)
 
 
 @as_one_warning()
@@ -62,7 +59,9 @@ def _own_rows(
     time = pl.when(valid).then(TIME)
     usable = valid
     if "subject" in plan.columns and call.estimator.gives == "columns for censored rows":
-        usable &= time == time.max().over(SUBJECT)  # Only its last row is where a subject is.
+        usable &= time == time.max().over(
+            plan.names_of("subject")
+        )  # Only its last row is where a subject is.
     weight = pl.col(WEIGHT).cast(pl.Float64) if "weight" in plan.columns else pl.lit(1.0)
     read = frame.with_columns(
         time=time.otherwise(0),

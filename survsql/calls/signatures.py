@@ -54,6 +54,19 @@ def described(
     return function
 
 
+def function_arguments(estimator: Estimator) -> list[Argument]:
+    """List the arguments of a Python function, whose first column may be a preparing step."""
+    first, *others = estimator.arguments()
+    if estimator.outcome.reads == "counts":
+        return [first, *others]
+    or_step = f"{first.help} Or a step from survsql.steps, which then makes the rows."
+    from_step = ("end", "as_of", "observable")
+    return [
+        first._replace(shape="column or step", help=or_step),
+        *(each._replace(default=None) if each.name in from_step else each for each in others),
+    ]
+
+
 def expression_arguments(estimator: Estimator) -> list[Argument]:
     """List the arguments of an expression. It leaves `by` to polars, unless it answers per row."""
     return estimator.arguments(without=() if estimator.per_row else ("by",))
@@ -80,7 +93,7 @@ def docstring(estimator: Estimator) -> str:
     described = [
         "data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.",
     ]
-    for argument in estimator.arguments():
+    for argument in function_arguments(estimator):
         described.append(f"{argument.name}: {argument.help}")
         if argument.name in estimator.options and argument.choices:
             meanings = OPTIONS[argument.name].choices

@@ -7,9 +7,10 @@ from typing import Any
 import click
 
 from survsql import charts
-from survsql.api.forms import call_after
+from survsql.api.after_step import call_after
 from survsql.api.jobs import Job, opened
 from survsql.api.preparing import STEPS
+from survsql.calls.call import Call
 from survsql.cli.flags import (
     OUTPUT_FLAGS,
     QUIET,
@@ -34,7 +35,6 @@ from survsql.declare.estimator import Estimator
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
 from survsql.output import save_table
-from survsql.plan.plan import Plan
 from survsql.report import published
 from survsql.version import __version__
 from survsql.warnings import as_one_warning, warn
@@ -101,14 +101,14 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         elif "flip" in given:
             raise click.UsageError("--flip turns a chart. Add --plot FILE.")
         with progress("counting and estimating", quiet):
-            with opened(source_asked(source, given), [call], step) as job:
+            with opened(source_asked(source, given), [call]) as job:
                 table = job.estimate(call)
                 over = (
                     job.estimate(observed)
                     if plot and (observed := charts.curve_under(call))
                     else None
                 )
-                notes = _row_notes(job, call.plan, quiet, len(table))
+                notes = _row_notes(job, call, quiet, len(table))
             if plot is not None:
                 label = given.get("time", "") if step is None else f"Time in {step.unit}s"
                 settings = charts.settings_of(call, label, flip=given.get("flip", False))
@@ -147,14 +147,14 @@ def _estimator_command(estimator: Estimator) -> click.Command:
     )
 
 
-def _row_notes(job: Job, plan: Plan, quiet: bool, result_rows: int) -> list[str]:
+def _row_notes(job: Job, call: Call, quiet: bool, result_rows: int) -> list[str]:
     """Return notes on rows that were left out or counted as censored, and warn of dropped ones."""
     notes = []
-    if not (result_rows and job.uses_every_row(plan)):
-        census = job.census(plan)
+    if not (result_rows and job.uses_every_row(call)):
+        census = job.census(call)
         warn(*census.warnings())
         notes += [str(census)] * (census.used < census.read)
-    if not quiet and (censored := job.censored_values(plan)):
+    if not quiet and (censored := job.censored_values(call)):
         notes.append(f"counted as censored: {values_with_rows(censored)}")
     return [] if quiet else notes
 

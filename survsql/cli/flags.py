@@ -1,6 +1,6 @@
 """Build the command's flags from the declared arguments of estimators and steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,16 @@ from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.output import FORMATS
 
+# An estimator needs these columns, but a preparing step can supply them.
+_FROM_STEP = ("time", "observable", "start", "end")
 
-def flag_for(argument: Argument) -> click.Option:
+
+def flag_for(argument: Argument, from_step: Collection[str] = _FROM_STEP) -> click.Option:
     name, default = argument.name, None if argument.required else argument.default
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
     settings: dict[str, Any] = {
         "help": argument.help.replace("None", '""') + (f" Default: {shown}." if shown else ""),
-        # Time and observable are optional here, because dates can supply them.
-        "required": argument.required and name not in ("time", "observable"),
+        "required": argument.required and name not in from_step,
     }
     if argument.shape == "labels" and "repeated" not in argument.help:
         settings["help"] += " Repeat the flag for several."
@@ -31,13 +33,13 @@ def flag_for(argument: Argument) -> click.Option:
 
 
 def flags_of_step(step: str) -> list[click.Option]:
-    return list(map(flag_for, arguments_of(step)))
+    return [flag_for(each, from_step=()) for each in arguments_of(step)]
 
 
 def step_flags_of(estimator: Estimator) -> list[click.Option]:
     """List the flags by which a preparing step can make an estimator's rows."""
     own = {argument.name for argument in estimator.arguments()}
-    flags = _STEP_FLAGS if estimator.outcome.reads == "times" else []
+    flags = {"times": _STEP_FLAGS, "dates": _COHORT_FLAGS, "counts": []}[estimator.outcome.reads]
     return [flag for flag in flags if flag.name not in own]
 
 
@@ -127,6 +129,11 @@ _STEP_FLAGS = [
 WHERE = click.Option(
     ["--where"], metavar="SQL", help="Use only the rows that meet this, such as \"plan = 'pro'\"."
 )
+# An estimator of dates has its own --period and no --event, so it cannot be given snapshots here.
+_COHORT_FLAGS = [
+    flag_for(Argument("subject", "Whose row it is, where a subject has several.", "column")),
+    *(flag for flag in _STEP_FLAGS if flag.name in ("gap", "every", "timestamp", "silence")),
+]
 SOURCE_FLAGS = [
     click.Option(
         ["--table"], metavar="NAME", help="The table of a database, or a workbook's sheet."

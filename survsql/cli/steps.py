@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from survsql.api.forms import step_asked_by
+from survsql.api.after_step import step_asked_by
 from survsql.api.jobs import prepared
 from survsql.api.preparing import STEPS, arguments_of, parameters_of, step_of
 from survsql.cli.flags import (
@@ -66,7 +66,7 @@ def step_asked(given: dict[str, Any], estimator: Estimator) -> Step | None:
         if reads == "times" and "time" not in given:
             raise click.UsageError("Give --time, or for dates --start, --end and --as-of.")
         return None
-    name = "durations" if reads == "dates" else step_asked_by(given)
+    name = step_asked_by({*given} - {*estimator.options})
     taken = parameters_of(name)
     needed = [key for key, each in taken.items() if each.default is NO_DEFAULT]
     if "time" in given or not {*needed} <= given.keys():

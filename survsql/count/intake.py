@@ -16,7 +16,8 @@ from survsql.count import covariates, labels, polars_count, subjects
 from survsql.count.tallies import Covariate, Levels, Tallies, narrowed
 from survsql.errors import SurvsqlError
 from survsql.plan import rules
-from survsql.plan.counting import ENTERS, FRACTIONAL
+from survsql.plan.counting import ENTERS, FRACTIONAL, IN_HUNDREDS
+from survsql.plan.names import SAY_WEIGHT_KIND
 from survsql.plan.plan import Plan, name_given_by
 from survsql.plan.working_names import COUNT, EVENT, TIME, WEIGHT, sum_name
 from survsql.warnings import warn
@@ -29,13 +30,13 @@ def take_in(
 ) -> Tallies:
     """Check a frame under working names, and make tallies of it. `stratum` numbers each row.
 
+    The plan must have been fitted to the types of the input's columns.
     Rows that are `in_order` are in the order of the user's table, so an error can say which is
     invalid.
     """
     if COUNT in frame.columns:
         rows = _from_counts(frame, stratum, n_strata, plan)
     else:
-        plan = polars_count.fitted(frame.schema, plan)
         rows = _from_rows(frame, stratum, n_strata, plan, in_order)
     if plan.paired:
         rows = _with_other_times(rows, plan)
@@ -74,8 +75,9 @@ def _from_rows(
         frame, stratum = frame.filter(usable), stratum[usable.to_numpy()]
 
     weight, bins = _floats(frame, WEIGHT), plan.counted_bins
-    if weight is not None and plan.warns_of_fractions and np.any(weight != np.floor(weight)):
-        _warn_of_fractions(plan)
+    if weight is not None and plan.checks_weights:
+        in_hundreds = not (np.any(weight[:64] % 100) or np.any(weight % 100))
+        _warn_of_weights(plan, weight, bool(np.any(weight != np.floor(weight))), in_hundreds)
 
     def sums(time: str) -> dict[str, Floats]:
         return _sums(
@@ -90,12 +92,16 @@ def _from_rows(
     return replace(rows, time=bins.of_exits(rows.time, plan.tolerance)) if bins else rows
 
 
-def _warn_of_fractions(plan: Plan) -> None:
-    warn(
-        f"{plan.describe('weight')} has fractions, but is read as a number of subjects. For "
-        "survey, propensity or revenue weights, errors and p-values are then wrong: pass "
-        'weight_kind="sampling". If they are counts, pass weight_kind="frequency".'
-    )
+def _warn_of_weights(plan: Plan, weight: Floats, has_fractions: bool, in_hundreds: bool) -> None:
+    """Warn of weights that are unlikely to be numbers of subjects. `weight` has each tally's."""
+    # A few round counts are common in examples, so fewer tallies must be rounder.
+    is_money = in_hundreds and len(weight) >= (20 if np.any(weight % 1_000) else 4)
+    if has_fractions or is_money:
+        sign = "has fractions" if has_fractions else "has only round hundreds, as money would"
+        warn(
+            f"{plan.describe('weight')} {sign}, but is read as a number of subjects. "
+            + SAY_WEIGHT_KIND
+        )
 
 
 def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> pl.Series | None:
@@ -151,9 +157,13 @@ def _from_counts(frame: pl.DataFrame, stratum: Ints, n_strata: int, plan: Plan) 
         )
     weight = None if least == most == 1 else _floats(frame, COUNT)
     if (frame[EVENT].max() or 0) >= FRACTIONAL:  # type: ignore[operator]
-        frame = frame.with_columns(pl.col(EVENT) - (pl.col(EVENT) >= FRACTIONAL) * FRACTIONAL)
-        if plan.warns_of_fractions:
-            _warn_of_fractions(plan)
+        event = frame[EVENT].to_numpy().astype(np.int8)
+        is_exit = event != ENTERS
+        marks = np.where(is_exit, event - event % FRACTIONAL, 0).astype(np.int8)
+        frame = frame.with_columns(pl.Series(EVENT, event - marks))
+        if plan.checks_weights:
+            totals, marks = frame[COUNT].to_numpy()[is_exit], marks[is_exit]
+            _warn_of_weights(plan, totals, FRACTIONAL in marks, bool(np.all(marks == IN_HUNDREDS)))
     counts = _with_keys(frame, stratum, n_strata, plan, weight, _sums(frame, plan))
     if plan.second_time is not None:
         enters = frame[EVENT].to_numpy() == ENTERS
@@ -196,10 +206,13 @@ def _with_keys(
             keys[role.name], levels[role.name] = codes.of_row, Levels(codes.size, codes.decode)
         else:
             keys[role.name] = columns[0].cast(pl.Float64).to_numpy()
-    if cause := plan.cause:
-        event = labels.is_a_cause(levels[cause.name], plan.describe(cause.name), plan.censored)[
-            keys[cause.name]
-        ]
+    if (cause := plan.cause) and plan.has_reasons:
+        new_codes, levels[cause.name] = labels.with_unknown_reason(levels[cause.name])
+        keys[cause.name] = new_codes[keys[cause.name]]
+        event &= ~labels.is_like(levels[cause.name], plan.censored)[keys[cause.name]]
+    elif cause:
+        is_event = labels.is_a_cause(levels[cause.name], plan.describe(cause.name), plan.censored)
+        event = is_event[keys[cause.name]]
     time, entry = frame[TIME].to_numpy(), keys.pop("entry", None)
     rows = Tallies(n_strata, stratum, time, event, weight, entry, keys, levels, terms, sums)
     has_subjects = "subject" in plan.columns and len(rows) > 0

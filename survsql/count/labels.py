@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 import polars as pl
 
-from survsql.arrays.basics import Flags
+from survsql.arrays.basics import Flags, Ints
 from survsql.arrays.codes import find_label, folded
 from survsql.count import polars_count
 from survsql.count.tallies import Levels, Tallies
@@ -18,6 +19,7 @@ from survsql.warnings import warn
 _NO_VALUE = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
 # These further words mean a missing value only where none could be a value of its own.
 MISSING = {*_NO_VALUE, "none", "-", ".", "?"}
+UNKNOWN_REASON = "(unknown)"  # This is the cause of a row that has ended with no reason on record.
 _MANY_NUMBERS = 8
 # These two patterns use only syntax that DuckDB's regular expressions share with Python's.
 NUMBER_SIGN = r"%|[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₱฿₴₦¢円元]|USD|EUR|GBP|CHF|JPY|CAD|AUD|kr\.?|zł|Kč"
@@ -53,6 +55,21 @@ def is_a_cause(levels: Levels, described: str, censored: object) -> Flags:
             "it would count as a cause. Spell them alike."
         )
     return is_cause
+
+
+def with_unknown_reason(levels: Levels) -> tuple[Ints, Levels]:
+    """Make null a reason of its own, which comes first. Give each old code's new one too."""
+    is_known = levels.columns[0].is_not_null().to_numpy()
+    names = pl.Series([UNKNOWN_REASON, *compress(levels.names, is_known)])
+    return np.cumsum(is_known) * is_known, Levels(len(names), lambda codes: [names.gather(codes)])
+
+
+def is_like(levels: Levels, value: object) -> Flags:
+    """Say which levels are this value, but for case and spaces. None matches no level."""
+    alike = np.array([value is not None and folded(n) == folded(value) for n in levels.names])
+    if value is not None and (place := find_label(levels.names, value)) is not None:
+        alike[place] = True
+    return alike
 
 
 def warn_of_labels(rows: Tallies, role: Role, described: str) -> None:
@@ -105,24 +122,21 @@ def _words_for_missing(names: Sequence[str]) -> set[str]:
 
 
 def warn_of_strata(name: str, values: pl.Series) -> None:
-    """Warn of strata that differ only in their spaces, which a result does not show."""
+    """Warn of strata that differ only in their case or spaces."""
     if polars_count.kind_of(values.dtype) != "text":
         return
     # polars would take a name such as "^a.*$" for a pattern.
-    texts = values.alias("").cast(pl.String).drop_nulls()
-    if texts.str.contains(_ODD_SPACING).any():
-        names = texts.unique(maintain_order=True).to_list()
-        _warn_of_lookalikes(f"by (column {name!r})", names, map(_as_seen, names))
-
-
-def _as_seen(text: str) -> str:
-    """Give text as it looks on a screen, without invisible characters and extra spaces."""
-    shown = unicodedata.normalize("NFC", text).translate(dict.fromkeys(map(ord, INVISIBLE)))
-    return " ".join(shown.split())
+    texts = values.alias("").cast(pl.String).drop_nulls().unique(maintain_order=True)
+    # Most columns pass these quick tests, and need no loop over their strata.
+    if texts.str.contains(_ODD_SPACING).any() or texts.str.to_lowercase().n_unique() < len(texts):
+        names = texts.to_list()
+        _warn_of_lookalikes(f"by (column {name!r})", names, map(_as_read, names))
 
 
 def _as_read(text: str) -> str:
-    return _as_seen(text).lower()
+    """Give text in lower case, without invisible characters and extra spaces."""
+    shown = unicodedata.normalize("NFC", text).translate(dict.fromkeys(map(ord, INVISIBLE)))
+    return " ".join(shown.split()).lower()
 
 
 def _warn_of_lookalikes(described: str, names: Sequence[str], looks: Iterable[str]) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from survsql.arrays.arrow import extremes_of
-from survsql.arrays.codes import NO_BREAK_SPACE, folded
+from survsql.arrays.codes import NO_BREAK_SPACE, folded, text_of
 from survsql.errors import SurvsqlError, missing_column
 from survsql.kinds import Kind
 from survsql.plan import age_bands, rules
 from survsql.plan.column_types import check_kind
-from survsql.plan.counting import ENTERS, FRACTIONAL, sum_formula
+from survsql.plan.counting import ENTERS, WEIGHT_MARK, sum_formula
 from survsql.plan.plan import Plan
 from survsql.plan.roles import MISSPELT
 from survsql.plan.working_names import COUNT, EVENT, TIME, WEIGHT, sum_name, working_name
@@ -71,8 +71,9 @@ def _width(frame: Frame, expression: pl.Expr) -> int:
 
 
 def fitted(schema: Mapping[str, pl.DataType], plan: Plan) -> Plan:
-    """Fit the plan's tolerance to the types that the inputs have before they are standardised."""
-    return plan.at_precision([r for r, name, _ in plan.inputs if schema[name] == pl.Float32])
+    """Fit the plan to the types that the inputs have before they are standardised."""
+    single = [role for role, name, _ in plan.inputs if schema[name] == pl.Float32]
+    return plan.for_types(single, any(schema[each.name] == pl.Duration for each in plan.inputs))
 
 
 def standardise(frame: Frame, plan: Plan) -> Frame:
@@ -82,7 +83,7 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
     for role, name, source in plan.inputs:
         is_blank = schema[name] == pl.Null and role.kind == "date"
         check_kind(role, source, "date" if is_blank else kind_of(schema[name]), plan)
-        if role.kind == "event" and plan.event_values is not None:
+        if role.name == "event" and plan.event_values is not None:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
         elif role.kind == "date":
             numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
@@ -178,8 +179,8 @@ def keyed(rows: pl.LazyFrame, plan: Plan) -> list[pl.LazyFrame]:
     time = _interval_numbers(pl.col(TIME), bins.of_exits, plan) if bins else pl.col(TIME)
     if_valid = pl.when(valid).then
     event = pl.col(EVENT)
-    if plan.warns_of_fractions:
-        event += (weight != weight.floor()).cast(pl.Int8) * FRACTIONAL
+    if plan.checks_weights:
+        event += _from_sql(WEIGHT_MARK.replace(WEIGHT, f"CAST({WEIGHT} AS DOUBLE)")).cast(pl.Int8)
     time, count = if_valid(time).otherwise(fault), if_valid(weight).otherwise(1.0)
     parts = [part(rows, TIME, time, event, count)]
     if second := plan.second_time:
@@ -241,8 +242,9 @@ def as_covariate(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
 
 def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:
     """Give 1 where the event column holds one of the values, and 0 where it holds another."""
-    if kind_of(dtype) == "text":
-        return pl.col(EVENT).map_batches(partial(_text_event, values), pl.Int8, is_elementwise=True)
+    if any(isinstance(value, str) for value in values):
+        texts = tuple(map(text_of, values))
+        return pl.col(EVENT).map_batches(partial(_text_event, texts), pl.Int8, is_elementwise=True)
     status = pl.col(EVENT).cast(pl.Float64).fill_nan(None)
     return status.is_in([float(value) for value in values]).cast(pl.Int8)
 

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 
 import pyarrow as pa
 
+from survsql.arrays.codes import text_of
 from survsql.errors import SurvsqlError
 from survsql.kinds import Kind
 from survsql.plan import age_bands, rules
 from survsql.plan.bins import DIVISION_ERROR, ON_LAST_BREAK, WHOLE_REACH, Bins
 from survsql.plan.column_types import check_kind
-from survsql.plan.counting import ENTERS, FRACTIONAL, IS_FRACTIONAL, sum_formula
+from survsql.plan.counting import ENTERS, WEIGHT_MARK, sum_formula
 from survsql.plan.plan import Plan
 from survsql.plan.roles import MISSPELT, Role
 from survsql.plan.tolerance import earliest_literal, latest_literal
@@ -23,10 +24,10 @@ from survsql.units import SECONDS
 
 
 def fitted(table: SqlTable, plan: Plan) -> Plan:
-    """Fit the plan's tolerance to the table's types. The queries and the estimate need that."""
-    return plan.at_precision(
-        [role for role, _, name in plan.inputs if table.floats.get(name) == 32]
-    )
+    """Fit the plan to the table's types. The queries and the estimate need that."""
+    single = [role for role, _, name in plan.inputs if table.floats.get(name) == 32]
+    kinds = (table.kinds.get(each.source) for each in plan.inputs)
+    return plan.for_types(single, "duration" in kinds)
 
 
 def count_query(table: SqlTable, plan: Plan) -> str:
@@ -51,8 +52,8 @@ def count_query(table: SqlTable, plan: Plan) -> str:
 
     exit_time = interval_of_exit(TIME, bins, tolerance) if bins else TIME
     event = EVENT
-    if plan.warns_of_fractions:
-        event += f" + CASE WHEN {IS_FRACTIONAL} THEN {FRACTIONAL} ELSE 0 END"
+    if plan.checks_weights:
+        event += f" + {WEIGHT_MARK}"
     branches = [branch(TIME, checked_time(exit_time, valid, holds), event, "TRUE")]
     if second := plan.second_time:
         entry_time = interval_of_entry(ENTRY, bins, tolerance) if bins else second
@@ -79,9 +80,8 @@ def census_query(table: SqlTable, plan: Plan) -> str:
     )
 
 
-def censored_values_query(table: SqlTable, plan: Plan) -> str:
-    """Write a query for the event column's values that count as censored, with their rows."""
-    status = table.column("event", plan.columns["event"])
+def censored_values_query(table: SqlTable, plan: Plan, status: str) -> str:
+    """Write a query for each value of the SQL `status` among censored rows, with its count."""
     rows = f"({_rows_query(table, plan, [f'{status} AS __status'])}) AS __rows"
     return (
         f"SELECT __status, COUNT(*) AS n FROM {rows} WHERE {EVENT} = 0 "
@@ -96,9 +96,7 @@ def with_example(table: SqlTable, plan: Plan, fetch: Callable[[str], pa.Table]) 
         yield
     except rules.InvalidRows as error:
         stored = {
-            table.column(role.argument, source): table.dialect.quote(
-                plan.aliases.get(role.name, source)
-            )
+            table.column(role.argument, source): table.dialect.quote(source)
             for role, _, source in plan.inputs
         }
         shown = ", ".join(
@@ -202,10 +200,11 @@ def _input(table: SqlTable, plan: Plan, role: Role, source: str) -> str:
     number = as_number(column, kind, plan.unit, dialect)
     if role.kind == "covariate":
         return dialect.finite(number)
-    if role.kind != "event" or plan.event_values is None:
+    if role.name != "event" or plan.event_values is None:
         return number
-    if kind == "text":
-        return text_event(dialect.to_text.format(column), plan.event_values, dialect)
+    if any(isinstance(value, str) for value in plan.event_values):
+        texts = list(map(text_of, plan.event_values))
+        return text_event(dialect.to_text.format(column), texts, dialect)
     values = ", ".join(map(dialect.number, plan.event_values))
     known = dialect.without_nan.format(number)
     return f"CASE WHEN {known} IN ({values}) THEN 1 WHEN {known} IS NOT NULL THEN 0 END"

@@ -178,7 +178,8 @@ class Tallies:
         """
 
         def numbered(part: Tallies) -> Tallies:
-            sums = {**part.sums, "weighted_time": part.weights * part.time}
+            times = part.weights * part.time
+            sums = {**part.sums, "weighted_time": times, "weighted_square": times * part.time}
             return replace(
                 part, time=(of_exits if part is self else of_entries)(part.time), sums=sums
             )

@@ -55,6 +55,7 @@ class Argument(NamedTuple):
 
 _TYPE_NAMES = {
     "column": "Column",
+    "column or step": "Column | Step",
     "columns": "Column | Sequence[Column]",
     "number": "Time",
     "numbers": "Time | Iterable[Time]",

@@ -61,6 +61,11 @@ def _each(name: str, value: Any) -> tuple[Any, ...]:
     return values
 
 
+def holds_durations(value: Any) -> bool:
+    """Say whether an option's value, or any of its values, is a duration and not a number."""
+    return any(isinstance(each, timedelta | np.timedelta64) for each in as_tuple(value))
+
+
 def parse_time(name: str, value: Any, unit: str | None) -> float:
     time = _number(name, value, unit)
     if not 0 <= time < math.inf:

@@ -21,8 +21,6 @@ from survsql.prepare.step import Step
 class Table(Batches):
     """An Arrow table. Columns that are given back are taken from it, so they keep their types."""
 
-    can_reread = True
-
     def __init__(self, table: pa.Table | pa.RecordBatch) -> None:
         self._table, self.names = pa.table(table), table.schema.names
 

@@ -1,22 +1,19 @@
 """What an engine does, and the way that most do it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Protocol
 
 import polars as pl
 
-from survsql.calls.call import Call
-from survsql.calls.likely_mistakes import warn_of_missing_event
+from survsql.calls.call import Call, step_keeping
 from survsql.calls.per_row import added_columns, check_names
 from survsql.calls.strata import Estimates
 from survsql.count.merging import gathered
 from survsql.errors import SurvsqlError, missing_column
-from survsql.plan.names import endpoint_column, is_adtte_time
-from survsql.plan.plan import Plan
+from survsql.plan.names import is_endpoint
+from survsql.plan.plan import Plan, columns_read_by
 from survsql.prepare.step import Step
-from survsql.warnings import warn
 
 
 class Engine(Protocol):
@@ -29,13 +26,15 @@ class Engine(Protocol):
 
     def prepare(self, step: Step) -> Any: ...
 
+    def after_step_of(self, call: Call) -> "Engine":
+        """Give an engine for the rows that the call's preparing step makes of this one's."""
+
 
 class Batches(ABC):
     """An engine that names its columns, gives them in batches, and wraps the result."""
 
     names: Sequence[Any]
     is_ordered = True  # The rows keep their order, so an error may give a row's number.
-    can_reread = False  # Reading the rows a second time costs little.
 
     @abstractmethod
     def batches(self, plan: Plan) -> Iterable[pl.DataFrame]:
@@ -46,34 +45,32 @@ class Batches(ABC):
         return estimates.to_polars()
 
     def estimate(self, call: Call) -> Any:
-        warn_of_missing_event(call.plan, self.names)
-        result = self._estimate(call)
-        self._warn_of_endpoints(call.plan)
-        return result
+        return self._estimate(call.on_table(self.names))
+
+    def after_step_of(self, call: Call) -> Any:
+        engine = type(self)(self.prepare(step_on(self.names, call)))  # type: ignore[attr-defined,call-arg]
+        engine.is_ordered = False  # A prepared row's number is not that of any row of the user's.
+        return engine
 
     def added(self, call: Call, every_stratum: bool = True) -> pl.DataFrame:
         """Give the columns that `extend` adds. The batches must be rows, in their order."""
         check_names(call, self.names)
+        call = call.on_table(self.names)
         return added_columns(pl.concat(self.batches(call.plan), rechunk=False), call, every_stratum)
-
-    def _warn_of_endpoints(self, plan: Plan) -> None:
-        """Warn if an ADTTE table's rows are of several endpoints that the call pools."""
-        name = (
-            is_adtte_time(plan.name_of("time")) and self.can_reread and endpoint_column(self.names)
-        )
-        if not name or any("PARAM" in str(source).upper() for *_, source in plan.inputs):
-            return
-        parted = replace(plan, columns={**plan.columns, "by": (name,)})
-        found = pl.concat(batch[parted.strata_names] for batch in self.batches(parted)).n_unique()
-        if found > 1:
-            warn(
-                f"The rows are of {found} endpoints in {name!r}, which are counted together. "
-                f"Keep the rows of one, or add {name!r} to by."
-            )
 
     def _estimate(self, call: Call) -> Any:
         frame, plan = gathered(self.batches(call.plan), call.plan)
         return self.wrap(Estimates.of(frame, call.with_plan(plan), in_order=self.is_ordered))
+
+
+def step_on(names: Collection[Any], call: Call) -> Step:
+    """Give a call's step for a table with these columns, or refuse a column that it lacks."""
+    assert call.step is not None
+    for role, _, source in call.plan.inputs:
+        for name in columns_read_by(source):
+            if name not in names and name not in call.step.added():
+                raise missing_column(role.argument, name, map(str, names))
+    return step_keeping(call, endpoint=next(filter(is_endpoint, names), None))
 
 
 def column_name(role: str, source: Any) -> Any:

@@ -18,8 +18,6 @@ from survsql.prepare.step import Step
 
 
 class Pandas(Batches):
-    can_reread = True
-
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame, self.names = frame, list(frame.columns)
 

@@ -7,12 +7,13 @@ from itertools import chain
 
 import polars as pl
 
-from survsql.calls.call import Call
-from survsql.engines.base import column_name
+from survsql.calls.call import Call, step_keeping
+from survsql.engines.base import column_name, step_on
 from survsql.engines.sql_rows import SqlRows
-from survsql.plan.names import is_adtte_time
+from survsql.plan.names import is_endpoint
 from survsql.plan.plan import Plan
 from survsql.prepare.step import Step
+from survsql.prepare.survey import TELLING_ROWS
 from survsql.sources import (
     AlsoRead,
     Database,
@@ -32,21 +33,40 @@ class FileOrDatabase:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
-        # An ADTTE table's endpoints are checked.
-        also_read = any_column if is_adtte_time(call.plan.name_of("time")) else no_column
-        with open_table(
-            self._location, wants_of([call.plan]), call.no_end_words(), also_read
-        ) as table:
-            return SqlRows(table).estimate(call)
+        with open_for(self._location, [call]) as table:
+            rows = SqlRows(table)
+            if call.step is not None:
+                rows, _ = rows.after(step_on(table.kinds, call), TELLING_ROWS)
+            return rows.extend(call) if call.estimator.per_row else rows.estimate(call)
 
-    def extend(self, call: Call) -> pl.DataFrame:
-        with open_table(self._location, wants_of([call.plan]), {}, any_column) as table:
-            return SqlRows(table).extend(call)
+    extend = estimate
+
+    def after_step_of(self, call: Call) -> "FileOrDatabase":
+        """The step runs once the source is open, in the same query as the count."""
+        return self
 
     def prepare(self, step: Step) -> pl.DataFrame:
         also_read = any_column if step.shown is None else no_column
         with open_table(self._location, step.wants(), step.no_end_words(), also_read) as table:
             return SqlRows(table).prepare(step)
+
+
+def open_for(
+    location: Location, calls: Sequence[Call], one_thread: bool = False
+) -> AbstractContextManager[OpenTable]:
+    """Open a source with only the columns that these calls, and their steps, read."""
+    wants = wants_of(call.plan for call in calls)
+    steps = [step_keeping(call, calls) for call in calls if call.step]
+    for step in steps:
+        wants = {name: want for name, want in wants.items() if name not in step.added()}
+    for step in steps:
+        # A kept column is only a label to the step, so what an estimator wants of it comes first.
+        own = step.wants()
+        wants = own | wants | {name: want for name, want in own.items() if want != "label"}
+    no_end_words = {name: words for call in calls for name, words in call.no_end_words().items()}
+    gives_all = any(c.estimator.per_row and not (c.step and c.step.shown) for c in calls)
+    also_read = any_column if gives_all else is_endpoint
+    return open_table(location, wants, no_end_words, also_read, one_thread)
 
 
 def open_table(
@@ -82,7 +102,7 @@ def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
             elif role.kind == "covariate":
                 if wants.get(source, "label") == "label":
                     wants[source] = "covariate"
-            elif role.kind == "event":
+            elif role.name == "event":
                 wants[source] = "event" if plan.event_values is None else "status"
             else:
                 wants[source] = "date" if role.kind == "date" else "number"

@@ -11,11 +11,10 @@ from pyspark.sql import DataFrame, functions, types
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
-from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.per_row import check_names
 from survsql.count.sql_count import count_query, fitted, inputs_query
 from survsql.engines.arrow import Table, from_counts
-from survsql.engines.base import column_place
+from survsql.engines.base import column_place, step_on
 from survsql.kinds import Kind
 from survsql.prepare import checks
 from survsql.prepare.dates import microseconds_per
@@ -73,10 +72,9 @@ class Spark:
 
     def estimate(self, call: Call) -> DataFrame:
         """Give a lazy result. Nothing runs until it is read, and no rows pass the driver."""
-        table = self._table
+        table, call = self._table, call.on_table(self._table.kinds)
         read = {table.column(role.argument, source): source for role, _, source in call.plan.inputs}
         call = call.with_plan(fitted(table, call.plan))
-        warn_of_missing_event(call.plan, table.kinds)
         # A cast drops any collation, which would merge spellings at some times and not others.
         rows = self._rows.selectExpr(
             *(
@@ -93,6 +91,7 @@ class Spark:
         """
         table, names = self._table, self._table.schema.names
         check_names(call, names)
+        call = call.on_table(names)
         inputs_query(table, call.plan)  # This refuses a wrong name or type now.
         strata = [table.column("by", name) for name in call.strata]
         rows = self._rows.withColumn("place", functions.monotonically_increasing_id())
@@ -102,6 +101,9 @@ class Spark:
         extend = partial(_extended, call, [*names, "__place"])
         result = rows.mapInArrow(extend, types.StructType([*rows.schema, *added]))
         return result.orderBy("place").drop("place").toDF(*names, *call.estimator.column_names)
+
+    def after_step_of(self, call: Call) -> "Spark":
+        return Spark(self.prepare(step_on(self._table.kinds, call)))
 
     def prepare(self, step: Step) -> DataFrame:
         """Check the dates now, in one pass, and give a lazy result."""

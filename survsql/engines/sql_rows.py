@@ -15,6 +15,7 @@ from survsql.engines.arrow import polars_batches
 from survsql.engines.base import Batches
 from survsql.engines.polars.frames import Frame
 from survsql.engines.polars.scans import Scan
+from survsql.plan.names import ENDPOINT
 from survsql.plan.plan import Plan
 from survsql.prepare import checks
 from survsql.prepare.step import Step
@@ -24,7 +25,7 @@ from survsql.sql.tables import OpenTable
 
 
 class SqlRows(Batches):
-    is_ordered, can_reread = False, True
+    is_ordered = False
 
     def __init__(self, table: OpenTable, repeatable: bool = False) -> None:
         """With `repeatable`, the results of two runs agree to the last bit."""
@@ -43,7 +44,8 @@ class SqlRows(Batches):
         if table.stream is None:
             return [self.fetch(count_query(table, plan))]
         query = inputs_query(table, plan)
-        if table.scan is not None:
+        # The scan has only the columns that were asked for by name, and so none of endpoints.
+        if table.scan is not None and ENDPOINT.name not in plan.columns:
             return Scan(table.scan).batches(plan)
         return polars_batches(table.stream(query), None, enums=True)
 
@@ -83,7 +85,8 @@ class SqlRows(Batches):
         kinds |= {name: kind_of(dtype) for name, dtype in step.added().items()}
         dates = {name: dtype for name, dtype in step.added().items() if dtype.is_temporal()}
         date_types = {**table.date_types, **dates}
-        return self.with_table(source=rows, kinds=kinds, date_types=date_types), found
+        types = {"kinds": kinds, "date_types": date_types}
+        return self.with_table(source=rows, every_name=tuple(kinds), **types), found
 
     def with_table(self, **changes: Any) -> "SqlRows":
         return SqlRows(replace(self.table, scan=None, **changes), self._repeatable)

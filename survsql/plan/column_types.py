@@ -57,13 +57,15 @@ def check_kind(role: Role, source: Any, kind: Kind, plan: Plan) -> None:
     )
     if kind == "text" and role.in_bands:
         return
-    if role.kind == "event" and plan.event_values is not None:
+    if role.name == "event" and plan.event_values is not None:
         _check_event_values(kind, plan)
     elif fault := wrong_kind(role.kind, kind, described):
         raise SurvsqlError(fault)
 
 
 def _check_event_values(kind: Kind, plan: Plan) -> None:
+    if plan.has_reasons and kind in ("number", "boolean"):
+        return  # Such reasons are compared as text, since a blank column is read as numbers.
     for value in plan.event_values or ():
         if kind not in (("text",) if isinstance(value, str) else ("number", "boolean")):
             raise SurvsqlError(

@@ -14,14 +14,19 @@ from survsql.sql.conditions import Condition, both, either, negated
 # It takes an option's name and a value, and says whether the call chose that value.
 Chose = Callable[[str, str], Condition]
 
-# A counted table marks two things in its event column, besides 0 and 1.
+# A counted table's event column has more to say than 0 and 1.
 ENTERS = -1  # The tally is of entries, or of limits of observation, and not of exits.
-FRACTIONAL = 4  # This is added where a weight is not whole, which a sum could hide.
-IS_FRACTIONAL = f"{WEIGHT} <> FLOOR({WEIGHT})"
+# A sum would hide that weights look like no counts, so one of these is added to such a row's event.
+FRACTIONAL, IN_HUNDREDS = 4, 8
+WEIGHT_MARK = (
+    f"CASE WHEN {WEIGHT} <> FLOOR({WEIGHT}) THEN {FRACTIONAL} "
+    f"WHEN {WEIGHT} = 100 * FLOOR({WEIGHT} / 100 + 0.5) THEN {IN_HUNDREDS} ELSE 0 END"
+)
 
 # Besides the weights, the count can add up these terms of each row.
 SUMS = {
     "weighted_time": "{weight} * {time}",
+    "weighted_square": "{weight} * {time} * {time}",
     "squared_weight": "{weight} * {weight}",
     "rows": "SIGN({weight})",
 }
@@ -45,7 +50,8 @@ def decide(roles: Collection[Role], chose: Chose, has_bins: Condition) -> Counti
     # These methods take tied events one row at a time, so a sum of weights is not enough.
     splits_ties = either(has_covariates, chose("ties", "fleming-harrington"))
     sums: dict[str, Condition] = {role.name: True for role in roles if role.counted_as == "sum"}
-    sums["weighted_time"] = binned  # An interval's number does not tell the time lived in it.
+    # An interval's number does not tell where in it the times lie.
+    sums["weighted_time"] = sums["weighted_square"] = binned
     sums["squared_weight"] = both(is_weighted, is_sampled(chose))
     sums["rows"] = both(is_weighted, either(robust, splits_ties))
     return Counting(robust, paired, binned, sums)

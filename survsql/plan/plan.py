@@ -9,9 +9,9 @@ import polars as pl
 
 from survsql.plan.bins import Bins
 from survsql.plan.counting import Counting, decide
-from survsql.plan.roles import Role
+from survsql.plan.roles import ENDED, Role
 from survsql.plan.tolerance import for_single_precision
-from survsql.plan.working_names import working_name
+from survsql.plan.working_names import EVENT, working_name
 
 
 class Input(NamedTuple):
@@ -26,6 +26,10 @@ def name_given_by(source: str | pl.Expr) -> str:
     return source if isinstance(source, str) else source.meta.output_name()
 
 
+def columns_read_by(source: str | pl.Expr) -> list[str]:
+    return [source] if isinstance(source, str) else source.meta.root_names()
+
+
 @dataclass(frozen=True)
 class Plan:
     """The columns to count, and how to read them.
@@ -38,9 +42,8 @@ class Plan:
         censored: The cause that marks a censored row. None means that null does.
         bins: The intervals of a life table.
         as_levels: Treat numeric covariates as categories.
+        has_durations: Some input column is a duration, which is read in `unit`.
         derived: Portable SQL for the roles that are worked out from the given ones.
-        aliases: The name that messages show for a role, where a working column has replaced the
-            user's own.
     """
 
     roles: Mapping[str, Role]
@@ -54,8 +57,8 @@ class Plan:
     ties: str | None = None
     as_levels: bool = False
     tolerance: float = 0.0
+    has_durations: bool = False
     derived: Mapping[str, str] = field(default_factory=dict)
-    aliases: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def given(self) -> list[Role]:
@@ -138,19 +141,39 @@ class Plan:
         return [name for role in self.key_roles for name in self.names_of(role.name)]
 
     @property
-    def warns_of_fractions(self) -> bool:
-        """Whether a fractional weight earns a warning, since the user has not said what it is."""
+    def checks_weights(self) -> bool:
+        """Whether weights that look like no counts earn a warning, as their kind was not given."""
         return self.weight_kind is None and "weight" in self.columns
 
-    def at_precision(self, single: Collection[Role]) -> Self:
-        """Widen the tolerance if any time is among `single`, the roles held as 32-bit floats."""
-        if not any(role.kind == "time" for role in single):
+    def for_types(self, single: Collection[Role], has_durations: bool) -> Self:
+        """Fit the plan to its columns' types. `single` has the roles that are 32-bit floats."""
+        is_single = any(role.kind == "time" for role in single)
+        tolerance = for_single_precision(self.tolerance) if is_single else self.tolerance
+        has_durations |= self.has_durations
+        if (tolerance, has_durations) == (self.tolerance, self.has_durations):
             return self
-        return replace(self, tolerance=for_single_precision(self.tolerance))
+        return replace(self, tolerance=tolerance, has_durations=has_durations)
+
+    def with_role(self, role: Role, source: Any) -> Self:
+        """Add a column that is no argument of the estimator's, or replace one."""
+        roles, columns = {**self.roles, role.name: role}, {**self.columns, role.name: source}
+        return replace(self, roles=roles, columns=columns)
+
+    def with_reasons(self, ended: str) -> Self:
+        """Read the event column as reasons for ending, which count only where `ended` is true.
+
+        A table may already hold the reason of a subject who left after as_of.
+        """
+        event = f"CASE WHEN {working_name(ENDED.name)} = 1 THEN COALESCE({EVENT}, 0) ELSE 0 END"
+        return replace(self, derived={"event": event}).with_role(ENDED, ended)
+
+    @property
+    def has_reasons(self) -> bool:
+        return ENDED.name in self.columns
 
     def name_of(self, role: str) -> str | None:
         """Give the user's name for a role's column, if it has one."""
-        source = self.aliases.get(role, self.columns.get(role))
+        source = self.columns.get(role)
         if isinstance(source, pl.Expr) and source.meta.is_column():
             return source.meta.output_name()
         return source if isinstance(source, str) else None

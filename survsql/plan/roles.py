@@ -162,6 +162,9 @@ BY = Role(
     several=True,
 )
 
+# After a preparing step, this says which rows had ended by as_of. It is no argument.
+ENDED = Role("ended", "Whether the row had ended.", "event", counted_as=None, if_null=None)
+
 OBSERVABLE = Role(
     "observable",
     "The longest that the subject could have been followed.",

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from survsql.arrays.codes import text_of
+from survsql.count.labels import UNKNOWN_REASON
 from survsql.sql.dialects import Dialect
-
-_UNKNOWN = "(unknown)"
 
 
 def known_by_then(column: str, censored: Any, dialect: Dialect) -> str:
@@ -17,7 +16,7 @@ def known_by_then(column: str, censored: Any, dialect: Dialect) -> str:
 
     `censored` is a value of the column that also means censored, or None.
     """
-    cause = f"COALESCE({dialect.to_text.format(column)}, '{_UNKNOWN}')"
+    cause = f"COALESCE({dialect.to_text.format(column)}, '{UNKNOWN_REASON}')"
     if censored is not None:
         cause = f"CASE WHEN NOT {dialect.is_like(cause, [text_of(censored)])} THEN {cause} END"
     return f"CASE WHEN event THEN {cause} END"

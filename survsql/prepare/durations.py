@@ -156,6 +156,11 @@ class Durations(Step):
     observed_from: Any  # This is a column, a date or None.
     calendar: bool
     no_end: NoEnd
+    keep: tuple[str, ...] | None = None  # None keeps every column.
+
+    @property
+    def shown(self) -> tuple[str, ...] | None:
+        return self.keep
 
     def inputs(self) -> dict[str, Input]:
         inputs = {

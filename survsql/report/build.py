@@ -38,7 +38,7 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
     summary = calls["summary"]
     unit = summary.plan.unit
     with new_run(config.output, config.keep_runs) as folder:
-        with opened(config.source, list(calls.values()), config.step, repeatable=True) as job:
+        with opened(config.source, list(calls.values()), repeatable=True) as job:
             results = {key: job.estimate(call) for key, call in calls.items()}
             tables = {key: as_read(table) for key, table in results.items()}
             under = {
@@ -53,8 +53,8 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
                 unsteady = cautions.about_strata(
                     tables["summary"], risk_sets, summary.strata, config.analyses, unit
                 )
-            counts = {key: job.census(call.plan) for key, call in calls.items()}
-            losses = job.censored_values(summary.plan)
+            counts = {key: job.census(call) for key, call in calls.items()}
+            censored = job.censored_values(summary)
         warn(*cautions.about_rows(config.analyses, counts))
         created = datetime.now(UTC).isoformat(timespec="seconds")
         figures = headlines(config, tables)
@@ -75,7 +75,7 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
             "unit": unit,
             "rows": counts["summary"].counts,
             "left_out": counts["summary"].left_out,
-            "counted_as_losses": losses,
+            "counted_as_losses": censored,
             "warnings": [*messages, *unsteady],
             "alerts": alerts,
             "compared_with": None if changes.note else changes.since,

@@ -11,6 +11,7 @@ import polars as pl
 from survsql.calls.call import Call
 from survsql.errors import listing
 from survsql.figures import stratum_name
+from survsql.plan.roles import ENDED
 from survsql.prepare.step import Step
 from survsql.report.config import HEADLINE, Config
 from survsql.report.headlines import Headline, headlines
@@ -140,6 +141,7 @@ def _definitions(config: Config) -> dict[str, str]:
         step = {} if config.step is None else _settings(config.step)
         asked = {**step, **call.options, **{name: getattr(call.plan, name) for name in _MEANING}}
         asked["where"] = config.source.where
+        asked["columns"] = {k: v for k, v in call.plan.columns.items() if k != ENDED.name}
         # `at` is left out because other times only add rows. Options at their default are left out,
         # so that a release can add one without changing the hash.
         defaults = {name: each.default for name, each in call.estimator.options.items()}

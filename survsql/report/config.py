@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from survsql import charts
-from survsql.api.forms import call_after, step_asked_by
+from survsql.api.after_step import call_after, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
 from survsql.calls.call import Call
 from survsql.charts.settings import Settings
@@ -130,7 +130,8 @@ class Config:
 
     def call(self, name: str, own: Mapping[str, Any]) -> Call:
         """Build the call of an estimator, whose `own` arguments override the shared ones."""
-        return call_after(self.step, FUNCTIONS[name], {**self.shared, **own})
+        call = call_after(self.step, FUNCTIONS[name], {**self.shared, **own})
+        return replace(call, unit_warning="")  # Here unit also names the times on the page.
 
 
 def load(path: Path, as_of: date | str | None = None, output: Path | None = None) -> Config:

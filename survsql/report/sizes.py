@@ -145,7 +145,9 @@ class Sizes:
         # The main call has already warned about these rows.
         with collected(), suppress(SurvsqlError):
             options = estimator.parse(given, plan.columns, plan.unit)
-            table = self.estimate(Call(estimator, plan, options, (*strata, *further)))
+            table = self.estimate(
+                Call(estimator, plan, options, (*strata, *further), self.call.step)
+            )
             for stratum, row in keyed(as_read(table), list(strata)):
                 found.setdefault(stratum, []).append(row)
         return found

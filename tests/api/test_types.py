@@ -34,7 +34,7 @@ def test_durations_are_read_in_the_unit(con, surface):
 
 def test_options_may_be_durations(con):
     rows = pl.DataFrame({"t": [1, 3]})
-    assert survsql.restricted_mean(rows, "t", tau=timedelta(days=2))["mean"][0] == 1.5
+    assert survsql.restricted_mean(rows, "t", tau=timedelta(days=2), unit="day")["mean"][0] == 1.5
     query = "FROM risk_set('rows', to_months(t), at := [INTERVAL 3 MONTH], unit := 'month')"
     assert con.sql(query).fetchall() == [(3, 1, 2, 0)]
 

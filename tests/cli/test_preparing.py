@@ -77,7 +77,6 @@ def test_spells_as_a_command(file):
     [
         (LOG, "needs silence if the rows are activity, or period"),
         ({"start": "a", "end": "b", "gap": 3}, "--gap does not go with"),
-        (FORMS["stitched_spells"] | {"every": True}, "both every and track"),
     ],
 )
 def test_flags_that_do_not_fit(file, given, message):
@@ -110,7 +109,13 @@ def test_cohorts_in_a_report(file):
     expected = survsql.cohort_retention(ROWS, "a", "b", as_of=AS_OF, by="plan")
     assert_same_table(report(file, {"start": "a", "end": "b"}, "cohort_retention"), expected)
     with pytest.raises(survsql.SurvsqlError, match="seen whole"):
-        report(file, FORMS["activity_spells"], "cohort_retention")
+        report(file, {"start": "a", "end": "b", "observed_from": "a"}, "cohort_retention")
+
+
+def test_cohorts_of_stitched_spells_in_a_report(file):
+    step = survsql.steps.stitched_spells(**FORMS["stitched_spells"], as_of=AS_OF)
+    expected = survsql.cohort_retention(ROWS, step, by="plan")
+    assert_same_table(report(file, FORMS["stitched_spells"], "cohort_retention"), expected)
 
 
 def test_scores_stay_off_the_page(file):
@@ -152,12 +157,6 @@ def test_a_register_in_which_nothing_has_ended_yet():
     words = ["--start=s", "--end=e", "--as-of=2025-01-03", "--event=why", "--event-value=failed"]
     done = run_cli("survival-summary", "-", *words, input="s,e,why\n2025-01-01,,\n")
     assert done.stdout.splitlines()[1].startswith("1.0,0.0,1.0,2.0,")
-
-
-def test_where_event_value_cannot_go_with_dates_it_is_refused(tmp_path):
-    dates = {"start": "started", "end": "ended", "as_of": "2025-06-30"}
-    with pytest.raises(survsql.SurvsqlError, match="no event_value with dates"):
-        survsql.to_sql("kaplan_meier", "rows", event="reason", event_value="price", **dates)
 
 
 @pytest.mark.parametrize(

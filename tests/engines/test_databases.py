@@ -77,7 +77,7 @@ def test_rows_of_every_sort(engine):
         status=pl.when("e").then(pl.lit("it's gone")).otherwise(pl.lit("here")),
     )
     given = {"time": "t", "event": "status", "event_value": "it's gone", "by": "plan"}
-    with pytest.warns(survsql.SurvsqlWarning, match="'pro' and 'pro '"):
+    with pytest.warns(survsql.SurvsqlWarning, match="'Pro' and 'pro'"):
         found, expected = (
             survsql.risk_set(each, **given) for each in (source_of(engine, rows), rows)
         )

@@ -129,7 +129,7 @@ def test_a_collation_does_not_move_subjects_between_labels(con):
 
 
 def test_a_month_and_thirty_days_are_different_options(con):
-    query = """SELECT restricted_mean(50, tau := any_value(horizon)).tau
+    query = """SELECT restricted_mean(50, tau := any_value(horizon), unit := 'day').tau
         FROM (VALUES (0, INTERVAL 1 MONTH), (1, INTERVAL 30 DAY)) AS v(g, horizon)
         GROUP BY g ORDER BY g"""
     assert con.sql(query).fetchall() == [(30.4375,), (30,)]

@@ -12,11 +12,10 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.calls.call import Call
-from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.strata import Estimates
 from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.engines.arrow import Table, from_counts, polars_batches, with_strata
-from survsql.engines.base import Batches
+from survsql.engines.base import Batches, step_on
 from survsql.errors import SurvsqlError
 from survsql.plan.plan import Plan
 from survsql.prepare import checks
@@ -49,7 +48,7 @@ class Relation(Batches):
         """Compute the result now, and give it as a relation."""
         if all(re.match(_PLAIN_TYPES, self._types.get(name, "DATE")) for name in call.strata):
             return super().estimate(call)
-        warn_of_missing_event(call.plan, self.names)
+        call = call.on_table(self.names)
         with _viewed(self._relation) as view:
             table = self._table(duckdb_bytewise(view, self._relation))
             call, fetch = call.with_plan(fitted(table, call.plan)), partial(self._fetch, view)
@@ -70,21 +69,28 @@ class Relation(Batches):
         rows = Table(self._relation.to_arrow_table())
         return self._as_relation(rows.extend(call), call)
 
-    def prepare(self, step: Step) -> duckdb.DuckDBPyRelation:
-        """Give a lazy relation, so an invalid row raises an error when that is read."""
+    def after_step_of(self, call: Call) -> "Relation":
+        return Relation(self.prepare(step_on(self.names, call), refuses_now=True))
+
+    def prepare(self, step: Step, refuses_now: bool = False) -> duckdb.DuckDBPyRelation:
+        """Give a lazy relation, so an invalid row raises an error when that is read.
+
+        With `refuses_now` it raises already, if the rows can be read twice.
+        """
         relation, view = self._relation, _view_name()
         step = step.fitted(duckdb_date_types(relation))
         sql = step.sql(DUCKDB)
         source, shown = step.over(self._table(view))
         if surveyed := _can_be_read_twice(relation):
-            self._warn_of_dates(step)
+            with suppress(*[SurvsqlError] * (not refuses_now)):
+                self._survey(step)
         can_warn = not surveyed and _is_registered(relation)
         faults = sql.questions(source, step.as_of).faults
         valid = checks.in_duckdb(faults, str(step.drop_invalid), can_warn)
         return _query(relation, view, sql.query(source, shown, valid, can_warn))
 
-    def _warn_of_dates(self, step: Step) -> None:
-        with _viewed(self._relation) as view, suppress(SurvsqlError):  # The query raises it.
+    def _survey(self, step: Step) -> None:
+        with _viewed(self._relation) as view:
             source, _ = step.over(self._table(view))
             asked = step.sql(DUCKDB).questions(source, step.as_of)
             survey(asked, partial(self._fetch, view), step.drop_invalid, TELLING_ROWS)

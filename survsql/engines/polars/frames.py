@@ -11,8 +11,6 @@ from survsql.prepare.step import Step
 
 
 class Frame(Batches):
-    can_reread = True
-
     def __init__(self, frame: pl.DataFrame) -> None:
         self._frame, self.names = frame, frame.columns
 

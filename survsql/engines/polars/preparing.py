@@ -29,9 +29,10 @@ def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
     schema, step = rows.collect_schema(), _fitted(step, rows)
     shown = step.shown_of(schema.names())
     inputs = {name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
+    kept = (column_named("keep", name, schema.names()) for name in shown)
+    needed = rows.select(*kept, **inputs)
     if sql := _for_polars(step):
-        return _row_by_row(rows.with_columns(**inputs), step, sql, in_memory).drop(*inputs)
-    needed = rows.select(*(pl.nth(schema.names().index(name)) for name in shown), **inputs)
+        return _row_by_row(needed, step, sql, in_memory).drop(*inputs)
     if in_memory:
         return _in_duckdb(step, needed.collect()).lazy()
     types = {name: schema[name] for name in shown} | step.added()

@@ -6,7 +6,6 @@ from functools import partial
 import polars as pl
 
 from survsql.calls.call import Call
-from survsql.calls.likely_mistakes import warn_of_missing_event
 from survsql.calls.per_row import check_names
 from survsql.calls.results import polars_schema
 from survsql.calls.strata import Estimates
@@ -34,7 +33,7 @@ class Scan(Batches):
         yield from batches
 
     def estimate(self, call: Call) -> pl.LazyFrame:
-        warn_of_missing_event(call.plan, self.names)
+        call = call.on_table(self.names)
         inputs = polars_count.select_inputs(self._frame, call.plan)
         call = call.with_plan(polars_count.fitted(inputs.collect_schema(), call.plan))
         rows = polars_count.standardise(inputs, call.plan)
@@ -48,6 +47,7 @@ class Scan(Batches):
 
     def extend(self, call: Call) -> pl.LazyFrame:
         check_names(call, self.names)
+        call = call.on_table(self.names)
         polars_count.standardise(polars_count.select_inputs(self._frame, call.plan), call.plan)
         return self._frame.with_columns(__added=per_row_expression(call, True)).unnest("__added")
 

@@ -1,18 +1,21 @@
 """Write one query, for arguments that Python has checked."""
 
 import textwrap
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from survsql.arrays.codes import text_of
-from survsql.calls.call import Call
+from survsql.calls.call import Call, step_keeping
 from survsql.engines.warehouse import context
 from survsql.engines.warehouse.library import macros
 from survsql.errors import SurvsqlError
+from survsql.plan.roles import ENDED
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS
-from survsql.prepare.causes import known_by_then
+from survsql.prepare.causes import ending_by_then, known_by_then
+from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
+from survsql.prepare.snapshots import Snapshots
 from survsql.prepare.step import Step
 from survsql.sources import refuse_words_for_no_end
 from survsql.sql.dialects import Dialect
@@ -23,10 +26,8 @@ def step_query(step: Step, table: Sequence[str], dialect: Dialect) -> str:
     return macros()["part_query"](q, macros()["part_step"](q, columns))
 
 
-def estimator_query(
-    call: Call, table: Sequence[str], dialect: Dialect, step: Step | None, needed: Collection[str]
-) -> str:
-    """Write an estimator's query. If a `step` comes first, it keeps the `needed` columns."""
+def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
+    """Write an estimator's query, after that of its preparing step if it has one."""
     plan, q = call.plan, _query(table, dialect)
     if len({isinstance(value, str) for value in plan.event_values or ()}) > 1:
         raise SurvsqlError("event_value mixes text and numbers. Give values of the column's type.")
@@ -36,22 +37,37 @@ def estimator_query(
     for name in ("censored", "reference"):
         q[name] = q[name] if isinstance(q[name], int | float | None) else text_of(q[name])
     columns = dict(plan.columns)
-    if step is not None:
-        of_step, own = _of_step(step, table, dialect)
-        rows = macros()["part_step"](of_step, own, None if call.estimator.per_row else list(needed))
-        q |= {
-            "prepared": f"prepared AS (\n{textwrap.indent(rows, '  ')}\n),\n",
-            "table": "prepared",
-        }
-        if plan.cause and "cause" not in step.added():
-            cause = known_by_then(
-                macros()["part_name"](q, columns["cause"]), plan.censored, dialect
-            )
-            q["prepared"] += (
-                f"known AS (SELECT *, {cause} AS {dialect.quote('__why')} FROM prepared),\n"
-            )
-            q, columns = q | {"table": "known", "censored": None}, columns | {"cause": "__why"}
+    if call.step is not None:
+        q |= {"prepared": _prepared(call, table, dialect), "table": "prepared"}
+    if columns.pop(ENDED.name, None):
+        role = plan.cause or plan.roles["event"]
+        reason = macros()["part_name"](q, columns[role.name])
+        if plan.event_values:
+            numbers = [value for value in plan.event_values if not isinstance(value, str)]
+            known = ending_by_then(reason, numbers, dialect)
+            q["event_values"] = tuple(map(text_of, plan.event_values))
+        else:
+            known, q["censored"] = known_by_then(reason, plan.censored, dialect), None
+        q["prepared"] += (
+            f"known AS (SELECT *, {known} AS {dialect.quote('__why')} FROM prepared),\n"
+        )
+        q["table"], columns[role.name] = "known", "__why"
     return macros()["part_query"](q, macros()["part_estimator"](q, columns))
+
+
+def _prepared(call: Call, table: Sequence[str], dialect: Dialect) -> str:
+    """Write the CTE of the call's preparing step, with the columns that the call reads."""
+    step = step_keeping(call)
+    if isinstance(step, Snapshots) and call.estimator.outcome.reads == "dates":
+        raise SurvsqlError(
+            f"{call.estimator.name} of snapshots has no plain SQL form. Use Python, which counts "
+            "in any database."
+        )
+    q, columns = _of_step(step, table, dialect)
+    # The template of durations is told its columns here, since it has no argument keep.
+    needed = columns.pop("keep") if isinstance(step, Durations) else ()
+    rows = macros()["part_step"](q, columns, None if call.estimator.per_row else list(needed))
+    return f"prepared AS (\n{textwrap.indent(rows, '  ')}\n),\n"
 
 
 def _query(table: Sequence[str], dialect: Dialect) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.tables import interval_influence
 from survsql.estimators.tables.actuarial import Method, estimates, influence_of
 from survsql.estimators.tables.intervals import Intervals
+from survsql.estimators.tables.renewals import warn_of_events_on_breaks
 
 
 def _check(options: Options, inputs: Collection[str]) -> None:
@@ -66,6 +67,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
         "grouping_ratio", "A measure of the bias from grouping. Above 1, the interval is too wide."
     ),
     check_options=_check,
+    check_tallies=warn_of_events_on_breaks,
 )
 def life_table(
     rows: Tallies,
@@ -132,6 +134,7 @@ def life_table(
     LIFE_EXPECTANCY,
     *errors_of("life_expectancy"),
     check_options=_check,
+    check_tallies=warn_of_events_on_breaks,
 )
 def grouped_life_expectancy(
     rows: Tallies,

@@ -7,11 +7,12 @@ import jinja2
 
 from survsql.count import sql_count
 from survsql.declare.arguments import ON_INVALID, UNIT, Argument
+from survsql.engines.duckdb.macros import name_checks
 from survsql.engines.duckdb.macros.counter import Counter, counting_of
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, FUNCTIONS
-from survsql.plan import age_bands, bins, column_types, counting, names, roles, rules, tolerance
+from survsql.plan import age_bands, bins, column_types, counting, roles, rules, tolerance
 from survsql.plan.working_names import sum_name, working_name
 from survsql.prepare import checks, details, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
@@ -83,10 +84,11 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters["working_names"] = lambda listed: [working_name(r.name) for r in listed]
     phrases: list[Any] = [counting_of, boolean_as_number, is_kind, column_types.not_dates]
-    phrases += [names.censoring_flag_warning, counting.sum_formula, sum_name, rules.fault_code]
+    phrases += [counting.sum_formula, sum_name, rules.fault_code]
     phrases += [sql_count.widths_passed, step.name_taken, _default_of, _refusal]
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
     phrases += [step.Shown, details.DetailsSql, details.nearest_date, age_bands.start_of]
+    phrases += [name_checks.of_given_names, name_checks.of_unread_names, name_checks.with_endpoint]
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
@@ -103,7 +105,7 @@ def _templates() -> jinja2.Environment:
         times=list(TIMES),
         enters=counting.ENTERS,
         max_intervals=bins.MAX_INTERVALS,
-        names_censoring=names.MARKS_CENSORING,
+        every_event=name_checks.EVERY_EVENT,
         on_invalid_argument=ON_INVALID,
         on_last_break=bins.ON_LAST_BREAK,
         quoted_name=_QUOTED_NAME,
@@ -112,8 +114,7 @@ def _templates() -> jinja2.Environment:
         single_precision=tolerance.SINGLE_PRECISION,
         spells_added=spells.ADDED,
         subject_role=roles.SUBJECT,
-        fractional=counting.FRACTIONAL,
-        is_fractional=counting.IS_FRACTIONAL,
+        weight_mark=counting.WEIGHT_MARK,
         unit_argument=UNIT,
         unquote=" In a macro call, write a column's name without quotes.",
         whole_reach=bins.WHOLE_REACH,

@@ -15,11 +15,13 @@ from survsql.calls.call import Call
 from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_arrow, as_lists
 from survsql.calls.strata import Estimates
+from survsql.count.labels import warn_of_strata
 from survsql.declare.estimator import Estimator
 from survsql.engines.duckdb.macros import covariates
 from survsql.engines.duckdb.macros.warning import once_in
 from survsql.plan import roles
 from survsql.plan.counting import ENTERS
+from survsql.plan.names import ENDPOINT, is_endpoint
 from survsql.plan.roles import Role
 from survsql.plan.working_names import COUNT, ENTRY, EVENT, TIME, WEIGHT, sum_name, working_name
 from survsql.units import SECONDS
@@ -73,6 +75,16 @@ def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
     return udf
 
 
+def strata_udf(strata: Any, query: Any) -> pa.Array:
+    """Warn of strata that look alike. Each input row holds a list of all of a result's strata."""
+    with once_in(query):
+        for listed in single_chunk(strata):
+            for name, values in _members(listed.values).items():
+                if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+                    warn_of_strata(name, pl.Series(values))
+    return pa.repeat(True, len(strata))
+
+
 def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListArray:
     strata, inputs = map(_members, _fields(table).values())
     given = _given(options, inputs)
@@ -99,8 +111,13 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         columns |= _members(history)
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
     given = _given(options, columns)
+    endpoint = next(filter(is_endpoint, columns), None)
+    if endpoint is not None:
+        columns[working_name(ENDPOINT.name)] = columns.pop(endpoint)
     counts = _frame(columns | _strata(fields), estimator)
     call = _call(estimator, given, _roles_counted(counts, estimator))
+    plan = call.plan.for_types((), given["has_durations"] or pl.Duration in counts.dtypes)
+    call = call.with_plan(plan if endpoint is None else plan.with_role(ENDPOINT, endpoint))
     estimates = Estimates.of(covariates.checked(counts, call.plan), call, in_one_piece=True)
     rows = as_lists(estimates.lengths, as_arrow(estimates.result))
     lists = [pa.array(estimates.example_rows() + 1), rows]
@@ -181,6 +198,8 @@ def _roles_counted(counts: pl.DataFrame, estimator: Estimator) -> set[Role]:
 def _given(options: Any, fields: dict[str, pa.Array]) -> dict[str, Any]:
     """Give the arguments by name. Covariates among the `fields` become columns of their own."""
     given = {name: _plain(value) for name, value in options.as_py().items()}
+    if given.get("unit", "") is None:
+        del given["unit"]
     given["by"] = [name.lower() for name in given.get("by", ())]  # SQL ignores their case.
     return given | {"covariates": covariates.taken_apart(fields, given.get("covariates"))}
 

@@ -18,7 +18,7 @@
 {% set continuous = "(__survsql_is_float(__given_time) AND __continuous)" %}
 
 CREATE OR REPLACE TEMP MACRO {{ counter_name }}(
-  tbl, strata, {{ counter.roles | map(attribute="argument") | map("name") | join(", ") }}, unit, tolerance, paired, sums
+  tbl, strata, {{ counter.roles | map(attribute="argument") | map("name") | join(", ") }}, unit, tolerance, weight_kind, paired, sums
   {%- if counter.of_kind("cause") %}, censored{% endif %}
   {%- if counter.can_bin %}, binned, breaks, width, right_closed{% endif %}
 ) AS TABLE
@@ -26,7 +26,8 @@ WITH __checked AS (
   SELECT *,
     {{ counter.valid(holds) }} AS __valid
   FROM (
-    SELECT COLUMNS(strata || {{ counter.working_names | texts }} || {{ spellings | texts }})
+    SELECT COLUMNS(strata || {{ counter.working_names | reject('eq', '__time') | texts }} || {{ spellings | texts }}),
+      {{ with_endpoint("['__time']", "strata") }}
     FROM (
       SELECT *,
         {% for role in counter.roles %}
@@ -49,22 +50,24 @@ WITH __checked AS (
         row({% for role in counter.of_kind("time") %}{{ role.argument | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
         {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous({{ counter.roles[0].argument | name }}) AS __continuous
       FROM {{ sql.table(counter.of_kind("covariate")) }}
-      WHERE {{ sql.warn_of_name(counter.roles, "censored") }}
+      WHERE {{ of_given_names(counter.roles, {"censored": "censored", "weight_kind": "weight_kind"}) }}
         {% for role in counter.silently_absent %}
         AND CASE WHEN __survsql_absent({{ role.argument | name }})
           THEN error({{ ("This needs " ~ role.argument ~ ". " ~ role.help) | text }}) ELSE true END
         {% endfor %}
     )
+    WHERE {{ of_unread_names(counter.roles | select("in", counter.declared) | list, "strata", "__time") }}
   )
 ),
 __keyed AS (
   {% for time in ("__time", second) %}
   {% set interval = sql.interval(time, loop.first) if counter.can_bin else time %}
-  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', '__given_subject', '__continuous', '__types']),
+  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', '__given_subject', '__continuous']),
+    {{ with_endpoint("['__types']", "strata") }},
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
     CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) + CAST(CASE
-      WHEN NOT __survsql_absent(__given_weight) AND {{ is_fractional }} THEN {{ fractional }} ELSE 0 END AS TINYINT) AS __kind,
+      WHEN __survsql_absent(__given_weight) OR weight_kind IS NOT NULL THEN 0 ELSE {{ weight_mark }} END AS TINYINT) AS __kind,
     CASE WHEN __valid THEN __weight ELSE 1 END AS __amount
     {% else %}
     {{ interval }} AS __key, CAST({{ enters }} AS TINYINT) AS __kind, __weight AS __amount
@@ -79,13 +82,13 @@ __keyed AS (
 ),
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
-  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), sum(COLUMNS(['__amount'] || sums)),
+  SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("['__kind']", "strata") }}, sum(COLUMNS(['__amount'] || sums)),
     __survsql_if_given(__given_subject, __history) AS __history,  {# DuckDB does not group by a constant. #}
     CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
     first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
-  SELECT COLUMNS({{ groups }} || ['__key', '__kind']), COLUMNS(['__amount'] || sums),
+  SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("['__kind']", "strata") }}, COLUMNS(['__amount'] || sums),
     __survsql_if_given(__given_subject, __history), __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
@@ -99,6 +102,7 @@ FROM (
   SELECT __types,
     struct_pack(*COLUMNS(strata || ['__all'])) AS __stratum,
     __survsql_key(COLUMNS(CASE WHEN len(strata) > 0 THEN strata ELSE ['__all'] END)) AS "__by_\0",
-    COLUMNS({{ keys }} || ['__history', '__time', '__event', '__count'] || sums) AS "__tally_\0"
+    COLUMNS({{ keys }} || ['__history', '__time', '__event'] || sums) AS "__tally_\0",
+    {{ with_endpoint("['__count']", "strata") }} AS "__tally_\0"
   FROM (SELECT *, true AS __all, __key AS __time, __kind AS __event FROM __tallies)
 );

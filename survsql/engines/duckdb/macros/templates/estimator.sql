@@ -1,12 +1,14 @@
 {#- This defines an estimator's table macro and its aggregate. -#}
 {% import "parts.sql" as sql %}
 {% set name, own, outcome = estimator.name, estimator.options, estimator.outcome %}
+{% set unit = "coalesce(unit, 'day')" %}
+{% set strata = "list_select(__strata, __found.examples)" %}
 {% set counting = counting_of(estimator) %}
 {% set formulas = outcome.formulas("__as_of", every_end) if outcome.formulas else {} %}
 {% set banded = outcome.leading | selectattr("in_bands") | map(attribute="argument") | map("name") | join %}
 
 {% set given = estimator.arguments(without=("event_value",)) %}
-CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ sql.parameters(estimator, given) }}) AS TABLE
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ sql.parameters(estimator, given, sql.telling_defaults) }}) AS TABLE
 {% if formulas %}
 WITH __dated AS (
   SELECT *{% for role, formula in formulas.items() %}, {{ formula }} AS __derived_{{ role }}{% endfor %}
@@ -30,12 +32,16 @@ WITH __banded AS (
 SELECT * EXCLUDE (__all) FROM (
   SELECT unnest(__stratum), unnest(__rows, recursive := true)
   FROM (
-    SELECT unnest(list_select(__strata, __found.examples)) AS __stratum, unnest(__found.rows) AS __rows
+    SELECT unnest(__found.rows) AS __rows, unnest(CASE
+      {#- The first UDF sees only the sort keys of text, so another looks for strata that look alike. #}
+      WHEN NOT contains(typeof(__strata), 'VARCHAR') THEN {{ strata }}
+      WHEN {{ udf }}strata({{ strata }}, __survsql_query()) THEN {{ strata }} END) AS __stratum
     FROM (
       SELECT __strata,
         {{ udf }}{{ name }}_table(
           __tallies,
-          struct_insert({{ sql.options(estimator, given, sql.tolerance) }}, "by" := __survsql_names("by")),
+          struct_insert({{ sql.options(estimator, given, sql.tolerance) }}, "by" := __survsql_names("by"),
+            has_durations := contains(typeof(__types), 'INTERVAL')),
           __survsql_query()
         ) AS __found
       FROM {{ counters[counter] }}(
@@ -44,7 +50,7 @@ SELECT * EXCLUDE (__all) FROM (
           {{- "__derived_" ~ role.name if role.name in formulas
             else role.argument | name if role.name in estimator.roles else "NULL" }},
         {% endfor %}
-        {{ "'day', 0" if formulas else "unit, tolerance" }},
+        {{ "'day', 0" if formulas else unit ~ ", tolerance" }}, {{ sql.weight_kind(estimator) }},
         {{ counting.paired }},
         CAST([] AS VARCHAR[])
         {% for summed, is_needed in counting.sums.items() if is_needed %}
@@ -52,8 +58,8 @@ SELECT * EXCLUDE (__all) FROM (
         {% endfor %}
         {%- if counter.of_kind("cause") %}, {{ sql.censored(estimator) }}{% endif %}
         {%- if counter.can_bin %},
-        {{ counting.binned }}, __survsql_times(breaks, unit),
-        __survsql_time({{ "width" if "width" in own else "NULL" }}, 'width', unit),
+        {{ counting.binned }}, __survsql_times(breaks, {{ unit }}),
+        __survsql_time({{ "width" if "width" in own else "NULL" }}, 'width', {{ unit }}),
         {{ "closed IS NOT DISTINCT FROM 'right'" if "closed" in own else "false" }}
         {% endif %}
       )
@@ -62,7 +68,7 @@ SELECT * EXCLUDE (__all) FROM (
 );
 
 {% set given = estimator.arguments(without=("by", "event_value")) %}
-CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ sql.parameters(estimator, given) }}) AS {{ udf }}{{ name }}(
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ sql.parameters(estimator, given, {"unit": "NULL"}) }}) AS {{ udf }}{{ name }}(
   list({{ sql.inputs(estimator, given) }}),
   {{ sql.options(estimator, given, "tolerance", by_name=false) }},
   {#- The options are hashed as text, since as intervals a month equals 30 days. #}

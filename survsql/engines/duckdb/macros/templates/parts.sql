@@ -2,15 +2,20 @@
 
 {% set tolerance = "__survsql_tolerance(tolerance, __types)" %}
 
+{#- With these defaults, a macro can tell that the argument was left out, and warn. -#}
+{% set telling_defaults = {"event": every_event, "unit": "NULL"} %}
+
 {% macro censored(estimator) %}{{ "censored" if "censored" in estimator.options else "NULL" }}{% endmacro %}
 
-{#- This is always true. It warns if the event's column is named as a flag of censoring. -#}
-{% macro warn_of_name(roles, censored) %}
-  {% for role in roles if role.kind in ("event", "cause") %}
-    {% set applies, way_out = ("true", "a condition such as cnsr = 0") if role.kind == "event"
-      else ("CAST(" ~ censored ~ " AS VARCHAR) = '0'", "censored := 1") %}
-  __survsql_warn_of_name({{ role.argument | name }}, {{ applies }}, {{ censoring_flag_warning(role.argument, way_out) | text }})
-  {% else %}true{% endfor %}
+{#- This is always true. It warns of the names of the columns that were given. -#}
+{% macro names_given(estimator) %}
+  {{ of_given_names(estimator.roles.values() | rejectattr("kind", "eq", "derived") | list,
+    {"censored": censored(estimator), "weight_kind": weight_kind(estimator)}) }}
+{% endmacro %}
+
+{% macro weight_kind(estimator) %}
+  {{ "CASE WHEN variance_method = 'robust' THEN 'sampling' ELSE weight_kind END" if "variance_method" in estimator.options
+    else "weight_kind" if "weight" in estimator.roles else "NULL" }}
 {% endmacro %}
 
 {#- Several columns come as a tuple, and are compared byte for byte. -#}
@@ -19,10 +24,11 @@
 {% endmacro %}
 
 {#- Only the first parameter is required here, since the UDF explains better than DuckDB what else is missing. -#}
-{% macro parameters(estimator, given) %}
+{% macro parameters(estimator, given, defaults={}) %}
   {{ given[0].name | name }}
   {%- for argument in given[1:] %}, {{ argument.name | name }} := {{
-    {"event": "true", "end": not_given}.get(argument.name) or default_of(argument) }}{% endfor %}
+    defaults.get(argument.role.name if argument.role else argument.name)
+    or {"event": "true", "end": not_given}.get(argument.name) or default_of(argument) }}{% endfor %}
   {{- ", stop := NULL" if "end" in estimator.roles }}
 {% endmacro %}
 
@@ -52,7 +58,7 @@
     __start := make_timestamp(__survsql_instant("start", 'start', false)),
     __end := make_timestamp(__survsql_end("end", stop, no_end))
     {% else %}
-    __time := CASE WHEN {{ warn_of_name(estimator.outcome.leading, censored(estimator)) }}
+    __time := CASE WHEN {{ names_given(estimator) }}
       THEN __survsql_label({{ given[0].name | name }}, '{{ given[0].name }}') END
     {% endif %}
     {%- for argument in given[1:] if argument.role and argument.name not in ("end", "by") %},

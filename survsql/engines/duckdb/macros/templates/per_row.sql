@@ -2,7 +2,7 @@
 {% import "parts.sql" as sql %}
 {% set given = estimator.arguments(without=("event_value",)) %}
 
-CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ estimator.name }}(tbl, {{ sql.parameters(estimator, given) }}) AS TABLE
+CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ estimator.name }}(tbl, {{ sql.parameters(estimator, given, sql.telling_defaults) }}) AS TABLE
 SELECT unnest(__row), unnest(__added) FROM (
   SELECT unnest(__rows) AS __row, unnest(__places) AS __place, unnest(__answers) AS __added
   FROM (
@@ -22,6 +22,7 @@ SELECT unnest(__row), unnest(__added) FROM (
             struct_pack(*{{ sql.unless_taken("NOT regexp_matches(__name, '^__(x_|covariate_values$)')", estimator.column_names, estimator.name) }}) AS __row
           FROM {{ sql.table("covariates" in estimator.roles) }}
         )
+        WHERE {{ of_unread_names(estimator.roles.values() | rejectattr("several") | list, '__survsql_names("by")', "__all") }}
       )
     )
   )

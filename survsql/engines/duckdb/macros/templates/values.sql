@@ -24,11 +24,6 @@ CREATE OR REPLACE TEMP MACRO __survsql_query() AS hash(now(), current_query_id()
 
 CREATE OR REPLACE TEMP MACRO __survsql_warn(message) AS {{ udf }}warn(message, __survsql_query());
 
-{# This is always true. It warns of an event column that is named as a flag of censoring. #}
-CREATE OR REPLACE TEMP MACRO __survsql_warn_of_name(x, applies, message) AS CASE
-  WHEN applies AND regexp_matches(lower(trim(alias(x), '"')), {{ names_censoring | text }})
-  THEN __survsql_warn(message) ELSE true END;
-
 {# This widens the tolerance if any time is a 32-bit float. The next two give the least and the
    greatest value that count as a time, and keep whole numbers apart. #}
 CREATE OR REPLACE TEMP MACRO __survsql_tolerance(x, types) AS CASE

@@ -1,0 +1,173 @@
+"""Work out which preparing step is asked for, and make an estimator's call on its rows."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from survsql.arrays.basics import as_tuple
+from survsql.calls.call import Call
+from survsql.declare.estimator import Estimator
+from survsql.errors import SurvsqlError
+from survsql.plan import roles
+from survsql.plan.roles import Role
+from survsql.plan.working_names import START, working_name
+from survsql.prepare.dates import DAY, iso
+from survsql.prepare.durations import Durations
+from survsql.prepare.no_end import NoEnd
+from survsql.prepare.snapshots import Snapshots
+from survsql.prepare.spells import Spells
+from survsql.prepare.step import Step, name_taken
+from survsql.prepare.stitching import Stitched
+from survsql.warnings import warn
+
+
+def step_asked_by(keys: Collection[str]) -> str:
+    """Name the preparing step that takes the arguments with these names."""
+    if "kind" in keys or ("timestamp" in keys and "start" in keys):
+        return "spells"
+    if "silence" in keys:
+        return "activity_spells"
+    if "timestamp" not in keys:
+        return "stitched_spells" if "subject" in keys else "durations"
+    if not {"event", "age", "period"} & {*keys}:
+        raise SurvsqlError(
+            "A timestamp needs silence if the rows are activity, or period if they are snapshots."
+        )
+    return "snapshot_spells"
+
+
+def call_of(estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    """Make the call of a Python function, whose first column may be a preparing step."""
+    first = estimator.outcome.leading[0].argument
+    if not isinstance(step := given.get(first), Step):
+        return Call.of(estimator, given)
+    for name in ("end", "as_of", "no_end", "inclusive_end", "time_zone"):
+        if given.get(name) is not None:
+            raise SurvsqlError(f"With a step, {estimator.name} takes no {name}. The step says it.")
+    if given.get("unit", step.unit) != step.unit:
+        raise SurvsqlError(
+            f"unit={given['unit']!r} differs from the step's {step.unit!r}. Give unit to "
+            f"{step.name} alone, which passes it on."
+        )
+    if given.get("on_invalid") == "drop":
+        step = replace(step, drop_invalid=True)
+    return call_after(step, estimator, {**given, first: None})
+
+
+def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    """Make a call on the rows that a step gives. `given` may hold the step's arguments too.
+
+    The step passes on all that it knows of its rows, so that none of it can be forgotten: the time,
+    the event, any entry and subject, the limit of observation and the unit.
+    """
+    has_causes = any(role.kind == "cause" for role in estimator.outcome.leading)
+    if has_causes:
+        given = {**given, "event_value": None}  # A report gives it for its other estimators.
+    if step is None:
+        if estimator.outcome.reads == "dates":
+            raise SurvsqlError(f"{estimator.name} needs start and end dates, and not times.")
+        return Call.of(estimator, given)
+    if estimator.outcome.reads == "counts":
+        raise SurvsqlError(f"{estimator.name} takes counts, and not the rows of {step.name}.")
+    if estimator.outcome.reads == "dates":
+        return _call_on_dates(step, estimator, given)
+
+    made = _made_by(step, estimator, given)
+    ending = _causes(step, estimator, given) if has_causes else _event(step, given)
+    call = Call.of(estimator, {**given, **made, **ending, "unit": step.unit})
+    plan = call.plan
+    if plan.cause or plan.event_values:
+        plan = plan.with_reasons(ended="event")
+    if isinstance(step, Stitched) and step.track and step.every:
+        # Each spell starts again from time 0, so each is a subject of its own.
+        plan = plan.with_role(replace(roles.SUBJECT, several=True), (step.subject, "spell"))
+    return replace(call, plan=plan, step=step, unit_warning="")
+
+
+def _made_by(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Name the step's columns for the estimator's roles, and warn of any that they replace."""
+    has_stretches = isinstance(step, Stitched) and bool(step.track)
+    made = {"time": "duration", "subject": vars(step)["subject"] if has_stretches else None}
+    made |= {role: role for role in ("entry", "observable") if role in step.added()}
+    made = {role: column for role, column in made.items() if role in estimator.roles}
+    for role, column in made.items():
+        own = given.get(role)
+        if isinstance(own, pl.Expr) or own not in (None, column, vars(step).get(role)):
+            warn(
+                f"{role}={own!r} is not read, since {step.name} makes the rows. Leave it "
+                "out; or write those rows first, and estimate from their columns."
+            )
+    return made
+
+
+def _causes(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the arguments by which an estimator of competing risks reads a step's rows."""
+    if not isinstance(step, Durations | Spells):
+        raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
+    # The step says which rows are censored, so the default is None, and not 0.
+    return {"event": _reasons(step, given), "censored": given.get("censored")}
+
+
+def _event(step: Step, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Choose the event column: the step's own, or with event_value the reasons for ending."""
+    event, has_values = given.get("event"), bool(as_tuple(given.get("event_value")))
+    if has_values and isinstance(step, Durations | Spells):
+        return {"event": _reasons(step, given)}
+    if has_values and isinstance(step, Snapshots):
+        raise SurvsqlError(
+            "snapshot_spells takes no event_value. Give it a column of 0/1 or true/false that "
+            "marks the event, such as one made with status = 'failed'."
+        )
+    is_own = event is None or (
+        isinstance(event, str) and event in ("event", vars(step).get("event"))
+    )
+    if has_values or not is_own:
+        some = ", or say which ends count, as in event_value='failed'" * isinstance(step, Durations)
+        raise SurvsqlError(
+            f"With dates, the event is that a subject has ended. Leave event out{some}."
+        )
+    return {"event": "event"}
+
+
+def _reasons(step: Durations | Spells, given: Mapping[str, Any]) -> Any:
+    """Name the column that says why each row ended."""
+    event = given.get("event")
+    if isinstance(step, Durations):
+        if isinstance(event, str) and event in step.added():
+            raise SurvsqlError(name_taken(repr(event), step.name))
+        return event
+    if event is not None and not (isinstance(event, str) and event in ("cause", step.kind)):
+        raise SurvsqlError("With spells, the cause is the kind of the end. Leave event out.")
+    return "cause"
+
+
+def _call_on_dates(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> Call:
+    """Give an estimator that reads dates the start and the end of each of the step's spells."""
+    if vars(step).get("observed_from") is not None:
+        raise SurvsqlError(f"{estimator.name} takes no observed_from: a cohort must be seen whole.")
+    if given.get("event_value") is not None:
+        raise SurvsqlError(f"{estimator.name} counts every end, so it takes no event_value.")
+    dates: dict[str, Any] = {"as_of": iso(step.followed_until)}
+    if isinstance(step, Durations):
+        no_end = [iso(day * DAY) for day in step.no_end.days]
+        dates |= {"start": step.start, "end": step.end, "no_end": no_end}
+        return replace(Call.of(estimator, {**given, **dates}), step=step)
+
+    dates |= {"start": "spell_start", "end": "spell_end", "no_end": None}
+    call = Call.of(estimator, {**given, **dates})
+    if isinstance(step, Stitched):  # A cohort's members are whole spells, with their first values.
+        step = replace(step, track=(), keep=(*step.track, *step.keep))
+    if isinstance(step, Snapshots):
+        step, call = replace(step, age=None), _until_last_snapshot(call, step)
+    return replace(call, step=replace(step, details=True))
+
+
+def _until_last_snapshot(call: Call, step: Step) -> Call:
+    """End follow-up where the snapshots end, which only the prepared rows can tell."""
+    limit = Role("limit", "How long the subject could be seen.", "number", counted_as=None)
+    as_of = f"({START} + {working_name(limit.name)} * {step.per_unit} + 1)"
+    assert call.estimator.outcome.formulas is not None
+    plan = replace(call.plan, derived=call.estimator.outcome.formulas(as_of, NoEnd()))
+    return call.with_plan(plan.with_role(limit, "observable"))
