@@ -112,6 +112,7 @@ def test_cohorts_in_a_report(file):
         report(file, {"start": "a", "end": "b", "observed_from": "a"}, "cohort_retention")
 
 
+@pytest.mark.filterwarnings("ignore:Everyone at risk")  # The summary of these few rows gives it.
 def test_cohorts_of_stitched_spells_in_a_report(file):
     step = survsql.steps.stitched_spells(**FORMS["stitched_spells"], as_of=AS_OF)
     expected = survsql.cohort_retention(ROWS, step, by="plan")
