@@ -9,6 +9,7 @@ import psutil
 
 from benchmarks.cox import cox
 from benchmarks.models import models
+from benchmarks.one_call import one_call
 from benchmarks.parts import estimators, overheads, peers, variants
 from benchmarks.preparing import preparing
 from benchmarks.routes import routes
@@ -17,7 +18,18 @@ from survsql.errors import choose
 
 PARTS = {
     part.__name__: part
-    for part in (peers, routes, variants, estimators, models, cox, preparing, overheads, scale)
+    for part in (
+        peers,
+        routes,
+        variants,
+        estimators,
+        models,
+        cox,
+        preparing,
+        one_call,
+        overheads,
+        scale,
+    )
 }
 PACKAGES = (
     "survsql",

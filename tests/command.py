@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 from click.testing import CliRunner
 
-from survsql.cli import main
+from survsql.cli import main, shell
 from survsql.cli.commands import survsql as command
 
 COMMAND = [sys.executable, "-m", "survsql"]
@@ -57,6 +57,8 @@ def _as_a_new_process(words):
         for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
             warnings.simplefilter("ignore", category)
         patch.setattr(sys, "argv", words)
+        # A busy machine would otherwise add a line of progress to what the test reads.
+        patch.setattr(shell, "_QUIET_SECONDS", 3_600)
         patch.setattr(tempfile, "tempdir", tempfile.tempdir)
         patch.setattr(warnings, "formatwarning", warnings.formatwarning)
         patch.setattr(warnings, "showwarning", show)
