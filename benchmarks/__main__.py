@@ -11,7 +11,7 @@ from benchmarks.cox import cox
 from benchmarks.models import models
 from benchmarks.one_call import one_call
 from benchmarks.parts import estimators, overheads, peers, variants
-from benchmarks.preparing import preparing
+from benchmarks.preparing import overlaps, preparing
 from benchmarks.routes import routes
 from benchmarks.scale import scale
 from survsql.errors import choose
@@ -27,6 +27,7 @@ PARTS = {
         cox,
         preparing,
         one_call,
+        overlaps,
         overheads,
         scale,
     )

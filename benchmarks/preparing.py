@@ -1,15 +1,20 @@
-"""Time the preparing steps beside plain DuckDB queries that do the same with no checks."""
+"""Time the preparing steps beside plain DuckDB queries that do the same with no checks.
+
+`overlaps` shows how each step's time and memory grow with its rows.
+"""
 
 import math
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import duckdb
+import polars as pl
 
 import survsql
 from benchmarks.data import ROWS
-from benchmarks.harness import best_of, print_table
+from benchmarks.harness import Case, best_of, measure, print_table
 
 AS_OF = "DATE '2024-01-01'"
 _STOP = f"least(coalesce(ended, {AS_OF}), {AS_OF})"
@@ -123,3 +128,56 @@ def _rows() -> Iterator[list[str]]:
             name + ", calendar" * ("calendar" in options),
             *(f"{best_of(run):.2f}" for run in runs),
         ]
+
+
+OVERLAPPING_ROWS = 100_000
+_SUBJECTS = 100  # Their number is fixed, so ten times the rows overlap ten times as deeply.
+
+# A subject's row number k starts after k minutes. These are its ends, in minutes.
+_ENDS = {"all open": "NULL", "staggered": "k + depth // 2", "nested": "2 * depth - k"}
+_STITCHED = {"subject": "id", "start": "started", "end": "ended"}
+_LOG = {"subject": "id", "timestamp": "visited", "keep": "plan"}
+
+# Each case has a step, its arguments and the kind of overlap. In a log, a hundred rows share each
+# instant, and every row has a kept value of its own.
+_OVERLAPS: list[tuple[str, dict[str, Any], str]] = [
+    ("durations", {"start": "started", "end": "ended"}, "nested"),
+    ("stitched_spells", {**_STITCHED, "keep": "plan"}, "nested"),
+    *(("stitched_spells", {**_STITCHED, "track": "plan"}, shape) for shape in _ENDS),
+    ("spells", {**_LOG, "kind": "kind", "start": 0, "end": 1}, "nested"),
+    ("activity_spells", {**_LOG, "silence": 30}, "nested"),
+    ("snapshot_spells", {**_LOG, "age": "k"}, "nested"),
+]
+
+
+def overlaps(rows: int = OVERLAPPING_ROWS) -> None:
+    """Measure each step on a polars frame of overlapping rows, and on ten times as many."""
+    sizes = rows, 10 * rows
+
+    def measured(name: str, given: dict[str, Any], shape: str) -> list[str]:
+        cells = [name + ", track" * ("track" in given), "tied" if "timestamp" in given else shape]
+        for size in sizes:
+            found = measure(_overlapping, name, given, shape, size, time_out=120)
+            cells += (
+                [f"{found.seconds:.2f}", f"{found.extra_bytes / 1e6:.0f}"] if found else ["-"] * 2
+            )
+        return cells
+
+    header = [f"{what}, {size:,} rows" for size in sizes for what in ("seconds", "peak MB")]
+    title = "Time, and peak memory beyond the input, as overlapping rows grow tenfold"
+    print_table(title, ["step", "rows", *header], (measured(*case) for case in _OVERLAPS))
+
+
+def _overlapping(name: str, given: dict[str, Any], shape: str, rows: int) -> Case:
+    def after(minutes: str) -> str:
+        return f"TIMESTAMP '2023-12-01' + to_minutes({minutes})"
+
+    frame: pl.DataFrame = duckdb.sql(
+        f"""SELECT id, k, k AS plan, k % 2 AS kind, {after("k")} AS started,
+            {after(_ENDS[shape])} AS ended, {after("k // 100")} AS visited
+        FROM (
+            SELECT range % {_SUBJECTS} AS id, range // {_SUBJECTS} AS k, {rows // _SUBJECTS} AS depth
+            FROM range({rows}) ORDER BY hash(range))"""
+    ).pl()
+    warnings.simplefilter("ignore", survsql.SurvsqlWarning)  # Rows so close together look stale.
+    return Case(partial(getattr(survsql, name), frame, **given, as_of="2024-01-01"))

@@ -708,6 +708,8 @@ def cohort_retention(
     weight: Column | None = None,
     on_invalid: Literal["raise", "drop"] = "raise",
     weight_kind: Literal["frequency", "sampling"] | None = None,
+    time_zone: str = "UTC",
+    inclusive_end: bool = False,
 ) -> pl.Expr:
     """Give the share of each calendar cohort that is still there after each whole period.
 

@@ -2120,6 +2120,8 @@ def cohort_retention(
     weight: Column | None = None,
     on_invalid: Literal["raise", "drop"] = "raise",
     weight_kind: Literal["frequency", "sampling"] | None = None,
+    time_zone: str = "UTC",
+    inclusive_end: bool = False,
 ) -> Data:
     """Give the share of each calendar cohort that is still there after each whole period.
 
@@ -2135,7 +2137,7 @@ def cohort_retention(
         start: The dates or timestamps at which subjects start. Or a step from survsql.steps, which then makes the rows.
         end: The dates or timestamps at which they have the event; null if one has not.
         by: Columns that form the strata, each estimated on its own.
-        as_of: Observation ends on this date, and whatever happens later is ignored.
+        as_of: Observation ends on this date, or 'today', and whatever happens later is ignored.
         period: Choose the calendar period that makes a cohort. Age is counted in the same periods.
 
             - "day": Each day is a cohort. Use it to follow the first days after the start.
@@ -2148,6 +2150,8 @@ def cohort_retention(
         weight: What the row counts for: see weight_kind.
         on_invalid: What to do with invalid rows.
         weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        time_zone: Follow this time zone's calendar, and read dates and timestamps without a zone in it.
+        inclusive_end: Read an end as the last day covered, so that the subject leaves a day later.
 
     Returns:
         The strata, then these columns.

@@ -17,9 +17,9 @@ from survsql.report.config import KEYS
 from tests.optional import needs
 from tests.support import ROOT
 
-LAYERS = ["errors", "warnings", "kinds", "units", "version", "arrays", "figures", "output", "sql"]
-LAYERS += ["plan", "count", "sources", "prepare", "declare", "estimators", "calls", "engines"]
-LAYERS += ["api", "functions", "steps", "expr", "charts", "report", "cli"]
+LAYERS = ["errors", "warnings", "kinds", "units", "zones", "version", "arrays", "figures", "output"]
+LAYERS += ["sql", "plan", "count", "sources", "prepare", "declare", "estimators", "calls"]
+LAYERS += ["engines", "api", "functions", "steps", "expr", "charts", "report", "cli"]
 
 
 def interface(con):

@@ -149,13 +149,16 @@ def _call_on_dates(step: Step, estimator: Estimator, given: Mapping[str, Any]) -
         raise SurvsqlError(f"{estimator.name} takes no observed_from: a cohort must be seen whole.")
     if given.get("event_value") is not None:
         raise SurvsqlError(f"{estimator.name} counts every end, so it takes no event_value.")
-    dates: dict[str, Any] = {"as_of": iso(step.followed_until)}
+    assert step.given_as_of is not None
+    as_of = step.given_as_of.earlier_by(step.as_of - step.followed_until)
+    dates: dict[str, Any] = {"as_of": as_of, "time_zone": step.time_zone}
     if isinstance(step, Durations):
         no_end = [iso(day * DAY) for day in step.no_end.days]
         dates |= {"start": step.start, "end": step.end, "no_end": no_end}
+        dates["inclusive_end"] = step.inclusive_end
         return replace(Call.of(estimator, {**given, **dates}), step=step)
 
-    dates |= {"start": "spell_start", "end": "spell_end", "no_end": None}
+    dates |= {"start": "spell_start", "end": "spell_end", "no_end": None, "inclusive_end": False}
     call = Call.of(estimator, {**given, **dates})
     if isinstance(step, Stitched):  # A cohort's members are whole spells, with their first values.
         step = replace(step, track=(), keep=(*step.track, *step.keep))

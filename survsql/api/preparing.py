@@ -14,7 +14,7 @@ from survsql.declare.options import parse_flag, parse_time, parse_width
 from survsql.engines import engine_for
 from survsql.errors import choose
 from survsql.prepare.activity import Activity
-from survsql.prepare.dates import instant, microseconds_per
+from survsql.prepare.dates import Moment, microseconds_per
 from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import Snapshots
@@ -23,6 +23,7 @@ from survsql.prepare.step import Step
 from survsql.prepare.stitching import Stitched
 from survsql.units import Unit
 from survsql.warnings import as_one_warning
+from survsql.zones import UNSTATED, parse_zone
 
 _LONGEST = 1e18  # No two dates are this many microseconds apart, and it still fits 64 bits.
 
@@ -39,6 +40,8 @@ def durations(
     calendar: bool = False,
     no_end: object = None,
     details: bool = False,
+    time_zone: str = UNSTATED,
+    inclusive_end: bool = False,
 ) -> Any:
     """Add each row's duration, event and observable, from its start and end dates.
 
@@ -49,7 +52,7 @@ def durations(
         data: Any kind of data that the estimators take.
         start: The column of dates or timestamps at which subjects start.
         end: The column of dates or timestamps at which they have the event.
-        as_of: The end of observation. A date means its first instant; no zone means UTC.
+        as_of: The end of observation, or "today". A date means its first instant.
         unit: The unit of the results.
         observed_from: A date or column before which events went unrecorded. It adds entry,
             and leaves out rows that started before it and have no time at risk after it.
@@ -57,6 +60,8 @@ def durations(
         calendar: Count months and years by the start's anniversaries, not as equal lengths.
         no_end: A date, or several, that stands for "has not ended". In a text file, also a word.
         details: Add spell_start, spell_end (null while open) and active (still there at as_of).
+        time_zone: The zone of the calendar, and of dates and timestamps that have none.
+        inclusive_end: The end is the last day covered, so the row ends a day later.
 
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 1)] * 2, "to": [date(2025, 1, 4), None]})
@@ -79,6 +84,7 @@ def spells(
     keep: str | Sequence[str] | None = None,
     on_invalid: OnInvalid = "raise",
     details: bool = False,
+    time_zone: str = UNSTATED,
 ) -> Any:
     """Make one row per subject of an event log, from its first start to the next end.
 
@@ -92,11 +98,12 @@ def spells(
         kind: The column that says what happened.
         start: The kind, or kinds, that start a spell.
         end: The kind, or kinds, that end it. Of two at one instant, the first by name counts.
-        as_of: The end of observation. Later events are ignored.
+        as_of: The end of observation, or "today". Later events are ignored.
         unit: The unit of the results.
         keep: Columns to take from the start row.
         on_invalid: What to do with a start or end row that has a null subject or timestamp.
         details: Add spell_start, spell_end (null while open) and active (still there at as_of).
+        time_zone: The zone of the calendar, and of dates and timestamps that have none.
 
     Examples:
         >>> days = [date(2025, 1, 8), date(2025, 1, 1)]
@@ -122,6 +129,8 @@ def stitched_spells(
     on_invalid: OnInvalid = "raise",
     no_end: object = None,
     details: bool = False,
+    time_zone: str = UNSTATED,
+    inclusive_end: bool = False,
 ) -> Any:
     """Join a subject's rows that overlap or follow each other, as plan changes do, into spells.
 
@@ -133,7 +142,7 @@ def stitched_spells(
         subject: The column that says whose each row is.
         start: The column of dates or timestamps at which rows start.
         end: The column of dates or timestamps at which they end; null if one has not.
-        as_of: The end of observation.
+        as_of: The end of observation, or "today".
         gap: A row that starts no more than this after the others' end continues the spell.
         track: Give a row, with entry, for each stretch in which these columns are constant.
         keep: Columns to take from the spell's first row.
@@ -142,6 +151,8 @@ def stitched_spells(
         on_invalid: What to do with a null subject or start, or an end before its start.
         no_end: A date, or several, that stands for "has not ended". In a text file, also a word.
         details: Add spell_start, spell_end (null while open) and active (still there at as_of).
+        time_zone: The zone of the calendar, and of dates and timestamps that have none.
+        inclusive_end: The end is the last day covered, so the row ends a day later.
 
     Examples:
         >>> days = [date(2025, 1, day) for day in (1, 5, 9)]
@@ -163,6 +174,7 @@ def activity_spells(
     unit: Unit = "day",
     on_invalid: OnInvalid = "raise",
     details: bool = False,
+    time_zone: str = UNSTATED,
 ) -> Any:
     """Make one row per subject of an activity log, up to its last activity before a silence.
 
@@ -174,11 +186,12 @@ def activity_spells(
         subject: The column that says whose activity each row is.
         timestamp: The column of dates or timestamps.
         silence: A subject has left once it has been inactive for longer than this.
-        as_of: The end of observation. Later activity is ignored.
+        as_of: The end of observation, or "today". Later activity is ignored.
         keep: Columns to take from the first row.
         unit: The unit of the results, and of silence.
         on_invalid: What to do with a null subject or timestamp.
         details: Add spell_start, spell_end (null while open) and active (still there at as_of).
+        time_zone: The zone of the calendar, and of dates and timestamps that have none.
 
     Examples:
         >>> log = pl.DataFrame({"user": 7, "on": [date(2025, 1, day) for day in (1, 4, 20)]})
@@ -201,6 +214,7 @@ def snapshot_spells(
     unit: Unit = "day",
     on_invalid: OnInvalid = "raise",
     details: bool = False,
+    time_zone: str = UNSTATED,
 ) -> Any:
     """Make one row per subject from periodic status rows, up to its first event.
 
@@ -212,13 +226,14 @@ def snapshot_spells(
         subject: The column that says whose status each row is.
         timestamp: The column of the snapshots' dates or timestamps.
         event: A column that is true or 1 in the snapshot of the event.
-        as_of: The end of observation. Later snapshots are ignored.
+        as_of: The end of observation, or "today". Later snapshots are ignored.
         age: A column of ages, such as hours in service. Times are then ages, and there is entry.
         period: The time that one snapshot covers.
         keep: Columns to take from the first row.
         unit: The unit of the results, and of age and period.
         on_invalid: What to do with a null subject, timestamp, event or age.
         details: Add spell_start, spell_end (null while open) and active (still there at as_of).
+        time_zone: The zone of the calendar, and of dates and timestamps that have none.
 
     Examples:
         >>> days = [date(2025, 1, 1), date(2025, 1, 2)]
@@ -241,10 +256,11 @@ STEPS: dict[str, tuple[Callable[..., Any], type[Step]]] = {
 # An argument that is not listed here is one column.
 STEP_SHAPES = {
     **dict.fromkeys(("gap", "silence", "period"), "number"),
-    **dict.fromkeys(("calendar", "every", "details"), "flag"),
+    **dict.fromkeys(("calendar", "every", "details", "inclusive_end"), "flag"),
     **dict.fromkeys(("keep", "track"), "columns"),
     **dict.fromkeys(("unit", "on_invalid"), "choice"),
     "as_of": "date",
+    "time_zone": "zone",
     "observed_from": "column or date",
     "no_end": "labels",
 }
@@ -288,9 +304,9 @@ def step_of(name: str, given: Mapping[str, Any]) -> Step:
             values[key] = parse_flag(key, value, unit)
         elif key == "no_end":
             values[key] = NoEnd.of(value)
-    return STEPS[name][1](
-        **{**values, "as_of": instant("as_of", values["as_of"])}, drop_invalid=drop
-    )
+    zone, as_of = parse_zone(values["time_zone"]), Moment.of("as_of", values["as_of"])
+    values |= {"time_zone": zone, "as_of": as_of.local_time(zone), "given_as_of": as_of}
+    return STEPS[name][1](**values, drop_invalid=drop)
 
 
 @as_one_warning()

@@ -28,6 +28,7 @@ from survsql.plan.names import ENDPOINT, is_endpoint
 from survsql.plan.plan import Plan, columns_read_by, name_given_by
 from survsql.plan.tolerance import distinct
 from survsql.plan.working_names import COUNT
+from survsql.prepare.cohorts import formula_arguments
 from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.step import Step
@@ -78,9 +79,8 @@ class Call:
             weight_kind=weight_kind,
             ties=options.get("ties"),
             tolerance=tolerance,
-            derived=formulas(f"({options['as_of']})", options["no_end"] or NoEnd())
-            if formulas
-            else {},
+            derived=formulas(*formula_arguments(options)) if formulas else {},
+            time_zone=options.get("time_zone", "UTC"),
         )
         _check_covariates(plan)
         warn_of_given_names(plan)

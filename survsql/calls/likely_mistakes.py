@@ -16,6 +16,7 @@ from survsql.plan.plan import Plan, columns_read_by
 from survsql.prepare.dates import DAY
 from survsql.prepare.survey import TELLING_ROWS, warn_of_staleness
 from survsql.warnings import warn
+from survsql.zones import ZONE_IS_NEEDED, show_a_zone
 
 # A batch holds only some strata, so what its few rows lack says little of the whole table.
 _TELLING_BATCH = 30
@@ -97,10 +98,12 @@ def warn_of_values(
         )
     if not every_stratum and max(len(rows), rows.weights.sum()) < _TELLING_BATCH:
         return
+    if "start_day" in rows.keys and show_a_zone(rows.keys["start_day"] % 1):
+        warn(ZONE_IS_NEEDED)
     if "start_day" in rows.keys and every_stratum and (n := rows.weights.sum()) >= TELLING_ROWS:
         start = rows.keys["start_day"]
         seen = [start.min() * DAY, (start + rows.time).max() * DAY]
-        warn_of_staleness(seen, n, options["as_of"])
+        warn_of_staleness(seen, n, options["as_of"].local_time(plan.time_zone))
     if plan.event_values and not rows.event.any():  # A young cohort may truly have none yet.
         warn(
             f"No row has the event_value {listing(plan.event_values)} in "

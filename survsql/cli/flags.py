@@ -98,6 +98,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
         "callback": _parsed_by(lambda texts: list(map(_label, texts))),
     },
     "date": {"metavar": "DATE"},
+    "zone": {"metavar": "ZONE"},
     "column or date": {"metavar": "DATE|COLUMN"},
     "flag": {"is_flag": True},
 }
@@ -109,7 +110,7 @@ QUIET = click.Option(
 _STEP_HELP = {
     "start": "Start dates, instead of --time and --event.",
     "end": "End dates; blank if the subject has not left.",
-    "as_of": "The end of observation, for dates and timestamps.",
+    "as_of": "The end of observation, or today, for dates and timestamps.",
     "observed_from": "When records begin: gives delayed entry.",
     "calendar": "Count months and years by anniversaries.",
     "no_end": 'An end that stands for "has not ended". May be repeated.',
@@ -121,6 +122,8 @@ _STEP_HELP = {
     "age": "For snapshots: the subject's age, which is then the time scale.",
     "period": "For snapshots: the time that each covers.",
     "details": "Add spell_start, spell_end and active to the prepared rows.",
+    "time_zone": "The zone of the calendar, and of dates and timestamps that have none.",
+    "inclusive_end": "An end is the last day covered, so the row ends a day later.",
 }
 _STEP_FLAGS = [
     flag_for(Argument(name, text, STEP_SHAPES.get(name, "column")))

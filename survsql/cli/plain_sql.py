@@ -17,7 +17,6 @@ from survsql.engines.warehouse import COVERED, SqlDialect
 from survsql.errors import OutputError, SourceError
 from survsql.estimators import FUNCTIONS
 from survsql.output import save_bytes, writing
-from survsql.prepare.dates import with_today
 from survsql.sql.dialects import DUCKDB
 
 _FILE = click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
@@ -42,8 +41,6 @@ def _sql_command(name: str) -> click.Command:
         given = given_only(click.get_current_context())
         if estimator is not None and step_asked(given, estimator) is None and "unit" in given:
             raise click.UsageError("--unit is for dates: a query cannot convert its times.")
-        if "as_of" in given:
-            given["as_of"] = with_today(given["as_of"])
         click.echo(to_sql(name, **given))
 
     if estimator is None:

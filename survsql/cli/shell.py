@@ -100,8 +100,9 @@ def _in_flags(message: str) -> str:
     if "report" in sys.argv[1:2]:
         return message
     message = message.replace("censored=None", "censored=''")
+    message = message.replace("inclusive_end=True", "--inclusive-end")
     named = "on_invalid|event_value|event|censored|weight_kind|method|weighting|penalty|tail"
-    named += "|distribution|period|entry|observable"
+    named += "|distribution|period|entry|observable|time_zone"
     message = re.sub(rf"""\b({named})=('[^']*'|"[^"]*"|\d+\.\d+|[\w-]+)""", _flag, message)
     return re.sub(r"\b(as_of|observed_from)\b(?!')", lambda name: flag_name(name[1]), message)
 

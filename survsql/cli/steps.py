@@ -23,7 +23,6 @@ from survsql.cli.usage import SOURCES, dashed, flag_name, format_asked, needed_f
 from survsql.declare.arguments import NO_DEFAULT
 from survsql.declare.estimator import Estimator
 from survsql.output import save_table
-from survsql.prepare.dates import with_today
 from survsql.prepare.step import Step
 from survsql.warnings import as_one_warning, warn
 
@@ -34,7 +33,7 @@ def step_command(name: str) -> click.Command:
     @as_one_warning()
     def run(source: str, output: Path | None, quiet: bool, **_flags: Any) -> None:
         given = given_only(click.get_current_context())
-        step = step_of(name, {**given, "as_of": with_today(given["as_of"])})
+        step = step_of(name, given)
         file_format = format_asked(source, output, given)
         with progress("preparing rows", quiet):
             table, census = prepared(source_asked(source, given), step)
@@ -75,4 +74,4 @@ def step_asked(given: dict[str, Any], estimator: Estimator) -> Step | None:
     for other in (key for key in asked if key not in taken):
         leading = " and ".join(map(flag_name, needed[:2]))
         raise click.UsageError(f"{flag_name(str(other))} does not go with {leading}.")
-    return step_of(name, {**given, "as_of": with_today(given["as_of"])})
+    return step_of(name, given)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from survsql import zones
 from survsql.arrays.arrow import extremes_of
 from survsql.arrays.codes import NO_BREAK_SPACE, folded, text_of
 from survsql.errors import SurvsqlError, missing_column
@@ -16,7 +17,8 @@ from survsql.plan.column_types import check_kind
 from survsql.plan.counting import ENTERS, WEIGHT_MARK, sum_formula
 from survsql.plan.plan import Plan
 from survsql.plan.roles import MISSPELT
-from survsql.plan.working_names import COUNT, EVENT, TIME, WEIGHT, sum_name, working_name
+from survsql.plan.working_names import COUNT, EVENT, START, TIME, WEIGHT, sum_name, working_name
+from survsql.sql.tables import has_zone
 from survsql.units import SECONDS
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
@@ -87,6 +89,8 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
             numbers[name] = _is_event_value(schema[name], plan.event_values)
         elif role.kind == "date":
             numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
+            if plan.time_zone != "UTC" and has_zone(schema[name]):
+                numbers[name] = zones.steady_local_times(numbers[name], plan.time_zone)
         elif role.kind == "covariate":
             numbers[name] = as_covariate(pl.col(name), schema[name], plan.unit)
         elif role.in_bands and kind_of(schema[name]) == "text":
@@ -98,6 +102,10 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
     derived = {
         working_name(role): _from_sql(sql).cast(pl.Float64) for role, sql in plan.derived.items()
     }
+    if isinstance(plan.time_zone, zones.UnstatedZone) and has_zone(schema[START]):
+        is_utc = str(getattr(schema[START], "time_zone", "")).upper() in zones.UTC_NAMES
+        mark = _from_sql(zones.midnight_mark(START)) if is_utc else zones.OTHER_ZONE
+        derived[working_name("start_day")] += mark
     frame = frame.with_columns(**numbers)
     return frame.with_columns(**derived) if derived else frame
 

@@ -16,11 +16,21 @@ from survsql.plan.counting import ENTERS, WEIGHT_MARK, sum_formula
 from survsql.plan.plan import Plan
 from survsql.plan.roles import MISSPELT, Role
 from survsql.plan.tolerance import earliest_literal, latest_literal
-from survsql.plan.working_names import COUNT, ENTRY, EVENT, TIME, WEIGHT, sum_name, working_name
+from survsql.plan.working_names import (
+    COUNT,
+    ENTRY,
+    EVENT,
+    START,
+    TIME,
+    WEIGHT,
+    sum_name,
+    working_name,
+)
 from survsql.sql.dialects import Dialect
 from survsql.sql.literals import float_literal
-from survsql.sql.tables import SqlTable, boolean_as_number
+from survsql.sql.tables import SqlTable, boolean_as_number, has_zone
 from survsql.units import SECONDS
+from survsql.zones import UnstatedZone, midnight_mark
 
 
 def fitted(table: SqlTable, plan: Plan) -> Plan:
@@ -179,7 +189,12 @@ def _rows_query(table: SqlTable, plan: Plan, also: Iterable[str] = ()) -> str:
         sql = re.sub(r"\b__\w+", lambda name: inputs[name[0]], formula)
         return f"CAST({sql} AS {table.dialect.double})"
 
-    inputs |= {working_name(role): derived(formula) for role, formula in plan.derived.items()}
+    formulas = dict(plan.derived)
+    if isinstance(plan.time_zone, UnstatedZone) and has_zone(
+        table.date_types.get(plan.columns["start"])
+    ):
+        formulas["start_day"] += f" + {midnight_mark(START)}"
+    inputs |= {working_name(role): derived(formula) for role, formula in formulas.items()}
     selected = ", ".join([*(f"{sql} AS {name}" for name, sql in inputs.items()), *also])
     return f"SELECT {selected} FROM {table.source}"
 
@@ -192,7 +207,7 @@ def _input(table: SqlTable, plan: Plan, role: Role, source: str) -> str:
     if role.is_label:
         return column if role.several else table.label(role.argument, source)
     if role.kind == "date":
-        return table.instant(role.argument, source)
+        return table.local_time(role.argument, source, plan.time_zone)
     if role.kind == "covariate" and (kind in ("text", "boolean") or plan.as_levels):
         return column
     if role.in_bands and kind == "text":

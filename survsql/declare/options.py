@@ -12,9 +12,10 @@ from survsql.arrays.basics import as_tuple
 from survsql.declare.arguments import Argument
 from survsql.errors import SurvsqlError
 from survsql.plan.bins import MAX_INTERVALS
-from survsql.prepare.dates import instant
+from survsql.prepare.dates import Moment
 from survsql.prepare.no_end import NoEnd
 from survsql.units import SECONDS
+from survsql.zones import parse_zone
 
 # A real number, or a duration that is read in `unit`. Estimators receive plain floats.
 Time: TypeAlias = float
@@ -36,7 +37,9 @@ class Option(NamedTuple):
     """
 
     help: str
-    shape: Literal["number", "numbers", "label", "labels", "date", "flag", "choice"] = "choice"
+    shape: Literal["number", "numbers", "label", "labels", "date", "zone", "flag", "choice"] = (
+        "choice"
+    )
     parse: Callable[[str, Any, str], Any] = lambda name, value, unit: value
     choices: Mapping[str, str] = {}
 
@@ -246,9 +249,19 @@ OPTIONS: dict[str, Option] = {
         "Test whether the hazard rises or falls from each arm to the next.", "flag", parse_flag
     ),
     "as_of": Option(
-        "Observation ends on this date, and whatever happens later is ignored.",
+        "Observation ends on this date, or 'today', and whatever happens later is ignored.",
         "date",
-        lambda name, value, _: instant(name, value),
+        lambda name, value, _: Moment.of(name, value),
+    ),
+    "time_zone": Option(
+        "Follow this time zone's calendar, and read dates and timestamps without a zone in it.",
+        "zone",
+        lambda _name, value, _: parse_zone(value),
+    ),
+    "inclusive_end": Option(
+        "Read an end as the last day covered, so that the subject leaves a day later.",
+        "flag",
+        parse_flag,
     ),
     "no_end": Option(
         'Read this end date, or these end dates, as "has not ended".',

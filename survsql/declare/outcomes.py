@@ -41,7 +41,7 @@ class Outcome:
         allows_repeats: A subject may be at risk again after an event, without a warning.
         derived: Roles that the count works out for itself, and that are no arguments.
         formulas: It gives portable SQL for each role that is worked out from dates. Its arguments
-            are SQL for as_of, and the dates that stand for no end.
+            are SQL for as_of, the dates that stand for no end, and SQL to add to an end.
         example: Flags for the command's help to show.
     """
 
@@ -52,7 +52,9 @@ class Outcome:
     reads: Literal["times", "dates", "counts"] = "times"
     allows_repeats: bool = False
     derived: tuple[Role, ...] = ()
-    formulas: Callable[[str, NoEnd], Mapping[str, str]] | None = field(default=None, repr=False)
+    formulas: Callable[[str, NoEnd, str], Mapping[str, str]] | None = field(
+        default=None, repr=False
+    )
     example: str = "--time days --event churned"
 
 
@@ -78,7 +80,7 @@ WITH_CAUSES = Outcome(
 )
 
 # Each subject has a start date, and an end date if it has ended. The estimator takes the options
-# `as_of` and `no_end`, and its tallies' times are whole days.
+# `as_of`, `no_end`, `time_zone` and `inclusive_end`, and its tallies' times are whole days.
 DATED = Outcome(
     leading=(
         Role(
@@ -107,7 +109,12 @@ DATED = Outcome(
     trailing=(roles.WEIGHT, ON_INVALID, WEIGHT_KIND),
     reads="dates",
     derived=(
-        Role("start_day", "The start, in days since 1970.", "derived", if_null=None),
+        Role(
+            "start_day",
+            "The start, in days since 1970. A fraction marks a local midnight.",
+            "derived",
+            if_null=None,
+        ),
         Role("days_seen", "The whole days from the start to as_of.", "derived", if_null=None),
     ),
     formulas=in_whole_days,

@@ -44,6 +44,7 @@ class Plan:
         as_levels: Treat numeric covariates as categories.
         has_durations: Some input column is a duration, which is read in `unit`.
         derived: Portable SQL for the roles that are worked out from the given ones.
+        time_zone: The zone on whose clock dates are read.
     """
 
     roles: Mapping[str, Role]
@@ -59,6 +60,7 @@ class Plan:
     tolerance: float = 0.0
     has_durations: bool = False
     derived: Mapping[str, str] = field(default_factory=dict)
+    time_zone: str = "UTC"
 
     @cached_property
     def given(self) -> list[Role]:

@@ -1,7 +1,7 @@
 """Refuse, drop or warn of input rows while a lazy query reads them, in polars or DuckDB."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -27,6 +27,9 @@ class Fault:
         way_out: The advice that ends the message.
         is_invalid: Whether the row is refused, or dropped if the user asks. If not, it is kept.
         warns: Whether to warn when the row is kept or dropped.
+        spares_row: Whether such a row stays if it is not refused, without the wrong value.
+        is_of_subject: Whether the fault shows only among a subject's rows, so that every message
+            must name the subject.
     """
 
     condition: str
@@ -35,6 +38,13 @@ class Fault:
     way_out: str = FIX
     is_invalid: bool = True
     warns: bool = False
+    spares_row: bool = False
+    is_of_subject: bool = False
+
+    @property
+    def is_dropped(self) -> bool:
+        """Whether such a row is left out, where it is not refused."""
+        return self.is_invalid and not self.spares_row
 
     def message(self, example: str, rows: int | None = None) -> str:
         if self.warns:
@@ -55,8 +65,18 @@ class Fault:
 
 def none_of(faults: Sequence[Fault]) -> str:
     """Return an SQL condition that is true of valid rows."""
-    invalid = (fault for fault in faults if fault.is_invalid)
+    invalid = (fault for fault in faults if fault.is_dropped)
     return " AND ".join(f"NOT COALESCE({fault.condition}, FALSE)" for fault in invalid)
+
+
+def hiding_an_event(fault: Fault, marks_event: str) -> list[Fault]:
+    """Return the fault, after a form of it that warns when a row that marks an event is dropped."""
+    way_out = (
+        "Correct those rows. They mark events, and if they are dropped their subjects count as "
+        "staying"
+    )
+    condition = f"{fault.condition} AND {marks_event}"
+    return [replace(fault, condition=condition, way_out=way_out, warns=True), fault]
 
 
 def which_of(faults: Sequence[Fault]) -> str:
@@ -68,7 +88,7 @@ def which_of(faults: Sequence[Fault]) -> str:
 def in_polars(faults: Sequence[Fault], drop: bool) -> pl.Expr:
     """Return a polars filter that keeps valid rows. Unless `drop`, an invalid row raises."""
     warned: set[int] = set()
-    invalid = [place for place, fault in enumerate(faults) if fault.is_invalid]
+    invalid = [place for place, fault in enumerate(faults) if fault.is_dropped]
 
     def check(rows: pl.Series) -> pl.Series:
         found = rows.struct.field("fault")
@@ -96,7 +116,8 @@ def in_duckdb(
         passes = f"__survsql_warn({_message(fault, spelt)})" if fault.warns and can_warn else "true"
         if not fault.is_invalid:
             return passes
-        return f"CASE WHEN {drop} THEN NOT {passes} ELSE error({_message(fault, spelt)}) END"
+        stays = passes if fault.spares_row else f"NOT {passes}"
+        return f"CASE WHEN {drop} THEN {stays} ELSE error({_message(fault, spelt)}) END"
 
     cases = " ".join(f"WHEN {fault.condition} THEN {outcome(fault)}" for fault in faults)
     return f"CASE {cases} ELSE true END"

@@ -3,6 +3,9 @@
 Whole days are precise enough, because anniversaries are a whole number of days apart.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 from survsql.plan.working_names import END, START
 from survsql.prepare.dates import DAY
 from survsql.prepare.no_end import NoEnd
@@ -13,13 +16,22 @@ _DAY = f"{DAY}.0e0"
 _SLACK = 500
 
 
-def in_whole_days(as_of: str, no_end: NoEnd) -> dict[str, str]:
-    """Return portable SQL for each column that is counted, from instants in microseconds."""
-    end = no_end.nulled(END)
-    has_ended = f"CASE WHEN {end} <= {as_of} THEN"
+def formula_arguments(options: Mapping[str, Any]) -> tuple[str, NoEnd, str]:
+    """Return the arguments of `in_whole_days` for a call's options."""
+    as_of = options["as_of"].local_time(options["time_zone"])
+    return f"({as_of})", options["no_end"] or NoEnd(), f" + {DAY}" * options["inclusive_end"]
+
+
+def in_whole_days(as_of: str, no_end: NoEnd, shift: str = "") -> dict[str, str]:
+    """Return portable SQL for each column that is counted, from local times in microseconds.
+
+    `shift` is SQL that follows the end, to make it later.
+    """
+    end = no_end.nulled(f"({END}{shift})", END)
+    has_ended = f"CASE WHEN {end} <= {as_of} AND {START} <= {as_of} THEN"
     return {
-        "end": end,
-        "time": f"{has_ended} CEIL(({END} - {START} - {_SLACK}) / {_DAY}) ELSE 0 END",
+        "end": f"CASE WHEN {START} <= {as_of} THEN {end} END",  # A later row cannot be invalid.
+        "time": f"{has_ended} CEIL(({END}{shift} - {START} - {_SLACK}) / {_DAY}) ELSE 0 END",
         "event": f"{has_ended} 1 ELSE 0 END",
         "start_day": f"FLOOR(({START} + {_SLACK}) / {_DAY})",
         "days_seen": f"FLOOR(({as_of} - {START} + {_SLACK}) / {_DAY})",

@@ -1,13 +1,14 @@
 """Convert dates and timestamps to and from instants, which are microseconds since 1970.
 
-A value with no time zone is taken to be in UTC.
+A value with no time zone is taken to be in UTC, unless it is a `Moment`.
 """
 
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from survsql import zones
 from survsql.errors import SurvsqlError
 from survsql.kinds import Kind
 from survsql.plan import column_types
@@ -41,9 +42,48 @@ def instant(argument: str, value: Any) -> int:
         ) from None
 
 
-def with_today(as_of: Any) -> Any:
-    """Replace "today", which suits scheduled jobs, with the current date in UTC."""
-    return datetime.now(UTC).date() if as_of == "today" else as_of
+class Moment(NamedTuple):
+    """A date or timestamp that a user gave, which is placed once the time zone is known.
+
+    Attributes:
+        microseconds: The time since 1970, in UTC if it `has_zone` and else on the local clock.
+        is_today: Whether it stands for the start of the day that has this instant.
+        before_today: How long before that start it lies.
+    """
+
+    microseconds: int
+    has_zone: bool = False
+    is_today: bool = False
+    before_today: int = 0
+
+    @classmethod
+    def of(cls, argument: str, value: Any) -> "Moment":
+        if isinstance(value, Moment):
+            return value
+        if isinstance(value, str) and value.lower() == "today":
+            return cls(instant(argument, datetime.now(UTC)), has_zone=True, is_today=True)
+        microseconds = instant(argument, value)
+        parsed = datetime.fromisoformat(value) if isinstance(value, str) else value
+        return cls(microseconds, getattr(parsed, "tzinfo", None) is not None)
+
+    def earlier_by(self, microseconds: int) -> "Moment":
+        if self.is_today:
+            return self._replace(before_today=self.before_today + microseconds)
+        return self._replace(microseconds=self.microseconds - microseconds)
+
+    def local_time(self, zone: str) -> int:
+        """Return the microseconds since 1970 on the zone's clock."""
+        local = self.microseconds
+        if self.has_zone and zone != "UTC":
+            local = zones.local_time(local, zone)
+        return local // DAY * DAY - self.before_today if self.is_today else local
+
+    def instant(self, zone: str) -> int:
+        """Return the microseconds since 1970 in UTC."""
+        if self.has_zone and not self.is_today:
+            return self.microseconds
+        local = self.local_time(zone)
+        return local if zone == "UTC" else zones.instant_of(local, zone)
 
 
 def iso(microseconds: float | None) -> str | None:

@@ -28,11 +28,16 @@ class DetailsSql:
     prefix: str = ""
 
     @classmethod
-    def of(cls, date_type: pl.DataType, dialect: Dialect) -> "DetailsSql":
+    def of(cls, date_type: pl.DataType, dialect: Dialect, clock: str = "UTC") -> "DetailsSql":
+        """Choose the SQL for a type. `clock` is the time zone in which the step counts."""
         if date_type == pl.Date:
             return cls(nearest_date("{0}", dialect))
-        form = dialect.zoned_timestamp if has_zone(date_type) else dialect.timestamp
-        return cls(form.format(f"CAST({{0}} AS {dialect.int64})"))
+        value = f"CAST({{0}} AS {dialect.int64})"
+        if not has_zone(date_type):
+            return cls(dialect.timestamp.format(value))
+        if clock != "UTC":
+            value = dialect.from_local.format(value, dialect.string(clock))
+        return cls(dialect.zoned_timestamp.format(value))
 
     def selected(self, start: str, end: str, active: str) -> str:
         """Return SQL that appends the details to a SELECT, given the instants of a spell."""

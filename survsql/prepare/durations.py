@@ -1,8 +1,8 @@
 """Turn start and end dates into durations, as they were known at the moment `as_of`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
@@ -17,6 +17,9 @@ from survsql.prepare.placeholders import is_placeholder, start_long_ago
 from survsql.prepare.step import Input, Shown, Step
 from survsql.prepare.survey import Questions
 from survsql.sql.dialects import Dialect
+from survsql.sql.tables import has_zone
+from survsql.warnings import warn
+from survsql.zones import UTC_NAMES, ZONE_IS_NEEDED, UnstatedZone, midnight_mark, show_a_zone_sql
 
 OBSERVED_FROM = "__observed_from"
 
@@ -26,6 +29,7 @@ TIMES: dict[str, pl.DataType] = {
     "event": pl.Boolean(),
     "observable": pl.Float64(),
 }
+_SAMPLE_ROWS = 10_000  # This many starts show whether they lie at a local midnight.
 WITH_ENTRY = {**TIMES, "entry": pl.Float64()}
 
 
@@ -42,6 +46,8 @@ class DurationsSql:
         observed_from: SQL for the instant at which observation began, if entry can be late.
         months: SQL for the calendar months in one unit. None or 0 means units of fixed length.
         details: The SQL for the details, if they are wanted.
+        given_end: SQL for the end as the table has it, before `inclusive_end` adds a day.
+        may_need_zone: Whether starts at a local midnight would be put on the wrong calendar.
     """
 
     as_of: str
@@ -50,11 +56,16 @@ class DurationsSql:
     observed_from: str | None = None
     months: str | None = None
     details: DetailsSql | None = None
+    given_end: str = END
+    may_need_zone: bool = False
 
     @classmethod
     def of(cls, step: Step, dialect: Dialect) -> "DurationsSql":
-        details = DetailsSql.of(step.date_type, dialect) if step.details else None
-        return cls(f"({step.as_of})", step.per_unit, dialect, details=details)
+        clock = "UTC" if step.counts_instants else step.time_zone
+        details = DetailsSql.of(step.date_type, dialect, clock) if step.details else None
+        is_inclusive = any(each.is_inclusive for each in step.inputs().values())
+        end = f"({END} - {dates.DAY})" if is_inclusive else END
+        return cls(f"({step.as_of})", step.per_unit, dialect, details=details, given_end=end)
 
     @property
     def stop(self) -> str:
@@ -69,13 +80,13 @@ class DurationsSql:
 
     def faults(self) -> list[Fault]:
         early = f"{END} < {START} AND {START} <= {self.as_of}"
-        both = {"start": START, "end": END}
+        both = {"start": START, "end": self.given_end}
         return [
             Fault(f"{START} IS NULL", "start is null", both),
             Fault(
-                f"{early} AND {is_placeholder(END)}",
+                f"{early} AND {is_placeholder(self.given_end)}",
                 "end is before start",
-                {"end": END},
+                {"end": self.given_end},
                 "Such a date often stands for no end. If these subjects have not left, name it in "
                 "no_end: dropping them biases the curve",
                 warns=True,
@@ -102,9 +113,15 @@ class DurationsSql:
         return " AND ".join(f"NOT ({rows})" for rows in self.left_out().values())
 
     def questions(self, source: str, as_of: int) -> Questions:
-        return Questions(
-            source, self.faults(), as_of, [START, END], ("start", START), self.left_out()
-        )
+        instants = [START, self.given_end]
+        asked = Questions(source, self.faults(), as_of, instants, ("start", START), self.left_out())
+        if not self.may_need_zone:
+            return asked
+        starts = f"SELECT {START} FROM {source} WHERE {START} IS NOT NULL LIMIT {_SAMPLE_ROWS}"
+        marks = f"SELECT {midnight_mark(START)} AS __mark FROM ({starts}) AS __starts"
+        judged = f"SELECT {show_a_zone_sql('__mark')} AS __shows FROM ({marks}) AS __marks"
+        found = f"SELECT 1 AS __found FROM ({judged}) AS __judged WHERE __shows"
+        return replace(asked, warnings={ZONE_IS_NEEDED: [found]})
 
     def columns(self) -> dict[str, str]:
         """Return SQL for each added column. All but `event` are in microseconds."""
@@ -156,6 +173,7 @@ class Durations(Step):
     observed_from: Any  # This is a column, a date or None.
     calendar: bool
     no_end: NoEnd
+    inclusive_end: bool = False
     keep: tuple[str, ...] | None = None  # None keeps every column.
 
     @property
@@ -165,7 +183,7 @@ class Durations(Step):
     def inputs(self) -> dict[str, Input]:
         inputs = {
             START: Input("start", self.start, "instant"),
-            END: Input("end", self.end, "instant", self.no_end),
+            END: Input("end", self.end, "instant", self.no_end, self.inclusive_end),
         }
         if self._observed_column is not None:
             inputs[OBSERVED_FROM] = Input("observed_from", self.observed_from, "instant")
@@ -177,9 +195,32 @@ class Durations(Step):
     def sql(self, dialect: Dialect) -> DurationsSql:
         observed_from = None if self.observed_from is None else OBSERVED_FROM
         if observed_from and self._observed_column is None:
-            observed_from = f"({dates.instant('observed_from', self.observed_from)})"
-        months = str(MONTHS[self.unit]) if self.calendar and self.unit in MONTHS else None
-        return replace(DurationsSql.of(self, dialect), observed_from=observed_from, months=months)
+            observed_from = f"({self.placed(dates.Moment.of('observed_from', self.observed_from))})"
+        return replace(
+            DurationsSql.of(self, dialect),
+            observed_from=observed_from,
+            months=str(MONTHS[self.unit]) if self._by_calendar else None,
+            may_need_zone=self._may_need_zone,
+        )
+
+    def fitted_to(self, types: Sequence[pl.DataType]) -> Self:
+        step = super().fitted_to(types)
+        if step._may_need_zone and str(getattr(types[0], "time_zone", "")).upper() not in UTC_NAMES:
+            warn(ZONE_IS_NEEDED)
+        return step
+
+    @property
+    def counts_instants(self) -> bool:
+        return super().counts_instants and not self._by_calendar
+
+    @property
+    def _by_calendar(self) -> bool:
+        return self.calendar and self.unit in MONTHS
+
+    @property
+    def _may_need_zone(self) -> bool:
+        is_unstated = isinstance(self.time_zone, UnstatedZone)
+        return is_unstated and self._by_calendar and has_zone(self.date_type)
 
     def shown_of(self, names: Collection[Any]) -> list[Any]:
         if isinstance(name := self._observed_column, str) and name not in names:

@@ -39,11 +39,16 @@ class LogStep(Step):
         }
 
 
+def in_time(as_of: str) -> str:
+    """Return an SQL condition that a row is not known to come after `as_of`."""
+    return f"COALESCE({INSTANT} <= {as_of}, TRUE)"
+
+
 def faults_of_a_log(as_of: str) -> list[Fault]:
     """Return the faults that any log can have. The last of them only warns."""
     shown = {"subject": SUBJECT, "timestamp": INSTANT}
     return [
-        Fault(f"{SUBJECT} IS NULL", "subject is null", shown),
+        Fault(f"{SUBJECT} IS NULL AND {in_time(as_of)}", "subject is null", shown),
         Fault(f"{INSTANT} IS NULL", "timestamp is null", shown),
         start_long_ago("timestamp", INSTANT, as_of),
     ]

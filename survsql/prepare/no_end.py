@@ -12,7 +12,7 @@ class NoEnd(NamedTuple):
     """The values of an end column that mean "has not ended".
 
     Attributes:
-        days: Days since 1970. Any time on such a day, in UTC, counts.
+        days: Days since 1970. Any time on such a day, in the call's time zone, counts.
         words: Values that are not dates, which only a column of text in a file can hold.
     """
 
@@ -30,7 +30,8 @@ class NoEnd(NamedTuple):
                 words += [str(value)] * (str(value).lower() not in NO_DATE)
         return cls(tuple(days), tuple(words))
 
-    def nulled(self, end: str) -> str:
-        """Return SQL for the instant `end`, or null if it falls on one of the days."""
-        spans = (f"{end} BETWEEN {day * DAY} AND {(day + 1) * DAY - 1}" for day in self.days)
+    def nulled(self, end: str, local: str | None = None) -> str:
+        """Return SQL for `end`, or null if it falls on one of the days by the `local` clock."""
+        local = local or end
+        spans = (f"{local} BETWEEN {day * DAY} AND {(day + 1) * DAY - 1}" for day in self.days)
         return f"CASE WHEN NOT ({' OR '.join(spans)}) THEN {end} END" if self.days else end

@@ -8,9 +8,9 @@ import polars as pl
 from survsql.arrays.codes import text_of
 from survsql.errors import SurvsqlError
 from survsql.plan.working_names import END, START, SUBJECT
-from survsql.prepare.checks import Fault
+from survsql.prepare.checks import Fault, hiding_an_event
 from survsql.prepare.durations import DurationsSql
-from survsql.prepare.logs import INSTANT, OF_SUBJECT, LogStep
+from survsql.prepare.logs import INSTANT, OF_SUBJECT, LogStep, in_time
 from survsql.prepare.placeholders import start_long_ago
 from survsql.prepare.step import Input, Shown, then_by
 from survsql.prepare.survey import Questions
@@ -38,6 +38,7 @@ class SpellsSql:
         is_start: An SQL condition that the row's kind starts a spell.
         relevant: An SQL condition that the row's kind starts or ends a spell.
         alike: An SQL condition that the row's kind would do so if case and spaces were ignored.
+        like_an_end: An SQL condition that it would then end a spell.
         ties: The working columns that choose among several start rows at one instant.
         kinds: All the kinds that start or end a spell, as a DuckDB list.
         each_kind: An SQL condition for each of those kinds, if they are known in advance.
@@ -47,6 +48,7 @@ class SpellsSql:
     is_start: str
     relevant: str
     alike: str
+    like_an_end: str
     ties: list[str]
     kinds: str
     each_kind: dict[str, str]
@@ -54,10 +56,13 @@ class SpellsSql:
     def faults(self) -> list[Fault]:
         shown = {"subject": SUBJECT, "timestamp": INSTANT, "kind": KIND}
         misspelt = "kind differs from start or end only in case or spaces"
+        known = in_time(self.durations.as_of)
+        undated = Fault(f"{INSTANT} IS NULL AND {self.relevant}", "timestamp is null", shown)
+        unlisted = Fault(f"NOT ({self.relevant}) AND {self.alike} AND {known}", misspelt, shown)
         return [
-            Fault(f"NOT ({self.relevant}) AND {self.alike}", misspelt, shown),
-            Fault(f"{SUBJECT} IS NULL AND {self.relevant}", "subject is null", shown),
-            Fault(f"{INSTANT} IS NULL AND {self.relevant}", "timestamp is null", shown),
+            *hiding_an_event(unlisted, self.like_an_end),
+            Fault(f"{SUBJECT} IS NULL AND {self.relevant} AND {known}", "subject is null", shown),
+            *hiding_an_event(undated, self.like_an_end),
             start_long_ago("timestamp", INSTANT, self.durations.as_of, self.is_start),
         ]
 
@@ -134,6 +139,7 @@ class Spells(LogStep):
             is_start=one_of(*self.start),
             relevant=one_of(*kinds),
             alike=dialect.is_like(KIND, kinds),
+            like_an_end=dialect.is_like(KIND, map(text_of, self.end)),
             ties=self.ties,
             kinds=DUCKDB.list_of(kinds),
             each_kind={kind: one_of(kind) for kind in kinds},

@@ -7,6 +7,7 @@ __start, and each engine supplies the user's columns under those names.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import polars as pl
@@ -18,7 +19,8 @@ from survsql.prepare.details import detail_types
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.survey import Questions
 from survsql.sql.dialects import Dialect
-from survsql.sql.tables import LOCAL_TIMESTAMP, SqlTable
+from survsql.sql.tables import LOCAL_TIMESTAMP, SqlTable, has_zone
+from survsql.zones import UNSTATED
 
 LISTED_TWICE = "A column is listed twice among subject, keep and track. List each once."
 _DATED = ("start", "end", "timestamp")
@@ -34,12 +36,14 @@ class Input(NamedTuple):
             NaN. "text" casts to text. "order" allows any values that sort as the column does.
             "time" and "event" give numbers, as the estimators read them.
         no_end: The values of an "instant" column that are read as null.
+        is_inclusive: Whether an "instant" is the last day covered, and so is read a day later.
     """
 
     argument: str
     source: Any
     read_as: Literal["instant", "label", "text", "order", "time", "event"]
     no_end: NoEnd = NoEnd()
+    is_inclusive: bool = False
 
 
 class Shown(NamedTuple):
@@ -52,12 +56,14 @@ class Shown(NamedTuple):
             fetched afterwards.
         each: A function that applies a formula to each column, and keeps the columns' names. It is
             None if `columns` is a DuckDB COLUMNS expression, which does that by itself.
+        each_tracked: That function for the tracked columns. It is None if they are one column.
     """
 
     columns: str
     tracked: str = ""
     is_row_number: bool = False
     each: Callable[[Callable[[str], str]], str] | None = None
+    each_tracked: Callable[[Callable[[str], str]], str] | None = None
 
 
 class StepSql(Protocol):
@@ -86,10 +92,13 @@ class Step(ABC):
     Attributes:
         name: The name of the public function.
         absorbed: The reason why a valid row may have no row of its own in the result.
-        as_of: The instant at which observation ends, in microseconds since 1970.
+        as_of: The time at which observation ends, in microseconds since 1970. It is on the local
+            clock, unless the step has been fitted and `counts_instants`.
         unit: The unit of the result's times.
         drop_invalid: Whether invalid rows are dropped instead of refused.
         details: Whether the result also has spell_start, spell_end and active.
+        time_zone: The zone of the calendar, and of values that have none.
+        given_as_of: `as_of` as the user gave it.
         date_type: The type of the spells' own dates. `fitted` sets it once the data is known.
     """
 
@@ -99,6 +108,8 @@ class Step(ABC):
     unit: str
     drop_invalid: bool
     details: bool = False
+    time_zone: str = UNSTATED
+    given_as_of: dates.Moment | None = None
     date_type: pl.DataType = LOCAL_TIMESTAMP
 
     @abstractmethod
@@ -136,7 +147,19 @@ class Step(ABC):
         """Fit the step to the types of its `dated_inputs`. Timestamps take the start's zone."""
         if not any(each == pl.Datetime for each in types):
             return replace(self, date_type=pl.Date())
-        return replace(self, date_type=pl.Datetime("us", getattr(types[0], "time_zone", None)))
+        step = replace(self, date_type=pl.Datetime("us", getattr(types[0], "time_zone", None)))
+        if step.counts_instants and self.given_as_of:
+            return replace(step, as_of=step.placed(self.given_as_of))
+        return step
+
+    @property
+    def counts_instants(self) -> bool:
+        """Whether times are true elapsed time in a zone but UTC, and not read from its clock."""
+        return self.time_zone != "UTC" and has_zone(self.date_type)
+
+    def placed(self, moment: dates.Moment) -> int:
+        """Return a moment in microseconds since 1970, counted as the step's columns are."""
+        return (moment.instant if self.counts_instants else moment.local_time)(self.time_zone)
 
     @property
     def shown(self) -> tuple[str, ...] | None:
@@ -178,9 +201,7 @@ class Step(ABC):
     def over(self, table: SqlTable) -> tuple[str, Shown]:
         """Return SQL for the table with the step's inputs added, and the columns to show."""
         names = self.shown_of(table.kinds)
-        inputs = [
-            f"{_read(table, each, self.unit)} AS {name}" for name, each in self.inputs().items()
-        ]
+        inputs = [f"{_read(table, each, self)} AS {name}" for name, each in self.inputs().items()]
         source = f"(SELECT *, {', '.join(inputs)} FROM {table.source}) AS __inputs"
         shown, first = (
             [table.column("keep", name) for name in names],
@@ -192,10 +213,11 @@ class Step(ABC):
 def listed(columns: Sequence[str], tracked: Sequence[str], is_row_number: bool = False) -> Shown:
     """Build a `Shown` from the SQL of each column."""
 
-    def each(formula: Callable[[str], str]) -> str:
-        return ", ".join(f"{formula(column)} AS {column}" for column in columns)
+    def each(among: Sequence[str], formula: Callable[[str], str]) -> str:
+        return ", ".join(f"{formula(column)} AS {column}" for column in among)
 
-    return Shown(", ".join(columns), ", ".join(tracked), is_row_number, each)
+    appliers = partial(each, columns), partial(each, tracked)
+    return Shown(", ".join(columns), ", ".join(tracked), is_row_number, *appliers)
 
 
 def ordered_by(argument: str, names: Sequence[str]) -> dict[str, Input]:
@@ -222,16 +244,32 @@ def name_taken(name: str, step: str) -> str:
     return f"The input has a column named {name}, which {step} adds. Rename or drop it first."
 
 
-def _read(table: SqlTable, wanted: Input, unit: str) -> str:
+def _read(table: SqlTable, wanted: Input, step: Step) -> str:
     """Check the kind of an input's column, and return the SQL that reads it."""
-    argument, source, read_as, no_end = wanted
+    argument, source, read_as, *_ = wanted
     column = table.column(argument, source)
     if read_as == "instant":
         dates.check_kind(argument, source, table.kinds[source])
-        return no_end.nulled(table.instant(argument, source))
+        return _read_dates(table, wanted, step)
     if read_as in ("time", "event"):
         dates.check_number(wanted.argument, source, read_as, table.kinds[source])
-        return as_number(column, table.kinds[source], unit, table.dialect)
+        return as_number(column, table.kinds[source], step.unit, table.dialect)
     if read_as == "text":
         return table.dialect.to_text.format(column)
     return table.label(argument, source) if read_as == "label" else column
+
+
+def _read_dates(table: SqlTable, wanted: Input, step: Step) -> str:
+    """Return SQL for a date column, counted as the step counts. Days are those of its zone."""
+    argument, source, _, no_end, is_inclusive = wanted
+    shift = f" + {dates.DAY}" * is_inclusive
+    if not step.counts_instants:
+        local = no_end.nulled(table.local_time(argument, source, step.time_zone))
+        return f"({local}{shift})" if shift else local
+    dialect, zone = table.dialect, table.dialect.string(step.time_zone)
+    value = local = table.instant(argument, source)
+    if table.needs_conversion(argument, source, step.time_zone):
+        local = dialect.to_local.format(value, zone)
+        if not is_inclusive:
+            return no_end.nulled(value, local)
+    return no_end.nulled(dialect.from_local.format(f"({local}{shift})", zone), local)

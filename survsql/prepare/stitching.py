@@ -5,15 +5,23 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from survsql.plan.working_names import END, START, SUBJECT
-from survsql.prepare.checks import Fault
+from survsql.prepare.checks import Fault, none_of
+from survsql.prepare.dates import DAY
 from survsql.prepare.durations import TIMES, WITH_ENTRY, DurationsSql
 from survsql.prepare.no_end import NoEnd
-from survsql.prepare.step import Input, Shown, Step, ordered_by, repeated, then_by
+from survsql.prepare.step import Input, Shown, Step, ordered_by, then_by
+from survsql.prepare.stretches import stretches_sql
 from survsql.prepare.survey import Questions
 from survsql.sql.dialects import Dialect
 
 ADDED: dict[str, pl.DataType] = {"spell": pl.Int64(), **WITH_ENTRY}
 _FROM_FIRST = "ROWS BETWEEN UNBOUNDED PRECEDING AND"
+_SAMPLE_ROWS = 20_000
+_NEXT_DAY = (
+    "Most ends that another row of the subject follows are followed by a start on the next day, "
+    "and each such break counts as an event. If an end is the last day covered, pass "
+    "inclusive_end=True. If it is a time such as 23:59:59, give a gap."
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,9 @@ class StitchedSql:
         every: An SQL condition that all of a subject's spells are wanted, and not only the first.
         values: The working names of the tracked columns.
         ties: The working names of the kept columns.
+        is_tracked: An SQL condition that there are tracked columns, where `values` cannot tell.
+        may_miss_a_day: An SQL condition that neither `inclusive_end` nor the gap joins an end to a
+            start on the next day.
     """
 
     rows: DurationsSql
@@ -33,6 +44,8 @@ class StitchedSql:
     every: str
     values: list[str]
     ties: list[str]
+    is_tracked: str = ""
+    may_miss_a_day: str = ""
 
     @property
     def _spells(self) -> DurationsSql:
@@ -49,28 +62,67 @@ class StitchedSql:
         return f"(__covered IS NULL OR __from - __covered > {self.gap})"
 
     def faults(self) -> list[Fault]:
-        unnamed = Fault(f"{SUBJECT} IS NULL", "subject is null", {"start": START, "end": END})
+        in_time = f"COALESCE({START} <= {self.rows.as_of}, TRUE)"
+        unnamed = Fault(
+            f"{SUBJECT} IS NULL AND {in_time}", "subject is null", {"start": START, "end": END}
+        )
         return [unnamed, *self.rows.faults()]
 
     def questions(self, source: str, as_of: int) -> Questions:
-        return replace(self.rows.questions(source, as_of), faults=self.faults())
+        """Return the survey of the rows.
+
+        Ends that miss the next start by a day are looked for among some subjects first, which
+        spares most tables a second sort.
+        """
+        asked = replace(self.rows.questions(source, as_of), faults=self.faults())
+        if not self.may_miss_a_day:
+            return asked
+        some = f"SELECT * FROM (SELECT {SUBJECT} FROM {source} LIMIT {_SAMPLE_ROWS}) AS __some"
+        sample = f"(SELECT * FROM {source} WHERE {SUBJECT} IN ({some})) AS __sample"
+        queries = [
+            f"WITH {self.ordered(rows, none_of(asked.faults))} "
+            f"SELECT 1 AS __found FROM {self._followed_ends} WHERE {condition}"
+            for rows, condition in (
+                (sample, "__n_followed < 100 OR 10 * __n_next_day > __n_followed"),
+                (source, "2 * __n_next_day > __n_followed"),
+            )
+        ]
+        return replace(asked, warnings={_NEXT_DAY: queries})
+
+    @property
+    def _followed_ends(self) -> str:
+        """A table of one row that counts the ends which a row follows, and those a day early."""
+        next_day = f"FLOOR(__from / {DAY}e0) - FLOOR(__covered / {DAY}e0) = 1 AND {self._opens}"
+        return f"""(
+    SELECT COUNT(*) AS __n_followed, SUM(CASE WHEN {next_day} THEN 1 ELSE 0 END) AS __n_next_day
+    FROM __ordered WHERE __to > __covered AND {self.may_miss_a_day}
+) AS __followed"""
+
+    def warning(self) -> str:
+        """Return a DuckDB condition that is true, and warns of ends that miss a start by a day."""
+        message = self.rows.dialect.string(_NEXT_DAY.replace("=True", " := true"))
+        warns = f"WHEN 2 * __n_next_day > __n_followed THEN __survsql_warn({message})"
+        return f"(SELECT CASE {warns} ELSE true END FROM {self._followed_ends})"
 
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         rows, order = self.ordered(source, valid), f"{SUBJECT} ASC, spell ASC"
+        warning = f" AND {self.warning()}" if can_warn and self.may_miss_a_day else ""
         if not self.values:
-            return f"WITH {rows},\n{self.whole_spells(shown)}\nORDER BY {order}"
-        return f"WITH {rows},\n{self.stretches(shown)}\nORDER BY {order}, __point ASC"
+            return f"WITH {rows},\n{self.whole_spells(shown)}{warning}\nORDER BY {order}"
+        return f"WITH {rows},\n{self.stretches(shown)}{warning}\nORDER BY {order}, __point ASC"
 
     def ordered(self, source: str, valid: str) -> str:
         """Return the CTE __ordered, which numbers each subject's valid rows by their start.
 
         A row runs from __from to __to. __covered is the latest end among the earlier rows, and
-        __last is the latest among all the subject's rows.
+        __last is the latest among all the subject's rows. Of rows that start together, the kept
+        columns say which is first. With tracked columns, the one that ends last comes last.
         """
         as_of = self.rows.as_of
         still_open = f"CAST({as_of} + 1 AS {self.rows.dialect.int64})"
-        ties = then_by([*self.values, *self.ties], self.rows.dialect)
-        order = f"PARTITION BY {SUBJECT} ORDER BY __from ASC, __to ASC{ties}"
+        end = f"CASE WHEN {self.is_tracked} THEN __to END" if self.is_tracked else "__to"
+        ties = then_by([*[end] * bool(self.values), *self.values, *self.ties], self.rows.dialect)
+        order = f"PARTITION BY {SUBJECT} ORDER BY __from ASC{ties}"
         return f"""__ordered AS (
     SELECT *,
         MAX(__to) OVER ({order} {_FROM_FIRST} 1 PRECEDING) AS __covered,
@@ -100,73 +152,16 @@ FROM __spells WHERE {self._wanted}"""
     def stretches(self, shown: Shown) -> str:
         """Return the SQL that follows __ordered and gives one row per stretch of a spell.
 
-        A stretch is a period in which the tracked values do not change. At any time, the values are
-        those of the running row that started last.
-
-        Values can change wherever a row starts or ends. So those points are ranked (__sides and
-        __ranked), and each row is repeated for every point that it spans (__reaches and __points).
-        The latest row at each point wins (__running), and points at which nothing changes are
-        dropped (__changes and __stretches). No CTE is read twice, since some warehouses would bill
-        for it twice.
+        A stretch is a period in which the tracked values do not change.
         """
-        spells, dialect = self._spells, self.rows.dialect
-        of_spell = f"OVER (PARTITION BY {SUBJECT}, __spell)"
-        by_place = (
-            f"OVER (PARTITION BY {SUBJECT}, __spell ORDER BY __place ASC {_FROM_FIRST} CURRENT ROW)"
-        )
-        of_row, of_point = (f"OVER (PARTITION BY {SUBJECT}, {x})" for x in ("__place", "__rank"))
-        by_point = f"OVER (PARTITION BY {SUBJECT} ORDER BY __point ASC)"
-
-        def first(column: str) -> str:
-            return f"{dialect.first_value.format(column)} {by_place}"
-
-        carried = ", ".join([SUBJECT, "__spell", "__place", *self.values, shown.tracked])
-        carried_on = f"{shown.columns}, {carried}, {START}, {END}"
-        changed = (
-            dialect.differs.format(f"LAG({x}) {by_point}", x) for x in ["__spell", *self.values]
-        )
+        spells = self._spells
+        steps = stretches_sql(shown, self._opens, self.values, self.ties, self.rows.dialect)
         stop, event = spells.stop, spells.columns()["event"]
         is_last = f"COALESCE(__next >= {stop}, TRUE)"
         start, end, is_open = spells.detail_formulas()
         details = spells.and_details(start, end, f"({is_open} AND {is_last})")
         until = f"CASE WHEN __next < {stop} THEN __next ELSE {stop} END"
-        return f"""__numbered AS (
-    SELECT *, CAST(SUM(CASE WHEN {self._opens} THEN 1 ELSE 0 END)
-        OVER (PARTITION BY {SUBJECT} ORDER BY __place ASC ROWS UNBOUNDED PRECEDING)
-        AS {dialect.int64}) AS __spell
-    FROM __ordered
-),
-__in_spells AS (
-    SELECT {shown.each(first) if shown.each else first(shown.columns)}, {carried}, __from, __to,
-        MIN(__from) {of_spell} AS {START}, MAX(__to) {of_spell} AS {END},
-        __from < __to OR COALESCE(__to >= __covered, TRUE) AS __counts
-    FROM __numbered
-),
-__sides AS (
-    SELECT {carried_on}, __counts AND __nth = 0 AS __runs,
-        CASE WHEN __nth = 0 THEN __from ELSE __to END AS __side
-    FROM ({repeated("__in_spells", "2", dialect)}) AS __twice
-),
-__ranked AS (
-    SELECT *, CAST(DENSE_RANK() OVER (PARTITION BY {SUBJECT} ORDER BY __side ASC)
-        AS {dialect.int64}) AS __own_rank
-    FROM __sides
-),
-__reaches AS (SELECT *, MAX(__own_rank) {of_row} - __own_rank AS __reach FROM __ranked),
-__points AS (
-    SELECT *, __own_rank + __nth AS __rank
-    FROM ({repeated("__reaches", "CASE WHEN __reach > 1 THEN __reach ELSE 1 END", dialect)})
-    AS __spread
-),
-__running AS (
-    SELECT *, MAX(CASE WHEN __nth = 0 THEN __side END) {of_point} AS __point,
-        MAX(CASE WHEN __runs THEN __place END) {of_point} AS __latest
-    FROM __points
-),
-__changes AS (
-    SELECT *, {" OR ".join(changed)} AS __is_new FROM __running WHERE __runs AND __place = __latest
-),
-__stretches AS (SELECT *, LEAD(__point) {by_point} AS __next FROM __changes WHERE __is_new)
+        return f"""{steps}
 SELECT {shown.columns}, {shown.tracked}, __spell AS spell,
     {spells.in_units(f"{until} - {START}")} AS duration,
     {event} AND {is_last} AS event,
@@ -194,6 +189,7 @@ class Stitched(Step):
     keep: tuple[str, ...]
     every: bool
     no_end: NoEnd
+    inclusive_end: bool = False
 
     @property
     def shown(self) -> tuple[str, ...]:
@@ -211,7 +207,7 @@ class Stitched(Step):
         return {
             SUBJECT: Input("subject", self.subject, "label"),
             START: Input("start", self.start, "instant"),
-            END: Input("end", self.end, "instant", self.no_end),
+            END: Input("end", self.end, "instant", self.no_end, self.inclusive_end),
             **ordered_by("track", self.track),
             **ordered_by("keep", self.keep),
         }
@@ -226,4 +222,5 @@ class Stitched(Step):
             every=str(self.every),
             values=list(ordered_by("track", self.track)),
             ties=list(ordered_by("keep", self.keep)),
+            may_miss_a_day="" if self.inclusive_end or self.gap >= DAY else "TRUE",
         )

@@ -37,7 +37,8 @@ class Questions:
         start: The name that messages give to the start, and SQL for its instant.
         left_out: A condition for the valid rows that are left out, for each reason.
         expected: Maps a warning to a condition. The warning is given if no row meets it.
-        warnings: Maps a warning to a query. The warning is given if the query returns a row.
+        warnings: Maps a warning to queries, the cheapest first. The warning is given if each of
+            them returns a row.
     """
 
     source: str
@@ -47,7 +48,7 @@ class Questions:
     start: tuple[str, str]
     left_out: Mapping[str, str] = field(default_factory=dict)
     expected: Mapping[str, str] = field(default_factory=dict)
-    warnings: Mapping[str, str] = field(default_factory=dict)
+    warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Survey(NamedTuple):
@@ -111,7 +112,9 @@ def survey(asked: Questions, fetch: Fetch, drop: bool, least_rows: int = 0) -> S
                 if not n
             )
         )
-    warn(*(message for message, query in asked.warnings.items() if len(fetch(query))))
+    for message, queries in asked.warnings.items():
+        if all(len(fetch(query)) for query in queries):
+            warn(message)
     if read >= least_rows and (seen := [float(end) for end in answers["ends"] if end is not None]):
         warn_of_staleness(seen, read, asked.as_of)
     invalid = sum(rows for place, rows in found if asked.faults[place].is_invalid)

@@ -148,7 +148,7 @@ def _definitions(config: Config) -> dict[str, str]:
         kept = {
             k: v
             for k, v in asked.items()
-            if k not in ("as_of", "at", "drop_invalid") and v != defaults.get(k)
+            if k not in ("as_of", "given_as_of", "at", "drop_invalid") and v != defaults.get(k)
         }
         text = json.dumps(kept, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:16]

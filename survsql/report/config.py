@@ -20,7 +20,7 @@ from survsql.declare.options import OPTIONS
 from survsql.declare.outcomes import COUNTS_BY_AGE
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
 from survsql.estimators import FUNCTIONS
-from survsql.prepare.dates import iso, with_today
+from survsql.prepare.dates import iso
 from survsql.prepare.step import Step
 from survsql.report import alerts
 from survsql.report.alerts import Alert
@@ -41,7 +41,17 @@ _STEP_COLUMNS = {
 
 _PLOT_KEYS: dict[str, Any] = {name: object for name in charts.OPTIONS if name != "width"}
 _PLOT_KEYS |= dict.fromkeys(("title", "time_label", "note", "y_label"), str)
-_NOT_OVERRIDDEN = ("time", "start", "end", "as_of", "no_end", "unit", "on_invalid")
+_NOT_OVERRIDDEN = (
+    "time",
+    "start",
+    "end",
+    "as_of",
+    "no_end",
+    "unit",
+    "on_invalid",
+    "time_zone",
+    "inclusive_end",
+)
 
 # These are the keys of each TOML table, with the types that they take. An estimator also takes its
 # own arguments.
@@ -62,6 +72,7 @@ KEYS: dict[str, dict[str, Any]] = {
         "description": str,
         "headline_at": (list, int, float),
         "alerts": list,
+        "time_zone": str,
     },
     "source": dict.fromkeys([*(field.name for field in fields(File)), "url"], str),
     "columns": dict.fromkeys(chain(_PLAIN_COLUMNS, *_STEP_COLUMNS.values(), _BAND_COLUMNS), object),
@@ -168,13 +179,13 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
     _check(top["columns"], "[columns]", KEYS["columns"])
     if (keep_runs := top.get("keep_runs", 5)) < 1:
         raise SurvsqlError("keep_runs must be at least 1.")
-    step, columns = _columns(top, with_today(as_of))
+    step, columns = _columns(top, as_of)
     config = Config(
         title=top.get("title", path.stem),
         output=output or path.parent / top.get("output", f"{path.stem}-output"),
         format=choose("format", top.get("format", "parquet"), ("parquet", "csv")),
         keep_runs=keep_runs,
-        as_of=None if step is None else iso(step.as_of),
+        as_of=None if step is None else _as_of_text(step),
         source=_source(top["source"], path.parent),
         step=step,
         shared=columns
@@ -195,6 +206,12 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
         times = OPTIONS["at"].parse("headline_at", top["headline_at"], config.summary.plan.unit)
         config = replace(config, headline_at=times)
     return replace(config, alerts=tuple(_alerts(top.get("alerts", []), config)))
+
+
+def _as_of_text(step: Step) -> str:
+    """Write as_of on the report's own clock."""
+    text = str(iso(step.as_of))
+    return text if step.time_zone == "UTC" else text.removesuffix("+00:00")
 
 
 def _alerts(tables: list[Any], config: Config) -> Iterator[Alert]:
@@ -240,6 +257,8 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, An
         _check(table, "[columns] with time", dict.fromkeys(_PLAIN_COLUMNS, object), ("time",))
         if as_of is not None:
             raise SurvsqlError("as_of needs dates: give start and end in [columns], not time.")
+        if "time_zone" in top:
+            raise SurvsqlError("time_zone needs dates: give start and end in [columns], not time.")
         return None, table
     if as_of is None:
         raise SurvsqlError('Dates need as_of: set it to a date or "today", or pass --as-of.')

@@ -7,6 +7,7 @@ from typing import Any
 from survsql.arrays.codes import NO_BREAK_SPACE, folded
 from survsql.sql.literals import float_literal
 from survsql.units import SECONDS
+from survsql.zones import HOUR
 
 Swaps = tuple[tuple[str, str], ...]
 
@@ -14,8 +15,12 @@ Swaps = tuple[tuple[str, str], ...]
 _MONTH_SHORTFALL = SECONDS["month"] - 30 * SECONDS["day"]
 _BACKSLASH = ("\\", "\\\\")
 _NAN_IS_UNEQUAL = "CASE WHEN {0} = {0} THEN {0} END"
+# PostgreSQL's dates may be infinite, and an interval may not.
+_IN_POSTGRES_ZONE = (
+    "CASE WHEN ABS({0}) < 1e18 THEN EXTRACT(EPOCH FROM "
+    "(TYPE 'epoch' + {0} * INTERVAL '1 microsecond') AT TIME ZONE {1}) * 1000000 ELSE {0} END"
+)
 _NOT_A_DATE = "'survsql: a date column holds a value that is no date, such as 2025-06-30'"
-_PADDING = 2 * 10**18  # Adding this gives all instants 19 digits, so that they sort as text.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +39,7 @@ class Dialect:
         to_number: Casts a column of unknown type to a float. Most multiply by 1 first, which
             refuses the timestamps that some engines would cast to seconds.
         to_text: Casts to text that is compared byte for byte.
+        joined: Joins two texts.
         has_booleans: Whether booleans are a type of their own, and not numbers.
         without_nan: Turns NaN into null.
         type_of: Gives the name of a value's type.
@@ -43,13 +49,15 @@ class Dialect:
             zone is in UTC.
         timestamp, zoned_timestamp: Convert microseconds since 1970 to a timestamp without a time
             zone, and to one with.
+        now: Gives the current time in seconds since 1970.
+        to_local, from_local: Convert microseconds since 1970 in UTC to those on the clock of the
+            time zone {1}, and back. They are empty where the engine may not know time zones.
         date_of_day: Converts days since 1970 to a date.
         days_in_months: Counts the days from the date {0} to the same day {1} months later, or to
             that month's last day if it is too short.
         day_of_month, month_of_year: Give these parts of a date.
         ascending: Sorts upwards, with nulls last.
         differs: Tests two values for inequality, treating null as a value.
-        first_by: Aggregates to the value {0} in the row with the least key {1} that is not null.
         first_value: Gives a window's first value, even if that is null.
         row_number: Numbers the rows from 1 up, in any order.
         nth, nth_join: Repeat a row {0} times. `nth` selects the copy's number, from 0, and
@@ -75,6 +83,7 @@ class Dialect:
 
     to_number: str = "CAST({0} * 1 AS DOUBLE)"
     to_text: str = "CAST({0} AS VARCHAR)"
+    joined: str = "CONCAT({0}, {1})"
     has_booleans: bool = True
     without_nan: str = "CASE WHEN {0} <> CAST('NaN' AS DOUBLE) THEN {0} END"
     type_of: str = "TYPEOF({0})"
@@ -84,6 +93,9 @@ class Dialect:
     microseconds: str
     timestamp: str
     zoned_timestamp: str
+    now: str
+    to_local: str = ""
+    from_local: str = ""
     date_of_day: str = "(DATE '1970-01-01' + CAST({0} AS INT))"
     days_in_months: str
     day_of_month: str = "EXTRACT(DAY FROM {0})"
@@ -91,7 +103,6 @@ class Dialect:
 
     ascending: str = "{0} ASC NULLS LAST"
     differs: str = "{0} IS DISTINCT FROM {1}"
-    first_by: str = "MIN_BY({0}, {1})"
     first_value: str = "FIRST_VALUE({0})"
     row_number: str = "ROW_NUMBER() OVER ()"
     nth: str
@@ -107,6 +118,16 @@ class Dialect:
     def finite(self, number: str) -> str:
         """Return SQL for the number, or null if it is NaN or infinite."""
         return f"CASE WHEN {number} - {number} = 0 THEN {number} END"
+
+    def steady_local(self, instant: str, zone: str) -> str:
+        """Return SQL for a local time that never runs backwards. `zone` is SQL too.
+
+        In the hour before clocks go back the time stands still, so no end comes before its start.
+        """
+        local, later = (self.to_local.format(x, zone) for x in (instant, f"({instant} + {HOUR})"))
+        on_the_hour = f"CAST(FLOOR({local} / {HOUR}e0) AS {self.int64}) * {HOUR}"
+        runs = f"{later} > {local} OR ABS({instant}) > 1e18"  # An infinite date stays as it is.
+        return f"CASE WHEN {runs} THEN {local} ELSE {on_the_hour} END"
 
     def quote(self, name: str) -> str:
         """Quote the name of a column or table."""
@@ -153,6 +174,9 @@ DUCKDB = Dialect(
     microseconds="epoch_us({0})",
     timestamp="make_timestamp({0})",
     zoned_timestamp="make_timestamptz({0})",
+    now="epoch(now())",
+    to_local="epoch_us(timezone({1}, make_timestamptz({0})))",
+    from_local="epoch_us(timezone({1}, make_timestamp({0})))",
     days_in_months="(CAST({0} + to_months({1}) AS DATE) - {0})",
     nth="unnest(range({0}))",
     pack_row="survsql_source",
@@ -175,8 +199,10 @@ POSTGRES = Dialect(
     microseconds="(EXTRACT(EPOCH FROM {0}) * 1000000)",
     timestamp="(TIMESTAMP 'epoch' + {0} * INTERVAL '1 microsecond')",
     zoned_timestamp="(TIMESTAMPTZ 'epoch' + {0} * INTERVAL '1 microsecond')",
+    now="EXTRACT(EPOCH FROM CURRENT_TIMESTAMP)",
+    to_local=_IN_POSTGRES_ZONE.replace("TYPE", "TIMESTAMPTZ"),
+    from_local=_IN_POSTGRES_ZONE.replace("TYPE", "TIMESTAMP"),
     days_in_months="(CAST({0} + make_interval(months => {1}) AS DATE) - {0})",
-    first_by="(ARRAY_AGG({0} ORDER BY {1}) FILTER (WHERE {1} IS NOT NULL))[1]",
     nth="generate_series(0, {0} - 1)",
     refusal="CAST(COALESCE({0}, '0') AS INT)",
 )
@@ -192,6 +218,9 @@ SPARK = Dialect(
     "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01', CAST({0} AS TIMESTAMP_NTZ)) END",
     timestamp="(TIMESTAMP_NTZ '1970-01-01' + {0} * INTERVAL '0.000001' SECOND)",
     zoned_timestamp="timestamp_micros({0})",
+    now="unix_seconds(current_timestamp())",
+    to_local="unix_micros(from_utc_timestamp(timestamp_micros({0}), {1}))",
+    from_local="unix_micros(to_utc_timestamp(timestamp_micros({0}), {1}))",
     days_in_months="datediff(add_months({0}, {1}), {0})",
     row_number="monotonically_increasing_id() + 1",
     nth="explode(sequence(0, {0} - 1))",
@@ -208,6 +237,7 @@ SNOWFLAKE = Dialect(
     microseconds="(DATE_PART(EPOCH_SECOND, {0}) * 1000000)",
     timestamp="TO_TIMESTAMP_NTZ({0}, 6)",
     zoned_timestamp="TO_TIMESTAMP_LTZ({0}, 6)",
+    now="DATE_PART(EPOCH_SECOND, CURRENT_TIMESTAMP())",
     days_in_months="DATEDIFF(DAY, {0}, DATEADD(MONTH, {1}, {0}))",
     row_number="ROW_NUMBER() OVER (ORDER BY SEQ8())",
     nth="counter.index",
@@ -230,10 +260,10 @@ BIGQUERY = Dialect(
     microseconds="UNIX_MICROS(TIMESTAMP({0}))",
     timestamp="DATETIME(TIMESTAMP_MICROS({0}))",
     zoned_timestamp="TIMESTAMP_MICROS({0})",
+    now="UNIX_SECONDS(CURRENT_TIMESTAMP())",
     date_of_day="DATE_FROM_UNIX_DATE(CAST({0} AS INT64))",
     days_in_months="DATE_DIFF(DATE_ADD({0}, INTERVAL {1} MONTH), {0}, DAY)",
     ascending="{0} IS NULL, {0} ASC",  # BigQuery's windows do not take NULLS LAST.
-    first_by="ANY_VALUE({0} HAVING MIN ({1}))",
     nth="counter",
     nth_join=" CROSS JOIN UNNEST(GENERATE_ARRAY(0, {0} - 1)) AS counter",
     pack_row="survsql_source",
@@ -247,6 +277,7 @@ TRINO = Dialect(
     microseconds="(date_diff('millisecond', TIMESTAMP '1970-01-01 00:00:00', {0}) * 1000)",
     timestamp="date_add('millisecond', {0} / 1000, TIMESTAMP '1970-01-01 00:00:00.000')",
     zoned_timestamp="date_add('millisecond', {0} / 1000, TIMESTAMP '1970-01-01 00:00:00.000 UTC')",
+    now="to_unixtime(current_timestamp)",
     date_of_day="date_add('day', CAST({0} AS BIGINT), DATE '1970-01-01')",
     days_in_months="date_diff('day', {0}, date_add('month', {1}, {0}))",
     nth="counter",
@@ -272,9 +303,9 @@ CLICKHOUSE = Dialect(
     microseconds="toNullable(toUnixTimestamp64Micro(toDateTime64({0}, 6, 'UTC')))",
     timestamp="fromUnixTimestamp64Micro({0}, 'UTC')",
     zoned_timestamp="fromUnixTimestamp64Micro({0}, 'UTC')",
+    now="toUnixTimestamp(now())",
     date_of_day="addDays(toDate32('1970-01-01'), CAST({0} AS Nullable(Int32)))",
     days_in_months="dateDiff('day', {0}, addMonths({0}, {1}))",
-    first_by="argMin({0}, {1})",
     first_value="first_value_respect_nulls({0})",
     nth="toInt32(arrayJoin(range(toUInt32(assumeNotNull({0})))))",
     refusal="toInt8(COALESCE({0}, '0'))",
@@ -302,11 +333,11 @@ MYSQL = Dialect(
     f"THEN EXP(1000 + LENGTH({_NOT_A_DATE}) + RAND()) > 0 END)",
     timestamp="(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL {0} MICROSECOND)",
     zoned_timestamp="(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL {0} MICROSECOND)",
+    now="UNIX_TIMESTAMP()",
     date_of_day="(DATE '1970-01-01' + INTERVAL {0} DAY)",
     days_in_months="DATEDIFF({0} + INTERVAL {1} MONTH, {0})",
     ascending="{0} IS NULL, {0} ASC",
     differs="NOT ({0} <=> {1})",
-    first_by=f"(SUBSTRING(MIN(CONCAT({{1}} + {_PADDING}, {{0}})), 20) + 0e0)",
     nth="CAST(counters.counter AS SIGNED) - 1",
     nth_join=", JSON_TABLE(CONCAT('[', REPEAT('0,', {0} - 1), '0]'), '$[*]' "
     "COLUMNS (counter FOR ORDINALITY)) AS counters",
@@ -325,6 +356,7 @@ SQLITE = Dialect(
     name_escapes=(("`", "``"),),
     to_number="CASE WHEN CAST({0} AS REAL) = {0} THEN CAST({0} AS REAL) END",
     to_text="(CAST({0} AS TEXT) COLLATE BINARY)",
+    joined="({0} || {1})",
     has_booleans=False,
     without_nan="{0}",
     is_single="",
@@ -333,13 +365,13 @@ SQLITE = Dialect(
     f"json_extract('0', {_NOT_A_DATE} || ': ' || {{0}})) END",
     timestamp="strftime('%Y-%m-%d %H:%M:%f', {0} / 1e6, 'unixepoch')",
     zoned_timestamp="strftime('%Y-%m-%d %H:%M:%f', {0} / 1e6, 'unixepoch')",
+    now="CAST(strftime('%s', 'now') AS INT)",
     date_of_day="date({0} + 2440587.5)",
     days_in_months="(MIN(julianday({0}, ({1}) || ' months'), "
     "julianday({0}, 'start of month', ({1} + 1) || ' months', '-1 day')) - julianday({0}))",
     day_of_month="CAST(strftime('%d', {0}) AS INT)",
     month_of_year="CAST(strftime('%m', {0}) AS INT)",
     differs="{0} IS NOT {1}",
-    first_by=f"CAST(SUBSTR(MIN(({{1}} + {_PADDING}) || quote({{0}})), 20) AS REAL)",
     nth="counters.key",
     nth_join=", json_each('[' || replace(hex(zeroblob({0} - 1)), '00', '0,') || '0]') AS counters",
     # The error quotes the message as a bad JSON path.

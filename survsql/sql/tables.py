@@ -1,14 +1,14 @@
 """Describe tables that stay in an SQL engine, and classify DuckDB's column types."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 import pyarrow as pa
 
-from survsql.errors import missing_column
+from survsql.errors import SurvsqlError, missing_column
 from survsql.kinds import Kind
 from survsql.sql.dialects import DUCKDB, Dialect
 
@@ -37,6 +37,7 @@ class SqlTable:
         kinds: The kind of value in each column.
         floats: The width in bits of each floating-point column.
         date_types: The polars type of each column of dates or timestamps.
+        partly_zoned: The columns of a text file in which only some cells have a time zone.
     """
 
     dialect: Dialect
@@ -44,6 +45,7 @@ class SqlTable:
     kinds: Mapping[str, Kind]
     floats: Mapping[str, int]
     date_types: Mapping[str, pl.DataType] = field(default_factory=dict, kw_only=True)
+    partly_zoned: Collection[str] = field(default=(), kw_only=True)
 
     def column(self, argument: str, name: Any) -> str:
         """Return a column's quoted name. If it is missing, the error names `argument`."""
@@ -59,6 +61,29 @@ class SqlTable:
     def instant(self, argument: str, name: Any) -> str:
         """Return SQL for a column of dates or timestamps as microseconds since 1970."""
         return self.dialect.microseconds.format(self.column(argument, name))
+
+    def needs_conversion(self, argument: str, name: Any, zone: str) -> bool:
+        """Say whether a column's clock differs from the zone's. Raise if it cannot be converted."""
+        if zone == "UTC" or not has_zone(self.date_types.get(name)):
+            return False
+        if name in self.partly_zoned:
+            raise SurvsqlError(
+                f"{argument} (column {name!r}) has values with a time zone and values without, "
+                "which time_zone cannot tell apart. Write them all in one way."
+            )
+        if not self.dialect.to_local:
+            raise SurvsqlError(
+                f"{argument} (column {name!r}) has a time zone, which survsql cannot convert to "
+                f"{zone} in {self.dialect.name}. Convert it to local dates or times in a query."
+            )
+        return True
+
+    def local_time(self, argument: str, name: Any, zone: str) -> str:
+        """Return SQL for a column as microseconds since 1970 on the zone's clock."""
+        value = self.instant(argument, name)
+        if self.needs_conversion(argument, name, zone):
+            return self.dialect.steady_local(value, self.dialect.string(zone))
+        return value
 
 
 @dataclass(frozen=True)

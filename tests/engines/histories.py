@@ -42,6 +42,6 @@ def histories():
             "plan": [["basic", "pro", None][at] for at in random.integers(0, 3, n)],
             "action": random.choice(["join", "quit", "it's over", "visit"], n),
             "failed": random.random(n) < 0.2,
-            "hours": random.integers(1, 900, n) / 3,
+            "hours": [(stamp - datetime(2023, 12, 31)) / timedelta(hours=39) for stamp in stamps],
         }
     )

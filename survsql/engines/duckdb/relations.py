@@ -59,7 +59,10 @@ class Relation(Batches):
     def batches(self, plan: Plan) -> Iterator[pl.DataFrame]:
         with _viewed(self._relation) as view:
             rows = _query(self._relation, view, inputs_query(self._table(view), plan))
-            yield from polars_batches(streamed(rows), None, enums=True)
+            # DuckDB labels timestamps with the session's zone, which says nothing of the data.
+            in_utc = pl.selectors.datetime(time_zone="*").dt.convert_time_zone("UTC")
+            for batch in polars_batches(streamed(rows), None, enums=True):
+                yield batch.with_columns(in_utc) if plan.derived else batch
 
     def wrap(self, estimates: Estimates) -> duckdb.DuckDBPyRelation:
         strata = [values.to_arrow() for values in estimates.strata]

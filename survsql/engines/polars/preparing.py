@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from survsql import zones
 from survsql.arrays.basics import Ints
 from survsql.arrays.codes import encode
 from survsql.count.polars_count import as_number, column_named, divide_exactly, kind_of
@@ -19,6 +20,7 @@ from survsql.prepare.durations import DurationsSql
 from survsql.prepare.step import Input, Step, listed
 from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.sql.dialects import DUCKDB
+from survsql.sql.tables import has_zone
 from survsql.warnings import as_one_warning
 
 _ROW, _TRACKED_ROW = "__row", "__tracked_row"
@@ -28,7 +30,7 @@ def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
     """Run a step. Rows that are `in_memory` are checked now, and a scan as it is read."""
     schema, step = rows.collect_schema(), _fitted(step, rows)
     shown = step.shown_of(schema.names())
-    inputs = {name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
+    inputs = {name: _read(rows, each, step) for name, each in step.inputs().items()}
     kept = (column_named("keep", name, schema.names()) for name in shown)
     needed = rows.select(*kept, **inputs)
     if sql := _for_polars(step):
@@ -47,9 +49,7 @@ def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.Dat
     """
     rows = needed.lazy()
     step = _fitted(step, rows)
-    rows = rows.select(
-        **{name: _read(rows, each, step.unit) for name, each in step.inputs().items()}
-    )
+    rows = rows.select(**{name: _read(rows, each, step) for name, each in step.inputs().items()})
     if sql := _for_polars(step):
         result = _row_by_row(rows.with_row_index(_ROW), step, sql, in_memory=True).collect()
     else:
@@ -88,7 +88,7 @@ def _for_polars(step: Step) -> DurationsSql | None:
     return sql if isinstance(sql, DurationsSql) and sql.months is None else None
 
 
-def _read(rows: pl.LazyFrame, wanted: Input, unit: str) -> pl.Expr:
+def _read(rows: pl.LazyFrame, wanted: Input, step: Step) -> pl.Expr:
     """Give an expression that reads a step's input, or refuse a column of the wrong kind."""
     column = column_named(wanted.argument, wanted.source, rows.collect_schema().names())
     dtype = rows.select(column).collect_schema().dtypes()[0]
@@ -96,14 +96,25 @@ def _read(rows: pl.LazyFrame, wanted: Input, unit: str) -> pl.Expr:
         if dtype == pl.Null:
             return column.cast(pl.Int64)
         dates.check_kind(wanted.argument, wanted.source, kind_of(dtype))
-        instant, days = column.dt.epoch("us"), wanted.no_end.days
-        return pl.when(~(instant // dates.DAY).is_in(days)).then(instant) if days else instant
+        return _read_dates(column.dt.epoch("us"), has_zone(dtype), wanted, step)
     if wanted.read_as in ("time", "event"):
         dates.check_number(wanted.argument, wanted.source, wanted.read_as, kind_of(dtype))
-        return as_number(column, dtype, unit).cast(pl.Float64)
+        return as_number(column, dtype, step.unit).cast(pl.Float64)
     if wanted.read_as == "text":
         return column.cast(pl.String)
     return column.fill_nan(None) if wanted.read_as == "label" and dtype.is_float() else column
+
+
+def _read_dates(value: pl.Expr, is_zoned: bool, wanted: Input, step: Step) -> pl.Expr:
+    """Count a date column's microseconds as the step does. Days are those of its zone."""
+    zone, local, days = step.time_zone, value, wanted.no_end.days
+    if is_zoned and zone != "UTC":
+        convert = zones.local_times if step.counts_instants else zones.steady_local_times
+        local = convert(value, zone)
+    read = local + dates.DAY if wanted.is_inclusive else local
+    if step.counts_instants:
+        read = value if is_zoned and not wanted.is_inclusive else zones.instants_of(read, zone)
+    return pl.when(~(local // dates.DAY).is_in(days)).then(read) if days else read
 
 
 def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bool) -> pl.LazyFrame:

@@ -18,6 +18,7 @@ from survsql.plan.roles import MISSPELT, Role, Rule
 from survsql.prepare.anniversaries import MEAN_MONTH
 from survsql.prepare.dates import DAY
 from survsql.sql.dialects import Dialect
+from survsql.zones import ONLY_UTC, UTC_NAMES
 
 # The templates give each role's column a short name.
 _COLUMNS = {"time": "t", "event": "died", "entry": "since", "weight": "w", "arm": "label"}
@@ -77,10 +78,12 @@ def constants() -> dict[str, Any]:
         "mean_month": MEAN_MONTH,
         "misspelt": MISSPELT,
         "not_run": NOT_RUN,
+        "only_utc": ONLY_UTC,
         "own_names": {name: name for name in (*_COLUMNS.values(), "share")},
         "ranges": _RANGES,
         "residue": RESIDUE,
         "single_precision": tolerance.SINGLE_PRECISION,
+        "utc_names": UTC_NAMES,
         # For these two mistakes, dropping the rows is the wrong way out.
         "ways_out": {
             "time is null": ". Give those who have not left their time so far",

@@ -45,6 +45,8 @@
         {% do q.refuse(name ~ " takes " ~ ("numbers" if shape == "numbers" else "a number") ~ ", not " ~ value ~ ".") %}
       {% endif %}
       {% do q.update({name: value if shape == "number" else values if name == "breaks" else values | unique | sort}) %}
+    {% elif shape == "date" and value | string | lower == "today" %}
+      {% do q.update({name: survsql.part_today(q) | trim}) %}
     {% elif shape == "date" %}
       {% do q.update({name: survsql.microseconds(q, name, value)}) %}
     {% elif shape == "flag" and value not in (true, false) %}

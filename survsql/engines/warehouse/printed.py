@@ -34,6 +34,7 @@ def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
     q |= {**context.of_estimator(call.estimator), **call.options, "tolerance": plan.tolerance}
     q |= {"weight_kind": plan.weight_kind, "event_values": plan.event_values}
     q |= {"drop": str(plan.drop_invalid).upper(), "no_end": _days(call.options.get("no_end"))}
+    q["as_of"] = q["as_of"] and _as_of(q, q["as_of"])
     for name in ("censored", "reference"):
         q[name] = q[name] if isinstance(q[name], int | float | None) else text_of(q[name])
     columns = dict(plan.columns)
@@ -90,7 +91,8 @@ def _of_step(
     columns |= {name: given.get(name) for name in ("keep", "track")}
     q = _query(table, dialect) | {
         "name": step.name,
-        "as_of": step.as_of,
+        "time_zone": step.time_zone,
+        "inclusive_end": given.get("inclusive_end"),
         "per_unit": step.per_unit,
         "drop": str(step.drop_invalid).upper(),
         "no_end": _days(given.get("no_end")),
@@ -101,6 +103,7 @@ def _of_step(
         "every": given.get("every"),
         "details": step.details,
     }
+    q["as_of"] = _as_of(q, step.given_as_of) if step.given_as_of else step.as_of
     if q["is_late"] and "observed_from" not in columns:
         q["observed_from"] = dates.instant("observed_from", given["observed_from"])
     if step.name == "spells":
@@ -109,6 +112,13 @@ def _of_step(
         [each.source for each in step.inputs().values()]
     )  # This refuses names that are taken.
     return q, columns
+
+
+def _as_of(q: dict[str, Any], as_of: dates.Moment) -> int | str:
+    """Give as_of in microseconds since 1970. Today is the day on which the query runs."""
+    if not as_of.is_today:
+        return as_of.microseconds
+    return macros()["part_today"](q) + f" - {as_of.before_today}" * bool(as_of.before_today)
 
 
 def _days(no_end: NoEnd | None) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from survsql.plan.working_names import END, START
@@ -75,6 +76,7 @@ def step_templates() -> dict[str, str]:
         is_start=f"{{{{ sql.one_of('{KIND}', q.starts) }}}}",
         relevant=f"{{{{ sql.one_of('{KIND}', q.starts + q.ends) }}}}",
         alike=f"{{{{ sql.is_like('{KIND}', q.starts + q.ends) }}}}",
+        like_an_end="",
         ties=["__kept"],
         kinds="",
         each_kind={},
@@ -97,23 +99,26 @@ def _either(condition: str, then: str, otherwise: str) -> str:
 
 def _valid(step: Any) -> str:
     """Write the check of a step's rows. Plain SQL cannot warn, so mere warnings are left out."""
-    faults = "".join(
-        f"{{% set fault %}}{fault.condition}{{% endset %}}"
-        f"{{% do faults.append((fault, {fault.description + '. ' + fault.way_out!r})) %}}"
-        for fault in step.faults()
-        if not fault.warns
-    )
-    return f"{{% set faults = [] %}}{faults}{{{{ sql.valid(faults) }}}}"
+    parts = ["{% set faults, dropped, named = [], [], [] %}"]
+    for fault in (fault for fault in step.faults() if not fault.warns):
+        message = f"{fault.description}. {fault.way_out}"
+        parts.append(f"{{% set fault %}}{fault.condition}{{% endset %}}")
+        for listed in ("faults", *["dropped"] * fault.is_dropped):
+            parts.append(f"{{% do {listed}.append((fault, {message!r})) %}}")
+        if fault.is_of_subject:
+            parts.append(f"{{% do named.append({message!r}) %}}")
+    parts.append("{{ sql.when(q.drop, sql.has_none(dropped), sql.passes(faults, named)) }}")
+    return "".join(parts)
 
 
 def _template(step: Any) -> str:
-    def each(formula: Callable[[str], str]) -> str:
+    def each(among: str, formula: Callable[[str], str]) -> str:
         named = f"{formula('{{ column }}')} AS {{{{ column }}}}"
-        return (
-            f"{{% for column in q.shown %}}{named}{{{{ '' if loop.last else ', ' }}}}{{% endfor %}}"
-        )
+        comma = "{{ '' if loop.last else ', ' }}"
+        return f"{{% for column in {among} %}}{named}{comma}{{% endfor %}}"
 
-    shown = Shown(_SHOWN, "{{ q.track | join(', ') }}", each=each)
+    appliers = partial(each, "q.shown"), partial(each, "q.track")
+    shown = Shown(_SHOWN, "{{ q.track | join(', ') }}", False, *appliers)
     query, *order = textwrap.dedent(step.query("__inputs", shown, _valid(step))).rsplit(
         "\nORDER BY", 1
     )
@@ -127,7 +132,7 @@ def _without_inputs(step: DurationsSql) -> str:
     query = step.query("{{ q.table }} AS survsql_source", Shown("survsql_source.*"), _valid(step))
     inputs = {
         START: "sql.instant(q.source.start)",
-        END: "sql.instant(q.source.end, q.no_end)",
+        END: "sql.ended(q.source.end)",
         OBSERVED_FROM: "sql.observed_from()",
     }
     return re.sub("|".join(inputs), lambda name: f"{{{{ {inputs[name[0]]} }}}}", query)

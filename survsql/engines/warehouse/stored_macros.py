@@ -43,7 +43,7 @@ def _estimator(estimator: Estimator) -> str:
             _bind_column(q, argument.role)
         else:
             q[argument.name] = _option(argument)
-            if not (argument.may_be_null or argument.required):
+            if not (argument.may_be_null or argument.required or argument.shape == "zone"):
                 why = f"{argument.name} is null or empty. Give a value, or leave it out."
                 q["refusals"].append((f"{q[argument.name]} IS NULL", why))
     q["choices"] |= {each.name: each.choices for each in (UNIT, ON_INVALID) if each.name in q}
@@ -81,7 +81,9 @@ def _bind_column(q: dict[str, Any], role: Role) -> None:
     elif name == "start":
         q["source"][name] = """__survsql_instant("start", 'start', false)"""
     elif name == "end":
-        q["source"][name] = '__survsql_end("end", stop, no_end)'
+        q["source"][name] = (
+            '__survsql_read_end("end", stop, no_end, inclusive_end, false, time_zone)'
+        )
     elif name == "entry":
         q["source"][name] = f"CASE WHEN {is_given} THEN {part('read', role).strip()} ELSE 0 END"
         q["has_entry"] = is_given
@@ -93,7 +95,7 @@ def _option(argument: Argument) -> str:
     """Give SQL that reads an option from the macro's parameter, as the templates need it."""
     name = DUCKDB.quote(argument.name)
     if argument.shape == "date":
-        return f"__survsql_as_of({name})"
+        return f"__survsql_read_as_of({name}, false, time_zone)"
     if not argument.shape.startswith("number"):
         return name
     # The cast goes by way of text, which takes one value or a list, of numbers or intervals.

@@ -13,6 +13,7 @@ from survsql.declare.outcomes import DATED
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
 from survsql.prepare.anniversaries import MONTHS, whole_months
+from survsql.zones import UNSTATED
 
 Period = Literal["day", "week", "month", "quarter", "year"]
 
@@ -43,6 +44,7 @@ def _check_size(rows: Tallies, options: Options, _is_whole_table: bool) -> None:
     Column("retention", "The share of the members who have not left after this many periods."),
     *limits_of("retention"),
     outcome=DATED,
+    appended=["time_zone", "inclusive_end"],
     check_tallies=_check_size,
 )
 def cohort_retention(
@@ -52,6 +54,8 @@ def cohort_retention(
     period: Period = "month",
     no_end: Any = None,
     conf_level: float = 0.95,
+    time_zone: str = UNSTATED,
+    inclusive_end: bool = False,
 ) -> Table:
     """Give the share of each calendar cohort that is still there after each whole period.
 
@@ -67,7 +71,7 @@ def cohort_retention(
         >>> survsql.cohort_retention(rows, "from", "to", as_of="2025-03-01")["retention"].to_list()
         [1.0, 0.5]
     """
-    del as_of, no_end  # Counting has already applied them.
+    del as_of, no_end, time_zone, inclusive_end  # Counting has already applied them.
     rows = _started(rows)
     start = rows.keys["start_day"].astype(np.int64)
     cohort, strata_of, first_days, lengths = _cohorts(rows, period)
@@ -105,7 +109,9 @@ def _started(rows: Tallies) -> Tallies:
 
 def _cohorts(rows: Tallies, period: Period) -> tuple[Ints, Ints, Ints, Ints]:
     """Give each tally's cohort, and then each cohort's stratum, first day and number of rows."""
-    start, seen = (rows.keys[name].astype(np.int64) for name in ("start_day", "days_seen"))
+    start, seen = (
+        np.floor(rows.keys[name]).astype(np.int64) for name in ("start_day", "days_seen")
+    )
     first_day = _first_day(start, period)
     earliest, span = int(first_day.min(initial=0)), int(np.ptp(np.append(first_day, 0))) + 1
     packed = rows.stratum.astype(np.int64) * span + first_day - earliest

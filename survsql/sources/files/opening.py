@@ -26,6 +26,7 @@ from survsql.sources.files.values.number_cells import Style
 from survsql.sources.streaming import streamed
 from survsql.sql.dialects import DUCKDB
 from survsql.sql.tables import (
+    ZONED_TIMESTAMP,
     OpenTable,
     duckdb_bytewise,
     duckdb_date_types,
@@ -126,16 +127,26 @@ def _common_format(file: File, names: Mapping[Path, str]) -> str:
 
 
 def _table(
-    con: duckdb.DuckDBPyConnection, rows: str, names: Iterable[str], **more: Any
+    con: duckdb.DuckDBPyConnection,
+    rows: str,
+    names: Iterable[str],
+    zoned: Mapping[str, bool],
+    **more: Any,
 ) -> OpenTable:
-    """Wrap the query `rows` as an open table. `names` lists all the source's columns."""
+    """Wrap the query `rows` as an open table. `names` lists all the source's columns.
+
+    `zoned` has the columns whose text had time zones, with whether all their cells did.
+    """
 
     def fetch(query: str) -> pa.Table:
         return con.sql(query).to_arrow_table()
 
     relation = con.sql(rows)
     types = duckdb_kinds(relation), duckdb_floats(relation)
-    more["date_types"] = duckdb_date_types(relation)
+    more["date_types"] = duckdb_date_types(relation) | dict.fromkeys(zoned, ZONED_TIMESTAMP)
+    more["partly_zoned"] = [name for name, is_whole in zoned.items() if not is_whole]
+    if zoned:  # Fetched rows would not show that their timestamps are in UTC.
+        more |= {"stream": None, "scan": None}
     return OpenTable(DUCKDB, f"({rows}) AS __source", *types, fetch, tuple(names), **more)
 
 
@@ -188,7 +199,7 @@ def _open_text(
         )
     wants = {**wants, **dict.fromkeys(loader.clean, "as is")}
     rows = cells.typed(loader.columns, wants, no_end_words)
-    return _table(con, rows, [*loader.columns, *loader.unread], skipped=skipped)
+    return _table(con, rows, [*loader.columns, *loader.unread], cells.zoned, skipped=skipped)
 
 
 def _open_typed(
@@ -246,7 +257,13 @@ def _open_typed(
     as_typed = [n for n in as_typed if (kinds[n], wants.get(n)) != ("number", "date")]
     rows = cells.typed(columns, {**wants, **dict.fromkeys(as_typed, "as is")}, no_end_words)
     return _table(
-        con, rows, kinds, skipped=skipped, stream=lambda query: streamed(con.sql(query)), scan=scan
+        con,
+        rows,
+        kinds,
+        cells.zoned,
+        skipped=skipped,
+        stream=lambda query: streamed(con.sql(query)),
+        scan=scan,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import jinja2
 
+from survsql import zones
 from survsql.count import sql_count
 from survsql.declare.arguments import ON_INVALID, UNIT, Argument
 from survsql.engines.duckdb.macros import name_checks
@@ -16,6 +17,7 @@ from survsql.plan import age_bands, bins, column_types, counting, roles, rules, 
 from survsql.plan.working_names import sum_name, working_name
 from survsql.prepare import checks, details, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
+from survsql.prepare.dates import DAY
 from survsql.prepare.durations import TIMES, DurationsSql
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import SnapshotsSql
@@ -70,6 +72,8 @@ def _refusal(argument: Argument) -> str:
 
 def _default_of(argument: Argument) -> str:
     value = None if argument.required else argument.default
+    if isinstance(value, zones.UnstatedZone):
+        return "NULL"
     if isinstance(value, str):
         return DUCKDB.string(value)
     return "NULL" if value is None else str(list(value) if isinstance(value, tuple) else value)
@@ -89,13 +93,18 @@ def _templates() -> jinja2.Environment:
     phrases += [DurationsSql, spells.SpellsSql, stitching.StitchedSql, ActivitySql, SnapshotsSql]
     phrases += [step.Shown, details.DetailsSql, details.nearest_date, age_bands.start_of]
     phrases += [name_checks.of_given_names, name_checks.of_unread_names, name_checks.with_endpoint]
+    phrases += [zones.midnight_mark, zones.show_a_zone_sql]
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
         continuous_values=CONTINUOUS_VALUES,
         every_end=NoEnd(),
         detail_names=details.DETAILS,
+        day=DAY,
         dialect=DUCKDB,
+        only_utc=zones.ONLY_UTC,
+        utc_names=zones.UTC_NAMES,
+        zone_is_needed=in_sql(zones.ZONE_IS_NEEDED),
         in_duckdb=partial(checks.in_duckdb, spelt=in_sql),
         wrong_kind=lambda *given: in_sql(column_types.wrong_kind(*given) or ""),
         listed_twice=step.LISTED_TWICE,

@@ -5,7 +5,7 @@ Every cell of a column is examined before its type and its decimal mark are chos
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import duckdb
 
@@ -52,6 +52,8 @@ class Cells:
         unfiltered: `source` before a condition left rows out. Those rows are not converted, but
             they can settle a decimal mark, or the order of day and month.
         date_columns: SQL for all the columns of dates, any of which can settle that order.
+        zoned: The columns read so far that had time zones, with whether all their cells did. Their
+            timestamps are in UTC.
     """
 
     con: duckdb.DuckDBPyConnection
@@ -60,6 +62,7 @@ class Cells:
     date_format: str | None
     unfiltered: str | None = None
     date_columns: Sequence[str] = ()
+    zoned: dict[str, bool] = field(default_factory=dict)
 
     def typed(
         self,
@@ -97,7 +100,12 @@ class Cells:
             f"SELECT {present(column)} AS cell FROM {self.unfiltered or self.source}"
             for column in self.date_columns
         ]
-        return date_cells.parsed(self.con, self.source, texts, self.date_format, others)
+        values = date_cells.parsed(self.con, self.source, texts, self.date_format, others)
+        for name, text in texts.items():
+            if str(self.con.sql(f"SELECT {values[name]} FROM {self.source}").types[0]) != "DATE":
+                shown = date_cells.zones_shown(self.con, self.source, text, self.date_format)
+                self.zoned.update({name: all(shown)} if any(shown) else {})
+        return values
 
     def filled(self, column: str, no_end_words: Sequence[str]) -> str:
         """Keep a column as text, with null for whatever stands for no value or no date."""

@@ -93,6 +93,17 @@ def parsed(
     return values
 
 
+def zones_shown(
+    con: duckdb.DuckDBPyConnection, source: str, text: str, date_format: str | None
+) -> set[bool]:
+    """Return whether each of a column's filled cells is an instant, and not a local time."""
+    if date_format in _COUNTS:
+        return {date_format != "excel"}
+    shows = f"regexp_matches(regexp_extract({text}, {_CLOCK}, 1), '(?i)[z+-]|utc|gmt')"
+    found = con.sql(f"SELECT DISTINCT {shows} FROM {source} WHERE {text} IS NOT NULL")
+    return {each for (each,) in found.fetchall()}
+
+
 def _distinct(con: duckdb.DuckDBPyConnection, text: str, source: str) -> list[str]:
     found = con.sql(f"SELECT DISTINCT {text} FROM {source} ORDER BY 1").fetchall()
     return [cell for (cell,) in found if cell is not None]

@@ -11,13 +11,15 @@
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}(tbl, {{ sql.parameters(estimator, given, sql.telling_defaults) }}) AS TABLE
 {% if formulas %}
 WITH __dated AS (
-  SELECT *{% for role, formula in formulas.items() %}, {{ formula }} AS __derived_{{ role }}{% endfor %}
+  SELECT *{% for role, formula in formulas.items() %}, {{ formula }}{{ " + __mark" if role == "start_day" }} AS __derived_{{ role }}{% endfor %}
   FROM (
-    SELECT *, __survsql_instant("start", 'start', false) AS __start, __survsql_end("end", stop, no_end) AS __end,
-      __survsql_as_of(as_of) AS __as_of
+    SELECT *, __survsql_read_date("start", 'start', false, false, time_zone) AS __start,
+      __survsql_read_end("end", stop, no_end, inclusive_end, false, time_zone) AS __end,
+      __survsql_read_as_of(as_of, false, time_zone) AS __as_of,
+      CASE WHEN time_zone IS NULL AND __survsql_has_zone("start") THEN {{ midnight_mark('epoch_us(CAST("start" AS TIMESTAMPTZ))') }} ELSE 0 END AS __mark
     FROM query_table(tbl)
   )
-  WHERE {{ in_duckdb(DurationsSql("__as_of", "1", dialect).faults(), "__survsql_drops(on_invalid)") }}
+  WHERE {{ in_duckdb(DurationsSql("__as_of", "1", dialect, given_end="(__end - CASE WHEN inclusive_end THEN " ~ day ~ " ELSE 0 END)").faults(), "__survsql_drops(on_invalid)") }}
 )
 {% elif banded %}
 {#- The tests of the type fold, so only one branch reads the table. #}

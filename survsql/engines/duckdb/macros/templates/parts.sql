@@ -26,10 +26,12 @@
 {#- Only the first parameter is required here, since the UDF explains better than DuckDB what else is missing. -#}
 {% macro parameters(estimator, given, defaults={}) %}
   {{ given[0].name | name }}
-  {%- for argument in given[1:] %}, {{ argument.name | name }} := {{
+  {%- for argument in given[1:] %}
+  {#- `stop` is older than these arguments, and keeps its position. #}
+  {{- ", stop := NULL" if argument.name == "time_zone" }}, {{ argument.name | name }} := {{
     defaults.get(argument.role.name if argument.role else argument.name)
     or {"event": "true", "end": not_given}.get(argument.name) or default_of(argument) }}{% endfor %}
-  {{- ", stop := NULL" if "end" in estimator.roles }}
+  {{- ", stop := NULL" if "end" in estimator.roles and "time_zone" not in estimator.options }}
 {% endmacro %}
 
 {#- This reads the table, and also packs the columns that `covariates` names into one struct. -#}
@@ -46,8 +48,8 @@
 {% macro options(estimator, given, tolerance, by_name=true) %}
   struct_pack(
     {%- if "covariates" in estimator.roles %}covariates := {{ "__survsql_names(covariates)" if by_name else "coalesce(first(alias(covariates)), '')" }}, {% endif %}
-    {{ "as_of := make_timestamp(__survsql_as_of(as_of))" if estimator.outcome.formulas else "tolerance := " ~ tolerance }}
-    {%- for argument in given if not argument.role and argument.name not in ("tolerance", "as_of", "no_end") %},
+    {{ "as_of := make_timestamp(__survsql_read_as_of(as_of, false, time_zone))" if estimator.outcome.formulas else "tolerance := " ~ tolerance }}
+    {%- for argument in given if not argument.role and argument.name not in ("tolerance", "as_of", "no_end", "time_zone", "inclusive_end") %},
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
 {% endmacro %}
 
@@ -55,8 +57,8 @@
 {% macro inputs(estimator, given, covariates="covariates") %}
   struct_pack(
     {% if estimator.outcome.formulas %}
-    __start := make_timestamp(__survsql_instant("start", 'start', false)),
-    __end := make_timestamp(__survsql_end("end", stop, no_end))
+    __start := make_timestamp(__survsql_read_date("start", 'start', false, false, time_zone)),
+    __end := make_timestamp(__survsql_read_end("end", stop, no_end, inclusive_end, false, time_zone))
     {% else %}
     __time := CASE WHEN {{ names_given(estimator) }}
       THEN __survsql_label({{ given[0].name | name }}, '{{ given[0].name }}') END

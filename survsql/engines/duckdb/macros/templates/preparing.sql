@@ -3,11 +3,16 @@
 
 CREATE OR REPLACE TEMP MACRO __survsql_folded(x) AS lower(trim(replace(x, chr(160), ' ')));
 
-{# This turns a number of units, or an interval, into microseconds. #}
-CREATE OR REPLACE TEMP MACRO __survsql_length(x, role, unit, may_be_zero) AS CASE
-  WHEN __survsql_time(x, role, unit) > 0 OR (may_be_zero AND __survsql_time(x, role, unit) = 0)
-  THEN CAST(round(__survsql_time(x, role, unit) * __survsql_seconds(unit) * 1e6) AS BIGINT)
-  ELSE error(role || ' must be ' || CASE WHEN may_be_zero THEN 'at least' ELSE 'more than' END || ' 0.') END;
+{# This turns a number of units, or an interval, into microseconds. A query has it many times, so it
+   names the long formula once in a list. #}
+CREATE OR REPLACE TEMP MACRO __survsql_length(x, role, unit, may_be_zero) AS coalesce(
+  list_transform([__survsql_time(x, role, unit) * __survsql_seconds(unit) * 1e6],
+    lambda __span: CASE WHEN __span > 0 OR (may_be_zero AND __span = 0) THEN CAST(round(__span) AS BIGINT) END)[1],
+  error(role || ' must be ' || CASE WHEN may_be_zero THEN 'at least' ELSE 'more than' END || ' 0.'));
+
+{# This gives a date in UTC as a constant, with a formula that is quick to bind. #}
+CREATE OR REPLACE TEMP MACRO __survsql_as_of_or(x, zone, otherwise) AS CASE
+  WHEN zone IS NULL AND CAST(x AS VARCHAR) LIKE '____-__-__' THEN epoch_us(CAST(x AS DATE)) ELSE otherwise END;
 
 {# This picks one of two values by whether an argument was given. `__survsql_if_given` has made one that was not a BOOLEAN. #}
 CREATE OR REPLACE TEMP MACRO __survsql_either
@@ -32,7 +37,7 @@ SELECT COLUMNS('(?s)^(?:__detail_)?(.*)$') AS '\1' FROM (
   SELECT COLUMNS(lambda __name: CASE
     WHEN details AND list_contains({{ detail_names | texts }}, lower(__name))
     THEN CAST(replace({{ name_taken("@", step) | text }}, '@', __name) AS BOOLEAN)
-    ELSE __name <> '__dated' AND (details OR NOT starts_with(__name, '__detail_')) END)
+    ELSE __name NOT IN ('__dated', '__as_of') AND (details OR NOT starts_with(__name, '__detail_')) END)
   FROM ({{ caller() }})
 )
 {% endmacro %}
@@ -40,7 +45,8 @@ SELECT COLUMNS('(?s)^(?:__detail_)?(.*)$') AS '\1' FROM (
 {#- Files of DuckDB before 1.4 cannot store a parameter's type. #}
 {% set text, flag = ("", "") if is_stored is defined else (" VARCHAR", " BOOLEAN") %}
 {% set options = "unit := 'day', on_invalid := 'raise'" %}
-{% set appended = "details := false" %}
+{% set appended = "details := false, time_zone := NULL" %}
+{% set given_end = "(__end - CASE WHEN inclusive_end THEN " ~ day ~ " ELSE 0 END)" %}
 {% set drop, per_unit = "__survsql_drops(on_invalid)", "(__survsql_seconds(unit) * 1e6)" %}
 
 {#- Only the later overloads have an entry column. A call that fits several takes the one with types. #}
@@ -52,19 +58,33 @@ CREATE OR REPLACE TEMP MACRO {{ prefix }}durations
   ("observed_from, stop, as_of, " ~ options, "NULL", "stop"),
 ) %}
   {% set late = not loop.first %}
-  {% set step = DurationsSql("__as_of", per_unit, dialect, "__observed_from" if late else none, months, details_sql) %}
-  {% set source %}(
+  {#- Calendar units follow the local clock, and all others true elapsed time. #}
+  {% set as_instant = "(__survsql_has_zone(\"start\") AND " ~ months ~ " = 0)" %}
+  {% set as_date = "__survsql_as_date(__survsql_from_local({0}, __survsql_has_zone(__dated) AND " ~ months ~ " > 0, time_zone), __dated)" %}
+  {% set step = DurationsSql(
+    "__as_of", per_unit, dialect, "__observed_from" if late else none, months, DetailsSql(as_date, "__detail_"), given_end
+  ) %}
+  {% set read %}
     SELECT {{ unless_taken("true", step.columns(), "durations") }},
-      __survsql_instant("start", 'start', false) AS __start,
-      __survsql_end({{ end }}, {{ stop }}, no_end) AS __end,
-      {% if late %}__survsql_instant(observed_from, 'observed_from', true) AS __observed_from,{% endif %}
+      __survsql_read_date("start", 'start', false, {{ as_instant }}, time_zone) AS __start,
+      __survsql_read_end({{ end }}, {{ stop }}, no_end, inclusive_end, {{ as_instant }}, time_zone) AS __end,
+      {% if late %}__survsql_read_date(observed_from, 'observed_from', true, {{ as_instant }}, time_zone) AS __observed_from,{% endif %}
       __survsql_date_type("start", row({{ end }}, {{ stop }})) AS __dated,
-      __survsql_as_of(as_of) AS __as_of
+      __survsql_read_as_of(as_of, {{ as_instant }}, time_zone) AS __as_of
     FROM query_table(tbl)
-  ){% endset %}
+  {% endset %}
+  {#- One of the two branches folds away. The second warns of starts at a local midnight. #}
+  {% set may_need_zone = "(time_zone IS NULL AND __survsql_has_zone(__dated) AND " ~ months ~ " > 0)" %}
+  {% set source %}({% if is_stored is defined %}{{ read }}{% else %}
+    WITH __read AS NOT MATERIALIZED ({{ read }})
+    FROM __read WHERE NOT {{ may_need_zone }}
+    UNION ALL
+    SELECT * EXCLUDE (__mark) FROM (SELECT *, {{ midnight_mark("__start") }} AS __mark FROM __read WHERE {{ may_need_zone }})
+    QUALIFY CASE WHEN {{ show_a_zone_sql("__mark", " OVER ()") }} THEN __survsql_warn({{ zone_is_needed | text }}) ELSE true END
+  {% endif %}){% endset %}
   {% set shown %}* EXCLUDE (__start, __end, __as_of{{ ", __observed_from" if late }}){% endset %}
   (tbl, "start", {{ parameters }}, calendar{{ flag if late }} := false, no_end := NULL{{ ", stop := NULL" if not late }},
-    {{ appended }}
+    {{ appended }}, inclusive_end := false
     {#- Without types, overloads must differ in their number of parameters. #}
     {%- for spare in range(loop.index0 if is_stored is defined else 0) %}, __spare_{{ spare }} := NULL{% endfor %}) AS TABLE (
     {% call with_any_details("durations") %}{{ step.query(source, Shown(shown), in_duckdb(step.faults(), drop)) }}{% endcall %}
@@ -75,17 +95,23 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
   'The input with duration, event and observable, from start and end dates.';
 
 {#- The steps below show the subject and the kept columns, and sort ties by the latter. #}
-{% set durations = DurationsSql("__survsql_as_of(as_of)", per_unit, dialect, details=details_sql) %}
+{#- as_of can depend on the type of the dates, so a column carries it. #}
+{% set as_of = "__survsql_as_of_or(as_of, time_zone, __as_of)" %}
+{% macro dated(column, role) %}
+  __survsql_read_date({{ column }}, '{{ role }}', false, __survsql_has_zone({{ column }}), time_zone) AS {{ "__start" if role == "start" else "__instant" }},
+  __survsql_read_as_of(as_of, __survsql_has_zone({{ column }}), time_zone) AS __as_of
+{% endmacro %}
+{% set durations = DurationsSql(as_of, per_unit, dialect, details=details_sql) %}
 {% macro columns(listed) %}COLUMNS(__survsql_names({{ listed }}) || ['__all']){% endmacro %}
 {% macro of_subjects(names) %}(
-  SELECT subject, {{ columns("keep") }}, __survsql_if_given(keep, struct_pack(*{{ columns("keep") }})) AS __kept, __subject, __dated, {{ names }}
+  SELECT subject, {{ columns("keep") }}, __survsql_if_given(keep, struct_pack(*{{ columns("keep") }})) AS __kept, __subject, __dated, __as_of, {{ names }}
   FROM (
     SELECT *, true AS __all, __survsql_known(__survsql_label(subject, 'subject')) AS __subject, {{ caller() }}
     FROM query_table(tbl)
   )
 ){% endmacro %}
-{% macro shown(added, step) %}{{ unless_taken("NOT starts_with(__name, '__') OR __name = '__dated'", added, step) }}{% endmacro %}
-{% set instant = "__survsql_instant(\"timestamp\", 'timestamp', false) AS __instant, __survsql_date_type(\"timestamp\", 0) AS __dated" %}
+{% macro shown(added, step) %}{{ unless_taken("NOT starts_with(__name, '__') OR __name IN ('__dated', '__as_of')", added, step) }}{% endmacro %}
+{% set instant %}{{ dated('"timestamp"', "timestamp") }}, __survsql_date_type("timestamp", 0) AS __dated{% endset %}
 
 {% set starts, ends = '__survsql_names("start")', '__survsql_names("end") || __survsql_names(stop)' %}
 {% set kinds = starts ~ " || " ~ ends %}
@@ -94,6 +120,7 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
   is_start="list_contains(" ~ starts ~ ", __kind)",
   relevant="list_contains(" ~ kinds ~ ", __kind)",
   alike="list_contains(list_transform(" ~ kinds ~ ", lambda __bound: __survsql_folded(__bound)), __survsql_folded(__kind))",
+  like_an_end="list_contains(list_transform(" ~ ends ~ ", lambda __bound: __survsql_folded(__bound)), __survsql_folded(__kind))",
   ties=["__kept"],
   kinds=kinds,
   each_kind={},
@@ -113,12 +140,17 @@ CREATE OR REPLACE TEMP MACRO {{ prefix }}spells(
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}spells IS 'One row per subject of an event log: its first spell.';
 
-{% set step = StitchedSql(durations, "__survsql_length(gap, 'gap', unit, true)", "every", ["__values"], ["__kept"]) %}
 {% set tracks, both = "len(__survsql_names(track)) > 0", Shown(shown(stitched_added, "stitched_spells"), "__tracked") %}
+{% set gap = "__survsql_length(gap, 'gap', unit, true)" %}
+{% set step = StitchedSql(
+  DurationsSql(as_of, per_unit, dialect, details=details_sql, given_end=given_end), gap, "every", ["__values"], ["__kept"],
+  is_tracked=tracks, may_miss_a_day="NOT inclusive_end AND " ~ gap ~ " < " ~ day,
+) %}
 {% set packed = "struct_pack(*" ~ columns("track") ~ ")" %}
 {% set source %}
   {% call of_subjects("__start, __end, " ~ packed ~ " AS __values, " ~ packed ~ " AS __tracked") %}
-    __survsql_instant("start", 'start', false) AS __start, __survsql_end("end", stop, no_end) AS __end,
+    {{ dated('"start"', "start") }},
+    __survsql_read_end("end", stop, no_end, inclusive_end, __survsql_has_zone("start"), time_zone) AS __end,
     __survsql_date_type("start", row("end", stop)) AS __dated
   {% endcall %}
 {% endset %}
@@ -130,7 +162,7 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}spells IS 'One row per subject of an eve
 {% endset %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}stitched_spells(
   tbl, subject, "start", "end" := {{ not_given }}, as_of := NULL, gap := 0, track := NULL, keep := NULL,
-  every := false, {{ options }}, no_end := NULL, stop := NULL, {{ appended }}
+  every := false, {{ options }}, no_end := NULL, stop := NULL, {{ appended }}, inclusive_end := false
 ) AS TABLE
 {% call with_any_details("stitched_spells") %}
 WITH {{ step.ordered(source, valid) }}
@@ -143,6 +175,7 @@ SELECT COLUMNS(lambda __name: __name <> '__all' AND (__name <> 'entry' OR {{ tra
     UNION ALL BY NAME
     FROM (WITH {{ step.whole_spells(both) }}) WHERE NOT {{ tracks }}
   )
+  {% if is_stored is not defined %}WHERE {{ step.warning() }}{% endif %}
 )
 ORDER BY 1 ASC, spell ASC, duration ASC
 {% endcall %};
@@ -164,6 +197,8 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}activity_spells IS 'One row per subject 
   durations, "__survsql_length(period, 'period', unit, false)", ["__kept"], "__failed", "__age",
   has_event="typeof(__marked) <> 'BOOLEAN'", has_age="typeof(__aged) <> 'BOOLEAN'", with_entry=true,
   carried=("__marked", "__aged"),
+  to_local="__survsql_to_local({0}, __survsql_has_zone(__dated), time_zone)",
+  from_local="__survsql_from_local({0}, __survsql_has_zone(__dated), time_zone)",
 ) %}
 {% set source %}
   {% call of_subjects("__instant, __failed, __age, __marked, __aged") %}

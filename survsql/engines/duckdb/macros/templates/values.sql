@@ -114,8 +114,12 @@ CREATE OR REPLACE TEMP MACRO __survsql_instant(x, role, constant) AS CASE
   ELSE error(role || ' (' || alias(x) || ')' || CASE WHEN {{ is_kind("x", "text") }}
     THEN {{ (not_dates("", "text") ~ unquote) | text }} ELSE {{ not_dates("", "other") | text }} END) END;
 
-CREATE OR REPLACE TEMP MACRO __survsql_as_of(x) AS
-  coalesce(__survsql_instant(x, 'as_of', true), error('as_of must not be null.'));
+CREATE OR REPLACE TEMP MACRO __survsql_is_today(x) AS lower(CAST(x AS VARCHAR)) = 'today';
+
+{# This reads as_of in UTC. #}
+CREATE OR REPLACE TEMP MACRO __survsql_as_of(x) AS CASE
+  WHEN __survsql_is_today(x) THEN epoch_us(now()) // {{ day }} * {{ day }}
+  ELSE coalesce(__survsql_instant(x, 'as_of', true), error('as_of must not be null.')) END;
 
 CREATE OR REPLACE TEMP MACRO __survsql_drops(on_invalid) AS
   CASE on_invalid WHEN 'drop' THEN true WHEN 'raise' THEN false ELSE {{ refusal(on_invalid_argument) }} END;
@@ -131,3 +135,4 @@ CREATE OR REPLACE TEMP MACRO __survsql_unless_no_end(x, no_end) AS CASE
 CREATE OR REPLACE TEMP MACRO __survsql_end(x, stop, no_end) AS __survsql_unless_no_end(
   CASE WHEN __survsql_absent(stop) THEN __survsql_instant(x, 'end', false)
     ELSE __survsql_instant(stop, 'stop', false) END, no_end);
+{% include "zones.sql" %}

@@ -5,6 +5,7 @@
 {% endmacro %}
 
 {% macro bind(columns) %}
+{% if q.time_zone and q.time_zone | string | upper not in q.utc_names %}{% do q.refuse(q.only_utc) %}{% endif %}
 {% for role, name in columns.items() if name is not none %}
 {% if role in ("by", "stratify", "keep", "track") %}{% do sql.listed(name, q[role]) %}
 {% elif role in q.given_roles %}{% do q.given_roles.update({role: "TRUE"}) %}
@@ -50,7 +51,7 @@
 {% do inputs.append(sql.instant(q.source[role]) ~ " AS " ~ name) %}
 {% endfor %}
 {% if q.is_late %}{% do inputs.append(sql.observed_from() ~ " AS __observed_from") %}{% endif %}
-{% if "end" in q.source %}{% do inputs.append(sql.instant(q.source.end, q.no_end) ~ " AS __end") %}{% endif %}
+{% if "end" in q.source %}{% do inputs.append(sql.ended(q.source.end) ~ " AS __end") %}{% endif %}
 {% if "whose" in q.source %}{% do inputs.append(q.source.whose ~ " AS __subject") %}{% endif %}
 {% if "kind" in q.source %}{% do inputs.append(q.d.to_text.format(q.source.kind) ~ " AS __kind") %}{% endif %}
 {% if q.name == "snapshot_spells" %}
@@ -96,7 +97,7 @@ __inputs AS (
 {% do inputs.update(w=read.format(source.weight) if "weight" in source else sql.double(1)) %}
 {% if q.has_dates %}
 {% do inputs.update(started=source.start if q.at_run_time else sql.instant(source.start)) %}
-{% do inputs.update(ended=source.end if q.at_run_time else sql.instant(source.end, q.no_end)) %}
+{% do inputs.update(ended=source.end if q.at_run_time else sql.ended(source.end)) %}
 {% elif q.label_role %}
 {% set column = source[q.label_role] %}
 {% set text = q.d.to_text.format(column) %}

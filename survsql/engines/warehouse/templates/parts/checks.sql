@@ -47,11 +47,12 @@ len(list_filter({{ option }}, lambda __x: NOT COALESCE(
 
 {% macro is_not_zero(option) %}{{ option ~ " <> 0" if option is string else sql.flag(option) }}{% endmacro %}
 
-{#- This condition is true unless it fails the query, at the first of the faults that holds. -#}
-{% macro passes(faults) %}
+{#- This condition is true unless it fails the query, at the first of the faults that holds. The messages in `named` end with the row's subject. -#}
+{% macro passes(faults, named=()) %}
 {% set complaints %}CASE
 {% for condition, message in faults %}
-      WHEN {{ condition }} THEN {{ q.d.complaint.format(sql.text("survsql: " ~ message)) }}
+{% set text = sql.text("survsql: " ~ message ~ (". The subject is" if message in named else "")) %}
+      WHEN {{ condition }} THEN {{ q.d.complaint.format(q.d.joined.format(text, q.d.joined.format("' '", q.d.to_text.format("__subject"))) if message in named else text) }}
 {% endfor %}
     END{% endset %}
 {{ q.d.refusal.format(complaints) }} = 0

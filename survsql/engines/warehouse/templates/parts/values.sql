@@ -137,6 +137,15 @@ LOWER(TRIM(REPLACE({{ text }}, '{{ "\xa0" }}', ' '))) IN (
 {{ text }} IN ({% for value in values %}{{ sql.text(value) }}{{ "" if loop.last else ", " }}{% endfor %})
 {% endmacro %}
 
+{# Give the start of the engine's current day in UTC, in microseconds since 1970. #}
+{% macro today() %}{{ sql.whole("FLOOR(" ~ q.d.now ~ " / 86400e0)") }} * {{ q.day }}{% endmacro %}
+
+{# Read a column of ends. If an end is the last day covered, its row ends a day later. #}
+{% macro ended(column) %}
+{% if q.inclusive_end %}({{ sql.instant(column, q.no_end) }} + {{ q.day }})
+{%- else %}{{ sql.instant(column, q.no_end) }}{% endif %}
+{% endmacro %}
+
 {# Convert a date column to microseconds since 1970. Days in `no_end` mean "has not ended", and
    become null. #}
 {% macro instant(column, no_end=()) %}
