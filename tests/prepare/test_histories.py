@@ -67,7 +67,8 @@ def stitched_by_loop(rows, as_of, gap, every, track):
             if seen < 0:
                 continue
             if not track:
-                yield who, spell[0][2], number, stop - start, end == stop, seen
+                kept = min(plan for s, _, plan in spell if s == start)
+                yield who, kept, number, stop - start, end == stop, seen
                 continue
             plans = []
             for today in range(start, max(stop, start + 1)):
