@@ -172,5 +172,5 @@ def _until_last_snapshot(call: Call, step: Step) -> Call:
     limit = Role("limit", "How long the subject could be seen.", "number", counted_as=None)
     as_of = f"({START} + {working_name(limit.name)} * {step.per_unit} + 1)"
     assert call.estimator.outcome.formulas is not None
-    plan = replace(call.plan, derived=call.estimator.outcome.formulas(as_of, NoEnd()))
+    plan = replace(call.plan, derived=call.estimator.outcome.formulas(as_of, NoEnd(), ""))
     return call.with_plan(plan.with_role(limit, "observable"))
