@@ -18,7 +18,7 @@ def about_rows(analyses: Sequence[Analysis], censuses: Mapping[str, Census]) -> 
     return whole.warnings() + [
         f"{analysis.title}: {censuses[analysis.id].dropped:,} rows were dropped as invalid."
         for analysis in analyses
-        if censuses[analysis.id].dropped > whole.dropped
+        if censuses[analysis.id].dropped not in (0, whole.dropped)
     ]
 
 
