@@ -80,9 +80,9 @@ def _from_rows(
         _warn_of_weights(plan, weight, bool(np.any(weight != np.floor(weight))), in_hundreds)
 
     def sums(time: str) -> dict[str, Floats]:
-        return _sums(
-            frame.select(**polars_count.sum_terms(plan, time)) if plan.sums else frame, plan
-        )
+        terms = polars_count.sum_terms(plan, time)
+        terms.pop(sum_name("weighted_square"), None)  # For one row it follows from weighted_time.
+        return _sums(frame.select(**terms), plan) if terms else {}
 
     rows = _with_keys(frame, stratum, n_strata, plan, weight, sums(TIME))
     if second := plan.second_time:
@@ -229,4 +229,4 @@ def _floats(frame: pl.DataFrame, name: str) -> Floats | None:
 
 
 def _sums(frame: pl.DataFrame, plan: Plan) -> dict[str, Floats]:
-    return {name: frame[sum_name(name)].to_numpy() for name in plan.sums}
+    return {name: frame[sum_name(name)].to_numpy() for name in plan.sums if sum_name(name) in frame}

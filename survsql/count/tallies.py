@@ -178,8 +178,7 @@ class Tallies:
         """
 
         def numbered(part: Tallies) -> Tallies:
-            times = part.weights * part.time
-            sums = {**part.sums, "weighted_time": times, "weighted_square": times * part.time}
+            sums = {**part.sums, "weighted_time": part.weights * part.time}
             return replace(
                 part, time=(of_exits if part is self else of_entries)(part.time), sums=sums
             )

@@ -21,10 +21,13 @@ _ON_ONE_SIDE = 0.001  # The mean of u is this near 0 or 1 if all lie on the same
 # Times that are spread evenly come below the first bound less than once in a million tables.
 _LEAST_EVENTS = 15
 _LEAST_CENSORED = 5
+_SAMPLE = 20_000  # This many tallies tell as much as all would, at a small part of the cost.
 
 
 def warn_of_events_on_breaks(rows: Tallies, options: Options, _is_whole_table: bool) -> None:
     """Warn if the events lie on the breaks, censoring does not, and the method ignores that."""
+    if len(rows) > _SAMPLE:
+        rows = rows.take(np.random.default_rng(0).integers(len(rows), size=_SAMPLE))
     bins = Bins(options["breaks"], options["width"], options["closed"])
     number = rows.time.astype(np.int64)
     last = np.inf if bins.breaks is None else len(bins.finite_breaks) - 1
@@ -33,7 +36,9 @@ def warn_of_events_on_breaks(rows: Tallies, options: Options, _is_whole_table: b
     is_used = (number > 1) & (number <= last)
     start, end = bins.edge(number[is_used] - 1), bins.edge(number[is_used])
     weight, event = rows.weights[is_used], rows.event[is_used]
-    times, squares = (rows.sums[name][is_used] for name in ("weighted_time", "weighted_square"))
+    times = rows.sums["weighted_time"][is_used]
+    is_mixed = "weighted_square" in rows.sums  # Otherwise each tally has rows of one time only.
+    squares = rows.sums["weighted_square"][is_used] if is_mixed else times**2 / weight
     u = (times - start * weight) / (end - start)
     u_squared = (squares - 2 * start * times + start**2 * weight) / (end - start) ** 2
     # Sampling weights have no scale of their own, so then rows are counted.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from survsql.declare.estimator import Estimator
 from survsql.plan import roles, rules
-from survsql.plan.counting import SUMS, Counting, decide
+from survsql.plan.counting import Counting, decide
 from survsql.plan.roles import ZERO_OR_ONE, Role, Rule
 from survsql.plan.working_names import TIME, working_name
 from survsql.sql.conditions import Condition, either
@@ -70,8 +70,15 @@ class Counter(NamedTuple):
         return [role for role in self.keys if role.is_label and not role.several]
 
     @property
+    def counted(self) -> list[Role]:
+        """The roles by which the count is decided. A subject's needs travel in __history."""
+        return [role for role in self.roles if role != roles.SUBJECT]
+
+    @property
     def sums(self) -> list[str]:
-        return [*SUMS, *(role.name for role in self.roles if role.counted_as == "sum")]
+        """Every sum that a call may ask for. Each costs DuckDB some time to plan."""
+        possible = decide(self.counted, lambda _option, _value: "unknown", self.can_bin)
+        return [name for name, is_needed in possible.sums.items() if is_needed]
 
     @property
     def working_names(self) -> list[str]:
@@ -119,7 +126,7 @@ def counting_of(estimator: Estimator) -> Counting:
     """Decide what to count, as SQL in the parameters of the estimator's table macro.
 
     A macro must choose its columns before it knows whether a column was given. So it always counts
-    weights, and it decides as if there were no subject. What a subject needs travels in __history.
+    weights, and it decides as if there were no subject.
     """
     taken = {argument.name: argument for argument in estimator.arguments()}
 
@@ -131,5 +138,4 @@ def counting_of(estimator: Estimator) -> Counting:
         "breaks" in taken and "coalesce(len(breaks) > 0, false)",
         "width" in taken and "width IS NOT NULL",
     )
-    counted = [role for role in Counter.of(estimator).roles if role != roles.SUBJECT]
-    return decide(counted, chose, has_bins)
+    return decide(Counter.of(estimator).counted, chose, has_bins)

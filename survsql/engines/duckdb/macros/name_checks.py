@@ -51,11 +51,9 @@ def of_unread_names(roles: Collection[Role], strata: str, always: str) -> str:
     return " AND ".join(conditions)
 
 
-def with_endpoint(names: str, strata: str) -> str:
-    """Select the columns in a list, and the column of endpoints if it is there and no stratum."""
-    is_stratum = f"contains(upper(CAST({strata} AS VARCHAR)), '{ENDPOINT_COLUMN}')"
-    is_endpoint = f"upper(__name) = '{ENDPOINT_COLUMN}' AND NOT {is_stratum}"
-    return f"COLUMNS(lambda __name: list_contains({names}, __name) OR ({is_endpoint}))"
+def with_endpoint(always: str, prefix: str = "__table_") -> str:
+    """Select the column `always`, and the column of endpoints if the table has one."""
+    return f"COLUMNS('(?i)^({always}|{prefix}{ENDPOINT_COLUMN})$')"
 
 
 def _name_of(role: Role) -> str:

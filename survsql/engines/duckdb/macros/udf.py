@@ -103,7 +103,7 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     """Estimate from one list of tallies, and give each stratum's rows with a tally of it."""
     fields = _fields(tallies)
     columns = {
-        name.removeprefix("__tally_"): values
+        name.removeprefix("__tally_").removeprefix("__table_"): values
         for name, values in fields.items()
         if not name.startswith("__by_")
     }

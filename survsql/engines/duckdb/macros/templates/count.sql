@@ -26,8 +26,9 @@ WITH __checked AS (
   SELECT *,
     {{ counter.valid(holds) }} AS __valid
   FROM (
-    SELECT COLUMNS(strata || {{ counter.working_names | reject('eq', '__time') | texts }} || {{ spellings | texts }}),
-      {{ with_endpoint("['__time']", "strata") }}
+    SELECT COLUMNS(strata || {{ counter.working_names | texts }} || {{ spellings | texts }}),
+      {#- It gets a prefix, since it may be among the strata too. #}
+      {{ with_endpoint("__time", prefix="") }} AS "__table_\0"
     FROM (
       SELECT *,
         {% for role in counter.roles %}
@@ -63,7 +64,7 @@ __keyed AS (
   {% for time in ("__time", second) %}
   {% set interval = sql.interval(time, loop.first) if counter.can_bin else time %}
   SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', '__given_subject', '__continuous']),
-    {{ with_endpoint("['__types']", "strata") }},
+    {{ with_endpoint("__types") }},
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
     CAST(CASE WHEN __valid THEN __event = 1 END AS TINYINT) + CAST(CASE
@@ -82,13 +83,13 @@ __keyed AS (
 ),
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
-  SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("['__kind']", "strata") }}, sum(COLUMNS(['__amount'] || sums)),
+  SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, sum(COLUMNS(['__amount'] || sums)),
     __survsql_if_given(__given_subject, __history) AS __history,  {# DuckDB does not group by a constant. #}
     CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
     first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
-  SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("['__kind']", "strata") }}, COLUMNS(['__amount'] || sums),
+  SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, COLUMNS(['__amount'] || sums),
     __survsql_if_given(__given_subject, __history), __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
@@ -103,6 +104,6 @@ FROM (
     struct_pack(*COLUMNS(strata || ['__all'])) AS __stratum,
     __survsql_key(COLUMNS(CASE WHEN len(strata) > 0 THEN strata ELSE ['__all'] END)) AS "__by_\0",
     COLUMNS({{ keys }} || ['__history', '__time', '__event'] || sums) AS "__tally_\0",
-    {{ with_endpoint("['__count']", "strata") }} AS "__tally_\0"
+    {{ with_endpoint("__count") }} AS "__tally_\0"
   FROM (SELECT *, true AS __all, __key AS __time, __kind AS __event FROM __tallies)
 );
