@@ -1,7 +1,7 @@
 """The guides' jobs, done on messy tables that are generated from a known truth.
 
 Each test draws clean lifetimes first, and then records them as a real system would. The expected
-values are worked out from the clean lifetimes, by the literal formulas here.
+values are worked out from the clean lifetimes, by literal formulas or by a peer.
 """
 
 import io
@@ -16,6 +16,7 @@ import pytest
 import survsql
 from survsql import steps
 from tests.command import run_cli
+from tests.optional import needs
 from tests.support import assert_close
 
 AS_OF = date(2025, 7, 1)
@@ -98,14 +99,14 @@ def test_the_b10_life_of_a_fleet_that_was_old_when_records_began():
     random, n, weeks = np.random.default_rng(2), 1_500, 60
     life = np.ceil(300 * random.weibull(2, n))
     entry = random.integers(0, 2, n) * random.integers(0, 300, n)
-    life, entry = life[life > entry + 1], entry[life > entry + 1]
+    life, entry = life[life > entry], entry[life > entry]
     time, failed = np.minimum(life, entry + weeks), life <= entry + weeks
-    # The age is blank in some rows, among them half of those that record a failure.
+    # The age is blank in half of the rows that record a failure.
     snapshots = [
         (
             drive,
             date(2024, 1, 1) + timedelta(weeks=int(age - entry[drive])),
-            None if has_failed and drive % 2 else float(age),
+            None if has_failed and drive % 2 and age > entry[drive] else float(age),
             bool(has_failed),
         )
         for drive in range(len(life))
@@ -116,8 +117,10 @@ def test_the_b10_life_of_a_fleet_that_was_old_when_records_began():
     given = {"as_of": AS_OF, "age": "age", "unit": "week", "on_invalid": "drop"}
     service = steps.snapshot_spells("id", "on", "failed", **given)
     assert survsql.survival_summary(rows, service)["n_event"].item() == failed.sum()
-    b10 = survsql.parametric_quantile(rows, service, probs=[0.1])
+    b10 = survsql.parametric_quantile(rows, service, probs=[0.1], conf_level=0.999)
     assert b10["conf_low"].item() < 300 * np.sqrt(-np.log(0.9)) < b10["conf_high"].item()
+    peer = needs("lifelines").WeibullFitter().fit(time, failed, entry=entry)
+    assert b10["time"].item() == pytest.approx(peer.percentile(0.9), rel=0.01)
     # A blank age is known only to within one snapshot.
     found = survsql.kaplan_meier(rows, service, at=[200])["survival"].item()
     assert product_limit(time, failed, 202, entry) < found < product_limit(time, failed, 198, entry)

@@ -13,7 +13,7 @@ from survsql.errors import SurvsqlError
 from survsql.plan import roles
 from survsql.plan.roles import Role
 from survsql.plan.working_names import START, working_name
-from survsql.prepare.dates import DAY, iso
+from survsql.prepare.dates import DAY, Moment, iso
 from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import Snapshots
@@ -51,6 +51,9 @@ def call_of(estimator: Estimator, given: Mapping[str, Any]) -> Call:
             f"unit={given['unit']!r} differs from the step's {step.unit!r}. Give unit to "
             f"{step.name} alone, which passes it on."
         )
+    if step.given_as_of and step.given_as_of.is_today:  # A step may be kept for days.
+        today = Moment.of("as_of", "today")
+        step = replace(step, as_of=today.local_time(step.time_zone), given_as_of=today)
     if given.get("on_invalid") == "drop":
         step = replace(step, drop_invalid=True)
     return call_after(step, estimator, {**given, first: None})

@@ -1,6 +1,7 @@
 """The engines for Arrow tables, and for readers, datasets and other streams of Arrow batches."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -11,10 +12,11 @@ from survsql.calls.call import Call
 from survsql.calls.results import as_arrow
 from survsql.calls.strata import Estimates
 from survsql.count import merging
-from survsql.engines.base import Batches, column_place
+from survsql.engines.base import Batches, column_place, step_on
 from survsql.engines.polars.preparing import rows_and_added
 from survsql.errors import SurvsqlError
 from survsql.plan.plan import Plan
+from survsql.prepare.durations import Durations
 from survsql.prepare.step import Step
 
 
@@ -35,10 +37,10 @@ class Table(Batches):
         added = self.added(call, every_stratum).to_arrow()
         return pa.table([*self._table.columns, *added.columns], [*self.names, *added.column_names])
 
-    def prepare(self, step: Step) -> pa.Table:
+    def prepare(self, step: Step, is_batch: bool = False) -> pa.Table:
         shown = step.shown_of(self.names)
         needed = {source: self._column(name, source) for name, source, *_ in step.inputs().values()}
-        rows, tracked, added = rows_and_added(to_polars(needed, enums=False), step)
+        rows, tracked, added = rows_and_added(to_polars(needed, enums=False), step, is_batch)
         table = self._table if step.shown is None else self._table.select(shown)
         pairs = zip(shown, table.columns, strict=True)
         columns = [
@@ -67,10 +69,7 @@ class Stream(Batches):
         wanted = {
             name: self.names[column_place(r.argument, s, self.names)] for r, name, s in plan.inputs
         }
-        reader = self._data
-        if self._is_dataset:
-            reader = reader.scanner(columns=list(dict.fromkeys(wanted.values()))).to_reader()
-        return polars_batches(reader, wanted, enums=False)
+        return polars_batches(self._reader_of(wanted.values()), wanted, enums=False)
 
     def wrap(self, estimates: Estimates) -> pa.Table:
         strata = [_as_type(values, self._type(values.name)) for values in estimates.strata]
@@ -81,6 +80,26 @@ class Stream(Batches):
 
     def prepare(self, step: Step) -> pa.Table:
         return self._whole().prepare(step)
+
+    def after_step_of(self, call: Call) -> Any:
+        """Run `durations` batch by batch, since each of its rows stands alone."""
+        step = step_on(self.names, call)
+        if not isinstance(step, Durations):
+            return super().after_step_of(call)
+        sources = (each.source for each in step.inputs().values() if str(each.source) in self.names)
+        reader = self._reader_of([*step.shown_of(self.names), *sources])
+        prepared = (Table(table).prepare(step, is_batch=True) for table in _long_tables(reader))
+        first = next(prepared)
+        batches = (batch for table in chain([first], prepared) for batch in table.to_batches())
+        engine = Stream(pa.RecordBatchReader.from_batches(first.schema, batches))
+        engine.is_ordered = False
+        return engine
+
+    def _reader_of(self, columns: Iterable[str]) -> pa.RecordBatchReader:
+        """Give a reader that has at least these columns."""
+        if not self._is_dataset:
+            return self._data
+        return self._data.scanner(columns=list(dict.fromkeys(columns))).to_reader()
 
     def _type(self, name: str) -> pa.DataType:
         return self._data.schema.field(column_place("by", name, self.names)).type
@@ -101,22 +120,24 @@ def polars_batches(
     # A batch's columns are freed together, so a few out of many are copied.
     is_wide = len(reader.schema) > 2 * len(columns)
 
-    def converted(held: list[pa.RecordBatch]) -> pl.DataFrame:
-        table = pa.Table.from_batches(held, reader.schema)
+    for table in _long_tables(reader):
         arrays = {name: table[source] for name, source in columns.items()}
-        if is_wide and held:
+        if is_wide and len(table):
             arrays = {name: pa.concat_arrays(array.chunks) for name, array in arrays.items()}
-        return to_polars(arrays, enums)
+        yield to_polars(arrays, enums)
 
+
+def _long_tables(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:
+    """Join a stream's batches into longer tables, of which there is at least one."""
     held: list[pa.RecordBatch] = []
     n_held = 0
     for batch in reader:
         if n_held >= merging.BATCH_ROWS // 2:
-            yield converted(held)
+            yield pa.Table.from_batches(held, reader.schema)
             held, n_held = [], 0
         held.append(batch)
         n_held += len(batch)
-    yield converted(held)
+    yield pa.Table.from_batches(held, reader.schema)
 
 
 def from_counts(counts: pa.Table, call: Call, every_stratum: bool = True) -> pa.Table:

@@ -2,7 +2,7 @@
 
 import sqlite3
 from contextlib import closing
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import duckdb
 import numpy as np
@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 import survsql
 from survsql import SurvsqlError, steps
+from survsql.count import merging
+from survsql.prepare import dates
 from tests.api.every_surface import arrow, cli, eager, lazy, pandas, path, relation, stream
 from tests.prepare.ways import day
 from tests.support import assert_close, assert_same_table, ignoring_warnings
@@ -151,6 +153,21 @@ def test_only_counts_leave_a_database():
     assert len(fetched) < 10
 
 
+@pytest.mark.parametrize("surface", [lazy, stream])
+@pytest.mark.parametrize("calendar", [False, True])
+def test_durations_are_made_batch_by_batch(con, monkeypatch, surface, calendar):
+    """The early batches of these sorted rows would look stale by themselves."""
+    monkeypatch.setattr(merging, "BATCH_ROWS", 400)
+    rows = pl.DataFrame({"s": [day(n) for n in range(600)]}).with_columns(e=pl.col("s").shift(-9))
+    arguments = {"as_of": day(600), "unit": "month", "calendar": calendar}
+    found = surface(con, "risk_set", rows, time=steps.durations("s", "e", **arguments))
+    prepared = survsql.durations(rows, "s", "e", **arguments)
+    assert_same_table(found, survsql.risk_set(prepared, "duration", "event"))
+    late_fault = rows.with_columns(pl.col("s").shift(-1))
+    with pytest.raises(SurvsqlError, match="start is null"):
+        surface(con, "risk_set", late_fault, time=steps.durations("s", "e", **arguments))
+
+
 def test_on_spark(spark):
     tenure = steps.stitched_spells(
         "customer", "started", "ended", as_of=AS_OF, track="plan", every=True
@@ -179,6 +196,18 @@ def test_invalid_rows_are_dropped_if_either_part_is_told_to():
     with pytest.raises(SurvsqlError, match="start is null"):
         survsql.risk_set(loans, LOAN_AGE)
     assert survsql.risk_set(loans, LOAN_AGE, on_invalid="drop")["n_risk"][0] == 4
+
+
+def test_today_is_the_day_of_the_call_and_not_of_the_step(monkeypatch):
+    step = steps.durations("opened", "closed", as_of="today")
+
+    class InJanuary(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return cls(2025, 1, 16, 9, tzinfo=tz)
+
+    monkeypatch.setattr(dates, "datetime", InJanuary)
+    assert survsql.risk_set(LOANS, step)["time"].to_list() == [10, 15]
 
 
 def test_an_expression_cannot_take_a_step():

@@ -16,7 +16,7 @@ from survsql.arrays.codes import encode
 from survsql.count.polars_count import as_number, column_named, divide_exactly, kind_of
 from survsql.prepare import checks, dates
 from survsql.prepare.details import DETAILS
-from survsql.prepare.durations import DurationsSql
+from survsql.prepare.durations import Durations, DurationsSql
 from survsql.prepare.step import Input, Step, listed
 from survsql.prepare.survey import TELLING_ROWS, survey
 from survsql.sql.dialects import DUCKDB
@@ -38,37 +38,48 @@ def prepared(rows: pl.LazyFrame, step: Step, in_memory: bool) -> pl.LazyFrame:
     if in_memory:
         return _in_duckdb(step, needed.collect()).lazy()
     types = {name: schema[name] for name in shown} | step.added()
-    return whole_frame(needed, partial(_in_duckdb, step), pl.Schema(types))
+    if isinstance(step, Durations):  # Each row stands alone, so a scan need not be held.
+        by_batch = partial(_in_duckdb, step, is_batch=True)
+        return map_frames(needed, by_batch, pl.Schema(types), streamable=True)
+    return map_frames(needed, partial(_in_duckdb, step), pl.Schema(types))
 
 
-def rows_and_added(needed: pl.DataFrame, step: Step) -> tuple[Ints, Ints, pl.DataFrame]:
+def rows_and_added(
+    needed: pl.DataFrame, step: Step, is_batch: bool = False
+) -> tuple[Ints, Ints, pl.DataFrame]:
     """Run a step for a pandas or Arrow table, which then takes its own columns.
 
     The result has the input row of each output row, the same for the tracked columns, and the added
-    columns.
+    columns. A table that `is_batch` of a longer stream is not judged to be stale.
     """
     rows = needed.lazy()
     step = _fitted(step, rows)
     rows = rows.select(**{name: _read(rows, each, step) for name, each in step.inputs().items()})
     if sql := _for_polars(step):
-        result = _row_by_row(rows.with_row_index(_ROW), step, sql, in_memory=True).collect()
+        result = _row_by_row(rows.with_row_index(_ROW), step, sql, in_memory=not is_batch).collect()
     else:
-        result = _numbered_result(step, rows.collect())
+        result = _numbered_result(step, rows.collect(), is_batch)
     tracked = result[_TRACKED_ROW if step.tracked else _ROW]
     return result[_ROW].to_numpy(), tracked.to_numpy(), result.select(*step.added())
 
 
-def whole_frame(
-    rows: pl.LazyFrame, function: Callable[[pl.DataFrame], pl.DataFrame], schema: pl.Schema
+def map_frames(
+    rows: pl.LazyFrame,
+    function: Callable[[pl.DataFrame], pl.DataFrame],
+    schema: pl.Schema,
+    streamable: bool = False,
 ) -> pl.LazyFrame:
-    """Apply a function to a whole frame, so that no later filter or slice reaches its input."""
+    """Apply a function to the whole frame, or if it is `streamable` to each batch.
+
+    No later filter or slice reaches the function's input.
+    """
     return rows.map_batches(
         function,
         schema=schema,
         predicate_pushdown=False,
         projection_pushdown=False,
         slice_pushdown=False,
-        streamable=False,
+        streamable=streamable,
     )
 
 
@@ -140,9 +151,9 @@ def _row_by_row(rows: pl.LazyFrame, step: Step, sql: DurationsSql, in_memory: bo
     return rows.filter(kept).with_columns(**columns | times)
 
 
-def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
+def _in_duckdb(step: Step, rows: pl.DataFrame, is_batch: bool = False) -> pl.DataFrame:
     """Run a step in DuckDB. The other columns stay in polars, so they keep their types."""
-    result = _numbered_result(step, rows)
+    result = _numbered_result(step, rows, is_batch)
     # The name is set aside, since polars would take one such as "^a.*$" for a pattern.
     shown = (
         column.alias("")
@@ -154,7 +165,7 @@ def _in_duckdb(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 @as_one_warning()
-def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
+def _numbered_result(step: Step, rows: pl.DataFrame, is_batch: bool) -> pl.DataFrame:
     """Run a step in DuckDB, with row numbers in the place of the columns to show."""
     import duckdb
 
@@ -168,8 +179,9 @@ def _numbered_result(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
             "__inputs",
             table.with_row_index(_ROW).with_columns(pl.col(_ROW).alias(_TRACKED_ROW)).to_arrow(),
         )
+        least_rows = len(rows) + 1 if is_batch else TELLING_ROWS
         found = survey(
-            asked, lambda query: con.sql(query).to_arrow_table(), step.drop_invalid, TELLING_ROWS
+            asked, lambda query: con.sql(query).to_arrow_table(), step.drop_invalid, least_rows
         )
         valid = checks.none_of(asked.faults) if found.invalid else "TRUE"
         query = sql.query("__inputs", listed([_ROW], [_TRACKED_ROW], is_row_number=True), valid)

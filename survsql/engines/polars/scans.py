@@ -12,7 +12,7 @@ from survsql.calls.strata import Estimates
 from survsql.count import merging, polars_count
 from survsql.engines.base import Batches
 from survsql.engines.polars.expressions import per_row_expression
-from survsql.engines.polars.preparing import prepared, whole_frame
+from survsql.engines.polars.preparing import map_frames, prepared
 from survsql.plan.plan import Plan
 from survsql.prepare.step import Step
 
@@ -43,7 +43,7 @@ class Scan(Batches):
         )
         if QUERIES_CAN_NEST:
             return pl.defer(partial(self._estimate, call), schema=schema)
-        return whole_frame(polars_count.count(rows, call.plan), partial(_from_counts, call), schema)
+        return map_frames(polars_count.count(rows, call.plan), partial(_from_counts, call), schema)
 
     def extend(self, call: Call) -> pl.LazyFrame:
         check_names(call, self.names)
