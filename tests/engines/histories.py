@@ -18,6 +18,8 @@ STEP_CASES = [
     ("snapshot_spells", {**_LOG, "event": "failed", "age": "hours"}),
     ("stitched_spells", {"subject": "user", **_DATES, "gap": 20, "every": True}),
     ("stitched_spells", {"subject": "user", **_DATES, "track": ["action"], "keep": ["plan"]}),
+    ("stitched_spells", {"subject": "user", **_DATES, "inclusive_end": True}),
+    ("cohort_retention", {**_DATES, "inclusive_end": True, "no_end": ["2024-12-31"]}),
     *(("cohort_retention", {**_DATES, "period": each}) for each in ("week", "quarter")),
     ("cohort_retention", {**_DATES, "by": ["plan"], "weight": "hours", "no_end": ["2024-12-31"]}),
 ]

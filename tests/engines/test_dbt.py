@@ -91,6 +91,8 @@ def test_the_package_builds(engine, tmp_path):
     ]
     cases += [("period_life_table", awkward(), {"age": "t", "deaths": "why", "exposure": "w"})]
     cases += [(name, dated, {**given, "as_of": AS_OF}) for name, given in STEP_CASES]
+    silent = {"subject": "user", "timestamp": "stamp", "silence": 10, "details": True}
+    cases += [("activity_spells", dated, {**silent, "as_of": "today"})]
     late = {"entry": "since"}
     models, from_dates = {}, [("kaplan_meier", dated, dates | more) for more in ({}, late)]
     for place, (name, rows, given) in enumerate([*cases, *from_dates]):

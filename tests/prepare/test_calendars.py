@@ -10,6 +10,7 @@ import pytest
 
 import survsql
 from tests.command import invoke
+from tests.optional import needs
 from tests.prepare.ways import WAYS, day, in_macro
 
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
@@ -172,6 +173,22 @@ def test_offsets_in_a_text_file_are_converted(tmp_path):
     file.write_text("s,e\n2025-03-01T00:00:00+01:00,\n2025-03-01,\n")
     with pytest.raises(survsql.SurvsqlError, match="with a time zone and values without"):
         survsql.durations(file, "s", "e", as_of=day(99), time_zone=BERLIN)
+
+
+@pytest.mark.slow
+def test_a_report_takes_a_zone_and_inclusive_ends(tmp_path):
+    MARCH.write_parquet(tmp_path / "rows.parquet")
+    (config := tmp_path / "report.toml").write_text(
+        f"""version = 1
+        as_of = 2025-04-05
+        time_zone = "{BERLIN}"
+        source = {{path = "rows.parquet"}}
+        columns = {{start = "s", end = "e", inclusive_end = true}}
+        estimators = [{{name = "cohort_retention"}}]"""
+    )
+    needs("vl_convert")
+    result = pl.read_parquet(survsql.run_report(config).parent / "cohort_retention.parquet")
+    assert result.select("cohort", "retention").rows() == [(date(2025, 3, 1), 1)] * 2
 
 
 def test_plain_sql_refuses_other_zones(sqlite):

@@ -1,6 +1,6 @@
 """The spells' own dates, and who is still there, from every step on every engine."""
 
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 import duckdb
 import polars as pl
@@ -97,14 +97,16 @@ def test_details_follow_the_other_columns(prepare, name, rows, columns, options,
 @pytest.mark.sampled
 @pytest.mark.parametrize("zone", [None, "UTC"])
 @pytest.mark.parametrize("subject", [[], ["who"]])
-def test_timestamps_stay_timestamps(prepare, zone, subject):
+def test_timestamps_stay_timestamps(prepare, request, zone, subject):
     moments = [datetime(2025, 3, 1, 23, 30), datetime(2025, 4, 1, 5)]
     rows = pl.DataFrame({"who": 1, "s": moments[:1], "e": moments[1:]})
     rows = rows.with_columns(pl.col("s", "e").dt.replace_time_zone(zone))
     name = "stitched_spells" if subject else "durations"
     result = prepare(name, rows, *subject, "s", "e", as_of=day(200), details=True)
-    found = [each.astimezone(UTC) if zone else each for each in result[DETAILS[:2]].row(0)]
-    assert found == [each.replace(tzinfo=zone and UTC) for each in moments]
+    found = result.select(pl.col(DETAILS[:2]).dt.epoch("us"))
+    assert found.row(0) == rows.select(pl.col("s", "e").dt.epoch("us")).row(0)
+    if "spark" not in request.node.name:  # Spark gives every timestamp that it loads a zone.
+        assert bool(result.schema["spell_end"].time_zone) == bool(zone)
 
 
 def test_a_plan_change_is_no_churn_in_a_cohort():

@@ -107,6 +107,12 @@ def test_faults_after_as_of_are_ignored(prepare, name, columns, given):
     assert whole.equals(known)
 
 
+def test_printed_cohorts_ignore_faults_after_as_of(engine):
+    rows = engine.load(contracts((1, 0, 2, "a"), (2, 8, 1, "a")))
+    query = survsql.to_sql("cohort_retention", rows, "s", "e", as_of=day(5), dialect=engine.dialect)
+    assert engine.query(query)["n"].to_list() == [1]
+
+
 def overlapping(seed, subjects, most):
     """Make rows that are nested, staggered, all open or of any length, by turns."""
     random, rows = np.random.default_rng(seed), []

@@ -97,7 +97,8 @@ __inputs AS (
 {% do inputs.update(w=read.format(source.weight) if "weight" in source else sql.double(1)) %}
 {% if q.has_dates %}
 {% do inputs.update(started=source.start if q.at_run_time else sql.instant(source.start)) %}
-{% do inputs.update(ended=source.end if q.at_run_time else sql.ended(source.end)) %}
+{#- The end of a row that starts after as_of is not read, so it cannot be invalid. #}
+{% do inputs.update(ended="CASE WHEN " ~ inputs.started ~ " <= (" ~ q.as_of ~ ") THEN " ~ (source.end if q.at_run_time else sql.ended(source.end)) ~ " END") %}
 {% elif q.label_role %}
 {% set column = source[q.label_role] %}
 {% set text = q.d.to_text.format(column) %}
