@@ -105,7 +105,8 @@ def test_an_option_that_varies_by_row_equals_separate_calls(con, name, option, v
         query = f"SELECT each.* FROM (VALUES {listed}) AS v(h), {call.format('h')} AS each"
         # The width decides the shape of the query.
         if name == "life_table" or ("tolerance" in option and duckdb.__version__ < "1.5"):
-            with pytest.raises(duckdb.BinderException):
+            message = "COLUMNS" if name == "life_table" else "Need named argument for struct pack"
+            with pytest.raises(duckdb.BinderException, match=message):
                 con.sql(query)
             return
         apart = pl.concat(con.sql(f"FROM {call.format(value)}").pl() for value in chosen)

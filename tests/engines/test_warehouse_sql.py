@@ -106,18 +106,13 @@ def test_equal_with_other_options(engine, name, options):
 
 
 @pytest.mark.sampled
-@pytest.mark.covering_pairs
 @quick_engines
 @pytest.mark.parametrize("name", [name for name in COVERED if name in OF_TIMES])
-@pytest.mark.parametrize("rows", [lifetimes([0, -0.0, 1], [0, 3]), lifetimes([1]).clear()])
-def test_without_strata_with_events_at_zero_or_no_rows(engine, name, rows):
-    given = usual_arguments(OF_TIMES[name])
-    check(
-        engine,
-        rows.with_columns(a=(pl.col("t") > 0) * 1, site=1, why=pl.col("e") * 1),
-        name,
-        **given,
-    )
+def test_without_strata_with_events_at_zero_or_no_rows(engine, name):
+    rows = lifetimes([0, -0.0, 1], [0, 3])
+    rows = rows.with_columns(a=(pl.col("t") > 0) * 1, site=1, why=pl.col("e") * 1)
+    for table in (rows, rows.clear()):
+        check(engine, table, name, **usual_arguments(OF_TIMES[name]))
 
 
 @pytest.mark.parametrize("name", ["kaplan_meier", "restricted_mean"])
