@@ -88,3 +88,54 @@ def test_an_error_counts_invalid_rows_whatever_their_weight(con, way, weight):
     rows = lifetimes([1, -1, -2]).with_columns(w=weight)
     with pytest.raises(ERRORS, match="is negative in 2 rows"):
         way(con, "risk_set", rows, **GIVEN, weight="w")
+
+
+@every_way
+def test_a_long_chain_of_near_times_is_dense_data_and_stays_apart(con, way):
+    rows = lifetimes([1.5 * (1 + 0.9e-9) ** step for step in range(1_200)])
+    assert len(way(con, "risk_set", rows, **GIVEN)) == 1_200
+    assert len(way(con, "risk_set", rows.head(1_000), **GIVEN)) == 1
+
+
+@every_way
+def test_a_tolerance_of_zero_is_exact_in_single_precision(con, way):
+    rows = lifetimes([0.3, 1]).cast({"t": pl.Float32})  # As a 32-bit float, 0.3 is a little more.
+    assert way(con, "risk_set", rows, **GIVEN, at=[0.3], tolerance=0)["n_event"].to_list() == [0]
+
+
+@every_way
+def test_a_large_whole_time_is_not_carried_onto_the_next_break(con, way):
+    table = way(con, "life_table", lifetimes([4e12 - 1, 4e12]), **GIVEN, width=2e12)
+    assert table["n_event"].to_list() == [0, 1, 1]
+
+
+@every_way
+def test_an_entry_one_unit_before_a_large_time_is_before_it(con, way):
+    rows = lifetimes([4e12 + 1]).with_columns(s=4e12)
+    assert way(con, "risk_set", rows, **GIVEN, entry="s").rows() == [(4e12 + 1, 1, 1, 0)]
+
+
+@every_way
+def test_an_event_that_misses_the_horizon_by_rounding_is_within_it(con, way):
+    rows = lifetimes([0.8, 2], [0.7])  # In floats, 0.7 + 0.1 is below 0.8.
+    scored = way(con, "predict_survival", rows, **GIVEN, horizon=0.1)
+    assert_close(scored.filter(~pl.col("e"))["event_prob"], [0.5])
+
+
+@every_way
+def test_a_life_table_that_ends_on_a_half_has_a_median(con, way):
+    table = way(con, "life_table", lifetimes([1], [3]), **GIVEN, breaks=[0, 2])
+    assert_close(table["median_residual"], [2])
+
+
+@every_way
+def test_by_mean_ages_no_more_than_all_the_censored_leave_first(con, way):
+    rows = lifetimes([9, 12, 12], [1])
+    table = way(con, "life_table", rows, **GIVEN, breaks=[0, 10], method="mean-age")
+    assert_close(table["event_prob"], [1 / 3])
+
+
+@every_way
+def test_an_interval_that_nobody_leaves_has_its_full_exposure_by_joint_risk(con, way):
+    table = way(con, "event_rate", lifetimes([3, 9]), **GIVEN, breaks=[0, 2], method="joint-risk")
+    assert table["exposure", "rate"].rows() == [(4, 0)]

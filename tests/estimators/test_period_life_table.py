@@ -107,3 +107,12 @@ def test_the_infant_fraction_is_only_for_the_first_year_of_life(con, in_sql, age
         table = con.sql(query).pl()
     hazard = (ages[1] - ages[0]) / 10
     assert table["event_prob"][0] == pytest.approx(hazard / (1 + (1 - lived) * hazard))
+
+
+def test_a_high_rate_in_a_wide_band_leaves_no_survivors(con):
+    rows = pl.DataFrame({"a": [80, 90], "d": [30, 5], "x": [100, 10]})
+    con.register("bands", rows.to_arrow())
+    query = survsql.to_sql("period_life_table", "bands", "a", "d", exposure="x")
+    for table in (survsql.period_life_table(rows, **GIVEN), con.sql(query).pl()):
+        shown = table["age_end", "event_prob", "survival_start", "life_expectancy"]
+        assert shown.rows() == [(90, 1, 1, 5), (np.inf, 1, 0, 2)]
