@@ -89,7 +89,7 @@ def compare_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -123,10 +123,10 @@ def compare_survival(
         - reference: The arm that it is compared with.
         - time: The time since the start.
         - difference: The arm's survival minus the reference's.
-        - variance: The variance of difference.
-        - std_error: The standard error of difference.
-        - conf_low: The lower confidence limit of difference.
-        - conf_high: The upper confidence limit of difference.
+        - variance: The variance of `difference`.
+        - std_error: The standard error of `difference`.
+        - conf_low: The lower confidence limit of `difference`.
+        - conf_high: The upper confidence limit of `difference`.
         - critical_value: The number of standard errors from the difference to each limit.
 
     Examples:
@@ -163,7 +163,7 @@ def cumulative_incidence(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
         censored: A row is censored if its event column holds this value. None stands for null.
@@ -190,12 +190,12 @@ def cumulative_incidence(
         - cause: The cause of the event, as text.
         - time: The time since the start.
         - n_risk: The number of subjects at risk just before this time.
-        - n_event: The number of events of this cause at this time. With at, the number since the previous row's time.
+        - n_event: The number of events of this cause at this time. With `at`, the number since the previous row's time.
         - incidence: The chance of having had an event of this cause by this time.
-        - variance: The variance of incidence.
-        - std_error: The standard error of incidence.
-        - conf_low: The lower confidence limit of incidence.
-        - conf_high: The upper confidence limit of incidence.
+        - variance: The variance of `incidence`.
+        - std_error: The standard error of `incidence`.
+        - conf_low: The lower confidence limit of `incidence`.
+        - conf_high: The upper confidence limit of `incidence`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": ["price", "none", "moved", "none"]})
@@ -229,7 +229,7 @@ def gray_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -291,7 +291,7 @@ def logrank_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -357,7 +357,7 @@ def pairwise_logrank(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -423,11 +423,12 @@ def compare_restricted_mean(
     """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
     It tells you how much time an arm gains or loses, and does not assume proportional hazards. By
-    default tau is the latest time up to which every arm was followed. p_value tests the difference.
+    default `tau` is the latest time up to which every arm was followed. p_value tests the
+    difference.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
@@ -450,10 +451,10 @@ def compare_restricted_mean(
         - reference: The arm that it is compared with.
         - tau: The time up to which lifetime is counted.
         - difference: The arm's mean lifetime minus the reference's.
-        - variance: The variance of difference.
-        - std_error: The standard error of difference.
-        - conf_low: The lower confidence limit of difference.
-        - conf_high: The upper confidence limit of difference.
+        - variance: The variance of `difference`.
+        - std_error: The standard error of `difference`.
+        - conf_low: The lower confidence limit of `difference`.
+        - conf_high: The upper confidence limit of `difference`.
         - ratio: The arm's mean lifetime divided by the reference's.
         - ratio_low: The lower confidence limit of ratio.
         - ratio_high: The upper confidence limit of ratio.
@@ -488,7 +489,7 @@ def risk_set(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -506,8 +507,8 @@ def risk_set(
 
         - time: The time since the start.
         - n_risk: The number of subjects at risk just before this time.
-        - n_event: The number of events at this time. With at, the number since the previous row's time.
-        - n_censor: The number censored at this time. With at, the number since the previous row's time.
+        - n_event: The number of events at this time. With `at`, the number since the previous row's time.
+        - n_censor: The number censored at this time. With `at`, the number since the previous row's time.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 2, 5], "died": [1, 1, 0, 1]})
@@ -545,7 +546,7 @@ def kaplan_meier(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -577,13 +578,13 @@ def kaplan_meier(
 
         - time: The time since the start.
         - n_risk: The number of subjects at risk just before this time.
-        - n_event: The number of events at this time. With at, the number since the previous row's time.
-        - n_censor: The number censored at this time. With at, the number since the previous row's time.
+        - n_event: The number of events at this time. With `at`, the number since the previous row's time.
+        - n_censor: The number censored at this time. With `at`, the number since the previous row's time.
         - survival: The chance of having no event up to and including this time.
-        - variance: The variance of survival.
-        - std_error: The standard error of survival.
-        - conf_low: The lower confidence limit of survival.
-        - conf_high: The upper confidence limit of survival.
+        - variance: The variance of `survival`.
+        - std_error: The standard error of `survival`.
+        - conf_low: The lower confidence limit of `survival`.
+        - conf_high: The upper confidence limit of `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -622,7 +623,7 @@ def nelson_aalen(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -656,13 +657,13 @@ def nelson_aalen(
 
         - time: The time since the start.
         - n_risk: The number of subjects at risk just before this time.
-        - n_event: The number of events at this time. With at, the number since the previous row's time.
-        - n_censor: The number censored at this time. With at, the number since the previous row's time.
+        - n_event: The number of events at this time. With `at`, the number since the previous row's time.
+        - n_censor: The number censored at this time. With `at`, the number since the previous row's time.
         - cum_hazard: The hazard, added up from the start to this time.
-        - variance: The variance of cum_hazard.
-        - std_error: The standard error of cum_hazard.
-        - conf_low: The lower confidence limit of cum_hazard.
-        - conf_high: The upper confidence limit of cum_hazard.
+        - variance: The variance of `cum_hazard`.
+        - std_error: The standard error of `cum_hazard`.
+        - conf_low: The lower confidence limit of `cum_hazard`.
+        - conf_high: The upper confidence limit of `cum_hazard`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -697,7 +698,7 @@ def nelson_aalen_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -734,13 +735,13 @@ def nelson_aalen_survival(
 
         - time: The time since the start.
         - n_risk: The number of subjects at risk just before this time.
-        - n_event: The number of events at this time. With at, the number since the previous row's time.
-        - n_censor: The number censored at this time. With at, the number since the previous row's time.
+        - n_event: The number of events at this time. With `at`, the number since the previous row's time.
+        - n_censor: The number censored at this time. With `at`, the number since the previous row's time.
         - survival: The chance of having no event up to and including this time.
-        - variance: The variance of survival.
-        - std_error: The standard error of survival.
-        - conf_low: The lower confidence limit of survival.
-        - conf_high: The upper confidence limit of survival.
+        - variance: The variance of `survival`.
+        - std_error: The standard error of `survival`.
+        - conf_low: The lower confidence limit of `survival`.
+        - conf_high: The upper confidence limit of `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2], "died": [1, 0]})
@@ -773,7 +774,7 @@ def survival_covariance(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -825,7 +826,7 @@ def effective_sample_size(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -844,8 +845,8 @@ def effective_sample_size(
         - time: The time since the start.
         - survival: The chance of having no event up to and including this time.
         - n_effective: The size of an uncensored sample that would be just as precise.
-        - n_effective_low: A lower bound for n_effective: those still at risk, over survival.
-        - n_effective_high: An upper bound for n_effective: the events so far, over 1 - survival.
+        - n_effective_low: A lower bound for n_effective: those still at risk, over `survival`.
+        - n_effective_high: An upper bound for n_effective: the events so far, over 1 - `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -875,7 +876,7 @@ def redistributed_mass(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         entry: The time of delayed entry: the row is at risk on (entry, time].
@@ -925,7 +926,7 @@ def redistributed_weights(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         entry: The time of delayed entry: the row is at risk on (entry, time].
@@ -969,13 +970,13 @@ def survival_quantile(
     """Estimate the time by which each given share of the subjects has had the event.
 
     It tells you how long a typical, a short or a long lifetime is. The result is the first time at
-    which the Kaplan-Meier curve falls to 1 - prob or below. If the curve stays exactly at that
+    which the Kaplan-Meier curve falls to 1 - `prob` or below. If the curve stays exactly at that
     level for a while, the result is the middle of that stretch, as in R. It is null if the curve
     never gets that low.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         probs: Give the time by which each of these shares has had the event. The median is 0.5.
@@ -1001,8 +1002,8 @@ def survival_quantile(
 
         - prob: The share of subjects who have had the event.
         - time: The time by which that share has had the event.
-        - conf_low: The lower confidence limit of time.
-        - conf_high: The upper confidence limit of time.
+        - conf_low: The lower confidence limit of `time`.
+        - conf_high: The upper confidence limit of `time`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4]})
@@ -1035,7 +1036,7 @@ def survival_summary(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         conf_type: Choose the scale on which the confidence limits are computed.
@@ -1104,7 +1105,7 @@ def reduced_sample(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
@@ -1133,10 +1134,10 @@ def reduced_sample(
         - n_observable: The number who could have been followed up to this time.
         - n_surviving: The number of those who have had no event by this time.
         - survival: The chance of having no event up to and including this time.
-        - variance: The variance of survival.
-        - std_error: The standard error of survival.
-        - conf_low: The lower confidence limit of survival.
-        - conf_high: The upper confidence limit of survival.
+        - variance: The variance of `survival`.
+        - std_error: The standard error of `survival`.
+        - conf_low: The lower confidence limit of `survival`.
+        - conf_high: The upper confidence limit of `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 1, 3], "died": [1, 1, 0], "limit": [1, 3, 3]})
@@ -1165,13 +1166,14 @@ def reduced_sample_mean(
     """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
     Use it in place of `restricted_mean` when you will average the means of many tiny strata. By
-    default tau is the stratum's largest value of `observable`. For a later tau the mean is null.
+    default `tau` is the stratum's largest value of `observable`. For a later `tau` the mean is
+    null.
 
     See Kaplan and Meier (1958), equation 3c and the variance below it.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
@@ -1191,10 +1193,10 @@ def reduced_sample_mean(
 
         - tau: The time up to which lifetime is counted.
         - mean: The mean lifetime up to tau.
-        - variance: The variance of mean.
-        - std_error: The standard error of mean.
-        - conf_low: The lower confidence limit of mean.
-        - conf_high: The upper confidence limit of mean.
+        - variance: The variance of `mean`.
+        - std_error: The standard error of `mean`.
+        - conf_low: The lower confidence limit of `mean`.
+        - conf_high: The upper confidence limit of `mean`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3], "died": [1, 0], "limit": [3, 3]})
@@ -1228,7 +1230,7 @@ def smoothed_hazard(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1248,10 +1250,10 @@ def smoothed_hazard(
 
         - time: The time since the start.
         - hazard: The rate of events per unit of time, among those at risk.
-        - variance: The variance of hazard.
-        - std_error: The standard error of hazard.
-        - conf_low: The lower confidence limit of hazard.
-        - conf_high: The upper confidence limit of hazard.
+        - variance: The variance of `hazard`.
+        - std_error: The standard error of `hazard`.
+        - conf_low: The lower confidence limit of `hazard`.
+        - conf_high: The upper confidence limit of `hazard`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 0, 0]})
@@ -1291,7 +1293,7 @@ def standardized_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         stratify: Compare only within the levels of these columns.
@@ -1320,10 +1322,10 @@ def standardized_survival(
         - arm: The arm, or null if no arm was given.
         - time: The time since the start.
         - survival: The chance of having no event up to and including this time.
-        - variance: The variance of survival.
-        - std_error: The standard error of survival.
-        - conf_low: The lower confidence limit of survival.
-        - conf_high: The upper confidence limit of survival.
+        - variance: The variance of `survival`.
+        - std_error: The standard error of `survival`.
+        - conf_low: The lower confidence limit of `survival`.
+        - conf_high: The upper confidence limit of `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3, 3, 3], "site": ["x", "y", "y", "y"]})
@@ -1362,7 +1364,7 @@ def survival_band(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         method: Choose how the result is computed.
@@ -1392,8 +1394,8 @@ def survival_band(
 
         - time: The time since the start.
         - survival: The chance of having no event up to and including this time.
-        - band_low: The lower edge of the band around survival.
-        - band_high: The upper edge of the band around survival.
+        - band_low: The lower edge of the band around `survival`.
+        - band_high: The upper edge of the band around `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4, 5], "died": [0, 1, 0, 1, 0]})
@@ -1425,17 +1427,17 @@ def restricted_mean(
     """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
     It tells you how long a subject lasts on average, even when the median has not been reached. By
-    default tau is the stratum's largest time. If survival_at_tau is above 0, some subjects last
-    beyond tau, and their later time is not counted.
+    default `tau` is the stratum's largest time. If survival_at_tau is above 0, some subjects last
+    beyond `tau`, and their later time is not counted.
 
-    With a fitted `tail`, tau is infinite by default. For a customer's lifetime value, set
+    With a fitted `tail`, `tau` is infinite by default. For a customer's lifetime value, set
     `discount` and multiply the mean by the revenue per unit of time.
 
     See Kaplan and Meier (1958), section 2.3.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         tau: Count each subject's lifetime only up to this time.
@@ -1463,12 +1465,12 @@ def restricted_mean(
         The strata, then these columns.
 
         - tau: The time up to which lifetime is counted.
-        - survival_at_tau: The chance of having no event by tau.
+        - survival_at_tau: The chance of having no event by `tau`.
         - mean: The mean lifetime up to tau.
-        - variance: The variance of mean.
-        - std_error: The standard error of mean.
-        - conf_low: The lower confidence limit of mean.
-        - conf_high: The upper confidence limit of mean.
+        - variance: The variance of `mean`.
+        - std_error: The standard error of `mean`.
+        - conf_low: The lower confidence limit of `mean`.
+        - conf_high: The upper confidence limit of `mean`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -1500,14 +1502,14 @@ def life_expectancy(
     """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
     It tells you how much longer a subject of a given age can expect to last. By default it is given
-    at 0 and at each distinct time below tau. By default tau is the stratum's largest time, or
+    at 0 and at each distinct time below `tau`. By default `tau` is the stratum's largest time, or
     infinite with a fitted `tail`. Do not trust the limits where n_alive is small.
 
     Without censoring this is the estimator of Yang (1978).
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1537,12 +1539,12 @@ def life_expectancy(
         - time: The time since the start.
         - n_alive: The number of subjects still at risk just after this time.
         - tau: The time up to which lifetime is counted.
-        - survival_at_tau: The chance of having no event by tau.
+        - survival_at_tau: The chance of having no event by `tau`.
         - life_expectancy: The mean time left until the event, for those who have not had it yet.
-        - variance: The variance of life_expectancy.
-        - std_error: The standard error of life_expectancy.
-        - conf_low: The lower confidence limit of life_expectancy.
-        - conf_high: The upper confidence limit of life_expectancy.
+        - variance: The variance of `life_expectancy`.
+        - std_error: The standard error of `life_expectancy`.
+        - conf_low: The lower confidence limit of `life_expectancy`.
+        - conf_high: The upper confidence limit of `life_expectancy`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [2, 3, 5, 7, 11, 13]})
@@ -1576,7 +1578,7 @@ def life_expectancy_covariance(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1624,8 +1626,8 @@ def life_expectancy_band(
     """Give a confidence band that holds for the whole life expectancy curve at once.
 
     The limits of `life_expectancy` hold at each time by itself. Use this wider band to judge
-    whether life expectancy really changes with age. Time is counted up to tau, which by default is
-    the stratum's largest time.
+    whether life expectancy really changes with age. Time is counted up to `tau`, which by default
+    is the stratum's largest time.
 
     At time x, the band reaches a × s / S(x) to each side. Here s is the standard error of life
     expectancy at 0, S is survival, and a is a quantile of the largest absolute value of a Brownian
@@ -1633,7 +1635,7 @@ def life_expectancy_band(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1653,8 +1655,8 @@ def life_expectancy_band(
 
         - time: The time since the start.
         - life_expectancy: The mean time left until the event, for those who have not had it yet.
-        - band_low: The lower edge of the band around life_expectancy.
-        - band_high: The upper edge of the band around life_expectancy.
+        - band_low: The lower edge of the band around `life_expectancy`.
+        - band_high: The upper edge of the band around `life_expectancy`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3]})
@@ -1680,7 +1682,7 @@ def total_time_on_test(
 ) -> Data:
     """Estimate the time that all subjects together have lasted, up to each time.
 
-    It tells you whether the hazard rises or falls with age. Plot scaled against 1 - survival: a
+    It tells you whether the hazard rises or falls with age. Plot `scaled` against 1 - `survival`: a
     concave curve means a rising hazard, and a straight line a constant one. total_time is the
     number of subjects times the area under the Kaplan-Meier curve. After a stratum's last time both
     columns are null, unless the curve has reached 0.
@@ -1689,7 +1691,7 @@ def total_time_on_test(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
@@ -1747,7 +1749,7 @@ def predict_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         horizon: Give the chance of the event within this much more time.
@@ -1776,7 +1778,7 @@ def predict_survival(
         The input, then these columns.
 
         - event_prob: The chance of the event within the horizon, from the row's time on.
-        - life_expectancy: The mean time left, from the row's time up to tau.
+        - life_expectancy: The mean time left, from the row's time up to `tau`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
@@ -1816,7 +1818,7 @@ def cox_regression(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
@@ -1841,10 +1843,10 @@ def cox_regression(
 
         - term: The covariate, or one of its levels, as in plan=pro.
         - coefficient: The logarithm of hazard_ratio.
-        - std_error: The standard error of coefficient.
+        - std_error: The standard error of `coefficient`.
         - hazard_ratio: The factor by which the hazard is multiplied for one more unit of a number, or for this level against the first.
-        - conf_low: The lower confidence limit of hazard_ratio.
-        - conf_high: The upper confidence limit of hazard_ratio.
+        - conf_low: The lower confidence limit of `hazard_ratio`.
+        - conf_high: The upper confidence limit of `hazard_ratio`.
         - p_value: The chance of an estimate at least this far from no effect, if the term had none.
         - ph_p_value: The p-value of the test that the term's effect is constant in time.
 
@@ -1876,16 +1878,16 @@ def cox_summary(
 ) -> Data:
     """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
-    statistic is that of the likelihood-ratio test against a model with no covariates. With sampling
-    weights or repeated events, it is that of the robust score test. concordance is 0.5 for a random
-    guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional hazards for all
-    terms at once.
+    `statistic` is that of the likelihood-ratio test against a model with no covariates. With
+    sampling weights or repeated events, it is that of the robust score test. `concordance` is 0.5
+    for a random guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional
+    hazards for all terms at once.
 
     A model with an infinite coefficient gets nulls.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
@@ -1942,15 +1944,15 @@ def parametric_fit(
     """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
     It describes each stratum by a scale and a shape. Use it to learn whether the hazard rises with
-    age, or to choose among distributions by aic. The model is log T = log(scale) + W / shape, as in
-    R's survreg, where W has a standard extreme-value, normal or logistic distribution.
+    age, or to choose among distributions by `aic`. The model is log T = log(scale) + W / shape, as
+    in R's survreg, where W has a standard extreme-value, normal or logistic distribution.
 
     A stratum whose likelihood has no maximum, such as one with no events, gets nulls. An infinite
     mean is null too.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
@@ -1972,9 +1974,9 @@ def parametric_fit(
         The strata, then these columns.
 
         - scale: The scale of the distribution, in units of time.
-        - scale_std_error: The standard error of scale.
+        - scale_std_error: The standard error of `scale`.
         - shape: The shape. For a Weibull, a value above 1 means that the hazard rises.
-        - shape_std_error: The standard error of shape. It is null for the exponential.
+        - shape_std_error: The standard error of `shape`. It is null for the exponential.
         - log_likelihood: The log-likelihood at its maximum.
         - aic: Akaike's information criterion. Among fits to the same rows, lower is better.
         - median: The median lifetime of the fitted distribution.
@@ -2013,7 +2015,7 @@ def parametric_survival(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
@@ -2038,10 +2040,10 @@ def parametric_survival(
 
         - time: The time since the start.
         - survival: The chance of having no event up to and including this time.
-        - variance: The variance of survival.
-        - std_error: The standard error of survival.
-        - conf_low: The lower confidence limit of survival.
-        - conf_high: The upper confidence limit of survival.
+        - variance: The variance of `survival`.
+        - std_error: The standard error of `survival`.
+        - conf_low: The lower confidence limit of `survival`.
+        - conf_high: The upper confidence limit of `survival`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -2073,7 +2075,7 @@ def parametric_quantile(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
@@ -2098,8 +2100,8 @@ def parametric_quantile(
 
         - prob: The share of subjects who have had the event.
         - time: The time by which that share has had the event.
-        - conf_low: The lower confidence limit of time.
-        - conf_high: The upper confidence limit of time.
+        - conf_low: The lower confidence limit of `time`.
+        - conf_high: The upper confidence limit of `time`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -2134,7 +2136,7 @@ def cohort_retention(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        start: The dates or timestamps at which subjects start. Or a step from survsql.steps, which then makes the rows.
+        start: The dates or timestamps at which subjects start. You may give a step from `survsql.steps` instead.
         end: The dates or timestamps at which they have the event; null if one has not.
         by: Columns that form the strata, each estimated on its own.
         as_of: Observation ends on this date, or 'today', and whatever happens later is ignored.
@@ -2161,8 +2163,8 @@ def cohort_retention(
         - n: The number of members of the cohort.
         - n_retained: The number of members who have not left after this many periods.
         - retention: The share of the members who have not left after this many periods.
-        - conf_low: The lower confidence limit of retention.
-        - conf_high: The upper confidence limit of retention.
+        - conf_low: The lower confidence limit of `retention`.
+        - conf_high: The upper confidence limit of `retention`.
 
     Examples:
         >>> rows = pl.DataFrame({"from": [date(2025, 1, 9)] * 2, "to": [date(2025, 2, 3), None]})
@@ -2205,13 +2207,13 @@ def life_table(
     Give `breaks` or `width`. The last break may be infinite. For counts, give the number of
     subjects in each row as `weight`.
 
-    survival is for the interval's end. median_residual and life_expectancy are for its start.
+    `survival` is for the interval's end. median_residual and life_expectancy are for its start.
 
     See Kaplan and Meier (1958), section 4, and Sawyer (2005).
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
@@ -2259,12 +2261,12 @@ def life_table(
         - event_prob_std_error: The standard error of event_prob.
         - survival_start: The chance of having no event from the first break to the interval's start.
         - survival: The chance of having no event from the first break to the interval's end.
-        - variance: The variance of survival.
-        - std_error: The standard error of survival.
-        - conf_low: The lower confidence limit of survival.
-        - conf_high: The upper confidence limit of survival.
+        - variance: The variance of `survival`.
+        - std_error: The standard error of `survival`.
+        - conf_low: The lower confidence limit of `survival`.
+        - conf_high: The upper confidence limit of `survival`.
         - density: The drop in survival over the interval, per unit of time.
-        - density_std_error: The standard error of density.
+        - density_std_error: The standard error of `density`.
         - hazard: The rate of events per unit of time, among those at risk.
         - hazard_std_error: The standard error of hazard.
         - median_residual: The median time left at the interval's start.
@@ -2308,13 +2310,13 @@ def grouped_life_expectancy(
     """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
     Use it in place of `life_expectancy` when you only have counts for each period. Time is counted
-    up to tau, which is the last finite break.
+    up to `tau`, which is the last finite break.
 
     See Kaplan and Meier (1958), section 2.3.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
@@ -2347,12 +2349,12 @@ def grouped_life_expectancy(
 
         - interval_start: The time at which the interval starts.
         - tau: The time up to which lifetime is counted.
-        - survival_at_tau: The chance of having no event by tau.
+        - survival_at_tau: The chance of having no event by `tau`.
         - life_expectancy: The mean time left until the event, for those who have not had it yet.
-        - variance: The variance of life_expectancy.
-        - std_error: The standard error of life_expectancy.
-        - conf_low: The lower confidence limit of life_expectancy.
-        - conf_high: The upper confidence limit of life_expectancy.
+        - variance: The variance of `life_expectancy`.
+        - std_error: The standard error of `life_expectancy`.
+        - conf_low: The lower confidence limit of `life_expectancy`.
+        - conf_high: The upper confidence limit of `life_expectancy`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [0.5, 1.5]})
@@ -2405,10 +2407,10 @@ def period_life_table(
         - survival_start: The chance of reaching the band, from the first age.
         - person_years: The time lived in the band, per person at the first age.
         - life_expectancy: The mean time left until the event, for those who have not had it yet.
-        - variance: The variance of life_expectancy.
-        - std_error: The standard error of life_expectancy.
-        - conf_low: The lower confidence limit of life_expectancy.
-        - conf_high: The upper confidence limit of life_expectancy.
+        - variance: The variance of `life_expectancy`.
+        - std_error: The standard error of `life_expectancy`.
+        - conf_low: The lower confidence limit of `life_expectancy`.
+        - conf_high: The upper confidence limit of `life_expectancy`.
 
     Examples:
         >>> rows = pl.DataFrame({"age": [0, 50], "died": [0, 4], "people": [900, 100]})
@@ -2447,7 +2449,7 @@ def event_rate(
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. Or a step from survsql.steps, which then makes the rows.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
@@ -2478,9 +2480,9 @@ def event_rate(
         - interval_end: The time at which the interval ends.
         - n_event: The number of events in the interval.
         - exposure: The time at risk in the interval, added up over all subjects.
-        - rate: The number of events divided by exposure, and multiplied by the option per.
-        - conf_low: The lower confidence limit of rate.
-        - conf_high: The upper confidence limit of rate.
+        - rate: The number of events divided by `exposure`, and multiplied by `per`.
+        - conf_low: The lower confidence limit of `rate`.
+        - conf_high: The upper confidence limit of `rate`.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})

@@ -59,7 +59,7 @@ def function_arguments(estimator: Estimator) -> list[Argument]:
     first, *others = estimator.arguments()
     if estimator.outcome.reads == "counts":
         return [first, *others]
-    or_step = f"{first.help} Or a step from survsql.steps, which then makes the rows."
+    or_step = f"{first.help} You may give a step from `survsql.steps` instead."
     from_step = ("end", "as_of", "observable")
     return [
         first._replace(shape="column or step", help=or_step),

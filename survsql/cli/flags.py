@@ -114,9 +114,9 @@ _STEP_HELP = {
     "observed_from": "When records begin: gives delayed entry.",
     "calendar": "Count months and years by anniversaries.",
     "no_end": 'An end that stands for "has not ended". May be repeated.',
-    "gap": "With --subject, --start and --end: rows this close are one spell.",
-    "track": "With those: columns that change within a spell.",
-    "every": "With those: use every spell, and not only a subject's first.",
+    "gap": "Join a subject's rows into one spell if they are this close. It needs --subject.",
+    "track": "Follow these columns as they change within a spell. It needs --subject.",
+    "every": "Use every spell of a subject, and not only the first. It needs --subject.",
     "timestamp": "With --subject: the times of activity, or of snapshots.",
     "silence": "For activity: whoever is inactive for longer has left.",
     "age": "For snapshots: the subject's age, which is then the time scale.",
@@ -144,7 +144,9 @@ SOURCE_FLAGS = [
     click.Option(["--query"], metavar="SQL", help="A SELECT to run in a database, instead."),
     WHERE,
     click.Option(
-        ["--encoding"], metavar="NAME", help="Of a text file, if not UTF or Windows-1252."
+        ["--encoding"],
+        metavar="NAME",
+        help="Read a text file in this encoding. UTF and Windows-1252 are detected.",
     ),
     click.Option(["--decimal"], type=click.Choice(".,"), help="The decimal mark, if ambiguous."),
     click.Option(

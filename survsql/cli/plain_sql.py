@@ -20,7 +20,9 @@ from survsql.output import save_bytes, writing
 from survsql.sql.dialects import DUCKDB
 
 _FILE = click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
-_PREFIX = click.option("--prefix", default="", metavar="TEXT", help="Before each macro's name.")
+_PREFIX = click.option(
+    "--prefix", default="", metavar="TEXT", help="Put this text before each macro's name."
+)
 
 
 @click.group(short_help="Print an estimator or a preparing step as plain SQL.")

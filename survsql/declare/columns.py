@@ -26,16 +26,16 @@ def key(name: str, meaning: str, kind: ColumnKind = "number") -> Column:
 def limits_of(figure: str) -> tuple[Column, ...]:
     """Declare the two confidence limits of the column named `figure`."""
     return (
-        Column("conf_low", f"The lower confidence limit of {figure}."),
-        Column("conf_high", f"The upper confidence limit of {figure}."),
+        Column("conf_low", f"The lower confidence limit of `{figure}`."),
+        Column("conf_high", f"The upper confidence limit of `{figure}`."),
     )
 
 
 def errors_of(figure: str) -> tuple[Column, ...]:
     """Declare the variance, standard error and confidence limits of the column named `figure`."""
     return (
-        Column("variance", f"The variance of {figure}."),
-        Column("std_error", f"The standard error of {figure}."),
+        Column("variance", f"The variance of `{figure}`."),
+        Column("std_error", f"The standard error of `{figure}`."),
         *limits_of(figure),
     )
 
@@ -48,8 +48,8 @@ def estimate(name: str, meaning: str) -> tuple[Column, ...]:
 def band_of(figure: str) -> tuple[Column, ...]:
     """Declare the two edges of a confidence band around the column named `figure`."""
     return (
-        Column("band_low", f"The lower edge of the band around {figure}."),
-        Column("band_high", f"The upper edge of the band around {figure}."),
+        Column("band_low", f"The lower edge of the band around `{figure}`."),
+        Column("band_high", f"The upper edge of the band around `{figure}`."),
     )
 
 
@@ -62,16 +62,16 @@ RISK_SET = (
     N_RISK,
     Column(
         "n_event",
-        "The number of events at this time. With at, the number since the previous row's time.",
+        "The number of events at this time. With `at`, the number since the previous row's time.",
     ),
     Column(
         "n_censor",
-        "The number censored at this time. With at, the number since the previous row's time.",
+        "The number censored at this time. With `at`, the number since the previous row's time.",
     ),
 )
 SURVIVAL = Column("survival", "The chance of having no event up to and including this time.")
 TAU = Column("tau", "The time up to which lifetime is counted.")
-SURVIVAL_AT_TAU = Column("survival_at_tau", "The chance of having no event by tau.")
+SURVIVAL_AT_TAU = Column("survival_at_tau", "The chance of having no event by `tau`.")
 LIFE_EXPECTANCY = Column(
     "life_expectancy", "The mean time left until the event, for those who have not had it yet."
 )

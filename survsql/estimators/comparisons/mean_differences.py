@@ -35,7 +35,8 @@ def compare_restricted_mean(
     """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
     It tells you how much time an arm gains or loses, and does not assume proportional hazards. By
-    default tau is the latest time up to which every arm was followed. p_value tests the difference.
+    default `tau` is the latest time up to which every arm was followed. p_value tests the
+    difference.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 4, 3, 5], "plan": ["a", "a", "b", "b"]})

@@ -55,7 +55,7 @@ _Variance = Callable[[Floats, Floats, Flags], Floats]
     N_RISK,
     Column(
         "n_event",
-        "The number of events of this cause at this time. With at, the number since the previous "
+        "The number of events of this cause at this time. With `at`, the number since the previous "
         "row's time.",
     ),
     *estimate("incidence", "The chance of having had an event of this cause by this time."),

@@ -52,9 +52,12 @@ def survival_covariance(rows: Tallies, *, at: Times) -> Table:
     TIME,
     SURVIVAL,
     Column("n_effective", "The size of an uncensored sample that would be just as precise."),
-    Column("n_effective_low", "A lower bound for n_effective: those still at risk, over survival."),
     Column(
-        "n_effective_high", "An upper bound for n_effective: the events so far, over 1 - survival."
+        "n_effective_low", "A lower bound for n_effective: those still at risk, over `survival`."
+    ),
+    Column(
+        "n_effective_high",
+        "An upper bound for n_effective: the events so far, over 1 - `survival`.",
     ),
 )
 def effective_sample_size(rows: Tallies, *, at: Times | None = None) -> Table:

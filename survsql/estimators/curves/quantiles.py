@@ -30,7 +30,7 @@ def survival_quantile(
     """Estimate the time by which each given share of the subjects has had the event.
 
     It tells you how long a typical, a short or a long lifetime is. The result is the first time at
-    which the Kaplan-Meier curve falls to 1 - prob or below. If the curve stays exactly at that
+    which the Kaplan-Meier curve falls to 1 - `prob` or below. If the curve stays exactly at that
     level for a while, the result is the middle of that stretch, as in R. It is null if the curve
     never gets that low.
 

@@ -99,7 +99,8 @@ def reduced_sample_mean(
     """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
     Use it in place of `restricted_mean` when you will average the means of many tiny strata. By
-    default tau is the stratum's largest value of `observable`. For a later tau the mean is null.
+    default `tau` is the stratum's largest value of `observable`. For a later `tau` the mean is
+    null.
 
     See Kaplan and Meier (1958), equation 3c and the variance below it.
 

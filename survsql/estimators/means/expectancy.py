@@ -68,10 +68,10 @@ def restricted_mean(
     """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
     It tells you how long a subject lasts on average, even when the median has not been reached. By
-    default tau is the stratum's largest time. If survival_at_tau is above 0, some subjects last
-    beyond tau, and their later time is not counted.
+    default `tau` is the stratum's largest time. If survival_at_tau is above 0, some subjects last
+    beyond `tau`, and their later time is not counted.
 
-    With a fitted `tail`, tau is infinite by default. For a customer's lifetime value, set
+    With a fitted `tail`, `tau` is infinite by default. For a customer's lifetime value, set
     `discount` and multiply the mean by the revenue per unit of time.
 
     See Kaplan and Meier (1958), section 2.3.
@@ -124,7 +124,7 @@ def life_expectancy(
     """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
     It tells you how much longer a subject of a given age can expect to last. By default it is given
-    at 0 and at each distinct time below tau. By default tau is the stratum's largest time, or
+    at 0 and at each distinct time below `tau`. By default `tau` is the stratum's largest time, or
     infinite with a fitted `tail`. Do not trust the limits where n_alive is small.
 
     Without censoring this is the estimator of Yang (1978).
@@ -191,8 +191,8 @@ def life_expectancy_band(
     """Give a confidence band that holds for the whole life expectancy curve at once.
 
     The limits of `life_expectancy` hold at each time by itself. Use this wider band to judge
-    whether life expectancy really changes with age. Time is counted up to tau, which by default is
-    the stratum's largest time.
+    whether life expectancy really changes with age. Time is counted up to `tau`, which by default
+    is the stratum's largest time.
 
     At time x, the band reaches a × s / S(x) to each side. Here s is the standard error of life
     expectancy at 0, S is survival, and a is a quantile of the largest absolute value of a Brownian
@@ -253,7 +253,7 @@ class _Expectancy:
 def total_time_on_test(rows: Tallies, *, at: Times | None = None) -> Table:
     """Estimate the time that all subjects together have lasted, up to each time.
 
-    It tells you whether the hazard rises or falls with age. Plot scaled against 1 - survival: a
+    It tells you whether the hazard rises or falls with age. Plot `scaled` against 1 - `survival`: a
     concave curve means a rising hazard, and a straight line a constant one. total_time is the
     number of subjects times the area under the Kaplan-Meier curve. After a stratum's last time both
     columns are null, unless the curve has reached 0.

@@ -24,7 +24,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
 
 @estimator(
     Column("event_prob", "The chance of the event within the horizon, from the row's time on."),
-    Column("life_expectancy", "The mean time left, from the row's time up to tau."),
+    Column("life_expectancy", "The mean time left, from the row's time up to `tau`."),
     takes=[COVARIATES],
     gives="columns for censored rows",
     appended=["covariates", "penalty"],

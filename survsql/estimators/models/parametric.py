@@ -16,9 +16,9 @@ from survsql.estimators.models.fitting import fit
 
 @estimator(
     Column("scale", "The scale of the distribution, in units of time."),
-    Column("scale_std_error", "The standard error of scale."),
+    Column("scale_std_error", "The standard error of `scale`."),
     Column("shape", "The shape. For a Weibull, a value above 1 means that the hazard rises."),
-    Column("shape_std_error", "The standard error of shape. It is null for the exponential."),
+    Column("shape_std_error", "The standard error of `shape`. It is null for the exponential."),
     Column("log_likelihood", "The log-likelihood at its maximum."),
     Column("aic", "Akaike's information criterion. Among fits to the same rows, lower is better."),
     Column("median", "The median lifetime of the fitted distribution."),
@@ -29,8 +29,8 @@ def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> 
     """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
     It describes each stratum by a scale and a shape. Use it to learn whether the hazard rises with
-    age, or to choose among distributions by aic. The model is log T = log(scale) + W / shape, as in
-    R's survreg, where W has a standard extreme-value, normal or logistic distribution.
+    age, or to choose among distributions by `aic`. The model is log T = log(scale) + W / shape, as
+    in R's survreg, where W has a standard extreme-value, normal or logistic distribution.
 
     A stratum whose likelihood has no maximum, such as one with no events, gets nulls. An infinite
     mean is null too.

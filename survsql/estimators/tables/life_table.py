@@ -55,7 +55,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
         "survival", "The chance of having no event from the first break to the interval's end."
     ),
     Column("density", "The drop in survival over the interval, per unit of time."),
-    Column("density_std_error", "The standard error of density."),
+    Column("density_std_error", "The standard error of `density`."),
     Column("hazard", "The rate of events per unit of time, among those at risk."),
     Column("hazard_std_error", "The standard error of hazard."),
     Column("median_residual", "The median time left at the interval's start."),
@@ -85,7 +85,7 @@ def life_table(
     Give `breaks` or `width`. The last break may be infinite. For counts, give the number of
     subjects in each row as `weight`.
 
-    survival is for the interval's end. median_residual and life_expectancy are for its start.
+    `survival` is for the interval's end. median_residual and life_expectancy are for its start.
 
     See Kaplan and Meier (1958), section 4, and Sawyer (2005).
 
@@ -148,7 +148,7 @@ def grouped_life_expectancy(
     """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
     Use it in place of `life_expectancy` when you only have counts for each period. Time is counted
-    up to tau, which is the last finite break.
+    up to `tau`, which is the last finite break.
 
     See Kaplan and Meier (1958), section 2.3.
 

@@ -34,7 +34,7 @@ def _check(options: Options, inputs: Collection[str]) -> None:
     INTERVAL_END,
     INTERVAL_EVENTS,
     Column("exposure", "The time at risk in the interval, added up over all subjects."),
-    Column("rate", "The number of events divided by exposure, and multiplied by the option per."),
+    Column("rate", "The number of events divided by `exposure`, and multiplied by `per`."),
     *limits_of("rate"),
     outcome=RECURRENT,
     check_options=_check,

@@ -39,7 +39,7 @@ _OF_FIT = (
 @estimator(
     key("term", "The covariate, or one of its levels, as in plan=pro.", "text"),
     Column("coefficient", "The logarithm of hazard_ratio."),
-    Column("std_error", "The standard error of coefficient."),
+    Column("std_error", "The standard error of `coefficient`."),
     Column(
         "hazard_ratio",
         "The factor by which the hazard is multiplied for one more unit of a number, or for this "
@@ -104,10 +104,10 @@ def cox_regression(
 def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) -> Table:
     """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
-    statistic is that of the likelihood-ratio test against a model with no covariates. With sampling
-    weights or repeated events, it is that of the robust score test. concordance is 0.5 for a random
-    guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional hazards for all
-    terms at once.
+    `statistic` is that of the likelihood-ratio test against a model with no covariates. With
+    sampling weights or repeated events, it is that of the robust score test. `concordance` is 0.5
+    for a random guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional
+    hazards for all terms at once.
 
     A model with an infinite coefficient gets nulls.
 
