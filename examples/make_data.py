@@ -1,4 +1,4 @@
-"""Generate the example tables. Their customers, drives, patients and places are random numbers."""
+"""Generate the example tables from random numbers. No row is a real person, policy or drive."""
 
 from datetime import date, datetime
 from pathlib import Path
@@ -56,6 +56,29 @@ def drives(random: np.random.Generator, n: int = 1_800) -> pl.DataFrame:
             pl.Series(np.where(failure < retirement, "failed", "retired"))
         ),
     ).filter(pl.col("removed").fill_null(AS_OF) > date(2022, 1, 1))
+
+
+def policies(random: np.random.Generator, n: int = 6_000) -> pl.DataFrame:
+    """Generate life policies with yearly premiums, which can lapse only on an anniversary.
+
+    Lapses peak when the premium rises after ten years. Larger policies then lapse more often.
+    """
+    amount = 10_000 * np.ceil(random.lognormal(2.8, 0.7, n)).astype(int)
+    chances = np.tile([0.12, 0.09, 0.07, 0.06, 0.05, 0.05, 0.04, 0.04, 0.04, 0.3, 0.15], (n, 1))
+    chances[amount > 250_000, 9] = 0.55
+    lapses = random.random(chances.shape) < chances
+    years = np.where(lapses.any(axis=1), lapses.argmax(axis=1) + 1, 100)
+
+    issued = pl.lit(AS_OF) - days(random.integers(1, 12 * 365, n))
+    lapsed = issued.dt.offset_by(pl.Series([f"{each}y" for each in years]))
+    died = issued + days(np.ceil(365.25 * random.exponential(200, n)).astype(int))
+    ended = pl.min_horizontal(lapsed, died)
+    reason = pl.when(lapsed < died).then(pl.lit("lapse")).otherwise(pl.lit("death"))
+    return pl.DataFrame({"policy": np.arange(1, n + 1), "sum_assured": amount}).with_columns(
+        issued=issued,
+        ended=pl.when(ended <= AS_OF).then(ended),
+        reason=pl.when(ended <= AS_OF).then(reason),
+    )
 
 
 def checkout_log(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
@@ -126,6 +149,6 @@ def mortality(random: np.random.Generator) -> pl.DataFrame:
 
 
 if __name__ == "__main__":
-    for make in (subscriptions, drives, checkout_log, adtte, mortality):
+    for make in (subscriptions, policies, drives, checkout_log, adtte, mortality):
         file = Path(__file__).with_name(f"{make.__name__}.csv")
         make(np.random.default_rng(2025)).write_csv(file, datetime_format="%Y-%m-%d %H:%M:%S")

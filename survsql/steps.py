@@ -1,9 +1,13 @@
-"""The preparing steps without their data.
+"""These are the preparing steps without their data.
 
-A function takes such a step in the place of `time`, and then makes its own rows with it:
+Give one to an estimator in place of `time`. The estimator then prepares its own rows, and the step
+tells it all that it needs to know about them.
 
-    tenure = survsql.steps.durations("started", "ended", as_of="today")
-    survsql.kaplan_meier(customers, tenure, by="plan")
+Examples:
+    >>> rows = pl.DataFrame({"from": [date(2025, 1, 1)] * 2, "to": [date(2025, 1, 4), None]})
+    >>> tenure = survsql.steps.durations("from", "to", as_of="2025-01-11")
+    >>> survsql.kaplan_meier(rows, tenure).select("time", "survival").rows()
+    [(3.0, 0.5), (10.0, 0.5)]
 """
 
 import inspect

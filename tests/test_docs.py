@@ -86,7 +86,15 @@ def shop(con):
     return con
 
 
-@pytest.mark.parametrize("page", OTHER_PAGES, ids=lambda page: page.name)
+def with_its_marks(page):
+    """A page asks for Spark only while it runs, so tests/tiers.py cannot see that it is heavy."""
+    on_spark = [pytest.mark.heavy, pytest.mark.xdist_group("spark")]
+    marks = on_spark if "SparkSession" in page.read_text("utf-8") else []
+    return pytest.param(page, marks=marks, id=page.name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [with_its_marks(page) for page in OTHER_PAGES])
 def test_the_examples_of_a_page(page, shop, clone, monkeypatch, request):
     needs("vl_convert")
     text = page.read_text("utf-8")
@@ -99,6 +107,7 @@ def test_the_examples_of_a_page(page, shop, clone, monkeypatch, request):
     assert {file.name for file in Path().glob("*.png")} == {each.name for each in pictures_of(page)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_RESULTS, ids=lambda page: page.stem)
 def test_a_function_gives_the_result_on_its_page(page, clone):
     """Other versions of the dependencies may round the last of the four digits differently."""
@@ -122,9 +131,9 @@ def test_each_function_has_one_page_with_its_example():
     pages = sorted(page.stem for page in (ROOT / "docs" / "functions").glob("*.md"))
     assert sorted(entry.name for entry in catalogue()) == pages
     for entry in catalogue():
-        assert f"survsql.{entry.name}(" in entry.code
+        assert re.search(rf"survsql\.{entry.name}[(.]", entry.code)
     filled = {page.stem for page in WITH_RESULTS if "|" in cells_in(page.read_text("utf-8"))}
-    assert filled >= {*FUNCTIONS, *STEPS}, "run make generated"
+    assert filled >= {*FUNCTIONS, *STEPS, "steps"}, "run make generated"
 
 
 def test_the_gallery_has_every_result_that_can_be_drawn():
@@ -145,7 +154,9 @@ def anchors_of(page):
     return [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, *STEPS, "register", "install", "to_sql", "plot"])
+@pytest.mark.parametrize(
+    "name", [*FUNCTIONS, *STEPS, "steps", "register", "install", "to_sql", "plot"]
+)
 def test_docstrings(name):
     if name == "plot":
         needs("altair")
@@ -162,8 +173,8 @@ def recipe(con, name):
 
 
 def curves_as_of(day, **options):
-    rows = survsql.durations(ROWS, "started", "ended", as_of=day)
-    return survsql.kaplan_meier(rows, "duration", "event", **options)["survival"]
+    tenure = survsql.steps.durations("started", "ended", as_of=day)
+    return survsql.kaplan_meier(ROWS, tenure, **options)["survival"]
 
 
 def test_recipes(shop):
@@ -172,7 +183,16 @@ def test_recipes(shop):
     )
     tests = survsql.logrank_test(ROWS, **COLUMNS, arm="variant", by=["plan", "region"])
     at, tailed = [30, 90, 365], COLUMNS | {"by": "plan", "tail": "exponential"}
+    tracked = survsql.steps.stitched_spells(
+        "customer", "started", "ended", as_of="2025-06-30", gap=7, track="plan"
+    )
+    rates = survsql.event_rate(shop.table("contracts").pl(), tracked, by="plan", per=36_525)
     expected = {
+        "cohorts_with_plan_changes": (
+            "retained",
+            survsql.cohort_retention(ROWS, "started", "ended", as_of="2025-06-23")["retention"],
+        ),
+        "churn_rate_by_current_plan": ("conf_high", rates["conf_high"]),
         "retention_by_plan": (
             "retained",
             survsql.kaplan_meier(ROWS, **COLUMNS, by="plan", at=at)["survival"],

@@ -73,10 +73,6 @@ def _is_slow(item):
 def _mark_by_fixtures(item):
     parameters = item.callspec.params if hasattr(item, "callspec") else {}
     used = {*item.fixturenames, *(parameters.get(name) for name in CHOOSING_FIXTURES)}
-    if item.path.name == "test_docs.py" and "tmp_path" in used:  # It runs the manual's examples.
-        item.add_marker("slow")
-        if "page" in parameters and "SparkSession" in parameters["page"].read_text("utf-8"):
-            used.add("spark")
     if used & HEAVY_FIXTURES:
         item.add_marker("heavy")
     if used & SLOW_FIXTURES or item.get_closest_marker("heavy"):

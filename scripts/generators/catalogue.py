@@ -7,7 +7,7 @@ from typing import NamedTuple
 import survsql
 
 _FILE = Path(__file__).with_suffix(".toml")
-_NOT_FUNCTIONS = {"expr", "steps", "__version__", "SurvsqlError", "SurvsqlWarning"}
+_NOT_FUNCTIONS = {"expr", "__version__", "SurvsqlError", "SurvsqlWarning"}
 
 
 class Entry(NamedTuple):

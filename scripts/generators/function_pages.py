@@ -12,6 +12,7 @@ from scripts.generators.catalogue import Entry, catalogue
 from scripts.generators.markdown import page, table
 from scripts.generators.support_page import has_aggregate, has_plain_sql
 from survsql.api.preparing import STEPS
+from survsql.calls.signatures import function_arguments
 from survsql.charts import value_drawn
 from survsql.cli.usage import dashed
 from survsql.declare.arguments import NO_DEFAULT
@@ -26,6 +27,7 @@ _STEP_COLUMNS = (
     ("event", "True if the subject had the event, and false if it was censored."),
     ("observable", "The longest time for which the subject could have been followed."),
 )
+_DETAILS = "With `details=True`, it adds [the spell's dates and `active`](../preparing.md#details)."
 
 
 def function_pages() -> dict[str, str]:
@@ -40,14 +42,22 @@ def _page(entry: Entry) -> str:
     function, estimator = getattr(survsql, entry.name), FUNCTIONS.get(entry.name)
     doc = estimator.doc if estimator else inspect.cleandoc(function.__doc__)
     parts = [f"# {entry.name}", re.split(r"\n\n(?:Args|Examples):", doc)[0], entry.see]
+    if entry.name in STEPS:
+        parts.append(
+            f"To prepare and estimate in one call, use [`survsql.steps.{entry.name}`](steps.md). "
+            "It takes the same arguments, except `data`."
+        )
     parts += ["## Example", *_example(entry), "## Arguments"]
     if estimator:
         parts += [*_declared_arguments(estimator), *_declared_columns(estimator)]
+    elif function is survsql.steps:
+        parts += _arguments_of_steps()
     else:
         parts += _documented_arguments(function, doc)
     if entry.name in STEPS:
         made = [(f"`{name}`", meaning) for name, meaning in (*_STEP_COLUMNS, *entry.columns)]
         parts += ["## Columns", "The step makes these columns.", table(["Column", "Meaning"], made)]
+        parts.append(_DETAILS)
     if estimator or entry.name in STEPS:
         parts += ["## Where it runs", *_surfaces(entry.name)]
     return page(_SOURCE, parts[0], *map(_with_names_as_code, parts[1:]))
@@ -84,7 +94,12 @@ def _example(entry: Entry) -> Iterator[str]:
 def _declared_arguments(estimator: Estimator) -> Iterator[str]:
     shared = [each.name for each in estimator.outcome.trailing]
     rows = [_argument_row("data", NO_DEFAULT, _DATA)]
-    rows += [_argument_row(a.name, a.default, a.help) for a in estimator.arguments(without=shared)]
+    required = {each.name for each in estimator.arguments() if each.required}
+    for each in (each for each in function_arguments(estimator) if each.name not in shared):
+        meaning = each.help.replace("`survsql.steps`", "[`survsql.steps`](steps.md)")
+        name, default, meaning = _argument_row(each.name, each.default, meaning)
+        comes_from_step = each.name in required and not each.required
+        rows.append([name, "required without a step" if comes_from_step else default, meaning])
     yield _how_to_give(getattr(survsql, estimator.name))
     yield table(["Argument", "Default", "Meaning"], rows)
     yield (
@@ -116,6 +131,23 @@ def _documented_arguments(function: Any, doc: str) -> list[str]:
         link = "[shared arguments](../reference.md#shared-arguments)"
         parts.append(f"The {link} list the choices of `unit` and `on_invalid`.")
     return parts
+
+
+def _arguments_of_steps() -> list[str]:
+    rows = []
+    for name in STEPS:
+        parameters = inspect.signature(getattr(survsql.steps, name)).parameters.values()
+        needed = [
+            each.name + "=..." * (each.kind is each.KEYWORD_ONLY)
+            for each in parameters
+            if each.default is NO_DEFAULT
+        ]
+        call = f"`survsql.steps.{name}({', '.join(needed)})`"
+        rows.append([call, f"[`{name}`]({name}.md#arguments)"])
+    return [
+        "Each step takes the arguments of the function with the same name, except `data`.",
+        table(["The step, with its required arguments", "All arguments"], rows),
+    ]
 
 
 def _how_to_give(function: Any) -> str:

@@ -30,7 +30,9 @@ def _recipes_page() -> str:
         "# Recipes",
         "These are queries to adapt to your own tables. Run them on a connection on which survsql "
         "is [registered](duckdb.md). The columns `tenure_days` and `churned` correspond to the "
-        "`duration` and `event` that [`durations`](functions/durations.md) makes.",
+        "`duration` and `event` that [`durations`](functions/durations.md) makes. If your rows "
+        "also have an `entry`, or several belong to one subject, pass "
+        "[`entry` and `subject`](preparing.md#two-calls) to the estimator.",
         table(["Query", "What it does"], map(_row, sorted((ROOT / "queries").glob("*.sql")))),
         "## For a warehouse",
         "These queries need no Python. They are what `survsql sql` prints for PostgreSQL.",

@@ -34,6 +34,8 @@ def support_page() -> dict[str, str]:
             ["Function", "polars expression", "DuckDB aggregate", "Plain SQL"],
             map(_function_row, [*sorted(FUNCTIONS), *STEPS]),
         ),
+        "A step from [`survsql.steps`](functions/steps.md) works in the Python functions and in "
+        "`to_sql`, but not in polars expressions, macros or `period_life_table`.",
         "## What the tests run",
         "The tests check that each engine gives the same results as Python, and that it refuses "
         "invalid rows. They build the dbt package with real dbt, on DuckDB and PostgreSQL.",
