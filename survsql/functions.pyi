@@ -303,8 +303,8 @@ def logrank_test(
             - "tarone-ware": An event counts by the square root of the number at risk. Use it as a middle way between logrank and gehan.
             - "peto": An event counts by the share that has survived so far. Use it to find early differences when the arms are censored differently.
             - "fleming-harrington": An event counts by S^rho × (1 - S)^gamma, where S is survival just before it. Set rho to find early differences, or gamma to find late ones.
-        rho: With fleming-harrington weighting, a larger rho gives early events more weight.
-        gamma: With fleming-harrington weighting, a larger gamma gives late events more weight.
+        rho: With fleming-harrington weighting, a larger `rho` gives early events more weight.
+        gamma: With fleming-harrington weighting, a larger `gamma` gives late events more weight.
         entry: The time of delayed entry: the row is at risk on (entry, time].
         weight: What the row counts for: see weight_kind.
         event_value: The values of event that count as the event.
@@ -369,8 +369,8 @@ def pairwise_logrank(
             - "tarone-ware": An event counts by the square root of the number at risk. Use it as a middle way between logrank and gehan.
             - "peto": An event counts by the share that has survived so far. Use it to find early differences when the arms are censored differently.
             - "fleming-harrington": An event counts by S^rho × (1 - S)^gamma, where S is survival just before it. Set rho to find early differences, or gamma to find late ones.
-        rho: With fleming-harrington weighting, a larger rho gives early events more weight.
-        gamma: With fleming-harrington weighting, a larger gamma gives late events more weight.
+        rho: With fleming-harrington weighting, a larger `rho` gives early events more weight.
+        gamma: With fleming-harrington weighting, a larger `gamma` gives late events more weight.
         adjust: Choose how the p-values are corrected for testing several pairs.
 
             - "holm": Holm's method limits the chance of even one false finding. It is the usual choice, and finds at least as much as bonferroni.
@@ -2217,7 +2217,7 @@ def life_table(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
-        width: Cut time into intervals of this width, from 0. Give this or breaks, but not both.
+        width: Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.
         method: Choose how the result is computed.
 
             - "actuarial": A censored subject is at risk for half of its last interval. It is the usual choice when censoring is spread over each interval.
@@ -2320,7 +2320,7 @@ def grouped_life_expectancy(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
-        width: Cut time into intervals of this width, from 0. Give this or breaks, but not both.
+        width: Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.
         method: Choose how the result is computed.
 
             - "actuarial": A censored subject is at risk for half of its last interval. It is the usual choice when censoring is spread over each interval.
@@ -2453,7 +2453,7 @@ def event_rate(
         event: True or 1 for an event, false or 0 for a censored row. Default: all events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
-        width: Cut time into intervals of this width, from 0. Give this or breaks, but not both.
+        width: Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.
         per: Give the rate as events per this much time at risk.
         method: Choose how the result is computed.
 

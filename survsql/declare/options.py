@@ -178,7 +178,7 @@ OPTIONS: dict[str, Option] = {
         "Cut time into intervals at these edges, which must increase.", "numbers", _breaks
     ),
     "width": Option(
-        "Cut time into intervals of this width, from 0. Give this or breaks, but not both.",
+        "Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.",
         "number",
         parse_width,
     ),
@@ -191,12 +191,12 @@ OPTIONS: dict[str, Option] = {
         "Give limits that hold the true value in this share of samples.", "number", _level
     ),
     "rho": Option(
-        "With fleming-harrington weighting, a larger rho gives early events more weight.",
+        "With fleming-harrington weighting, a larger `rho` gives early events more weight.",
         "number",
         _not_negative,
     ),
     "gamma": Option(
-        "With fleming-harrington weighting, a larger gamma gives late events more weight.",
+        "With fleming-harrington weighting, a larger `gamma` gives late events more weight.",
         "number",
         _not_negative,
     ),
