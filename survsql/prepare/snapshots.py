@@ -75,6 +75,13 @@ class SnapshotsSql:
         in_spell = f"COALESCE(__failed_at >= {INSTANT}, TRUE)"
         return f"CASE WHEN {self._has_usable_age} AND {in_spell} THEN {self.age} END"
 
+    @property
+    def _is_last_of_spell(self) -> str:
+        follows = (
+            f"__next_at <= {self.durations.as_of} AND COALESCE(__next_at <= __failed_at, TRUE)"
+        )
+        return f"NOT COALESCE({follows}, FALSE)"
+
     def faults(self) -> list[Fault]:
         """Return the faults. A row whose age is wrong still shows its subject and its event."""
         known, shown = (
@@ -96,34 +103,45 @@ class SnapshotsSql:
             {**shown, "age": self.age},
             spares_row=True,
         )
-        falls = Fault(
+        dips = Fault(
             f"{self.has_age} AND {known} AND {self._age_in_spell} < __oldest",
             "age is less than in an earlier snapshot",
             {**shown, "age": self.age, "earlier_age": "__oldest"},
-            'Give a replaced unit an id of its own, or drop such subjects with on_invalid="drop"',
+            "Check those ages. If a unit was replaced, give the new one an id of its own",
+            is_invalid=False,
+            warns=True,
+        )
+        # An age that recovers changes no result, but one that ends lower leaves the life unknown.
+        ends_lower = Fault(
+            f"{dips.condition} AND {self._is_last_of_spell}",
+            "the last age is less than in an earlier snapshot",
+            dips.shown,
+            "Give a replaced unit an id of its own. Dropping leaves out the whole subject",
             spares_row=True,
             is_of_subject=True,
         )
-        return [*of_rows, no_age, falls, placeholder]
+        return [*of_rows, no_age, ends_lower, dips, placeholder]
 
     def _with_history(self, source: str) -> str:
-        """Add a subject's greatest age so far as __oldest, and its first event as __failed_at.
+        """Add a subject's greatest age so far, its first event so far and its next snapshot.
 
         Only ages need this sort. Of several ages at one instant, the least comes first.
         """
         if not self.with_entry:
             return source
         order = then_by([INSTANT, self.age], self.durations.dialect).removeprefix(", ")
-        so_far = f"OVER (PARTITION BY {SUBJECT} ORDER BY {order} ROWS UNBOUNDED PRECEDING)"
+        in_order = f"PARTITION BY {SUBJECT} ORDER BY {order}"
+        so_far = f"OVER ({in_order} ROWS UNBOUNDED PRECEDING)"
         counts = f"{self._has_usable_age} AND (NOT {self.has_event} OR {self.failed} IN (0, 1))"
         select = f"""SELECT *, MAX(CASE WHEN {counts} THEN {self.age} END) {so_far} AS __oldest,
-        MIN(CASE WHEN {self.failed} = 1 THEN {INSTANT} END) {so_far} AS __failed_at"""
+        MIN(CASE WHEN {self.failed} = 1 THEN {INSTANT} END) {so_far} AS __failed_at,
+        LEAD({INSTANT}) OVER ({in_order}) AS __next_at"""
         if not self.carried:
             return f"({select} FROM {source}) AS __history"
         # In a macro one branch folds away, since DuckDB 1 would sort for an unused window.
         return f"""(WITH __snapshots AS NOT MATERIALIZED (FROM {source})
         {select} FROM __snapshots WHERE {self.has_age}
-        UNION ALL SELECT *, NULL, NULL FROM __snapshots WHERE NOT {self.has_age})"""
+        UNION ALL SELECT *, NULL, NULL, NULL FROM __snapshots WHERE NOT {self.has_age})"""
 
     def questions(self, source: str, as_of: int) -> Questions:
         """Return the survey of the snapshots.
@@ -162,10 +180,12 @@ class SnapshotsSql:
         totals = {"__latest": "MAX(__at)", "__failure": f"MIN({failure})"}
         ages, has_ages = "", "TRUE"
         if self.with_entry:
-            # Ages do not fall, so the least is the first and the greatest the last.
+            # Without the dips, the least age is the first and the greatest is the last.
             age = f"CASE WHEN {self.has_age} THEN {self._age_in_spell} END"
-            totals |= {"__least_age": f"MIN({age})", "__greatest_age": f"MAX({age})"}
-            totals["__falls"] = f"MAX(CASE WHEN {age} < __oldest THEN 1 ELSE 0 END)"
+            ends_lower = f"{age} < __oldest AND {self._is_last_of_spell}"
+            totals["__least_age"] = f"MIN(CASE WHEN {age} >= __oldest THEN {age} END)"
+            totals["__greatest_age"] = f"MAX({age})"
+            totals["__falls"] = f"MAX(CASE WHEN {ends_lower} THEN 1 ELSE 0 END)"
             ages = f""", MIN(__least_age) {OF_SUBJECT} AS __first_age,
         MAX(__greatest_age) {OF_SUBJECT} AS __last_age, MAX(__falls) {OF_SUBJECT} AS __has_fallen"""
             has_ages = f"(NOT {self.has_age} OR (__first_age IS NOT NULL AND __has_fallen = 0))"

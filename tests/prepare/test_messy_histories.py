@@ -10,7 +10,7 @@ from tests.prepare.test_histories import stitched_by_loop, table
 from tests.prepare.ways import day
 from tests.support import ignoring_warnings
 
-pytestmark = ignoring_warnings
+pytestmark = [ignoring_warnings, pytest.mark.sampled(one_in=3)]
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
 DRIVE = {"event": "failed", "age": "hours", "unit": "hour", "period": 24, "as_of": day(9)}
 
@@ -31,9 +31,9 @@ BLANK_AGES = snapshots(
 )
 BLANK_AGES_GIVE = [("a", 100, 148, True), ("b", 7, 31, False), ("d", 10, 44, False)]
 FALLING = snapshots(("zx9", 0, 0, 900), ("zx9", 1, 0, 924), ("zx9", 2, 0, 50), ("a", 0, 0, 1))
+RECOVERING = pl.concat([FALLING, snapshots(("zx9", 3, 0, 972))])
 
 
-@pytest.mark.sampled
 def test_a_blank_age_hides_no_event_and_makes_none(prepare):
     result = prepare("snapshot_spells", BLANK_AGES, "who", "on", **DRIVE, on_invalid="drop")
     assert result.select("who", "entry", "duration", "event").rows() == BLANK_AGES_GIVE
@@ -42,12 +42,23 @@ def test_a_blank_age_hides_no_event_and_makes_none(prepare):
     assert result.select("who", "event").rows() == [("b", False), ("c", True), ("d", False)]
 
 
-@pytest.mark.sampled
 def test_ages_that_fall_name_their_subject(prepare):
     with pytest.raises(ERRORS, match=r"(?s)less than in an earlier.*zx9"):
         prepare("snapshot_spells", FALLING, "who", "on", **DRIVE)
     result = prepare("snapshot_spells", FALLING, "who", "on", **DRIVE, on_invalid="drop")
     assert result["who"].to_list() == ["a"]
+
+
+def test_an_age_that_dips_and_recovers_changes_nothing(prepare):
+    result = prepare("snapshot_spells", RECOVERING, "who", "on", **DRIVE)
+    assert result.select("who", "entry", "duration").rows() == [("a", 1, 25), ("zx9", 900, 996)]
+    with pytest.raises(ERRORS, match="last age is less"):
+        prepare("snapshot_spells", RECOVERING, "who", "on", **DRIVE | {"as_of": day(2)})
+
+
+def test_an_age_that_dips_and_recovers_is_warned_of():
+    with pytest.warns(survsql.SurvsqlWarning, match=r"less than in an earlier.*zx9"):
+        survsql.snapshot_spells(RECOVERING, "who", "on", **DRIVE)
 
 
 def test_messy_ages_in_plain_sql(engine):
@@ -59,6 +70,7 @@ def test_messy_ages_in_plain_sql(engine):
 
     result = run(BLANK_AGES, on_invalid="drop")
     assert result.select("who", "entry", "duration", "event").rows() == BLANK_AGES_GIVE
+    assert run(RECOVERING).select("entry", "duration").rows() == [(1, 25), (900, 996)]
     # MySQL quotes a message's formula, and not its value.
     with pytest.raises(Exception, match="age is less" if engine.dialect == "mysql" else "is zx9"):
         run(FALLING)
@@ -79,7 +91,6 @@ def test_dropping_an_event_warns(name, ending, given):
         getattr(survsql, name)(log, "who", "on", **given, as_of=day(3), on_invalid="drop")
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("track", [{}, {"track": ["who2"]}])
 def test_of_rows_that_start_together_the_first_by_kept_values_counts(prepare, track):
     rows = contracts((1, 0, 3, "b"), (1, 0, 9, "a"), (2, 0, 9, "b"), (2, 0, 3, "a"))
@@ -88,7 +99,6 @@ def test_of_rows_that_start_together_the_first_by_kept_values_counts(prepare, tr
     assert result["plan"].to_list() == ["a", "a"]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "columns", "given"),
     [
@@ -124,7 +134,6 @@ def overlapping(seed, subjects, most):
     return rows
 
 
-@pytest.mark.sampled
 def test_heavily_overlapping_rows_match_a_loop(prepare):
     rows, given = overlapping(0, 120, 70), {"gap": 1, "every": True}
     result = prepare(
