@@ -20,7 +20,7 @@ from survsql.prepare import checks
 from survsql.prepare.dates import microseconds_per
 from survsql.prepare.step import Step
 from survsql.prepare.survey import TELLING_ROWS, survey
-from survsql.sql.dialects import SPARK
+from survsql.sql.dialects import SPARK, SPARK_LOCAL_TIME
 from survsql.sql.tables import LOCAL_TIMESTAMP, ZONED_TIMESTAMP, SqlTable
 
 BATCH_ROWS = 1 << 20  # This many counts are gathered before whole strata are estimated.
@@ -44,7 +44,7 @@ _DATE_TYPES: dict[type, pl.DataType] = {
 _INSTANTS: dict[type, str] = {
     types.DateType: f"CAST(unix_date({{0}}) AS BIGINT) * {microseconds_per('day')}",
     types.TimestampType: "unix_micros({0})",
-    types.TimestampNTZType: "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00', {0})",
+    types.TimestampNTZType: SPARK_LOCAL_TIME,
 }
 
 

@@ -206,6 +206,11 @@ POSTGRES = Dialect(
     nth="generate_series(0, {0} - 1)",
     refusal="CAST(COALESCE({0}, '0') AS INT)",
 )
+# Spark's timestampdiff goes through the session's zone, and so moves the hour that a zone skips.
+SPARK_LOCAL_TIME = (
+    "CAST(CAST(CAST(CAST({0} AS TIMESTAMP_NTZ) - TIMESTAMP_NTZ '1970-01-01' AS INTERVAL SECOND) "
+    "AS DECIMAL(20, 6)) * 1000000 AS BIGINT)"
+)
 SPARK = Dialect(
     name="spark",
     text="STRING",
@@ -215,7 +220,7 @@ SPARK = Dialect(
     to_text="CAST({0} AS STRING)",
     seconds="CAST(CAST({0} AS INTERVAL SECOND) AS DECIMAL(20, 6))",
     microseconds="CASE TYPEOF({0}) WHEN 'timestamp' THEN unix_micros(CAST({0} AS TIMESTAMP)) ELSE "
-    "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01', CAST({0} AS TIMESTAMP_NTZ)) END",
+    f"{SPARK_LOCAL_TIME} END",
     timestamp="(TIMESTAMP_NTZ '1970-01-01' + {0} * INTERVAL '0.000001' SECOND)",
     zoned_timestamp="timestamp_micros({0})",
     now="unix_seconds(current_timestamp())",

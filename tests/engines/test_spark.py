@@ -105,3 +105,17 @@ assert [round(row["mean"], 6) for row in means] == [g + 9500 for g in range(1000
         timeout=600,
     )
     assert done.returncode == 0, done.stderr[-3000:]
+
+
+def test_a_timestamp_without_a_zone_ignores_the_hour_that_the_session_skips(spark):
+    table = """(SELECT TIMESTAMP_NTZ '2023-03-12 02:30:00' AS started,
+        TIMESTAMP_NTZ '2023-03-12 06:30:00.000001' AS ended)"""
+    spark.session.sql(table).createOrReplaceTempView("skipped")
+    given = {"start": "started", "end": "ended", "as_of": "2023-03-13", "unit": "second"}
+    spark.session.conf.set("spark.sql.session.timeZone", "America/New_York")
+    try:
+        rows = survsql.durations(spark.session.table("skipped"), **given).collect()
+        printed = spark.query(survsql.to_sql("durations", "skipped", dialect="spark", **given))
+    finally:
+        spark.session.conf.unset("spark.sql.session.timeZone")
+    assert rows[0].duration == printed["duration"][0] == 4 * 3600 + 1e-6
