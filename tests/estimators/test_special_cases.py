@@ -90,7 +90,8 @@ def test_the_mean_of_a_loglogistic_with_a_heavy_tail_is_null():
 def test_with_no_events_a_rate_has_an_upper_limit_unless_weights_are_sampled(options, high):
     rows = lifetimes([], [2, 3]).with_row_index("id").with_columns(w=2)
     assert_close(
-        survsql.event_rate(rows, "t", "e", **options)["rate", "conf_high"].row(0), [0, high]
+        survsql.event_rate(rows, "t", "e", **options)["rate", "conf_low", "conf_high"].row(0),
+        [0, 0, high],
     )
 
 

@@ -89,17 +89,15 @@ def event_rate(
         step = np.where(d > 0, variance / rate, np.nan if rows.weight_kind == "sampling" else step)
     counts, place = np.unique(count, return_inverse=True)  # The gamma quantiles are slow.
     tail = (1 - conf_level) / 2
-    low, high = (
-        np.where(counts == 0, 0.0, gammaincinv(counts, tail)),
-        gammainccinv(counts + 1, tail),
-    )
+    low = np.where((count == 0) & (exposure > 0), 0.0, gammaincinv(counts, tail)[place] * step)
+    high = gammainccinv(counts + 1, tail)[place] * step
     columns = {
         "interval_start": table.start,
         "interval_end": table.end,
         "n_event": d,
         "exposure": exposure,
     }
-    rates = {"rate": rate, "conf_low": low[place] * step, "conf_high": high[place] * step}
+    rates = {"rate": rate, "conf_low": low, "conf_high": high}
     return Table(table.groups, columns | {name: per * values for name, values in rates.items()})
 
 
