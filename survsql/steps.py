@@ -29,7 +29,14 @@ def _without_data(
     shape = inspect.Signature(list(preparing.parameters_of(name).values()), return_annotation=Step)
 
     def step(*values: _Arguments.args, **named: _Arguments.kwargs) -> Step:
-        return preparing.step_of(name, shape.bind(*values, **named).arguments)
+        try:
+            given = shape.bind(*values, **named).arguments
+        except TypeError as error:
+            raise TypeError(
+                f"steps.{name}(): {error}. It takes the arguments of survsql.{name}, without the "
+                "data. The data goes to the function that takes the step."
+            ) from None
+        return preparing.step_of(name, given)
 
     step.__name__ = step.__qualname__ = name
     step.__doc__ = f"`survsql.{name}` without its data, for a function to take as its time."

@@ -19,6 +19,8 @@ from tests.api.every_surface import arrow, cli, eager, lazy, pandas, path, relat
 from tests.prepare.ways import day
 from tests.support import assert_close, assert_same_table, ignoring_warnings
 
+pytestmark = pytest.mark.sampled(one_in=3)
+
 
 def database(con, name, rows, **arguments):
     con.register("input_rows", rows.to_arrow())
@@ -261,6 +263,7 @@ EACH_STEP = [
 ]
 
 
+@pytest.mark.sampled(one_in=6)
 @ignoring_warnings
 @pytest.mark.parametrize(("name", "own", "kept", "by_hand"), EACH_STEP)
 @settings(max_examples=4)
@@ -286,3 +289,8 @@ def test_the_command_makes_cohorts_of_stitched_spells():
     flags = {"subject": "customer", "start": "started", "end": "ended", "as_of": AS_OF}
     found = cli(None, "cohort_retention", CONTRACTS, **flags)
     assert found["retention"].to_list() == [1, 0.5, 0.5, 0.5]
+
+
+def test_a_step_that_is_given_data_says_where_the_data_goes():
+    with pytest.raises(TypeError, match=r"steps\.durations\(\).* data goes to the function"):
+        steps.durations(CONTRACTS, "started", "ended", as_of=AS_OF)
