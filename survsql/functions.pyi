@@ -90,7 +90,7 @@ def compare_survival(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         reference: Compare the other arms with this one. By default it is each stratum's first arm.
@@ -103,14 +103,14 @@ def compare_survival(
             - "max-t": The intervals use the correlation between the times, so they are the narrowest that hold together. Use it for many times, or for times that are close.
             - "none": Each interval holds only by itself. Use it for one time that you chose before seeing the data.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
         joint: Choose which of the confidence intervals must hold together.
 
             - "pair": The intervals hold together within each pair of an arm and the reference. Use it when each comparison is a question of its own.
@@ -176,13 +176,13 @@ def cumulative_incidence(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -235,13 +235,13 @@ def gray_test(
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
         censored: A row is censored if its event column holds this value. None stands for null.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -292,7 +292,7 @@ def logrank_test(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
@@ -305,14 +305,14 @@ def logrank_test(
             - "fleming-harrington": An event counts by S^rho × (1 - S)^gamma, where S is survival just before it. Set rho to find early differences, or gamma to find late ones.
         rho: With fleming-harrington weighting, a larger `rho` gives early events more weight.
         gamma: With fleming-harrington weighting, a larger `gamma` gives late events more weight.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
         trend: Test whether the hazard rises or falls from each arm to the next.
 
     Returns:
@@ -358,7 +358,7 @@ def pairwise_logrank(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
@@ -377,14 +377,14 @@ def pairwise_logrank(
             - "bonferroni": Each p-value is multiplied by the number of pairs. Use it when you need the rule that is simplest to explain.
             - "bh": The method of Benjamini and Hochberg limits the expected share of findings that are false. Use it to screen many pairs.
             - "none": The p-values are not corrected. Use it for pairs that you chose before seeing the data.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -429,20 +429,20 @@ def compare_restricted_mean(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         reference: Compare the other arms with this one. By default it is each stratum's first arm.
         tau: Count each subject's lifetime only up to this time.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -490,17 +490,17 @@ def risk_set(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -547,7 +547,7 @@ def kaplan_meier(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         given: Give the results for subjects who have had no event by this time.
@@ -564,14 +564,14 @@ def kaplan_meier(
             - "aalen": Aalen's formula treats the events at each time as a Poisson count. It is the usual one for a cumulative hazard.
             - "robust": The variance is built from each subject's influence on the estimate. It is for sampling weights, and is the same as giving weight_kind as sampling.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -624,7 +624,7 @@ def nelson_aalen(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         conf_type: Choose the scale on which the confidence limits are computed.
@@ -643,14 +643,14 @@ def nelson_aalen(
             - "fleming-harrington": The events happen one after another, each with one subject fewer at risk. Use it when the ties come from rounding the times.
             - "product-limit": The cumulative hazard is minus the logarithm of the Kaplan-Meier curve. Use it when the two must agree exactly.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -699,7 +699,7 @@ def nelson_aalen_survival(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         conf_type: Choose the scale on which the confidence limits are computed.
@@ -721,14 +721,14 @@ def nelson_aalen_survival(
             - "fleming-harrington": The events happen one after another, each with one subject fewer at risk. Use it when the ties come from rounding the times.
             - "product-limit": The cumulative hazard is minus the logarithm of the Kaplan-Meier curve. Use it when the two must agree exactly.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -775,17 +775,17 @@ def survival_covariance(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -827,17 +827,17 @@ def effective_sample_size(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -877,16 +877,16 @@ def redistributed_mass(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -927,16 +927,16 @@ def redistributed_weights(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The input, then these columns.
@@ -977,7 +977,7 @@ def survival_quantile(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         probs: Give the time by which each of these shares has had the event. The median is 0.5.
         conf_type: Choose the scale on which the confidence limits are computed.
@@ -988,14 +988,14 @@ def survival_quantile(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1037,7 +1037,7 @@ def survival_summary(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         conf_type: Choose the scale on which the confidence limits are computed.
 
@@ -1047,14 +1047,14 @@ def survival_summary(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1106,7 +1106,7 @@ def reduced_sample(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
         at: Give the results at these times.
@@ -1118,14 +1118,14 @@ def reduced_sample(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1174,19 +1174,19 @@ def reduced_sample_mean(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         observable: The longest that the subject could have been followed.
         tau: Count each subject's lifetime only up to this time.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1231,19 +1231,19 @@ def smoothed_hazard(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         bandwidth: Smooth over this much time on each side. A larger value gives a smoother curve.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1294,7 +1294,7 @@ def standardized_survival(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         stratify: Compare only within the levels of these columns.
         arm: The groups to compare.
@@ -1307,14 +1307,14 @@ def standardized_survival(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1365,7 +1365,7 @@ def survival_band(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         method: Choose how the result is computed.
 
@@ -1380,14 +1380,14 @@ def survival_band(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1438,7 +1438,7 @@ def restricted_mean(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         tau: Count each subject's lifetime only up to this time.
         tail: Choose what to assume about survival after the end of follow-up.
@@ -1450,14 +1450,14 @@ def restricted_mean(
             - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
         small_sample: Correct the variance for having few events: with D events, multiply it by D / (D - 1).
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
         tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
         discount: Count future time as worth less, at this interest rate per unit of time.
 
@@ -1510,7 +1510,7 @@ def life_expectancy(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         tau: Count each subject's lifetime only up to this time.
@@ -1522,14 +1522,14 @@ def life_expectancy(
             - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
             - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
         tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
         discount: Count future time as worth less, at this interest rate per unit of time.
 
@@ -1579,18 +1579,18 @@ def life_expectancy_covariance(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         tau: Count each subject's lifetime only up to this time.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1636,18 +1636,18 @@ def life_expectancy_band(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
         tau: Count each subject's lifetime only up to this time.
 
     Returns:
@@ -1692,17 +1692,17 @@ def total_time_on_test(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         at: Give the results at these times.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1750,7 +1750,7 @@ def predict_survival(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         horizon: Give the chance of the event within this much more time.
         tau: Count each subject's lifetime only up to this time.
@@ -1763,14 +1763,14 @@ def predict_survival(
             - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
         tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
         discount: Count future time as worth less, at this interest rate per unit of time.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
 
@@ -1819,7 +1819,7 @@ def cox_regression(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         stratify: Compare only within the levels of these columns.
@@ -1829,14 +1829,14 @@ def cox_regression(
             - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
         penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1888,7 +1888,7 @@ def cox_summary(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
         stratify: Compare only within the levels of these columns.
@@ -1897,14 +1897,14 @@ def cox_summary(
             - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
             - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
         penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -1953,7 +1953,7 @@ def parametric_fit(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
 
@@ -1961,14 +1961,14 @@ def parametric_fit(
             - "exponential": The hazard is the same at every age. Use it with very few events, or when some events are at time 0.
             - "lognormal": The logarithm of the lifetime is normal. Use it when the hazard first rises and then falls.
             - "loglogistic": The hazard falls, or first rises and then falls. Use it when some lifetimes are far longer than the rest. Its mean can be infinite.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -2016,7 +2016,7 @@ def parametric_survival(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
 
@@ -2026,14 +2026,14 @@ def parametric_survival(
             - "loglogistic": The hazard falls, or first rises and then falls. Use it when some lifetimes are far longer than the rest. Its mean can be infinite.
         at: Give the results at these times.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -2076,7 +2076,7 @@ def parametric_quantile(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         distribution: Choose the family of distributions that is fitted to the lifetimes.
 
@@ -2086,14 +2086,14 @@ def parametric_quantile(
             - "loglogistic": The hazard falls, or first rises and then falls. Use it when some lifetimes are far longer than the rest. Its mean can be infinite.
         probs: Give the time by which each of these shares has had the event. The median is 0.5.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -2149,9 +2149,9 @@ def cohort_retention(
             - "year": Each calendar year is a cohort. Use it for yearly contracts.
         no_end: Read this end date, or these end dates, as "has not ended".
         conf_level: Give limits that hold the true value in this share of samples.
-        weight: What the row counts for: see weight_kind.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         on_invalid: What to do with invalid rows.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         time_zone: Follow this time zone's calendar, and read dates and timestamps without a zone in it.
         inclusive_end: Read an end as the last day covered, so that the subject leaves a day later.
 
@@ -2214,7 +2214,7 @@ def life_table(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
         width: Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.
@@ -2239,14 +2239,14 @@ def life_table(
             - "logit": The limits are symmetric around the logarithm of the odds, so they stay between 0 and 1. Use it to treat a probability p and 1 - p alike.
             - "arcsin": The limits are symmetric around the arcsine of the estimate's square root. It is another good choice in small samples.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -2317,7 +2317,7 @@ def grouped_life_expectancy(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
         width: Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.
@@ -2335,14 +2335,14 @@ def grouped_life_expectancy(
             - "left": The time belongs to the interval that starts there. Use it when times are rounded down, as with age in whole years.
             - "right": The time belongs to the interval that ends there. Use it when times are rounded up, so that 1 means during the first period.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.
@@ -2393,7 +2393,7 @@ def period_life_table(
         conf_level: Give limits that hold the true value in this share of samples.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
 
     Returns:
         The strata, then these columns.
@@ -2450,7 +2450,7 @@ def event_rate(
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, false or 0 for a censored row. Default: all events.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
         breaks: Cut time into intervals at these edges, which must increase.
         width: Cut time into intervals of this width, from 0. Give this or `breaks`, but not both.
@@ -2464,14 +2464,14 @@ def event_rate(
             - "left": The time belongs to the interval that starts there. Use it when times are rounded down, as with age in whole years.
             - "right": The time belongs to the interval that ends there. Use it when times are rounded up, so that 1 means during the first period.
         conf_level: Give limits that hold the true value in this share of samples.
-        entry: The time of delayed entry: the row is at risk on (entry, time].
-        weight: What the row counts for: see weight_kind.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
         unit: The unit in which durations are read.
         on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time; 0 for exact.
-        weight_kind: frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, with robust errors. Left out, it is frequency, with a warning if a weight is fractional.
-        subject: Whose row it is, where a subject has several from entry to time.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
 
     Returns:
         The strata, then these columns.

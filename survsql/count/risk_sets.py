@@ -15,7 +15,7 @@ from survsql.count.timeline import Timeline, count
 from survsql.plan.tolerance import earliest, latest
 from survsql.warnings import warn
 
-DIED_OUT = (
+RISK_SET_EMPTIED = (
     "Everyone at risk had the event before others entered, so survival stays at 0 and says "
     "nothing of those who entered later. Start after the time at which it reaches 0: pass that "
     "time to kaplan_meier as given, or to life_expectancy as at."
@@ -133,17 +133,17 @@ class RiskSets:
 
     def survival(self) -> Floats:
         """Give the Kaplan-Meier estimate just after each time."""
-        self.warn_of_dying_out()
+        self.warn_if_emptied()
         return self.groups.cumprod(self.factors())
 
-    def warn_of_dying_out(self, since: Ints | None = None) -> None:
+    def warn_if_emptied(self, since: Ints | None = None) -> None:
         """Warn if the curve falls to 0 before its end, counting from these rows of each stratum."""
         if self.entries is not None:
             all_end = self.n_risk == self.n_event
             all_end[self.groups.ends - 1] = False
             since = self.groups.starts if since is None else since
             if np.any(self.groups.last_where(all_end) >= since):
-                warn(DIED_OUT)
+                warn(RISK_SET_EMPTIED)
 
     def greenwood_terms(self) -> Floats:
         """Give d / (n (n - d)) for d events among n at risk, or 0 where all have the event."""

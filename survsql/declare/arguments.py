@@ -72,14 +72,16 @@ ON_INVALID = Argument(
 )
 TOLERANCE = Argument(
     "tolerance",
-    "Times that differ by no more than this share of their size are one time; 0 for exact.",
+    "Times that differ by no more than this share of their size are one time. With 0, they are "
+    "compared exactly.",
     "number",
     tolerance.DEFAULT,
 )
 WEIGHT_KIND = Argument(
     "weight_kind",
-    "frequency: a row is that many subjects. sampling: survey, propensity or revenue weights, "
-    "with robust errors. Left out, it is frequency, with a warning if a weight is fractional.",
+    "What a weight means. With frequency, a row stands for that many subjects. Use sampling for "
+    "survey, propensity or revenue weights, which need robust errors. If you leave it out, it is "
+    "frequency, and a fractional weight gives a warning.",
     "choice",
     None,
     ("frequency", "sampling"),

@@ -116,7 +116,7 @@ TIME = Role(
 )
 EVENT = Role(
     "event",
-    "True or 1 for an event, false or 0 for a censored row. Default: all events.",
+    "True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.",
     "event",
     counted_as=None,
     rules=(
@@ -133,7 +133,7 @@ EVENT = Role(
 )
 ENTRY = Role(
     "entry",
-    "The time of delayed entry: the row is at risk on (entry, time].",
+    "The time of delayed entry. The row is at risk after entry, up to and including time.",
     "time",
     counted_as="margin",
     rules=(
@@ -146,10 +146,15 @@ ENTRY = Role(
     ),
     if_null="Use 0 for subjects observed from the start",
 )
-WEIGHT = Role("weight", "What the row counts for: see weight_kind.", "number", counted_as=None)
+WEIGHT = Role(
+    "weight",
+    "How much the row counts. Say what kind of weight it is with weight_kind.",
+    "number",
+    counted_as=None,
+)
 SUBJECT = Role(
     "subject",
-    "Whose row it is, where a subject has several from entry to time.",
+    "The subject that the row belongs to. Give it if a subject has several rows.",
     "label",
     if_null="Give each of those rows a subject",
     needed_as="the column that says whose each row is",

@@ -103,7 +103,7 @@ class Areas:
 
     def from_start(self) -> TimeLeft:
         """Return the mean lifetime from the start, which also counts the events at time 0."""
-        self.risk.warn_of_dying_out()
+        self.risk.warn_if_emptied()
         return self.beyond(self.strata, np.zeros(len(self.strata)), self.risk.groups.starts)
 
     def beyond(self, stratum: Ints, time: Floats, position: Ints | None = None) -> TimeLeft:

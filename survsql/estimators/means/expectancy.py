@@ -205,7 +205,7 @@ def life_expectancy_band(
     """
     ages = _Expectancy(ExtendedCurve(rows, tau, "undefined"), at)
     risk = ages.areas.risk
-    risk.warn_of_dying_out()
+    risk.warn_if_emptied()
     at_zero = ages.areas.beyond(ages.areas.strata, np.zeros(rows.n_strata))
     survival = risk.groups.before(ages.areas.survival, ages.groups.ids, ages.position, 1.0)
     reach = critical.brownian_supremum(conf_level) * ages.groups.spread(np.sqrt(at_zero.variance))
@@ -241,7 +241,7 @@ class _Expectancy:
             self.position = risk.search(self.groups.ids, self.time, "right")
 
         groups = self.groups
-        risk.warn_of_dying_out(since=self.position[groups.starts])
+        risk.warn_if_emptied(since=self.position[groups.starts])
         self.expectancy, self.variance = curve.time_left(groups.ids, self.time, self.position)
 
 

@@ -70,7 +70,7 @@ class ExtendedCurve:
 
     def from_start(self) -> TimeLeft:
         """Return the mean lifetime from the start, which also counts the events at time 0."""
-        self.risk.warn_of_dying_out()
+        self.risk.warn_if_emptied()
         strata = self.areas.strata
         return self._beyond(strata, np.zeros(len(strata)), self.risk.groups.starts)
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats, ratio
-from survsql.count.risk_sets import DIED_OUT
+from survsql.count.risk_sets import RISK_SET_EMPTIED
 from survsql.count.tallies import Tallies
 from survsql.declare.options import Closed, Time, Times
 from survsql.estimators.common.influence import GridInfluence, Steps
@@ -81,7 +81,7 @@ def estimates(
     followed = (groups.sum_onward(informative.astype(np.float64)) > 0) | (table.n_through > 0)
     survival[~followed & (survival > 0)] = np.nan
     if rows.entries is not None and np.any((groups.previous(survival, 1.0) == 0) & informative):
-        warn(DIED_OUT)
+        warn(RISK_SET_EMPTIED)
     return Estimates(table, q, n_effective, variances, factors, survival, followed)
 
 
