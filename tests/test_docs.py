@@ -177,6 +177,7 @@ def curves_as_of(day, **options):
     return survsql.kaplan_meier(ROWS, tenure, **options)["survival"]
 
 
+@pytest.mark.slow
 def test_recipes(shop):
     cohorts = ROWS.with_columns(
         year=pl.col("started").dt.year(),

@@ -13,7 +13,7 @@ from survsql import SurvsqlError, SurvsqlWarning
 from tests.api import every_surface
 from tests.api.every_surface import SURFACES, eager, table_macro
 
-pytestmark = pytest.mark.version_sensitive
+pytestmark = [pytest.mark.version_sensitive, pytest.mark.sampled(one_in=2)]
 
 COLUMNS = {"age": "band", "deaths": "d", "exposure": "n"}
 

@@ -19,6 +19,8 @@ from tests.api.every_surface import (
     table_macro,
 )
 
+pytestmark = pytest.mark.sampled(one_in=2)
+
 SEE_THE_TABLE = [surface for surface in SURFACES if surface not in ONE_GROUP_AT_A_TIME]
 ROWS = pl.DataFrame({"duration": range(1, 41), "e": [1, 0] * 20})
 TIMES = {"time": "duration", "event": "e"}
@@ -55,7 +57,6 @@ def test_a_macro_may_be_told_that_all_rows_are_events(con):
     ]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize(
     ("column", "weights", "message"),

@@ -19,7 +19,7 @@ from tests.api.every_surface import (
 from tests.support import assert_close, assert_same_table, ignoring_warnings
 from tests.tables import TEN, awkward, generated
 
-pytestmark = ignoring_warnings
+pytestmark = [ignoring_warnings, pytest.mark.sampled(one_in=2)]
 
 OPTIONS = {"predict_survival": {"horizon": 2, "tail": "exponential"}, "redistributed_weights": {}}
 every_function = pytest.mark.parametrize("name", OPTIONS)

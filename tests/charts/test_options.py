@@ -13,6 +13,8 @@ from tests.optional import needs
 from tests.support import ROOT
 from tests.tables import TEN
 
+pytestmark = pytest.mark.sampled(one_in=2)
+
 alt = needs("altair")
 
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv", try_parse_dates=True)

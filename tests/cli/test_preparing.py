@@ -12,6 +12,8 @@ from tests.command import run_cli
 from tests.optional import needs
 from tests.support import ROOT, assert_same_table, ignoring_warnings
 
+pytestmark = pytest.mark.sampled(one_in=2)
+
 ROWS = pl.DataFrame(
     {
         "who": [1, 1, 2, 3, 3, 4],

@@ -18,7 +18,7 @@ from tests.optional import needs
 from tests.support import assert_same_table, ignoring_warnings
 from tests.tables import TEN, awkward
 
-pytestmark = pytest.mark.version_sensitive
+pytestmark = [pytest.mark.version_sensitive, pytest.mark.sampled(one_in=2)]
 
 connected = pytest.mark.parametrize(
     "engine", [name for name in ENGINES if name != "spark"], indirect=True

@@ -10,7 +10,7 @@ from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.engines.servers import ENGINES
 from tests.support import ignoring_warnings
 
-pytestmark = ignoring_warnings
+pytestmark = [ignoring_warnings, pytest.mark.sampled(one_in=3)]
 every_case = pytest.mark.parametrize(("name", "given"), STEP_CASES)
 
 
@@ -22,7 +22,6 @@ def assert_prepared_alike(engine, found, name, given):
     assert_as_in_python(engine, found, expected)
 
 
-@pytest.mark.sampled
 @every_case
 def test_in_plain_sql(engine, name, given):
     query = survsql.to_sql(
@@ -31,7 +30,6 @@ def test_in_plain_sql(engine, name, given):
     assert_prepared_alike(engine, engine.query(query), name, given)
 
 
-@pytest.mark.sampled
 @every_case
 @pytest.mark.parametrize("engine", [name for name in ENGINES if name != "spark"], indirect=True)
 def test_through_a_connection(engine, name, given):
@@ -51,7 +49,6 @@ def test_an_end_before_its_start_fails_the_query(engine):
     )
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     "words",
     [

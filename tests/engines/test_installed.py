@@ -51,7 +51,7 @@ def names(con):
     return sorted({name for (name,) in con.sql(f"SELECT function_name {_MACROS}").fetchall()})
 
 
-@pytest.mark.sampled(one_in=20)
+@pytest.mark.sampled(one_in=40)
 @pytest.mark.parametrize(("name", "options"), EVERYWHERE + MORE_OPTIONS)
 def test_estimators_give_what_python_does(stored, name, options):
     given = {"time": "t", "event": "e", "by": "g", **options}

@@ -126,6 +126,7 @@ def test_invalid_rows_and_empty_tables(postgres):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "url",
     [
@@ -135,6 +136,7 @@ def test_invalid_rows_and_empty_tables(postgres):
     ],
 )
 def test_a_refused_connection_does_not_show_the_password(url):
+    needs("psycopg")
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # The port is bound but not listening, so it refuses.
         url = url.format(password=PASSWORD, port=ours.getsockname()[1])

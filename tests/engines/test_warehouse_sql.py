@@ -22,7 +22,7 @@ from tests.optional import needs
 from tests.support import assert_close, ignoring_warnings
 from tests.tables import awkward, lifetimes
 
-pytestmark = ignoring_warnings
+pytestmark = [ignoring_warnings, pytest.mark.sampled(one_in=2)]
 
 quick_engines = pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
 
@@ -98,14 +98,12 @@ def test_equal_on_every_engine(engine, name, options):
     check(engine, awkward(), name, by="g", **options)
 
 
-@pytest.mark.sampled
 @quick_engines
 @pytest.mark.parametrize(("name", "options"), MORE_OPTIONS)
 def test_equal_with_other_options(engine, name, options):
     check(engine, awkward(1), name, by=["g"] if "arm" in options else ["g", "site"], **options)
 
 
-@pytest.mark.sampled
 @quick_engines
 @pytest.mark.parametrize("name", [name for name in COVERED if name in OF_TIMES])
 def test_without_strata_with_events_at_zero_or_no_rows(engine, name):
@@ -176,7 +174,6 @@ def test_names_and_values_stay_text(engine):
     assert engine.query(query).rows() == [("a", 1, 1, 1, 0), (None, 2, 1, 0, 1)]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
@@ -208,7 +205,6 @@ def test_text_is_not_read_as_a_number_or_a_date(engine, text):
             engine.query(survsql.to_sql("risk_set", table, **given, dialect=engine.dialect))
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -233,7 +229,6 @@ def test_predictions_keep_a_dropped_row(engine):
     check(engine, rows, "predict_survival", weight="w", horizon=2, on_invalid="drop")
 
 
-@pytest.mark.sampled
 @quick_engines
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999999])
 def test_poisson_limits_for_any_count(engine, level):

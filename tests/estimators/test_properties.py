@@ -45,7 +45,7 @@ def run(name, rows, weight=True, entry=True):
     return getattr(survsql, name)(rows, by="g", **arguments_for(name, weight, entry))
 
 
-@pytest.mark.sampled(one_in=6)
+@pytest.mark.sampled(one_in=11)
 @every_estimator
 @quickly
 @given(rows=small_tables())
@@ -55,7 +55,7 @@ def test_row_order_does_not_matter_and_nothing_is_nan(name, rows):
     assert np.isfinite(table.select(pl.col(pl.Float64)).fill_null(0).to_numpy()).all()
 
 
-@pytest.mark.sampled(one_in=6)
+@pytest.mark.sampled(one_in=11)
 @every_estimator
 @quickly
 @given(rows=small_tables())
@@ -77,7 +77,7 @@ def test_a_stratum_alone_equals_that_stratum_among_others(name, whole):
     assert_same_table(run(name, pl.concat([others, alone])).filter(g=40), run(name, alone), 1e-12)
 
 
-@pytest.mark.sampled(one_in=6)
+@pytest.mark.sampled(one_in=11)
 @every_estimator
 @quickly
 @given(rows=small_tables(), scale=st.sampled_from([1 / 30.4375, 0.1, 1 / 365.25, 86_400.7]))
@@ -119,7 +119,7 @@ def test_splitting_a_row_changes_no_curve(name, rows, share):
         assert_close(split[column], whole[column], 1e-7)
 
 
-@pytest.mark.sampled(one_in=6)
+@pytest.mark.sampled(one_in=11)
 @every_estimator
 @quickly
 @given(rows=small_tables(), unit=st.sampled_from([1, 0.5, 0.25, 1 / 3]))

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from scripts.examples import BLOCK, with_outputs
 from tests.support import ROOT
 
@@ -17,6 +19,7 @@ def test_the_six_rows_give_the_curve_that_is_shown():
     assert with_outputs(walk_through) == walk_through
 
 
+@pytest.mark.slow
 def test_each_addition_is_one_module_and_works_on_every_surface(tmp_path):
     for folder in ("survsql", "tests"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("released"))

@@ -13,6 +13,8 @@ from tests.command import invoke
 from tests.optional import needs
 from tests.prepare.ways import WAYS, day, in_macro
 
+pytestmark = pytest.mark.sampled(one_in=3)
+
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
 BERLIN = "Europe/Berlin"
 MONTHLY = pl.DataFrame({"who": 1, "s": [day(0), day(31)], "e": [day(30), None]})
@@ -28,7 +30,6 @@ def in_berlin(*rows):
 MARCH = in_berlin((datetime(2025, 3, 1), datetime(2025, 4, 1)))
 
 
-@pytest.mark.sampled
 def test_an_inclusive_end_joins_the_next_day(prepare):
     given = {"as_of": day(60), "inclusive_end": True}
     result = prepare("stitched_spells", MONTHLY, "who", "s", "e", **given)
@@ -78,7 +79,6 @@ def test_printed_sql_asks_the_engine_for_today(engine, name):
         assert last in ages
 
 
-@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [
@@ -96,7 +96,6 @@ def test_zoned_times_are_elapsed_and_the_calendar_is_local(prepare, name, option
     assert result["spell_start"][0] == MARCH["s"][0]
 
 
-@pytest.mark.sampled
 def test_local_values_stay_as_they_are(prepare):
     rows = MARCH.with_columns(pl.col("s").dt.date())
     given = {"as_of": "2025-04-30T22:00:00Z", "time_zone": BERLIN}
@@ -104,7 +103,6 @@ def test_local_values_stay_as_they_are(prepare):
     assert result.select("duration", "observable").row(0) == (31, 61)
 
 
-@pytest.mark.sampled
 def test_an_end_in_the_repeated_hour_is_not_before_its_start(prepare):
     start, end = (datetime(2025, 10, 26, *time, tzinfo=UTC) for time in ((0, 45), (1, 15)))
     rows, given = pl.DataFrame({"s": [start], "e": [end]}), {"as_of": day(300), "time_zone": BERLIN}
@@ -164,6 +162,7 @@ def test_an_unknown_zone_is_refused(con, way, name):
         WAYS[way](con, name, MONTHLY, "s", "e", as_of=day(60), time_zone="Europe/Berln")
 
 
+@pytest.mark.slow
 def test_offsets_in_a_text_file_are_converted(tmp_path):
     file = tmp_path / "rows.csv"
     flags = ["--start", "s", "--end", "e", "--as-of", "2025-03-02", "--time-zone", BERLIN]

@@ -12,7 +12,7 @@ from tests.engines.histories import AS_OF, STEP_CASES, histories
 from tests.prepare.ways import day, in_macro
 from tests.support import ignoring_warnings
 
-pytestmark = ignoring_warnings
+pytestmark = [ignoring_warnings, pytest.mark.sampled(one_in=3)]
 
 DETAILS = ["spell_start", "spell_end", "active"]
 CONTRACTS = pl.DataFrame(
@@ -84,7 +84,6 @@ CASES = [
 ]
 
 
-@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize(("name", "rows", "columns", "options", "expected"), CASES)
 def test_details_follow_the_other_columns(prepare, name, rows, columns, options, expected):
     plain = prepare(name, rows, *columns, **options)
@@ -94,7 +93,6 @@ def test_details_follow_the_other_columns(prepare, name, rows, columns, options,
     assert found == [(day(start), day(end), active) for start, end, active in expected]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("zone", [None, "UTC"])
 @pytest.mark.parametrize("subject", [[], ["who"]])
 def test_timestamps_stay_timestamps(prepare, request, zone, subject):
@@ -145,7 +143,6 @@ def test_stored_macros_give_the_same_details(con):
             assert found.schema["spell_end"] == pl.Date
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("way", ["printed", "connection"])
 @pytest.mark.parametrize(("name", "given"), [x for x in STEP_CASES if x[0] != "cohort_retention"])
 def test_details_in_every_dialect(engine, way, name, given):

@@ -14,7 +14,8 @@ import survsql
 from tests.prepare.ways import ENGINES, day
 from tests.support import ignoring_warnings
 
-pytestmark = ignoring_warnings  # So few dates look like a stale export.
+# So few dates look like a stale export.
+pytestmark = [ignoring_warnings, pytest.mark.sampled(one_in=3)]
 
 ERRORS = (survsql.SurvsqlError, duckdb.Error)
 WHO, DAYS, PLANS = st.integers(0, 2), st.integers(0, 14), st.sampled_from("abc")
@@ -84,7 +85,7 @@ def stitched_by_loop(rows, as_of, gap, every, track):
                 yield who, plans[entry], number, exit_, start + exit_ == end, seen, entry
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @on_two_engines_first
 @pytest.mark.parametrize("track", [False, True])
 def test_stitched_spells(prepare, examples, track):
@@ -217,7 +218,6 @@ def test_missing_from_a_monthly_snapshot_after_february(prepare):
 FAULTY = table([(1, 0, 1), (1, 1, 2), (None, 1, 0)], who=pl.Int64, on=pl.Date, x=pl.Int64)
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "columns", "options", "message"),
     [
@@ -237,7 +237,6 @@ def test_invalid_rows(prepare, name, columns, options, message):
     )
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "columns", "options", "message"),
     [

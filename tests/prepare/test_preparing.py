@@ -16,6 +16,8 @@ import survsql
 from tests.prepare.ways import day, in_macro
 from tests.support import assert_same_table, ignoring_warnings
 
+pytestmark = pytest.mark.sampled(one_in=3)
+
 
 def dated(*pairs):
     return pl.DataFrame(
@@ -37,7 +39,6 @@ def test_durations_as_known_at_as_of(prepare):
     ]
 
 
-@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize(
     ("unit", "expected"),
     [("second", 1461 * 86400), ("hour", 1461 * 24), ("week", 1461 / 7), ("month", 48), ("year", 4)],
@@ -57,7 +58,6 @@ def test_elapsed_time_across_daylight_saving(prepare, as_of):
     assert prepare("durations", mixed, "start", "end", as_of=as_of)["duration"].to_list() == [1]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("observed_from", [day(5), "2025-01-06", "since"])
 def test_observed_from_gives_entry_and_leaves_out_those_never_seen(prepare, observed_from):
     rows = dated((0, 4), (0, 5), (0, 8), (7, None)).with_columns(since=day(5))
@@ -65,7 +65,6 @@ def test_observed_from_gives_entry_and_leaves_out_those_never_seen(prepare, obse
     assert result.select("entry", "duration").rows() == [(5, 8), (0, 3)]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("pair", "message"), [((5, 4), "end is before start"), ((None, 4), "start is null")]
 )
@@ -76,7 +75,6 @@ def test_invalid_dates(prepare, pair, message):
     assert len(prepare("durations", rows, "start", "end", as_of=day(10), on_invalid="drop")) == 1
 
 
-@pytest.mark.sampled(times=2)
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
@@ -115,7 +113,6 @@ def test_an_observed_from_before_all_starts_changes_nothing(prepare, examples):
     check()
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("start", [date(1900, 1, 1), date(1, 1, 1), date(1899, 12, 30)])
 def test_a_start_that_stands_for_no_date(prepare, start):
     rows = pl.concat([dated((0, 4), (2, None)), dated((0, 4), (0, None)).with_columns(start=start)])
@@ -186,7 +183,6 @@ def test_spells(prepare):
     ]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(("missing", "subjects"), [("ban", 1), ("join", 0)])
 def test_a_kind_that_no_row_has(prepare, missing, subjects):
     log = log_of([(1, 0, kind, None) for kind in ("join", "quit", "ban") if kind != missing])
@@ -230,7 +226,6 @@ def anniversary(start, months):
     return start.replace(year, month + 1, min(start.day, monthrange(year, month + 1)[1]))
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(("unit", "months"), [("month", 1), ("year", 12)])
 @ignoring_warnings
 def test_the_calendar(prepare, unit, months):

@@ -46,6 +46,8 @@ def test_the_interface_has_only_grown(pinned):
         assert any(re.fullmatch(pattern, other) for other in current), line
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_calls_give_what_they_gave(release):
     with ways_to_call() as ways:
         for line in (release / "calls.jsonl").read_text().splitlines():

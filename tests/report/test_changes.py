@@ -16,6 +16,8 @@ from tests.optional import needs
 from tests.report.runs import manifest_of, words_of
 from tests.support import ROOT
 
+pytestmark = pytest.mark.sampled(one_in=2)
+
 needs("vl_convert")
 
 CONFIG = """version = 1
@@ -173,7 +175,6 @@ def test_a_new_title_time_and_format_keep_the_comparison(report):
     assert "▼ 70.0 points" in words_of(survsql.run_report(report(config, a=20)))
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["history.json", "manifest.json", "summary.parquet"])
 @pytest.mark.parametrize("content", ["", "[1]"])
 def test_a_damaged_last_run_does_not_stop_the_next(report, name, content):

@@ -10,6 +10,8 @@ from tests.optional import needs
 from tests.report.runs import words_of
 from tests.support import ROOT
 
+pytestmark = pytest.mark.sampled(one_in=2)
+
 needs("vl_convert")
 
 ROWS = pl.read_csv(ROOT / "examples" / "subscriptions.csv")

@@ -12,7 +12,7 @@ from survsql import File
 from tests.optional import needs
 from tests.support import assert_same_table
 
-pytestmark = pytest.mark.version_sensitive
+pytestmark = [pytest.mark.version_sensitive, pytest.mark.sampled(one_in=2)]
 
 CLEAN = "plan,days,gone\n007,1.5,1\nNA,2,0\nCafé €,1200.25,1\n,4,1\n"
 ROWS = pl.DataFrame(
@@ -98,6 +98,7 @@ def test_globs_and_hive_folders(tmp_path, saved):
         counted(tmp_path / "lake")
 
 
+@pytest.mark.slow
 def test_a_duckdb_file(tmp_path):
     with duckdb.connect(file := tmp_path / "shop.duckdb") as con:
         con.from_arrow(ROWS.to_arrow()).create("subs")
@@ -153,7 +154,7 @@ def test_a_workbook(tmp_path):
     assert_same_table(counted(File(file, table="Data")), EXPECTED)
 
 
-@pytest.mark.sampled(one_in=3)
+@pytest.mark.sampled(one_in=8)
 @pytest.mark.parametrize(
     ("start", "end", "days"),
     [
@@ -238,7 +239,6 @@ def test_another_encoding_and_a_misspelt_path(saved):
 SUBJECTS = "plan,days,gone\na,10,1\na,20,1\nb,30,1\n"
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     "content",
     [

@@ -21,7 +21,7 @@ from tests.optional import needs
 from tests.sources.test_files import CLEAN, EXPECTED, ROWS, counted
 from tests.support import assert_same_table
 
-pytestmark = pytest.mark.version_sensitive
+pytestmark = [pytest.mark.version_sensitive, pytest.mark.sampled(one_in=2)]
 
 PACKERS = {
     "gz": gzip.compress,

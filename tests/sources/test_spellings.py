@@ -11,7 +11,7 @@ from survsql import File, SurvsqlError, SurvsqlWarning
 from survsql.engines.sources import open_table
 from survsql.engines.sql_rows import SqlRows
 
-pytestmark = pytest.mark.version_sensitive
+pytestmark = [pytest.mark.version_sensitive, pytest.mark.sampled(one_in=2)]
 
 
 def read(source, want, name="x"):

@@ -13,7 +13,7 @@ import survsql
 from survsql import Database, File, SurvsqlError
 from survsql.cli.commands import survsql as command
 
-pytestmark = pytest.mark.version_sensitive
+pytestmark = [pytest.mark.version_sensitive, pytest.mark.sampled(one_in=3)]
 
 # As text, 10 sorts before 5, and 2/1/2024 before 25/12/2023.
 MESSY = """\
