@@ -142,6 +142,13 @@ def _positive(name: str, value: Any, _unit: str) -> float:
     return parse_width(name, value, None)
 
 
+def _whole_number(name: str, value: Any, _unit: str) -> int:
+    number = _number(name, value)
+    if not 1 <= number < math.inf or number % 1:
+        raise SurvsqlError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    return int(number)
+
+
 def _share(name: str, value: Any, _unit: str) -> float:
     share = _number(name, value)
     if not 0 <= share <= 1:
@@ -221,13 +228,17 @@ OPTIONS: dict[str, Option] = {
         parse_time,
     ),
     "discount": Option(
-        "Count future time as worth less, at this interest rate per unit of time.",
+        "Count future time as worth less, at this interest rate for each `discount_per`.",
         "number",
         _not_negative,
     ),
-    "horizon": Option(
-        "Give the chance of the event within this much more time.", "number", parse_width
+    "discount_per": Option(
+        "The length of time that the discount is for, such as 365.25 for a yearly rate on days.",
+        "number",
+        parse_width,
     ),
+    "horizon": Option("Look for the event within this much time.", "number", parse_width),
+    "bins": Option("Cut the scores into this many groups of equal size.", "number", _whole_number),
     "per": Option("Give the rate as events per this much time at risk.", "number", _positive),
     "infant_fraction": Option(
         "Those who die between the ages 0 and 1 live this share of that year, on average.",

@@ -63,6 +63,7 @@ class Role:
         several: The argument is a list of columns.
         given_as: The name of the argument, if it is not the role's own.
         in_bands: A file may give each value as a band, such as 1-4, which stands for its start.
+        signed: A number may be negative.
     """
 
     name: str
@@ -75,6 +76,7 @@ class Role:
     several: bool = False
     given_as: str = ""
     in_bands: bool = False
+    signed: bool = False
 
     @property
     def argument(self) -> str:
@@ -90,7 +92,8 @@ class Role:
         column, rules = working_name(self.name), self.rules
         if self.kind in ("time", "number"):
             finite = Rule(f"{column} - {column} = 0", "is NaN or infinite", needs="float")
-            rules = (finite, Rule(f"{column} >= 0", "is negative"), *rules)
+            sign = () if self.signed else (Rule(f"{column} >= 0", "is negative"),)
+            rules = (finite, *sign, *rules)
         if self.if_null is None:
             return tuple(r._replace(holds=f"({column} IS NULL OR {r.holds})") for r in rules)
         # The engines read a covariate that is not finite as null.

@@ -22,6 +22,7 @@ differences.
 Multiplying the hazard by a risk r is the same as lowering the location by spread × log r.
 """
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -100,6 +101,11 @@ class Tail:
         if not self._has_shape:
             return discounted(tau - time, np.exp(-location) + self._rate)
         return _weibull_time_left(np.exp(location), 1 / spread, time, tau, self._rate)
+
+
+def continuous_rate(discount: float, discount_per: float) -> float:
+    """Turn an interest rate for each `discount_per` into a continuous rate per unit of time."""
+    return math.log1p(discount) / discount_per
 
 
 def discounted(length: Floats, rate: Floats | float) -> Floats:
