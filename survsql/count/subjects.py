@@ -42,14 +42,6 @@ def has_repeated_events(rows: Tallies) -> bool:
     return "subject" in rows.keys and bool(np.any(rows.event & _has_next(rows)))
 
 
-def is_followed_by_more(rows: Tallies) -> Flags:
-    """Say whether each tally's subject has a later one. The tallies may be in any order."""
-    subject = rows.keys["subject"]
-    last = np.full(int(subject.max()) + 1, -np.inf)
-    np.maximum.at(last, subject, rows.time)
-    return rows.time < last.take(subject)
-
-
 def _has_next(rows: Tallies) -> Flags:
     """Say whether the next of the sorted tallies is of the same subject."""
     subject = rows.keys["subject"]

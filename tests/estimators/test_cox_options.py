@@ -106,3 +106,27 @@ def test_subjects_with_one_event_each_get_the_likelihood_ratio_test():
     earlier = later.with_columns(pl.col("x") + 1, entry=0.0, t=1.0, e=False)
     model = survsql.cox_summary(pl.concat([earlier, later]), **GIVEN, entry="entry", subject="id")
     assert_close(model["statistic"], [2 * (log_likelihood(best_slope()) - log_likelihood(0))])
+
+
+RARE = pl.DataFrame({"t": range(1, 41)}).with_columns(id="t", flag=pl.col("t") == 5, w=1.0)
+
+
+def test_errors_are_robust_only_in_a_stratum_whose_events_repeat():
+    """R gives 0.047 for coxph(Surv(t) ~ flag, id = id)."""
+    again = pl.DataFrame({"t": range(1, 41)}).with_columns(
+        id=(pl.col("t") - 1) // 2, flag=pl.col("t") % 3 == 0, w=1.0
+    )
+    again = again.with_columns(s=pl.col("t").shift(fill_value=0).over("id"), g=2)
+    rows = pl.concat([RARE.with_columns(s=0, g=1), again], how="vertical_relaxed")
+    given = {"covariates": "flag", "entry": "s", "by": "g"}
+    plain = survsql.cox_regression(rows, "t", **given)
+    found = survsql.cox_regression(rows, "t", **given, subject="id")
+    assert found["p_value"][0] == pytest.approx(0.047, abs=5e-4)
+    assert found["std_error"][1] != pytest.approx(plain["std_error"][1], rel=1e-3)
+
+
+@pytest.mark.parametrize(("dtype", "level"), [(pl.Boolean, "true"), (pl.Int8, "1")])
+def test_a_robust_error_from_few_events_is_warned_of(dtype, level):
+    rows = RARE.cast({"flag": dtype})
+    with pytest.warns(survsql.SurvsqlWarning, match=f"flag={level} has fewer than 5 events"):
+        survsql.cox_regression(rows, "t", covariates="flag", weight="w", weight_kind="sampling")

@@ -19,9 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, totals
+from survsql.arrays.basics import Flags, Floats
 from survsql.arrays.matrices import applied, diagonals, inverses, quadratic
-from survsql.count.subjects import is_followed_by_more
 from survsql.estimators.models.cox.likelihood import Likelihood
 from survsql.estimators.models.cox.model import COLLINEAR, Model
 
@@ -44,7 +43,7 @@ def against_no_effect(model: Model) -> tuple[Floats, Floats]:
     statistic = np.maximum(2 * (model.likelihood.value - model.null.value), 0)
     shrinkage = (diagonals(model.inverse) * model.ridge).sum(axis=1)
     df = model.kept.sum(axis=1) - shrinkage
-    if (is_robust := _needs_robust_tests(model)).any():
+    if (is_robust := model.is_robust).any():
         matrix, scale = model.null.information
         _, varies = inverses(matrix, np.where(model.kept, COLLINEAR * scale, np.inf))
         null = Likelihood(model.sample, 0 * model.coefficients)
@@ -70,7 +69,7 @@ def proportionality(model: Model) -> Proportionality:
     variance = square - explained @ cross
     is_tested &= model.is_finite
     is_informative = diagonals(variance) > _ROUNDING * scale
-    if (is_robust := _needs_robust_tests(model)).any():
+    if (is_robust := model.is_robust).any():
         both = np.concatenate([likelihood.residuals(factor), likelihood.residuals()])
         identity = np.broadcast_to(np.eye(explained.shape[1]), explained.shape)
         contrast = np.concatenate([identity, -explained], axis=2)
@@ -89,18 +88,6 @@ def _overall(score: Floats, variance: Floats, is_tested: Flags, scale: Floats) -
     inverse, kept = inverses(variance, np.where(is_tested, _ROUNDING * scale, np.inf))
     is_defined = (kept == is_tested).all(axis=1) & kept.any(axis=1)
     return np.where(is_defined, quadratic(inverse, score), np.nan)
-
-
-def _needs_robust_tests(model: Model) -> Flags:
-    """Flag the models with sampling weights, or with a subject at risk again after an event.
-
-    The rows of a subject with at most one event can be treated as independent.
-    """
-    tallies = model.tallies
-    if tallies.weight_kind == "sampling" or "subject" not in tallies.keys:
-        return np.full(len(model.strata), tallies.weight_kind == "sampling")
-    repeats = tallies.event & is_followed_by_more(tallies)
-    return (totals(tallies.stratum, repeats, tallies.n_strata) > 0)[model.strata]
 
 
 def _time_factor(model: Model) -> Floats:

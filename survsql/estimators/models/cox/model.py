@@ -11,6 +11,7 @@ from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.estimators.models.cox.likelihood import Likelihood
 from survsql.estimators.models.cox.newton import ROUNDED_AWAY, maximum, with_ridge
+from survsql.estimators.models.cox.rare_levels import warn_of_rare_levels
 from survsql.estimators.models.cox.sample import Sample, in_order
 from survsql.estimators.models.cox.terms import Terms
 from survsql.warnings import warn
@@ -98,6 +99,41 @@ class Model:
         for values, centre, slope in zip(design, self._centre.T, slopes.T, strict=True):
             total += (values - centre.take(model)) * slope.take(model)
         return total
+
+    @cached_property
+    def is_robust(self) -> Flags:
+        """Whether each model's errors and tests are robust.
+
+        As in R, the rows of subjects with at most one event each are treated as independent.
+        """
+        tallies = self.tallies
+        if tallies.weight_kind == "sampling" or "subject" not in tallies.keys:
+            return np.full(len(self.strata), tallies.is_robust)
+        subject, stratum = tallies.keys["subject"][tallies.event], tallies.stratum[tallies.event]
+        repeats = np.bincount(subject).take(subject) > 1
+        return np.isin(self.strata, stratum[repeats])
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance of the scaled coefficients, with the shape (models, terms, terms).
+
+        A robust model has the sandwich estimate, with NaN for a term that it cannot measure.
+        """
+        if not self.is_robust.any():
+            return self.inverse
+        spread = self.robust_score_variance(self.likelihood.residuals())
+        robust = self.inverse @ spread @ self.inverse
+        # With very few subjects the residuals cancel. That 0 does not mean certainty.
+        least = COLLINEAR * diagonals(self.inverse) * self.mean_weight
+        cancels = self.kept & ~(diagonals(robust) > least)
+        robust[cancels[:, :, None] | cancels[:, None, :]] = np.nan
+        return np.where(self.is_robust[:, None, None], robust, self.inverse)
+
+    def warn_of_errors(self) -> None:
+        """Warn of a level that has too few events for a robust standard error."""
+        flagged = np.zeros(self.tallies.n_strata, np.bool_)
+        flagged[self.strata] = self.is_robust & self.is_finite.any(axis=1)
+        warn_of_rare_levels(self.tallies, flagged)
 
     def robust_score_variance(self, residuals: Floats) -> Floats:
         """Add up each subject's weighted score residuals, and sum their squares."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, totals
+from survsql.arrays.basics import totals
 from survsql.arrays.matrices import diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
@@ -14,7 +14,7 @@ from survsql.declare.outcomes import RECURRENT
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.models.cox.chi_squares import against_no_effect, proportionality
 from survsql.estimators.models.cox.concordance import concordance
-from survsql.estimators.models.cox.model import COLLINEAR, Model
+from survsql.estimators.models.cox.model import Model
 from survsql.estimators.models.cox.terms import Terms, warn_of_references
 from survsql.plan.roles import COVARIATES, STRATIFY
 from survsql.warnings import warn
@@ -80,7 +80,9 @@ def cox_regression(
     terms = Terms(rows)
     estimates = np.full((3, *terms.codes.shape), np.nan)
     if model := _fitted(rows, terms, ties, penalty):
-        found = model.coefficients / model.unit, _std_errors(model), proportionality(model).of_terms
+        model.warn_of_errors()
+        std_errors = np.sqrt(diagonals(model.covariance)) / model.unit
+        found = model.coefficients / model.unit, std_errors, proportionality(model).of_terms
         estimates[:, model.strata] = np.where(model.is_finite, found, np.nan)
     is_term = terms.codes >= 0
     coefficient, std_error, ph_statistic = estimates[:, is_term]
@@ -141,14 +143,3 @@ def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | 
         model.warn_of_terms()
         model.warn_of_fit()
     return model
-
-
-def _std_errors(model: Model) -> Floats:
-    """Return each coefficient's standard error, by the sandwich formula if it must be robust."""
-    variance = diagonals(model.inverse)
-    if model.tallies.is_robust:
-        spread = model.robust_score_variance(model.likelihood.residuals())
-        robust = diagonals(model.inverse @ spread @ model.inverse)
-        # With very few subjects the residuals cancel. That 0 does not mean certainty.
-        variance = np.where(robust > COLLINEAR * variance * model.mean_weight, robust, np.nan)
-    return np.sqrt(variance) / model.unit
