@@ -175,8 +175,8 @@ def test_a_discount_also_shrinks_the_variance():
 )
 def test_by_default_a_tail_is_fitted_to_a_share_of_the_events_but_not_too_few(tail, n, n_fitted):
     rows = lifetimes(range(1, n + 1), [n + 1] * 30)
-    default, chosen = (
-        survsql.restricted_mean(rows, "t", "e", tail=tail, tail_from=start)["mean"].item()
-        for start in (None, n - n_fitted)
-    )
-    assert default == pytest.approx(chosen, rel=1e-9)
+    mean = survsql.restricted_mean(rows, "t", "e", tail=tail)["mean"].item()
+    observed = survsql.restricted_mean(rows, "t", "e").row(0, named=True)
+    after = survsql.life_expectancy(rows, "t", "e", at=[n + 1], tail=tail, tail_from=n - n_fitted)
+    beyond = observed["survival_at_tau"] * after["life_expectancy"].item()
+    assert mean == pytest.approx(observed["mean"] + beyond, rel=1e-9)

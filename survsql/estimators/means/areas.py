@@ -87,6 +87,7 @@ class Areas:
             reaches = self.tau_position > groups.starts
             last = self.tau_position[reaches] - 1
             widths[last] += np.exp(-rate * lengths[last]) * after[reaches]
+        self._decay = decay
         # With delayed entry the curve can vanish while rows remain, and then cannot be divided by.
         lowest = groups.before(self.survival, self.strata, groups.ends - 1, 1.0)
         self._is_conditional = bool(rate or lowest.min() < _TINY_SURVIVAL)
@@ -116,6 +117,17 @@ class Areas:
         """Return how long it is from each time to the next exit, or to the area's end if sooner."""
         next_time = self.risk.groups.at(self._time, stratum, position, np.inf)
         return np.maximum(np.minimum(next_time, self._end[stratum]) - time, 0)
+
+    def covariance_with(self, pull: Floats) -> Floats:
+        """Return minus the usual covariance of the mean from each row with one other estimate.
+
+        `pull` says how far one more event at each time moves that estimate.
+        """
+        risk, groups = self.risk, self.risk.groups
+        terms = self._area * pull * risk.n_event / risk.n_risk
+        if self._is_conditional:
+            return groups.recurrence(terms, risk.factors() * self._decay)
+        return groups.sum_onward(terms) / groups.previous(self.survival, 1.0)
 
     def chance_to_last(self, stratum: Ints, position: Ints, until: Ints) -> Floats:
         """Return the chance to outlast the rows from `position` to just before `until`.

@@ -10,9 +10,15 @@ gradient of a by the tail's two parameters, and V their covariance. By the delta
 
     Var e(x) = (the variance from S, with a held fixed) + reach² gᵀ V g + 2 reach × C,
 
-where C is the covariance of the two parts. S uses only what happens up to c, and the fit only what
-happens after it, so C is 0 in the usual variance. In the robust variance, C is the sum over
-subjects of their influence on e(x) through S, times their influence on a.
+where C is the covariance of the two parts. S uses what happens up to c, and the fit what happens
+after some time f. One more event at t, among n at risk with d events, moves e(x) by
+-A(t) / (S(x) (n - d)), where A(t) is the area after t with the tail's. It moves a by some pull(t).
+The number of events has the variance d (n - d) / n, so
+
+    C = -Σ A(t) / S(x) × pull(t) × d / n,  over the times t after both x and f, up to c.
+
+With `tail_from`, f is c and the sum is empty. In the robust variance, C is the sum over subjects of
+their influence on e(x) through S, times their influence on a.
 
 After c only the tail is used, and the variance is gᵀ V g for the gradient at that time. In the code
 c is `_curve_end`, and a is `after`.
@@ -114,15 +120,17 @@ class ExtendedCurve:
         reach *= np.exp(-self._rate * np.maximum(self._curve_end[stratum] - time, 0))
         tail_variance = np.nan_to_num(tail.fit.variance(areas.strata, *self._gradient))
         variance += reach**2 * tail_variance[stratum]
-        if tail.fit.influence is not None:  # Only a robust variance has a covariance of the parts.
+        if tail.fit.influence is None:
+            covariance = areas.covariance_with(tail.pull(self.risk, self._gradient))
+        else:
             assert self.risk.timeline is not None
             gradient = self._gradient[:, self.risk.timeline.rows.stratum]
             covariance = areas.influence.covariance_with(
                 np.nan_to_num((gradient * tail.fit.influence).sum(axis=0))
             )
-            decay = np.exp(-self._rate * areas.wait(stratum, time, position))
-            # The areas' influence has its sign reversed, so this subtraction adds 2 reach × C.
-            variance -= 2 * reach * decay * self.risk.groups.at(covariance, stratum, position, 0.0)
+        decay = np.exp(-self._rate * areas.wait(stratum, time, position))
+        # Both covariances have their sign reversed, so this subtraction adds 2 reach × C.
+        variance -= 2 * reach * decay * self.risk.groups.at(covariance, stratum, position, 0.0)
         later = np.flatnonzero((time > self._curve_end[stratum]) & (time <= self.tau[stratum]))
         mean[later], gradient = tail.time_left(
             stratum[later], time[later], self.tau[stratum[later]]

@@ -1,7 +1,8 @@
 """Fit an exponential or a Weibull tail to late follow-up, to carry a curve past its end.
 
-The fit uses only what was observed after the tail's start: everyone who is at risk then counts as
-entering then. It gives a location and a spread, and so the cumulative hazard
+The fit uses only what was observed after some time: everyone who is at risk then counts as entering
+then. By default the tail takes over later than that, where few are left at risk. The fit gives a
+location and a spread, and so the cumulative hazard
 
     H(t) = (t / scale)^shape,  where scale = exp(location) and shape = 1 / spread.
 
@@ -19,25 +20,34 @@ where Q is the regularized upper incomplete gamma function. Otherwise the integr
 numerically. Its derivatives by location and log spread, which the delta method needs, are central
 differences.
 
+One more event at t adds the gradient of the log hazard to the likelihood's score. That is
+u(t) = [-1 / spread, -log H(t) - 1], and it moves the two parameters by their covariance times u(t).
+
 Multiplying the hazard by a risk r is the same as lowering the location by spread × log r.
 """
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, Ints, totals
+from survsql.arrays.basics import Floats, Ints, ratio, totals
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.declare.estimator import Options
 from survsql.errors import SurvsqlError
 from survsql.estimators.models.fitting import fit
+from survsql.warnings import warn
 
 # By default a tail is fitted to this share of the events, but to at least this many.
 _EVENTS_TO_FIT = {"exponential": (0.25, 50), "weibull": (0.5, 200)}
 FITTED_TAILS = tuple(_EVENTS_TO_FIT)
+_ENOUGH_AT_RISK = 20  # By default the observed curve is kept while this many are at risk.
+# A discount is suspect if it shrinks a typical time by more than exp(this), which is about 400.
+# Even 7% a year over 80 years stays below that.
+_STEEP = 6.0
 
 _NUDGE = 1e-5  # A parameter is moved this far to each side, to find a derivative.
 _NEGLIGIBLE = 40.0  # After this much more cumulative hazard, the area left is below rounding.
@@ -59,21 +69,121 @@ def check_tail_start(rows: Tallies, options: Options, is_whole_table: bool) -> N
         )
 
 
-class Tail:
-    """Each stratum's fitted tail.
+def warn_of_no_tail(family: str) -> None:
+    """Say why an answer that needs the fitted tail is null."""
+    if family == "weibull":
+        warn(
+            "The weibull tail has no best fit or no finite mean in some strata, so what needs it "
+            "is null. Either there are too few late events, or the hazard falls too fast, as when "
+            "some never have the event. Set a tau within follow-up, or try an earlier tail_from or "
+            "tail='exponential'. If the rest never have the event, use tail='flat' with a tau."
+        )
+    else:
+        warn(
+            f"The {family} tail has no events to be fitted to in some strata, so what needs it is "
+            "null. Set a tau within follow-up, or try an earlier tail_from or fewer strata. If the "
+            "rest never have the event, use tail='flat' with a tau."
+        )
 
-    If `start` is None, each stratum gets a start that leaves enough events to fit. `rate` is the
-    continuous rate of the discount, per unit of time.
+
+def warn_if_discount_is_steep(discount: float, discount_per: float, typical_time: float) -> None:
+    """Warn if the discount is most likely a yearly rate that is applied to a shorter unit."""
+    if discount_per == 1 and math.log1p(discount) * typical_time > _STEEP:
+        warn(
+            f"discount={discount:g} is taken for each unit of time, which leaves almost nothing of "
+            "a typical lifetime in these data. If it is a yearly rate, give the length of a year "
+            "as discount_per, such as discount_per=365.25 for times in days."
+        )
+
+
+def join_times(rows: Tallies, risk: RiskSets, start: float | None) -> Floats:
+    """Give each stratum's time at which the tail takes over from the observed curve.
+
+    It is `start`, or else the last exit at which enough are at risk, or 0 if there is none. In a
+    small stratum, half of its largest risk set is enough.
+    """
+    if start is not None:
+        return np.full(rows.n_strata, float(start))
+    counted = headcounts(rows, risk)
+    groups, size = counted.groups, counted.n_risk
+    enough = np.clip(groups.max(size) / 2, 2, _ENOUGH_AT_RISK) * (1 - 1e-9)
+    if counted.entries is not None:
+        # Late entries can keep a small risk set going through many events, which all count.
+        size = np.maximum(size, groups.sum_onward(counted.n_event))
+    last = groups.last_where(size >= groups.broadcast(enough))
+    return np.where(last >= groups.starts, counted.time[last], 0.0)
+
+
+def fit_start(rows: Tallies, risk: RiskSets, family: str, start: float | None) -> Floats:
+    """Give each stratum's time after which the data are used to fit the tail.
+
+    It is `start`, or else the last event time that leaves enough events after it, or else 0.
+    """
+    if start is not None:
+        return np.full(rows.n_strata, float(start))
+    (share, least), groups = _EVENTS_TO_FIT[family], risk.groups
+    one_event = np.ones(groups.count)
+    if _is_sample(rows):
+        # Sampling weights have no scale of their own, so one event counts as their mean.
+        weight, number = (
+            totals(rows.stratum, each * rows.event, groups.count)
+            for each in (rows.weights, rows.sums["rows"])
+        )
+        one_event = ratio(weight, number, 1.0)
+    to_come = groups.following(groups.sum_onward(risk.n_event), 0.0)
+    enough = np.maximum(share * groups.sum(risk.n_event), least * one_event) * (1 - 1e-9)
+    last = groups.last_where((to_come >= groups.spread(enough)) & (risk.n_event > 0))
+    return np.where(last >= groups.starts, risk.time[last], 0.0)
+
+
+def headcounts(rows: Tallies, risk: RiskSets) -> RiskSets:
+    """Give risk sets that count subjects. Under sampling weights, those are the rows."""
+    if not _is_sample(rows):
+        return risk
+    exits = Tallies(
+        rows.n_strata,
+        rows.stratum,
+        rows.time,
+        rows.event,
+        rows.sums["rows"],
+        tolerance=rows.tolerance,
+    )
+    if rows.entry is None:
+        return RiskSets(exits)
+    entries = replace(exits, time=rows.entry, event=np.zeros(len(rows), np.bool_))
+    return RiskSets(replace(exits, entries=entries))
+
+
+def _is_sample(rows: Tallies) -> bool:
+    return rows.weight_kind == "sampling" and "rows" in rows.sums
+
+
+class Tail:
+    """Each stratum's fitted tail, which takes over from the curve at `start`.
+
+    `rate` is the continuous rate of the discount, per unit of time.
     """
 
     def __init__(
         self, rows: Tallies, risk: RiskSets, family: str, start: float | None, rate: float
     ) -> None:
-        self.start = (
-            _default_start(rows, risk, family) if start is None else np.full(rows.n_strata, start)
-        )
-        self.fit = fit(risk, family, self.start)
-        self._rate, self._has_shape = rate, family == "weibull"
+        self.start = join_times(rows, risk, start)
+        self.fitted_after = fit_start(rows, risk, family, start)
+        self.fit = fit(risk, family, self.fitted_after)
+        self._rate, self._family = rate, family
+
+    def pull(self, risk: RiskSets, gradient: Floats) -> Floats:
+        """Return how far one more event at each time moves an estimate with this gradient."""
+        groups, found = risk.groups, self.fit
+        by_location, by_log_spread = np.einsum("ijs,js->is", found.covariance, gradient)
+        pull = groups.spread(-by_location / found.spread)
+        if self._family == "weibull":
+            z = (np.log(risk.time) - groups.broadcast(found.location)) / groups.broadcast(
+                found.spread
+            )
+            pull -= groups.broadcast(by_log_spread) * (z + 1)
+        is_fitted = risk.is_after(risk.time, groups.broadcast(self.fitted_after))
+        return np.where(is_fitted & np.isfinite(pull), pull, 0.0)
 
     def chance(self, stratum: Ints, time: Floats, until: Floats, log_risk: Any = 0.0) -> Floats:
         """Return the chance to last from `time` to `until`, with the hazard times exp(log_risk)."""
@@ -85,22 +195,31 @@ class Tail:
     ) -> Floats:
         """Return the mean time left up to tau, with the hazard multiplied by exp(log_risk)."""
         spread = self.fit.spread[stratum]
-        return self._mean(self.fit.location[stratum] - spread * log_risk, spread, time, tau)
+        location = self.fit.location[stratum] - spread * log_risk
+        return tail_time_left(self._family, location, spread, time, tau, self._rate)
 
     def time_left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
         """Return the mean time left up to tau, and its derivatives by location and log spread."""
         location, spread = self.fit.location[stratum], self.fit.spread[stratum]
 
         def mean(by_location: float, by_log_spread: float) -> Floats:
-            return self._mean(location + by_location, spread * np.exp(by_log_spread), time, tau)
+            moved = location + by_location, spread * np.exp(by_log_spread)
+            return tail_time_left(self._family, *moved, time, tau, self._rate)
 
         changes = [mean(*nudge) - mean(*-nudge) for nudge in _NUDGE * np.eye(2)]
         return mean(0, 0), np.array(changes) / (2 * _NUDGE)
 
-    def _mean(self, location: Floats, spread: Floats, time: Floats, tau: Floats) -> Floats:
-        if not self._has_shape:
-            return discounted(tau - time, np.exp(-location) + self._rate)
-        return _weibull_time_left(np.exp(location), 1 / spread, time, tau, self._rate)
+
+def tail_time_left(
+    family: str, location: Floats, spread: Floats, time: Floats, tau: Floats, rate: float
+) -> Floats:
+    """Return the mean time left from each time to tau, or NaN where it is unknown or infinite."""
+    location, spread, time, tau = np.broadcast_arrays(location, spread, time, tau)
+    if family == "weibull":
+        mean = _weibull_time_left(np.exp(location), 1 / spread, time, tau, rate)
+    else:
+        mean = discounted(tau - time, np.exp(-location) + rate)
+    return np.where(np.isfinite(mean), mean, np.nan)
 
 
 def continuous_rate(discount: float, discount_per: float) -> float:
@@ -111,21 +230,6 @@ def continuous_rate(discount: float, discount_per: float) -> float:
 def discounted(length: Floats, rate: Floats | float) -> Floats:
     """Return what a stretch of time of this length is worth at its start, at a continuous rate."""
     return -np.expm1(-rate * length) / rate if np.any(rate) else length
-
-
-def _default_start(rows: Tallies, risk: RiskSets, family: str) -> Floats:
-    """Find each stratum's last event time that leaves enough events after it, or else 0."""
-    (share, least), groups = _EVENTS_TO_FIT[family], risk.groups
-    one_event = np.ones(groups.count)
-    if rows.weight_kind == "sampling" and "rows" in rows.sums:
-        # Sampling weights have no scale of their own, so one event counts as their mean.
-        one_event = groups.sum(risk.n_event) / totals(
-            rows.stratum, rows.sums["rows"] * rows.event, groups.count
-        )
-    to_come = groups.following(groups.sum_onward(risk.n_event), 0.0)
-    enough = np.maximum(share * groups.sum(risk.n_event), least * one_event) * (1 - 1e-9)
-    last = groups.last_where((to_come >= groups.spread(enough)) & (risk.n_event > 0))
-    return np.where(last >= groups.starts, risk.time[last], 0.0)
 
 
 def _weibull_time_left(
