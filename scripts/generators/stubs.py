@@ -12,7 +12,7 @@ from survsql.engines.polars.expressions import expression_doc
 from survsql.estimators import FUNCTIONS
 
 _STUB_HEAD = f"""# {NOTICE}
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 {{0}}from typing import Literal, TypeAlias
 

@@ -1,6 +1,6 @@
 """Convert between Arrow, polars and NumPy where their own conversions fail or are slow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -12,12 +12,30 @@ from survsql.units import SECONDS
 _INTERVAL_FIELDS = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
 
 
-def to_polars(columns: Mapping[str, pa.Array | pa.ChunkedArray], enums: bool) -> pl.DataFrame:
+def to_polars(
+    columns: Mapping[str, pa.Array | pa.ChunkedArray], enums: bool, levels: Collection[str] = ()
+) -> pl.DataFrame:
     """Build a polars frame from Arrow columns.
 
-    With `enums`, a dictionary column sorts in its dictionary's order, like SQL's ENUM.
+    With `enums`, a dictionary column sorts in its dictionary's order, like SQL's ENUM. In the
+    columns named in `levels`, a dictionary of numbers stands for categories.
     """
-    return pl.DataFrame([_to_series(column, enums).alias(name) for name, column in columns.items()])
+    return pl.DataFrame(
+        [
+            _to_series(_as_levels(column) if name in levels else column, enums).alias(name)
+            for name, column in columns.items()
+        ]
+    )
+
+
+def _as_levels(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Turn a dictionary of numbers, such as a pandas category, into text in its own order."""
+    values = column.type.value_type if pa.types.is_dictionary(column.type) else pa.null()
+    if not (pa.types.is_integer(values) or pa.types.is_floating(values)):
+        return column
+    coded = single_chunk(column)
+    texts = coded.dictionary.cast(pa.string())
+    return pa.DictionaryArray.from_arrays(coded.indices, texts, ordered=True)
 
 
 def from_sql(table: pa.Table) -> pl.DataFrame:

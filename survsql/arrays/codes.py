@@ -54,6 +54,14 @@ def text_of(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
 
 
+def label_of_text(text: str) -> float | str:
+    """Read text as the number or boolean that it spells, if it spells one."""
+    try:
+        return float({"true": "1", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        return text
+
+
 def folded(label: Any) -> str:
     """Return a label in lower case and without outer spaces, for a forgiving comparison."""
     return text_of(label).replace(NO_BREAK_SPACE, " ").strip(" ").lower()
@@ -67,12 +75,8 @@ def find_label(names: Sequence[str], value: Any) -> int | None:
     if text_of(value) in names:
         return names.index(text_of(value))
     if isinstance(value, Number):
-        for code, name in enumerate(names):
-            try:
-                if float({"true": "1", "false": "0"}.get(name, name)) == float(value):  # type: ignore[arg-type]
-                    return code
-            except ValueError:
-                continue
+        numbers = [label_of_text(name) if name == name.lower() else name for name in names]
+        return numbers.index(float(value)) if float(value) in numbers else None  # type: ignore[arg-type]
     return None
 
 

@@ -26,6 +26,7 @@ from survsql.plan.bins import Bins
 from survsql.plan.counting import is_sampled
 from survsql.plan.names import ENDPOINT, is_endpoint
 from survsql.plan.plan import Plan, columns_read_by, name_given_by
+from survsql.plan.references import references
 from survsql.plan.tolerance import distinct
 from survsql.plan.working_names import COUNT
 from survsql.prepare.cohorts import formula_arguments
@@ -83,6 +84,8 @@ class Call:
             time_zone=options.get("time_zone", "UTC"),
         )
         _check_covariates(plan)
+        if "covariates" in estimator.roles and options.get("reference"):
+            plan = replace(plan, references=references(options["reference"], plan.covariate_names))
         warn_of_given_names(plan)
         strata = _strata_names(columns.get("by", ()), estimator)
         return cls(estimator, plan, options, strata, unit_warning=unit_warning(estimator, given))

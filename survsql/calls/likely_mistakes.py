@@ -88,7 +88,7 @@ def warn_of_values(
         # Subjects are too many to look through, and their names show in no result.
         if role.is_label and not role.several and role.name in rows.keys and role.name != "subject":
             labels.warn_of_labels(rows, role, plan.describe(role.name))
-    for name, _, levels in rows.covariates:
+    for name, _, levels, _ in rows.covariates:
         labels.warn_of_levels(name, levels or ())
     if not estimator.outcome.allows_repeats and subjects.has_repeated_events(rows):
         warn(

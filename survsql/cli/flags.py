@@ -23,7 +23,7 @@ def flag_for(argument: Argument, from_step: Collection[str] = _FROM_STEP) -> cli
         "help": argument.help.replace("None", '""') + (f" Default: {shown}." if shown else ""),
         "required": argument.required and name not in from_step,
     }
-    if argument.shape == "labels" and "repeated" not in argument.help:
+    if argument.shape in ("labels", "terms") and "repeated" not in argument.help:
         settings["help"] += " Repeat the flag for several."
     if argument.choices:
         settings["type"] = click.Choice(argument.choices)
@@ -97,6 +97,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
         "multiple": True,
         "callback": _parsed_by(lambda texts: list(map(_label, texts))),
     },
+    "terms": {"metavar": "COLUMN=LEVEL", "multiple": True},
     "date": {"metavar": "DATE"},
     "zone": {"metavar": "ZONE"},
     "column or date": {"metavar": "DATE|COLUMN"},

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from survsql.arrays.basics import Ints, Numbers, distinct_pairs
-from survsql.arrays.codes import encode, label_texts
+from survsql.arrays.codes import encode, find_label, label_of_text, label_texts
 from survsql.count.polars_count import kind_of
 from survsql.count.tallies import MAX_TERMS, Covariate, Tallies, narrowed
 from survsql.errors import SurvsqlError
@@ -17,20 +17,31 @@ def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[s
     """Describe the covariates of valid rows or counts, and give their values by working name."""
     covariates, keys = [], {}
     for name, key in zip(plan.covariate_names, plan.names_of("covariates"), strict=True):
-        column, levels = frame[key], None
-        if kind_of(column.dtype) == "number" and not plan.as_levels:
+        column, levels, reference = frame[key], None, None
+        is_number = kind_of(column.dtype) == "number"
+        if is_number and not plan.as_levels and name not in plan.references:
             keys[key] = _numbers(column.to_numpy())
         else:
             codes = encode([column], len(frame))
             keys[key], levels = codes.of_row, label_texts(codes.decode(np.arange(codes.size))[0])
-        covariates.append(Covariate(name, key, levels))
+        if levels is not None and name in plan.references:
+            if is_number:  # Some engines give every number as a float.
+                levels = tuple(level.removesuffix(".0") for level in levels)
+            reference = _code_of(plan.references[name], levels, keys[key], column.dtype)
+        covariates.append(Covariate(name, key, levels, reference))
     return tuple(covariates), keys
+
+
+def _code_of(level: str, levels: Sequence[str], codes: Ints, dtype: pl.DataType) -> int:
+    """Find a level's code, or give the number of levels if no row has it."""
+    code = find_label(levels, level if kind_of(dtype) == "text" else label_of_text(level))
+    return code if code is not None and np.any(codes == code) else len(levels)
 
 
 def coded_alike(frame: pl.DataFrame, covariates: Sequence[Covariate]) -> dict[str, Numbers]:
     """Code other rows as the covariates were coded. A null is NaN, and an unknown level is -1."""
     keys = {}
-    for _, key, levels in covariates:
+    for _, key, levels, _ in covariates:
         if levels is None:
             keys[key] = frame[key].cast(pl.Float64).to_numpy()
         else:

@@ -51,6 +51,8 @@ class Covariate(NamedTuple):
     name: str  # This is the user's name for it.
     key: str  # `Tallies.keys` has its numbers, or the codes of its levels, under this name.
     levels: tuple[str, ...] | None  # A number has None.
+    # This is the code of the level that the user named. If no row has it, it is one past the last.
+    reference: int | None = None
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,7 @@ _TYPE_NAMES = {
     "numbers": "Time | Iterable[Time]",
     "label": "object",
     "labels": "object",
+    "terms": "str | Sequence[str] | Mapping[str, object]",
     "zone": "str",
     "date": "date | str",
     "flag": "bool",

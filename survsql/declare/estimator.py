@@ -11,7 +11,7 @@ from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.declare.arguments import Argument
 from survsql.declare.columns import Column
-from survsql.declare.options import OPTIONS
+from survsql.declare.options import OPTIONS, Option
 from survsql.declare.outcomes import RIGHT_CENSORED, Outcome
 from survsql.errors import SurvsqlError, choose
 from survsql.plan.roles import BY, Role
@@ -114,6 +114,11 @@ class Estimator:
         parameters = signature(self.compute).parameters.values()
         return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
 
+    def option(self, name: str) -> Option:
+        """Give an option's declaration: the one in its annotation, or else the one of its name."""
+        own: tuple[Option, ...] = getattr(self.options[name].annotation, "__metadata__", ())
+        return own[0] if own else OPTIONS[name]
+
     def choices(self, option: str) -> tuple[str, ...]:
         """List the values that an option may have, if its annotation is a Literal."""
         annotation = self.options[option].annotation
@@ -126,7 +131,7 @@ class Estimator:
     @cached_property
     def _arguments(self) -> list[Argument]:
         options = [
-            OPTIONS[name].argument(name, parameter.default, self.choices(name))
+            self.option(name).argument(name, parameter.default, self.choices(name))
             for name, parameter in self.options.items()
         ]
         declared = (*self.outcome.leading, BY, *self.own_roles, *options, *self.outcome.trailing)
@@ -147,11 +152,11 @@ class Estimator:
         for name, parameter in self.options.items():
             value = given.get(name, parameter.default)
             if value is parameter.empty or (value is None and parameter.default is parameter.empty):
-                raise SurvsqlError(f"{self.name} needs {name}. {OPTIONS[name].help}")
+                raise SurvsqlError(f"{self.name} needs {name}. {self.option(name).help}")
             if self.choices(name):
                 value = choose(name, value, self.choices(name))
             elif value is not None or parameter.default is not None:
-                value = OPTIONS[name].parse(name, value, unit)
+                value = self.option(name).parse(name, value, unit)
             options[name] = value
         for role in self.needed_roles:
             if role.name not in inputs:

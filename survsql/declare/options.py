@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple, SupportsFloat, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
 
 from survsql.arrays.basics import as_tuple
+from survsql.arrays.codes import text_of
 from survsql.declare.arguments import Argument
 from survsql.errors import SurvsqlError
 from survsql.plan.bins import MAX_INTERVALS
@@ -23,6 +24,7 @@ Times: TypeAlias = Sequence[float]
 
 ConfType = Literal["plain", "log", "log-log", "logit", "arcsin"]
 Closed = Literal["left", "right"]
+Shape = Literal["number", "numbers", "label", "labels", "terms", "date", "zone", "flag", "choice"]
 
 
 class Option(NamedTuple):
@@ -37,9 +39,7 @@ class Option(NamedTuple):
     """
 
     help: str
-    shape: Literal["number", "numbers", "label", "labels", "date", "zone", "flag", "choice"] = (
-        "choice"
-    )
+    shape: Shape = "choice"
     parse: Callable[[str, Any, str], Any] = lambda name, value, unit: value
     choices: Mapping[str, str] = {}
 
@@ -169,6 +169,26 @@ def _label(name: str, value: Any, _unit: str) -> Any:
         )
     return value
 
+
+def _terms(name: str, value: Any, _unit: str) -> tuple[str, ...]:
+    """Spell each reference level as a term, such as plan=basic."""
+    if isinstance(value, Mapping):
+        return tuple(f"{covariate}={text_of(level)}" for covariate, level in value.items())
+    # DuckDB passes a MAP as a list of pairs.
+    terms = (each if isinstance(each, tuple) else (each,) for each in as_tuple(value))
+    return tuple("=".join(map(text_of, each)) for each in terms)
+
+
+# An option whose name has another meaning in some estimators is declared by its annotation there.
+ReferenceLevels: TypeAlias = Annotated[
+    Sequence[str] | None,
+    Option(
+        "Compare a covariate's other levels with this one, given as a term such as plan=basic. "
+        "Naming a level of a number makes that covariate a category.",
+        "terms",
+        _terms,
+    ),
+]
 
 OPTIONS: dict[str, Option] = {
     "at": Option("Give the results at these times.", "numbers", _times),

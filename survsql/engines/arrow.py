@@ -1,6 +1,6 @@
 """The engines for Arrow tables, and for readers, datasets and other streams of Arrow batches."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -28,7 +28,7 @@ class Table(Batches):
 
     def batches(self, plan: Plan) -> list[pl.DataFrame]:
         inputs = {name: self._column(role.argument, source) for role, name, source in plan.inputs}
-        return [to_polars(inputs, enums=False)]
+        return [to_polars(inputs, enums=False, levels=plan.names_of("covariates"))]
 
     def wrap(self, estimates: Estimates) -> pa.Table:
         return with_strata_from(estimates, [self._column("by", by) for by in estimates.call.strata])
@@ -69,7 +69,8 @@ class Stream(Batches):
         wanted = {
             name: self.names[column_place(r.argument, s, self.names)] for r, name, s in plan.inputs
         }
-        return polars_batches(self._reader_of(wanted.values()), wanted, enums=False)
+        reader, levels = self._reader_of(wanted.values()), plan.names_of("covariates")
+        return polars_batches(reader, wanted, enums=False, levels=levels)
 
     def wrap(self, estimates: Estimates) -> pa.Table:
         strata = [_as_type(values, self._type(values.name)) for values in estimates.strata]
@@ -109,12 +110,15 @@ class Stream(Batches):
 
 
 def polars_batches(
-    reader: pa.RecordBatchReader, columns: Mapping[str, str] | None, enums: bool
+    reader: pa.RecordBatchReader,
+    columns: Mapping[str, str] | None,
+    enums: bool,
+    levels: Collection[str] = (),
 ) -> Iterator[pl.DataFrame]:
     """Read a stream as long polars frames, of which there is at least one.
 
-    `columns` maps the frames' names to the reader's, if they differ. With `enums`, an ordered
-    dictionary keeps its order.
+    `columns` maps the frames' names to the reader's, if they differ. `enums` and `levels` say how
+    to read dictionary columns, as in `to_polars`.
     """
     columns = columns or {name: name for name in reader.schema.names}
     # A batch's columns are freed together, so a few out of many are copied.
@@ -124,7 +128,7 @@ def polars_batches(
         arrays = {name: table[source] for name, source in columns.items()}
         if is_wide and len(table):
             arrays = {name: pa.concat_arrays(array.chunks) for name, array in arrays.items()}
-        yield to_polars(arrays, enums)
+        yield to_polars(arrays, enums, levels)
 
 
 def _long_tables(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:

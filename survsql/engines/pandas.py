@@ -1,6 +1,6 @@
 """The engine for a pandas DataFrame. Columns that it gives back keep their pandas types."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 import polars as pl
@@ -23,7 +23,7 @@ class Pandas(Batches):
 
     def batches(self, plan: Plan) -> list[pl.DataFrame]:
         inputs = {name: self._column(role.argument, source) for role, name, source in plan.inputs}
-        return [pandas_to_polars(inputs)]
+        return [pandas_to_polars(inputs, levels=plan.names_of("covariates"))]
 
     def wrap(self, estimates: Estimates) -> pd.DataFrame:
         result = as_arrow(estimates.result).to_pandas()
@@ -59,7 +59,7 @@ def _for_pandas(column: pl.Series) -> object:
     return column.to_numpy()
 
 
-def pandas_to_polars(series: Mapping[str, pd.Series]) -> pl.DataFrame:
+def pandas_to_polars(series: Mapping[str, pd.Series], levels: Collection[str] = ()) -> pl.DataFrame:
     arrays = {}
     for name, values in series.items():
         try:
@@ -68,7 +68,7 @@ def pandas_to_polars(series: Mapping[str, pd.Series]) -> pl.DataFrame:
             raise SurvsqlError(
                 f"Column {values.name!r} mixes types ({error}). Convert it to one, with astype."
             ) from error
-    return to_polars(arrays, enums=True)
+    return to_polars(arrays, enums=True, levels=levels)
 
 
 def _with_plain_labels(values: pd.Series) -> pd.Series:

@@ -97,7 +97,7 @@ def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
             source = column_name(role.argument, given)
             if role.in_bands:
                 wants[source] = "age"
-            elif role.is_label:
+            elif role.is_label or (role.kind == "covariate" and source in plan.references):
                 wants.setdefault(source, "label")
             elif role.kind == "covariate":
                 if wants.get(source, "label") == "label":

@@ -42,6 +42,7 @@ class Plan:
         censored: The cause that marks a censored row. None means that null does.
         bins: The intervals of a life table.
         as_levels: Treat numeric covariates as categories.
+        references: The level that each covariate's others are compared with, if one was named.
         has_durations: Some input column is a duration, which is read in `unit`.
         derived: Portable SQL for the roles that are worked out from the given ones.
         time_zone: The zone on whose clock dates are read.
@@ -57,6 +58,7 @@ class Plan:
     weight_kind: str | None = None
     ties: str | None = None
     as_levels: bool = False
+    references: Mapping[str, str] = field(default_factory=dict)
     tolerance: float = 0.0
     has_durations: bool = False
     derived: Mapping[str, str] = field(default_factory=dict)

@@ -194,17 +194,15 @@ def test_constant_and_collinear_terms_are_null(extra):
 @pytest.mark.parametrize("level", ["basic", "pro"])
 def test_a_level_with_no_events(level):
     rows = ROWS.with_columns(event=pl.col("event") * (pl.col("plan") != level))
-    with warned("'plan=p.*' runs to infinity"):
+    with warned(f"'plan={level}' runs to infinity"):
         terms, model = both(rows)
-    assert terms["coefficient"].is_null().to_list() == [False, level == "basic", True, False]
+    assert terms.filter(pl.col("coefficient").is_null())["term"].to_list() == [f"plan={level}"]
     assert model.row(0)[2:] == (None,) * 7
     # In the limit, that level's rows are at no risk.
     without = fitted(rows.filter(pl.col("plan") != level))
-    for column in ("coefficient", "std_error"):
-        assert_close(terms[column].gather([0, -1]), without[column].gather([0, -1]), 1e-6)
+    columns = ["term", "coefficient", "std_error"]
+    assert_same_table(terms.select(columns).drop_nulls(), without.select(columns), 1e-6)
     assert fitted(rows, penalty=1).null_count().sum_horizontal().item() == 0
-    with warned("runs to infinity"):
-        assert survsql.predict_survival(rows, **GIVEN, horizon=1)["event_prob"].is_null().all()
 
 
 @pytest.mark.parametrize("n", [2, 10, 2_000])

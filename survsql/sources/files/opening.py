@@ -170,7 +170,7 @@ def _open_text(
 
     def loaded(typed_early: Mapping[str, str]) -> text_files.Loader:
         loader = text_files.Loader(
-            con, file, list(wants), also_read, list(uses), scratch, typed_early, has_several
+            con, file, wants, also_read, list(uses), scratch, typed_early, has_several
         )
         for path, member in members.items():
             loader.load(path, member.name, file_format, member.partitions)

@@ -12,7 +12,7 @@ from survsql.count.tallies import Tallies
 from survsql.estimators.models.cox.likelihood import Likelihood
 from survsql.estimators.models.cox.newton import ROUNDED_AWAY, maximum, with_ridge
 from survsql.estimators.models.cox.rare_levels import warn_of_rare_levels
-from survsql.estimators.models.cox.sample import Sample, in_order
+from survsql.estimators.models.cox.sample import Rows, Sample, in_order
 from survsql.estimators.models.cox.terms import Terms
 from survsql.warnings import warn
 
@@ -41,7 +41,7 @@ class Model:
         self.tallies, self.terms = tallies, terms
         rows, survival = in_order(tallies, is_efron)
         design = terms.design(tallies.stratum, self._covariates, rows.tally)
-        self._centre, self.unit = _standardise(design, rows.weight, rows.level, rows.stratum)
+        self._centre, self.unit = _standardise(design, rows)
         self.sample = sample = Sample(rows, design, tallies.weight_kind == "sampling")
         self.survival_before = survival.take(sample.time)
         del survival
@@ -57,7 +57,7 @@ class Model:
 
         self.likelihood = Likelihood(sample, self.coefficients)
         self.information = self.likelihood.information()
-        least = np.where(self.kept, ROUNDED_AWAY * diagonals(matrix), np.inf)
+        least = np.where(self.kept, ROUNDED_AWAY * self.information.scale, np.inf)
         self.inverse, is_known = inverses(with_ridge(self.information.matrix, self.ridge), least)
         has_failed = (np.isnan(coefficients) | (is_known != self.kept)).any(axis=1, keepdims=True)
         is_loose = diagonals(self.inverse) > _UNBOUNDED * diagonals(null_inverse)
@@ -180,12 +180,15 @@ class Model:
         return [self.terms.names[code] for code in np.sort(codes[codes >= 0])[:1]]
 
 
-def _standardise(
-    design: Floats, weight: Floats, level: Ints, stratum: Ints
-) -> tuple[Floats, Floats]:
-    """Centre and scale the design in place. Return each level's centre and each model's unit."""
-    levels, models = Segments.of_runs(level), Segments.of_runs(stratum)
-    share = weight / levels.spread(levels.sum(weight))
+def _standardise(design: Floats, rows: Rows) -> tuple[Floats, Floats]:
+    """Centre and scale the design in place. Return each level's centre and each model's unit.
+
+    The centre is the mean of the events. The rows that matter at the maximum lie around it, even
+    if a censored row has a wild value, so their sums of squares lose nothing to cancellation.
+    """
+    levels, models = Segments.of_runs(rows.level), Segments.of_runs(rows.stratum)
+    share = rows.weight * rows.event
+    share /= levels.broadcast(levels.sum(share))
 
     def standardise(values: Floats) -> tuple[Floats, Floats]:
         size = np.maximum(models.max(values), -models.min(values))

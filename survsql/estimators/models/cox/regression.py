@@ -10,12 +10,13 @@ from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import CHI_SQUARE_TEST, TOTALS, Column, key, limits_of
 from survsql.declare.estimator import Labels, Table, estimator
+from survsql.declare.options import ReferenceLevels
 from survsql.declare.outcomes import RECURRENT
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.models.cox.chi_squares import against_no_effect, proportionality
 from survsql.estimators.models.cox.concordance import concordance
 from survsql.estimators.models.cox.model import Model
-from survsql.estimators.models.cox.terms import Terms, warn_of_references
+from survsql.estimators.models.cox.terms import Terms, check_references, refuse_unknown_references
 from survsql.plan.roles import COVARIATES, STRATIFY
 from survsql.warnings import warn
 
@@ -43,7 +44,7 @@ _OF_FIT = (
     Column(
         "hazard_ratio",
         "The factor by which the hazard is multiplied for one more unit of a number, or for this "
-        "level against the first.",
+        "level against the reference.",
     ),
     *limits_of("hazard_ratio"),
     Column(
@@ -54,10 +55,16 @@ _OF_FIT = (
     outcome=RECURRENT,
     needs=[COVARIATES],
     takes=[STRATIFY],
-    check_tallies=lambda rows, _options, _is_whole_table: warn_of_references(rows),
+    appended=["reference"],
+    check_tallies=check_references,
 )
 def cox_regression(
-    rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0, conf_level: float = 0.95
+    rows: Tallies,
+    *,
+    ties: Ties = "efron",
+    penalty: float = 0.0,
+    conf_level: float = 0.95,
+    reference: ReferenceLevels = None,
 ) -> Table:
     """Estimate how much each covariate multiplies the hazard, with the others held equal.
 
@@ -66,8 +73,9 @@ def cox_regression(
     time, so that one ratio does not describe it well.
 
     A numeric covariate has one term, whose effect is per unit. Text, a boolean or an enum has a
-    term for each level after the stratum's first. A term is null if it is constant, if it follows
-    from the terms before it, or if its coefficient is infinite.
+    term for each level but the `reference`, which by default is the first that has an event. A term
+    is null if it is constant, if it follows from the terms before it, or if its coefficient is
+    infinite.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
@@ -77,7 +85,8 @@ def cox_regression(
     """
     from scipy.special import chdtrc
 
-    terms = Terms(rows)
+    del reference  # Counting has already marked those levels.
+    terms = Terms(rows, penalty)
     estimates = np.full((3, *terms.codes.shape), np.nan)
     if model := _fitted(rows, terms, ties, penalty):
         model.warn_of_errors()
@@ -101,9 +110,18 @@ def cox_regression(
 
 
 @estimator(
-    *TOTALS, *_OF_FIT, outcome=RECURRENT, needs=[COVARIATES], takes=[STRATIFY], gives="one row"
+    *TOTALS,
+    *_OF_FIT,
+    outcome=RECURRENT,
+    needs=[COVARIATES],
+    takes=[STRATIFY],
+    gives="one row",
+    appended=["reference"],
+    check_tallies=refuse_unknown_references,
 )
-def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) -> Table:
+def cox_summary(
+    rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0, reference: ReferenceLevels = None
+) -> Table:
     """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
     `statistic` is that of the likelihood-ratio test against a model with no covariates. With
@@ -120,8 +138,9 @@ def cox_summary(rows: Tallies, *, ties: Ties = "efron", penalty: float = 0.0) ->
     """
     from scipy.special import chdtrc
 
+    del reference  # Counting has already marked those levels.
     figures = np.full((len(_OF_FIT), rows.n_strata), np.nan)
-    if model := _fitted(rows, Terms(rows), ties, penalty):
+    if model := _fitted(rows, Terms(rows, penalty), ties, penalty):
         (statistic, df), hazards = against_no_effect(model), proportionality(model)
         statistic, df = np.where(df > 0, (statistic, df), np.nan)
         found = [model.likelihood.value, statistic, df, chdtrc(df, statistic)]

@@ -9,6 +9,7 @@ import numpy as np
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, totals
 from survsql.arrays.matrices import Columns, run_sums
+from survsql.arrays.running_sums import least_positive, summable_parts
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
@@ -156,13 +157,15 @@ class Sample:
             return self._at_risk_row_by_row(weight, values)
         present, runs = run_sums(values, weight, self.runs), self._level_runs
         tied_sums = present.take(self.tied, axis=1)
+        # With delayed entry a risk set is a difference of two running sums.
+        least = None if self.first_run is None else least_positive(self.levels, weight)
 
         def accumulate(row: int) -> None:
-            if self.first_run is None:
+            if self.first_run is None or least is None:
                 runs.accumulate(np.add, present[row], direction=-1, out=present[row])
                 return
             present[row] = 0
-            for part in _in_two_parts(self.levels, weight * values[row]):
+            for part in summable_parts(self.levels, weight * values[row], least):
                 entering = totals(self.first_run, part, runs.size)
                 present[row] += runs.sum_onward(_sums(self.runs, part) - entering) + entering
 
@@ -199,7 +202,7 @@ class Sample:
         sums = np.zeros(runs.size)
         sums[self.tied] = for_tied
         sums = self.runs.spread(sums)
-        for part in _in_two_parts(runs, per_run):
+        for part in summable_parts(runs, per_run, least_positive(runs, np.abs(per_run))):
             so_far = runs.cumsum(part)
             sums += self.runs.spread(so_far) - runs.previous(so_far, 0.0).take(self.first_run)
         return sums
@@ -208,14 +211,3 @@ class Sample:
 def _sums(groups: Segments, values: Floats) -> Floats:
     """Add up each segment. No segment may be empty."""
     return np.add.reduceat(values, groups.starts)
-
-
-def _in_two_parts(groups: Segments, values: Floats) -> tuple[Floats, Floats]:
-    """Split values into a coarse part, whose sums have no rounding, and a small remainder.
-
-    With delayed entry a risk set is a difference of two running sums. Without the split, rounding
-    from heavy rows at other times would swamp the light rows that are at risk.
-    """
-    unit = groups.spread(np.ldexp(1.0, np.frexp(_sums(groups, np.abs(values)))[1] - 51))
-    coarse = np.rint(values / unit) * unit
-    return coarse, values - coarse

@@ -1,4 +1,4 @@
-"""Turn covariates into terms: one for a number, and one for each level after the first."""
+"""Turn covariates into terms: one for a number, and one for each level but the reference."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,26 +6,46 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Floats, Ints, Numbers
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 from survsql.arrays.segments import Segments
 from survsql.count.covariates import levels_seen
 from survsql.count.tallies import Covariate, Tallies
+from survsql.declare.estimator import Options
+from survsql.errors import SurvsqlError, listing, suggestion
+from survsql.plan.references import references
 from survsql.warnings import warn
 
 
 class _Levels(NamedTuple):
     """The levels of one covariate that occur in each stratum."""
 
-    groups: Segments  # This cuts `code` by stratum.
+    groups: Segments  # This cuts the arrays by stratum.
     code: Ints
+    ranks: Ints  # The reference has 0, and the others count from 1 in sort order.
+    has_events: Flags
     radix: int  # This is the number of levels in the whole table.
 
+    @classmethod
+    def of(cls, rows: Tallies, covariate: Covariate, penalty: float) -> "_Levels":
+        """Take as the reference the level that was named, or else the first with an event.
+
+        Against a level with no events every ratio is infinite, unless there is a penalty.
+        """
+        stratum, code, place = levels_seen(rows, covariate)
+        groups = Segments.of_ids(stratum, rows.n_strata)
+        has_events = np.bincount(place[rows.event], minlength=len(code)) > 0
+        reference = groups.starts
+        for preferred in (has_events | bool(penalty), code == covariate.reference):
+            first = groups.first_where(preferred)
+            reference = np.where(first < groups.ends, first, reference)
+        beyond = np.arange(len(code)) - groups.spread(reference)
+        ranks = np.where(beyond == 0, 0, groups.ranks + (beyond < 0))
+        return cls(groups, code, ranks, has_events, len(covariate.levels or ()))
+
     def rank(self, stratum: Ints, code: Ints) -> Ints:
-        """Return each level's place in its stratum, or -1 if the stratum lacks it."""
+        """Return the rank of each of these levels in its stratum."""
         seen = self.groups.ids * self.radix + self.code
-        key = stratum.astype(np.int64) * self.radix + code
-        place = np.minimum(np.searchsorted(seen, key), len(seen) - 1)
-        return np.where((seen[place] == key) & (code >= 0), self.groups.ranks[place], -1)
+        return self.ranks[np.searchsorted(seen, stratum.astype(np.int64) * self.radix + code)]
 
 
 class Terms:
@@ -38,7 +58,8 @@ class Terms:
         codes: An index into `names` for each stratum and column, or -1 past a stratum's last term.
     """
 
-    def __init__(self, rows: Tallies) -> None:
+    def __init__(self, rows: Tallies, penalty: float = 0.0) -> None:
+        self._penalty = penalty
         self.names: tuple[str, ...] = ()
         self._levels: list[_Levels | None] = []
         self._firsts: list[Ints] = []  # This has each covariate's first column in each stratum.
@@ -60,20 +81,15 @@ class Terms:
         if covariate.levels is None:
             self._levels.append(None)
             return strata, 0 * strata, 0 * strata + own
-        stratum, code, _ = levels_seen(rows, covariate)
-        groups = Segments.of_ids(stratum, rows.n_strata)
-        self._levels.append(_Levels(groups, code, len(covariate.levels)))
-        is_term, is_alone = groups.ranks > 0, groups.spread(groups.lengths == 1)
+        self._levels.append(levels := _Levels.of(rows, covariate, self._penalty))
+        groups, is_term = levels.groups, levels.ranks > 0
         # A stratum's only level is shown as a constant term, under the covariate's name.
-        shown = is_term | is_alone
-        name = np.where(is_term, own + 1 + code, own)
-        return stratum[shown], np.maximum(groups.ranks - 1, 0)[shown], name[shown]
+        shown = is_term | groups.spread(groups.lengths == 1)
+        name = np.where(is_term, own + 1 + levels.code, own)
+        return groups.ids[shown], np.maximum(levels.ranks - 1, 0)[shown], name[shown]
 
     def design(self, stratum: Ints, covariates: Sequence[Numbers], order: Ints) -> Floats:
-        """Build the design, with shape (columns, rows), of the rows that `order` lists.
-
-        A level that does not occur in the row's stratum gives NaN.
-        """
+        """Build the design, with shape (columns, rows), of the rows that `order` lists."""
         design = np.zeros((self.codes.shape[1], len(order)))
         stratum = stratum.take(order)
 
@@ -86,25 +102,57 @@ class Terms:
             else:
                 rank = levels.rank(stratum, values.take(order))
                 marked = np.flatnonzero(rank != 0)
-                column = first[stratum[marked]] + np.maximum(rank[marked] - 1, 0)
-                design[column, marked] = np.where(rank[marked] > 0, 1, np.nan)
+                design[first[stratum[marked]] + rank[marked] - 1, marked] = 1
 
         parallel.each(fill, range(len(covariates)), parallel.is_long(*design.shape[::-1]))
         return design
 
 
-def warn_of_references(rows: Tallies) -> None:
-    """Warn where one term is set against different levels in different strata."""
-    for covariate in (each for each in rows.covariates if each.levels and rows.n_strata > 1):
-        levels = covariate.levels or ()
-        stratum, code, _ = levels_seen(rows, covariate)
-        groups = Segments.of_runs(stratum)
-        pairs = code * len(levels) + groups.spread(code[groups.starts])
-        term, reference = np.divmod(np.unique(pairs[groups.ranks > 0]), len(levels))
-        for at in np.flatnonzero(term[1:] == term[:-1])[:1]:
-            one, other = levels[reference[at]], levels[reference[at + 1]]
-            warn(
-                f"The term {covariate.name}={levels[term[at]]} is set against {one!r} in some "
-                f"strata, and against {other!r} in one that lacks {one!r}. To compare strata, "
-                "make the first level one that all have."
+def refuse_unknown_references(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+    for covariate in rows.covariates:
+        if covariate.reference == len(names := covariate.levels or ()) and is_whole_table:
+            wanted = references(options["reference"], [each.name for each in rows.covariates])
+            raise SurvsqlError(
+                f"reference: the covariate {covariate.name!r} has no level "
+                f"{wanted[covariate.name]!r}.{suggestion(wanted[covariate.name], names)} "
+                f"Its levels are {listing(names)}."
             )
+
+
+def check_references(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+    """Refuse a reference level that no row has, and warn of one that cannot serve everywhere."""
+    refuse_unknown_references(rows, options, is_whole_table)
+    for covariate in rows.covariates:
+        if covariate.levels and (covariate.reference is not None or rows.n_strata > 1):
+            _warn_of_references(covariate, _Levels.of(rows, covariate, options["penalty"]), options)
+
+
+def _warn_of_references(covariate: Covariate, levels: _Levels, options: Options) -> None:
+    names, is_reference = covariate.levels or (), levels.ranks == 0
+    lengths = levels.groups.lengths
+    reference = np.repeat(levels.code[is_reference], lengths[lengths > 0])
+    is_set_against = ~is_reference & levels.has_events
+    if covariate.reference is not None:
+        for other in reference[is_set_against & (reference != covariate.reference)][:1]:
+            warn(
+                f"A stratum lacks the reference level of {covariate.name!r}, so its terms are set "
+                f"against {names[other]!r}. To compare strata, name a level that all have."
+            )
+        others_have_events = levels.groups.spread(levels.groups.sum(is_set_against) > 0)
+        if not options["penalty"] and np.any(
+            is_reference & ~levels.has_events & others_have_events
+        ):
+            warn(
+                f"The reference {covariate.name}={names[covariate.reference]} has no events in a "
+                "stratum, so every ratio against it is infinite. Name another level."
+            )
+        return
+    pairs = np.unique((levels.code * levels.radix + reference)[~is_reference])
+    term, against = np.divmod(pairs, levels.radix)
+    for at in np.flatnonzero(term[1:] == term[:-1])[:1]:
+        one, other = names[against[at]], names[against[at + 1]]
+        warn(
+            f"The term {covariate.name}={names[term[at]]} is set against {one!r} in some strata, "
+            f"and against {other!r} in one that has no events of {one!r}. To compare strata, name "
+            "a level that all have as the reference."
+        )

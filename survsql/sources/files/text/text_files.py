@@ -70,7 +70,7 @@ class Loader:
         self,
         con: duckdb.DuckDBPyConnection,
         file: File,
-        wanted: Sequence[str],
+        wants: Mapping[str, str],
         also_read: AlsoRead,
         mentioned: Sequence[str],
         scratch: Path,
@@ -87,9 +87,9 @@ class Loader:
         self._delimiter = ","
         self._con = con
         self._file = file
-        self._all_wanted = wanted
+        self._all_wanted = wants
         # These three describe the file that is being loaded.
-        self._wanted = wanted
+        self._wanted = list(wants)
         self._partitions: dict[str, str | None] = {}
         self._decimal = file.decimal
         self._typed_early = typed_early
@@ -138,7 +138,8 @@ class Loader:
             self._load_rows(rows, name, ragged=True)
             return
         if kind in STATISTICS:
-            rows = stored_rows(path, name, kind, self._file, self._wanted, self._may_be_read)
+            wants = {each: self._all_wanted[each] for each in self._wanted}
+            rows = stored_rows(path, name, kind, self._file, wants, self._may_be_read)
             self._load_rows(rows, name, ragged=True)
             self._foot.clear()  # Statistics files hold no totals.
             return

@@ -46,8 +46,10 @@ CREATE OR REPLACE TEMP MACRO __survsql_key
   {% for type in ("BOOLEAN", "INTEGER", "BIGINT") %}(x {{ type }}) AS x,{% endfor %}
   (x) AS create_sort_key(x, 'ASC NULLS LAST');
 
-{# This drops any collation, under which GROUP BY would keep one spelling at each time. #}
-CREATE OR REPLACE TEMP MACRO __survsql_bytewise(x VARCHAR) AS x COLLATE "binary", (x) AS x;
+{# This drops any collation, under which GROUP BY would keep one spelling at each time. An overload
+   for VARCHAR would also take an ENUM, and lose its order. #}
+CREATE OR REPLACE TEMP MACRO __survsql_bytewise(x) AS struct_extract(
+  struct_pack(a := CAST(x AS VARCHAR) COLLATE "binary", b := x), CASE WHEN typeof(x) = 'VARCHAR' THEN 'a' ELSE 'b' END);
 
 CREATE OR REPLACE TEMP MACRO __survsql_label(x, role) AS CASE
   WHEN regexp_matches(alias(x), {{ quoted_name | text }})
