@@ -10,6 +10,7 @@ def usual_arguments(estimator, weight=False, entry=False):
     """Return arguments with which the estimator can read the rows of `tables.generated`."""
     given = {"time": "t", "event": "why" if "cause" in estimator.roles else "e"}
     columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
+    columns |= {"score": "site"}
     given |= {role.name: columns[role.name] for role in estimator.own_roles}
     at = estimator.options.get("at")
     if at is not None and (at.default is at.empty or "breaks" in estimator.options):
@@ -21,6 +22,12 @@ def usual_arguments(estimator, weight=False, entry=False):
             if entry and "constant-hazard" in estimator.choices("method")
             else {}
         )
+    if "score" in estimator.roles:
+        # A horizon allows no delayed entry.
+        entry = entry and estimator.name != "calibration"
+        given |= {} if entry else {"horizon": 2.5}
+        # With this many bins, no small change of weight moves a score into another's bin.
+        given |= {"bins": 100} if "bins" in estimator.options else {}
     if weight:
         given["weight"] = "w"
     if entry and "observable" not in estimator.roles and estimator.name != "gray_test":

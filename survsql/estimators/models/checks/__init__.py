@@ -1,0 +1,1 @@
+"""Judge any score against what happened."""
