@@ -1,4 +1,4 @@
-"""Time Cox regression with 8 covariates, beside lifelines and the Rust package `survival`."""
+"""Time Cox models and the check of a score, beside lifelines and the Rust package `survival`."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,6 +12,8 @@ from benchmarks.harness import Case, check_agreement, measure, print_table, seco
 
 NAMES = [f"x{place}" for place in range(8)]
 PEERS = ("lifelines", "survival.coxph", "survival's bare coxph_fit")
+JUDGES = ("prediction_accuracy", "cox_summary", "survival.concordance", "lifelines")
+_EFFECTS = np.linspace(-0.3, 0.3, len(NAMES))
 _LOOPED = 200  # A peer's loop is timed on this many models, and scaled up.
 
 
@@ -21,6 +23,7 @@ def cox() -> None:
     print_table("Seconds for Cox models", header, _beside_peers())
     header = ["times", "rows", "seconds", "peak with the input, over the input"]
     print_table("One model, by its size", header, _by_size())
+    print_table("Seconds to judge a score on 1,000,000 rows", ["times", *JUDGES], _judging())
 
 
 def _beside_peers() -> Iterator[list[str]]:
@@ -50,11 +53,48 @@ def _by_size() -> Iterator[list[str]]:
             ]
 
 
+def _judging() -> Iterator[list[str]]:
+    for whole_days in (True, False):
+        found = {who: measure(_judging_case, who, whole_days, 10**6) for who in JUDGES}
+        check_agreement(found, 1e-6)
+        yield ["whole days" if whole_days else "continuous", *map(seconds, found.values())]
+
+
+def _judging_case(who: str, whole_days: bool, rows: int) -> Case:
+    """Judge the true chance of an event within a year. The digest is its concordance.
+
+    Only `prediction_accuracy` also gives the AUC and the Brier score, and lifelines gives no
+    standard error. `cox_summary` fits its own score to the 8 covariates, so it has no digest.
+    """
+    frame = _rows(Shape(whole_days, 1), rows)
+    scale = 700 * np.exp(frame[NAMES].to_numpy() @ _EFFECTS)
+    frame = frame.with_columns(p=-np.expm1(-((365 / scale) ** 1.3)))
+    if who == "prediction_accuracy":
+        return Case(
+            lambda: survsql.prediction_accuracy(frame, "t", "e", score="p", horizon=365),
+            lambda result: result["concordance"].item(),
+        )
+    if who == "cox_summary":
+        # The first call imports SciPy.
+        survsql.cox_summary(frame.head(1_000), "t", "e", covariates=NAMES)
+        return Case(lambda: survsql.cox_summary(frame, "t", "e", covariates=NAMES))
+    import survival
+    from lifelines.utils import concordance_index
+
+    table = frame.select("t", "e", "p").to_pandas()
+    if who == "lifelines":
+        return Case(lambda: concordance_index(table["t"], -table["p"], table["e"]), float)
+    return Case(
+        lambda: survival.concordance("Surv(t, e) ~ p", data=table, reverse=True),
+        lambda result: float(result.concordance),
+    )
+
+
 def _rows(shape: Shape, rows: int) -> pl.DataFrame:
     """Generate rows whose hazard depends on normal covariates."""
     random = np.random.default_rng(0)
     x = random.normal(size=(len(NAMES), rows))
-    lifetime = 700 * random.weibull(1.3, rows) * np.exp(np.linspace(-0.3, 0.3, len(NAMES)) @ x)
+    lifetime = 700 * random.weibull(1.3, rows) * np.exp(_EFFECTS @ x)
     limit = random.uniform(0, 1_500, rows)
     time = np.minimum(lifetime, limit)
     return pl.DataFrame(dict(zip(NAMES, x, strict=True))).with_columns(
