@@ -103,7 +103,7 @@ def _limits(rows: Tallies, known: AtHorizon, conf_level: float) -> list[Floats]:
     # Sampling weights are scaled to the number of subjects that they are worth: Kish's number, or
     # fewer if the robust variance says so.
     scale = np.ones(rows.n_strata)
-    if "squared_weight" in rows.sums:
+    if rows.is_robust:
         scale = risk.n_total / totals(rows.stratum, rows.multiplicity, rows.n_strata)
         plain = risk.groups.sum(risk.greenwood_terms() * known.is_within)
         scale = np.fmin(scale, np.where(survival > 0, ratio(plain, variance), np.nan))
