@@ -42,13 +42,14 @@ class Counting(NamedTuple):
 def decide(roles: Collection[Role], chose: Chose, has_bins: Condition) -> Counting:
     """Find the smallest count from which a call with these roles can be estimated."""
     names, kinds = {role.name for role in roles}, {role.kind for role in roles}
-    is_weighted, has_covariates = "weight" in names, "covariate" in kinds
+    is_weighted = "weight" in names
+    is_cox = either("covariate" in kinds, chose("ties", "efron"), chose("ties", "breslow"))
     robust = either(is_sampled(chose), "subject" in names)
     # A row's influence on an estimate, like its term in a model, depends on its whole time at risk.
-    paired = either(robust, "cause" in kinds, has_covariates)
+    paired = either(robust, "cause" in kinds, is_cox)
     binned = both(has_bins, negated(paired))
     # These methods take tied events one row at a time, so a sum of weights is not enough.
-    splits_ties = either(has_covariates, chose("ties", "fleming-harrington"))
+    splits_ties = either(is_cox, chose("ties", "fleming-harrington"))
     sums: dict[str, Condition] = {role.name: True for role in roles if role.counted_as == "sum"}
     # An interval's number does not tell where in it the times lie.
     sums["weighted_time"] = sums["weighted_square"] = binned

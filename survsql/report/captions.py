@@ -39,6 +39,7 @@ _CAPTIONS = {
     "gray_test": "For each cause, whether the groups differ by more than chance would explain.",
     "compare_survival": "The gap between groups. If the shading misses 0, chance is unlikely.",
     "compare_restricted_mean": "How much longer one group lasts than another, on average.",
+    "compare_hazard": "How fast the event comes in one group against another. At 1 they are equal.",
     "cox_regression": "What goes with more or less risk, all else equal. It need not be the cause.",
     "cox_summary": "How well the factors tell who goes first. A concordance of 0.5 is a guess.",
 }

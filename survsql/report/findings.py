@@ -95,6 +95,16 @@ class _Stratum:
             f"{figure(row['tau'])}. {_verdict(row['p_value'])}"
         )
 
+    def of_ratio(self, row: Row) -> str:
+        """Word one arm's hazard ratio."""
+        if (ratio := row["hazard_ratio"]) is None:
+            return _verdict(None)
+        arm, reference = self._arm(row["arm"]), self._arm(row["reference"])
+        return (
+            f"The rate of the event is {_change(ratio)} in {arm} than in {reference}. "
+            + _verdict(row["p_value"])
+        )
+
     def of_shares(self, row: Row) -> str:
         """Word a difference in survival, and any earlier one that tells another story."""
 
@@ -128,8 +138,7 @@ class _Stratum:
             name = max((each for each in covariates if term.startswith(f"{each}=")), key=len)
             reference = self.sizes.reference(self.key, name, [each["term"] for each in self.rows])
             than = "" if reference is None else f" than {name}={reference}"
-        ratio = math.exp(min(coefficient, 700))
-        change = f"{figure(100 * abs(ratio - 1), 2)}% {'higher' if ratio > 1 else 'lower'}"
+        change = _change(math.exp(min(coefficient, 700)))
         drifts = row["ph_p_value"] is not None and row["ph_p_value"] < _CHANGES_WITH_TIME
         caveat = " The gap changes with time, so this is only its average." * drifts
         verdict = _verdict(row["p_value"]) + caveat
@@ -176,6 +185,10 @@ class _Stratum:
         return f"{self.call.plan.unit} {figure(time)}"
 
 
+def _change(ratio: float) -> str:
+    return f"{figure(100 * abs(ratio - 1), 2)}% {'higher' if ratio > 1 else 'lower'}"
+
+
 def _verdict(p: float | None, subject: str = "That") -> str:
     """Say whether a p-value makes chance an unlikely explanation."""
     if p is None:
@@ -205,6 +218,7 @@ _SENTENCES: dict[str, Callable[[_Stratum, Row], str]] = {
     "pairwise_logrank": _Stratum.of_pair,
     "gray_test": _Stratum.of_cause,
     "compare_restricted_mean": _Stratum.of_means,
+    "compare_hazard": _Stratum.of_ratio,
     "compare_survival": _Stratum.of_shares,
     "cox_regression": _Stratum.of_term,
 }

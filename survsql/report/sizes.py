@@ -19,7 +19,8 @@ from survsql.declare.estimator import Estimator, Labels, Table
 from survsql.declare.outcomes import RECURRENT
 from survsql.errors import SurvsqlError
 from survsql.estimators import ESTIMATORS
-from survsql.estimators.comparisons.score_test import Weighting, scores, split_arms
+from survsql.estimators.comparisons.arms import split_arms
+from survsql.estimators.comparisons.score_test import Weighting, scores
 from survsql.report.results import Key, as_read, keyed
 from survsql.warnings import collected
 

@@ -6,9 +6,10 @@ import pytest
 from scipy import integrate, stats
 
 import survsql
+from tests.api.every_surface import aggregate, eager, relation, table_macro
 from tests.estimators.test_comparisons import arms
 from tests.support import assert_close
-from tests.tables import TEN, lifetimes
+from tests.tables import TEN, generated, lifetimes
 
 SAMPLING = {"weight": "w", "weight_kind": "sampling"}
 OTHER = lifetimes([2, 3, 5, 12, 20], [6])
@@ -81,3 +82,47 @@ def test_pairs_can_be_left_uncorrected():
     rows = arms(a=TEN, b=OTHER, c=lifetimes([1, 2, 4]))
     pairs = survsql.pairwise_logrank(rows, "t", "e", arm="a", adjust="none")
     assert_close(pairs["p_adjusted"], stats.chi2.sf(pairs["statistic"], 1))
+
+
+@pytest.mark.parametrize("more", [{}, {"entry": "start", "stratify": "site", "weighting": "peto"}])
+def test_a_reference_keeps_only_its_pairs_and_corrects_for_those(more):
+    rows, given = generated(300), {"by": "g", "arm": "a", **more}
+    table = survsql.pairwise_logrank(rows, "t", "e", **given, reference="b", adjust="bonferroni")
+    assert table["arm", "reference"].rows() == [("a", "b"), ("c", "b")] * 3
+    for arm in "ac":
+        alone = survsql.logrank_test(rows.filter(pl.col("a").is_in([arm, "b"])), "t", "e", **given)
+        assert_close(table.filter(arm=arm)["statistic"], alone["statistic"])
+        assert_close(table.filter(arm=arm)["p_adjusted"], (2 * alone["p_value"]).clip(0, 1))
+
+
+def test_pairs_with_a_missing_reference_are_null_and_an_unknown_one_is_refused():
+    rows = pl.DataFrame({"g": [1, 1, 2, 2], "t": [1, 2, 1, 2], "a": list("abbc")})
+    table = survsql.pairwise_logrank(rows, "t", by="g", arm="a", reference="a")
+    assert table["arm", "statistic"].rows() == [("b", 1.0), ("b", None), ("c", None)]
+    with pytest.raises(survsql.SurvsqlError, match="not an arm"):
+        survsql.pairwise_logrank(rows, "t", arm="a", reference="z")
+
+
+@pytest.mark.parametrize("surface", [eager, relation, table_macro, aggregate])
+def test_a_trend_over_text_warns_of_its_order(con, surface):
+    doses = ["5mg", "10mg", "20mg"]
+    rows = pl.DataFrame({"t": range(9, 0, -1), "dose": sorted(doses * 3, key=doses.index)})
+    given = {"time": "t", "arm": "dose", "trend": True}
+    with pytest.warns(survsql.SurvsqlWarning, match="'10mg', '20mg'.* '5mg'"):
+        surface(con, "logrank_test", rows, **given)
+    surface(con, "logrank_test", rows.head(6), **given)
+
+
+def test_a_trend_over_an_enum_follows_its_order(con):
+    doses = ["5mg", "10mg", "20mg"]
+    rows = pl.DataFrame({"t": range(9, 0, -1), "rank": [0, 0, 0, 1, 1, 1, 2, 2, 2]})
+    rows = rows.with_columns(dose=pl.Series(doses, dtype=pl.Enum(doses)).gather(rows["rank"]))
+    expected = survsql.logrank_test(rows, "t", arm="rank", trend=True)["statistic"]
+    assert_close(survsql.logrank_test(rows, "t", arm="dose", trend=True)["statistic"], expected)
+    con.register("plain", rows.to_arrow())
+    con.sql("CREATE TABLE doses AS SELECT t, dose::ENUM('5mg', '10mg', '20mg') AS dose FROM plain")
+    for query in (
+        "FROM logrank_test('doses', t, arm := dose, trend := true)",
+        "SELECT unnest(logrank_test(t, arm := dose, trend := true)) FROM doses",
+    ):
+        assert_close(con.sql(query).pl()["statistic"], expected)

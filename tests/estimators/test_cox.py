@@ -355,7 +355,8 @@ def test_gray_as_cmprsk():
 @pytest.mark.parametrize("surface", SURFACES)
 def test_trend_as_r(con, surface):
     given = {"time": "time", "event": "event", "trend": True}
-    assert_as_r("trend plan", surface(con, "logrank_test", ROWS, **given, arm="plan"))
+    ranked = ROWS.with_columns(rank=pl.col("plan").rank("dense"))
+    assert_as_r("trend plan", surface(con, "logrank_test", ranked, **given, arm="rank"))
     assert_as_r(
         "trend dose", surface(con, "logrank_test", ROWS, **given, arm="dose", stratify="site")
     )

@@ -56,6 +56,8 @@ def test_a_test_says_which_arm_is_ahead_and_by_how_much(page_of):
         assert f"later in onboarding than in control: its rate is {lower:.0%} lower" in words
         assert "unlikely to be chance (p < 0.001)" in words
         assert "e-0" not in words
+    words = words_of(page_of("name = 'compare_hazard'\narm = 'variant'"))
+    assert f"event is {lower:.0%} lower in onboarding than in control. That is unlikely" in words
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,24 @@ import numpy as np
 from survsql.arrays.basics import Flags, Floats, Ints, pick
 from survsql.arrays.codes import find_label, text_of
 from survsql.arrays.segments import Segments
-from survsql.count.tallies import Tallies
+from survsql.count.tallies import Split, Tallies
 from survsql.declare.estimator import Labels, Options
 from survsql.errors import SurvsqlError, listing, suggestion
+
+MAX_ARMS = 1_000
+MAX_PAIRED_ARMS = 100  # This limits the tests that need a pass for each pair of arms.
+
+
+def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
+    """Make each arm a stratum of its own, and refuse more arms than the test can handle."""
+    arms = rows.split("arm")
+    limit = MAX_PAIRED_ARMS if rows.is_robust or by_pairs else MAX_ARMS
+    if (most := int(arms.groups.lengths.max())) > limit:
+        raise SurvsqlError(
+            f"arm has {most:,} values in one stratum, and the limit is {limit:,}. "
+            "Check that it names the groups to compare, not an identifier."
+        )
+    return arms
 
 
 def arms_among(rows: Tallies) -> list[str]:
@@ -35,18 +50,24 @@ class Pairs:
 
     A stratum that holds only its reference gets one pair with no arm, so that it has a row in the
     result.
+
+    Attributes:
+        named_code: The code of the reference that the user named, or None. If no row has that arm,
+            it is one past the last.
     """
 
-    def __init__(self, rows: Tallies, reference: Any) -> None:
-        self.arms = rows.split("arm")
+    def __init__(self, rows: Tallies, reference: Any, split: Split | None = None) -> None:
+        """`split` has the rows split by arm, if the caller has done that."""
+        self.arms = split or rows.split("arm")
         arms, codes = self.arms.groups, self.arms.code
-        self._names = rows.names("arm")
+        self._names, self.named_code = rows.names("arm"), None
         if reference is None:
             reference_code = codes[arms.starts]
         else:
-            found = find_label(rows.names("arm"), reference)
+            found = find_label(self._names, reference)
+            self.named_code = len(self._names) if found is None else found
             self._names += (text_of(reference),)
-            reference_code = np.full(arms.count, len(rows.names("arm")) if found is None else found)
+            reference_code = np.full(arms.count, self.named_code)
         is_reference = codes == arms.spread(reference_code)
         paired = ~is_reference | arms.spread(arms.lengths == 1)
         self.groups = arms.keep(paired)
@@ -77,6 +98,20 @@ class Pairs:
             return replace(taken, n_strata=len(sides), stratum=copies.ids)
 
         return self.arms.rows.with_entries(copied)
+
+    def only(self, wanted: Flags) -> Tallies:
+        """Keep the tallies of the flagged whole pairs, and number their strata anew."""
+        is_kept = np.zeros(self.arms.groups.size, np.bool_)
+        is_kept[self._arm[wanted]] = is_kept[self._reference[wanted]] = True
+        has_pairs = self.groups.sum(wanted) > 0
+        stratum = self.arms.groups.spread(np.cumsum(has_pairs) - 1)
+
+        def kept(part: Tallies) -> Tallies:
+            if not is_kept.all():
+                part = part.take(np.flatnonzero(is_kept[part.stratum]))
+            return replace(part, n_strata=int(has_pairs.sum()), stratum=stratum[part.stratum])
+
+        return self.arms.rows.with_entries(kept)
 
     def labels(self, repeats: int = 1) -> dict[str, Labels]:
         """Build the result's columns arm and reference, with `repeats` rows for each pair."""

@@ -47,7 +47,8 @@ from survsql.declare.estimator import Labels, Options, Table, estimator
 from survsql.declare.outcomes import WITH_CAUSES
 from survsql.declare.refusals import refuse_entry, refuse_robust
 from survsql.estimators.common.confidence import tie_correction
-from survsql.estimators.comparisons.score_test import quadratic_form, split_arms
+from survsql.estimators.comparisons.arms import split_arms
+from survsql.estimators.comparisons.score_test import quadratic_form
 from survsql.estimators.curves.cumulative_incidence import causes_by_stratum
 from survsql.plan.roles import ARM, STRATIFY
 

@@ -1,27 +1,53 @@
 """The log-rank tests of whether arms differ: all at once, and pair by pair."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Literal
+from functools import partial
+from typing import Annotated, Any, Literal
 
 import numpy as np
+import polars as pl
 
 from survsql.arrays.basics import Floats, Ints
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Split, Tallies
 from survsql.declare.columns import CHI_SQUARE_TEST, PAIR, Column
 from survsql.declare.estimator import Labels, Options, Table, estimator
+from survsql.declare.options import OPTIONS
 from survsql.declare.outcomes import RECURRENT
-from survsql.errors import SurvsqlError
-from survsql.estimators.comparisons.score_test import Weighting, score_test, split_arms
+from survsql.errors import SurvsqlError, listing
+from survsql.estimators.comparisons.arms import Pairs, arms_among, check_reference, split_arms
+from survsql.estimators.comparisons.score_test import Weighting, score_test
 from survsql.plan.roles import ARM, STRATIFY
+from survsql.warnings import warn
 
 Adjust = Literal["holm", "bonferroni", "bh", "none"]
+OnlyWith = Annotated[
+    Any,
+    OPTIONS["reference"]._replace(
+        help="Test only the pairs with this arm. By default, all pairs are tested."
+    ),
+]
+_Test = Callable[[Tallies], dict[str, Floats]]
 
 
 def _check(options: Options, _inputs: Collection[str]) -> None:
     if options["weighting"] != "fleming-harrington" and (options["rho"] or options["gamma"]):
         raise SurvsqlError("rho and gamma need weighting='fleming-harrington'. Add that.")
+
+
+def _warn_of_order(rows: Tallies, options: Options, _is_whole_table: bool) -> None:
+    """Warn of a trend over text, whose alphabetical order is seldom the one that was meant."""
+    if not options["trend"] or rows.levels["arm"].columns[0].dtype not in (
+        pl.String,
+        pl.Categorical,
+    ):
+        return
+    if len(arms := arms_among(rows)) > 2:
+        warn(
+            f"trend takes arms of text in alphabetical order: {listing(arms)}. To set the order, "
+            "give arm as numbers or as an enum."
+        )
 
 
 @estimator(
@@ -32,6 +58,7 @@ def _check(options: Options, _inputs: Collection[str]) -> None:
     gives="one row",
     appended=["trend"],
     check_options=_check,
+    check_tallies=_warn_of_order,
 )
 def logrank_test(
     rows: Tallies,
@@ -48,7 +75,8 @@ def logrank_test(
     within its levels. With sampling weights or `subject`, it is the robust score test.
 
     With `trend`, it tests on one degree of freedom whether the hazard rises or falls with the arm.
-    It uses the arm's value if that is a number, and otherwise its place in sort order.
+    It uses the arm's value if that is a number, and otherwise its place in an enum's order.
+    Plain text is taken in alphabetical order, with a warning.
 
     A stratum gets nulls if it has no events, one arm or a singular covariance.
 
@@ -68,7 +96,9 @@ def logrank_test(
     outcome=RECURRENT,
     needs=[ARM],
     takes=[STRATIFY],
+    appended=["reference"],
     check_options=_check,
+    check_tallies=check_reference,
 )
 def pairwise_logrank(
     rows: Tallies,
@@ -77,12 +107,14 @@ def pairwise_logrank(
     rho: float = 0.0,
     gamma: float = 0.0,
     adjust: Adjust = "holm",
+    reference: OnlyWith = None,
 ) -> Table:
     """Test each pair of arms with a log-rank test, and correct the p-values for their number.
 
     It tells you which arms differ, once `logrank_test` has found that some do. Each test uses only
-    the rows of its two arms. The reference is the one that comes first in sort order. The p-values
-    are corrected within each stratum.
+    the rows of its two arms. A pair's reference is the one that comes first in sort order. With
+    `reference`, only the pairs with that arm are tested. The p-values are corrected for the pairs
+    that are tested in each stratum.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3], "plan": ["a", "b", "c"]})
@@ -90,6 +122,27 @@ def pairwise_logrank(
         [('b', 'a'), ('c', 'a'), ('c', 'b')]
     """
     arms = split_arms(rows)
+    test = partial(score_test, weighting=weighting, rho=rho, gamma=gamma)
+    if reference is None:
+        groups, columns = _all_pairs(arms, test)
+    else:
+        groups, columns = _with_reference(Pairs(rows, reference, arms), test)
+    return Table(groups, columns | {"p_adjusted": _adjusted(groups, columns["p_value"], adjust)})
+
+
+def _with_reference(pairs: Pairs, test: _Test) -> Table:
+    """Test each arm against the reference. A pair that lacks either side gets nulls."""
+    statistic, p_value = np.full((2, pairs.groups.size), np.nan)
+    if pairs.is_whole.any():
+        both_sides = pairs.side_by_side().with_entries(
+            lambda part: replace(part, n_strata=part.n_strata // 2, stratum=part.stratum // 2)
+        )
+        tested = test(both_sides)
+        statistic[pairs.is_whole], p_value[pairs.is_whole] = tested["statistic"], tested["p_value"]
+    return Table(pairs.groups, {**pairs.labels(), "statistic": statistic, "p_value": p_value})
+
+
+def _all_pairs(arms: Split, test: _Test) -> Table:
     sizes, rank = arms.groups.lengths, arms.groups.ranks
     # Each arm has a row for every earlier arm. A lone arm gets one row of nulls.
     per_arm = Segments.of_lengths(np.maximum(rank, arms.groups.spread(sizes == 1)))
@@ -97,16 +150,15 @@ def pairwise_logrank(
     statistic, p_value = np.full((2, groups.size), np.nan)
     for place in range(sizes.max() - 1):
         later = np.flatnonzero(rank > place)
-        tested = score_test(_against(arms, place, later), weighting, rho, gamma)
+        tested = test(_against(arms, place, later))
         statistic[per_arm.starts[later] + place] = tested["statistic"]
         p_value[per_arm.starts[later] + place] = tested["p_value"]
     reference = groups.spread(arms.groups.starts) + per_arm.ranks
     columns = {
-        "arm": Labels(per_arm.spread(np.where(rank > 0, arms.code, -1)), rows.names("arm")),
-        "reference": Labels(arms.code[reference], rows.names("arm")),
+        "arm": Labels(per_arm.spread(np.where(rank > 0, arms.code, -1)), arms.rows.names("arm")),
+        "reference": Labels(arms.code[reference], arms.rows.names("arm")),
         "statistic": statistic,
         "p_value": p_value,
-        "p_adjusted": _adjusted(groups, p_value, adjust),
     }
     return Table(groups, columns)
 

@@ -44,27 +44,13 @@ from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Split, Tallies
 from survsql.count.timeline import Timeline
-from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import tie_correction
 from survsql.estimators.common.influence import Influence
+from survsql.estimators.comparisons.arms import split_arms
 
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 
-MAX_ARMS = 1_000
-MAX_PAIRED_ARMS = 100  # This limits the tests that need a pass for each pair of arms.
 _SINGULAR = 1e-10  # A correlation matrix with a smaller eigenvalue counts as singular.
-
-
-def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
-    """Make each arm a stratum of its own, and refuse more arms than the test can handle."""
-    arms = rows.split("arm")
-    limit = MAX_PAIRED_ARMS if rows.is_robust or by_pairs else MAX_ARMS
-    if (most := int(arms.groups.lengths.max())) > limit:
-        raise SurvsqlError(
-            f"arm has {most:,} values in one stratum, and the limit is {limit:,}. "
-            "Check that it names the groups to compare, not an identifier."
-        )
-    return arms
 
 
 def score_test(
