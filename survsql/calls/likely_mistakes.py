@@ -85,8 +85,9 @@ def warn_of_values(
 ) -> None:
     """Warn of labels that look mistaken, and of values that were asked for and no row has."""
     for role in plan.given:
-        # Subjects are too many to look through, and their names show in no result.
-        if role.is_label and not role.several and role.name in rows.keys and role.name != "subject":
+        # Subjects and clusters are too many to look through, and their names show in no result.
+        is_shown = role.name not in ("subject", "cluster")
+        if role.is_label and not role.several and role.name in rows.keys and is_shown:
             labels.warn_of_labels(rows, role, plan.describe(role.name))
     for name, _, levels, _ in rows.covariates:
         labels.warn_of_levels(name, levels or ())

@@ -12,7 +12,7 @@ import polars as pl
 from survsql.arrays.arrow import extremes_of, unpacked
 from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.codes import encode
-from survsql.count import covariates, labels, polars_count, subjects
+from survsql.count import clusters, covariates, labels, polars_count, subjects
 from survsql.count.tallies import Covariate, Levels, Tallies, narrowed
 from survsql.errors import SurvsqlError
 from survsql.plan import rules
@@ -215,8 +215,9 @@ def _with_keys(
         event = is_event[keys[cause.name]]
     time, entry = frame[TIME].to_numpy(), keys.pop("entry", None)
     rows = Tallies(n_strata, stratum, time, event, weight, entry, keys, levels, terms, sums)
-    has_subjects = "subject" in plan.columns and len(rows) > 0
-    return subjects.histories(rows, plan) if has_subjects else rows
+    if "subject" in plan.columns and len(rows):
+        rows = subjects.histories(rows, plan)
+    return clusters.numbered(rows, plan) if "cluster" in plan.columns and len(rows) else rows
 
 
 def _entries_of(rows: Tallies, time: Numbers) -> Tallies:

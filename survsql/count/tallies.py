@@ -100,8 +100,22 @@ class Tallies:
 
     @property
     def multiplicity(self) -> Floats | None:
-        """What each tally counts for in a variance: w for w subjects, or w² for a sampled row."""
+        """What each tally counts for in a variance: w for w subjects, or w² for a sampled row.
+
+        The w subjects of a tally in a cluster are all in that cluster, so they too count w².
+        """
+        if "cluster" in self.keys and self.weight is not None:
+            return self.weight**2
         return self.sums.get("squared_weight", self.weight)
+
+    @property
+    def units(self) -> Ints | None:
+        """Each tally's cluster, or else its subject. None means that rows are independent.
+
+        A robust variance adds up the influences within each unit before it squares them. As
+        they come from the count, no two strata share a code.
+        """
+        return self.keys.get("cluster", self.keys.get("subject"))
 
     @property
     def most_terms(self) -> int:

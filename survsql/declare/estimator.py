@@ -14,7 +14,7 @@ from survsql.declare.columns import Column
 from survsql.declare.options import OPTIONS, Option
 from survsql.declare.outcomes import RIGHT_CENSORED, Outcome
 from survsql.errors import SurvsqlError, choose
-from survsql.plan.roles import BY, Role
+from survsql.plan.roles import BY, CLUSTER, SUBJECT, Role
 
 Options = Mapping[str, Any]
 # It gets the options, and the names of the given roles together with any weight_kind.
@@ -101,10 +101,16 @@ class Estimator:
         return (*leading, *self.outcome.needs, *self.needs)
 
     @cached_property
+    def _trailing(self) -> tuple[Role | Argument, ...]:
+        """The outcome's optional arguments, and a cluster wherever a subject bears on errors."""
+        takes_cluster = SUBJECT in self.outcome.trailing and not self.per_row
+        return (*self.outcome.trailing, *[CLUSTER] * takes_cluster)
+
+    @cached_property
     def roles(self) -> dict[str, Role]:
         """Every role by name, in the order in which their rules are tried."""
         outcome = self.outcome
-        trailing = (each for each in outcome.trailing if isinstance(each, Role))
+        trailing = (each for each in self._trailing if isinstance(each, Role))
         every = (*outcome.leading, *trailing, *self.own_roles, *outcome.derived, BY)
         return {role.name: role for role in every}
 
@@ -134,13 +140,14 @@ class Estimator:
             self.option(name).argument(name, parameter.default, self.choices(name))
             for name, parameter in self.options.items()
         ]
-        declared = (*self.outcome.leading, BY, *self.own_roles, *options, *self.outcome.trailing)
+        declared = (*self.outcome.leading, BY, *self.own_roles, *options, *self._trailing)
         every = (
             Argument.of_role(each, each in self.needed_roles) if isinstance(each, Role) else each
             for each in declared
         )
         by_name = {argument.name: argument for argument in every}
-        last = [by_name.pop(name) for name in self.appended]
+        appended = dict.fromkeys([*self.appended, CLUSTER.name])
+        last = [by_name.pop(name) for name in appended if name in by_name]
         return [*by_name.values(), *last]
 
     def parse(self, given: Options, inputs: Collection[str], unit: str) -> dict[str, Any]:
@@ -199,7 +206,8 @@ def estimator(
             function then returns a `Table`. For the other two it also gets `Asked`, and returns
             columns to add to those of the input's rows.
         appended: Arguments that were added after its first release, oldest first. Macros take
-            arguments by position too, so these come last.
+            arguments by position too, so these come last. `cluster` follows them unless it is
+            listed, so list it before any argument that is newer than it.
         check_options: It refuses options that clash with each other or with the inputs.
         check_tallies: It looks at all the tallies once, before they are cut into blocks of strata.
     """

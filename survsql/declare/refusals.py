@@ -21,12 +21,15 @@ def refuse_entry(inputs: Collection[str], what: str, instead: str) -> None:
 
 
 def refuse_sampling(inputs: Collection[str], what: str, instead: str) -> None:
+    """Refuse sampling weights and clusters, under which only a robust variance is sound."""
+    if "cluster" in inputs:
+        raise SurvsqlError(f"{what} has no form that is robust by cluster. Use {instead}.")
     if "sampling" in inputs:
         raise SurvsqlError(f'{what} has no sound form with weight_kind="sampling". Use {instead}.')
 
 
 def refuse_robust(inputs: Collection[str], what: str, instead: str) -> None:
-    """Refuse both of the inputs that call for a robust variance: sampling weights and subject."""
+    """Refuse every input that calls for a robust variance, and so a subject too."""
     refuse_sampling(inputs, what, instead)
     if "subject" in inputs:
         raise SurvsqlError(f"{what} has no form that is robust by subject. Use {instead}.")

@@ -44,7 +44,7 @@ def decide(roles: Collection[Role], chose: Chose, has_bins: Condition) -> Counti
     names, kinds = {role.name for role in roles}, {role.kind for role in roles}
     is_weighted = "weight" in names
     is_cox = either("covariate" in kinds, chose("ties", "efron"), chose("ties", "breslow"))
-    robust = either(is_sampled(chose), "subject" in names)
+    robust = either(is_sampled(chose), "subject" in names, "cluster" in names)
     # A row's influence on an estimate, like its term in a model, depends on its whole time at risk.
     paired = either(robust, "cause" in kinds, is_cox)
     binned = both(has_bins, negated(paired))

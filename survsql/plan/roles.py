@@ -162,6 +162,12 @@ SUBJECT = Role(
     if_null="Give each of those rows a subject",
     needed_as="the column that says whose each row is",
 )
+CLUSTER = Role(
+    "cluster",
+    "A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.",
+    "label",
+    if_null="Give each of those rows a cluster",
+)
 BY = Role(
     "by",
     "Columns that form the strata, each estimated on its own.",

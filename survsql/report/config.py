@@ -30,8 +30,8 @@ VERSION = 1
 HEADLINE = "headline"  # This is the id of the table that headline_at makes.
 
 _SHARED = {"by": (str, list), "unit": str, "on_invalid": str}
-_WEIGHTS = ("weight", "weight_kind")
-_PLAIN_COLUMNS = ("time", "event", "event_value", "entry", "weight", "subject", "weight_kind")
+_WITH_ANY_STEP = ("weight", "weight_kind", "cluster")
+_PLAIN_COLUMNS = ("time", "event", "event_value", "entry", "subject", *_WITH_ANY_STEP)
 _BAND_COLUMNS = tuple(role.argument for role in COUNTS_BY_AGE.leading)
 _NAMING_COLUMNS = ("subject", "start", "end", "observed_from", "timestamp", "event", "age")
 _STEP_COLUMNS = {
@@ -263,7 +263,7 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, An
     if as_of is None:
         raise SurvsqlError('Dates need as_of: set it to a date or "today", or pass --as-of.')
     name = step_asked_by(table)
-    shared = [*_WEIGHTS, *["event", "event_value"] * (name == "durations")]
+    shared = [*_WITH_ANY_STEP, *["event", "event_value"] * (name == "durations")]
     types: dict[str, Any] = dict.fromkeys([*_STEP_COLUMNS[name], *shared], object)
     if name != "spells":  # In spells, start and end are kinds of event, and not columns.
         types |= {key: (str, date) for key in _NAMING_COLUMNS if key in types}

@@ -98,7 +98,7 @@ def blank() -> dict[str, Any]:
         **dict.fromkeys([*OPTIONS, "weight_kind", "event_values", "tolerance", "gap", "silence"]),
         **{name: [] for name in ("by", "stratify", "keep", "track", "refusals")},
         **{name: {} for name in ("source", "described", "choices", "called")},
-        "given_roles": {"subject": "FALSE", "covariates": "FALSE"},
+        "given_roles": dict.fromkeys(("subject", "cluster", "covariates"), "FALSE"),
         "at_run_time": False,
         "prepared": "",
     }

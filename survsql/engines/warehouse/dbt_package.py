@@ -15,7 +15,7 @@ from survsql.version import __version__
 
 NOTICE = "Written by survsql dbt-package. Changes are lost when it is run again."
 # These arguments came after the first release. They follow `dialect`, which keeps its position.
-_APPENDED = ("details", "time_zone", "inclusive_end")
+_APPENDED = ("details", "time_zone", "inclusive_end", "cluster")
 _ADAPTERS = {"databricks": "spark", "athena": "trino"}
 
 

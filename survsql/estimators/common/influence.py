@@ -26,7 +26,7 @@ sampling weights. So the variance at k is
 
 Each of these is a running sum, so one pass gives the variance at every point. If a subject has
 several rows, each row starts from what the earlier rows have `carried` to it, and takes their place
-in the sums when it enters.
+in the sums when it enters. The rows of a cluster may overlap, so `Clusters` adds those up instead.
 """
 
 from functools import cached_property
@@ -40,6 +40,7 @@ from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
+from survsql.estimators.common.clusters import Clusters, Course
 
 
 class Steps(NamedTuple):
@@ -70,7 +71,8 @@ class GridInfluence:
 
     def __init__(self, rows: Tallies, groups: Segments, first: Ints | None, last: Ints) -> None:
         self.rows, self.groups, self.first, self.last = rows, groups, first, last
-        self._subject = None if first is None else rows.keys.get("subject")
+        self._has_clusters = "cluster" in rows.keys
+        self._unit = rows.units if self._has_clusters or first is not None else None
 
     def reversed(self) -> "GridInfluence":
         """Reverse the grid, for sums from each point onward. Point k becomes point size - 1 - k.
@@ -87,9 +89,9 @@ class GridInfluence:
         if self.first is not None:
             at_entry = at_entry + self.groups.previous(drift, 0.0)[self.first]
         final = at_entry + steps.on_exit - drift[self.last]
-        if self._subject is None:
+        if self._unit is None or self._has_clusters:
             return Process(drift, at_entry, final)
-        histories, own = self._histories(1), (final * self._scale)[self._order]
+        histories, own = self._histories(self._group), (final * self._scale)[self._order]
         carried = np.empty(len(own))
         carried[self._order] = histories.previous(histories.cumsum(own), 0.0)
         carried /= self._scale
@@ -106,10 +108,12 @@ class GridInfluence:
         return np.maximum(self.product(process, process), 0)
 
     def product(self, one: Process, other: Process) -> Floats:
-        """Return, at every point, the sum over subjects of the product of two influences."""
+        """Return, at every point, the sum over units of the product of two influences."""
+        if self._has_clusters:
+            return self._clusters.product(Course(*one[:3]), Course(*other[:3]))
         groups = self.groups
         exited = totals(self.last, self._weighted(one.final * other.final), groups.size)
-        if self._subject is not None:  # A row takes the place of its subject's earlier rows.
+        if self._unit is not None:  # A row takes the place of its subject's earlier rows.
             exited -= totals(self._firsts, self._weighted(one.carried * other.carried), groups.size)
         products = groups.cumsum(exited)
         products += one.drift * other.drift * self._n_staying
@@ -124,17 +128,19 @@ class GridInfluence:
 
         `influence` says how far a unit of each tally's weight moves that estimate.
         """
-        return self._sum(self.process(steps), self._of_subject(influence * self._scale, 1))
+        return self._sum(self.process(steps), self._of_unit(influence * self._scale, 1))
 
     def variance_at_each_point(self, steps: Steps) -> Floats:
         """Return the variance of what each point adds by itself."""
+        if self._has_clusters:
+            return self._clusters.variance_at_each_point(*steps)
         first, last, size = self._firsts, self.last, self.groups.size
         is_long = first < last
         at_first = steps.on_entry - steps.drift[first] + steps.on_exit * ~is_long
         at_last = (steps.on_exit - steps.drift[last]) * is_long
         point, ends = np.append(first, last), np.append(at_first, at_last) * np.tile(self._scale, 2)
-        if self._subject is not None:
-            _, point, place = distinct_pairs(np.tile(self._subject, 2), point)
+        if self._unit is not None:
+            _, point, place = distinct_pairs(np.tile(self._unit, 2), point)
             ends = totals(place, ends, len(point))
         through = self._n_staying - totals(first, is_long * self._scale**2, size)
         return totals(point, ends**2, size) + np.maximum(through, 0) * steps.drift**2
@@ -145,14 +151,14 @@ class GridInfluence:
         """Return the covariance matrices of the sums up to a few points, each times its factor.
 
         `points` and `factors` have a row for each stratum, and a point of -1 stands for an empty
-        sum. Each `together` consecutive strata are added into one estimate, and may share subjects.
+        sum. Each `together` consecutive strata are added into one estimate, and may share units.
         Unless `full` is set, only the diagonals are returned.
         """
         process, stratum = self.process(steps), self.rows.stratum
         found = []
         for point, factor in zip(points.T, factors.T, strict=True):
             own = self._at(process, point[stratum]) * factor[stratum]
-            whole = self._of_subject(own, together)
+            whole = self._of_unit(own, together)
             if full:
                 found.append(np.where(points < 0, 0, self._sum(process, whole)[points]) * factors)
             else:
@@ -174,27 +180,31 @@ class GridInfluence:
         drifted = process.drift * self._staying(factor, signed=True)
         return self.groups.cumsum(exited) + entered - drifted
 
-    def _of_subject(self, values: Floats, together: int) -> Floats:
-        """Give each row the sum of the values of all its subject's rows."""
-        if self._subject is None:
+    def _of_unit(self, values: Floats, together: int) -> Floats:
+        """Give each row the sum of the values of all its unit's rows."""
+        if self._unit is None:
             return values
-        histories, sums = self._histories(together), np.empty(len(values))
+        histories, sums = self._histories(self.rows.stratum // together), np.empty(len(values))
         sums[self._order] = histories.spread(histories.sum(values[self._order]))
         return sums
 
-    def _histories(self, together: int) -> Segments:
-        """Cut the rows, as `_order` sorts them, into one segment for each subject and group."""
-        assert self._subject is not None
-        group = self._group if together == 1 else self.rows.stratum // together
-        subject, group = self._subject[self._order], group[self._order]
-        opens = np.append(True, (subject[1:] != subject[:-1]) | (group[1:] != group[:-1]))
+    def _histories(self, group: Ints) -> Segments:
+        """Cut the rows, as `_order` sorts them, into one segment for each unit and group."""
+        assert self._unit is not None
+        unit, group = self._unit[self._order], group[self._order]
+        opens = np.append(True, (unit[1:] != unit[:-1]) | (group[1:] != group[:-1]))
         return Segments.opening_at(opens)
 
     @cached_property
+    def _clusters(self) -> Clusters:
+        rows = self.rows
+        return Clusters(rows.keys["cluster"], rows.weights, self.groups, self._firsts, self.last)
+
+    @cached_property
     def _order(self) -> Ints:
-        """The order that sorts the rows by subject, and then along the grid."""
-        assert self._subject is not None
-        return sort_order(self._subject, int(self._subject.max()) + 1, self._firsts + self.last)
+        """The order that sorts the rows by unit, and then along the grid."""
+        assert self._unit is not None
+        return sort_order(self._unit, int(self._unit.max()) + 1, self._firsts + self.last)
 
     @cached_property
     def _group(self) -> Ints:

@@ -170,7 +170,7 @@ def _robust_covariances(
 ) -> Floats:
     """Return the robust covariances of each pair's differences, or unless `full` their variances.
 
-    A subject who changes arm has an influence on both sides of a pair.
+    A subject or cluster in both arms has an influence on both sides of a pair.
     """
     n_pairs, n_times = survival[0].shape
     found = np.full((n_pairs, *[n_times] * (1 + full)), np.nan)

@@ -72,7 +72,7 @@ def logrank_test(
 
     A small p_value says that the arms' survival differs by more than chance would explain. `by`
     gives a separate test for each stratum. `stratify` gives one test, which compares arms only
-    within its levels. With sampling weights or `subject`, it is the robust score test.
+    within its levels. With sampling weights, `subject` or `cluster`, it is the robust score test.
 
     With `trend`, it tests on one degree of freedom whether the hazard rises or falls with the arm.
     It uses the arm's value if that is a number, and otherwise its place in an enum's order.

@@ -55,7 +55,7 @@ def compare_restricted_mean(
     difference = mean - reference_mean
     difference_variance = variance + reference_variance
     log_ratio_variance = variance / mean**2 + reference_variance / reference_mean**2
-    if "subject" in rows.keys and pairs.is_whole.any():
+    if rows.units is not None and pairs.is_whole.any():
         covariance = _covariance_of_means(pairs, pairs.groups.spread(common))
         difference_variance = np.maximum(difference_variance - 2 * covariance, 0)
         log_ratio_variance = np.maximum(
@@ -78,7 +78,7 @@ def compare_restricted_mean(
 
 
 def _covariance_of_means(pairs: Pairs, tau: Floats) -> Floats:
-    """Return the covariance of each pair's two means, which comes from subjects who change arm."""
+    """Return the covariance of each pair's two means, from subjects or clusters in both arms."""
     risk = RiskSets.of(pairs.side_by_side())
     areas = Areas(risk, np.repeat(tau[pairs.is_whole], 2), "undefined")
     starts = risk.groups.starts

@@ -18,8 +18,8 @@ With M = dN - Y d / n,
 
     residual_a = Σ W (z - p_a) M = z Σ W M - Σ W p_a M.
 
-Each subject's weighted residuals are added up, and V_ab is the sum of their products over the
-subjects. In the code W is `weight`, and p_a is `share`.
+The weighted residuals of each subject or cluster are added up, and V_ab is the sum of their
+products. In the code W is `weight`, and p_a is `share`.
 """
 
 from dataclasses import replace
@@ -85,8 +85,8 @@ def scores(
     Each place takes one pass, so memory does not grow with arms × times.
     """
     stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
-    subjects = {name: key for name, key in rows.keys.items() if name == "subject"}
-    timeline = Timeline(replace(stratified, keys={"arm": arms.rows.stratum, **subjects}))
+    units = {name: key for name, key in rows.keys.items() if name in ("subject", "cluster")}
+    timeline = Timeline(replace(stratified, keys={"arm": arms.rows.stratum, **units}))
     risk = RiskSets(stratified, timeline)
     groups = risk.groups
 
@@ -143,21 +143,21 @@ def scores(
 
 
 class _Residuals:
-    """Each subject's residual for each arm's score, as in R's robust score test."""
+    """Each unit's residual for each arm's score, as in R's robust score test."""
 
     def __init__(self, risk: RiskSets, weight: Floats, stratum: Ints) -> None:
         self._influence, self._weight = Influence(risk), weight
-        self._stratum, self._subject = stratum, None
-        if (subject := self._influence.rows.keys.get("subject")) is not None:
-            self._stratum, _, self._subject = distinct_pairs(stratum, subject)
+        self._stratum, self._unit = stratum, None
+        if (unit := self._influence.rows.units) is not None:
+            self._stratum, _, self._unit = distinct_pairs(stratum, unit)
         self._overall = self._influence.total(self._influence.event_residuals(weight))
         self._of_arm: dict[int, Floats] = {}
 
     def add_arm(self, place: int, is_member: Flags, share: Floats) -> None:
         expected = self._influence.total(self._influence.event_residuals(self._weight * share))
         own = is_member * self._overall - expected
-        if self._subject is not None:
-            own = totals(self._subject, own, len(self._stratum))
+        if self._unit is not None:
+            own = totals(self._unit, own, len(self._stratum))
         self._of_arm[place] = own
 
     def covariance(self, arms: Segments) -> Floats:

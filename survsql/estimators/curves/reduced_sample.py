@@ -14,10 +14,11 @@ from survsql.declare.columns import SURVIVAL, TAU, TIME, Column, errors_of, esti
 from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import ConfType, Time, Times
 from survsql.declare.refusals import refuse_entry
+from survsql.estimators.common.clusters import Clusters, Course, by_unit
 from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
 from survsql.estimators.common.readout import Readout
 from survsql.plan.roles import OBSERVABLE
-from survsql.plan.tolerance import latest
+from survsql.plan.tolerance import earliest, latest
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:
@@ -56,7 +57,9 @@ def reduced_sample(
     readout, n_observable, n_surviving, n_failed = _observed(rows, at)
     survival = ratio(n_surviving, n_surviving + n_failed)
     log_variance = n_failed / (n_observable * n_surviving)
-    if rows.is_robust:
+    if "cluster" in rows.keys:
+        log_variance = _clustered_squares(rows, readout, survival) / n_surviving**2
+    elif rows.is_robust:
         squared = rows.with_entries(lambda part: replace(part, weight=part.multiplicity))
         *_, surviving_squares, failed_squares = _observed(squared, at)
         log_variance = (
@@ -65,6 +68,32 @@ def reduced_sample(
     errors = survival_errors(survival, log_variance, conf_type, conf_level)
     columns = {"time": readout.time, "n_observable": n_observable, "n_surviving": n_surviving}
     return Table(readout.groups, {**columns, "survival": survival, **errors})
+
+
+def _clustered_squares(rows: Tallies, readout: Readout, survival: Floats) -> Floats:
+    """Return the sum over clusters of (surviving - survival × observable)², at each time.
+
+    A row counts 1 - survival up to its limit. If it has the event, a second row takes that 1 away.
+    """
+    times, stratum, failed = readout.groups, rows.stratum, np.flatnonzero(rows.event)
+    # Each stratum gets one more point, at which the rows that outlast its times can exit.
+    grid = Segments.of_lengths(times.lengths + 1)
+    shown = np.arange(times.size) + times.ids
+    limit, exit_time = latest(rows.keys["observable"], rows.tolerance), rows.time + 0.0
+    ends = times.search(readout.time, stratum, limit, "right") + stratum
+    fails = times.search(readout.time, stratum, earliest(exit_time, rows.tolerance), "left")
+    fails = (fails + stratum)[failed]
+    drift = np.zeros(grid.size)
+    drift[shown] = np.nan_to_num(survival)
+    clusters = Clusters(
+        np.append(rows.keys["cluster"], rows.keys["cluster"][failed]),
+        np.append(rows.weights, rows.weights[failed]),
+        groups=grid,
+        first=np.append(grid.starts[stratum], fails),
+        last=np.append(ends, fails),
+    )
+    course = Course(drift, 1.0, np.append(rows.event, np.full(len(failed), -1.0)))
+    return np.maximum(clusters.product(course, course)[shown], 0)
 
 
 def _observed(rows: Tallies, at: Times | None) -> tuple[Readout, Floats, Floats, Floats]:
@@ -145,7 +174,7 @@ def reduced_sample_mean(
 
         influence = integral(1 / n_observable, rows.time)
         influence -= integral(survival / n_observable, rows.keys["observable"])
-        squares = influence**2 * (1 if rows.multiplicity is None else rows.multiplicity)
-        variance = totals(rows.stratum, squares, groups.count)
+        stratum, (sums,) = by_unit(rows, influence[None])
+        variance = totals(stratum, sums**2, groups.count)
     errors = normal_errors(mean, variance, normal_critical(conf_level), floor=0)
     return Table(Segments.uniform(groups.count, 1), {"tau": end, "mean": mean, **errors})

@@ -19,6 +19,11 @@ from survsql.plan.roles import ARM, STRATIFY
 
 
 def _check(_options: Options, inputs: Collection[str]) -> None:
+    if "cluster" in inputs:
+        raise SurvsqlError(
+            "standardized_survival has no form that is robust by cluster. Use compare_hazard with "
+            "stratify, or kaplan_meier for each level."
+        )
     if "subject" in inputs:
         raise SurvsqlError(
             "standardized_survival has no form for subject, who could move between levels. "

@@ -17,6 +17,7 @@ from survsql.sql.dialects import DUCKDB
 
 # Every counter has these. An estimator that lacks one passes NULL for it.
 _ALWAYS = (roles.TIME, roles.ENTRY, roles.WEIGHT, roles.SUBJECT)
+_UNITS = (roles.SUBJECT, roles.CLUSTER)
 
 
 class Counter(NamedTuple):
@@ -61,8 +62,13 @@ class Counter(NamedTuple):
 
     @property
     def keys(self) -> list[Role]:
-        """The roles to group by. The subject is not among them, since it travels in __history."""
-        return [role for role in self.roles if role.counted_as == "key" and role != roles.SUBJECT]
+        """The roles to group by. The subject and the cluster travel in __history instead."""
+        return [role for role in self.roles if role.counted_as == "key" and role not in _UNITS]
+
+    @property
+    def units(self) -> list[Role]:
+        """The subject, and the cluster if the estimator takes one."""
+        return [role for role in self.roles if role in _UNITS]
 
     @property
     def collated(self) -> list[Role]:
@@ -71,8 +77,8 @@ class Counter(NamedTuple):
 
     @property
     def counted(self) -> list[Role]:
-        """The roles by which the count is decided. A subject's needs travel in __history."""
-        return [role for role in self.roles if role != roles.SUBJECT]
+        """The roles by which the count is decided. What the units need travels in __history."""
+        return [role for role in self.roles if role not in _UNITS]
 
     @property
     def sums(self) -> list[str]:
@@ -126,7 +132,7 @@ def counting_of(estimator: Estimator) -> Counting:
     """Decide what to count, as SQL in the parameters of the estimator's table macro.
 
     A macro must choose its columns before it knows whether a column was given. So it always counts
-    weights, and it decides as if there were no subject.
+    weights, and it decides as if there were no subject or cluster.
     """
     taken = {argument.name: argument for argument in estimator.arguments()}
 

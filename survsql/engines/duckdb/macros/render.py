@@ -13,7 +13,7 @@ from survsql.engines.duckdb.macros.counter import Counter, counting_of
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, FUNCTIONS
-from survsql.plan import age_bands, bins, column_types, counting, roles, rules, tolerance
+from survsql.plan import age_bands, bins, column_types, counting, rules, tolerance
 from survsql.plan.working_names import sum_name, working_name
 from survsql.prepare import checks, details, spells, step, stitching
 from survsql.prepare.activity import ActivitySql
@@ -122,7 +122,6 @@ def _templates() -> jinja2.Environment:
         seconds_of=DUCKDB.seconds.format,
         single_precision=tolerance.SINGLE_PRECISION,
         spells_added=spells.ADDED,
-        subject_role=roles.SUBJECT,
         weight_mark=counting.WEIGHT_MARK,
         unit_argument=UNIT,
         unquote=" In a macro call, write a column's name without quotes.",

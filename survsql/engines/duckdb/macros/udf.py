@@ -108,7 +108,7 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         if not name.startswith("__by_")
     }
     if pa.types.is_struct((history := columns.pop("__history")).type):
-        columns |= _members(history)
+        columns |= _of_units(_members(history))
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
     given = _given(options, columns)
     endpoint = next(filter(is_endpoint, columns), None)
@@ -125,6 +125,14 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     return pa.StructArray.from_arrays(
         [pa.ListArray.from_arrays(whole, each) for each in lists], ["examples", "rows"]
     )
+
+
+def _of_units(history: dict[str, pa.Array]) -> dict[str, pa.Array]:
+    """Drop the subject or the cluster if it was left out, which its type need not show."""
+    for role in (roles.SUBJECT, roles.CLUSTER):
+        if (is_absent := history.pop(f"__no_{role.name}", None)) and is_absent[0].as_py():
+            del history[working_name(role.name)]
+    return history
 
 
 def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.ListArray:

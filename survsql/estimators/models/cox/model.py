@@ -107,7 +107,8 @@ class Model:
         As in R, the rows of subjects with at most one event each are treated as independent.
         """
         tallies = self.tallies
-        if tallies.weight_kind == "sampling" or "subject" not in tallies.keys:
+        is_always = tallies.weight_kind == "sampling" or "cluster" in tallies.keys
+        if is_always or "subject" not in tallies.keys:
             return np.full(len(self.strata), tallies.is_robust)
         subject, stratum = tallies.keys["subject"][tallies.event], tallies.stratum[tallies.event]
         repeats = np.bincount(subject).take(subject) > 1
@@ -136,16 +137,16 @@ class Model:
         warn_of_rare_levels(self.tallies, flagged)
 
     def robust_score_variance(self, residuals: Floats) -> Floats:
-        """Add up each subject's weighted score residuals, and sum their squares."""
+        """Add up each subject's or cluster's weighted score residuals, and sum their squares."""
         sample, multiplicity = self.sample, self._multiplicity
-        if "subject" not in self.tallies.keys:
+        if (units := self.tallies.units) is None:
             return Columns(residuals, sample.models).squares(multiplicity)
-        subject = self.tallies.keys["subject"].take(sample.rows.tally)
-        model, _, place = distinct_pairs(sample.models.ids, subject)
+        model, _, place = distinct_pairs(sample.models.ids, units.take(sample.rows.tally))
         scale = np.sqrt(multiplicity)
         sums = np.array([totals(place, each * scale, len(model)) for each in residuals])
-        subjects = Segments.of_ids(model, sample.models.count)
-        return Columns(sums, subjects).squares(np.ones(len(model)))
+        return Columns(sums, Segments.of_ids(model, sample.models.count)).squares(
+            np.ones(len(model))
+        )
 
     @cached_property
     def mean_weight(self) -> Floats:

@@ -125,9 +125,9 @@ def cox_summary(
     """Test whether a Cox model's covariates matter, and measure how well they order the events.
 
     `statistic` is that of the likelihood-ratio test against a model with no covariates. With
-    sampling weights or repeated events, it is that of the robust score test. `concordance` is 0.5
-    for a random guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional
-    hazards for all terms at once.
+    sampling weights, clusters or repeated events, it is that of the robust score test.
+    `concordance` is 0.5 for a random guess and 1 for a perfect order. ph_statistic and ph_p_value
+    test proportional hazards for all terms at once.
 
     A model with an infinite coefficient gets nulls.
 

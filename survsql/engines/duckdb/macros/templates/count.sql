@@ -6,6 +6,7 @@
 {% import "parts.sql" as sql %}
 {% set holds = counter.conditions(sql.tolerance) %}
 {% set second = counter.margin %}
+{% set given_units = "__given_subject, " ~ ("__given_cluster" if counter.units[1:] else "NULL") %}
 {% set keys %}
   {{ counter.keys | working_names | texts }}
   || CASE WHEN paired THEN ['{{ second }}'] ELSE [] END
@@ -36,13 +37,16 @@ WITH __checked AS (
           {% if role in counter.collated %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
         {% endfor %}
         {% if not counter.of_kind("event") %}1.0::DOUBLE AS __event,{% endif %}
-        {#- The columns are chosen before it is known whether there is a subject. So all that a
-            subject needs is packed into one column, which is a constant if there is none. #}
-        __survsql_if_given(subject, struct_pack(
-          {% for role in counter.roles if "__" ~ role.name in ("__subject", "__weight", second) %}
+        {#- The columns are chosen before it is known whether there is a subject or a cluster. So all
+            that those need is packed into one column, which is a constant if there is neither. #}
+        __survsql_if_either(subject, {{ "cluster" if counter.units[1:] else "NULL" }}, struct_pack(
+          {% for role in counter.roles if "__" ~ role.name in ("__weight", second) %}
           __{{ role.name }} := {{ sql.read(role) }},
           {% endfor %}
-          __spelling := {{ sql.spelling(subject_role) }}
+          {% for role in counter.units %}
+          __{{ role.name }} := {{ sql.read(role) }}, __spelling_{{ role.name }} := {{ sql.spelling(role) }},
+          __no_{{ role.name }} := __survsql_absent({{ role.name }}){{ "," if not loop.last }}
+          {% endfor %}
         )) AS __history,
         {#- These are here for their types, which let later steps fold away. DuckDB 1 gives an
             untyped NULL a type on the way, so there only the flags are left to tell. #}
@@ -62,8 +66,8 @@ WITH __checked AS (
 ),
 __keyed AS (
   {% for time in ("__time", second) %}
-  {% set interval = sql.interval(time, loop.first) if counter.can_bin else time %}
-  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', '__given_subject', '__continuous']),
+  {% set interval = sql.interval(time, loop.first, counter.units) if counter.can_bin else time %}
+  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', {% for role in counter.units %}'__given_{{ role.name }}', {% endfor %}'__continuous']),
     {{ with_endpoint("__types") }},
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
@@ -76,7 +80,7 @@ __keyed AS (
     {% for name in counter.sums %}, CAST({{ sum_formula(name).format(weight="__weight", time=time) }} AS DOUBLE) AS {{ sum_name(name) }}{% endfor %}
   FROM __checked
   {% if loop.first %}UNION ALL
-  {% else %}WHERE __valid AND __no_subject AND NOT paired
+  {% else %}WHERE __valid AND {% for role in counter.units %}__no_{{ role.name }} AND {% endfor %}NOT paired
     {{- " AND NOT (__survsql_absent(__given_entry) OR __no_entry)" if second == "__entry" }}
   {% endif %}
   {% endfor %}
@@ -84,13 +88,13 @@ __keyed AS (
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
   SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, sum(COLUMNS(['__amount'] || sums)),
-    __survsql_if_given(__given_subject, __history) AS __history,  {# DuckDB does not group by a constant. #}
+    __survsql_if_either({{ given_units }}, __history) AS __history,  {# DuckDB does not group by a constant. #}
     CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
     first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
   SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, COLUMNS(['__amount'] || sums),
-    __survsql_if_given(__given_subject, __history), __amount, __types
+    __survsql_if_either({{ given_units }}, __history), __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
 {#- One list costs a tenth of a list for each stratum. The UDF names a tally of each stratum, whose

@@ -99,10 +99,10 @@
 {% endmacro %}
 
 {#- This gives a time, or if rows are counted by interval, the number of its interval from 1. -#}
-{% macro interval(time, is_exit) %}
+{% macro interval(time, is_exit, units) %}
   {% set inclusive, least = ("NOT right_closed", 1) if is_exit else ("false", 0) %}
   {% set finite = "list_filter(breaks, lambda __edge: isfinite(__edge))" %}
-  CASE WHEN NOT (binned AND __no_subject) OR width <= 0 THEN {{ time }}
+  CASE WHEN NOT (binned{% for role in units %} AND __no_{{ role.name }}{% endfor %}) OR width <= 0 THEN {{ time }}
     {% if is_exit %}
     WHEN right_closed AND len({{ finite }}) > 1
       AND {{ time }} >= __survsql_earliest({{ finite }}[-1], {{ tolerance }})

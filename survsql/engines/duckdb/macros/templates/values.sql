@@ -17,6 +17,10 @@ CREATE OR REPLACE TEMP MACRO __survsql_absent(x) AS typeof([x]) = '"NULL"[]';
 CREATE OR REPLACE TEMP MACRO __survsql_if_given
   (given STRUCT(__never BOOLEAN), x) AS CAST(NULL AS BOOLEAN), (given, x) AS x;
 
+{# This gives x if either of two arguments was passed. #}
+CREATE OR REPLACE TEMP MACRO __survsql_if_either
+  (one STRUCT(__never BOOLEAN), other STRUCT(__never BOOLEAN), x) AS CAST(NULL AS BOOLEAN), (one, other, x) AS x;
+
 CREATE OR REPLACE TEMP MACRO __survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT');
 
 {# This tells one query from the next, so that each gives a warning once. #}

@@ -37,7 +37,7 @@ len(list_filter({{ option }}, lambda __x: NOT COALESCE(
 {% do sql.refuse_if(is_wrong, "breaks must be at least two numbers that increase, from 0 or more.") %}
 {% endif %}
 {% do sql.python_only(sql.among(q.weight_kind, ["sampling"]), 'weight_kind="sampling"') %}
-{% do sql.python_only(q.given_roles.subject, "subject") %}
+{% for role in ("subject", "cluster") %}{% do sql.python_only(q.given_roles[role], role) %}{% endfor %}
 {% do sql.python_only(sql.among(q.variance_method, ["robust"]), "variance_method='robust'") %}
 {% for tail in q.fitted_tails %}{% do sql.python_only(sql.among(q.tail, [tail]), "tail='" ~ tail ~ "'") %}{% endfor %}
 {% do sql.python_only(sql.has(q.tail_from), "tail_from") %}
