@@ -110,7 +110,7 @@ def warn_of_values(
             f"No row has the event_value {listing(plan.event_values)} in "
             f"{plan.describe('event')}, so all count as censored. Check the value."
         )
-    if plan.cause and plan.censored is not None and rows.event.all():
+    if plan.cause and not plan.null_is_censored and rows.event.all():
         warn(
             f"No row has censored={plan.censored!r} in {plan.describe(plan.cause.name)}, so all "
             "count as events. Name the value that marks a censored row, or if none does, pass "

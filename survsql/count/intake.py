@@ -209,9 +209,11 @@ def _with_keys(
     if (cause := plan.cause) and plan.has_reasons:
         new_codes, levels[cause.name] = labels.with_unknown_reason(levels[cause.name])
         keys[cause.name] = new_codes[keys[cause.name]]
-        event &= ~labels.is_like(levels[cause.name], plan.censored)[keys[cause.name]]
+        event &= ~labels.is_like(levels[cause.name], plan.censored_values)[keys[cause.name]]
     elif cause:
-        is_event = labels.is_a_cause(levels[cause.name], plan.describe(cause.name), plan.censored)
+        is_event = labels.is_a_cause(
+            levels[cause.name], plan.describe(cause.name), plan.censored_values
+        )
         event = is_event[keys[cause.name]]
     time, entry = frame[TIME].to_numpy(), keys.pop("entry", None)
     rows = Tallies(n_strata, stratum, time, event, weight, entry, keys, levels, terms, sums)

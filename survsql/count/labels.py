@@ -12,7 +12,7 @@ from survsql.arrays.basics import Flags, Ints
 from survsql.arrays.codes import find_label, folded
 from survsql.count import polars_count
 from survsql.count.tallies import Levels, Tallies
-from survsql.errors import SurvsqlError, listing
+from survsql.errors import SurvsqlError, listing, suggestion
 from survsql.plan.roles import Role
 from survsql.warnings import warn
 
@@ -29,31 +29,30 @@ ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f"
 _ODD_SPACING = rf"^\s|\s$|\s\s|[^\S ]|[{INVISIBLE}]"
 
 
-def is_a_cause(levels: Levels, described: str, censored: object) -> Flags:
-    """Say which levels of a column of causes are events. Null and `censored` are not."""
+def is_a_cause(levels: Levels, described: str, censored: Sequence[object]) -> Flags:
+    """Say which levels of a column of causes are events. Null and those in `censored` are not."""
     (values,), names = levels.columns, levels.names
     is_cause = values.is_not_null().to_numpy().copy()
-    if censored is None:
-        return is_cause
-    place = find_label(names, censored)
-    is_text = polars_count.kind_of(values.dtype) == "text"
-    if place is not None:
-        is_cause[place] = False
-    elif is_cause.any() and isinstance(censored, str) != is_text:
-        raise SurvsqlError(
-            f"censored={censored!r} cannot occur in {described}, which holds {listing(names)}. "
-            "Set censored to the value that marks a censored row, or if none does, "
-            "pass censored=None."
-        )
-    for name in (name for name, counts in zip(names, is_cause, strict=True) if counts):
-        if folded(name) != folded(censored):
-            continue
-        raise SurvsqlError(
-            f"censored={censored!r} is not in {described}. Did you mean {name!r}?"
-            if place is None
-            else f"{described} holds {name!r} beside censored={censored!r}, and "
-            "it would count as a cause. Spell them alike."
-        )
+    places = [find_label(names, value) for value in censored]
+    is_cause[[place for place in places if place is not None]] = False
+    causes, is_text = list(compress(names, is_cause)), polars_count.kind_of(values.dtype) == "text"
+    for value, place in zip(censored, places, strict=True):
+        if place is None and causes and isinstance(value, str) != is_text:
+            raise SurvsqlError(
+                f"censored={value!r} cannot occur in {described}, which holds {listing(names)}. "
+                "Set censored to the value that marks a censored row, or if none does, "
+                "pass censored=None."
+            )
+        for name in (name for name in causes if folded(name) == folded(value)):
+            raise SurvsqlError(
+                f"censored={value!r} is not in {described}. Did you mean {name!r}?"
+                if place is None
+                else f"{described} holds {name!r} beside censored={value!r}, and "
+                "it would count as a cause. Spell them alike."
+            )
+        # The other values still censor some rows, so nothing else would show a misspelt one.
+        if place is None and is_text and len(censored) > 1 and (hint := suggestion(value, causes)):
+            warn(f"censored lists {value!r}, which is not in {described}.{hint}")
     return is_cause
 
 
@@ -64,11 +63,12 @@ def with_unknown_reason(levels: Levels) -> tuple[Ints, Levels]:
     return np.cumsum(is_known) * is_known, Levels(len(names), lambda codes: [names.gather(codes)])
 
 
-def is_like(levels: Levels, value: object) -> Flags:
-    """Say which levels are this value, but for case and spaces. None matches no level."""
-    alike = np.array([value is not None and folded(n) == folded(value) for n in levels.names])
-    if value is not None and (place := find_label(levels.names, value)) is not None:
-        alike[place] = True
+def is_like(levels: Levels, values: Sequence[object]) -> Flags:
+    """Say which levels are one of these values, but for case and spaces."""
+    wanted = set(map(folded, values))
+    alike = np.array([folded(name) in wanted for name in levels.names], np.bool_)
+    places = (find_label(levels.names, value) for value in values)
+    alike[[place for place in places if place is not None]] = True
     return alike
 
 

@@ -38,7 +38,7 @@ class Argument(NamedTuple):
 
     @property
     def may_be_null(self) -> bool:
-        return self.default is None or self.shape == "label"
+        return self.default is None or self.shape == "label" or self.name == "censored"
 
     @property
     def annotation(self) -> str:

@@ -162,6 +162,15 @@ def parse_flag(name: str, value: Any, _unit: str) -> bool:
     return bool(value)
 
 
+def _one_or_more_labels(name: str, value: Any, _unit: str) -> Any:
+    """Give several values as a tuple, and one as itself, whether or not it came in a list."""
+    values = (value,) if value is None or isinstance(value, Mapping) else _each(name, value)
+    if any(isinstance(each, list | tuple | set | dict) for each in values):
+        raise SurvsqlError(f"{name} takes a value or a plain list of values, not {value!r}.")
+    values = tuple(dict.fromkeys(values))
+    return values if len(values) > 1 else values[0]
+
+
 def _label(name: str, value: Any, _unit: str) -> Any:
     if isinstance(value, list | tuple | set | dict):
         raise SurvsqlError(
@@ -238,9 +247,10 @@ OPTIONS: dict[str, Option] = {
         _label,
     ),
     "censored": Option(
-        "A row is censored if its event column holds this value. None stands for null.",
-        "label",
-        _label,
+        "A row is censored if its event column holds this value, or one of these. None stands for "
+        "null.",
+        "labels",
+        _one_or_more_labels,
     ),
     "tail_from": Option(
         "Start the fitted tail at this time, and fit it only to the data after this time.",

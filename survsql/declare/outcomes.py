@@ -69,7 +69,8 @@ CAUSE = Role(
     "cause",
     "The cause of each exit, or the censored value.",
     "cause",
-    if_null="If null marks a censored row, pass censored=None (in SQL, censored := NULL)",
+    if_null="If null marks a censored row, pass censored=None (in SQL, censored := NULL), "
+    "alone or in a list",
     needed_as="the column that holds the cause",
     given_as="event",
 )

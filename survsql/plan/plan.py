@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import polars as pl
 
+from survsql.arrays.basics import as_tuple
 from survsql.plan.bins import Bins
 from survsql.plan.counting import Counting, decide
 from survsql.plan.roles import ENDED, Role
@@ -39,7 +40,7 @@ class Plan:
         columns: The column or expression of each role that was given, by the role's name. A role
             that takes several has a tuple.
         event_values: The values of the event column that count as the event, if it is no flag.
-        censored: The cause that marks a censored row. None means that null does.
+        censored: The cause that marks a censored row, or a tuple of such. None stands for null.
         bins: The intervals of a life table.
         as_levels: Treat numeric covariates as categories.
         references: The level that each covariate's others are compared with, if one was named.
@@ -97,6 +98,15 @@ class Plan:
     def cause(self) -> Role | None:
         """The role whose labels tell events from censored rows, where no flag does."""
         return next((role for role in self.given if role.kind == "cause"), None)
+
+    @property
+    def censored_values(self) -> tuple[Any, ...]:
+        """The causes that mark a censored row, other than null."""
+        return tuple(value for value in as_tuple(self.censored) if value is not None)
+
+    @property
+    def null_is_censored(self) -> bool:
+        return self.censored is None or any(value is None for value in as_tuple(self.censored))
 
     @cached_property
     def _counting(self) -> Counting:

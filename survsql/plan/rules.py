@@ -39,7 +39,7 @@ def conditions(plan: Plan, whole_roles: Collection[str] = ()) -> dict[int, str]:
     first_break = _reaches_first_break(plan)
     in_use = {
         None: True,
-        "censored": plan.censored is not None and not plan.has_reasons,
+        "censored": not (plan.null_is_censored or plan.has_reasons),
         "event_value": any(isinstance(value, str) for value in plan.event_values or ()),
         "breaks": bool(first_break),
     }

@@ -11,14 +11,16 @@ from survsql.count.labels import UNKNOWN_REASON
 from survsql.sql.dialects import Dialect
 
 
-def known_by_then(column: str, censored: Any, dialect: Dialect) -> str:
+def known_by_then(column: str, censored: Sequence[Any], dialect: Dialect) -> str:
     """Return SQL for the cause in each row of a step's result, which is null if it is censored.
 
-    `censored` is a value of the column that also means censored, or None.
+    `censored` has any values of the column that also mean censored.
     """
     cause = f"COALESCE({dialect.to_text.format(column)}, '{UNKNOWN_REASON}')"
-    if censored is not None:
-        cause = f"CASE WHEN NOT {dialect.is_like(cause, [text_of(censored)])} THEN {cause} END"
+    if censored:
+        cause = (
+            f"CASE WHEN NOT {dialect.is_like(cause, list(map(text_of, censored)))} THEN {cause} END"
+        )
     return f"CASE WHEN event THEN {cause} END"
 
 
@@ -30,5 +32,5 @@ def ending_by_then(column: str, numbers: Sequence[Any], dialect: Dialect) -> str
     spelt = "".join(
         f"WHEN {column} = {dialect.number(each)} THEN '{text_of(each)}' " for each in numbers
     )
-    cause = known_by_then(column, None, dialect)
+    cause = known_by_then(column, (), dialect)
     return f"CASE WHEN NOT event THEN '(not ended)' {spelt}ELSE {cause} END"

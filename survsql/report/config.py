@@ -13,6 +13,7 @@ from typing import Any
 from survsql import charts
 from survsql.api.after_step import call_after, step_asked_by
 from survsql.api.preparing import STEPS, parameters_of, step_of
+from survsql.arrays.basics import as_tuple
 from survsql.calls.call import Call
 from survsql.charts.settings import Settings
 from survsql.declare.arguments import NO_DEFAULT
@@ -284,8 +285,10 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
         own = [a.name for a in FUNCTIONS[name].arguments(without=_NOT_OVERRIDDEN)]
         _check(table, f"{where} ({name})", KEYS["estimators"] | dict.fromkeys(own, object))
         given = {key: table[key] for key in own if key in table}
-        if given.get("censored") == "":  # TOML has no null.
-            given["censored"] = None
+        if "censored" in given:  # TOML has no null.
+            given["censored"] = [
+                None if each == "" else each for each in as_tuple(given["censored"])
+            ]
         earlier = sum(other.call.estimator.name == name for other in analyses.values())
         key = table.get("id", name if name not in analyses else f"{name}_{earlier + 1}")
         if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", key) or key in (*analyses, "summary"):

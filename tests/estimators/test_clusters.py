@@ -162,7 +162,7 @@ def test_what_has_no_robust_form_refuses_clusters(name):
 @pytest.mark.parametrize("surface", [eager, table_macro, aggregate])
 def test_bad_clusters_are_refused(con, surface):
     unknown = ROWS.with_columns(pl.col("clinic").replace(3, None))
-    with pytest.raises(Exception, match="cluster.* is null"):
+    with pytest.raises(Exception, match=r"cluster.* is null"):
         surface(con, "kaplan_meier", unknown, **GIVEN)
     rows, given = DESIGNS["histories"]
     with pytest.raises(Exception, match="changes within the subject"):

@@ -51,6 +51,8 @@
       {% do q.update({name: survsql.microseconds(q, name, value)}) %}
     {% elif shape == "flag" and value not in (true, false) %}
       {% do q.refuse(name ~ " must be true or false, not " ~ value ~ ".") %}
+    {% elif name == "censored" %}
+      {% do q.update(censored=values or none) %}
     {% elif name == "no_end" %}
       {% do q.update(no_end=[]) %}
       {% for each in values %}{% do q.no_end.append(survsql.microseconds(q, name, each) // q.day) %}{% endfor %}

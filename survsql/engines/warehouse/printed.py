@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from survsql.arrays.basics import as_tuple
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call, step_keeping
 from survsql.engines.warehouse import context
@@ -35,8 +36,8 @@ def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
     q |= {"weight_kind": plan.weight_kind, "event_values": plan.event_values}
     q |= {"drop": str(plan.drop_invalid).upper(), "no_end": _days(call.options.get("no_end"))}
     q["as_of"] = q["as_of"] and _as_of(q, q["as_of"])
-    for name in ("censored", "reference"):
-        q[name] = q[name] if isinstance(q[name], int | float | None) else text_of(q[name])
+    q["reference"] = _label(q["reference"])
+    q["censored"] = list(map(_label, as_tuple(plan.censored))) or None
     columns = dict(plan.columns)
     if call.step is not None:
         q |= {"prepared": _prepared(call, table, dialect), "table": "prepared"}
@@ -48,12 +49,17 @@ def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
             known = ending_by_then(reason, numbers, dialect)
             q["event_values"] = tuple(map(text_of, plan.event_values))
         else:
-            known, q["censored"] = known_by_then(reason, plan.censored, dialect), None
+            known, q["censored"] = known_by_then(reason, plan.censored_values, dialect), None
         q["prepared"] += (
             f"known AS (SELECT *, {known} AS {dialect.quote('__why')} FROM prepared),\n"
         )
         q["table"], columns[role.name] = "known", "__why"
     return macros()["part_query"](q, macros()["part_estimator"](q, columns))
+
+
+def _label(value: Any) -> Any:
+    """Give an arm or a cause as the templates take it: a number, text or None."""
+    return value if isinstance(value, int | float | None) else text_of(value)
 
 
 def _prepared(call: Call, table: Sequence[str], dialect: Dialect) -> str:

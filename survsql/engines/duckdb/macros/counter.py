@@ -103,7 +103,7 @@ class Counter(NamedTuple):
 
         def condition(rule: Rule) -> str:
             excuses = [f"__no_{name}" for name in rule.roles if name in optional]
-            excuses += ["censored IS NULL"] * (rule.needs == "censored")
+            excuses += ["__survsql_has_null(censored)"] * (rule.needs == "censored")
             return f"({' OR '.join([*excuses, rules.spelt_out(rule, tolerance, first_break)])})"
 
         return {

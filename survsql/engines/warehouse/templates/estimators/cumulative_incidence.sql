@@ -4,9 +4,16 @@
 {% do q.source.pop("entry", none) %}{% do q.update(late=false) %}
 WITH {% include "counts.sql" %}
 {% set is_word = "LOWER(label) <> UPPER(label) AND label NOT IN ('true', 'false')" %}
-{% set is_number = "typeof(" ~ q.censored ~ ") <> 'VARCHAR' AND " ~ sql.has(q.censored) if q.at_run_time else sql.flag(q.censored is number) %}
-{% set is_alike = "lower(trim(label)) = lower(trim(CAST(" ~ q.censored ~ " AS VARCHAR)))" if q.at_run_time
-  else sql.is_like("label", [q.censored]) if q.censored is string else "FALSE" %}
+{% if q.at_run_time %}
+{% set values = "__survsql_names(censored)" %}
+{% do sql.refuse_if("censored IS NOT NULL AND len(" ~ values ~ ") = 0", "censored is empty. Give at least one value, or leave it out.") %}
+{% set is_number = "NOT starts_with(typeof(censored), 'VARCHAR') AND len(list_distinct(" ~ values ~ ")) > 0" %}
+{% set is_alike = "list_contains(list_transform(" ~ values ~ ", lambda __value: lower(trim(__value))), lower(trim(label)))" %}
+{% else %}
+{% set words = (q.censored or ()) | select("string") | list %}
+{% set is_number = sql.flag((q.censored or ()) | select("number") | list) %}
+{% set is_alike = sql.is_like("label", words) if words else "FALSE" %}
+{% endif %}
 {% set mistakes = [
   ("n_event > 0 AND " ~ sql.both(is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks censoring."),
   ("n_event > 0 AND " ~ is_alike, "event holds a cause that differs from censored only in case or spaces. Spell them alike."),

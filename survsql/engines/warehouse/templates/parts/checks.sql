@@ -71,7 +71,7 @@ CASE{% for condition, _ in faults %} WHEN {{ condition }} THEN 0{% endfor %} ELS
 {% set applies = {
   "float": sql.flag(has_nan),
   "event_value": sql.flag(q.event_values and q.event_values[0] is string),
-  "censored": sql.has(q.censored),
+  "censored": "NOT __survsql_has_null(censored)" if q.censored is string else sql.flag(q.censored and none not in q.censored),
   "breaks": "(" ~ q.breaks ~ ")[1] > 0" if q.breaks is string else sql.flag(q.breaks and q.breaks[0] > 0),
 }.get(needs, "TRUE") %}
 {% if applies != "FALSE" %}

@@ -123,6 +123,15 @@
 {%- endif %}
 {% endmacro %}
 
+{# Give the condition that a cause is one of the values in `censored`. #}
+{% macro is_censored(label) %}
+{% if q.at_run_time %}{% set values, as_number = "__survsql_names(censored)", "TRY_CAST(replace(replace({0}, 'true', '1'), 'false', '0') AS DOUBLE)" %}
+COALESCE(list_contains({{ values }}, {{ label }}) OR (NOT starts_with(typeof(censored), 'VARCHAR')
+  AND list_contains(list_transform({{ values }}, lambda __value: {{ as_number.format("__value") }}), {{ as_number.format(label) }})), FALSE)
+{%- else %}{% for value in (q.censored or ()) if value is not none %}{{ sql.is_label(label, value) }}{{ "" if loop.last else " OR " }}{% else %}FALSE{% endfor %}
+{%- endif %}
+{% endmacro %}
+
 {# Read text as a number. #}
 {% macro from_text(text) %}{{ sql.double(text) if q.d.has_booleans else q.d.to_number.format(text) }}{% endmacro %}
 

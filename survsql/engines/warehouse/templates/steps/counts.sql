@@ -5,7 +5,7 @@
    within each `by` stratum. Causes are ranked apart from the labels of censored rows. #}
 {% include "subjects.sql" %}
 {% set labels = "label_value, label, " if q.label_role else "" %}
-{% set died = "CASE WHEN label IS NULL OR " ~ sql.is_label("label", q.censored) ~ " THEN 0 ELSE 1 END" if q.has_causes else "died" %}
+{% set died = "CASE WHEN label IS NULL OR " ~ sql.is_censored("label") ~ " THEN 0 ELSE 1 END" if q.has_causes else "died" %}
 {% set grouped = sql.keys() ~ labels ~ ("since, " if q.late else "") ~ "t" %}
 counts AS (
   SELECT {{ grouped }},
