@@ -91,7 +91,7 @@ class Counter(NamedTuple):
         """The columns that the counter makes from each row."""
         names = [name for role in self.roles for name in (role.name, f"given_{role.name}")]
         names += [*(f"no_{role.name}" for role in self.optional), "event"]
-        return list(map(working_name, dict.fromkeys([*names, "types", "continuous", "history"])))
+        return list(map(working_name, dict.fromkeys([*names, "types", "continuous"])))
 
     def conditions(self, tolerance: str) -> dict[int, str]:
         """Give SQL for each rule, by number. `tolerance` is SQL for that share."""

@@ -6,7 +6,7 @@
 {% import "parts.sql" as sql %}
 {% set holds = counter.conditions(sql.tolerance) %}
 {% set second = counter.margin %}
-{% set given_units = "__given_subject, " ~ ("__given_cluster" if counter.units[1:] else "NULL") %}
+{% set history = "__survsql_either(__history, CAST(NULL AS BOOLEAN), __history)" %}
 {% set keys %}
   {{ counter.keys | working_names | texts }}
   || CASE WHEN paired THEN ['{{ second }}'] ELSE [] END
@@ -28,26 +28,20 @@ WITH __checked AS (
     {{ counter.valid(holds) }} AS __valid
   FROM (
     SELECT COLUMNS(strata || {{ counter.working_names | texts }} || {{ spellings | texts }}),
+      {#- The columns are chosen before it is known whether there is a subject or a cluster. So all
+          that those need is packed into one column, which is a constant if there is neither. #}
+      __survsql_either(__has_units, CAST(NULL AS BOOLEAN), struct_pack(__weight, {{ second }}
+        {%- for role in counter.units %}, __{{ role.name }}, __spelling_{{ role.name }}, __no_{{ role.name }}{% endfor %})) AS __history,
       {#- It gets a prefix, since it may be among the strata too. #}
       {{ with_endpoint("__time", prefix="") }} AS "__table_\0"
     FROM (
       SELECT *,
         {% for role in counter.roles %}
           {{ sql.read(role) }} AS __{{ role.name }},
-          {% if role in counter.collated %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
+          {% if role in counter.collated + counter.units %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
         {% endfor %}
         {% if not counter.of_kind("event") %}1.0::DOUBLE AS __event,{% endif %}
-        {#- The columns are chosen before it is known whether there is a subject or a cluster. So all
-            that those need is packed into one column, which is a constant if there is neither. #}
-        __survsql_if_either(subject, {{ "cluster" if counter.units[1:] else "NULL" }}, struct_pack(
-          {% for role in counter.roles if "__" ~ role.name in ("__weight", second) %}
-          __{{ role.name }} := {{ sql.read(role) }},
-          {% endfor %}
-          {% for role in counter.units %}
-          __{{ role.name }} := {{ sql.read(role) }}, __spelling_{{ role.name }} := {{ sql.spelling(role) }},
-          __no_{{ role.name }} := __survsql_absent({{ role.name }}){{ "," if not loop.last }}
-          {% endfor %}
-        )) AS __history,
+        coalesce({% for role in counter.units %}__survsql_if_given({{ role.name }}, 1){{ ", " if not loop.last }}{% endfor %}) AS __has_units,
         {#- These are here for their types, which let later steps fold away. DuckDB 1 gives an
             untyped NULL a type on the way, so there only the flags are left to tell. #}
         {% for role in counter.roles %}{{ role.argument | name }} AS __given_{{ role.name }},{% endfor %}
@@ -67,7 +61,7 @@ WITH __checked AS (
 __keyed AS (
   {% for time in ("__time", second) %}
   {% set interval = sql.interval(time, loop.first, counter.units) if counter.can_bin else time %}
-  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', {% for role in counter.units %}'__given_{{ role.name }}', {% endfor %}'__continuous']),
+  SELECT COLUMNS({{ groups }} || ['__history', '__given_time', '__given_weight', '__continuous']),
     {{ with_endpoint("__types") }},
     {% if loop.first %}
     CASE WHEN __valid THEN {{ interval }} ELSE {{ fault_code(holds) }} END AS __key,
@@ -88,13 +82,13 @@ __keyed AS (
 {#- Continuous times have no like rows, so each row is then its own tally. #}
 __tallies AS (
   SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, sum(COLUMNS(['__amount'] || sums)),
-    __survsql_if_either({{ given_units }}, __history) AS __history,  {# DuckDB does not group by a constant. #}
+    {{ history }} AS __history,  {# DuckDB does not group by a constant. #}
     CASE WHEN __survsql_absent(first(__given_weight)) THEN count(*) ELSE sum(__amount) END AS __count,
     first(__types) AS __types
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
   SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, COLUMNS(['__amount'] || sums),
-    __survsql_if_either({{ given_units }}, __history), __amount, __types
+    {{ history }}, __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
 {#- One list costs a tenth of a list for each stratum. The UDF names a tally of each stratum, whose

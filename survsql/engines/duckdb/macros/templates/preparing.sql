@@ -14,10 +14,6 @@ CREATE OR REPLACE TEMP MACRO __survsql_length(x, role, unit, may_be_zero) AS coa
 CREATE OR REPLACE TEMP MACRO __survsql_as_of_or(x, zone, otherwise) AS CASE
   WHEN zone IS NULL AND CAST(x AS VARCHAR) LIKE '____-__-__' THEN epoch_us(CAST(x AS DATE)) ELSE otherwise END;
 
-{# This picks one of two values by whether an argument was given. `__survsql_if_given` has made one that was not a BOOLEAN. #}
-CREATE OR REPLACE TEMP MACRO __survsql_either
-  (given BOOLEAN, without, with_it) AS without, (given, without, with_it) AS with_it;
-
 {# This gives a null of the type that a spell's own dates have. The steps carry it as __dated, for its type alone. #}
 CREATE OR REPLACE TEMP MACRO __survsql_date_type(opening, closing) AS struct_extract(
   struct_pack(a := CAST(NULL AS DATE), b := CAST(NULL AS TIMESTAMP), c := CAST(NULL AS TIMESTAMPTZ)),

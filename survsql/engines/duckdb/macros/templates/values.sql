@@ -21,9 +21,9 @@ CREATE OR REPLACE TEMP MACRO __survsql_absent(x) AS typeof([x]) = '"NULL"[]';
 CREATE OR REPLACE TEMP MACRO __survsql_if_given
   (given STRUCT(__never BOOLEAN), x) AS CAST(NULL AS BOOLEAN), (given, x) AS x;
 
-{# This gives x if either of two arguments was passed. #}
-CREATE OR REPLACE TEMP MACRO __survsql_if_either
-  (one STRUCT(__never BOOLEAN), other STRUCT(__never BOOLEAN), x) AS CAST(NULL AS BOOLEAN), (one, other, x) AS x;
+{# This picks one of two values by whether an argument was given. `__survsql_if_given` has made one that was not a BOOLEAN. #}
+CREATE OR REPLACE TEMP MACRO __survsql_either
+  (given BOOLEAN, without, with_it) AS without, (given, without, with_it) AS with_it;
 
 CREATE OR REPLACE TEMP MACRO __survsql_is_float(x) AS typeof(x) IN ('DOUBLE', 'FLOAT');
 
