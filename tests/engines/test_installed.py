@@ -108,6 +108,7 @@ def test_they_take_the_arguments_of_the_registered_ones(stored, con):
     ("call", "message"),
     [
         ("kaplan_meier('ten', t, e, subject := t)", "subject has no plain SQL form"),
+        ("kaplan_meier('ten', t, e, cluster := t)", "cluster has no plain SQL form"),
         (
             "kaplan_meier('ten', t, e, weight_kind := 'sampling')",
             "weight_kind := 'sampling' has no plain",

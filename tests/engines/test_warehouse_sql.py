@@ -41,6 +41,7 @@ EVERYWHERE = [
     ("life_table", {"breaks": [0, 2, 7, 28, math.inf], "method": "mean-age-geometric"}),
     ("survival_summary", LATE),
     ("cumulative_incidence", {"event": "why", "at": AT, "weight": "w"}),
+    ("cumulative_incidence", {"event": "why", "at": AT, "censored": [0, 2, None]}),
     ("logrank_test", {"arm": "site", "stratify": "a", **LATE}),
     ("compare_restricted_mean", {"arm": "a", **LATE}),
     ("event_rate", {"width": 6, "per": 100, **LATE}),

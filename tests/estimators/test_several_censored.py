@@ -7,6 +7,8 @@ import polars as pl
 import pytest
 
 import survsql
+from survsql.calls.call import Call
+from survsql.estimators import FUNCTIONS
 from tests.api.every_surface import SURFACES, aggregate, cli, eager, literal, table_macro
 from tests.support import assert_same_table
 from tests.tables import generated
@@ -97,3 +99,9 @@ def test_an_empty_list_is_refused_and_a_misspelt_value_is_warned_of():
         survsql.cumulative_incidence(ROWS, "t", "code", censored=[])
     with pytest.warns(survsql.SurvsqlWarning, match="Did you mean 'moved'"):
         survsql.cumulative_incidence(ROWS, "t", "reason", censored=["active", "movde", None])
+
+
+@pytest.mark.parametrize("value", ["active", 1, None])
+def test_a_list_of_one_is_that_value_in_the_options_that_reports_hash(value):
+    given = {"time": "t", "event": "reason", "censored": [value]}
+    assert Call.of(FUNCTIONS["cumulative_incidence"], given).options["censored"] == value

@@ -8,7 +8,7 @@ import pytest
 import survsql
 from tests.optional import needs
 from tests.report.runs import words_of
-from tests.support import ROOT
+from tests.support import ROOT, assert_same_table
 
 pytestmark = pytest.mark.sampled(one_in=2)
 
@@ -163,3 +163,15 @@ def test_captions_follow_the_options_and_a_conversion_heads_the_page(page_of, tm
     assert re.search("Event by day 7 .* 30.0%", words)
     assert "who have had the event" in words
     assert "only those who lasted to day 5" in words
+
+
+def test_a_report_takes_clusters_and_several_censored_values(tmp_path):
+    rows = ROWS.with_columns(shop=pl.int_range(pl.len()) % 40, why=pl.int_range(pl.len()) % 4)
+    rows.write_parquet(tmp_path / "rows.parquet")
+    table = "[[estimators]]\nname = 'cumulative_incidence'\nevent = 'why'\ncensored = [0, 3, '']"
+    (tmp_path / "report.toml").write_text(f"{HEAD}cluster = 'shop'\n{table}")
+    run = survsql.run_report(tmp_path / "report.toml").parent
+    expected = survsql.cumulative_incidence(
+        rows, "tenure_days", "why", censored=[0, 3], cluster="shop"
+    )
+    assert_same_table(pl.read_parquet(run / "cumulative_incidence.parquet"), expected)
