@@ -210,6 +210,7 @@ def test_the_scale_of_sampling_weights_changes_only_counts(name):
         for scale in (1e-4, 1e5)
     )
     sizes = ["n_effective", "grouping_ratio"] if name == "life_table" else []
+    sizes += ["reference_n", "reference_n_event"] * (name == "compare_hazard")
     assert_same_table(small.drop(sizes), large.drop(sizes), 1e-7)
 
 
