@@ -130,16 +130,43 @@ expectancies AS (
     CASE WHEN is_defined THEN area_variance / height / height END AS variance
   FROM remainders
 ),
+events_left AS (
+  SELECT *, COALESCE(SUM(CASE WHEN t <= LEAST(upto / (1 - share), upto + 0.75e0) THEN n_event ELSE 0 END) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING), 0) AS n_dead,
+    CASE WHEN SUM(CASE WHEN t <= LEAST(upto / (1 - share), upto + 0.75e0) THEN n_event ELSE 0 END) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS UNBOUNDED PRECEDING) >= 29.999999999e0 THEN 0
+      ELSE n_event END AS n_fall
+  FROM expectancies
+),
+hoped_curves AS (
+  SELECT *, n_alive AS n_start,
+    EXP(SUM(CASE WHEN t <= LEAST(upto / (1 - share), upto + 0.75e0) THEN LN((n_risk - n_fall + 1) / (n_risk + 1)) ELSE 0 END) OVER (PARTITION BY stratum_1 ORDER BY t ASC ROWS UNBOUNDED PRECEDING)) AS hoped_height
+  FROM events_left
+),
+hoped_areas AS (
+  SELECT *, SUM(hoped_height * (LEAST(COALESCE(t_after, upto), upto) - LEAST(t, upto))) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS UNBOUNDED PRECEDING) AS hoped_area
+  FROM hoped_curves
+),
+hoped_variances AS (
+  SELECT *, COALESCE(SUM(CASE WHEN hoped_area < 1e-150 THEN 0 ELSE hoped_area * hoped_area END * n_fall / ((n_risk + 1) * (n_risk - n_fall + 1))) OVER (PARTITION BY stratum_1 ORDER BY t DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING), 0) AS hoped_variance
+  FROM hoped_areas
+),
 shown AS (
-  SELECT * FROM expectancies
+  SELECT * FROM hoped_variances
   WHERE requested = 1 OR (n_event + n_censor > 0 AND t < GREATEST(upto * (1 - share), upto - 0.75e0))
+),
+spreads AS (
+  SELECT *, SQRT(variance) AS std_error, CAST(1.9599639845401e0 AS DOUBLE PRECISION) AS z, GREATEST(upto - t, 0) AS longest,
+    CASE WHEN SQRT(variance) <= 1e-12 * life_expectancy THEN 1 ELSE 0 END AS is_flat
+  FROM shown
 ),
 estimates AS (
   SELECT *,
-    SQRT(variance) AS std_error,
-    CASE WHEN variance >= 0 THEN GREATEST(life_expectancy - 1.9599639845401e0 * SQRT(variance), 0) END AS conf_low,
-    life_expectancy + 1.9599639845401e0 * SQRT(variance) AS conf_high
-  FROM shown
+    CASE WHEN variance >= 0 THEN GREATEST(CASE WHEN is_flat = 1 OR n_dead < 29.999999999e0
+      THEN (n_start * life_expectancy - z * SQRT(n_start * n_start * variance + CASE WHEN life_expectancy < 1e-150 THEN 0 ELSE life_expectancy * life_expectancy END * n_start / (n_start + 1))) / (n_start + 1)
+      ELSE life_expectancy - z * std_error END, 0) END AS conf_low,
+    CASE WHEN variance >= 0 THEN LEAST(GREATEST(life_expectancy + z * std_error, CASE
+      WHEN n_dead < 29.999999999e0 THEN (hoped_area + z * SQRT(hoped_variance)) / hoped_height
+      WHEN is_flat = 1 THEN life_expectancy + (longest - life_expectancy) / (n_dead + 1) * (1 + z * SQRT(n_dead / (n_dead + 1))) ELSE 0 END), longest) END AS conf_high
+  FROM spreads
 )
 SELECT
   stratum_1 AS "plan",

@@ -118,22 +118,30 @@ areas AS (
 totals AS (
   SELECT *,
     SUM(CASE WHEN area < 1e-150 THEN 0 ELSE area * area END * variance_term) OVER (PARTITION BY stratum_1) AS area_variance,
-    SUM(CASE WHEN t <= LEAST(upto / (1 - share), upto + 0.75e0) THEN n_event ELSE 0 END) OVER (PARTITION BY stratum_1) AS n_dead
+    SUM(CASE WHEN t <= LEAST(upto / (1 - share), upto + 0.75e0) THEN n_event ELSE 0 END) OVER (PARTITION BY stratum_1) AS n_dead,
+    MAX(n_risk) OVER (PARTITION BY stratum_1) AS n_start
   FROM areas
 ),
 means AS (
-  SELECT stratum_1, share, upto, survival_at_tau,
+  SELECT stratum_1, share, upto, survival_at_tau, n_start, n_dead,
     CASE WHEN survival_at_tau >= 0 THEN area END AS mean,
     CASE WHEN survival_at_tau >= 0 THEN area_variance END AS variance
   FROM totals
   WHERE requested = 1
 ),
+spreads AS (
+  SELECT *, SQRT(variance) AS std_error, CAST(1.9599639845401e0 AS DOUBLE PRECISION) AS z, upto AS longest,
+    CASE WHEN SQRT(variance) <= 1e-12 * mean THEN 1 ELSE 0 END AS is_flat
+  FROM means
+),
 estimates AS (
   SELECT *,
-    SQRT(variance) AS std_error,
-    CASE WHEN variance >= 0 THEN GREATEST(mean - 1.9599639845401e0 * SQRT(variance), 0) END AS conf_low,
-    mean + 1.9599639845401e0 * SQRT(variance) AS conf_high
-  FROM means
+    CASE WHEN variance >= 0 THEN GREATEST(CASE WHEN is_flat = 1
+      THEN (n_start * mean - z * SQRT(n_start * n_start * variance + CASE WHEN mean < 1e-150 THEN 0 ELSE mean * mean END * n_start / (n_start + 1))) / (n_start + 1)
+      ELSE mean - z * std_error END, 0) END AS conf_low,
+    CASE WHEN variance >= 0 THEN LEAST(GREATEST(mean + z * std_error, CASE
+      WHEN is_flat = 1 THEN mean + (longest - mean) / (n_dead + 1) * (1 + z * SQRT(n_dead / (n_dead + 1))) ELSE 0 END), longest) END AS conf_high
+  FROM spreads
 )
 SELECT
   stratum_1 AS "plan",

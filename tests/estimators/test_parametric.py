@@ -61,6 +61,7 @@ def test_delayed_entry_beside_a_general_optimiser(family):
 
 @pytest.mark.parametrize("family", list(FAMILIES)[1:])
 @pytest.mark.parametrize(("scale", "shape"), [(1e-9, 0.2), (1e12, 60), (80, 12)])
+@pytest.mark.filterwarnings("ignore:The fitted loglogistic distribution has no finite mean")
 def test_extreme_parameters_with_heavy_censoring(family, scale, shape):
     lifetime = FAMILIES[family](scale, shape)
     life, limit = lifetime.ppf((np.arange(20_000) + 0.5) / 20_000), lifetime.ppf(0.05)
@@ -73,7 +74,8 @@ def test_extreme_parameters_with_heavy_censoring(family, scale, shape):
 def test_a_stratum_that_cannot_be_fitted_leaves_the_others_alone(family):
     odd = pl.DataFrame({"g": [1, 1, 2, 2, 3], "t": [1.0, 2, 1, 2, 0], "e": [0, 0, 0, 1, 0]})
     rows = pl.concat([TEN.select(g=0, t="t", e="e"), odd], how="vertical_relaxed")
-    fits = survsql.parametric_fit(rows, "t", "e", by="g", distribution=family)
+    with pytest.warns(survsql.SurvsqlWarning, match="Some strata have no events"):
+        fits = survsql.parametric_fit(rows, "t", "e", by="g", distribution=family)
     assert fits[0, 1:].equals(survsql.parametric_fit(TEN, "t", "e", distribution=family))
     assert fits["scale"].is_null().to_list() == [False, True, family != "exponential", True]
 
@@ -85,3 +87,19 @@ def test_an_event_at_time_zero():
     ] == pytest.approx(1)
     with pytest.raises(survsql.SurvsqlError, match="time 0, where the weibull distribution has no"):
         survsql.parametric_fit(rows, "t")
+
+
+@pytest.mark.parametrize("name", ["parametric_fit", "parametric_survival", "parametric_quantile"])
+def test_a_likelihood_with_no_maximum_is_explained(name):
+    rows = pl.DataFrame({"t": [1, 2, 2], "e": [0, 1, 1]})
+    with pytest.warns(survsql.SurvsqlWarning, match="no maximum.*exponential") as caught:
+        result = getattr(survsql, name)(rows, "t", "e")
+    assert len(caught) == 1
+    assert result[:, -1].is_null().all()
+
+
+def test_an_infinite_mean_is_explained():
+    rows = pl.DataFrame({"t": 10.0 ** np.arange(-3, 4)})
+    with pytest.warns(survsql.SurvsqlWarning, match="no finite mean.*median"):
+        fitted = survsql.parametric_fit(rows, "t", distribution="loglogistic")
+    assert fitted["median", "mean"].row(0) == (pytest.approx(1), None)

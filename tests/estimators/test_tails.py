@@ -33,6 +33,7 @@ ROWS = generated(300)
 @pytest.mark.parametrize("tail", ["exponential", "weibull"])
 @pytest.mark.parametrize("discount", [0, 0.05, 30])
 @pytest.mark.parametrize("tau", [None, 5, 9.001, 40])
+@pytest.mark.filterwarnings("ignore:discount=30 is taken for each unit")
 def test_the_area_under_the_joined_curve(tail, discount, tau):
     joint, given = 9, {"time": "t", "event": "e", "entry": "start"}
     steps = survsql.kaplan_meier(ROWS, **given, at=range(joint + 1))["survival"]
@@ -69,7 +70,8 @@ def test_the_area_under_the_joined_curve(tail, discount, tau):
 
 def test_no_events_in_the_tail_give_null_unless_nobody_reaches_it():
     rows = pl.DataFrame({"g": [1, 1, 2, 2, 3, 3], "t": [1, 5, 1, 2, 1, 6], "e": [1, 0, 1, 1, 1, 1]})
-    means = survsql.restricted_mean(rows, "t", "e", by="g", tail="exponential", tail_from=3)
+    with pytest.warns(survsql.SurvsqlWarning, match="exponential tail has no events"):
+        means = survsql.restricted_mean(rows, "t", "e", by="g", tail="exponential", tail_from=3)
     assert_close(means["mean"], [None, 1.5, 3.5])
 
 

@@ -10,6 +10,7 @@ from survsql.arrays.basics import RESIDUE
 from survsql.declare.estimator import Estimator
 from survsql.declare.options import OPTIONS
 from survsql.engines.warehouse import NOT_RUN
+from survsql.estimators.common.mean_limits import FEW_EVENTS, NO_SPREAD
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.means.tails import FITTED_TAILS
 from survsql.estimators.tables.actuarial import CODED_AT_START
@@ -69,6 +70,7 @@ def constants() -> dict[str, Any]:
         "coded_at_start": CODED_AT_START,
         "day": DAY,
         "division_error": bins.DIVISION_ERROR,
+        "few_events": FEW_EVENTS,
         "fitted_tails": FITTED_TAILS,
         "level_tolerance": LEVEL_TOLERANCE,
         "log_two": math.log(2),
@@ -77,6 +79,7 @@ def constants() -> dict[str, Any]:
         "max_rows": _MAX_ROWS,
         "mean_month": MEAN_MONTH,
         "misspelt": MISSPELT,
+        "no_spread": NO_SPREAD,
         "not_run": NOT_RUN,
         "only_utc": ONLY_UTC,
         "own_names": {name: name for name in (*_COLUMNS.values(), "share")},

@@ -23,16 +23,20 @@ from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import Time, Times
 from survsql.declare.refusals import refuse_sampling
 from survsql.estimators.common import critical
-from survsql.estimators.common.confidence import normal_critical, normal_errors
+from survsql.estimators.common.confidence import normal_critical
+from survsql.estimators.common.headcounts import subject_weight
+from survsql.estimators.common.mean_limits import bounded_errors
 from survsql.estimators.common.readout import (
     Readout,
     check_matrix_size,
     repeat_for_strata,
     time_pairs,
 )
+from survsql.estimators.means.areas import TimeLeft
+from survsql.estimators.means.expectancy_limits import ExpectancyLimits
 from survsql.estimators.means.extended_curve import ExtendedCurve, TailKind
-from survsql.estimators.means.tails import check_tail, check_tail_start
-from survsql.plan.tolerance import earliest
+from survsql.estimators.means.tails import check_tail, check_tail_and_discount
+from survsql.plan.tolerance import earliest, latest
 
 
 def _check_mean(options: Options, inputs: Collection[str]) -> None:
@@ -52,8 +56,8 @@ def _check_band(_options: Options, inputs: Collection[str]) -> None:
     *estimate("mean", "The mean lifetime up to tau."),
     gives="one row",
     check_options=_check_mean,
-    appended=["tail_from", "discount"],
-    check_tallies=check_tail_start,
+    appended=["tail_from", "discount", "discount_per"],
+    check_tallies=check_tail_and_discount,
 )
 def restricted_mean(
     rows: Tallies,
@@ -62,6 +66,7 @@ def restricted_mean(
     tail: TailKind = "undefined",
     tail_from: Time | None = None,
     discount: float = 0.0,
+    discount_per: Time = 1.0,
     small_sample: bool = False,
     conf_level: float = 0.95,
 ) -> Table:
@@ -72,7 +77,7 @@ def restricted_mean(
     beyond `tau`, and their later time is not counted.
 
     With a fitted `tail`, `tau` is infinite by default. For a customer's lifetime value, set
-    `discount` and multiply the mean by the revenue per unit of time.
+    `discount` and `discount_per`, and multiply the mean by the revenue per unit of time.
 
     See Kaplan and Meier (1958), section 2.3.
 
@@ -81,22 +86,21 @@ def restricted_mean(
         >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
         [2.875]
     """
-    curve = ExtendedCurve(rows, tau, tail, tail_from, discount)
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount, discount_per)
     risk, strata = curve.risk, curve.areas.strata
     mean, variance = curve.from_start()
+    longest = curve.longest(strata, np.zeros(rows.n_strata))
+    mean = np.minimum(mean, longest)  # A sum of steps can pass it by rounding.
+    is_counted = risk.time <= risk.groups.broadcast(latest(curve.tau, risk.tolerance))
+    n_event = risk.groups.sum(risk.n_event * is_counted)
     if small_sample:
-        so_far = risk.groups.cumsum(risk.n_event)
-        n_event = risk.groups.before(
-            so_far,
-            strata,
-            risk.search(strata, np.minimum(curve.tau, risk.max_time), "right"),
-            0.0,
-        )
         variance = np.where(
             n_event > 1 + 1e-9, variance * n_event / np.maximum(n_event - 1, 1), np.nan
         )
     columns = {"tau": curve.tau, "survival_at_tau": curve.survival_at_tau, "mean": mean}
-    errors = normal_errors(mean, variance, normal_critical(conf_level), floor=0)
+    one, peak = subject_weight(rows), risk.groups.max(risk.n_risk)
+    z = normal_critical(conf_level)
+    errors = bounded_errors(mean, variance, longest, peak / one, n_event / one, z)
     return Table(Segments.uniform(rows.n_strata, 1), columns | errors)
 
 
@@ -108,8 +112,8 @@ def restricted_mean(
     LIFE_EXPECTANCY,
     *errors_of("life_expectancy"),
     check_options=check_tail,
-    appended=["tail_from", "discount"],
-    check_tallies=check_tail_start,
+    appended=["tail_from", "discount", "discount_per"],
+    check_tallies=check_tail_and_discount,
 )
 def life_expectancy(
     rows: Tallies,
@@ -119,13 +123,15 @@ def life_expectancy(
     tail: TailKind = "undefined",
     tail_from: Time | None = None,
     discount: float = 0.0,
+    discount_per: Time = 1.0,
     conf_level: float = 0.95,
 ) -> Table:
     """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
     It tells you how much longer a subject of a given age can expect to last. By default it is given
     at 0 and at each distinct time below `tau`. By default `tau` is the stratum's largest time, or
-    infinite with a fitted `tail`. Do not trust the limits where n_alive is small.
+    infinite with a fitted `tail`. Where fewer than 30 events are left, the limits are widened
+    to allow for an early event or a long life that the sample happens to lack.
 
     Without censoring this is the estimator of Yang (1978).
 
@@ -134,7 +140,7 @@ def life_expectancy(
         >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
         [5.0]
     """
-    curve = ExtendedCurve(rows, tau, tail, tail_from, discount)
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount, discount_per)
     ages = _Expectancy(curve, at)
     groups = ages.groups
     columns = {
@@ -144,8 +150,7 @@ def life_expectancy(
         "survival_at_tau": groups.spread(curve.survival_at_tau),
         "life_expectancy": ages.expectancy,
     }
-    errors = normal_errors(ages.expectancy, ages.variance, normal_critical(conf_level), floor=0)
-    return Table(groups, columns | errors)
+    return Table(groups, columns | ages.errors(rows, conf_level))
 
 
 @estimator(
@@ -196,7 +201,8 @@ def life_expectancy_band(
 
     At time x, the band reaches a × s / S(x) to each side. Here s is the standard error of life
     expectancy at 0, S is survival, and a is a quantile of the largest absolute value of a Brownian
-    motion on [0, 1].
+    motion on [0, 1]. The band always holds the limits of `life_expectancy`. If you give `tau`, it
+    ends at tau - x.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 3]})
@@ -210,11 +216,13 @@ def life_expectancy_band(
     survival = risk.groups.before(ages.areas.survival, ages.groups.ids, ages.position, 1.0)
     reach = critical.brownian_supremum(conf_level) * ages.groups.spread(np.sqrt(at_zero.variance))
     margin = np.where(np.isnan(ages.variance), np.nan, ratio(reach, survival))
+    pointwise = ages.errors(rows, conf_level)
+    longest = np.inf if tau is None else ages.longest  # Yang's band is for the whole time left.
     columns = {
         "time": ages.time,
         "life_expectancy": ages.expectancy,
-        "band_low": np.maximum(ages.expectancy - margin, 0),
-        "band_high": ages.expectancy + margin,
+        "band_low": np.clip(ages.expectancy - margin, 0, pointwise["conf_low"]),
+        "band_high": np.clip(ages.expectancy + margin, pointwise["conf_high"], longest),
     }
     return Table(ages.groups, columns)
 
@@ -226,7 +234,7 @@ class _Expectancy:
     """
 
     def __init__(self, curve: ExtendedCurve, at: Times | None) -> None:
-        risk, self.areas = curve.risk, curve.areas
+        risk, self.areas, self._curve = curve.risk, curve.areas, curve
         if at is None:
             shown = (risk.time > 0) & (
                 risk.time < risk.groups.spread(earliest(curve.tau, risk.tolerance))
@@ -243,6 +251,14 @@ class _Expectancy:
         groups = self.groups
         risk.warn_if_emptied(since=self.position[groups.starts])
         self.expectancy, self.variance = curve.time_left(groups.ids, self.time, self.position)
+        self.longest = curve.longest(groups.ids, self.time)
+        # A sum of steps can pass the longest time by rounding.
+        np.minimum(self.expectancy, self.longest, out=self.expectancy)
+
+    def errors(self, rows: Tallies, conf_level: float) -> dict[str, Floats]:
+        limits = ExpectancyLimits(rows, self._curve, normal_critical(conf_level))
+        left = TimeLeft(self.expectancy, self.variance)
+        return limits.errors(self.groups.ids, self.time, self.position, left, self.longest)
 
 
 @estimator(

@@ -24,7 +24,6 @@ After c only the tail is used, and the variance is gᵀ V g for the gradient at 
 c is `_curve_end`, and a is `after`.
 """
 
-import math
 from typing import Literal
 
 import numpy as np
@@ -33,7 +32,13 @@ from survsql.arrays.basics import Floats, Ints
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.estimators.means.areas import Areas, TimeLeft
-from survsql.estimators.means.tails import FITTED_TAILS, Tail
+from survsql.estimators.means.tails import (
+    FITTED_TAILS,
+    Tail,
+    continuous_rate,
+    discounted,
+    warn_of_no_tail,
+)
 from survsql.plan.tolerance import latest
 
 TailKind = Literal["undefined", "zero", "flat", "exponential", "weibull"]
@@ -52,24 +57,27 @@ class ExtendedCurve:
         tail: TailKind,
         tail_from: float | None = None,
         discount: float = 0.0,
+        discount_per: float = 1.0,
     ) -> None:
         self.risk = risk = RiskSets.of(rows)
-        self._kind, self._rate, self._tail = tail, math.log1p(discount), None
-        if tail not in FITTED_TAILS:
-            self.areas = Areas(risk, tau, tail, self._rate)
+        self.kind, self.rate, self._tail = tail, continuous_rate(discount, discount_per), None
+        self.is_fitted, self.after = tail in FITTED_TAILS, np.zeros(rows.n_strata)
+        if not self.is_fitted:
+            self.areas = Areas(risk, tau, tail, self.rate)
             self.tau, self.survival_at_tau = self.areas.tau, self.areas.survival_at_tau
             return
-        self._tail = Tail(rows, risk, tail, tail_from, self._rate)
+        self._tail = Tail(rows, risk, tail, tail_from, self.rate)
         strata = np.arange(rows.n_strata)
         self.tau = np.full(rows.n_strata, np.inf if tau is None else tau)
         self._curve_end = np.minimum(self._tail.start, self.tau)
-        is_used = self.tau > self._curve_end
+        is_used = risk.is_after(self.tau, self._curve_end)
+        self._is_used = is_used
         after, gradient = self._tail.time_left(strata, self._curve_end, self.tau)
-        self._is_unknown = is_used & ~np.isfinite(after)
-        after, self._gradient = (
+        self._is_unknown = is_used & np.isnan(after + gradient.sum(axis=0))
+        self.after, self._gradient = (
             np.where(is_used & ~self._is_unknown, each, 0.0) for each in (after, gradient)
         )
-        self.areas = Areas(risk, self._curve_end, "undefined", self._rate, after)
+        self.areas = Areas(risk, self._curve_end, "undefined", self.rate, self.after)
         at_curve_end = self.areas.survival_at_tau
         chance = self._tail.chance(strata, self._curve_end, self.tau)
         self.survival_at_tau = at_curve_end * np.where(is_used & (at_curve_end > 0), chance, 1.0)
@@ -91,6 +99,24 @@ class ExtendedCurve:
         mean[ended & (self.areas.last_fall_to_zero == ends - 1)[stratum]] = 0
         return TimeLeft(mean, variance)
 
+    def longest(self, stratum: Ints, time: Floats) -> Floats:
+        """Return the time left after each time for one who lasts to tau, with the discount."""
+        return discounted(np.maximum(self.tau[stratum] - time, 0), self.rate)
+
+    def tail_excess(self, stratum: Ints, time: Floats, position: Ints, critical: float) -> Floats:
+        """Return how far the tail's own limits move those of e(x), below and above."""
+        if self._tail is None:
+            return np.zeros((2, len(time)))
+        excess = self._tail.excess(self.areas.strata, self._curve_end, self.tau, critical)[
+            :, stratum
+        ]
+        later = np.flatnonzero(time > self._curve_end[stratum])
+        excess[:, later] = self._tail.excess(
+            stratum[later], time[later], self.tau[stratum[later]], critical
+        )
+        reach = self._reach(stratum, time, position)
+        return np.where(self._is_used[stratum] & (reach > 0), reach * excess, 0.0)
+
     def chance(self, stratum: Ints, time: Floats, position: Ints, until: Floats) -> Floats:
         """Return the chance that a survivor at each time also lasts beyond `until`."""
         risk, areas = self.risk, self.areas
@@ -99,8 +125,8 @@ class ExtendedCurve:
             stratum, position, np.maximum(risk.search(stratum, seen, "right"), position)
         )
         past_end = risk.is_after(seen, risk.max_time[stratum]) & (chance > 0)
-        if self._kind != "flat":
-            chance[past_end] = 0.0 if self._kind == "zero" else np.nan
+        if self.kind != "flat":
+            chance[past_end] = 0.0 if self.kind == "zero" else np.nan
         if self._tail is not None:
             later = np.flatnonzero((until > seen) & (chance > 0))
             chance[later] *= self._tail.chance(
@@ -108,32 +134,39 @@ class ExtendedCurve:
             )
         return chance
 
+    def _reach(self, stratum: Ints, time: Floats, position: Ints) -> Floats:
+        """Return the chance to last from each time until the tail takes over, with the discount."""
+        end_position = np.maximum(self.areas.tau_position[stratum], position)
+        decay = np.exp(-self.rate * np.maximum(self._curve_end[stratum] - time, 0))
+        return self.areas.chance_to_last(stratum, position, end_position) * decay
+
     def _beyond(self, stratum: Ints, time: Floats, position: Ints) -> TimeLeft:
         """Return e(x) and its variance, with the fitted tail's part added to that of the curve."""
         areas, tail = self.areas, self._tail
         mean, variance = areas.beyond(stratum, time, position)
         if tail is None:
             return TimeLeft(mean, variance)
-        end_position = np.maximum(areas.tau_position[stratum], position)
-        reach = areas.chance_to_last(stratum, position, end_position)
+        reach = self._reach(stratum, time, position)
         mean[(reach > 0) & self._is_unknown[stratum]] = np.nan
-        reach *= np.exp(-self._rate * np.maximum(self._curve_end[stratum] - time, 0))
         tail_variance = np.nan_to_num(tail.fit.variance(areas.strata, *self._gradient))
         variance += reach**2 * tail_variance[stratum]
         if tail.fit.influence is None:
-            covariance = areas.covariance_with(tail.pull(self.risk, self._gradient))
+            covariance = areas.covariance_with(tail.pull(self._gradient))
         else:
             assert self.risk.timeline is not None
             gradient = self._gradient[:, self.risk.timeline.rows.stratum]
             covariance = areas.influence.covariance_with(
                 np.nan_to_num((gradient * tail.fit.influence).sum(axis=0))
             )
-        decay = np.exp(-self._rate * areas.wait(stratum, time, position))
+        decay = np.exp(-self.rate * areas.wait(stratum, time, position))
         # Both covariances have their sign reversed, so this subtraction adds 2 reach × C.
         variance -= 2 * reach * decay * self.risk.groups.at(covariance, stratum, position, 0.0)
-        later = np.flatnonzero((time > self._curve_end[stratum]) & (time <= self.tau[stratum]))
+        is_asked = time <= self.tau[stratum]
+        later = np.flatnonzero(is_asked & (time > self._curve_end[stratum]))
         mean[later], gradient = tail.time_left(
             stratum[later], time[later], self.tau[stratum[later]]
         )
         variance[later] = tail.fit.variance(stratum[later], *gradient)
+        if np.any(is_asked & np.isnan(mean)):
+            warn_of_no_tail(self.kind)
         return TimeLeft(mean, np.maximum(variance, 0))

@@ -28,7 +28,6 @@ Multiplying the hazard by a risk r is the same as lowering the location by sprea
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +37,7 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.declare.estimator import Options
 from survsql.errors import SurvsqlError
+from survsql.estimators.common.headcounts import headcounts, is_sample, subject_weight
 from survsql.estimators.models.fitting import fit
 from survsql.warnings import warn
 
@@ -67,6 +67,13 @@ def check_tail_start(rows: Tallies, options: Options, is_whole_table: bool) -> N
             f"tail_from={start:g} is past the data, which end at {last:g}. Give a time that has "
             "events after it, or leave it out."
         )
+
+
+def check_tail_and_discount(rows: Tallies, options: Options, is_whole_table: bool) -> None:
+    check_tail_start(rows, options, is_whole_table)
+    if options["discount"]:
+        typical_time = float(np.average(rows.time, weights=rows.weight))
+        warn_if_discount_is_steep(options["discount"], options["discount_per"], typical_time)
 
 
 def warn_of_no_tail(family: str) -> None:
@@ -123,7 +130,7 @@ def fit_start(rows: Tallies, risk: RiskSets, family: str, start: float | None) -
         return np.full(rows.n_strata, float(start))
     (share, least), groups = _EVENTS_TO_FIT[family], risk.groups
     one_event = np.ones(groups.count)
-    if _is_sample(rows):
+    if is_sample(rows):
         # Sampling weights have no scale of their own, so one event counts as their mean.
         weight, number = (
             totals(rows.stratum, each * rows.event, groups.count)
@@ -136,28 +143,6 @@ def fit_start(rows: Tallies, risk: RiskSets, family: str, start: float | None) -
     return np.where(last >= groups.starts, risk.time[last], 0.0)
 
 
-def headcounts(rows: Tallies, risk: RiskSets) -> RiskSets:
-    """Give risk sets that count subjects. Under sampling weights, those are the rows."""
-    if not _is_sample(rows):
-        return risk
-    exits = Tallies(
-        rows.n_strata,
-        rows.stratum,
-        rows.time,
-        rows.event,
-        rows.sums["rows"],
-        tolerance=rows.tolerance,
-    )
-    if rows.entry is None:
-        return RiskSets(exits)
-    entries = replace(exits, time=rows.entry, event=np.zeros(len(rows), np.bool_))
-    return RiskSets(replace(exits, entries=entries))
-
-
-def _is_sample(rows: Tallies) -> bool:
-    return rows.weight_kind == "sampling" and "rows" in rows.sums
-
-
 class Tail:
     """Each stratum's fitted tail, which takes over from the curve at `start`.
 
@@ -168,13 +153,14 @@ class Tail:
         self, rows: Tallies, risk: RiskSets, family: str, start: float | None, rate: float
     ) -> None:
         self.start = join_times(rows, risk, start)
-        self.fitted_after = fit_start(rows, risk, family, start)
-        self.fit = fit(risk, family, self.fitted_after)
-        self._rate, self._family = rate, family
+        after = fit_start(rows, risk, family, start)
+        self.fit = fit(risk, family, after)
+        self._is_fitted = risk.is_after(risk.time, risk.groups.broadcast(after))
+        self._rows, self._risk, self._rate, self._family = rows, risk, rate, family
 
-    def pull(self, risk: RiskSets, gradient: Floats) -> Floats:
+    def pull(self, gradient: Floats) -> Floats:
         """Return how far one more event at each time moves an estimate with this gradient."""
-        groups, found = risk.groups, self.fit
+        risk, groups, found = self._risk, self._risk.groups, self.fit
         by_location, by_log_spread = np.einsum("ijs,js->is", found.covariance, gradient)
         pull = groups.spread(-by_location / found.spread)
         if self._family == "weibull":
@@ -182,8 +168,7 @@ class Tail:
                 found.spread
             )
             pull -= groups.broadcast(by_log_spread) * (z + 1)
-        is_fitted = risk.is_after(risk.time, groups.broadcast(self.fitted_after))
-        return np.where(is_fitted & np.isfinite(pull), pull, 0.0)
+        return np.where(self._is_fitted & np.isfinite(pull), pull, 0.0)
 
     def chance(self, stratum: Ints, time: Floats, until: Floats, log_risk: Any = 0.0) -> Floats:
         """Return the chance to last from `time` to `until`, with the hazard times exp(log_risk)."""
@@ -208,6 +193,37 @@ class Tail:
 
         changes = [mean(*nudge) - mean(*-nudge) for nudge in _NUDGE * np.eye(2)]
         return mean(0, 0), np.array(changes) / (2 * _NUDGE)
+
+    def excess(self, stratum: Ints, time: Floats, tau: Floats, critical: float) -> Floats:
+        """Return how far the limits of the mean time left lie below and above its normal limits.
+
+        The parameters are nearer to normal than the mean is. So the limits are the means at the two
+        points of their confidence ellipse toward which the mean changes fastest. Its size
+        comes from Student's t, since the fit may rest on few events.
+        """
+        from scipy.special import ndtr, stdtrit
+
+        found, risk, one = self.fit, self._risk, subject_weight(self._rows)
+        n_event = risk.groups.sum(risk.n_event * self._is_fitted) / one
+        freedom = np.maximum(n_event - (self._family == "weibull"), 1)
+        mean, gradient = self.time_left(stratum, time, tau)
+        margin = critical * np.sqrt(found.variance(stratum, *gradient))
+        step = np.einsum("ijs,js->is", found.covariance[:, :, stratum], gradient)
+        if found.model_covariance is not None:
+            # A robust covariance from few subjects can be as small as 0, so the larger is used.
+            other = np.einsum("ijs,js->is", (found.model_covariance * one)[:, :, stratum], gradient)
+            step = np.where(np.sum((other - step) * gradient, axis=0) > 0, other, step)
+        error = np.sqrt(np.sum(step * gradient, axis=0))
+        step *= ratio(stdtrit(freedom, ndtr(critical))[stratum], error, 0.0)
+        location, spread = found.location[stratum], found.spread[stratum]
+        low, high = (
+            tail_time_left(
+                self._family, location + by[0], spread * np.exp(by[1]), time, tau, self._rate
+            )
+            for by in (-step, step)
+        )
+        high[np.isnan(high)] = np.inf
+        return np.fmax(np.array([mean - low, high - mean]) - margin, 0)
 
 
 def tail_time_left(

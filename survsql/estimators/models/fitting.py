@@ -58,6 +58,7 @@ class Fit(NamedTuple):
         covariance: The covariance of location and log spread, with shape (2, 2, strata).
         influence: How far a unit of weight in each of the timeline's tallies moves those two, with
             shape (2, tallies). It is None unless the fit is robust.
+        model_covariance: In a robust fit, the covariance that the model alone would give.
     """
 
     location: Floats
@@ -65,6 +66,7 @@ class Fit(NamedTuple):
     log_likelihood: Floats
     covariance: Floats
     influence: Floats | None
+    model_covariance: Floats | None = None
 
     def variance(self, stratum: Ints, by_location: Floats, by_log_spread: Floats) -> Floats:
         """Return the variance of an estimate with these derivatives, by the delta method."""
@@ -258,7 +260,9 @@ def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) ->
     influence = np.einsum("ijr,jr->ir", found.covariance[:, :, rows.stratum], scores)
     stratum, whole = _by_subject(rows, influence)
     squares = [[totals(stratum, one * other, rows.n_strata) for other in whole] for one in whole]
-    return found._replace(covariance=np.array(squares), influence=influence)
+    return found._replace(
+        covariance=np.array(squares), influence=influence, model_covariance=found.covariance
+    )
 
 
 def _by_subject(rows: Tallies, values: Floats) -> tuple[Ints, Floats]:

@@ -11,7 +11,31 @@ from survsql.declare.options import Times
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.common.readout import Readout, repeat_for_strata
 from survsql.estimators.models.families import FAMILIES, Distribution
-from survsql.estimators.models.fitting import fit
+from survsql.estimators.models.fitting import Fit, fit
+from survsql.warnings import warn
+
+
+def _fit_or_warn(risk: RiskSets, distribution: Distribution) -> Fit:
+    found = fit(risk, distribution)
+    is_null, has_events = np.isnan(found.location), risk.groups.sum(risk.n_event) > 0
+    if np.any(is_null & ~has_events):
+        warn(
+            "Some strata have no events, so no distribution can be fitted and their results are "
+            "null. Check the event column, or pool strata."
+        )
+    if np.any(is_null & has_events) and distribution == "exponential":
+        warn(
+            "Some strata have no time at risk, so no distribution can be fitted and their results "
+            "are null. If times are rounded down, add half a unit to them."
+        )
+    elif np.any(is_null & has_events):
+        warn(
+            f"The {distribution} likelihood has no maximum in some strata, so their results are "
+            "null. Either all their events are at the last time, or the hazard after delayed entry "
+            "falls too fast for this distribution. Try another, such as "
+            "distribution='exponential', or pool strata."
+        )
+    return found
 
 
 @estimator(
@@ -33,7 +57,7 @@ def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> 
     in R's survreg, where W has a standard extreme-value, normal or logistic distribution.
 
     A stratum whose likelihood has no maximum, such as one with no events, gets nulls. An infinite
-    mean is null too.
+    mean is null too. Both come with a warning.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
@@ -41,7 +65,7 @@ def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> 
         >>> round(fitted["mean"].item(), 9)
         6.0
     """
-    found, family = fit(RiskSets.of(rows), distribution), FAMILIES[distribution]
+    found, family = _fit_or_warn(RiskSets.of(rows), distribution), FAMILIES[distribution]
     scale, shape, has_shape = (
         np.exp(found.location),
         1 / found.spread,
@@ -57,6 +81,14 @@ def parametric_fit(rows: Tallies, *, distribution: Distribution = "weibull") -> 
         "median": scale * np.exp(found.spread * family.quantile(np.array(0.5))),
         "mean": scale * family.mean(found.spread),
     }
+    is_endless = ~np.isnan(shape) & ~np.isfinite(columns["mean"])
+    if is_endless.any():
+        columns["mean"][is_endless] = np.nan
+        warn(
+            f"The fitted {distribution} distribution has no finite mean in some strata, because "
+            "its hazard falls too fast, so their mean is null. Use the median, or restricted_mean "
+            "with a tau."
+        )
     return Table(Segments.uniform(rows.n_strata, 1), columns)
 
 
@@ -80,7 +112,7 @@ def parametric_survival(
         [1.0]
     """
     risk = RiskSets.of(rows)
-    found, readout = fit(risk, distribution), Readout(risk, at)
+    found, readout = _fit_or_warn(risk, distribution), Readout(risk, at)
     stratum, hazard, is_later = readout.groups.ids, FAMILIES[distribution].hazard, readout.time > 0
     spread = found.spread[stratum]
     z = (np.log(np.where(is_later, readout.time, 1.0)) - found.location[stratum]) / spread
@@ -112,7 +144,7 @@ def parametric_quantile(
         >>> survsql.parametric_quantile(rows, "t", "died", probs=[0.5])["time"].round(1).to_list()
         [4.1]
     """
-    found = fit(RiskSets.of(rows), distribution)
+    found = _fit_or_warn(RiskSets.of(rows), distribution)
     groups, prob = repeat_for_strata(rows.n_strata, probs)
     offset = found.spread[groups.ids] * FAMILIES[distribution].quantile(
         np.where(prob < 1, prob, np.nan)

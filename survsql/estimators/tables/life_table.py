@@ -20,7 +20,9 @@ from survsql.declare.columns import (
 from survsql.declare.estimator import Options, Table, estimator
 from survsql.declare.options import Closed, ConfType, Time, Times
 from survsql.declare.refusals import need_one_of, refuse_entry, refuse_robust
-from survsql.estimators.common.confidence import normal_critical, normal_errors, survival_errors
+from survsql.estimators.common.confidence import normal_critical, survival_errors
+from survsql.estimators.common.headcounts import subject_weight
+from survsql.estimators.common.mean_limits import bounded_errors
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.tables import interval_influence
 from survsql.estimators.tables.actuarial import Method, estimates, influence_of
@@ -178,7 +180,12 @@ def grouped_life_expectancy(
         "survival_at_tau": groups.spread(np.where(finite[last], survival[last], np.nan)),
         "life_expectancy": expectancy,
     }
-    errors = normal_errors(expectancy, variance, normal_critical(conf_level), floor=0)
+    one, longest = groups.spread(subject_weight(rows)), columns["tau"] - table.start
+    n_event = groups.sum_onward(table.n_event * finite) / one
+    n_risk = (table.n_through + table.n_event + table.n_censor) / one
+    errors = bounded_errors(
+        expectancy, variance, longest, n_risk, n_event, normal_critical(conf_level)
+    )
     return Table(groups, columns | errors)
 
 

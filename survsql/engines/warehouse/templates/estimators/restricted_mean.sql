@@ -1,6 +1,6 @@
-{# Give each stratum's mean survival time up to tau, with normal confidence limits. #}
+{# Give each stratum's mean survival time up to tau, with confidence limits. #}
 {% do sql.begin() %}
 WITH {% include "counts.sql" %}
 {% include "means.sql" %}
-{{ sql.normal_errors("means", "mean") }}
+{{ sql.mean_errors("means", "mean", "upto") }}
 {{ sql.result("estimates", [], {"tau": "upto"}) }}

@@ -97,6 +97,34 @@ estimates AS (
 )
 {% endmacro %}
 
+{# Give the CTE `estimates`: the rows of `source` with std_error and limits for the mean time
+   `value`, which lie from 0 to `longest`. `source` must have `variance`, n_start (those at risk
+   at first) and n_dead (their events). The limits are normal, unless the variance is 0 or
+   `is_scarce` holds. Then the lower one imagines one more subject who has the event at once, and
+   the upper one a subject who never has it. Where `is_scarce` holds, that limit is `hoped`. #}
+{% macro mean_errors(source, value, longest, is_scarce="FALSE", hoped=none) %}
+{% set is_flat = "SQRT(variance) <= " ~ sql.number(q.no_spread) ~ " * " ~ value %}
+{% set normal_high = value ~ " + z * std_error" %}
+{% set flat_high = value ~ " + (longest - " ~ value ~ ") / (n_dead + 1) * (1 + z * SQRT(n_dead / (n_dead + 1)))" %}
+spreads AS (
+  SELECT *, SQRT(variance) AS std_error, {{ sql.double(sql.critical()) }} AS z, {{ longest }} AS longest,
+    CASE WHEN {{ is_flat }} THEN 1 ELSE 0 END AS is_flat
+  FROM {{ source }}
+),
+estimates AS (
+  SELECT *,
+    CASE WHEN variance >= 0 THEN GREATEST(CASE WHEN is_flat = 1{{ "" if is_scarce == "FALSE" else " OR " ~ is_scarce }}
+      THEN (n_start * {{ value }} - z * SQRT(n_start * n_start * variance + {{ sql.square(value) }} * n_start / (n_start + 1))) / (n_start + 1)
+      ELSE {{ value }} - z * std_error END, 0) END AS conf_low,
+    CASE WHEN variance >= 0 THEN LEAST(GREATEST({{ normal_high }}, CASE
+{% if is_scarce != "FALSE" %}
+      WHEN {{ is_scarce }} THEN {{ hoped }}
+{% endif %}
+      WHEN is_flat = 1 THEN {{ flat_high }} ELSE 0 END), longest) END AS conf_high
+  FROM spreads
+)
+{% endmacro %}
+
 {# Aggregate to the time at which a curve crosses a level. If the curve stays on the level for a
    while, this is midway between reaching the level and falling below it (or the end of
    follow-up). It is null if the curve never reaches the level. #}
