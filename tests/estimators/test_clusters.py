@@ -44,6 +44,11 @@ def test_clusters_as_r(con, design, surface):
         assert_close(table[column], in_r(design, name), 1e-7)
 
 
+def test_the_error_of_concordance_as_r():
+    found = survsql.prediction_accuracy(ROWS, **GIVEN, score="age")
+    assert_close(found["concordance_std_error"], in_r("plain", "concordance"), 1e-7)
+
+
 def test_a_parametric_fit_as_r():
     median = survsql.parametric_quantile(ROWS, **GIVEN, probs=[0.5])
     assert_close(median["conf_low"], in_r("plain", "weibull"), 1e-7)

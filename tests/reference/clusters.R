@@ -25,6 +25,7 @@ for (design in c("plain", "entry+count", "entry+share")) {
   note("logrank", cox(y ~ plan + strata(site), ties = "breslow")$rscore)
   note("ratio", summary(cox(y ~ plan))$conf.int[, 3])
   if (design == "plain") {
+    note("concordance", sqrt(concordance(y ~ age, data, reverse = TRUE, cluster = clinic)$var))
     fit <- survreg(y ~ 1, data, cluster = clinic, control = survreg.control(rel.tolerance = 1e-13))
     median <- predict(fit, data[1, ], type = "uquantile", p = 0.5, se.fit = TRUE)
     note("weibull", exp(median$fit - qnorm(0.975) * median$se.fit))

@@ -106,10 +106,8 @@ def _concordance(
     influence *= strata.broadcast(2 / strata.sum(weight * found.every)) * weight
     if rows.multiplicity is not None:
         influence *= np.sqrt(rows.multiplicity) / rows.weights
-    of_subject = influence
-    if (subject := rows.keys.get("subject")) is not None:
-        of_subject = totals(subject, influence, 0).take(subject)
-    return [concordance, np.sqrt(np.maximum(strata.sum(influence * of_subject), 0))]
+    of_unit = influence if rows.units is None else totals(rows.units, influence, 0).take(rows.units)
+    return [concordance, np.sqrt(np.maximum(strata.sum(influence * of_unit), 0))]
 
 
 def _at_horizon(

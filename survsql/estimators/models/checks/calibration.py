@@ -104,7 +104,8 @@ def _limits(rows: Tallies, known: AtHorizon, conf_level: float) -> list[Floats]:
     # fewer if the robust variance says so.
     scale = np.ones(rows.n_strata)
     if rows.is_robust:
-        scale = risk.n_total / totals(rows.stratum, rows.multiplicity, rows.n_strata)
+        squares = rows.sums.get("squared_weight", rows.weight)
+        scale = risk.n_total / totals(rows.stratum, squares, rows.n_strata)
         plain = risk.groups.sum(risk.greenwood_terms() * known.is_within)
         scale = np.fmin(scale, np.where(survival > 0, ratio(plain, variance), np.nan))
 

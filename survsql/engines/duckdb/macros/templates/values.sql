@@ -12,7 +12,7 @@ CREATE OR REPLACE TEMP MACRO __survsql_names(x) AS CASE
 
 {# This says whether a value is null, or a list holds a null. #}
 CREATE OR REPLACE TEMP MACRO __survsql_has_null(x) AS
-  x IS NULL OR len(list_filter(__survsql_names(x), lambda __value: __value IS NULL)) > 0;
+  list_count(__survsql_names(x)) < greatest(len(__survsql_names(x)), 1);
 
 {# DuckDB does not fold the type of a bare NULL column, but it does that of a list. #}
 CREATE OR REPLACE TEMP MACRO __survsql_absent(x) AS typeof([x]) = '"NULL"[]';
