@@ -55,9 +55,10 @@ CREATE OR REPLACE TEMP MACRO __survsql_key
   (x) AS create_sort_key(x, 'ASC NULLS LAST');
 
 {# This drops any collation, under which GROUP BY would keep one spelling at each time. An overload
-   for VARCHAR would also take an ENUM, and lose its order. #}
+   for VARCHAR would also take an ENUM, and lose its order. DuckDB 1 can define the macro only if
+   it tests the type of a list. #}
 CREATE OR REPLACE TEMP MACRO __survsql_bytewise(x) AS struct_extract(
-  struct_pack(a := CAST(x AS VARCHAR) COLLATE "binary", b := x), CASE WHEN typeof(x) = 'VARCHAR' THEN 'a' ELSE 'b' END);
+  struct_pack(a := CAST(x AS VARCHAR) COLLATE "binary", b := x), CASE WHEN typeof([x]) = 'VARCHAR[]' THEN 'a' ELSE 'b' END);
 
 CREATE OR REPLACE TEMP MACRO __survsql_label(x, role) AS CASE
   WHEN regexp_matches(alias(x), {{ quoted_name | text }})
