@@ -1,10 +1,12 @@
 """Errors by cluster agree with R (tests/reference/clusters.R), and with a jackknife of clusters."""
 
+from datetime import date
 from functools import cache
 
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 import survsql
 from tests.api.every_surface import SURFACES, aggregate, eager, relation, table_macro
@@ -150,6 +152,27 @@ def test_duckdb_agrees(con, name, more, surface):
     given = usual_arguments(OF_TIMES[name], entry=bool(more)) | {"cluster": "clinic", **more}
     found, expected = (way(con, name, with_clinics(), **given, by="g") for way in (surface, eager))
     assert_same_table(found, expected, 1e-6)
+
+
+def test_a_step_keeps_the_cluster(con):
+    began = pl.lit(date(2024, 1, 1))
+    ended = began + pl.duration(days="time")
+    rows = ROWS.select("clinic", began=began, ended=ended, days="time")
+    step = survsql.steps.durations("began", "ended", as_of="2024-01-20")
+    expected = survsql.kaplan_meier(rows, "days", cluster="clinic")
+    for surface in (eager, relation):
+        found = surface(con, "kaplan_meier", rows, time=step, cluster="clinic")
+        assert_same_table(found, expected)
+
+
+def test_the_limits_of_a_rate_are_those_of_its_robust_variance():
+    rate = ROWS["event"].sum() / ROWS["time"].sum()
+    residuals = ROWS.group_by("clinic").agg(
+        residual=(pl.col("event") - rate * pl.col("time")).sum()
+    )
+    step = (residuals["residual"] ** 2).sum() / ROWS["time"].sum() ** 2 / rate
+    low = stats.gamma.ppf(0.025, rate / step, scale=step)
+    assert_close(survsql.event_rate(ROWS, **GIVEN)["conf_low"], [low])
 
 
 def test_counts_and_estimates_do_not_change():
