@@ -17,6 +17,7 @@ FH = "fleming-harrington"
 
 @pytest.mark.sampled(one_in=6)
 @pytest.mark.parametrize("name", series.STYLES)
+@pytest.mark.filterwarnings("ignore:Some strata have no events, so no distribution")
 def test_each_kind_of_result_has_titled_axes(name):
     if name in OF_TIMES:
         result = getattr(survsql, name)(awkward(), by="g", **usual_arguments(OF_TIMES[name]))

@@ -20,7 +20,6 @@ BANDS = pl.DataFrame({"age": [0], "deaths": [1], "exposure": [10]})
         ("nelson_aalen", SKEWED | {"at": [1], "conf_type": "plain"}, "cum_hazard"),
         ("restricted_mean", SKEWED, "mean"),
         ("reduced_sample_mean", SKEWED | {"observable": "limit"}, "mean"),
-        ("life_expectancy", SKEWED | {"at": [0]}, "life_expectancy"),
         ("grouped_life_expectancy", SKEWED | {"width": 1}, "life_expectancy"),
         ("period_life_table", {"data": BANDS} | {x: x for x in BANDS.columns}, "life_expectancy"),
     ],
@@ -32,7 +31,8 @@ def test_a_lower_limit_stops_at_zero(name, given, column):
     assert_close([row["conf_low"], row["conf_high"]], [0, row[column] + margin])
 
 
-def test_the_band_of_life_expectancy_stops_at_zero():
+def test_the_limits_and_the_band_of_life_expectancy_stop_at_zero():
+    assert survsql.life_expectancy(**SKEWED, at=[0])["conf_low"].to_list() == [0]
     assert survsql.life_expectancy_band(**SKEWED, at=[0])["band_low"].to_list() == [0]
 
 

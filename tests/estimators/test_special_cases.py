@@ -79,7 +79,8 @@ def test_a_smoothed_hazard_of_subjects_has_the_robust_variance():
 
 def test_the_mean_of_a_loglogistic_with_a_heavy_tail_is_null():
     rows = lifetimes(stats.fisk(0.7).ppf((np.arange(50) + 0.5) / 50))
-    fitted = survsql.parametric_fit(rows, "t", distribution="loglogistic")
+    with pytest.warns(survsql.SurvsqlWarning, match="no finite mean"):
+        fitted = survsql.parametric_fit(rows, "t", distribution="loglogistic")
     assert fitted["shape"].item() == pytest.approx(0.7, rel=0.02)
     assert fitted["mean"].item() is None
 

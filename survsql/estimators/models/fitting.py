@@ -39,11 +39,11 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Flags, Floats, Ints, dense_codes, totals
+from survsql.arrays.basics import Flags, Floats, Ints, totals
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
-from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
+from survsql.estimators.common.clusters import by_unit
 from survsql.estimators.models.families import FAMILIES, Family
 
 _MOST_STEPS = 100
@@ -258,20 +258,8 @@ def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) ->
 
     scores = np.where(counts, score(rows.time, rows.event) - score(start, False), 0.0)
     influence = np.einsum("ijr,jr->ir", found.covariance[:, :, rows.stratum], scores)
-    stratum, whole = _by_subject(rows, influence)
+    stratum, whole = by_unit(rows, influence)
     squares = [[totals(stratum, one * other, rows.n_strata) for other in whole] for one in whole]
     return found._replace(
         covariance=np.array(squares), influence=influence, model_covariance=found.covariance
     )
-
-
-def _by_subject(rows: Tallies, values: Floats) -> tuple[Ints, Floats]:
-    """Return each subject's stratum, and the sums of its rows' weighted values."""
-    if rows.multiplicity is not None:
-        values = values * np.sqrt(rows.multiplicity)
-    if (subject := rows.keys.get("subject")) is None:
-        return rows.stratum, values
-    distinct, place = dense_codes(subject, int(subject.max()) + 1)
-    stratum = np.empty(len(distinct), np.int64)
-    stratum[place] = rows.stratum
-    return stratum, np.array([totals(place, each, len(distinct)) for each in values])
