@@ -49,6 +49,8 @@ def warn_of_unread_names(plan: Plan, columns: Iterable[object]) -> None:
 
 def unit_warning(estimator: Estimator, given: Mapping[str, Any]) -> str:
     """Say what is wrong with `unit` if the input's times are plain numbers, or give nothing."""
+    if estimator.outcome.reads == "dates":
+        return ""
     as_durations = [name for name in estimator.options if holds_durations(given.get(name))]
     if as_durations and "unit" not in given:
         return (

@@ -43,6 +43,7 @@ _QUESTIONS = {
         "What happens in each period?",
         {
             "cohort-retention": "The retention triangle",
+            "recent-events": "The last days against what was expected",
             "event-rate": "Events per unit of time at risk",
             "period-life-table": "Life expectancy from deaths and population",
         },

@@ -17,7 +17,7 @@ from survsql.declare.arguments import (
 )
 from survsql.plan import roles
 from survsql.plan.roles import Role, Rule
-from survsql.prepare.cohorts import in_whole_days
+from survsql.prepare.cohorts import in_days_before, in_whole_days
 from survsql.prepare.no_end import NoEnd
 
 _WITH_A_FLAG = (
@@ -120,6 +120,16 @@ DATED = Outcome(
     ),
     formulas=in_whole_days,
     example="--start joined --end left",
+)
+
+# The same columns, in days that are counted back from as_of. Every tally has its time at risk.
+DATED_BACK = replace(
+    DATED,
+    derived=(
+        *DATED.derived,
+        Role("last_day", "The day on which follow-up ends, since 1970.", "derived", if_null=None),
+    ),
+    formulas=in_days_before,
 )
 
 # Each row has the deaths and the time lived in one band of ages. Its age is the tallies' time.

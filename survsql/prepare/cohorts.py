@@ -1,4 +1,4 @@
-"""Derive the whole days that cohort retention counts from start and end dates.
+"""Derive the whole days that are counted from start and end dates.
 
 Whole days are precise enough, because anniversaries are a whole number of days apart.
 """
@@ -35,4 +35,20 @@ def in_whole_days(as_of: str, no_end: NoEnd, shift: str = "") -> dict[str, str]:
         "event": f"{has_ended} 1 ELSE 0 END",
         "start_day": f"FLOOR(({START} + {_SLACK}) / {_DAY})",
         "days_seen": f"FLOOR(({as_of} - {START} + {_SLACK}) / {_DAY})",
+    }
+
+
+def in_days_before(as_of: str, no_end: NoEnd, shift: str = "") -> dict[str, str]:
+    """Return the same columns, for days that are counted back from as_of, so that each is whole.
+
+    The time is the number of days from the one that holds the start to the last one at risk.
+    """
+    columns = in_whole_days(as_of, no_end, shift)
+    end = no_end.nulled(f"({END}{shift})", END)
+    since_end = f"FLOOR(({as_of} - ({END}{shift}) + {_SLACK}) / {_DAY})"
+    stayed = f"{columns['days_seen']} - CASE WHEN {end} <= {as_of} THEN {since_end} ELSE 0 END"
+    has_started = f"CASE WHEN {START} <= {as_of} THEN"
+    return columns | {
+        "time": f"{has_started} {stayed} ELSE 0 END",
+        "last_day": f"{has_started} FLOOR(({as_of} + {_SLACK}) / {_DAY}) ELSE 0 END",
     }
