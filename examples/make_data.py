@@ -99,17 +99,19 @@ def checkout_log(random: np.random.Generator, n: int = 2_000) -> pl.DataFrame:
     return pl.concat(log).sort("happened", "user_id")
 
 
-def adtte(random: np.random.Generator, n: int = 400) -> pl.DataFrame:
+def adtte(random: np.random.Generator, n: int = 600) -> pl.DataFrame:
     """Generate a trial in CDISC's time-to-event layout, with a row per patient and endpoint."""
-    is_treated, ecog = random.random(n) < 0.5, random.choice([0, 1], n, p=[0.6, 0.4])
-    slowed = np.where(is_treated, 1.4, 1) * np.where(ecog, 0.7, 1)
+    arm, ecog = random.permutation(n) % 3, random.choice([0, 1], n, p=[0.6, 0.4])
+    slowed = np.array([1, 1.25, 1.55])[arm] * np.where(ecog, 0.7, 1)
     death = 520 * slowed * random.weibull(1.2, n)
     progression = np.minimum(death, 330 * slowed * random.weibull(1.2, n))
     cut_off, lost = random.uniform(540, 1_080, n), random.exponential(5_000, n)
     patients = pl.DataFrame(
         {
             "USUBJID": [f"GEN-{k:03}" for k in range(n)],
-            "TRTP": np.where(is_treated, "Drug", "Placebo"),
+            "TRTP": np.array(["Placebo", "Low dose", "High dose"])[arm],
+            "SEX": random.choice(["F", "M"], n),
+            "AGEGR1": random.choice(["<65", ">=65"], n, p=[0.55, 0.45]),
             "ECOG": ecog,
         }
     )

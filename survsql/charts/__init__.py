@@ -1,6 +1,6 @@
 """Draw result tables as charts. Altair is imported on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,14 @@ if TYPE_CHECKING:
     import altair as alt
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "html")
-OPTIONS = tuple(each.name for each in fields(Settings) if each.name not in ("has_entry", "colours"))
+_NOT_OPTIONS = ("reference", "counts", "has_entry", "colours")
+OPTIONS = tuple(each.name for each in fields(Settings) if each.name not in _NOT_OPTIONS)
+_NOT_CURVES = {
+    "cox_regression": "hazard_ratio",
+    "compare_hazard": "hazard_ratio",
+    "calibration": "observed",
+    "cohort_retention": "retention",
+}
 
 
 def plot(
@@ -29,19 +36,24 @@ def plot(
     flip: bool = False,
     intervals: bool = True,
     censor_marks: bool = True,
-    risk_table: bool = True,
+    risk_table: Any = True,
     median: bool = False,
     note: str | None = None,
     y_label: str | None = None,
     x_range: Sequence[float] | None = None,
     y_range: Sequence[float] | None = None,
+    x_ticks: Sequence[float] | None = None,
+    legend_title: str | None = None,
+    dashes: bool = False,
+    height: int | None = None,
+    reference: str | Sequence[str] | Mapping[str, Any] | None = None,
 ) -> "alt.LayerChart":
     """Draw an estimator's result as an Altair chart, whose kind follows from the result's columns.
 
     It draws survival curves (with limits, censor marks and numbers at risk), hazards, rates, life
-    expectancy, incidence, differences, bands, a heatmap of cohorts and a forest plot of hazard
-    ratios. Add marks of your own with `+`, and save it with `.save("curves.png")`. Needs the extra
-    `plot`.
+    expectancy, incidence, differences, bands, a heatmap of cohorts, calibration, and forest plots
+    of a model's terms or of subgroups. Add marks of your own with `+`, and save it with
+    `.save("curves.png")`. Needs the extra `plot`.
 
     Args:
         result: A result with all its columns, as a frame, Arrow table or DuckDB relation.
@@ -49,18 +61,27 @@ def plot(
         time_label: The title of the time axis, such as "Days since sign-up".
         max_strata: Show only this many curves, the largest; at most 8, one for each colour.
             At 8, up to 60 strata that have an order, such as cohorts, are all drawn, in
-            colours along a gradient.
+            colours along a gradient. A subgroup forest always shows every row.
         width: The width of the plotting area, in pixels.
         over: A Kaplan-Meier result with the same strata, to draw a fitted curve over.
         flip: Draw 1 - S, which rises: the share who have converted, or failed.
         intervals: Shade the confidence limits.
         censor_marks: Mark each censored time on its curve.
-        risk_table: Give the numbers at risk below the time axis.
+        risk_table: Give the numbers at risk below the time axis. With delayed entry, curves may
+            give only bounds. For exact numbers, pass the same call's result with `at`.
         median: Mark where each survival curve reaches a half.
         note: A line below the heading, such as the result of a test.
         y_label: The title of the vertical axis.
         x_range: The first and last time to show.
         y_range: The least and greatest value to show. Shares run from 0 to 1.
+        x_ticks: The times to mark, and to give the numbers at risk for. In a forest plot they
+            are hazard ratios.
+        legend_title: The title of the legend, or "" for none. By default, the strata's columns.
+        dashes: Give each curve its own dashes, so that they differ in black and white.
+        height: The height of the plotting area, in pixels. A forest plot takes more if its rows
+            need it.
+        reference: The reference levels of a `cox_regression` result that no longer carries
+            them, as terms such as "plan=basic", a list of them or a dict.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 5], "died": [1, 0, 1, 0]})
@@ -69,25 +90,36 @@ def plot(
         True
     """
     given = locals()
-    return chart(result, Settings(**{name: given[name] for name in OPTIONS}), over)
+    options = {name: given[name] for name in OPTIONS}
+    if "columns" in dir(risk_table):
+        options |= {"risk_table": True, "counts": risk_table}
+    return chart(result, Settings(**options, reference=reference), over)
 
 
 def value_drawn(name: str) -> str | None:
     """Return the column that an estimator's chart shows, or None if it has no chart."""
     from survsql.charts.series import STYLES
 
-    others = {"cox_regression": "hazard_ratio", "cohort_retention": "retention"}
-    return STYLES[name].value if name in STYLES else others.get(name)
+    return STYLES[name].value if name in STYLES else _NOT_CURVES.get(name)
 
 
 def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
     """Recognise which estimator gave the table, and draw the kind of chart that suits it."""
     import_extra("altair", "plot")
-    from survsql.charts import draw, forest, heatmap, results, series
+    from survsql.charts import calibration, draw, forest, heatmap, results, series, subgroups
 
     result = results.recognise(table, list(filter(value_drawn, ESTIMATORS)))
     if result.name == "cox_regression":
-        return forest.forest(result, settings)
+        return forest.forest(result, settings, ())
+    if settings.reference is not None:
+        raise SurvsqlError(
+            f"reference names the levels of a cox_regression result, and this is of {result.name}. "
+            "Leave it out."
+        )
+    if result.name == "compare_hazard":
+        return subgroups.forest(result, settings)
+    if result.name == "calibration":
+        return calibration.chart(result, settings)
     if result.name == "cohort_retention":
         return heatmap.heatmap(result, settings)
     return draw.chart(series.with_under(series.extract(result, settings), over, settings), settings)

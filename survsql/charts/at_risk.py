@@ -1,64 +1,94 @@
 """Work out the numbers at risk that are shown under a curve, at the ticks of its time axis."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
 
 from survsql.charts.coverage import Coverage
+from survsql.charts.results import labels, recognise
+from survsql.charts.settings import Settings
+from survsql.errors import SurvsqlError
+
+_WITH_COUNTS = ("kaplan_meier", "nelson_aalen", "nelson_aalen_survival", "cumulative_incidence")
 
 
 class AtRisk(NamedTuple):
-    """The ticks of the time axis, and a table with the columns series, time and n_risk."""
+    """The ticks of the time axis, and a table with the columns series, time, n_risk and least.
+
+    The number at risk lies from `least` to `n_risk`. They are equal unless someone entered at an
+    unknown time near the tick. `least` is null if only the upper bound is known.
+    """
 
     ticks: list[float]
     counts: pl.DataFrame
 
 
-def numbers_at_risk(
-    points: pl.DataFrame, ticks: int, coverage: Coverage, shown: Sequence[float] | None
-) -> AtRisk:
-    """Choose about `ticks` times in the range `shown`, and find each curve's number at risk.
+def numbers_at_risk(points: pl.DataFrame, coverage: Coverage, settings: Settings) -> AtRisk:
+    """Choose the ticks, and find each curve's number at risk at them.
 
-    Between two rows the number is known only if nobody enters or leaves unseen there. So if the
-    rows do not hold every exit, the ticks are taken from the rows' own times.
+    If every exit has a row, then between two rows the number can only grow. So it lies between
+    those who remain after the one row and those at risk at the next. If some exits have no row,
+    nothing is known between rows, and the ticks are taken from the rows' own times.
     """
-    n_risk = pl.col("n_risk")
-    left, rounding = n_risk - pl.col("n_event") - pl.col("n_censor"), 1e-9 * n_risk.max()
-    times = points["time"].unique().sort()
-    start, end = shown or (0.0, times[-1])
-    chosen = _round_ticks(start, end, ticks)
-    if not coverage.every_exit:
-        chosen = []
-        for time in times.filter(times.is_between(start, end)):
-            if not chosen or time - chosen[-1] >= (end - start) / (2 * ticks):
-                chosen.append(time)
-    ends = points.group_by("series", maintain_order=True).agg(
-        first=pl.col("time").first(), late=pl.col("late").first(), emptied=(left <= rounding).last()
+    start, end = settings.time_range(float(points["time"].to_numpy().max()))
+    if settings.counts is not None:
+        points, coverage = _given_counts(points, settings.counts), Coverage(False, True)
+    times, most = points["time"].unique().sort(), max(settings.width // 70, 4)
+    if settings.x_ticks is not None:
+        ticks = settings.ticks_within(start, end)
+    elif coverage.every_exit:
+        ticks = _round_ticks(start, end, most)
+    else:
+        ticks = []
+        for own in times.filter(times.is_between(start, end)):
+            if not ticks or own - ticks[-1] >= (end - start) / (2 * most):
+                ticks.append(own)
+    wanted = points.select(pl.col("series").unique(maintain_order=True)).join(
+        pl.DataFrame({"time": ticks}, {"time": pl.Float64}), how="cross"
     )
-    wanted = ends.join(pl.DataFrame({"time": chosen}, {"time": pl.Float64}), how="cross")
-    is_steady = ((n_risk - left.shift()).abs() <= rounding).over("series")
-    counts = wanted.join_asof(
-        points.select("series", "time", "n_risk", next_exit="time", is_steady=is_steady),
+    if coverage.every_exit:
+        return AtRisk(ticks, _between_exits(wanted, points, coverage, (end - start) / most))
+    known = points.select("series", "time", "n_risk", least="n_risk")
+    return AtRisk(ticks, wanted.join(known, ["series", "time"], maintain_order="left").drop_nulls())
+
+
+def _between_exits(
+    wanted: pl.DataFrame, points: pl.DataFrame, coverage: Coverage, step: float
+) -> pl.DataFrame:
+    """Bound the number at risk at each wanted time, by the rows before and after it."""
+    time, n_risk, next_exit = pl.col("time"), pl.col("n_risk"), pl.col("next_exit")
+    left, rounding = n_risk - pl.col("n_event") - pl.col("n_censor"), 1e-9 * n_risk.max()
+    ends = points.group_by("series").agg(first=time.first(), emptied=(left <= rounding).last())
+    before = left.shift().over("series")
+    least = pl.when((n_risk - before).abs() <= rounding).then(n_risk).otherwise(before)
+    counts = wanted.join(ends, "series", maintain_order="left").join_asof(
+        points.select("series", "time", "n_risk", next_exit="time", least=least),
         on="time",
         by="series",
         strategy="forward",
-        tolerance=None if coverage.every_exit else 0,
         check_sortedness=False,
     )
-    # Outside the rows of a filtered result, the number is not known.
-    known = (pl.col("time") >= pl.col("first")) | coverage.from_origin
-    past_end = pl.when(pl.col("emptied") & coverage.every_exit).then(0.0)
-    counts = counts.filter(known).with_columns(n_risk.fill_null(past_end))
-    # Where others entered on the way to the next exit, that exit stands in if it is near.
-    time, next_exit = pl.col("time"), pl.col("next_exit")
-    is_exact = pl.col("is_steady").fill_null(~pl.col("late") | next_exit.is_null())
-    is_near = next_exit - time <= (end - start) / ticks / 4
-    counts = counts.filter(is_exact | (is_near & (next_exit <= end))).select(
-        "series", pl.when(is_exact).then(time).otherwise(next_exit), n_risk
+    is_late, wait = points["late"].any(), pl.col("first") - time
+    # Long before the first exit, or before the rows of a filtered result, little is known.
+    known = (wait <= 0) | (pl.lit(coverage.from_origin) & ((wait < step) | (not is_late)))
+    is_exact = next_exit.is_null() | (next_exit == time) | (not is_late)
+    counts = counts.filter(known).with_columns(n_risk.fill_null(pl.when("emptied").then(0.0)))
+    return counts.drop_nulls("n_risk").select(
+        "series", "time", "n_risk", least=pl.when(is_exact).then(n_risk).otherwise("least")
     )
-    return AtRisk(chosen, counts.drop_nulls())
+
+
+def _given_counts(points: pl.DataFrame, given: object) -> pl.DataFrame:
+    """Read the curves' numbers at risk from the result that was given as `risk_table`."""
+    table, _, strata = recognise(given, _WITH_COUNTS, "risk_table takes")
+    counts = table.select("time", "n_risk").with_columns(
+        series=labels([table[name] for name in strata], len(table))
+    )
+    drawn = points.select(pl.col("series").unique(maintain_order=True))
+    if not {*drawn["series"]} <= {*counts["series"]}:
+        raise SurvsqlError("risk_table must be a result for the same strata as the curves.")
+    return drawn.join(counts.unique(["series", "time"]), "series", maintain_order="left")
 
 
 def _round_ticks(start: float, end: float, most: int) -> list[float]:

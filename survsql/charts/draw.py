@@ -5,15 +5,14 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from survsql.charts import look
-from survsql.charts.look import FONT_SIZE, inline
-from survsql.charts.series import DASHES, Curves
-from survsql.charts.settings import Settings
-from survsql.figures import figure
+from survsql.charts import look, medians, risk_table
+from survsql.charts.look import inline
+from survsql.charts.series import Curves
+from survsql.charts.settings import DASHES, Settings
+from survsql.errors import SurvsqlError
 
-_MANY_MARKS = 150
+_MANY_MARKS = 30  # A curve with more censor marks than this gets shorter ones.
 _FEW_POINTS = 30
-_ROW_HEIGHT = 18
 _HIGH = 0.6  # A survival curve that stays above this gets an axis that does not start at 0.
 
 
@@ -22,14 +21,23 @@ def chart(curves: Curves, settings: Settings) -> Any:
     style, points, width = curves.style, curves.points, settings.width
     label = "Age" if (settings.time_label, style.time) == ("Time", "age") else settings.time_label
     drawn = (each for each in (points, curves.under) if each is not None)
-    end = max(float(each["time"].to_numpy().max(initial=0)) for each in drawn) or 1
-    ticks: dict[str, Any] = (
-        {"values": curves.at_risk.ticks} if curves.at_risk else {"tickCount": max(width // 80, 3)}
+    start, end = settings.time_range(
+        max(float(each["time"].to_numpy().max(initial=0)) for each in drawn)
     )
+    colour = look.colour(curves.series, curves.legend, settings, curves.is_ramp)
+    if settings.dashes:  # The lines then have a legend of their own.
+        colour = colour.legend(None)
+    of_medians, strip = medians.marked(curves.medians, (start, end), colour, settings)
+    ticks: dict[str, Any] = {"tickCount": max(width // 80, 3)}
+    if curves.at_risk:
+        ticks = {"values": curves.at_risk.ticks}
+    elif settings.x_ticks is not None:
+        ticks = {"values": settings.ticks_within(start, end)}
+    apart = {"labelFlush": False, "labelOverlap": "greedy", "labelSeparation": 4}
     time = alt.X(
         "time:Q",
-        scale=alt.Scale(domain=list(settings.x_range or [0, end]), nice=False, zero=False),
-        axis=look.axis(label, width, format=",.10~g", labelFlush=False, **ticks),
+        scale=alt.Scale(domain=[start, end], nice=False, zero=False),
+        axis=look.axis(label, width, format=",.10~g", offset=strip, **apart | ticks),
     )
     span = _value_range(curves, settings)
     value = alt.Y(
@@ -37,19 +45,17 @@ def chart(curves: Curves, settings: Settings) -> Any:
         scale=alt.Scale(domain=span or alt.Undefined, nice=not settings.y_range, zero=not span),
         axis=look.axis(
             settings.y_label or style.axis,
-            settings.height,
+            settings.plot_height,
             format="~%" if style.is_share else ",.10~g",
-            tickCount=6,
+            tickCount=min(max(settings.plot_height // 35, 2), 6),
         ),
     )
-    colour = look.colour(curves.series, curves.legend, settings, curves.is_ramp)
-    layers = _curves(curves, settings, {"x": time, "color": colour}, value)
-    if settings.median:
-        layers += _medians(curves, colour, settings)
-    if curves.at_risk:
-        layers += _at_risk_table(curves, colour, settings, len(look.lines(label, width)))
+    layers = _curves(curves, settings, {"x": time, "color": colour}, value) + of_medians
+    if curves.at_risk and len(counts := curves.at_risk.counts):
+        top = settings.plot_height + strip + 40 + look.LINE * len(look.lines(label, width * 1.15))
+        layers += risk_table.layers(counts, curves.series, colour, end - start, top, settings)
     return look.finished(
-        layers, points, curves.notes, settings, width=width, height=settings.height
+        layers, points, curves.notes, settings, width=width, height=settings.plot_height
     )
 
 
@@ -89,78 +95,48 @@ def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: a
     if curves.under is not None:
         steps = base.mark_line(interpolate="step-after", strokeWidth=1, opacity=0.6, clip=True)
         layers.append(steps.encode(**path).properties(data=inline(curves.under)))
-    if curves.causes != [""]:
-        scale = alt.Scale(domain=curves.causes, range=DASHES[: len(curves.causes)])
+    lines = base.mark_line(strokeWidth=1.8, **line).encode(**path)
+    if settings.dashes and curves.legend:
+        lines = _dashed(lines, curves, settings)
+    elif curves.causes != [""]:
         key = look.legend("Cause", curves.causes, settings.width, symbolStrokeColor="#333")
-        path["strokeDash"] = alt.StrokeDash("cause:N", scale=scale, legend=key)
-    layers.append(base.mark_line(strokeWidth=1.8, **line).encode(**path))
+        scale = look.dashes_of(curves.causes)
+        lines = lines.encode(strokeDash=alt.StrokeDash("cause:N", scale=scale, legend=key))
+    layers.append(lines)
+    ranges = {"time": settings.x_range, "value": settings.y_range}
     if few:
-        layers.append(_in_view(base.mark_circle(size=35, opacity=1).encode(y=value), settings))
+        layers.append(look.in_view(base.mark_circle(size=35, opacity=1).encode(y=value), **ranges))
     if settings.censor_marks and not curves.is_ramp and (n_marks := points["censored"].sum()):
-        size, opacity = (5, 0.4) if n_marks > _MANY_MARKS else (9, 1)
-        marks = base.mark_tick(orient="vertical", size=size, thickness=1, opacity=opacity)
-        layers.append(_in_view(marks.encode(y=value).transform_filter("datum.censored"), settings))
+        size = 6 if n_marks > _MANY_MARKS * n_curves else 9
+        marks = base.mark_tick(orient="vertical", size=size, thickness=1, opacity=1).encode(y=value)
+        layers.append(look.in_view(marks.transform_filter("datum.censored"), **ranges))
     if style.value == "difference":
-        layers.append(
-            _single_mark().mark_rule(color="#555", strokeDash=[4, 3]).encode(y=alt.datum(0))
-        )
+        zero = look.single_mark().mark_rule(color="#555", strokeDash=[4, 3])
+        layers.append(zero.encode(y=alt.datum(0)))
     return layers
 
 
-def _in_view(marks: Any, settings: Settings) -> Any:
-    """Filter out marks beyond the axes' ranges. Clipping would halve a mark on the frame."""
-    for name, ends in (("time", settings.x_range), ("value", settings.y_range)):
-        if ends:
-            marks = marks.transform_filter(alt.FieldRangePredicate(field=name, range=list(ends)))
-    return marks
-
-
-def _medians(curves: Curves, colour: alt.Color, settings: Settings) -> list[Any]:
-    """Return the layers that mark and label each curve's median."""
-    medians = curves.medians.with_columns(
-        # Labels take three heights in turn, so that close ones stay apart.
-        lift=8 + 13 * ((pl.col("time").rank("ordinal") - 1) % 3),
-        value=0.5,
-        label=pl.Series([figure(time, 3) for time in curves.medians["time"]], dtype=pl.String),
-    )
-    base = _in_view(alt.Chart(inline(medians)), settings).encode(x="time:Q")
-    floor = alt.value(settings.height)
-    return [
-        base.mark_rule(color="#777", strokeDash=[2, 3]).encode(x2=alt.value(0), y="value:Q"),
-        base.mark_rule(strokeDash=[2, 3]).encode(y="value:Q", y2=floor, color=colour),
-        base.mark_text(
-            align="left", dx=3, dy=alt.ExprRef("-datum.lift"), fontSize=FONT_SIZE
-        ).encode(y=floor, text="label:N", color=colour),
-    ]
-
-
-def _at_risk_table(
-    curves: Curves, colour: alt.Color, settings: Settings, label_lines: int
-) -> list[Any]:
-    """Return the layers for the numbers at risk, placed in pixels below the time axis."""
-    assert curves.at_risk is not None
-    counts, top = curves.at_risk.counts, settings.height + 40 + 14 * label_lines
-    digits = len(f"{counts['n_risk'].to_numpy().max(initial=0):,.0f}")
-    left = alt.value(-10 - 4 * digits)
-    heading = _single_mark().mark_text(
-        align="left", fontWeight="bold", text="Number at risk", fontSize=FONT_SIZE
-    )
-    layers = [heading.encode(x=alt.value(-4 * digits), y=alt.value(top))]
-    for place, name in enumerate(curves.at_risk_rows, start=1):
-        row = alt.Chart(inline(counts.filter(series=name)))
-        shared: dict[str, Any] = {"y": alt.value(top + place * _ROW_HEIGHT)}
-        if name in curves.series:
-            shared["color"] = colour
-        numbers = row.mark_text(fontSize=FONT_SIZE).encode(
-            x="time:Q", text=alt.Text("n_risk:Q", format=",.0f"), **shared
+def _dashed(lines: Any, curves: Curves, settings: Settings) -> Any:
+    """Give each curve a pattern of its own, and an entry in the legend with its colour."""
+    of_series = look.colours_of(curves.series, curves.legend, settings)
+    colours = {
+        f"{series}: {cause}" if cause else series: colour
+        for series, colour in zip(curves.series, of_series, strict=True)
+        for cause in curves.causes
+    }
+    if len(names := list(colours)) > len(DASHES):
+        raise SurvsqlError(
+            f"dashes can tell {len(DASHES)} curves apart, and this chart has {len(names)}. "
+            "Keep fewer causes in the result, or lower max_strata."
         )
-        label = alt.Chart({"values": [{"series": name}]}).mark_text(
-            align="right", limit=settings.width // 3, fontSize=FONT_SIZE
-        )
-        layers += [numbers, label.encode(x=left, text="series:N", **shared)]
-    return layers
-
-
-def _single_mark() -> Any:
-    """Return a chart of one empty row, for a mark that is drawn exactly once."""
-    return alt.Chart({"values": [{}]})
+    title = look.titled(curves.legend, settings)
+    key = look.legend(title, names, settings.width, symbolSize=1600, symbolStrokeWidth=1.8)
+    scale = alt.Scale(domain=names, range=list(colours.values()))
+    named = lines.transform_calculate(
+        curve="datum.cause ? datum.series + ': ' + datum.cause : datum.series"
+    )
+    return named.encode(
+        color=alt.Undefined,
+        stroke=alt.Stroke("curve:N", scale=scale, legend=key),
+        strokeDash=alt.StrokeDash("curve:N", scale=look.dashes_of(names), legend=key),
+    )

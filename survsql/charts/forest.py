@@ -1,23 +1,26 @@
 """Draw a forest plot: each term's hazard ratio and confidence limits, on a log scale."""
 
+import json
 import math
-from typing import Any
+from typing import Any, get_args
 
 import altair as alt
 import polars as pl
 
 from survsql.charts import look
+from survsql.charts.ratio_axis import RatioAxis
 from survsql.charts.results import Result, labels, top_ranked
 from survsql.charts.settings import Settings
-from survsql.errors import SurvsqlError
+from survsql.declare.options import ReferenceLevels
+from survsql.errors import SurvsqlError, listing
 from survsql.figures import stratum_name
 
 _MOST_TERMS = 40
-_WIDEST = 1e3  # A limit beyond this ratio runs off the axis.
 _FIGURES_WIDTH = 150
 
 
-def forest(result: Result, settings: Settings) -> Any:
+def forest(result: Result, settings: Settings, noted: tuple[str, ...]) -> Any:
+    """Draw the terms. `noted` has the reference levels that the result itself carries."""
     (table, _, strata), width = result, settings.width
     rows = pl.DataFrame(
         {
@@ -31,59 +34,96 @@ def forest(result: Result, settings: Settings) -> Any:
     )
     if rows["value"].null_count() == len(rows):
         raise SurvsqlError("There is nothing to plot: the result has no hazard_ratio values.")
+    references = _references(rows["term"].unique(maintain_order=True).to_list(), noted, settings)
     rows, notes = _shown(rows, settings.max_strata)
-    series, terms = (
-        rows[name].unique(maintain_order=True).to_list() for name in ("series", "term")
-    )
-    limits = rows.select("low", "value", "high").to_numpy().ravel()
-    least, most = (
-        min(max(end(1, *limits[limits > 0]), 1 / _WIDEST), _WIDEST) for end in (min, max)
-    )
-    pad = (most / least) ** 0.04 if most > least else 1.1
-    least, most = settings.x_range or (least / pad, most * pad)
-    if least <= 0:
-        raise SurvsqlError("x_range must be above 0, since hazard ratios are on a log scale.")
+    series = rows["series"].unique(maintain_order=True).to_list()
+    terms = [
+        name
+        for term in rows["term"].unique(maintain_order=True)
+        for name in (references.get(term), term)
+        if name is not None
+    ]
     figures = [_ratio_text(*row) for row in rows.select("value", "low", "high").rows()]
-    rows = rows.with_columns(
-        pl.col("low", "value", "high").clip(least, most),
-        is_in_view=pl.col("value").is_between(least, most),
-        figures=pl.Series(figures),
-    )
+    rows = rows.with_columns(figures=pl.Series(figures))
 
     has_figures = width >= 400
     span = width - (_FIGURES_WIDTH if has_figures else 50)
-    scale = alt.Scale(type="log", domain=[least, most], nice=False)
-    ticks = _ticks(least, most, span // 45)
-    axis = look.axis(
-        "Hazard ratio (above 1: more risk)",
-        span,
-        values=ticks,
-        format=",.6~g",
-        labelOverlap="greedy",
-        labelSeparation=6,
-    )
-    ratio = alt.X("value:Q", scale=scale, axis=axis)
+    axis = RatioAxis.of(rows, span, settings)
+    wrapped = {term: _wrapped(term, max(width // 3, 110)) for term in terms}
     names = look.axis(
-        settings.y_label, 200, ticks=False, domain=False, labelLimit=max(width // 3, 110)
+        settings.y_label,
+        200,
+        ticks=False,
+        domain=False,
+        labelLimit=0,
+        labelPadding=8,
+        labelLineHeight=look.LINE,
+        labelExpr=f"{json.dumps([*wrapped.values()])}[indexof(domain('y'), datum.value)]",
+        labelOffset=alt.ExprRef(
+            f"{[look.LINE * (1 - len(each)) / 2 for each in wrapped.values()]}"
+            "[indexof(domain('y'), datum.value)]"
+        ),
     )
+    y = alt.Y("term:N", scale=alt.Scale(type="band", domain=terms), axis=names)
+    shapes = look.SHAPES if settings.dashes else ["square"] * len(series)
+    colour, shape = look.points_of(series, ", ".join(strata), settings, width, shapes)
     base = alt.Chart().encode(
-        y=alt.Y("term:N", scale=alt.Scale(domain=terms), axis=names),
+        y=y,
         yOffset=alt.YOffset("series:N", scale=alt.Scale(domain=series, paddingOuter=0.3)),
-        color=look.colour(series, ", ".join(strata), settings),
+        color=colour,
     )
-    layers = [
-        alt.Chart().mark_rule(color="#555", strokeDash=[4, 3]).encode(x=alt.datum(1)),
-        base.mark_rule(strokeWidth=1.8).encode(x=alt.X("low:Q", scale=scale), x2="high:Q"),
-        base.mark_square(size=55, opacity=1).encode(x=ratio).transform_filter("datum.is_in_view"),
-    ]
-    if not settings.intervals:
-        del layers[1]
-    words = base.mark_text(align="left", fontSize=12).encode(
-        x=alt.value(span + 12 if has_figures else 4), text="figures:N"
-    )
+    estimates = base.mark_point(filled=True, size=55, opacity=1).encode(shape=shape)
+    layers = axis.layers(base, estimates, "Hazard ratio (above 1: more risk)", settings)
+    beside = alt.value(span + 12)
+    words = base.mark_text(align="left", fontSize=look.FONT_SIZE).encode(x=beside, text="figures:N")
     layers.append(words if has_figures else words.transform_filter("!isValid(datum.value)"))
-    height = len(terms) * (16 * len(series) + 12)
+    levels = alt.Chart({"values": [{"term": t} for t in terms if t in references.values()]})
+    levels = levels.encode(y=y.bandPosition(0.5))
+    if references:
+        word = levels.mark_text(align="left", fontSize=look.FONT_SIZE, text="reference")
+        layers.append(word.encode(x=beside))
+    if axis.least <= 1 <= axis.most:
+        rule = look.single_mark().mark_rule(color="#555", strokeDash=[4, 3])
+        hollow = levels.mark_point(shape="square", size=45, fill="white", stroke="#555", opacity=1)
+        layers = [rule.encode(x=alt.datum(1)), *layers, hollow.encode(x=alt.datum(1))]
+    text_height = max(len(series), *map(len, wrapped.values())) * 16
+    height = max(settings.height or len(terms) * (text_height + 12), len(terms) * text_height)
     return look.finished(layers, rows, notes, settings, width=span, height=height)
+
+
+def _wrapped(term: str, room: int) -> list[str]:
+    """Wrap a term. A long one breaks between the covariate and its level."""
+    parts = [term] if look.width_of(term) <= room else term.replace("=", "=\n", 1).splitlines()
+    return [line for part in parts for line in look.lines(part, room, is_bold=False)]
+
+
+def _references(terms: list[str], noted: tuple[str, ...], settings: Settings) -> dict[str, str]:
+    """Map the first term of each factor to its reference level, where that is known.
+
+    A noted level that does not fit the terms is skipped, since a note can outlive a filter.
+    """
+    is_given = settings.reference is not None
+    found: dict[str, str] = {}
+    _, option = get_args(ReferenceLevels)
+    for each in option.parse("reference", settings.reference, "") if is_given else noted:
+        level = stratum_name([each])
+        # Both a covariate's name and its level may hold an equals sign.
+        names = [level[: at + 1] for at in reversed(range(len(level))) if level[at] == "="]
+        first = next((term for name in names for term in terms if term.startswith(name)), None)
+        if first is None:
+            problem = (
+                "is not a level of any factor in the result. Write it as covariate=level. "
+                f"The terms are {listing(terms)}"
+            )
+        elif level in terms:
+            problem = "has a hazard ratio of its own. Name the level that the model left out"
+        elif found.setdefault(first, level) != level:
+            problem = f"and {found[first]!r} are levels of one covariate. Give one"
+        else:
+            continue
+        if is_given:
+            raise SurvsqlError(f"reference: {level!r} {problem}.")
+    return found
 
 
 def _shown(rows: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:
@@ -105,13 +145,3 @@ def _ratio_text(ratio: float | None, low: float | None, high: float | None) -> s
     return f"{ratio:#.{digits}g} ({low:#.{digits}g} to {high:#.{digits}g})".replace(
         ". ", " "
     ).replace(".)", ")")
-
-
-def _ticks(least: float, most: float, room: int) -> list[float] | Any:
-    """Return round ratios that fit `room` ticks, or leave a narrow range to Vega."""
-    for multiples in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
-        ticks = [m * 10.0**power for power in range(-4, 4) for m in multiples]
-        ticks = [tick for tick in ticks if least <= tick <= most]
-        if len(ticks) <= room:
-            break
-    return ticks if len(ticks) >= 3 else alt.Undefined

@@ -38,35 +38,47 @@ def heatmap(result: Result, settings: Settings) -> Any:
     low, high = settings.y_range or (0, 1)
     label = "Periods since the start" if settings.time_label == "Time" else settings.time_label
     bare = {"ticks": False, "domain": False}
+    ticks = {"values": list(settings.x_ticks)} if settings.x_ticks else {}
+    height = settings.height or _ROW_HEIGHT * len(rows)
     base = alt.Chart().encode(
         x=alt.X(
             "period:O",
             axis=look.axis(
-                label, max(span, 200), labelAngle=0, labelOverlap=True, labelSeparation=4, **bare
+                label,
+                max(span, 200),
+                labelAngle=0,
+                labelOverlap=True,
+                labelSeparation=4,
+                **bare,
+                **ticks,
             ),
         ),
         y=alt.Y(
             "row:O",
             sort=rows,
-            axis=look.axis(settings.y_label or "Cohort", 200, labelLimit=width // 2, **bare),
+            axis=look.axis(
+                settings.y_label or "Cohort", 200, labelLimit=width // 2, labelOverlap=True, **bare
+            ),
         ),
     )
     key = alt.Legend(
-        title="Had the event" if settings.flip else "Retained", format=".0%", orient="top"
+        title=look.titled("Had the event" if settings.flip else "Retained", settings),
+        format=".0%",
+        orient="top",
     )
     shade = alt.Color(
         "value:Q", scale=alt.Scale(scheme="blues", domain=[low, high], clamp=True), legend=key
     )
     layers = [base.mark_rect().encode(color=shade)]
-    if span / n_periods >= _ROOM_FOR_A_NUMBER:
+    if span / n_periods >= _ROOM_FOR_A_NUMBER and height / len(rows) >= look.FONT_SIZE:
         ink = alt.condition(
-            alt.datum.value > low + 0.6 * (high - low), alt.value("white"), alt.value("#1c1e21")
+            alt.datum.value > low + 0.6 * (high - low), alt.value("white"), alt.value(look.INK)
         )
         numbers = base.transform_calculate(percent="round(100 * datum.value)").mark_text(
             fontSize=11
         )
         layers.append(numbers.encode(text="percent:Q", color=ink))
-    return look.finished(layers, cells, notes, settings, width=span, height=_ROW_HEIGHT * len(rows))
+    return look.finished(layers, cells, notes, settings, width=span, height=height)
 
 
 def _shown(cells: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:

@@ -20,11 +20,11 @@ class Result(NamedTuple):
     strata: list[str]
 
 
-def recognise(result: Any, names: Collection[str]) -> Result:
+def recognise(result: Any, names: Collection[str], who: str = "plot draws") -> Result:
     """Find which of the named estimators gave a table, by its columns.
 
     The columns before the estimator's own are strata. So are any after them that are not floats,
-    since a user may have added a label there.
+    since a user may have added a label there. `who` opens the error if none fits.
     """
     table = _as_polars(result)
     columns = table.columns
@@ -34,7 +34,7 @@ def recognise(result: Any, names: Collection[str]) -> Result:
             added = [column for column in columns[end:] if not table[column].dtype.is_float()]
             return Result(table, name, columns[:start] + added)
     raise SurvsqlError(
-        f"plot draws the results of {listing(names)}, with all their columns in order. "
+        f"{who} the results of {listing(names)}, with all their columns in order. "
         f"This table has {listing(columns)}."
     )
 

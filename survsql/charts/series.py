@@ -62,9 +62,9 @@ STYLES = {
 }
 
 
-DASHES: list[list[float]] = [[1, 0], [6, 3], [1.5, 2.5], [9, 3, 2, 3]]
+_MOST_CAUSES = 4
+_MARK_GAP = 5  # Censor marks that are fewer pixels apart would smear.
 _MOST_IN_A_RAMP = 60
-_FAR_ABOVE_ALL = 1.5
 _FLIPPED = {
     "survival": "Share who have had the event",
     "difference": "Difference in share with the event",
@@ -102,12 +102,6 @@ class Curves:
     ceiling: float | None
     under: pl.DataFrame | None = None
 
-    @property
-    def at_risk_rows(self) -> list[str]:
-        """The labels of the rows in the table of numbers at risk."""
-        assert self.at_risk is not None
-        return self.at_risk.counts["series"].unique(maintain_order=True).to_list()
-
 
 def is_timeless(table: pl.DataFrame) -> bool:
     """Return whether this is an event rate for all time, which has no time axis to draw."""
@@ -121,18 +115,17 @@ def extract(result: Result, settings: Settings, every_stratum: bool = False) -> 
     style = STYLES[name]
     if is_timeless(table):
         raise SurvsqlError("One interval for all time makes no chart. Give breaks or width.")
-    if style.is_share and settings.y_range and settings.y_range[1] > _FAR_ABOVE_ALL:
-        raise SurvsqlError("y_range is in shares, from 0 to 1. For 50%, write 0.5.")
+    if style.is_share:
+        settings.check_shares("y_range")
     if name == "standardized_survival":
         strata = strata + ["arm"] * table["arm"].is_not_null().any()
         style = style._replace(stepped=table["time"].n_unique() > _FEW_TIMES)
     points, legend = _labelled(table, name, strata, style)
-    is_ramp = settings.max_strata == len(PALETTE) and _is_ordered(
-        [table[column] for column in strata]
-    )
+    may_ramp = settings.max_strata == len(PALETTE) and not settings.dashes
+    is_ramp = may_ramp and _is_ordered([table[column] for column in strata])
     most = sys.maxsize if is_ramp or every_stratum else settings.max_strata
     points, notes = _largest(points, "series", most, "causes" if legend == "Cause" else "strata")
-    points, cause_notes = _largest(points, "cause", len(DASHES), "causes")
+    points, cause_notes = _largest(points, "cause", _MOST_CAUSES, "causes")
     notes += cause_notes
     if points["value"].null_count() == len(points):
         raise SurvsqlError(f"There is nothing to plot: the result has no {style.value} values.")
@@ -154,15 +147,16 @@ def extract(result: Result, settings: Settings, every_stratum: bool = False) -> 
         points = late_entry.marked(points, marked, settings.has_entry)
     at_risk = None
     if covered is not None and settings.risk_table and not is_ramp:
-        at_risk = numbers_at_risk(
-            _one_curve_per_stratum(points, legend),
-            max(settings.width // 70, 4),
-            covered,
-            settings.x_range,
-        )
+        counted = _one_curve_per_stratum(points, legend)
+        if name == "cumulative_incidence" and points["late"].any():
+            # Entries hide how many left for other reasons, unless nobody was left to do so.
+            none_left = pl.col("n_risk") == pl.col("n_event")
+            counted = counted.with_columns(n_censor=pl.when(none_left).then(0.0))
+        at_risk = numbers_at_risk(counted, covered, settings)
     medians = _medians(points, style, settings)
     points = points.with_columns(censored=pl.col("n_censor") > 0 if marked else pl.lit(False))
     drawn = _thinned(_with_ends(points, style), 2 * settings.width, settings.x_range)
+    drawn = _with_marks_apart(drawn, settings)
     if settings.flip:
         drawn, style = _flipped(drawn, style)
     ceiling = _ceiling(drawn) if style.value in ("hazard", "rate") else None
@@ -279,7 +273,9 @@ def with_under(curves: Curves, observed: Any, settings: Settings) -> Curves:
     if observed is None:
         return curves
     under = extract(
-        recognise(observed, STYLES), replace(settings, median=False), every_stratum=True
+        recognise(observed, STYLES),
+        replace(settings, median=False, risk_table=False),
+        every_stratum=True,
     )
     if under.style.value != curves.style.value or not {*curves.series} <= {*under.series}:
         raise SurvsqlError(f"over must be a result with {curves.style.value}, for the same strata.")
@@ -356,3 +352,24 @@ def _thinned(points: pl.DataFrame, slices: int, shown: Any) -> pl.DataFrame:
     )
     rows = pl.concat(kept[:, -len(deciding) :].get_columns()).drop_nulls().unique().sort()
     return numbered[rows]
+
+
+def _with_marks_apart(points: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Drop each censor mark that is too near the next one on its curve. The last one stays."""
+    start, end = settings.time_range(float(points["time"].to_numpy().max(initial=0)))
+    gap, kept = _MARK_GAP * (end - start) / settings.width, []
+    marks = points.filter(pl.col("censored"), pl.col("time").is_between(start, end)).reverse()
+    for _, curve in marks.group_by(CURVE):
+        rows = _apart(curve, gap)
+        # An unbroken comb of marks would hide the line and its dashes.
+        kept += _apart(curve, 2 * gap) if len(rows) * gap > (end - start) / 2 else rows
+    return points.with_columns(censored=pl.col("row").is_in(kept))
+
+
+def _apart(latest_first: pl.DataFrame, gap: float) -> list[int]:
+    kept, following = [], np.inf
+    for row, time in latest_first.select("row", "time").rows():
+        if following - time >= gap:
+            kept.append(row)
+            following = time
+    return kept
