@@ -1,5 +1,6 @@
 """Run an estimator over blocks of strata."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from survsql.count import grid
 from survsql.count.blocks import Blocks
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import Column
-from survsql.declare.estimator import Estimator, Options, Table
+from survsql.declare.estimator import Estimator, Options, Table, TableOfTerms
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.readout import MAX_REQUESTED_ROWS
 from survsql.plan.bins import MAX_INTERVALS
@@ -23,6 +24,7 @@ class Result(NamedTuple):
 
     lengths: Ints  # Each stratum has this many rows, or none if it had no usable input.
     columns: dict[Column, list[Any]]  # Each column is in the pieces that the blocks gave.
+    references: tuple[str, ...] = ()  # These are the reference levels on which all strata agree.
 
 
 def run(
@@ -35,17 +37,23 @@ def run(
     blocks = Blocks(rows.with_entries(grid.collapse))
     _check_size(estimator, options, rows, int(blocks.present.sum()))
 
+    references: set[tuple[str, str]] = set()
+
     def compute(block: int) -> Table:
-        groups, columns = estimator.compute(blocks[block], **options)
+        groups, columns = table = estimator.compute(blocks[block], **options)
+        if isinstance(table, TableOfTerms):
+            references.update(table.references)
         return Table(Segments(groups.offsets), columns)  # This frees the arrays that groups cached.
 
     computed = parallel.stream(compute, range(len(blocks)))
     must_join = in_one_piece and len(blocks) > 1
     tables = [joined(computed, len(blocks), len(rows))] if must_join else list(computed)
     lengths[blocks.present] = np.concatenate([table.groups.lengths for table in tables])
+    n_levels = Counter(name for name, _ in references)
     return Result(
         lengths,
         {each: [table.columns[each.name] for table in tables] for each in estimator.columns},
+        tuple(f"{name}={level}" for name, level in sorted(references) if n_levels[name] == 1),
     )
 
 

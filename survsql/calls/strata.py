@@ -10,6 +10,7 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Ints
 from survsql.arrays.codes import Codes, encode
 from survsql.calls.call import Call
+from survsql.calls.noted import noted
 from survsql.calls.results import as_polars
 from survsql.calls.run import Result
 from survsql.count import labels
@@ -64,7 +65,8 @@ class Estimates:
         return np.repeat(np.arange(len(self.lengths), dtype=np.uint32), self.lengths)
 
     def to_polars(self) -> pl.DataFrame:
-        return pl.DataFrame([*map(self.repeated, self.strata), *as_polars(self.result)])
+        table = pl.DataFrame([*map(self.repeated, self.strata), *as_polars(self.result)])
+        return noted(table, self.result.references)
 
     def repeated(self, values: pl.Series) -> pl.Series:
         """Repeat each stratum's value for each of its result rows."""

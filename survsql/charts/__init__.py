@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from survsql.calls.call import Call
+from survsql.calls.noted import noted_references
 from survsql.charts.settings import Settings
-from survsql.errors import choose, import_extra
+from survsql.errors import SurvsqlError, choose, import_extra
 from survsql.estimators import ESTIMATORS
 from survsql.output import save_bytes
 
@@ -110,7 +111,7 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
 
     result = results.recognise(table, list(filter(value_drawn, ESTIMATORS)))
     if result.name == "cox_regression":
-        return forest.forest(result, settings, ())
+        return forest.forest(result, settings, noted_references(table))
     if settings.reference is not None:
         raise SurvsqlError(
             f"reference names the levels of a cox_regression result, and this is of {result.name}. "

@@ -25,7 +25,7 @@ def chart(curves: Curves, settings: Settings) -> Any:
         max(float(each["time"].to_numpy().max(initial=0)) for each in drawn)
     )
     colour = look.colour(curves.series, curves.legend, settings, curves.is_ramp)
-    if settings.dashes:  # The lines then have a legend of their own.
+    if settings.dashes and curves.causes != [""]:  # The lines then have a legend of their own.
         colour = colour.legend(None)
     of_medians, strip = medians.marked(curves.medians, (start, end), colour, settings)
     ticks: dict[str, Any] = {"tickCount": max(width // 80, 3)}
@@ -96,8 +96,12 @@ def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: a
         steps = base.mark_line(interpolate="step-after", strokeWidth=1, opacity=0.6, clip=True)
         layers.append(steps.encode(**path).properties(data=inline(curves.under)))
     lines = base.mark_line(strokeWidth=1.8, **line).encode(**path)
-    if settings.dashes and curves.legend:
-        lines = _dashed(lines, curves, settings)
+    if settings.dashes and curves.causes == [""]:
+        key = shared["color"].to_dict()["legend"]  # Vega merges two legends that are the same.
+        scale = look.dashes_of(curves.series)
+        lines = lines.encode(strokeDash=alt.StrokeDash("series:N", scale=scale, legend=key))
+    elif settings.dashes:
+        lines = _dashed_causes(lines, curves, settings)
     elif curves.causes != [""]:
         key = look.legend("Cause", curves.causes, settings.width, symbolStrokeColor="#333")
         scale = look.dashes_of(curves.causes)
@@ -116,11 +120,11 @@ def _curves(curves: Curves, settings: Settings, shared: dict[str, Any], value: a
     return layers
 
 
-def _dashed(lines: Any, curves: Curves, settings: Settings) -> Any:
-    """Give each curve a pattern of its own, and an entry in the legend with its colour."""
+def _dashed_causes(lines: Any, curves: Curves, settings: Settings) -> Any:
+    """Give each pair of stratum and cause a pattern of its own, and an entry in the legend."""
     of_series = look.colours_of(curves.series, curves.legend, settings)
     colours = {
-        f"{series}: {cause}" if cause else series: colour
+        f"{series}: {cause}": colour
         for series, colour in zip(curves.series, of_series, strict=True)
         for cause in curves.causes
     }
@@ -130,11 +134,9 @@ def _dashed(lines: Any, curves: Curves, settings: Settings) -> Any:
             "Keep fewer causes in the result, or lower max_strata."
         )
     title = look.titled(curves.legend, settings)
-    key = look.legend(title, names, settings.width, symbolSize=1600, symbolStrokeWidth=1.8)
+    key = look.legend(title, names, settings.width, **look.DASHED)
     scale = alt.Scale(domain=names, range=list(colours.values()))
-    named = lines.transform_calculate(
-        curve="datum.cause ? datum.series + ': ' + datum.cause : datum.series"
-    )
+    named = lines.transform_calculate(curve="datum.series + ': ' + datum.cause")
     return named.encode(
         color=alt.Undefined,
         stroke=alt.Stroke("curve:N", scale=scale, legend=key),

@@ -15,6 +15,7 @@ from survsql.charts.settings import DASHES, Settings
 FONT_SIZE = 12
 LINE = 14  # This is the height of a line of text.
 INK = "#1c1e21"
+DASHED = {"symbolSize": 1600, "symbolStrokeWidth": 1.8}  # Such a key shows a whole pattern.
 _GREY = "#5b616b"
 _LONGEST_WORD = 150
 SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross"]
@@ -89,9 +90,8 @@ def colour(series: list[str], title: str, settings: Settings, is_ramp: bool = Fa
         scale = alt.Scale(domain=series, scheme=alt.SchemeParams("viridis", extent=[0, 0.9]))
     else:
         scale = alt.Scale(domain=series, range=colours_of(series, title, settings))
-    shown = legend(
-        titled(title, settings), named, settings.width, values=named, symbolStrokeWidth=3
-    )
+    stroke = DASHED if settings.dashes else {"symbolStrokeWidth": 3}
+    shown = legend(titled(title, settings), named, settings.width, values=named, **stroke)
     kind = "O" if is_ramp else "N"
     return alt.Color(f"series:{kind}", scale=scale, legend=shown if title else None)
 
@@ -134,7 +134,7 @@ def titled(title: str, settings: Settings) -> str | None:
 
 def legend(title: str | None, labels: list[str], width: int, **more: Any) -> alt.Legend:
     # A stroke of this size is long enough to show a dash.
-    symbols = {"symbolType": "stroke", "symbolSize": 400} | more
+    symbols: dict[str, Any] = {"symbolType": "stroke", "symbolSize": 400} | more
     symbol = symbols["symbolSize"] ** 0.5
     wrapped = lines(title or "", width)
     return alt.Legend(
@@ -153,7 +153,7 @@ def legend(title: str | None, labels: list[str], width: int, **more: Any) -> alt
 
 
 def in_view(marks: Any, **ranges: Sequence[float] | None) -> Any:
-    """Filter out marks whose fields are beyond the ranges. Clipping would halve one on the frame."""
+    """Drop marks whose fields are beyond the ranges. Clipping would halve one on the frame."""
     for name, ends in ranges.items():
         if ends:
             marks = marks.transform_filter(alt.FieldRangePredicate(field=name, range=list(ends)))

@@ -31,6 +31,12 @@ class Table(NamedTuple):
     columns: dict[str, Any]
 
 
+class TableOfTerms(Table):
+    """A model's result, with each covariate and level that some stratum took as a reference."""
+
+    references: set[tuple[str, str]]
+
+
 class Labels(NamedTuple):
     """A result's column of text, as indexes into `names`. An index of -1 gives null."""
 

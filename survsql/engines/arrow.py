@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from survsql.arrays.arrow import from_sql, to_polars
 from survsql.calls.call import Call
+from survsql.calls.noted import noted
 from survsql.calls.results import as_arrow
 from survsql.calls.strata import Estimates
 from survsql.count import merging
@@ -31,7 +32,8 @@ class Table(Batches):
         return [to_polars(inputs, enums=False, levels=plan.names_of("covariates"))]
 
     def wrap(self, estimates: Estimates) -> pa.Table:
-        return with_strata_from(estimates, [self._column("by", by) for by in estimates.call.strata])
+        strata = [self._column("by", by) for by in estimates.call.strata]
+        return noted(with_strata_from(estimates, strata), estimates.result.references)
 
     def extend(self, call: Call, every_stratum: bool = True) -> pa.Table:
         added = self.added(call, every_stratum).to_arrow()
@@ -74,7 +76,7 @@ class Stream(Batches):
 
     def wrap(self, estimates: Estimates) -> pa.Table:
         strata = [_as_type(values, self._type(values.name)) for values in estimates.strata]
-        return with_strata(estimates, strata)
+        return noted(with_strata(estimates, strata), estimates.result.references)
 
     def extend(self, call: Call) -> pa.Table:
         return self._whole().extend(call)

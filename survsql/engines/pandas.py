@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
+from survsql.calls.noted import noted
 from survsql.calls.results import as_arrow
 from survsql.calls.strata import Estimates
 from survsql.engines.base import Batches, column_place
@@ -31,7 +32,7 @@ class Pandas(Batches):
             rows = estimates.example_rows()[estimates.stratum_of_rows()]
             for at, name in enumerate(estimates.call.strata):
                 result.insert(at, name, self._column("by", name).iloc[rows].reset_index(drop=True))
-        return result
+        return noted(result, estimates.result.references)
 
     def extend(self, call: Call) -> pd.DataFrame:
         return self._frame.assign(**{column.name: column.to_numpy() for column in self.added(call)})

@@ -1,5 +1,6 @@
 """Read what a chart shows from its SVG."""
 
+import re
 from xml.etree import ElementTree
 
 from survsql import charts
@@ -29,3 +30,17 @@ def marks(chart, kind):
     return [
         mark for group in groups if f"mark-{kind} role-mark" in group.get("class") for mark in group
     ]
+
+
+def place(mark):
+    """Return a mark's x and y in pixels, from the top left of the plotting area."""
+    x, y = re.match(r"translate\((.*?),(.*?)\)", mark.get("transform")).groups()
+    return round(float(x), 6), round(float(y), 6)
+
+
+def lines_of_text(chart):
+    """Return the text marks from top to bottom, as a list from left to right for each line."""
+    lines = {}
+    for mark in sorted(marks(chart, "text"), key=lambda mark: place(mark)[::-1]):
+        lines.setdefault(place(mark)[1], []).append(" ".join(mark.itertext()))
+    return list(lines.values())

@@ -69,8 +69,9 @@ def test_numbers_at_risk_are_true_with_late_entry(delay, whole):
     curves = extract(survsql.kaplan_meier(rows, "t", "e", entry="start"), 8, 600)
     assert curves.points["time"].min() == rows["t"].min()
     assert len(curves.at_risk.counts) >= (1 if delay else 4)
-    for _, time, n_risk in curves.at_risk.counts.rows():
-        assert n_risk == ((rows["start"] < time) & (rows["t"] >= time)).sum()
+    for _, time, most, least in curves.at_risk.counts.rows():
+        assert time in curves.at_risk.ticks
+        assert (least or 0) <= ((rows["start"] < time) & (rows["t"] >= time)).sum() <= most
 
 
 def test_no_line_is_drawn_where_nobody_was_seen():
@@ -89,7 +90,8 @@ def test_no_line_is_drawn_where_nobody_was_seen():
 def test_entries_that_all_precede_the_first_exit():
     rows = pl.DataFrame({"s": 20_000, "t": range(20_100, 30_000, 100)})
     curves = extract(survsql.kaplan_meier(rows, "t", entry="s"), 8, 600)
-    assert curves.points["time"].min() == curves.at_risk.counts["time"].min() == 20_100
+    assert curves.points["time"].min() == 20_100
+    assert curves.at_risk.counts.rows() == [("All", 20_000, 99, None), ("All", 25_000, 50, 50)]
 
 
 def test_a_filtered_curve_shows_nothing_outside_its_rows():

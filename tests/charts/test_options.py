@@ -65,7 +65,7 @@ def test_words_and_ranges(title):
     assert (min(percents(chart)), max(percents(chart))) == (70, 95)
     counts = extract(BY_PLAN, 8, 600, x_range=(30, 90)).at_risk.counts
     assert (counts["time"].min(), counts["time"].max()) == (30, 90)
-    for plan, time, n_risk in counts.rows():
+    for plan, time, n_risk in counts["series", "time", "n_risk"].rows():
         assert n_risk == len(ROWS.filter(pl.col("tenure_days") >= time, plan=plan))
 
 
@@ -110,7 +110,7 @@ def test_incidence_overlays_arms_and_counts_each_once():
     assert len({(line.get("stroke"), line.get("stroke-dasharray")) for line in lines}) == 4
     counts = extract(result, 8, 600).at_risk.counts
     assert len(counts) == 2 * counts["time"].n_unique() > 4
-    for variant, time, n_risk in counts.rows():
+    for variant, time, n_risk in counts["series", "time", "n_risk"].rows():
         assert n_risk == len(ROWS.filter(pl.col("tenure_days") >= time, variant=variant))
 
 

@@ -9,7 +9,7 @@ from survsql.arrays.matrices import diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import CHI_SQUARE_TEST, TOTALS, Column, key, limits_of
-from survsql.declare.estimator import Labels, Table, estimator
+from survsql.declare.estimator import Labels, Table, TableOfTerms, estimator
 from survsql.declare.options import ReferenceLevels
 from survsql.declare.outcomes import RECURRENT
 from survsql.estimators.common.confidence import normal_critical
@@ -106,7 +106,9 @@ def cox_regression(
         "p_value": chdtrc(1, (coefficient / std_error) ** 2),
         "ph_p_value": chdtrc(1, ph_statistic),
     }
-    return Table(Segments.of_lengths(is_term.sum(axis=1)), columns)
+    table = TableOfTerms(Segments.of_lengths(is_term.sum(axis=1)), columns)
+    table.references = _references(rows, terms)
+    return table
 
 
 @estimator(
@@ -162,3 +164,15 @@ def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | 
         model.warn_of_terms()
         model.warn_of_fit()
     return model
+
+
+def _references(rows: Tallies, terms: Terms) -> set[tuple[str, str]]:
+    """Return each covariate and level that some stratum's terms are set against."""
+    found: set[tuple[str, str]] = set()
+    for covariate, levels in zip(rows.covariates, terms._levels, strict=True):
+        if levels is not None and covariate.levels:
+            is_used = (levels.ranks == 0) & levels.groups.spread(levels.groups.lengths > 1)
+            found |= {
+                (covariate.name, covariate.levels[c]) for c in np.unique(levels.code[is_used])
+            }
+    return found
