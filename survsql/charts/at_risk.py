@@ -59,7 +59,9 @@ def _between_exits(
     """Bound the number at risk at each wanted time, by the rows before and after it."""
     time, n_risk, next_exit = pl.col("time"), pl.col("n_risk"), pl.col("next_exit")
     left, rounding = n_risk - pl.col("n_event") - pl.col("n_censor"), 1e-9 * n_risk.max()
-    ends = points.group_by("series").agg(first=time.first(), emptied=(left <= rounding).last())
+    ends = points.group_by("series").agg(
+        pl.first("late"), first=time.first(), emptied=(left <= rounding).last()
+    )
     before = left.shift().over("series")
     least = pl.when((n_risk - before).abs() <= rounding).then(n_risk).otherwise(before)
     counts = wanted.join(ends, "series", maintain_order="left").join_asof(
@@ -69,10 +71,14 @@ def _between_exits(
         strategy="forward",
         check_sortedness=False,
     )
-    is_late, wait = points["late"].any(), pl.col("first") - time
+    # If one curve is seen to gain subjects, the others may have gained some unseen.
+    grew = points.select(
+        (n_risk - before.fill_null(n_risk.shift().over("series")) > rounding).any()
+    )
+    is_late, wait = pl.col("late") | grew.item(), pl.col("first") - time
     # Long before the first exit, or before the rows of a filtered result, little is known.
-    known = (wait <= 0) | (pl.lit(coverage.from_origin) & ((wait < step) | (not is_late)))
-    is_exact = next_exit.is_null() | (next_exit == time) | (not is_late)
+    known = (wait <= 0) | (pl.lit(coverage.from_origin) & ((wait < step) | ~is_late))
+    is_exact = next_exit.is_null() | (next_exit == time) | ~is_late
     counts = counts.filter(known).with_columns(n_risk.fill_null(pl.when("emptied").then(0.0)))
     return counts.drop_nulls("n_risk").select(
         "series", "time", "n_risk", least=pl.when(is_exact).then(n_risk).otherwise("least")

@@ -85,11 +85,12 @@ class RatioAxis(NamedTuple):
             return settings.ticks_within(self.least, self.most)
         choices = [
             [m * 10.0**power for power in range(-4, 4) for m in multiples]
-            for multiples in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,))
+            for multiples in ((1, 1.25, 1.5, 2, 3, 4, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,))
         ]
-        choices.insert(1, [2.0**power for power in range(-3, 5)] * (self.most / self.least < 25))
+        if self.most / self.least > 3:
+            del choices[0]
         for choice in (*choices, [1e-2, 1, 1e2]):
             ticks = [tick for tick in choice if self.least <= tick <= self.most]
-            if ticks and len(ticks) <= self.span // 38:
+            if len(ticks) <= self.span // 38:
                 break
         return ticks if len(ticks) >= 3 or self.most / self.least > 4 else alt.Undefined

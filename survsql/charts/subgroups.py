@@ -139,10 +139,13 @@ def _places(table: pl.DataFrame, strata: list[str]) -> tuple[list[tuple[str, str
             (stratum_name(row[0][:1]), stratum_name(row[0][1:])) if row else ("", "(no subgroup)")
             for row in filled
         ], "Subgroup"
-    places = [(stratum_name(row[:1]), stratum_name(row[1:])) for row in values]
-    # A row such as "All patients" needs no heading besides its label.
+    # A row such as "All patients" has no level of its own, and needs no heading above it.
+    divided = {row[0] for row in values if {*row[1:]} - {None, "", row[0]}}
     return [
-        ("", heading) if label in ("", heading) else (heading, label) for heading, label in places
+        (stratum_name(row[:1]), stratum_name(row[1:]))
+        if row[0] in divided
+        else ("", stratum_name(row[:1]))
+        for row in values
     ], stratum_name(strata)
 
 

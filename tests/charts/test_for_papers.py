@@ -55,6 +55,12 @@ def test_with_delayed_entry_columns_line_up_and_bound_the_truth():
             assert ends[0] <= n <= ends[-1]
 
 
+def test_one_curve_with_a_late_first_exit_does_not_hide_the_others_first_count():
+    rows = pl.DataFrame({"g": [*"aabb"], "t": [1, 30, 28, 29]})
+    counts = extract(survsql.kaplan_meier(rows, "t", by="g"), 8, 600).at_risk.counts
+    assert counts.row(0) == ("a", 0, 2, 2)
+
+
 def test_incidence_with_delayed_entry_claims_no_more_than_it_knows():
     rows = ROWS.with_columns(why=pl.when("e").then("site").otherwise(-1))
     result = survsql.cumulative_incidence(rows, "t", "why", censored=-1, **LATE)
