@@ -6,9 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from survsql.api import stays
 from survsql.arrays.basics import as_tuple
 from survsql.calls.call import Call
 from survsql.declare.estimator import Estimator
+from survsql.declare.outcomes import DATED_BACK
 from survsql.errors import SurvsqlError
 from survsql.plan import roles
 from survsql.plan.roles import Role
@@ -148,9 +150,10 @@ def _reasons(step: Durations | Spells, given: Mapping[str, Any]) -> Any:
 
 def _call_on_dates(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> Call:
     """Give an estimator that reads dates the start and the end of each of the step's spells."""
-    if vars(step).get("observed_from") is not None:
+    reads_stays, event_values = estimator.outcome is DATED_BACK, given.get("event_value")
+    if vars(step).get("observed_from") is not None and not reads_stays:
         raise SurvsqlError(f"{estimator.name} takes no observed_from: a cohort must be seen whole.")
-    if given.get("event_value") is not None:
+    if event_values is not None and not reads_stays:
         raise SurvsqlError(f"{estimator.name} counts every end, so it takes no event_value.")
     assert step.given_as_of is not None
     as_of = step.given_as_of.earlier_by(step.as_of - step.followed_until)
@@ -159,10 +162,19 @@ def _call_on_dates(step: Step, estimator: Estimator, given: Mapping[str, Any]) -
         no_end = [iso(day * DAY) for day in step.no_end.days]
         dates |= {"start": step.start, "end": step.end, "no_end": no_end}
         dates["inclusive_end"] = step.inclusive_end
-        return replace(Call.of(estimator, {**given, **dates}), step=step)
-
-    dates |= {"start": "spell_start", "end": "spell_end", "no_end": None, "inclusive_end": False}
-    call = Call.of(estimator, {**given, **dates})
+    else:
+        dates |= {"start": "spell_start", "end": "spell_end"}
+        dates |= {"no_end": None, "inclusive_end": False}
+    call = Call.of(estimator, {**given, **dates, "event_value": None})
+    if reads_stays:
+        call = stays.of_stays(call, step)
+        if event_values is None:
+            return call
+        if (reasons := _event(step, given)["event"]) is None or not as_tuple(event_values):
+            raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
+        return stays.with_reasons(call, reasons, as_tuple(event_values))
+    if isinstance(step, Durations):
+        return replace(call, step=step)
     if isinstance(step, Stitched):  # A cohort's members are whole spells, with their first values.
         step = replace(step, track=(), keep=(*step.track, *step.keep))
     if isinstance(step, Snapshots):

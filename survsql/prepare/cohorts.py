@@ -34,21 +34,32 @@ def in_whole_days(as_of: str, no_end: NoEnd, shift: str = "") -> dict[str, str]:
         "time": f"{has_ended} CEIL(({END}{shift} - {START} - {_SLACK}) / {_DAY}) ELSE 0 END",
         "event": f"{has_ended} 1 ELSE 0 END",
         "start_day": f"FLOOR(({START} + {_SLACK}) / {_DAY})",
-        "days_seen": f"FLOOR(({as_of} - {START} + {_SLACK}) / {_DAY})",
+        "days_seen": _days_between(START, as_of),
     }
 
 
-def in_days_before(as_of: str, no_end: NoEnd, shift: str = "") -> dict[str, str]:
+def in_days_before(
+    as_of: str, no_end: NoEnd, shift: str = "", start: str = START, end: str = END
+) -> dict[str, str]:
     """Return the same columns, for days that are counted back from as_of, so that each is whole.
 
     The time is the number of days from the one that holds the start to the last one at risk.
     """
-    columns = in_whole_days(as_of, no_end, shift)
-    end = no_end.nulled(f"({END}{shift})", END)
-    since_end = f"FLOOR(({as_of} - ({END}{shift}) + {_SLACK}) / {_DAY})"
-    stayed = f"{columns['days_seen']} - CASE WHEN {end} <= {as_of} THEN {since_end} ELSE 0 END"
     has_started = f"CASE WHEN {START} <= {as_of} THEN"
-    return columns | {
-        "time": f"{has_started} {stayed} ELSE 0 END",
-        "last_day": f"{has_started} FLOOR(({as_of} + {_SLACK}) / {_DAY}) ELSE 0 END",
+    has_ended = f"CASE WHEN {no_end.nulled(f'({end}{shift})', end)} <= {as_of} THEN"
+    seen, since_end = _days_between(start, as_of), _days_between(f"({end}{shift})", as_of)
+    return in_whole_days(as_of, no_end, shift) | {
+        "time": f"{has_started} {seen} - {has_ended} {since_end} ELSE 0 END ELSE 0 END",
+        "days_seen": seen,
+        "last_day": f"{has_started} {_days_between('0', as_of)} ELSE 0 END",
     }
+
+
+def tenure_after(as_of: str, start: str, entry: str) -> str:
+    """Return SQL for the first whole day after an entry, as `in_days_before` counts its time."""
+    late = f"{_days_between(start, as_of)} - {_days_between(entry, as_of)} + 1"
+    return f"CASE WHEN {entry} > {start} THEN {late} ELSE 0 END"
+
+
+def _days_between(earlier: str, later: str) -> str:
+    return f"FLOOR(({later} - {earlier} + {_SLACK}) / {_DAY})"

@@ -36,7 +36,8 @@ def pandas(_con, name, rows, **given):
     text = {
         column: pl.String for column in ("arm", "reference", "cause", "term") if column in result
     }
-    return pl.from_pandas(result).cast(text | ({"cohort": pl.Date} if "cohort" in result else {}))
+    dates = {each.name: pl.Date for each in FUNCTIONS[name].columns if each.kind == "date"}
+    return pl.from_pandas(result).cast(text | dates)
 
 
 def relation(con, name, rows, **given):

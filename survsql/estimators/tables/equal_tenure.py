@@ -47,12 +47,14 @@ class Stays(NamedTuple):
         start, seen = whole(rows.keys["start_day"]), whole(rows.keys["days_seen"])
         first = whole(rows.keys["first_tenure"]) if "first_tenure" in rows.keys else 0 * seen
         last, event = whole(rows.time), rows.event.astype(bool)
+        first = np.where(event, np.minimum(first, last), first)  # It may end on its day of entry.
         stays = cls(rows.stratum.astype(np.int64), start, seen, first, last, event, rows.weights)
         return stays.where((seen >= 0) & (first <= last) & (stays.weight > 0))
 
     def where(self, kept: Flags) -> "Stays":
         places = np.flatnonzero(kept)
-        return Stays(*(values[places] for values in self))
+        columns: list[Numbers] = [values[places] for values in self]
+        return Stays(*columns)
 
     def during(self, newest: int, days: int) -> "Stays":
         """Cut the stays down to so many days, of which the last is `newest` days before as_of."""
@@ -110,7 +112,7 @@ class Cells:
         return self._code(ended.stratum, kind, ended.last)
 
     def _parts(self, stays: Stays) -> Iterator[tuple[Stays, Ints | int]]:
-        """Give the whole stays for the cells that are not cut, and each month for those that are."""
+        """Give whole stays for the cells that are not cut, and each month for those that are."""
         yield stays, 0
         stays = stays.where(self._has_cuts[stays.stratum])
         while len(stays.first):

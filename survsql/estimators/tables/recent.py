@@ -16,6 +16,7 @@ from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.tables.equal_tenure import Cells, Counts, Stays
 from survsql.estimators.tables.rate_ratio import Excess, excess
+from survsql.estimators.tables.recent_checks import check_tallies
 from survsql.zones import UNSTATED
 
 MAX_DAYS = 36_525
@@ -74,6 +75,7 @@ def _check_options(_options: Options, inputs: Collection[str]) -> None:
     Column("p_value", "The chance of a ratio this far from 1, either way, if nothing had changed."),
     outcome=DATED_BACK,
     check_options=_check_options,
+    check_tallies=check_tallies,
 )
 def recent_events(
     rows: Tallies,

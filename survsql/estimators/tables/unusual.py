@@ -15,7 +15,7 @@ def unusual_rows(
 
     The strata that have a p-value share the chance of a false alarm equally, by Bonferroni's rule.
     """
-    latest = table.filter(pl.col("window_end") == pl.col("window_end").max())
+    latest = table.filter(pl.col("window_end") > pl.col("window_start").max())
     n_event, expected, p_value = pl.col("n_event"), pl.col("expected"), pl.col("p_value")
     sides = {"more": n_event > expected, "fewer": n_event < expected, "either": n_event != expected}
     # A p-value is two-sided, so one direction alone takes only half of it.
