@@ -10,7 +10,7 @@ from survsql.declare.columns import Column
 from survsql.declare.estimator import Asked, Options, estimator
 from survsql.declare.options import Time
 from survsql.errors import SurvsqlError
-from survsql.estimators.means.cox_curves import CoxCurves
+from survsql.estimators.predictions.scoring import CoxCurves
 from survsql.estimators.means.extended_curve import ExtendedCurve, TailKind
 from survsql.estimators.means.tails import check_tail, check_tail_start
 from survsql.plan.roles import COVARIATES

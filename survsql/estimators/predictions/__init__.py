@@ -1,0 +1,1 @@
+"""Fit a model that can be kept, and score rows with it."""
