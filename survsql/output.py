@@ -78,6 +78,12 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
+def unguarded(text: pl.Series) -> pl.Series:
+    """Take away the apostrophes that were put before text when it was written as CSV."""
+    bare = text.str.strip_prefix("'")
+    return bare.zip_with(bare.str.contains(_FORMULA).fill_null(False), text)
+
+
 def _inert(table: pl.DataFrame) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would otherwise run."""
 

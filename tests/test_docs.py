@@ -101,7 +101,9 @@ def test_the_examples_of_a_page(page, shop, clone, monkeypatch, request):
     if "SparkSession" in text:
         request.getfixturevalue("spark")
     if "DATABASE_URL" in text:
-        request.getfixturevalue("postgres").load(ROWS, "subscriptions")
+        postgres = request.getfixturevalue("postgres")
+        postgres.connection.execute("DROP TABLE IF EXISTS subscriptions")
+        postgres.load(ROWS, "subscriptions")
         monkeypatch.setenv("DATABASE_URL", request.getfixturevalue("postgres_url"))
     assert figures_in(with_outputs(text, shop)) == figures_in(text), "run make generated"
     assert {file.name for file in Path().glob("*.png")} == {each.name for each in pictures_of(page)}

@@ -177,7 +177,13 @@ def _declared_columns(estimator: Estimator) -> Iterator[str]:
     kinds = {"number": "", "text": " (text)", "date": " (date)"}
     yield table(
         ["Column", "Meaning"],
-        [(f"`{column.name}`{kinds[column.kind]}", column.meaning) for column in estimator.columns],
+        [
+            (
+                f"`{each.name}`{kinds[each.kind]}",
+                each.meaning + f" It is there only with `{each.only_with}`." * bool(each.only_with),
+            )
+            for each in estimator.columns
+        ],
     )
     if value_drawn(estimator.name):
         yield "[`plot`](plot.md) draws this result. See [Charts](../charts.md) for examples."

@@ -5,7 +5,12 @@ import sys
 import textwrap
 
 from scripts.generators import NOTICE, ROOT
-from survsql.calls.signatures import docstring, expression_arguments, function_arguments
+from survsql.calls.signatures import (
+    docstring,
+    expression_arguments,
+    function_arguments,
+    is_positional,
+)
 from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
 from survsql.engines.polars.expressions import expression_doc
@@ -59,9 +64,8 @@ def _definition(
     written = [
         f"{a.name}: {a.annotation}" + ("" if a.required else f" = {a.default!r}") for a in rest
     ]
-    parameters = ", ".join(
-        [*leading, *written[: len(of.outcome.leading)], "*", *written[len(of.outcome.leading) :]]
-    )
+    count = sum(is_positional(of, each) for each in rest)
+    parameters = ", ".join([*leading, *written[:count], "*", *written[count:]])
     body = textwrap.indent(f'"""{doc}\n"""', "    ")
     return f"def {of.name}({parameters}) -> {returns}:\n{body}\n"
 

@@ -8,14 +8,16 @@ import polars as pl
 
 from survsql.api import stays
 from survsql.arrays.basics import as_tuple
-from survsql.calls.call import Call
+from survsql.calls.call import Call, censored_or
 from survsql.declare.estimator import Estimator
 from survsql.declare.outcomes import DATED_BACK
 from survsql.errors import SurvsqlError
 from survsql.plan import roles
+from survsql.plan.plan import columns_read_by
 from survsql.plan.roles import Role
 from survsql.plan.working_names import START, working_name
 from survsql.prepare.dates import DAY, Moment, iso
+from survsql.prepare.details import DETAILS
 from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import Snapshots
@@ -67,8 +69,9 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
     The step passes on all that it knows of its rows, so that none of it can be forgotten: the time,
     the event, any entry and subject, the limit of observation and the unit.
     """
-    has_causes = any(role.kind == "cause" for role in estimator.outcome.leading)
-    if has_causes:
+    leading = estimator.as_asked(given).outcome.leading
+    has_causes = any(role.kind == "cause" for role in leading)
+    if has_causes or estimator.gives == "scores":
         given = {**given, "event_value": None}  # A report gives it for its other estimators.
     if step is None:
         if estimator.outcome.reads == "dates":
@@ -85,10 +88,32 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
     plan = call.plan
     if plan.cause or plan.event_values:
         plan = plan.with_reasons(ended="event")
-    if isinstance(step, Stitched) and step.track and step.every:
+    if isinstance(step, Stitched) and step.track and step.every and "subject" in plan.columns:
         # Each spell starts again from time 0, so each is a subject of its own.
         plan = plan.with_role(replace(roles.SUBJECT, several=True), (step.subject, "spell"))
-    return replace(call, plan=plan, step=step, unit_warning="")
+    call = replace(call, plan=plan, step=step, unit_warning="")
+    return _with_active(call, step) if roles.ACTIVE.name in estimator.roles else call
+
+
+def _with_active(call: Call, step: Step) -> Call:
+    """Let the step say who is still there, unless the user has."""
+    plan, read = (
+        call.plan,
+        [name for each in call.plan.inputs for name in columns_read_by(each.source)],
+    )
+    if isinstance(step, Durations):  # Whoever has not ended is there.
+        is_known = "event" in plan.columns or plan.has_reasons
+        return call if is_known else call.with_plan(plan.with_role(roles.ENDED, "event"))
+    own = [*read, *(step.shown or ())]
+    is_taken = not step.details and any(name.lower() in DETAILS for name in own)
+    if roles.ACTIVE.name in plan.columns or is_taken:
+        return call
+    return replace(
+        call,
+        plan=plan.with_role(roles.ACTIVE, "active"),
+        step=replace(step, details=True),
+        hidden=() if step.details else DETAILS,
+    )
 
 
 def _made_by(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -112,7 +137,7 @@ def _causes(step: Step, estimator: Estimator, given: Mapping[str, Any]) -> dict[
     if not isinstance(step, Durations | Spells):
         raise SurvsqlError(f"{step.name} gives no cause, which {estimator.name} needs.")
     # The step says which rows are censored, so the default is None, and not 0.
-    return {"event": _reasons(step, given), "censored": given.get("censored")}
+    return {"event": _reasons(step, given), "censored": censored_or(given, None)}
 
 
 def _event(step: Step, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,9 +7,11 @@ import polars as pl
 
 from survsql.api.after_step import call_of
 from survsql.arrays.basics import as_tuple
+from survsql.calls.row_function import RowFunction
 from survsql.calls.signatures import bind, described, docstring, function_arguments, signature
 from survsql.declare.estimator import Estimator
 from survsql.engines import engine_for
+from survsql.engines.models import with_model_read
 from survsql.warnings import as_one_warning
 
 
@@ -23,11 +25,15 @@ def python_function(estimator: Estimator) -> Callable[..., Any]:
         if isinstance(data, pl.DataFrame | pl.LazyFrame):
             given |= {name: _expanded(data, given[name]) for name in several & {*given}}
         with as_one_warning():
-            call = call_of(estimator, given)
+            call = call_of(estimator, with_model_read(given))
             engine = engine_for(data, call.no_end_words())
             if call.step is not None:
                 engine = engine.after_step_of(call)
-            return engine.extend(call) if estimator.per_row else engine.estimate(call)
+            return (
+                engine.map_batches(RowFunction(call))
+                if estimator.per_row
+                else engine.estimate(call)
+            )
 
     return described(function, estimator, shape, "survsql", docstring(estimator))
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call, step_keeping
+from survsql.calls.row_function import RowFunction
 from survsql.count.sql_count import censored_values_query, census_query
 from survsql.engines.sources import Location, open_for, open_table
 from survsql.engines.sql_rows import SqlRows
@@ -64,7 +65,9 @@ class Job:
 
     def estimate(self, call: Call) -> pl.DataFrame:
         rows, _ = self._rows_of(call)
-        return rows.extend(call) if call.estimator.per_row else rows.estimate(call)
+        return (
+            rows.map_batches(RowFunction(call)) if call.estimator.per_row else rows.estimate(call)
+        )
 
     def census(self, call: Call) -> Census:
         rows, found = self._rows_of(call)

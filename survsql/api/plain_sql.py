@@ -43,7 +43,8 @@ def to_sql(
         dialect: The engine that will run the query.
         options: The function's other arguments. In the place of time and event, an estimator also
             takes those of a preparing step, such as start, end and as_of. `where` is a condition
-            in the engine's SQL, and only the rows that meet it are used.
+            in the engine's SQL, and only the rows that meet it are used. For `score_survival`,
+            `model` names the model's table, and `covariates` and `by` list its columns.
 
     Examples:
         >>> query = survsql.to_sql("restricted_mean", "disks", "days")
@@ -55,7 +56,7 @@ def to_sql(
 
     choose("name", name, [*COVERED, *STEPS])
     engine = DIALECTS[choose("dialect", dialect, get_args(SqlDialect))]
-    parts = table.split(".") if isinstance(table, str) else list(table)
+    parts = _parts(table, "table")
     if (where := options.pop("where", None)) is not None:
         check_where(where)
         # The condition goes in last, so that the templates do not rewrite it for the dialect.
@@ -67,6 +68,8 @@ def to_sql(
         if name in STEPS
         else [a.name for a in FUNCTIONS[name].arguments()]
     )
+    if "model" in options:  # The first column follows the model.
+        own = [own[1], *(each for each in own if each != own[1])]
     leading = zip(own[:2] if time is not None else ("time", "event"), (time, event), strict=True)
     given = {key: value for key, value in leading if value is not None} | options
     if name in STEPS:
@@ -74,7 +77,7 @@ def to_sql(
         return printed.step_query(_step(name, given), parts, engine)
 
     estimator = FUNCTIONS[name]
-    if isinstance(given.get(own[0]), Step):
+    if isinstance(given.get(estimator.outcome.leading[0].argument), Step):
         _check_names(name, given, own)
         call = call_of(estimator, given)
     elif estimator.outcome.reads != "counts" and _ASK_FOR_A_STEP & {*given} - {*own}:
@@ -89,7 +92,16 @@ def to_sql(
         _check_names(name, given, [each for each in own if each != "unit" or has_durations])
         call = Call.of(estimator, given)
         warn(*filter(None, [call.unit_warning]))
-    return printed.estimator_query(call, parts, engine)
+    return printed.estimator_query(call, parts, engine, _parts(given.get("model", ()), "model"))
+
+
+def _parts(table: Any, argument: str) -> list[str]:
+    if not isinstance(table, str | list | tuple):
+        raise SurvsqlError(
+            f"In SQL, {argument} is the name of a table in the database, not a "
+            f"{type(table).__name__}. Store it there first."
+        )
+    return table.split(".") if isinstance(table, str) else list(table)
 
 
 def _step(name: str, given: Mapping[str, Any]) -> Step:

@@ -1,5 +1,6 @@
 """Number the distinct values of columns of any type, in sort order with nulls last."""
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import date
 from numbers import Number
@@ -45,6 +46,14 @@ def label_texts(values: pl.Series) -> tuple[str, ...]:
     if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Duration):
         return tuple(str(value) for value in values.to_list())
     return tuple(text or "" for text in values.cast(pl.String).to_list())
+
+
+def level_texts(values: pl.Series) -> tuple[str | None, ...]:
+    """Spell each level, or give None for null. A whole number is the same in every numeric type."""
+    texts: Sequence[str] = label_texts(values)
+    if values.dtype.is_float() or values.dtype.is_decimal():
+        texts = [re.sub(r"\.0*$|(\.\d*[1-9])0+$", r"\1", text) for text in texts]
+    return tuple(None if is_null else x for x, is_null in zip(texts, values.is_null(), strict=True))
 
 
 def text_of(value: Any) -> str:

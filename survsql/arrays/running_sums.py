@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from survsql.arrays.basics import Floats
+from survsql.arrays.basics import Floats, Ints
 from survsql.arrays.segments import Segments
 
 _HARMLESS = 1e5  # A sum of up to this many times the least value has rounding of 1e-11 of it.
@@ -29,3 +29,21 @@ def summable_parts(groups: Segments, values: Floats, least: Floats) -> Iterator[
         yield coarse
         values = values - coarse
     yield values
+
+
+class RangeSums:
+    """The sums of values over any range within a segment. No segment may be empty.
+
+    `sizes` says which magnitudes matter, if not the values' own.
+    """
+
+    def __init__(self, groups: Segments, values: Floats, sizes: Floats | None = None) -> None:
+        # A sum of the last part alone is then right to 1e-8 of the least size, which is enough.
+        least = 1e3 * least_positive(groups, values if sizes is None else sizes)
+        parts = summable_parts(groups, values, least)
+        self._before = [groups.previous(groups.cumsum(part), 0.0) for part in parts]
+
+    def between(self, start: Ints, stop: Ints) -> Floats:
+        """Add up the values from each start to just before its stop, which is in its segment."""
+        first, *others = (sums.take(stop) - sums.take(start) for sums in self._before)
+        return sum(others, first)

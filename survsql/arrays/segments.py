@@ -168,15 +168,11 @@ class Segments:
     def recurrence(self, terms: Floats, factors: Floats) -> Floats:
         """Solve x[i] = terms[i] + factors[i] × x[i + 1] backwards from each segment's end.
 
-        Each pass doubles the number of rows that are folded in, so few passes are needed.
+        Neighbours are folded in pairs, which leaves the same problem at half the length.
         """
-        solved, factors, reach = terms.copy(), factors.copy(), 1
+        factors = factors.copy()
         factors[self.ends - 1] = 0
-        while reach < self.lengths.max():
-            solved[:-reach] += factors[:-reach] * solved[reach:]
-            factors[:-reach] = factors[:-reach] * factors[reach:]
-            reach *= 2
-        return solved
+        return _solved_backwards(terms, factors)
 
     def accumulate(
         self, operation: np.ufunc, values: Floats, direction: int = 1, out: Floats | None = None
@@ -217,6 +213,20 @@ class Segments:
         edges = [*layout.starts[firsts].tolist(), layout.size]
         matrices = list(zip(edges, edges[1:], distinct.tolist(), strict=False))
         return np.arange(self.size) + self.spread(first_cell - self.starts), matrices, order
+
+
+def _solved_backwards(terms: Floats, factors: Floats) -> Floats:
+    """Solve x[i] = terms[i] + factors[i] × x[i + 1], where the last factor is 0."""
+    if len(terms) < 2:
+        return terms.copy()
+    pairs = len(terms) // 2
+    even_terms, even_factors = terms[::2].copy(), factors[::2].copy()
+    even_terms[:pairs] += even_factors[:pairs] * terms[1::2]
+    even_factors[:pairs] *= factors[1::2]
+    solved = terms.copy()
+    solved[::2] = _solved_backwards(even_terms, even_factors)
+    solved[1:-1:2] += factors[1:-1:2] * solved[2::2]
+    return solved
 
 
 def _search(values: Floats, wanted: Numbers, side: Side) -> Ints:

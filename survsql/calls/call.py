@@ -15,13 +15,16 @@ from survsql.calls.likely_mistakes import (
     warn_of_values,
     without_endpoints,
 )
+from survsql.calls.scoring import Scoring, columns_of_model, unit_of_model
 from survsql.count import covariates, polars_count
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
 from survsql.declare.arguments import ON_INVALID, TOLERANCE, UNIT, WEIGHT_KIND
+from survsql.declare.columns import Column
 from survsql.declare.estimator import Estimator
-from survsql.declare.options import parse_tolerance
+from survsql.declare.options import NOT_GIVEN, parse_tolerance
 from survsql.errors import SurvsqlError, choose
+from survsql.estimators.predictions.reading import StoredModel
 from survsql.plan.bins import Bins
 from survsql.plan.counting import is_sampled
 from survsql.plan.names import ENDPOINT, is_endpoint
@@ -44,11 +47,18 @@ class Call:
     strata: tuple[str, ...]  # These are the names of the result's first columns.
     step: Step | None = None  # It makes the rows that the plan reads.
     unit_warning: str = ""  # It is given unless some input column turns out to be a duration.
+    scoring: Scoring | None = None  # It holds the model of a call that scores rows.
+    hidden: tuple[str, ...] = ()  # The step makes these columns, but the user did not ask for them.
 
     @classmethod
     def of(cls, estimator: Estimator, given: Mapping[str, Any]) -> "Call":
         """Check the public arguments, which are given by name. Absent ones take their defaults."""
-        columns = _columns(estimator, given)
+        estimator, given = _as_asked(estimator, given)
+        columns, stored = _columns(estimator, given), given.get("model")
+        if estimator.outcome.opening and stored is None:
+            raise SurvsqlError(f"{estimator.name} needs model: the table that fit_survival gave.")
+        if isinstance(stored, StoredModel):
+            columns, given = columns_of_model(stored, columns), unit_of_model(stored, given)
         # An iterator can be read only once, and options are looked at twice.
         once = (name for name in estimator.options if isinstance(given.get(name), Iterator))
         given = {**given, **{name: tuple(given[name]) for name in once}}
@@ -75,6 +85,7 @@ class Call:
             event_values=None if event_values is None else as_tuple(event_values),
             censored=options.get("censored"),
             unit=unit,
+            knows_unit="unit" in given,
             drop_invalid=on_invalid == "drop",
             bins=Bins(breaks, width, options.get("closed", "left")) if breaks or width else None,
             weight_kind=weight_kind,
@@ -88,7 +99,17 @@ class Call:
             plan = replace(plan, references=references(options["reference"], plan.covariate_names))
         warn_of_given_names(plan)
         strata = _strata_names(columns.get("by", ()), estimator)
-        return cls(estimator, plan, options, strata, unit_warning=unit_warning(estimator, given))
+        call = cls(estimator, plan, options, strata, unit_warning=unit_warning(estimator, given))
+        if not isinstance(stored, StoredModel):
+            return call
+        warn(*filter(None, [call.unit_warning]))
+        return replace(call, scoring=Scoring(stored, estimator, options))
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """The columns that the estimator gives with these options."""
+        every = self.estimator.columns
+        return tuple(each for each in every if not each.only_with or self.options[each.only_with])
 
     def on_table(self, columns: Collection[object]) -> "Call":
         """Warn of what the names of a table's columns show, and count any column of endpoints."""
@@ -168,11 +189,34 @@ def step_keeping(call: Call, others: Iterable[Call] = (), endpoint: object = Non
     return replace(step, keep=tuple(dict.fromkeys(keep)))  # type: ignore[call-arg]
 
 
+def _as_asked(
+    estimator: Estimator, given: Mapping[str, Any]
+) -> tuple[Estimator, Mapping[str, Any]]:
+    """Choose the estimator's form. Where it reads causes, 0 marks a censored row by default."""
+    if (asked := estimator.as_asked(given)) is estimator:
+        return estimator, given
+    if given.get("event_value") is not None:
+        raise SurvsqlError(
+            "Give event_value, or censored and cause, but not both. With causes, name the event "
+            "as cause."
+        )
+    return asked, {**given, "censored": censored_or(given, 0)}
+
+
+def censored_or(given: Mapping[str, Any], default: Any) -> Any:
+    value = given.get("censored", NOT_GIVEN)
+    return default if isinstance(value, str) and value == NOT_GIVEN else value
+
+
 def _columns(estimator: Estimator, given: Mapping[str, Any]) -> dict[str, Any]:
     """Find the column, or the tuple of columns, that was given for each role."""
     columns: dict[str, Any] = {}
-    for role in (role for role in estimator.roles.values() if role.kind != "derived"):
+    for role in (
+        role for role in estimator.roles.values() if role not in estimator.outcome.derived
+    ):
         value = given.get(role.argument)
+        if role in estimator.option_roles and not isinstance(value, str | pl.Expr):
+            continue
         if role.several and (sources := as_tuple(value)):
             columns[role.name] = tuple(_column(role.argument, each) for each in sources)
         elif not role.several and value is not None:

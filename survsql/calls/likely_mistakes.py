@@ -57,7 +57,9 @@ def unit_warning(estimator: Estimator, given: Mapping[str, Any]) -> str:
             f"{as_durations[0]} is given as a duration, but the times are plain numbers, so they "
             'are taken to be days. Name their unit, as in unit="day".'
         )
-    if not as_durations and given.get("unit", "day") != "day":
+    # A model keeps its unit, so there it has a use even if it converts nothing.
+    is_kept = estimator.gives in ("model", "scores")
+    if not (as_durations or is_kept) and given.get("unit", "day") != "day":
         return (
             f"unit={given['unit']!r} converts nothing here, since the times are plain numbers. "
             "Leave it out, and give other times in the unit that the column has."

@@ -10,7 +10,9 @@ _ANSWERS = (
 
 def most_useful_first(columns: list[str], call: Call) -> list[str]:
     """Put first what tells the rows apart, and then the main figure with its limits."""
-    own = call.estimator.column_names
+    own = tuple(column.name for column in call.columns)
+    if call.estimator.gives == "model":
+        return columns
     if call.estimator.per_row:
         return [columns[0], *own, *columns[1 : -len(own)]]
     first = [*call.strata, *call.estimator.row_keys, *({"interval_end"} & {*own})]

@@ -56,15 +56,21 @@ def described(
 
 def function_arguments(estimator: Estimator) -> list[Argument]:
     """List the arguments of a Python function, whose first column may be a preparing step."""
-    first, *others = estimator.arguments()
     if estimator.outcome.reads == "counts":
-        return [first, *others]
-    or_step = f"{first.help} You may give a step from `survsql.steps` instead."
-    from_step = ("end", "as_of", "observable")
-    return [
-        first._replace(shape="column or step", help=or_step),
-        *(each._replace(default=None) if each.name in from_step else each for each in others),
-    ]
+        return estimator.arguments()
+
+    def with_step(argument: Argument) -> Argument:
+        if argument.role == estimator.outcome.leading[0]:
+            or_step = f"{argument.help} You may give a step from `survsql.steps` instead."
+            return argument._replace(shape="column or step", help=or_step)
+        is_from_step = argument.name in ("end", "as_of", "observable")
+        return argument._replace(default=None) if is_from_step else argument
+
+    return list(map(with_step, estimator.arguments()))
+
+
+def is_positional(estimator: Estimator, argument: Argument) -> bool:
+    return argument.role in estimator.outcome.leading or argument in estimator.outcome.opening
 
 
 def expression_arguments(estimator: Estimator) -> list[Argument]:
@@ -79,8 +85,11 @@ def signature(
     kinds = inspect.Parameter
     parameters = [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in leading]
     for argument in rest:
-        positional = argument.role in estimator.outcome.leading
-        kind = kinds.POSITIONAL_OR_KEYWORD if positional else kinds.KEYWORD_ONLY
+        kind = (
+            kinds.POSITIONAL_OR_KEYWORD
+            if is_positional(estimator, argument)
+            else kinds.KEYWORD_ONLY
+        )
         parameters.append(
             kinds(argument.name, kind, default=argument.default, annotation=argument.annotation)
         )

@@ -32,6 +32,7 @@ from survsql.cli.usage import (
     source_asked,
 )
 from survsql.declare.estimator import Estimator
+from survsql.engines.models import with_model_read
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
 from survsql.output import save_table
@@ -94,7 +95,7 @@ def _estimator_command(estimator: Estimator) -> click.Command:
                 "For a log of named events, first make rows with survsql spells."
             )
         step = step_asked(given, estimator)
-        call = call_after(step, estimator, given)
+        call = call_after(step, estimator, with_model_read(given))
         file_format = format_asked(source, output, given)
         if plot is not None:
             charts.picture_format(plot)

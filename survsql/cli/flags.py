@@ -10,6 +10,7 @@ from survsql.api.preparing import STEP_SHAPES, arguments_of
 from survsql.cli.usage import flag_name
 from survsql.declare.arguments import Argument
 from survsql.declare.estimator import Estimator
+from survsql.declare.options import NOT_GIVEN
 from survsql.output import FORMATS
 
 # An estimator needs these columns, but a preparing step can supply them.
@@ -20,7 +21,8 @@ def flag_for(argument: Argument, from_step: Collection[str] = _FROM_STEP) -> cli
     name, default = argument.name, None if argument.required else argument.default
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
     settings: dict[str, Any] = {
-        "help": argument.help.replace("None", '""') + (f" Default: {shown}." if shown else ""),
+        "help": argument.help.replace("None", '""')
+        + (f" Default: {shown}." if shown and shown != NOT_GIVEN else ""),
         "required": argument.required and name not in from_step,
     }
     if argument.shape in ("labels", "terms") and "repeated" not in argument.help:
@@ -70,6 +72,13 @@ def _numbers(texts: tuple[str, ...]) -> list[float]:
         raise click.BadParameter("give numbers, such as 30,90,365.") from None
 
 
+def _number_or_column(text: str | None) -> float | str | None:
+    try:
+        return text and float(text)
+    except ValueError:
+        return text
+
+
 def _parsed_by(parse: Callable[[Any], Any]) -> Callable[..., Any]:
     """Wrap a function of one value as a click callback."""
     return lambda _context, _parameter, value: parse(value)
@@ -91,6 +100,8 @@ _SHAPES: dict[str, dict[str, Any]] = {
     },
     "number": {"metavar": "NUMBER", "type": float},
     "numbers": {"metavar": "NUMBER,...", "multiple": True, "callback": _parsed_by(_numbers)},
+    "number or column": {"metavar": "NUMBER|COLUMN", "callback": _parsed_by(_number_or_column)},
+    "model": {"metavar": "FILE|TABLE"},
     "label": {"metavar": "VALUE", "callback": _parsed_by(_label)},
     "labels": {
         "metavar": "VALUE",
@@ -109,6 +120,8 @@ QUIET = click.Option(
 )
 # The preparing steps' arguments have this help when they are flags of an estimator.
 _STEP_HELP = {
+    "subject": "Whose row it is, where a subject has several.",
+    "event": "For snapshots: true where the event is seen.",
     "start": "Start dates, instead of --time and --event.",
     "end": "End dates; blank if the subject has not left.",
     "as_of": "The end of observation, or today, for dates and timestamps.",
@@ -135,8 +148,7 @@ WHERE = click.Option(
 )
 # An estimator of dates has its own --period and no --event, so it cannot be given snapshots here.
 _COHORT_FLAGS = [
-    flag_for(Argument("subject", "Whose row it is, where a subject has several.", "column")),
-    *(flag for flag in _STEP_FLAGS if flag.name in ("gap", "every", "timestamp", "silence")),
+    flag for flag in _STEP_FLAGS if flag.name in ("subject", "gap", "every", "timestamp", "silence")
 ]
 SOURCE_FLAGS = [
     click.Option(

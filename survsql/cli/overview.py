@@ -25,7 +25,14 @@ _QUESTIONS = {
         {
             "restricted-mean": "Mean lifetime, and lifetime value",
             "life-expectancy": "Time left at each age",
-            "predict-survival": "Each row's own risk and time left",
+        },
+    ),
+    "predictions": (
+        "Who will have the event?",
+        {
+            "predict-survival": "Each row's own chance and time left",
+            "fit-survival": "A model to keep",
+            "score-survival": "Other rows, scored with that model",
         },
     ),
     "comparisons": (

@@ -62,7 +62,7 @@ def step_asked(given: dict[str, Any], estimator: Estimator) -> Step | None:
     asked = [flag.name for flag in step_flags_of(estimator) if flag.name in given]
     reads = estimator.outcome.reads
     if not asked and reads != "dates":
-        if reads == "times" and "time" not in given:
+        if "time" not in given and reads == "times" and estimator.gives != "scores":
             raise click.UsageError("Give --time, or for dates --start, --end and --as-of.")
         return None
     name = step_asked_by({*given} - {*estimator.options})

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from survsql.arrays.basics import Ints, Numbers, distinct_pairs
-from survsql.arrays.codes import encode, find_label, label_of_text, label_texts
+from survsql.arrays.codes import encode, find_label, label_of_text, label_texts, level_texts
 from survsql.count.polars_count import kind_of
 from survsql.count.tallies import MAX_TERMS, Covariate, Tallies, narrowed
 from survsql.errors import SurvsqlError
@@ -26,7 +26,7 @@ def read(frame: pl.DataFrame, plan: Plan) -> tuple[tuple[Covariate, ...], dict[s
             keys[key], levels = codes.of_row, label_texts(codes.decode(np.arange(codes.size))[0])
         if levels is not None and name in plan.references:
             if is_number:  # Some engines give every number as a float.
-                levels = tuple(level.removesuffix(".0") for level in levels)
+                levels = tuple(map(str, level_texts(codes.decode(np.arange(codes.size))[0])))
             reference = _code_of(plan.references[name], levels, keys[key], column.dtype)
         covariates.append(Covariate(name, key, levels, reference))
     return tuple(covariates), keys
@@ -45,11 +45,10 @@ def coded_alike(frame: pl.DataFrame, covariates: Sequence[Covariate]) -> dict[st
         if levels is None:
             keys[key] = frame[key].cast(pl.Float64).to_numpy()
         else:
-            texts = frame[key].cast(pl.String)
-            codes = texts.replace_strict(
-                levels, range(len(levels)), default=-1, return_dtype=pl.Int32
-            )
-            keys[key] = codes.to_numpy()
+            codes = encode([frame[key]], len(frame))
+            known = {level: code for code, level in enumerate(levels)}
+            texts = level_texts(codes.decode(np.arange(codes.size))[0])
+            keys[key] = np.array([known.get(x or "", -1) for x in texts], np.int32)[codes.of_row]
     return keys
 
 

@@ -41,6 +41,7 @@ def take_in(
     if plan.paired:
         rows = _with_other_times(rows, plan)
     traits: dict[str, Any] = {"weight_kind": plan.weight_kind, "is_robust": plan.is_robust}
+    traits["unit"] = plan.unit if plan.knows_unit or plan.has_durations else None
     return rows.with_entries(
         lambda part: replace(part, time=narrowed(part.time), tolerance=plan.tolerance, **traits)
     )
@@ -70,7 +71,7 @@ def _from_rows(
     ):
         frame = frame.with_columns(pl.Series(EVENT, unpacked(frame[EVENT]).view(np.int8)))
     frame = polars_count.standardise(frame, plan)
-    usable = _usable(frame, plan, partial(example_row, given, plan, in_order))
+    usable = usable_rows(frame, plan, partial(example_row, given, plan, in_order))
     if usable is not None:
         frame, stratum = frame.filter(usable), stratum[usable.to_numpy()]
 
@@ -104,7 +105,7 @@ def _warn_of_weights(plan: Plan, weight: Floats, has_fractions: bool, in_hundred
         )
 
 
-def _usable(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> pl.Series | None:
+def usable_rows(frame: pl.DataFrame, plan: Plan, example: Callable[[int], str]) -> pl.Series | None:
     """Say which rows are valid and have some weight, or give None if all do.
 
     An invalid row raises an error, unless the plan drops such rows.
@@ -203,7 +204,9 @@ def _with_keys(
             keys |= values
         elif role.is_label:
             codes = encode(columns, len(frame))
-            keys[role.name], levels[role.name] = codes.of_row, Levels(codes.size, codes.decode)
+            names = plan.column_names(role.name) if role.is_named else ()
+            keys[role.name] = codes.of_row
+            levels[role.name] = Levels(codes.size, codes.decode, names)
         else:
             keys[role.name] = columns[0].cast(pl.Float64).to_numpy()
     if (cause := plan.cause) and plan.has_reasons:

@@ -134,7 +134,7 @@ def divide_exactly(numerator: pl.Expr, denominator: float) -> pl.Expr:
 
 def validity(schema: Mapping[str, pl.DataType], plan: Plan) -> tuple[pl.Expr, pl.Expr]:
     """Give expressions for whether a standardised row is valid, and for its fault code if not."""
-    holds = _conditions(schema, plan)
+    holds = _conditions(schema, plan) or {1: "TRUE"}
     return _from_sql(" AND ".join(holds.values())), _from_sql(rules.fault_code(holds))
 
 
@@ -149,9 +149,12 @@ def plainly_valid(rows: pl.DataFrame, plan: Plan) -> bool:
     A rule about one column allows a range, so it is enough to try the column's extremes.
     """
     names = {EVENT, *(name for role, name, _ in plan.inputs if role.all_rules)}
-    if rows[EVENT].dtype.is_float() or any(rows[name].has_nulls() for name in names):
-        return False  # An event of 0.5 would lie between valid extremes.
-    names -= {*plan.names_of("covariates")}  # Their only rule is against nulls.
+    flags = [EVENT, *plan.names_of("active")]
+    if any(rows[name].dtype.is_float() for name in flags):
+        return False  # A flag of 0.5 would lie between valid extremes.
+    if any(rows[name].has_nulls() for name in names):
+        return False
+    names -= {*plan.names_of("covariates"), *plan.names_of("levels")}  # They may only not be null.
     numeric = [name for name in names if rows[name].dtype.is_numeric()]
     extremes = pl.DataFrame(extremes_of(rows, numeric))
     on_extremes: list[str] = []

@@ -28,6 +28,7 @@ class Levels:
 
     size: int
     decode: Callable[[Ints], list[pl.Series]]  # It gives a series for each of the role's columns.
+    column_names: Sequence[str] = ()  # These are given only for a role whose result names them.
 
     @cached_property
     def columns(self) -> list[pl.Series]:
@@ -73,6 +74,7 @@ class Tallies:
         sums: The further sums that the plan asks for, by name.
         entries: The rows' times of entry, or their limits of observation, as tallies of their own.
         tolerance: The share by which two times may differ and still be one time.
+        unit: The unit of the times, if it is known.
         is_robust: Variances are to be those of the infinitesimal jackknife.
     """
 
@@ -90,6 +92,7 @@ class Tallies:
     tolerance: float = 0.0
     weight_kind: str | None = None
     is_robust: bool = False
+    unit: str | None = None
 
     def __len__(self) -> int:
         return len(self.time)

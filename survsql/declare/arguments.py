@@ -59,6 +59,8 @@ _TYPE_NAMES = {
     "columns": "Column | Sequence[Column]",
     "number": "Time",
     "numbers": "Time | Iterable[Time]",
+    "number or column": "Time | Column",
+    "model": "object",
     "label": "object",
     "labels": "object",
     "terms": "str | Sequence[str] | Mapping[str, object]",
@@ -88,3 +90,4 @@ WEIGHT_KIND = Argument(
     ("frequency", "sampling"),
 )
 EVENT_VALUE = Argument("event_value", "The values of event that count as the event.", "labels")
+MODEL = Argument("model", "The table that `fit_survival` gave, or its path.", "model", NO_DEFAULT)

@@ -9,13 +9,15 @@ class Column(NamedTuple):
     """The declaration of one column of a result.
 
     An estimator gives a "number" as floats with NaN for null, "text" as `Labels`, and a "date" as
-    days since 1970. The columns with `is_key` tell the rows of one stratum apart.
+    days since 1970. The columns with `is_key` tell the rows of one stratum apart. A column
+    with `only_with` is there only if the option of that name is set.
     """
 
     name: str
     meaning: str
     kind: ColumnKind = "number"
     is_key: bool = False
+    only_with: str = ""
 
 
 def key(name: str, meaning: str, kind: ColumnKind = "number") -> Column:

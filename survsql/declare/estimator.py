@@ -1,7 +1,7 @@
 """How an estimator is declared, and what its function gives back."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import Parameter, cleandoc, signature
 from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
@@ -11,7 +11,7 @@ from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.declare.arguments import Argument
 from survsql.declare.columns import Column
-from survsql.declare.options import OPTIONS, Option
+from survsql.declare.options import NOT_GIVEN, OPTIONS, Option
 from survsql.declare.outcomes import RIGHT_CENSORED, Outcome
 from survsql.errors import SurvsqlError, choose
 from survsql.plan.roles import BY, CLUSTER, SUBJECT, Role
@@ -21,7 +21,9 @@ Options = Mapping[str, Any]
 OptionsCheck = Callable[[Options, Collection[str]], None]
 # It gets the tallies, the options, and whether the tallies are those of the whole table.
 TalliesCheck = Callable[[Tallies, Options, bool], None]
-Gives = Literal["table", "one row", "columns for censored rows", "columns for event rows"]
+Gives = Literal[
+    "table", "one row", "model", "scores", "columns for censored rows", "columns for event rows"
+]
 
 
 class Table(NamedTuple):
@@ -45,11 +47,12 @@ class Labels(NamedTuple):
 
 
 class Asked(NamedTuple):
-    """The input rows that a per-row function is to answer for, sorted by stratum and time."""
+    """The input rows that a per-row function is to answer for."""
 
     stratum: Ints
     time: Floats
-    covariates: list[Numbers]  # Each holds numbers, or the same codes of levels as the tallies.
+    predictors: list[Numbers]  # Each holds numbers, or the codes of levels.
+    horizon: Floats | float | None = None
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,19 @@ class Estimator:
     @property
     def per_row(self) -> bool:
         """Whether the result is the input's own rows, with columns added."""
-        return self.gives not in ("table", "one row")
+        return self.gives not in ("table", "one row", "model")
+
+    def as_asked(self, given: Options) -> "Estimator":
+        """Give the form of the estimator that reads causes, if these arguments call for it."""
+        censored = given.get("censored", NOT_GIVEN)
+        has_censored = not isinstance(censored, str) or censored != NOT_GIVEN
+        return self.forms[-1] if has_censored or given.get("cause") is not None else self
+
+    @cached_property
+    def forms(self) -> tuple["Estimator", ...]:
+        """The estimator itself, and then its form for causes if it has a separate one."""
+        other = self.outcome.with_causes
+        return (self,) if other is None else (self, replace(self, outcome=other))
 
     @cached_property
     def column_names(self) -> tuple[str, ...]:
@@ -103,13 +118,13 @@ class Estimator:
 
     @cached_property
     def needed_roles(self) -> tuple[Role, ...]:
-        leading = (role for role in self.outcome.leading if role.kind != "event")
+        leading = (role for role in self.outcome.leading if not role.is_optional)
         return (*leading, *self.outcome.needs, *self.needs)
 
     @cached_property
     def _trailing(self) -> tuple[Role | Argument, ...]:
         """The outcome's optional arguments, and a cluster wherever a subject bears on errors."""
-        takes_cluster = SUBJECT in self.outcome.trailing and not self.per_row
+        takes_cluster = SUBJECT in self.outcome.trailing and self.gives in ("table", "one row")
         return (*self.outcome.trailing, *[CLUSTER] * takes_cluster)
 
     @cached_property
@@ -117,7 +132,14 @@ class Estimator:
         """Every role by name, in the order in which their rules are tried."""
         outcome = self.outcome
         trailing = (each for each in self._trailing if isinstance(each, Role))
-        every = (*outcome.leading, *trailing, *self.own_roles, *outcome.derived, BY)
+        every = (
+            *outcome.leading,
+            *trailing,
+            *self.own_roles,
+            *self.option_roles,
+            *outcome.derived,
+            BY,
+        )
         return {role.name: role for role in every}
 
     @cached_property
@@ -125,6 +147,11 @@ class Estimator:
         """The keyword-only parameters of the function, by name."""
         parameters = signature(self.compute).parameters.values()
         return {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+    @cached_property
+    def option_roles(self) -> tuple[Role, ...]:
+        """The roles of the options that may be columns."""
+        return tuple(filter(None, (self.option(name).role for name in self.options)))
 
     def option(self, name: str) -> Option:
         """Give an option's declaration: the one in its annotation, or else the one of its name."""
@@ -146,7 +173,8 @@ class Estimator:
             self.option(name).argument(name, parameter.default, self.choices(name))
             for name, parameter in self.options.items()
         ]
-        declared = (*self.outcome.leading, BY, *self.own_roles, *options, *self._trailing)
+        first: tuple[Role | Argument, ...] = (*self.outcome.opening, *self.outcome.leading)
+        declared = (*first, BY, *self.own_roles, *options, *self._trailing)
         every = (
             Argument.of_role(each, each in self.needed_roles) if isinstance(each, Role) else each
             for each in declared
@@ -168,6 +196,8 @@ class Estimator:
                 raise SurvsqlError(f"{self.name} needs {name}. {self.option(name).help}")
             if self.choices(name):
                 value = choose(name, value, self.choices(name))
+            elif name in inputs and self.option(name).role:
+                value = None
             elif value is not None or parameter.default is not None:
                 value = self.option(name).parse(name, value, unit)
             options[name] = value
@@ -208,9 +238,10 @@ def estimator(
         outcome: The shape of the data that it reads.
         needs: Input columns that it needs besides the outcome's, such as the arm.
         takes: Input columns that it takes if they are given.
-        gives: A "table" has any number of rows for each stratum, and "one row" exactly one. The
-            function then returns a `Table`. For the other two it also gets `Asked`, and returns
-            columns to add to those of the input's rows.
+        gives: A "table" has any number of rows for each stratum, "one row" exactly one, and a
+            "model" is a table to keep. The function then returns a `Table`. The others add columns
+            to the input's rows. For "scores" the function gets a fitted model, and returns a
+            function of `Asked`. For the rest it gets the tallies and `Asked`.
         appended: Arguments that were added after its first release, oldest first. Macros take
             arguments by position too, so these come last. `cluster` follows them unless it is
             listed, so list it before any argument that is newer than it.

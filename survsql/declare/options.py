@@ -13,6 +13,7 @@ from survsql.arrays.codes import text_of
 from survsql.declare.arguments import Argument
 from survsql.errors import SurvsqlError
 from survsql.plan.bins import MAX_INTERVALS
+from survsql.plan.roles import HORIZON, Role
 from survsql.prepare.dates import Moment
 from survsql.prepare.no_end import NoEnd
 from survsql.units import SECONDS
@@ -24,7 +25,21 @@ Times: TypeAlias = Sequence[float]
 
 ConfType = Literal["plain", "log", "log-log", "logit", "arcsin"]
 Closed = Literal["left", "right"]
-Shape = Literal["number", "numbers", "label", "labels", "terms", "date", "zone", "flag", "choice"]
+Shape = Literal[
+    "number",
+    "numbers",
+    "number or column",
+    "label",
+    "labels",
+    "terms",
+    "date",
+    "zone",
+    "flag",
+    "choice",
+]
+
+# This is the default of an option for which None is a value. SQL and TOML can spell it too.
+NOT_GIVEN = "not given"
 
 
 class Option(NamedTuple):
@@ -36,12 +51,14 @@ class Option(NamedTuple):
             estimator's signature.
         parse: It gets the option's name, its value and the unit of time, and checks the value.
         choices: What each value of a choice is for. An estimator may allow only some of them.
+        role: The role that the value plays if it is a column, so that each row has its own.
     """
 
     help: str
     shape: Shape = "choice"
     parse: Callable[[str, Any, str], Any] = lambda name, value, unit: value
     choices: Mapping[str, str] = {}
+    role: Role | None = None
 
     def argument(self, name: str, default: Any, choices: tuple[str, ...]) -> Argument:
         return Argument(name, self.help, self.shape, default, choices)
@@ -198,6 +215,25 @@ ReferenceLevels: TypeAlias = Annotated[
         _terms,
     ),
 ]
+RowHorizon: TypeAlias = Annotated[
+    float | None,
+    Option(
+        "Give the chance of the event within this much more time. It may be a column, so that each "
+        "row has its own.",
+        "number or column",
+        parse_width,
+        role=HORIZON,
+    ),
+]
+CensoredIfCauses: TypeAlias = Annotated[
+    object,
+    Option(
+        "If you give this, `event` holds causes that compete. A row is censored if it holds this "
+        "value, or one of these. None stands for null.",
+        "labels",
+        _one_or_more_labels,
+    ),
+]
 
 OPTIONS: dict[str, Option] = {
     "at": Option("Give the results at these times.", "numbers", _times),
@@ -252,6 +288,18 @@ OPTIONS: dict[str, Option] = {
         "labels",
         _one_or_more_labels,
     ),
+    "cause": Option(
+        "Give the chance of an event of this cause, where causes compete. By default it is the "
+        "chance of any.",
+        "label",
+        _label,
+    ),
+    "max_steps": Option(
+        "Thin a curve that has more steps than this, to keep the model small.",
+        "number",
+        _whole_number,
+    ),
+    "intervals": Option("Also give the confidence limits of event_prob.", "flag", parse_flag),
     "tail_from": Option(
         "Start the fitted tail at this time, and fit it only to the data after this time.",
         "number",

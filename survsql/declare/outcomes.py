@@ -9,6 +9,7 @@ from typing import Literal
 
 from survsql.declare.arguments import (
     EVENT_VALUE,
+    MODEL,
     ON_INVALID,
     TOLERANCE,
     UNIT,
@@ -31,8 +32,8 @@ class Outcome:
     """The declaration of an outcome. Its defaults are those of a time with a flag for the event.
 
     Attributes:
-        leading: The columns that come first, and that may be given by position. All are needed,
-            except for a flag of the event.
+        leading: The columns that come first, and that may be given by position. Most are needed.
+        opening: Arguments that come even before those.
         needs: Further columns that must be given, by name.
         takes: Further columns that may be given, by name.
         trailing: The optional columns and settings that follow an estimator's own arguments.
@@ -42,10 +43,12 @@ class Outcome:
         derived: Roles that the count works out for itself, and that are no arguments.
         formulas: It gives portable SQL for each role that is worked out from dates. Its arguments
             are SQL for as_of, the dates that stand for no end, and SQL to add to an end.
+        with_causes: The outcome that takes its place if a call gives `censored` or `cause`.
         example: Flags for the command's help to show.
     """
 
     leading: tuple[Role, ...] = (roles.TIME, roles.EVENT)
+    opening: tuple[Argument, ...] = field(default=(), kw_only=True)
     needs: tuple[Role, ...] = ()
     takes: tuple[Role, ...] = ()
     trailing: tuple[Role | Argument, ...] = _WITH_A_FLAG
@@ -55,6 +58,7 @@ class Outcome:
     formulas: Callable[[str, NoEnd, str], Mapping[str, str]] | None = field(
         default=None, repr=False
     )
+    with_causes: "Outcome | None" = None
     example: str = "--time days --event churned"
 
 
@@ -78,6 +82,41 @@ WITH_CAUSES = Outcome(
     leading=(roles.TIME, CAUSE),
     trailing=tuple(each for each in _WITH_A_FLAG if each is not EVENT_VALUE),
     example="--time days --event reason --censored active",
+)
+
+# The event is a flag, or else the causes.
+MAYBE_CAUSES = replace(RIGHT_CENSORED, with_causes=WITH_CAUSES)
+
+# The rows have no outcome yet. The model says which other columns to read, and in which roles.
+TO_SCORE = Outcome(
+    opening=(MODEL,),
+    leading=(
+        replace(
+            roles.TIME,
+            help="How long each subject has lasted so far. Without it, all are new.",
+            if_null="Use 0 for a new subject",
+            is_optional=True,
+        ),
+    ),
+    takes=(
+        replace(
+            roles.COVARIATES,
+            help="The model's covariates, and its columns of stratify. Only SQL needs them named.",
+        ),
+        roles.ACTIVE,
+    ),
+    trailing=(UNIT, ON_INVALID),
+    derived=(
+        Role(
+            "levels",
+            "The covariates that have levels.",
+            "label",
+            several=True,
+            given_as="covariates",
+        ),
+        roles.STRATIFY,
+    ),
+    example="--model model.parquet --time days --horizon 90",
 )
 
 # Each subject has a start date, and an end date if it has ended. The estimator takes the options

@@ -11,6 +11,7 @@ from survsql.arrays.arrow import from_sql, to_polars
 from survsql.calls.call import Call
 from survsql.calls.noted import noted
 from survsql.calls.results import as_arrow
+from survsql.calls.row_function import RowFunction
 from survsql.calls.strata import Estimates
 from survsql.count import merging
 from survsql.engines.base import Batches, column_place, step_on
@@ -35,9 +36,10 @@ class Table(Batches):
         strata = [self._column("by", by) for by in estimates.call.strata]
         return noted(with_strata_from(estimates, strata), estimates.result.references)
 
-    def extend(self, call: Call, every_stratum: bool = True) -> pa.Table:
-        added = self.added(call, every_stratum).to_arrow()
-        return pa.table([*self._table.columns, *added.columns], [*self.names, *added.column_names])
+    def map_batches(self, function: RowFunction, is_whole_table: bool = True) -> pa.Table:
+        added = self.added(function, is_whole_table).to_arrow()
+        rows = self._table.drop_columns(list(function.dropped))
+        return pa.table([*rows.columns, *added.columns], [*rows.column_names, *added.column_names])
 
     def prepare(self, step: Step, is_batch: bool = False) -> pa.Table:
         shown = step.shown_of(self.names)
@@ -78,8 +80,11 @@ class Stream(Batches):
         strata = [_as_type(values, self._type(values.name)) for values in estimates.strata]
         return noted(with_strata(estimates, strata), estimates.result.references)
 
-    def extend(self, call: Call) -> pa.Table:
-        return self._whole().extend(call)
+    def map_batches(self, function: RowFunction) -> pa.Table:
+        if function.reach != "row":
+            return self._whole().map_batches(function)
+        tables = _long_tables(self._reader_of(self.names))
+        return pa.concat_tables(Table(each).map_batches(function, False) for each in tables)
 
     def prepare(self, step: Step) -> pa.Table:
         return self._whole().prepare(step)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import polars as pl
 
 from survsql.calls.call import Call, step_keeping
-from survsql.calls.per_row import added_columns, check_names
+from survsql.calls.row_function import RowFunction
 from survsql.calls.strata import Estimates
 from survsql.count.merging import gathered
 from survsql.errors import SurvsqlError, missing_column
@@ -21,8 +21,8 @@ class Engine(Protocol):
 
     def estimate(self, call: Call) -> Any: ...
 
-    def extend(self, call: Call) -> Any:
-        """Give the input's rows, with the columns of a function that answers for each."""
+    def map_batches(self, function: RowFunction) -> Any:
+        """Give the input's rows, with the columns that the function adds to each batch of them."""
 
     def prepare(self, step: Step) -> Any: ...
 
@@ -52,11 +52,10 @@ class Batches(ABC):
         engine.is_ordered = False  # A prepared row's number is not that of any row of the user's.
         return engine
 
-    def added(self, call: Call, every_stratum: bool = True) -> pl.DataFrame:
-        """Give the columns that `extend` adds. The batches must be rows, in their order."""
-        check_names(call, self.names)
-        call = call.on_table(self.names)
-        return added_columns(pl.concat(self.batches(call.plan), rechunk=False), call, every_stratum)
+    def added(self, function: RowFunction, is_whole_table: bool = True) -> pl.DataFrame:
+        """Give the columns that a function adds. The batches must be rows, in their order."""
+        function = function.on_table(self.names)
+        return function(pl.concat(self.batches(function.plan), rechunk=False), is_whole_table)
 
     def _estimate(self, call: Call) -> Any:
         frame, plan = gathered(self.batches(call.plan), call.plan)

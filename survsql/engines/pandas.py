@@ -7,9 +7,9 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.arrays.arrow import to_polars
-from survsql.calls.call import Call
 from survsql.calls.noted import noted
 from survsql.calls.results import as_arrow
+from survsql.calls.row_function import RowFunction
 from survsql.calls.strata import Estimates
 from survsql.engines.base import Batches, column_place
 from survsql.engines.polars.preparing import rows_and_added
@@ -34,8 +34,9 @@ class Pandas(Batches):
                 result.insert(at, name, self._column("by", name).iloc[rows].reset_index(drop=True))
         return noted(result, estimates.result.references)
 
-    def extend(self, call: Call) -> pd.DataFrame:
-        return self._frame.assign(**{column.name: column.to_numpy() for column in self.added(call)})
+    def map_batches(self, function: RowFunction) -> pd.DataFrame:
+        added = {column.name: column.to_numpy() for column in self.added(function)}
+        return self._frame.drop(columns=list(function.dropped)).assign(**added)
 
     def prepare(self, step: Step) -> pd.DataFrame:
         shown = step.shown_of(self.names)

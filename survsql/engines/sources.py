@@ -1,13 +1,14 @@
 """The engine for a path, `File` or `Database`, which is open for the length of a call."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from itertools import chain
 
 import polars as pl
 
 from survsql.calls.call import Call, step_keeping
+from survsql.calls.row_function import RowFunction
 from survsql.engines.base import column_name, step_on
 from survsql.engines.sql_rows import SqlRows
 from survsql.plan.names import is_endpoint
@@ -33,13 +34,22 @@ class FileOrDatabase:
         self._location = location
 
     def estimate(self, call: Call) -> pl.DataFrame:
+        with self._rows_of(call) as rows:
+            return rows.estimate(call)
+
+    def map_batches(self, function: RowFunction) -> pl.DataFrame:
+        with self._rows_of(function.call) as rows:
+            return rows.map_batches(function)
+
+    @contextmanager
+    def _rows_of(self, call: Call) -> Iterator[SqlRows]:
         with open_for(self._location, [call]) as table:
             rows = SqlRows(table)
-            if call.step is not None:
-                rows, _ = rows.after(step_on(table.kinds, call), TELLING_ROWS)
-            return rows.extend(call) if call.estimator.per_row else rows.estimate(call)
-
-    extend = estimate
+            yield (
+                rows
+                if call.step is None
+                else rows.after(step_on(table.kinds, call), TELLING_ROWS)[0]
+            )
 
     def after_step_of(self, call: Call) -> "FileOrDatabase":
         """The step runs once the source is open, in the same query as the count."""
@@ -104,6 +114,8 @@ def wants_of(plans: Iterable[Plan]) -> dict[str, str]:
                     wants[source] = "covariate"
             elif role.name == "event":
                 wants[source] = "event" if plan.event_values is None else "status"
+            elif role.kind == "flag":
+                wants[source] = "event"
             else:
                 wants[source] = "date" if role.kind == "date" else "number"
     return wants

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, functions, types
 
 from survsql.arrays.arrow import to_polars
 from survsql.calls.call import Call
-from survsql.calls.per_row import check_names
+from survsql.calls.row_function import RowFunction
 from survsql.count.sql_count import count_query, fitted, inputs_query
 from survsql.engines.arrow import Table, from_counts
 from survsql.engines.base import column_place, step_on
@@ -84,23 +84,21 @@ class Spark:
         )
         return _estimated(rows.sparkSession.sql(count_query(table, call.plan), rows=rows), call)
 
-    def extend(self, call: Call) -> DataFrame:
-        """Answer on the executors, each of which holds whole strata.
-
-        A subject can change stratum, so with `subject` one executor holds all rows.
-        """
-        table, names = self._table, self._table.schema.names
-        check_names(call, names)
-        call = call.on_table(names)
-        inputs_query(table, call.plan)  # This refuses a wrong name or type now.
-        strata = [table.column("by", name) for name in call.strata]
-        rows = self._rows.withColumn("place", functions.monotonically_increasing_id())
-        is_parted = strata and "subject" not in call.plan.columns
-        rows = rows.repartition(*strata) if is_parted else rows.repartition(1)
-        added = _result_fields(call)
-        extend = partial(_extended, call, [*names, "__place"])
-        result = rows.mapInArrow(extend, types.StructType([*rows.schema, *added]))
-        return result.orderBy("place").drop("place").toDF(*names, *call.estimator.column_names)
+    def map_batches(self, function: RowFunction) -> DataFrame:
+        """Answer on the executors. Rows are moved only if an answer depends on other rows."""
+        table, names, rows = self._table, self._table.schema.names, self._rows
+        function = function.on_table(names)
+        inputs_query(table, function.plan)  # This refuses a wrong name or type now.
+        if must_move := function.reach != "row":
+            strata = [table.column("by", name) for name in function.call.strata]
+            rows = rows.withColumn("place", functions.monotonically_increasing_id())
+            rows = rows.repartition(*strata) if function.reach == "stratum" else rows.repartition(1)
+        schema = types.StructType([*rows.schema, *_result_fields(function.call)])
+        mapped = partial(_mapped, function, [*names, *["__place"] * must_move])
+        result = rows.mapInArrow(mapped, schema)
+        result = result.orderBy("place").drop("place") if must_move else result
+        added = [column.name for column in function.columns]
+        return result.toDF(*names, *added).drop(*function.dropped)
 
     def after_step_of(self, call: Call) -> "Spark":
         return Spark(self.prepare(step_on(self._table.kinds, call)))
@@ -120,15 +118,15 @@ class Spark:
         return run(sql.query(source, shown, valid)).toDF(*names)
 
 
-def _extended(
-    call: Call, names: list[str], batches: Iterator[pa.RecordBatch]
+def _mapped(
+    function: RowFunction, names: list[str], batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    if held := list(batches):
-        rows = pa.Table.from_batches(held)
-        result = Table(rows.rename_columns(names)).extend(call, every_stratum=False)
-        yield from result.rename_columns(
-            [*rows.column_names, *call.estimator.column_names]
-        ).to_batches()
+    """Add the function's columns to a partition, which is held whole unless rows stand alone."""
+    groups = ([each] for each in batches) if function.reach == "row" else [list(batches)]
+    for rows in map(pa.Table.from_batches, filter(None, groups)):
+        added = Table(rows.rename_columns(names)).added(function, is_whole_table=False).to_arrow()
+        columns = [*rows.columns, *added.columns]
+        yield from pa.table(columns, [*rows.column_names, *added.column_names]).to_batches()
 
 
 def _estimated(counts: DataFrame, call: Call) -> DataFrame:
@@ -148,7 +146,7 @@ def _estimated(counts: DataFrame, call: Call) -> DataFrame:
 
 
 def _result_fields(call: Call) -> list[types.StructField]:
-    return [types.StructField(c.name, _RESULT_TYPES[c.kind]) for c in call.estimator.columns]
+    return [types.StructField(c.name, _RESULT_TYPES[c.kind]) for c in call.columns]
 
 
 def estimate_partition(call: Call, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -9,6 +9,7 @@ import polars as pl
 from survsql.arrays.arrow import from_sql
 from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
+from survsql.calls.row_function import RowFunction
 from survsql.count.polars_count import kind_of
 from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.engines.arrow import polars_batches
@@ -49,9 +50,9 @@ class SqlRows(Batches):
             return Scan(table.scan).batches(plan)
         return polars_batches(table.stream(query), None, enums=True)
 
-    def extend(self, call: Call) -> pl.DataFrame:
+    def map_batches(self, function: RowFunction) -> pl.DataFrame:
         rows = Frame(self.fetch(f"SELECT * FROM {self.table.source}"))
-        return rows.extend(call.with_plan(self.fitted(call.plan)))
+        return rows.map_batches(function.with_plan(self.fitted(function.plan)))
 
     def prepare(self, step: Step) -> pl.DataFrame:
         prepared, _ = self.after(step, TELLING_ROWS)

@@ -23,6 +23,10 @@ def wrong_kind(needed: str, kind: Kind, described: str) -> str | None:
                 "Make a number of it, such as a year or an age, or cast it to text for its levels."
             )
         )
+    if needed == "flag":
+        way_out = "Pass a condition such as status = 'active'"
+        fault = f"{described} must be boolean or 0/1, but it is {KIND_NOUNS[kind]}. {way_out}."
+        return None if kind == "boolean" else fault
     if needed == "event":
         if kind == "boolean":
             return None

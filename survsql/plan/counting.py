@@ -39,14 +39,22 @@ class Counting(NamedTuple):
     sums: dict[str, Condition]  # Each further sum is listed with whether it is needed.
 
 
-def decide(roles: Collection[Role], chose: Chose, has_bins: Condition) -> Counting:
-    """Find the smallest count from which a call with these roles can be estimated."""
+def decide(
+    roles: Collection[Role], chose: Chose, has_bins: Condition, has_covariates: Condition = True
+) -> Counting:
+    """Find the smallest count from which a call with these roles can be estimated.
+
+    `has_covariates` says whether any were given, if they are among the roles.
+    """
     names, kinds = {role.name for role in roles}, {role.kind for role in roles}
     is_weighted = "weight" in names
-    is_cox = either("covariate" in kinds, chose("ties", "efron"), chose("ties", "breslow"))
+    is_cox = either(
+        both("covariate" in kinds, has_covariates), chose("ties", "efron"), chose("ties", "breslow")
+    )
     robust = either(is_sampled(chose), "subject" in names, "cluster" in names)
     # A row's influence on an estimate, like its term in a model, depends on its whole time at risk.
-    paired = either(robust, "cause" in kinds, is_cox)
+    # A score's concordance always has its error from those influences.
+    paired = either(robust, "cause" in kinds, is_cox, "score" in names)
     binned = both(has_bins, negated(paired))
     # These methods take tied events one row at a time, so a sum of weights is not enough.
     splits_ties = either(is_cox, chose("ties", "fleming-harrington"))

@@ -45,6 +45,7 @@ class Plan:
         as_levels: Treat numeric covariates as categories.
         references: The level that each covariate's others are compared with, if one was named.
         has_durations: Some input column is a duration, which is read in `unit`.
+        knows_unit: The times are known to be in `unit`, since a step or the user said so.
         derived: Portable SQL for the roles that are worked out from the given ones.
         time_zone: The zone on whose clock dates are read.
     """
@@ -62,6 +63,7 @@ class Plan:
     references: Mapping[str, str] = field(default_factory=dict)
     tolerance: float = 0.0
     has_durations: bool = False
+    knows_unit: bool = False
     derived: Mapping[str, str] = field(default_factory=dict)
     time_zone: str = "UTC"
 
@@ -91,8 +93,11 @@ class Plan:
 
     @property
     def covariate_names(self) -> list[str]:
-        """The user's names for the covariates."""
-        return list(map(name_given_by, self.columns.get("covariates", ())))
+        return self.column_names("covariates")
+
+    def column_names(self, role: str) -> list[str]:
+        """List the user's names for the columns of a role that takes several."""
+        return list(map(name_given_by, self.columns.get(role, ())))
 
     @property
     def cause(self) -> Role | None:

@@ -5,11 +5,15 @@ engine check and count the column. This module has the roles that are not tied t
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from survsql.plan.working_names import working_name
+
+RoleKind = Literal[
+    "time", "number", "event", "flag", "label", "cause", "date", "covariate", "derived"
+]
 
 FIX = "Correct those rows"
 RECODE = (
@@ -50,9 +54,10 @@ class Role:
         name: The name by which rules and estimators know the column.
         help: What the column holds, for the manual and the command's help.
         kind: A "time" is a number or a duration, and a "number" is only a number. Both must be
-            finite and at least 0. An "event" is a flag. A "label" may be of any type. A "cause" is
-            a label that also says whether the row is censored. A "covariate" is a number or a
-            label, as its column is. A "derived" number is worked out from other roles.
+            finite and at least 0. An "event" is the flag of the event, and a "flag" is any other.
+            A "label" may be of any type. A "cause" is a label that also says whether the row is
+            censored. A "covariate" is a number or a label, as its column is. A "derived" number is
+            worked out from other roles.
         counted_as: A "key" keeps tallies apart, and arrives in `Tallies.keys`. A "sum" is added up
             within each tally, times the weight, and arrives in `Tallies.sums`. A "margin" is a time
             that is tallied apart from the exits where it can be, and arrives in `Tallies.entries`.
@@ -64,11 +69,13 @@ class Role:
         given_as: The name of the argument, if it is not the role's own.
         in_bands: A file may give each value as a band, such as 1-4, which stands for its start.
         signed: A number may be negative.
+        is_optional: It may be left out, although it is one of an outcome's leading columns.
+        is_named: The result gives the names and values of its several columns.
     """
 
     name: str
     help: str
-    kind: Literal["time", "number", "event", "label", "cause", "date", "covariate", "derived"]
+    kind: RoleKind
     counted_as: Literal["key", "sum", "margin"] | None = "key"
     rules: tuple[Rule, ...] = ()
     if_null: str | None = FIX
@@ -77,6 +84,8 @@ class Role:
     given_as: str = ""
     in_bands: bool = False
     signed: bool = False
+    is_optional: bool = False
+    is_named: bool = False
 
     @property
     def argument(self) -> str:
@@ -133,6 +142,7 @@ EVENT = Role(
         Rule(ZERO_OR_ONE, "is neither 0 nor 1", f"For a status coded 1/2 or the like, {RECODE}"),
     ),
     if_null="If null means that the event has not happened, fill it with false or the like",
+    is_optional=True,
 )
 ENTRY = Role(
     "entry",
@@ -177,7 +187,21 @@ BY = Role(
 )
 
 # After a preparing step, this says which rows had ended by as_of. It is no argument.
-ENDED = Role("ended", "Whether the row had ended.", "event", counted_as=None, if_null=None)
+ENDED = Role("ended", "Whether the row had ended.", "flag", counted_as=None, if_null=None)
+# A function that reads no column is given this one, so that it knows how many rows there are.
+ANY_COLUMN = Role("any", "Any column.", "label", counted_as=None, if_null=None, is_optional=True)
+
+ACTIVE = Role(
+    "active",
+    "True for the rows that are still there, and so have a future. The others get nulls.",
+    "flag",
+    counted_as=None,
+    rules=(Rule("__active * (1 - __active) = 0", "is neither 0 nor 1"),),
+    if_null="Fill it with true or false",
+)
+HORIZON = Role(
+    "horizon", "How far each row looks ahead.", "time", counted_as=None, if_null=None, signed=True
+)
 
 OBSERVABLE = Role(
     "observable",
@@ -220,4 +244,7 @@ COVARIATES = Role(
     if_null="Fill in those values, or for text give them a level of their own",
     needed_as="the columns that may bear on the risk",
     several=True,
+)
+NAMED_STRATIFY = replace(
+    STRATIFY, help="Give each level of these columns a baseline hazard of its own.", is_named=True
 )

@@ -49,7 +49,7 @@ def split(rows):
     [
         n
         for n, e in OF_TIMES.items()
-        if "observable" not in e.roles and n not in ("standardized_survival", "gray_test")
+        if "entry" in usual_arguments(e, entry=True) and n != "standardized_survival"
     ],
 )
 @ignoring_warnings

@@ -73,17 +73,20 @@ def test_the_package_builds(engine, tmp_path):
         pl.min_horizontal("ended", pl.lit(AS_OF).str.to_date()) - pl.col("began")
     ).dt.total_days()
     dated = histories().with_columns(since=stayed.clip(0) // 2)
+    columns = {"by": "g", "covariates": ["w", "a"]}
+    fitted = survsql.fit_survival(awkward(), "t", "e", **columns)
+    tables = {"dbt_times": awkward(), "dbt_dates": dated, "dbt_fitted": fitted}
     if engine.dialect == "duckdb":
         output = {"type": "duckdb", "path": str(file := tmp_path / "shop.duckdb")}
         with duckdb.connect(file) as con:
-            for name, rows in {"dbt_times": awkward(), "dbt_dates": dated}.items():
+            for name, rows in tables.items():
                 con.from_arrow(rows.to_arrow()).create(name)
     else:
         server = engine.connection.info
         output = {"type": "postgres", "host": server.host, "port": server.port, "user": server.user}
         output |= {"dbname": server.dbname, "password": "", "schema": "public"}
-        engine.load(awkward(), "dbt_times")
-        engine.load(dated, "dbt_dates")
+        for name, rows in tables.items():
+            engine.load(rows, name)
 
     cases = [
         (name, awkward(), {"time": "t", "event": "e", "by": "g", **more})
@@ -102,8 +105,11 @@ def test_the_package_builds(engine, tmp_path):
         models[f"model_{place}"] = (
             f"{name}(ref('{'times' if 't' in rows else 'dates'}'), {written})"
         )
+    models["scored"] = (
+        f"score_survival(ref('times'), ref('fitted'), 'start', horizon='t', **{columns})"
+    )
     project = _project(tmp_path, output, models)
-    for name in ("times", "dates"):
+    for name in ("times", "dates", "fitted"):
         (project / "models" / f"{name}.sql").write_text(f"SELECT * FROM dbt_{name}")
     done = dbt(project, "build")
     assert done.returncode == 0, done.stdout[-3000:]
@@ -115,6 +121,9 @@ def test_the_package_builds(engine, tmp_path):
     for place, (name, rows, given) in enumerate(cases):
         found = engine.query(f"SELECT * FROM model_{place}")
         assert_as_in_python(engine, found, getattr(survsql, name)(rows, **given))
+    scored = survsql.score_survival(awkward(), fitted, "start", horizon="t").sort("g", "w", "limit")
+    found = engine.query("SELECT * FROM scored").sort("g", "w", "limit")
+    assert_close(found["event_prob"], scored["event_prob"])
 
 
 @pytest.fixture(scope="module")

@@ -52,6 +52,7 @@ def test_intervals_odd_names_text_events_and_no_rows(spark):
     assert survsql.risk_set(spark.frame(rows).limit(0), **given).collect() == []
 
 
+@ignoring_warnings
 def test_a_collation_does_not_move_subjects_between_strata(spark):
     rows = pl.DataFrame({"g": ["a", "A", "a"], "t": [2, 3, 3]})
     collated = spark.frame(rows).selectExpr("g COLLATE UTF8_LCASE AS g", "t")

@@ -273,6 +273,9 @@ def test_the_period_life_table(engine):
 
 def _query(name, dialect):
     options = dict(EVERYWHERE).get(name, {})
+    if name == "score_survival":
+        columns = {"by": "g", "covariates": ["a", "w"], "horizon": "limit"}
+        return survsql.to_sql(name, "shop.subs", "shop.fitted", "t", **columns, dialect=dialect)
     if name in OF_TIMES or name == "predict_survival":
         return survsql.to_sql(
             name, "shop.subs", "t", **{"event": "e", **options}, by="g", dialect=dialect
@@ -290,7 +293,8 @@ def test_a_query_parses_and_reads_no_step_twice(dialect, name):
     assert ("Not run on this engine" in query.splitlines()[0]) == (dialect != "bigquery")
     reads = Counter(table.name for table in tree.find_all(sqlglot.exp.Table))
     assert reads["subs"] == 1
-    assert max(reads.values()) == 1 + ((dialect, name) == ("snowflake", "predict_survival"))
+    if name != "score_survival":  # Its other steps are on the model, which is small.
+        assert max(reads.values()) == 1 + ((dialect, name) == ("snowflake", "predict_survival"))
 
 
 @pytest.mark.parametrize(

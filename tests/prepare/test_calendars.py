@@ -124,7 +124,8 @@ def test_printed_cohorts_of_stitched_rows_end_a_gap_before_today():
     given = {"subject": "who", "start": "s", "end": "e", "gap": 3, "period": "day"}
     query = survsql.to_sql("cohort_retention", "MONTHLY", **given, as_of="today")
     before = datetime.now(UTC).date()
-    result = duckdb.connect().register("MONTHLY", MONTHLY).sql(query).pl()
+    with duckdb.connect() as con:
+        result = con.register("MONTHLY", MONTHLY).sql(query).pl()
     after = datetime.now(UTC).date()
     assert query.count("now()") > 1
     assert (before - day(3)).days <= result["period"].max() <= (after - day(3)).days

@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 
 from survsql.calls.call import Call
+from survsql.calls.row_function import RowFunction
 from survsql.calls.strata import Estimates
 from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
 from survsql.engines.arrow import Table, from_counts, polars_batches, with_strata
@@ -68,9 +69,9 @@ class Relation(Batches):
         strata = [values.to_arrow() for values in estimates.strata]
         return self._as_relation(with_strata(estimates, strata), estimates.call)
 
-    def extend(self, call: Call) -> duckdb.DuckDBPyRelation:
+    def map_batches(self, function: RowFunction) -> duckdb.DuckDBPyRelation:
         rows = Table(self._relation.to_arrow_table())
-        return self._as_relation(rows.extend(call), call)
+        return self._as_relation(rows.map_batches(function), function.call)
 
     def after_step_of(self, call: Call) -> "Relation":
         return Relation(self.prepare(step_on(self.names, call), refuses_now=True))

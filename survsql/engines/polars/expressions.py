@@ -9,10 +9,12 @@ import polars as pl
 
 from survsql.arrays.segments import Segments
 from survsql.calls.call import Call
-from survsql.calls.per_row import added_columns
 from survsql.calls.results import as_lists, as_polars, polars_schema
+from survsql.calls.row_function import RowFunction
 from survsql.calls.signatures import bind, described, expression_arguments, signature
 from survsql.declare.estimator import Estimator
+from survsql.engines.models import with_model_read
+from survsql.plan.roles import ANY_COLUMN
 from survsql.sources import refuse_words_for_no_end
 
 
@@ -20,19 +22,20 @@ def expression_function(estimator: Estimator) -> Callable[..., pl.Expr]:
     shape = signature(estimator, [], expression_arguments(estimator), "pl.Expr")
 
     def function(*values: Any, **named: Any) -> pl.Expr:
-        return _expression(Call.of(estimator, bind(estimator, shape, values, named)))
+        given = with_model_read(bind(estimator, shape, values, named))
+        return _expression(Call.of(estimator, given))
 
     return described(function, estimator, shape, "survsql.expr", expression_doc(estimator))
 
 
 def namespace_method(estimator: Estimator) -> Callable[..., pl.Expr]:
-    shape = signature(estimator, ["self"], expression_arguments(estimator)[1:], "pl.Expr")
+    first = estimator.outcome.leading[0]
+    arguments = [each for each in expression_arguments(estimator) if each.role != first]
+    shape = signature(estimator, ["self"], arguments, "pl.Expr")
 
     def method(*values: Any, **named: Any) -> pl.Expr:
-        given = bind(estimator, shape, values, named)
-        return _expression(
-            Call.of(estimator, {**given, estimator.outcome.leading[0].argument: given["self"].time})
-        )
+        given = with_model_read(bind(estimator, shape, values, named))
+        return _expression(Call.of(estimator, {**given, first.argument: given["self"].time}))
 
     return described(method, estimator, shape, "survsql.expr", expression_doc(estimator))
 
@@ -45,17 +48,20 @@ def expression_doc(estimator: Estimator) -> str:
     return f"{estimator.summary}\n\nGives {result}. See `survsql.{estimator.name}`."
 
 
-def per_row_expression(call: Call, every_stratum: bool) -> pl.Expr:
+def per_row_expression(function: RowFunction, is_whole_table: bool) -> pl.Expr:
     def added(rows: pl.Series) -> pl.Series:
-        return added_columns(rows.struct.unnest(), call, every_stratum).to_struct()
+        return function(rows.struct.unnest(), is_whole_table).to_struct()
 
-    return _inputs(call).map_batches(added, pl.Struct(polars_schema(call.estimator.columns)))
+    kind, inputs = pl.Struct(polars_schema(function.columns)), _inputs(function.call)
+    return inputs.map_batches(added, kind, is_elementwise=function.reach == "row")
 
 
 def _expression(call: Call) -> pl.Expr:
     if call.estimator.per_row:
-        added, (first, *others) = per_row_expression(call, False), call.estimator.column_names
-        return added.alias(call.estimator.name) if others else added.struct.field(first)
+        if not call.plan.inputs:
+            call = call.with_plan(call.plan.with_role(ANY_COLUMN, pl.first()))
+        added, (first, *others) = per_row_expression(RowFunction(call), False), call.columns
+        return added.alias(call.estimator.name) if others else added.struct.field(first.name)
     refuse_words_for_no_end(chain(*call.no_end_words().values()))
     row = pl.Struct(polars_schema(call.estimator.columns))
     one_row = call.estimator.one_row

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from survsql.calls.call import Call
+from survsql.calls.row_function import RowFunction
 from survsql.count.polars_count import select_inputs
 from survsql.engines.base import Batches
 from survsql.engines.polars.preparing import prepared
@@ -17,8 +17,8 @@ class Frame(Batches):
     def batches(self, plan: Plan) -> list[pl.DataFrame]:
         return [select_inputs(self._frame, plan)]
 
-    def extend(self, call: Call) -> pl.DataFrame:
-        return self._frame.hstack(self.added(call))
+    def map_batches(self, function: RowFunction) -> pl.DataFrame:
+        return self._frame.drop(function.dropped).hstack(self.added(function))
 
     def prepare(self, step: Step) -> pl.DataFrame:
         return prepared(self._frame.lazy(), step, in_memory=True).collect()

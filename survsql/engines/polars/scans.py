@@ -6,8 +6,8 @@ from functools import partial
 import polars as pl
 
 from survsql.calls.call import Call
-from survsql.calls.per_row import check_names
 from survsql.calls.results import polars_schema
+from survsql.calls.row_function import RowFunction
 from survsql.calls.strata import Estimates
 from survsql.count import merging, polars_count
 from survsql.engines.base import Batches
@@ -45,11 +45,12 @@ class Scan(Batches):
             return pl.defer(partial(self._estimate, call), schema=schema)
         return map_frames(polars_count.count(rows, call.plan), partial(_from_counts, call), schema)
 
-    def extend(self, call: Call) -> pl.LazyFrame:
-        check_names(call, self.names)
-        call = call.on_table(self.names)
-        polars_count.standardise(polars_count.select_inputs(self._frame, call.plan), call.plan)
-        return self._frame.with_columns(__added=per_row_expression(call, True)).unnest("__added")
+    def map_batches(self, function: RowFunction) -> pl.LazyFrame:
+        function = function.on_table(self.names)
+        inputs = polars_count.select_inputs(self._frame, function.plan)
+        polars_count.standardise(inputs, function.plan)  # This refuses a wrong type now.
+        added = per_row_expression(function, is_whole_table=function.reach != "row")
+        return self._frame.with_columns(__added=added).drop(function.dropped).unnest("__added")
 
     def prepare(self, step: Step) -> pl.LazyFrame:
         return prepared(self._frame, step, in_memory=False)

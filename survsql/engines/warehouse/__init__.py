@@ -24,6 +24,6 @@ COVERED = (
     *("risk_set", "kaplan_meier", "nelson_aalen", "survival_quantile", "survival_summary"),
     *("restricted_mean", "life_expectancy", "predict_survival", "cumulative_incidence"),
     *("life_table", "event_rate", "period_life_table", "cohort_retention"),
-    *("logrank_test", "compare_restricted_mean"),
+    *("logrank_test", "compare_restricted_mean", "score_survival"),
 )
 NOT_RUN = ("snowflake", "trino")  # No engine that the tests can start speaks these.

@@ -8,11 +8,13 @@ from typing import Any
 
 from survsql.arrays.basics import RESIDUE
 from survsql.declare.estimator import Estimator
-from survsql.declare.options import OPTIONS
+from survsql.declare.options import NOT_GIVEN, OPTIONS
 from survsql.engines.warehouse import NOT_RUN
 from survsql.estimators.common.mean_limits import FEW_EVENTS, NO_SPREAD
 from survsql.estimators.curves.quantiles import LEVEL_TOLERANCE
 from survsql.estimators.means.tails import FITTED_TAILS
+from survsql.estimators.predictions.model import CERTAIN, FARTHEST
+from survsql.estimators.predictions.writing import FORMAT_VERSION
 from survsql.estimators.tables.actuarial import CODED_AT_START
 from survsql.plan import bins, rules, tolerance
 from survsql.plan.roles import MISSPELT, Role, Rule
@@ -24,7 +26,7 @@ from survsql.zones import ONLY_UTC, UTC_NAMES
 # The templates give each role's column a short name.
 _COLUMNS = {"time": "t", "event": "died", "entry": "since", "weight": "w", "arm": "label"}
 _COLUMNS |= {"cause": "label", "start": "started", "end": "ended"}
-_COLUMNS |= {"deaths": "n_dead", "exposure": "lived"}
+_COLUMNS |= {"deaths": "n_dead", "exposure": "lived", "active": "is_there"}
 _FAR = 1e308
 _MAX_ROWS = 30_000_000  # A stored macro refuses a result with more rows, which takes gigabytes.
 
@@ -67,11 +69,14 @@ def _rules(roles: Iterable[Role]) -> list[tuple[str, str | None, str, str, str]]
 
 def constants() -> dict[str, Any]:
     return {
+        "certain": CERTAIN,
         "coded_at_start": CODED_AT_START,
         "day": DAY,
         "division_error": bins.DIVISION_ERROR,
         "few_events": FEW_EVENTS,
+        "farthest": FARTHEST,
         "fitted_tails": FITTED_TAILS,
+        "format_version": FORMAT_VERSION,
         "level_tolerance": LEVEL_TOLERANCE,
         "log_two": math.log(2),
         "longest_chain": tolerance.LONGEST_CHAIN,
@@ -80,6 +85,7 @@ def constants() -> dict[str, Any]:
         "mean_month": MEAN_MONTH,
         "misspelt": MISSPELT,
         "no_spread": NO_SPREAD,
+        "not_given": NOT_GIVEN,
         "not_run": NOT_RUN,
         "only_utc": ONLY_UTC,
         "own_names": {name: name for name in (*_COLUMNS.values(), "share")},
@@ -99,8 +105,8 @@ def blank() -> dict[str, Any]:
     """Give a `q` that asks for nothing yet. The templates fill in its lists and dictionaries."""
     return {
         **dict.fromkeys([*OPTIONS, "weight_kind", "event_values", "tolerance", "gap", "silence"]),
-        **{name: [] for name in ("by", "stratify", "keep", "track", "refusals")},
-        **{name: {} for name in ("source", "described", "choices", "called")},
+        **{name: [] for name in ("by", "stratify", "keep", "track", "covariates", "refusals")},
+        **{name: {} for name in ("source", "formulas", "described", "choices", "called")},
         "given_roles": dict.fromkeys(("subject", "cluster", "covariates"), "FALSE"),
         "at_run_time": False,
         "prepared": "",
@@ -120,6 +126,7 @@ def of_estimator(estimator: Estimator) -> dict[str, Any]:
 
     return {
         "name": estimator.name,
+        "takes_model": bool(estimator.outcome.opening),
         "output": [(column.name, column.kind == "number") for column in estimator.columns],
         "choices": {
             each.name: each.choices

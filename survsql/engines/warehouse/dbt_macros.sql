@@ -31,20 +31,22 @@
 {% macro take_arguments(q, given) %}
   {% set columns = {} %}
   {% for name, value in given.items() if name in q.shapes %}
-    {% set shape, values = q.shapes[name], survsql.as_list(value) %}
+    {% set shape, values = q.shapes[name], survsql.as_list(value | string if name == "model" else value) %}
     {#- Jinja cannot write infinity. #}
     {% set values = values[:-1] + [1.7e308] if name == "breaks" and values[-1:] == ["inf"] else values %}
     {% if value is none and name in q.required %}{% do q.refuse(q.name ~ " needs " ~ name ~ ".") %}{% endif %}
     {% if value is not none and not values and shape in ("numbers", "number", "labels") and name != "no_end" %}
       {% do q.refuse(name ~ " is empty. Give at least one value, or leave it out.") %}
     {% endif %}
-    {% if shape.startswith("column") %}
+    {% if shape == "model" %}
+      {% do q.update(model=survsql.part_hidden(q, value | string)) %}
+    {% elif shape.startswith("column") or (shape == "number or column" and value is string) %}
       {% do columns.update({q.roles.get(name, name): value}) %}
     {% elif shape.startswith("number") and values %}
-      {% if values | reject("number") | list or values | select("boolean") | list or (shape == "number" and value is not number) %}
+      {% if values | reject("number") | list or values | select("boolean") | list or (shape != "numbers" and value is not number) %}
         {% do q.refuse(name ~ " takes " ~ ("numbers" if shape == "numbers" else "a number") ~ ", not " ~ value ~ ".") %}
       {% endif %}
-      {% do q.update({name: value if shape == "number" else values if name == "breaks" else values | unique | sort}) %}
+      {% do q.update({name: value if shape != "numbers" else values if name == "breaks" else values | unique | sort}) %}
     {% elif shape == "date" and value | string | lower == "today" %}
       {% do q.update({name: survsql.part_today(q) | trim}) %}
     {% elif shape == "date" %}

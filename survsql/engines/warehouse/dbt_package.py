@@ -15,7 +15,8 @@ from survsql.version import __version__
 
 NOTICE = "Written by survsql dbt-package. Changes are lost when it is run again."
 # These arguments came after the first release. They follow `dialect`, which keeps its position.
-_APPENDED = ("details", "time_zone", "inclusive_end", "cluster")
+_APPENDED = ("details", "time_zone", "inclusive_end", "discount_per", "cluster")
+_APPENDED_TO = {"predict_survival": ("active", "censored", "cause", "reference")}
 _ADAPTERS = {"databricks": "spark", "athena": "trino"}
 
 
@@ -75,7 +76,8 @@ def _macro(name: str, query: str, own: Sequence[Argument], dates: Sequence[Argum
 
     defaults = {each.name: None if each.required else each.default for each in (*own, *dates)}
     defaults |= {"dialect": None}
-    order = sorted(defaults, key=lambda name: _APPENDED.index(name) if name in _APPENDED else -1)
+    last = (*_APPENDED_TO.get(name, ()), *_APPENDED)
+    order = sorted(defaults, key=lambda name: last.index(name) if name in last else -1)
     taken = (f"{name}={defaults[name]!r}" for name in order)
     given = ", ".join([passed(own), *[passed(dates)] * bool(dates)])
     return (

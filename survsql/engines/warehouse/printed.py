@@ -10,7 +10,7 @@ from survsql.calls.call import Call, step_keeping
 from survsql.engines.warehouse import context
 from survsql.engines.warehouse.library import macros
 from survsql.errors import SurvsqlError
-from survsql.plan.roles import ENDED
+from survsql.plan.roles import ACTIVE, ENDED
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS
 from survsql.prepare.causes import ending_by_then, known_by_then
@@ -27,8 +27,13 @@ def step_query(step: Step, table: Sequence[str], dialect: Dialect) -> str:
     return macros()["part_query"](q, macros()["part_step"](q, columns))
 
 
-def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
-    """Write an estimator's query, after that of its preparing step if it has one."""
+def estimator_query(
+    call: Call, table: Sequence[str], dialect: Dialect, model: Sequence[str] = ()
+) -> str:
+    """Write an estimator's query, after that of its preparing step if it has one.
+
+    `table` and `model` are the parts of the names of those tables.
+    """
     plan, q = call.plan, _query(table, dialect)
     if len({isinstance(value, str) for value in plan.event_values or ()}) > 1:
         raise SurvsqlError("event_value mixes text and numbers. Give values of the column's type.")
@@ -41,7 +46,14 @@ def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
     columns = dict(plan.columns)
     if call.step is not None:
         q |= {"prepared": _prepared(call, table, dialect), "table": "prepared"}
-    if columns.pop(ENDED.name, None):
+    q["model"] = ".".join(macros()["part_name"](q, part) for part in model)
+    if (ended := columns.pop(ENDED.name, None)) and ACTIVE.name in plan.roles:
+        # A row that has ended is not there, whatever its reason.
+        flags = (columns.setdefault(ACTIVE.name, ended), ended)
+        own, has_ended = (macros()["part_status"](q, macros()["part_name"](q, x)) for x in flags)
+        there = f"1 - {has_ended}" + f") * ({own}" * (ACTIVE.name in plan.columns)
+        q["formulas"][ACTIVE.name] = f"({there})"
+    if ended and not q["takes_model"]:
         role = plan.cause or plan.roles["event"]
         reason = macros()["part_name"](q, columns[role.name])
         if plan.event_values:
@@ -50,11 +62,14 @@ def estimator_query(call: Call, table: Sequence[str], dialect: Dialect) -> str:
             q["event_values"] = tuple(map(text_of, plan.event_values))
         else:
             known, q["censored"] = known_by_then(reason, plan.censored_values, dialect), None
-        q["prepared"] += (
-            f"known AS (SELECT *, {known} AS {dialect.quote('__why')} FROM prepared),\n"
-        )
-        q["table"], columns[role.name] = "known", "__why"
-    return macros()["part_query"](q, macros()["part_estimator"](q, columns))
+        q["formulas"][role.name] = known
+    query = macros()["part_estimator"](q, columns)
+    if call.hidden:
+        step = step_keeping(call)
+        names = [*(step.shown or ()), *step.always_added(), *(each.name for each in call.columns)]
+        shown = ", ".join(macros()["part_name"](q, name) for name in names)
+        query = f"SELECT {shown} FROM (\n{textwrap.indent(query, '  ')}\n) AS survsql_scored"
+    return macros()["part_query"](q, query)
 
 
 def _label(value: Any) -> Any:

@@ -21,6 +21,7 @@ from survsql.plan.roles import Role
 from survsql.sql.dialects import DUCKDB
 
 _TIMES = ("at", "breaks", "given", "tau", "width", "horizon", "tail_from")
+_IF_LEFT_OUT = {"entry": 0, "time": 0, "horizon": 0, "active": 1}
 
 
 @cache
@@ -38,9 +39,13 @@ def _estimator(estimator: Estimator) -> str:
     q |= {"drop": "on_invalid = 'drop'", "has_entry": "FALSE"}
     q["ways_out"] |= {"event is neither 0 nor 1": ". Pass a condition such as status = 2"}
     q["by"] = ["""struct_pack(*COLUMNS(__survsql_names("by") || ['__all']))"""]
-    for argument in given:
-        if argument.role:
-            _bind_column(q, argument.role)
+    for argument in (each for each in given if each.shape != "model"):
+        if role := argument.role or (
+            q["takes_model"]
+            and argument.name in estimator.options
+            and estimator.option(argument.name).role
+        ):
+            _bind_column(q, role)
         else:
             q[argument.name] = _option(argument)
             if not (argument.may_be_null or argument.required or argument.shape == "zone"):
@@ -58,7 +63,12 @@ def _estimator(estimator: Estimator) -> str:
         for condition, why in q["refusals"]
     )
     columns = (
-        part("unless_taken", "true", estimator.column_names, estimator.name)
+        part(
+            "unless_taken",
+            "true",
+            [c.name for c in estimator.columns if not c.only_with],
+            estimator.name,
+        )
         if estimator.per_row
         else "*"
     )
@@ -74,6 +84,8 @@ def _estimator(estimator: Estimator) -> str:
 def _bind_column(q: dict[str, Any], role: Role) -> None:
     """Tell the templates how to read a role's column from the macro's parameter."""
     name, is_given = role.name, f"NOT __survsql_absent({DUCKDB.quote(role.argument)})"
+    if q["takes_model"] and name == "covariates":
+        return
     if name in q["given_roles"]:
         q["given_roles"][name] = is_given
     elif name == "stratify":
@@ -84,9 +96,10 @@ def _bind_column(q: dict[str, Any], role: Role) -> None:
         q["source"][name] = (
             '__survsql_read_end("end", stop, no_end, inclusive_end, false, time_zone)'
         )
-    elif name == "entry":
-        q["source"][name] = f"CASE WHEN {is_given} THEN {part('read', role).strip()} ELSE 0 END"
-        q["has_entry"] = is_given
+    elif name in _IF_LEFT_OUT and (name != "time" or role.is_optional):
+        read = part("read", role).strip()
+        q["source"][name] = f"CASE WHEN {is_given} THEN {read} ELSE {_IF_LEFT_OUT[name]} END"
+        q[f"has_{name}"] = is_given
     elif name != "by":
         q["source"][name] = part("read", role).strip()
 
@@ -106,7 +119,7 @@ def _option(argument: Argument) -> str:
         numbers = (
             f"CASE WHEN starts_with(typeof({name}), 'INTERVAL') THEN {lengths} ELSE {numbers} END"
         )
-    if argument.shape == "number":
+    if argument.shape != "numbers":
         return f"({numbers})[1]"
     return (
         f"nullif({numbers}, [])"

@@ -117,23 +117,6 @@ class ExtendedCurve:
         reach = self._reach(stratum, time, position)
         return np.where(self._is_used[stratum] & (reach > 0), reach * excess, 0.0)
 
-    def chance(self, stratum: Ints, time: Floats, position: Ints, until: Floats) -> Floats:
-        """Return the chance that a survivor at each time also lasts beyond `until`."""
-        risk, areas = self.risk, self.areas
-        seen = until if self._tail is None else np.minimum(until, self._tail.start[stratum])
-        chance = areas.chance_to_last(
-            stratum, position, np.maximum(risk.search(stratum, seen, "right"), position)
-        )
-        past_end = risk.is_after(seen, risk.max_time[stratum]) & (chance > 0)
-        if self.kind != "flat":
-            chance[past_end] = 0.0 if self.kind == "zero" else np.nan
-        if self._tail is not None:
-            later = np.flatnonzero((until > seen) & (chance > 0))
-            chance[later] *= self._tail.chance(
-                stratum[later], np.maximum(time, seen)[later], until[later]
-            )
-        return chance
-
     def _reach(self, stratum: Ints, time: Floats, position: Ints) -> Floats:
         """Return the chance to last from each time until the tail takes over, with the discount."""
         end_position = np.maximum(self.areas.tau_position[stratum], position)

@@ -22,13 +22,10 @@ differences.
 
 One more event at t adds the gradient of the log hazard to the likelihood's score. That is
 u(t) = [-1 / spread, -log H(t) - 1], and it moves the two parameters by their covariance times u(t).
-
-Multiplying the hazard by a risk r is the same as lowering the location by spread × log r.
 """
 
 import math
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -50,10 +47,10 @@ _ENOUGH_AT_RISK = 20  # By default the observed curve is kept while this many ar
 _STEEP = 6.0
 
 _NUDGE = 1e-5  # A parameter is moved this far to each side, to find a derivative.
-_NEGLIGIBLE = 40.0  # After this much more cumulative hazard, the area left is below rounding.
+NEGLIGIBLE = 40.0  # After this much more cumulative hazard, the area left is below rounding.
 # This is the tanh-sinh rule on (0, 1), which copes with a hazard that is infinite at 0.
 _SINH = np.pi / 2 * np.sinh(_STEPS := np.arange(-100, 101) / 32)
-_NODES, _WEIGHTS = 1 / (1 + np.exp(-2 * _SINH)), np.pi / 128 * np.cosh(_STEPS) / np.cosh(_SINH) ** 2
+NODES, WEIGHTS = 1 / (1 + np.exp(-2 * _SINH)), np.pi / 128 * np.cosh(_STEPS) / np.cosh(_SINH) ** 2
 
 
 def check_tail(options: Options, _inputs: Collection[str]) -> None:
@@ -170,18 +167,10 @@ class Tail:
             pull -= groups.broadcast(by_log_spread) * (z + 1)
         return np.where(self._is_fitted & np.isfinite(pull), pull, 0.0)
 
-    def chance(self, stratum: Ints, time: Floats, until: Floats, log_risk: Any = 0.0) -> Floats:
-        """Return the chance to last from `time` to `until`, with the hazard times exp(log_risk)."""
+    def chance(self, stratum: Ints, time: Floats, until: Floats) -> Floats:
+        """Return the chance to last from `time` to `until`."""
         scale, shape = np.exp(self.fit.location[stratum]), 1 / self.fit.spread[stratum]
-        return np.exp(np.exp(log_risk) * ((time / scale) ** shape - (until / scale) ** shape))
-
-    def time_left_at_risk(
-        self, stratum: Ints, time: Floats, tau: Floats, log_risk: Floats
-    ) -> Floats:
-        """Return the mean time left up to tau, with the hazard multiplied by exp(log_risk)."""
-        spread = self.fit.spread[stratum]
-        location = self.fit.location[stratum] - spread * log_risk
-        return tail_time_left(self._family, location, spread, time, tau, self._rate)
+        return np.exp((time / scale) ** shape - (until / scale) ** shape)
 
     def time_left(self, stratum: Ints, time: Floats, tau: Floats) -> tuple[Floats, Floats]:
         """Return the mean time left up to tau, and its derivatives by location and log spread."""
@@ -260,10 +249,10 @@ def _weibull_time_left(
     # near. Those cases are integrated numerically.
     hard = np.flatnonzero((rate > 0) | (so_far > 500) | (tails[1] > 0.5 * tails[0]))
     scale, shape, time, so_far = scale[hard], shape[hard], time[hard], so_far[hard]
-    span = np.minimum(scale * (so_far + _NEGLIGIBLE) ** (1 / shape), tau[hard]) - time
-    span = np.minimum(span, _NEGLIGIBLE / rate) if rate else span
+    span = np.minimum(scale * (so_far + NEGLIGIBLE) ** (1 / shape), tau[hard]) - time
+    span = np.minimum(span, NEGLIGIBLE / rate) if rate else span
     mean[hard] = span * sum(
         weight * np.exp(so_far - ((time + node * span) / scale) ** shape - rate * node * span)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+        for node, weight in zip(NODES, WEIGHTS, strict=True)
     )
     return mean

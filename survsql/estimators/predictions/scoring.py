@@ -1,171 +1,267 @@
-"""Give each row its own survival curve from a Cox model, for predictions.
+"""Score rows with a fitted model. Each row is scored by itself, so batches may be of any size.
 
-A row with the risk r has the curve exp(-r H(t)), where H is the baseline cumulative hazard. Number
-the exit times t_k, and let t_j be the first after the row's own time. From t_j on, the row's mean
-time left is
+A row that is there at t, with the risk r, lasts until u with the chance exp(-H), where
 
-    Σ_{k ≥ j} width_k × exp(-r (H(t_k) - H(t_j-)) - rate × (t_k - t_j)),
+    H = r × (the hazards of the steps after t and up to u, plus that of any tail up to u).
 
-where width_k is the discounted time from t_k to the next exit, or to the end of the area.
-
-A fitted tail keeps the model's risks, and replaces the baseline by a distribution with the hazard h
-and the cumulative hazard G. Up to a constant, its log-likelihood is
-
-    Σ_events w log h(exit) - Σ_rows w r (G(exit) - G(entry)).
-
-That is an ordinary fit in which events count by their weight w, but exits and entries by w r.
-Predictions have no standard errors, so no covariance is needed here.
+With causes, H is the sum of that over the causes. The row's event_prob is 1 - exp(-H) at the
+horizon, or the part of it that falls to one cause.
 """
 
-import math
-from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, Ints, totals
-from survsql.count.risk_sets import RiskSets
-from survsql.count.tallies import Tallies
-from survsql.count.timeline import Timeline
+from survsql.arrays import parallel
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, ratio
+from survsql.arrays.codes import find_label
+from survsql.arrays.running_sums import RangeSums
+from survsql.arrays.step_search import StepSearch
 from survsql.declare.estimator import Asked
-from survsql.estimators.means.extended_curve import TailKind
-from survsql.estimators.means.tails import FITTED_TAILS, Tail, discounted
-from survsql.estimators.models.cox.model import Model
-from survsql.estimators.models.cox.sample import without_keys_and_sums
-from survsql.estimators.models.cox.terms import Terms
+from survsql.errors import SurvsqlError, listing, suggestion
+from survsql.estimators.means.tails import FITTED_TAILS, discounted
+from survsql.estimators.predictions.areas import AreasAhead
+from survsql.estimators.predictions.limits import Limits
+from survsql.estimators.predictions.model import CERTAIN, FARTHEST, Effects, FittedModel
+from survsql.estimators.predictions.paths import Paths
+from survsql.estimators.predictions.tail_scores import RowTails
+from survsql.plan.tolerance import earliest, latest
+from survsql.warnings import warn
 
-# These are Chebyshev's points on (0, 1), and their weights for barycentric interpolation.
-_ANGLES = np.pi * (np.arange(12) + 0.5) / 12
-_NODES, _WEIGHTS = (1 - np.cos(_ANGLES)) / 2, (-1.0) ** np.arange(12) * np.sin(_ANGLES)
-_FARTHEST = 200  # Log risks are clipped to this size, beyond which no result changes.
+
+class _Placed(NamedTuple):
+    """Rows that have been placed on their baselines. `risk` has the shape (causes, rows)."""
+
+    baseline: Ints
+    time: Floats
+    position: Ints  # This is the first step after the row's time.
+    risk: Floats
+
+    def take(self, rows: Ints) -> "_Placed":
+        return _Placed(*(each.take(rows, axis=-1) for each in self))
 
 
-class CoxCurves:
-    """The curves of the rows that are asked about. Each result has one value for each such row."""
+def cause_among(causes: tuple[str, ...], cause: Any) -> int | None:
+    """Find the cause that was asked for, or refuse it. None stands for any cause."""
+    if cause is None:
+        return None
+    if (place := find_label(causes, cause)) is not None:
+        return place
+    if not causes:
+        raise SurvsqlError(
+            f"cause={cause!r} needs a model of causes. Fit it with the causes as event, and name "
+            "the value of censored rows as censored."
+        )
+    raise SurvsqlError(
+        f"cause {cause!r} is not among the causes.{suggestion(cause, causes)} "
+        f"They are {listing(causes)}."
+    )
+
+
+class Scorer:
+    """A model with the question that is put to it.
+
+    Args:
+        cause: The place of the cause to count, or None for any.
+        tau: Time left is counted up to here. By default that is each baseline's end, or for ever
+            with a fitted tail.
+        rate: The continuous rate of the discount, or None if the time left is not wanted.
+        conf_level: The level of the limits of event_prob, or None if they are not wanted.
+    """
 
     def __init__(
         self,
-        rows: Tallies,
-        asked: Asked,
-        penalty: float,
+        model: FittedModel,
+        cause: int | None,
         tau: float | None,
-        tail: TailKind,
-        tail_from: float | None,
-        discount: float,
+        rate: float | None,
+        conf_level: float | None = None,
     ) -> None:
-        self._stratum, self._time, _ = asked
-        self._kind, self._rate, self._tail = tail, math.log1p(discount), None
-        self._risk = risk = RiskSets(without_keys_and_sums(rows))
-        if rows.event.any():
-            own = self._fit(rows, asked, penalty)
-        else:
-            self._hazard, self._log_risk = np.zeros(self._risk.groups.size), 0 * self._time
-            own = np.zeros(len(rows))
-        self._cumulative = risk.groups.cumsum(self._hazard)
-        self._position = risk.search(self._stratum, self._time, "right")
-        if tail in FITTED_TAILS:
-            self._tail = Tail(rows, _exposed(rows, risk, own), tail, tail_from, self._rate)
-            self._tau = np.full(rows.n_strata, np.inf if tau is None else tau)
-            self._end = np.minimum(self._tail.start, self._tau)
-        else:
-            self._tau = risk.max_time if tau is None else np.full(rows.n_strata, tau)
-            self._end = self._tau if tail == "flat" else np.minimum(self._tau, risk.max_time)
+        self._model, self._baselines, self._rate = model, model.baselines, rate
+        self._cause = cause if len(model.centre) > 1 else None
+        self._has_tail = model.tail in FITTED_TAILS
+        end = model.baselines.end
+        self._tau = end if tau is None else np.full(len(end), tau)
+        if tau is None and self._has_tail:
+            self._tau = np.full(len(end), np.inf)
+        self._search = StepSearch(model.baselines.steps, model.baselines.time)
+        self._hazards = [RangeSums(model.baselines.steps, each) for each in model.baselines.hazard]
+        self._limits = None if conf_level is None else Limits(model, conf_level)
 
-    def _fit(self, rows: Tallies, asked: Asked, penalty: float) -> Floats:
-        """Fit the model, and keep its baseline and the asked rows' risks.
-
-        Return the log risk of each of the tallies that it was fitted to.
-        """
-        model = Model(rows, Terms(rows), True, penalty)
-        model.warn_of_fit()
-        sample = model.sample
-        greatest = sample.models.max(sample.x.times(model.coefficients))
-        hazard = model.likelihood.hazard * sample.model_runs.spread(np.exp(-greatest))
-        self._hazard = totals(sample.time, hazard, self._risk.groups.size)
-        known = np.zeros(rows.n_strata)
-        known[model.strata[~model.has_maximum]] = np.nan
-        log_risk = model.log_risk(asked.stratum, asked.covariates) + known[asked.stratum]
-        self._log_risk = log_risk.clip(-_FARTHEST, _FARTHEST)
-        own = model.log_risk(rows.stratum, [rows.keys[each.key] for each in rows.covariates])
-        return own.clip(-_FARTHEST, _FARTHEST)
-
-    def chance(self, until: Floats) -> Floats:
-        """Return each row's chance to last from its own time beyond `until`."""
-        risk, stratum, tail = self._risk, self._stratum, self._tail
-        seen = until if tail is None else np.minimum(until, tail.start[stratum])
-        chance = self._chance_by_baseline(seen)
-        if self._kind != "flat":
-            past_end = risk.is_after(seen, risk.max_time[stratum])
-            chance[past_end] *= 0.0 if self._kind == "zero" else np.nan
-        if tail is not None:
-            later = np.flatnonzero(until > seen)
-            since = np.maximum(self._time, seen)[later]
-            chance[later] *= tail.chance(stratum[later], since, until[later], self._log_risk[later])
-        return chance
-
-    def time_left(self) -> Floats:
-        """Return each row's mean time left up to tau, or NaN where the data do not reach."""
-        risk, stratum, time = self._risk, self._stratum, self._time
-        end, tau = self._end[stratum], self._tau[stratum]
-        next_exit = risk.groups.at(risk.time, stratum, self._position, np.inf)
-        wait = np.maximum(np.minimum(next_exit, end) - time, 0)
-        left = discounted(wait, self._rate) + np.exp(-self._rate * wait) * self._from_next_exit()
-        is_unknown = risk.is_after(time, tau)
-        if self._tail is None:
-            is_unknown |= np.isinf(next_exit)
-            is_unknown |= risk.is_after(tau, risk.max_time[stratum]) & (self._kind == "undefined")
-        else:
-            handover = np.maximum(time, end)
-            later = np.flatnonzero(tau > handover)
-            reach = self._chance_by_baseline(handover) * np.exp(-self._rate * (handover - time))
-            after = self._tail.time_left_at_risk(
-                stratum[later], handover[later], tau[later], self._log_risk[later]
-            )
-            left[later] += reach[later] * after
-        return np.where(is_unknown | ~np.isfinite(left), np.nan, left)
-
-    def _chance_by_baseline(self, until: Floats) -> Floats:
-        """Return each row's chance to last beyond `until` by Cox's baseline alone, with no tail."""
-        risk, stratum = self._risk, self._stratum
-        later = np.maximum(risk.search(stratum, until, "right"), self._position)
-        now, then = (
-            risk.groups.before(self._cumulative, stratum, at, 0.0) for at in (self._position, later)
+    def __call__(self, asked: Asked) -> dict[str, Floats]:
+        """Give risk, event_prob and life_expectancy, and any limits. NaN is not known."""
+        horizon = np.broadcast_to(
+            np.nan if asked.horizon is None else asked.horizon, len(asked.time)
         )
-        return np.exp(np.exp(self._log_risk) * (now - then))
+        arrays = asked.stratum, asked.time, horizon, *asked.predictors
+        names = ["risk", "event_prob", *["conf_low", "conf_high"] * (self._limits is not None)]
+        found = parallel.elementwise(self._scored, *arrays)
+        columns = dict(zip(names, found, strict=False))
+        if self._rate is None:
+            return columns | {"life_expectancy": np.full(len(asked.time), np.nan)}
+        is_known, baseline, position, *risk = found[len(names) :]
+        rows = _Placed(baseline, asked.time, position, np.array(risk))
+        return columns | {"life_expectancy": np.where(is_known, self._time_left(rows), np.nan)}
 
-    def _from_next_exit(self) -> Floats:
-        """Return each row's mean time left, counted from the next exit after its own time.
+    def _scored(
+        self, stratum: Ints, time: Floats, horizon: Floats, *predictors: Numbers
+    ) -> list[Numbers]:
+        """Give the risk and the figures at the horizon, and then what the time left needs."""
+        rows, is_known = self._placed(stratum, time, list(predictors))
+        if self._model.coefficients.predictors and self._cause is None and len(rows.risk) > 1:
+            risk = np.full(len(time), np.nan)
+        else:
+            risk = rows.risk[self._cause or 0]
+        figures = [risk, *np.full((1 if self._limits is None else 3, len(time)), np.nan)]
+        if len(time) and not np.isnan(horizon[0]):
+            figures[1:] = self._at_horizon(rows, time + horizon, stratum, list(predictors))
+        if not is_known.all():
+            figures = [np.where(is_known, each, np.nan) for each in figures]
+        if self._rate is None:
+            return figures
+        return [*figures, is_known, rows.baseline, rows.position, *rows.risk]
 
-        Summing each row's own curve would take rows × times. But the area is smooth in the log
-        risk, so it is summed at 12 points in each unit of log risk and interpolated, to within
-        1e-9.
-        """
-        groups, found = self._risk.groups, np.full(len(self._time), np.nan)
-        time = np.minimum(self._risk.time, groups.spread(self._end))
-        log_widths = np.log(discounted(groups.following(time, self._end) - time, self._rate))
-        is_past = self._position == groups.ends[self._stratum]
-        panels = np.floor(self._log_risk)
-        for panel in np.unique(panels[~np.isnan(panels)]):
-            rows: Ints = np.flatnonzero(panels == panel)
-            place, position = self._log_risk[rows] - panel, self._position[rows]
-            sums = np.zeros((2, len(rows)))
-            for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-                ratio = math.exp(panel + node)
-                fall = ratio * self._cumulative + self._rate * time
-                onward = groups.accumulate(np.logaddexp, log_widths - fall, direction=-1)
-                area = np.exp((onward + fall - ratio * self._hazard).take(position, mode="clip"))
-                share = weight / np.where(place == node, 1e-100, place - node)
-                sums += share * area, share
-            found[rows] = np.where(is_past[rows], 0.0, np.maximum(sums[0] / sums[1], 0))
-        return found
+    def _placed(
+        self, stratum: Ints, time: Floats, predictors: list[Numbers]
+    ) -> tuple[_Placed, Flags]:
+        """Find each row's baseline and risks. A row that the model cannot score gets stand-ins."""
+        model, count = self._model, len(self._model.coefficients.predictors)
+        log_risk = model.coefficients.sums(stratum, predictors[:count])
+        log_risk -= model.centre.take(stratum, axis=1)
+        is_known = ~np.isnan(log_risk.sum(axis=0))
+        if not is_known.all():
+            _warn_of_unknown(model.coefficients, stratum, predictors[:count], ~is_known)
+            log_risk[:, ~is_known] = 0
+        baseline = stratum
+        if model.stratify.predictors:
+            number = 1 + model.stratify.sums(stratum, predictors[count:])[0]
+            baseline = self._baselines.find(stratum, number)
+            if not (has_baseline := baseline >= 0).all():
+                _warn_of_unknown(model.stratify, stratum, predictors[count:], ~has_baseline)
+                if np.any(~has_baseline & ~np.isnan(number)):
+                    warn(unseen("some combinations of the levels of stratify"))
+                baseline, is_known = np.maximum(baseline, 0), is_known & has_baseline
+        risk = np.exp(log_risk.clip(-FARTHEST, FARTHEST, out=log_risk), out=log_risk)
+        position = self._search.after(baseline, latest(time, model.tolerance))
+        return _Placed(baseline, time, position, risk), is_known
+
+    def _hazard(self, rows: _Placed, until: Ints) -> Floats:
+        """Add up each row's hazard over all causes, from its position to just before `until`."""
+        sums = (each.between(rows.position, until) for each in self._hazards)
+        first, *others = (risk * hazard for risk, hazard in zip(rows.risk, sums, strict=True))
+        return sum(others, first)
+
+    def _at_horizon(
+        self, rows: _Placed, until: Floats, stratum: Ints, predictors: list[Numbers]
+    ) -> list[Floats]:
+        """Give each row's chance of the event by `until`, and then any limits."""
+        model, tolerance = self._model, self._model.tolerance
+        stop = self._search.after(rows.baseline, latest(until, tolerance))
+        hazard = self._hazard(rows, stop)
+        chance = -np.expm1(-hazard) if self._cause is None else self._of_cause(rows, stop, hazard)
+        late = np.flatnonzero(
+            (until > self._last_known.take(rows.baseline)) & (hazard < 0.8 * CERTAIN)
+        )
+        tails = None
+        if self._has_tail:
+            tails = self._tails(rows.take(late), until.take(late))
+            later = tails.hazard()
+            part = -np.expm1(-later) if self._cause is None else tails.chance_of(self._cause)
+            chance[late] += np.exp(-hazard.take(late)) * part
+            hazard[late] += later
+        elif model.tail != "flat":
+            # With a tail of zero all have an event at the end, but its cause is not known.
+            chance[late] = 1.0 if model.tail == "zero" and self._cause is None else np.nan
+            hazard[late] = np.nan
+        if self._limits is None:
+            return [chance]
+        steps = rows.risk[0], rows.position, stop
+        return [chance, *self._limits(hazard, stratum, predictors, *steps, late, tails)]
+
+    @cached_property
+    def _last_known(self) -> Floats:
+        return latest(self._baselines.end, self._model.tolerance)
+
+    def _tails(self, rows: _Placed, until: Floats) -> RowTails:
+        start = np.maximum(rows.time, self._baselines.end.take(rows.baseline))
+        return RowTails(self._baselines, rows.baseline, rows.risk, start, until)
+
+    def _of_cause(self, rows: _Placed, stop: Ints, hazard: Floats) -> Floats:
+        """Give the chance that the cause comes first, in the steps before `stop`."""
+        assert self._cause is not None
+        if self._model.coefficients.predictors:
+            chance = rows.risk[self._cause] * self._paths.integral(rows.risk, rows.position, stop)
+        else:
+            onward = self._incidence_onward
+            chance = onward.take(rows.position) - np.exp(-hazard) * onward.take(stop)
+        return np.clip(chance, 0, -np.expm1(-hazard))
+
+    @cached_property
+    def _paths(self) -> Paths:
+        return Paths.of_cause(self._baselines.hazard, self._cause or 0)
+
+    @cached_property
+    def _incidence_onward(self) -> Floats:
+        """The chance of the cause at each step or a later one, where all risks are 1."""
+        hazard, total = self._baselines.hazard, self._baselines.hazard.sum(axis=0)
+        now = -np.expm1(-total) * ratio(hazard[self._cause], total, 0.0)
+        return self._baselines.steps.recurrence(now, np.exp(-total))
+
+    @cached_property
+    def _areas(self) -> AreasAhead:
+        end = (
+            self._tau if self._model.tail == "flat" else np.minimum(self._tau, self._baselines.end)
+        )
+        has_risks = bool(self._model.coefficients.predictors)
+        return AreasAhead(self._baselines, end, self._rate or 0.0, has_risks)
+
+    def _time_left(self, rows: _Placed) -> Floats:
+        """Give each row's mean time to any event, up to tau, or NaN where the data do not reach."""
+        model, baselines, rate = self._model, self._baselines, self._rate or 0.0
+        tau, end = self._tau.take(rows.baseline), baselines.end.take(rows.baseline)
+        wait = np.maximum(self._areas.time.take(rows.position) - rows.time, 0)
+        later = self._areas.from_step(rows.risk, rows.position)
+        left = discounted(wait, rate) + np.exp(-rate * wait) * later if rate else wait + later
+        if self._has_tail or model.tail == "undefined":
+            beyond = np.flatnonzero(
+                tau > np.maximum(self._last_known.take(rows.baseline), rows.time * self._has_tail)
+            )
+            far = rows.take(beyond)
+            reach = np.exp(-self._hazard(far, baselines.steps.ends.take(far.baseline) - 1))
+            after: Any = np.nan
+            if self._has_tail:
+                tails = self._tails(far, tau.take(beyond))
+                after = np.exp(-rate * (tails.start - far.time)) * tails.time_left(model.tail, rate)
+            left[beyond] += np.where(reach > 0, reach * after, 0.0)
+        left[(rows.time > latest(tau, model.tolerance)) | ~np.isfinite(left)] = np.nan
+        if not self._has_tail:
+            ended = np.flatnonzero(rows.time >= earliest(end, model.tolerance))
+            # Once everyone has had the event, the time left is 0, as in Yang's equation 2.5.
+            last = baselines.hazard[:, rows.position.take(ended) - 1].sum(axis=0)
+            all_ended = (last > 0.8 * CERTAIN) & (
+                baselines.time[rows.position.take(ended) - 1] == end.take(ended)
+            )
+            left[ended] = np.where(all_ended & (not model.coefficients.predictors), 0.0, np.nan)
+        return left
 
 
-def _exposed(rows: Tallies, risk: RiskSets, log_risk: Floats) -> RiskSets:
-    """Build risk sets in which exits and entries count by weight × risk, and events by weight."""
-    weighted = replace(without_keys_and_sums(rows), weight=rows.weights * np.exp(log_risk))
-    if rows.entry is not None:
-        no_events = np.zeros(len(rows), np.bool_)
-        weighted = replace(weighted, entries=replace(weighted, time=rows.entry, event=no_events))
-    exposed = RiskSets(weighted, Timeline(weighted))
-    exposed.n_censor = exposed.n_censor + exposed.n_event - risk.n_event
-    exposed.n_event = risk.n_event
-    return exposed
+def unseen(what: str) -> str:
+    return f"The model has not seen {what}, so such rows get null. Fit it on rows that have them."
+
+
+def _warn_of_unknown(effects: Effects, stratum: Ints, columns: list[Numbers], rows: Flags) -> None:
+    """Name the first term of each predictor that has no estimate for some of the flagged rows."""
+    for place, ((name, levels), values) in enumerate(zip(effects.predictors, columns, strict=True)):
+        # A level that no stratum has is named by whoever coded it.
+        named = rows if levels is None else rows & (values >= 0)
+        entry = effects.entries(place, stratum[named], values[named])
+        lacking = (entry < 0) | np.isnan(effects.values.take(entry, axis=1)).any(axis=0)
+        for at in np.flatnonzero(lacking)[:1]:
+            term = repr(name if levels is None else f"{name}={levels[values[named][at]]}")
+            warn(
+                unseen(f"{term} in some strata")
+                if entry[at] < 0
+                else f"The model has no estimate for {term}, so such rows get null. It may have "
+                "had no events. Merge rare levels, or fit the model with penalty=1."
+            )

@@ -144,4 +144,6 @@ def counting_of(estimator: Estimator) -> Counting:
         "breaks" in taken and "coalesce(len(breaks) > 0, false)",
         "width" in taken and "width IS NOT NULL",
     )
-    return decide(Counter.of(estimator).counted, chose, has_bins)
+    are_needed = roles.COVARIATES in estimator.needed_roles
+    has_covariates = are_needed or "len(__survsql_names(covariates)) > 0"
+    return decide(Counter.of(estimator).counted, chose, has_bins, has_covariates)

@@ -14,7 +14,6 @@ from survsql.plan.plan import Plan
 from survsql.plan.working_names import TIME, sum_name, working_name
 
 _COVARIATES = working_name("covariates")
-_HOW = "pass the columns themselves, as in covariates := struct_pack(age, plan)"
 
 
 def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
@@ -35,10 +34,23 @@ def taken_apart(fields: dict[str, pa.Array], given: Any) -> list[str]:
     return names
 
 
-def _names_in(sql: str, kind: pa.DataType) -> list[str]:
-    """Find the covariates' names in an aggregate's argument, from its type or its SQL text."""
+def named_apart(fields: dict[str, pa.Array], role: roles.Role) -> list[str]:
+    """Replace the packed columns of a role that is named by a column for each, and name them."""
+    if len(packed := fields.pop(key := working_name(role.name), [])) == 0:
+        return []
+    sql, values = packed.flatten()
+    if (text := sql[0].as_py()) == "NULL":
+        return []
+    columns = values.flatten() if pa.types.is_struct(values.type) else [values]
+    fields |= {f"{key}{place}": column for place, column in enumerate(columns)}
+    return _names_in(text, values.type, role.argument)
+
+
+def _names_in(sql: str, kind: pa.DataType, argument: str = "covariates") -> list[str]:
+    """Find the columns' names in an argument, from its type or its SQL text."""
+    how = f"pass the columns themselves, as in {argument} := struct_pack(age, plan)"
     if pa.types.is_list(kind) or sql.startswith("'"):
-        raise SurvsqlError(f"An aggregate takes no list or name as covariates: {_HOW}.")
+        raise SurvsqlError(f"Here {argument} takes no list or name: {how}.")
     is_struct = pa.types.is_struct(kind)
     members = re.fullmatch(r'(?:main\.)?"?row"?\((.*)\)', sql, re.DOTALL)
     if is_struct and not members and all(kind.names):
@@ -47,7 +59,9 @@ def _names_in(sql: str, kind: pa.DataType) -> list[str]:
         return [_unquoted(sql)]
     names = members[1].split(", ") if members else []
     if not names or len(names) != kind.num_fields or any("(" in name for name in names):
-        raise SurvsqlError(f"Each of the covariates needs a name: {_HOW}, or name := value there.")
+        raise SurvsqlError(
+            f"Each column of {argument} needs a name: {how}, or name := value there."
+        )
     return list(map(_unquoted, names))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from survsql.engines.duckdb.macros.scores import model_udf, scores_udf
 from survsql.engines.duckdb.macros.udf import aggregate_udf, per_row_udf, strata_udf, table_udf
 from survsql.engines.duckdb.macros.warning import check_bands_udf, warn_udf
 from survsql.engines.polars.forks import refuse_if_stuck
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _UDFS = {
     name: (per_row_udf(each),) if each.per_row else (aggregate_udf(each), table_udf(each))
     for name, each in FUNCTIONS.items()
+    if each.gives != "scores"
 }
 _SHARED_NAMES = "__survsql_udf_"
 _DEFINING_UDFS = threading.Lock()
@@ -78,6 +80,10 @@ def _define_udfs(con: "duckdb.DuckDBPyConnection") -> str:
     types = {"number": DOUBLE, "text": VARCHAR, "date": DATE}
     for name, estimator in FUNCTIONS.items():
         fields: Any = {column.name: types[column.kind] for column in estimator.columns}
+        if estimator.gives == "scores":
+            define(f"{name}_model", model_udf, VARCHAR)
+            define(name, scores_udf, duckdb.struct_type(fields))
+            continue
         rows = duckdb.list_type(duckdb.struct_type(fields))
         strata: Any = {"examples": duckdb.list_type(BIGINT), "rows": duckdb.list_type(rows)}
         define(name, _UDFS[name][0], rows)

@@ -8,6 +8,7 @@ import jinja2
 from survsql import zones
 from survsql.count import sql_count
 from survsql.declare.arguments import ON_INVALID, UNIT, Argument
+from survsql.declare.options import NOT_GIVEN
 from survsql.engines.duckdb.macros import name_checks
 from survsql.engines.duckdb.macros.counter import Counter, counting_of
 from survsql.engines.duckdb.macros.spelling import in_sql
@@ -39,8 +40,8 @@ def macros(prefix: str, udf: str, has_statistics: bool) -> str:
     `udf` starts the names of the Python functions. `has_statistics` says that a query can read a
     column's statistics, as it can from DuckDB 2 on.
     """
-    estimators = [(estimator, Counter.of(estimator)) for estimator in ESTIMATORS.values()]
-    counters = dict.fromkeys(counter for _, counter in estimators)
+    estimators = ESTIMATORS.values()
+    counters = dict.fromkeys(Counter.of(form) for each in estimators for form in each.forms)
     return (
         _templates()
         .get_template("all.sql")
@@ -97,6 +98,8 @@ def _templates() -> jinja2.Environment:
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
+        counter_of=Counter.of,
+        option_not_given=NOT_GIVEN,
         continuous_values=CONTINUOUS_VALUES,
         every_end=NoEnd(),
         detail_names=details.DETAILS,

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from survsql.arrays.arrow import single_chunk, to_polars
 from survsql.arrays.segments import Segments
-from survsql.calls.call import Call
-from survsql.calls.per_row import added_columns
+from survsql.calls.call import Call, censored_or
 from survsql.calls.results import as_arrow, as_lists
+from survsql.calls.row_function import RowFunction
 from survsql.calls.strata import Estimates
 from survsql.count.labels import warn_of_strata
 from survsql.declare.estimator import Estimator
@@ -79,17 +79,22 @@ def strata_udf(strata: Any, query: Any) -> pa.Array:
     """Warn of strata that look alike. Each input row holds a list of all of a result's strata."""
     with once_in(query):
         for listed in single_chunk(strata):
-            for name, values in _members(listed.values).items():
+            for name, values in members(listed.values).items():
                 if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
                     warn_of_strata(name, pl.Series(values))
     return pa.repeat(True, len(strata))
 
 
 def _added(estimator: Estimator, table: pa.ListArray, options: Any) -> pa.ListArray:
-    strata, inputs = map(_members, _fields(table).values())
-    given = _given(options, inputs)
+    strata, inputs = map(members, _fields(table).values())
+    estimator, given = _as_asked(estimator, options, inputs)
+    for role in estimator.option_roles:
+        # An option with one value is checked, and used, as it is in Python.
+        if len(values := inputs[working_name(role.name)].unique()) < 2:
+            given[role.name] = plain(values[0].as_py()) if len(values) else None
+            del inputs[working_name(role.name)]
     rows = _frame(inputs | _strata(strata), estimator)
-    added = added_columns(rows, _call(estimator, given, _roles_in(rows, estimator)))
+    added = RowFunction(_call(estimator, given, _roles_in(rows, estimator)))(rows, True)
     return as_lists(np.array([len(added)]), added.to_arrow())
 
 
@@ -108,9 +113,9 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
         if not name.startswith("__by_")
     }
     if pa.types.is_struct((history := columns.pop("__history")).type):
-        columns |= _of_units(_members(history))
+        columns |= _of_units(members(history))
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
-    given = _given(options, columns)
+    estimator, given = _as_asked(estimator, options, columns)
     endpoint = next(filter(is_endpoint, columns), None)
     if endpoint is not None:
         columns[working_name(ENDPOINT.name)] = columns.pop(endpoint)
@@ -136,7 +141,7 @@ def _of_units(history: dict[str, pa.Array]) -> dict[str, pa.Array]:
 
 
 def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.ListArray:
-    given = _given(options, fields := _fields(groups))
+    estimator, given = _as_asked(estimator, options, fields := _fields(groups))
     rows = _frame(fields, estimator)
     call = _call(estimator, given, _roles_in(rows, estimator))
     strata = Segments.of_lengths(groups.value_lengths().fill_null(0).to_numpy())
@@ -145,10 +150,10 @@ def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.List
 
 
 def _fields(lists: pa.ListArray) -> dict[str, pa.Array]:
-    return _members(lists.flatten())
+    return members(lists.flatten())
 
 
-def _members(structs: pa.StructArray) -> dict[str, pa.Array]:
+def members(structs: pa.StructArray) -> dict[str, pa.Array]:
     return dict(zip(structs.type.names, structs.flatten(), strict=True))
 
 
@@ -187,7 +192,7 @@ def _roles_in(frame: pl.DataFrame, estimator: Estimator) -> set[Role]:
     candidates = (
         role
         for role in estimator.roles.values()
-        if role != roles.BY and role.kind not in ("covariate", "derived")
+        if role != roles.BY and role.kind not in ("covariate", "derived") and not role.is_named
     )
     return {estimator.outcome.leading[0], *filter(was_given, candidates)}
 
@@ -203,13 +208,29 @@ def _roles_counted(counts: pl.DataFrame, estimator: Estimator) -> set[Role]:
     return found
 
 
-def _given(options: Any, fields: dict[str, pa.Array]) -> dict[str, Any]:
-    """Give the arguments by name. Covariates among the `fields` become columns of their own."""
-    given = {name: _plain(value) for name, value in options.as_py().items()}
+def arguments_in(options: Any) -> dict[str, Any]:
+    """Give the arguments in a macro's struct of options, by name."""
+    given = {name: plain(value) for name, value in options.as_py().items()}
     if given.get("unit", "") is None:
         del given["unit"]
+    return given
+
+
+def _as_asked(
+    estimator: Estimator, options: Any, fields: dict[str, pa.Array]
+) -> tuple[Estimator, dict[str, Any]]:
+    """Give the estimator's form and its arguments. Packed `fields` become columns of their own."""
+    given = arguments_in(options)
     given["by"] = [name.lower() for name in given.get("by", ())]  # SQL ignores their case.
-    return given | {"covariates": covariates.taken_apart(fields, given.get("covariates"))}
+    given["covariates"] = covariates.taken_apart(fields, given.get("covariates"))
+    for role in (role for role in estimator.own_roles if role.is_named):
+        given[role.argument] = covariates.named_apart(fields, role)
+    form, cause = estimator.as_asked(given), working_name("cause")
+    if form is not estimator:
+        given["censored"] = censored_or(given, 0)
+        if cause not in fields:
+            fields[cause] = fields.pop(EVENT)
+    return form, given
 
 
 def _call(estimator: Estimator, given: dict[str, Any], roles: Collection[Role]) -> Call:
@@ -220,9 +241,9 @@ def _call(estimator: Estimator, given: dict[str, Any], roles: Collection[Role]) 
     )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Turn DuckDB's intervals into timedeltas, in a value or a list."""
     if isinstance(value, pa.MonthDayNano):
         seconds = value.months * SECONDS["month"] + value.nanoseconds / 1e9
         return timedelta(days=value.days, seconds=seconds)
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+    return [plain(item) for item in value] if isinstance(value, list) else value

@@ -51,7 +51,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Floats
+from survsql.arrays.basics import Floats, ratio
 from survsql.arrays.matrices import Columns, diagonals, run_sums
 from survsql.estimators.models.cox.efron import tie_sums
 from survsql.estimators.models.cox.sample import Sample
@@ -82,7 +82,9 @@ class Likelihood:
     def __init__(self, sample: Sample, coefficients: Floats) -> None:
         self.sample, tied, n_event = sample, sample.tied, sample.n_event
         log_risk = sample.x.times(coefficients)
-        log_risk -= sample.levels.broadcast(sample.levels.max(log_risk))  # This prevents overflow.
+        # Risks are taken relative to the greatest of their level, which prevents overflow.
+        self.greatest = sample.levels.max(log_risk)
+        log_risk -= sample.levels.broadcast(self.greatest)
         observed = run_sums(log_risk[None], sample.event_weight, sample.models)[0]
         self._weighted = weighted = np.exp(log_risk, out=log_risk)
         weighted *= sample.rows.weight
@@ -147,12 +149,10 @@ class Likelihood:
         factor = np.ones(len(n_event)) if factor is None else factor
         own = sample.rows.event * sample.runs.spread(factor)
         martingale = own - self._expected_with(factor) / sample.rows.weight
-        mean_risk = self._tied_risk / sample.n_tied
         risk = self._weighted / sample.rows.weight
         residuals = np.empty_like(sample.x.values)
-        for term, (mean, gap) in enumerate(zip(self._means.values, self._gaps.values, strict=True)):
-            hazard_x = self.hazard * mean
-            hazard_x[tied] += self._gap_weight * gap / mean_risk
+        for term, mean in enumerate(self._means.values):
+            hazard_x = self.hazard_x(term)
             adjustment = (
                 n_event[tied] * mean[tied] - self._other_risk * hazard_x[tied]
             ) / self._tied_risk
@@ -162,6 +162,23 @@ class Likelihood:
             residuals[term] = sample.x.values[term] * martingale + risk * total
             residuals[term] -= own * sample.runs.spread(mean)
         return residuals
+
+    def hazard_x(self, term: int) -> Floats:
+        """Return h_x of one term, for each run."""
+        sample, hazard_x = self.sample, self.hazard * self._means.values[term]
+        mean_risk = self._tied_risk / sample.n_tied
+        hazard_x[sample.tied] += self._gap_weight * self._gaps.values[term] / mean_risk
+        return hazard_x
+
+    def hazard_variance(self) -> Floats:
+        """Return the variance of each run's h, with the coefficients held fixed.
+
+        It is d / R², which in a tie becomes Σ ω / R_k² = h² / d + v / μ².
+        """
+        sample = self.sample
+        variance = ratio(self.hazard**2, sample.n_event, 0.0)
+        variance[sample.tied] += self._gap_weight * (sample.n_tied / self._tied_risk) ** 2
+        return variance
 
     def _expected_with(self, factor: Floats | None) -> Floats:
         return self._expected if factor is None else self._expected_events(factor)

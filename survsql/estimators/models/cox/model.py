@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from survsql.arrays import parallel
-from survsql.arrays.basics import Flags, Floats, Ints, Numbers, distinct_pairs, totals
+from survsql.arrays.basics import Flags, Floats, Numbers, distinct_pairs, totals
 from survsql.arrays.matrices import Columns, diagonals, inverses, run_sums
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
@@ -88,17 +88,20 @@ class Model:
                 "at risk together. It is null there, and the others are unaffected. Leave it out."
             )
 
-    def log_risk(self, stratum: Ints, covariates: list[Numbers]) -> Floats:
-        """Return each row's log hazard ratio against the mean row of its stratum.
+    def baseline_log_risk(self) -> Floats:
+        """Return, at each run, the log risk of the row whose hazard the likelihood gives."""
+        sample = self.sample
+        slopes = (self.coefficients / self.unit)[sample.models.ids.take(sample.levels.starts)]
+        return sample.level_runs.spread(
+            self.likelihood.greatest + (slopes * self._centre).sum(axis=1)
+        )
 
-        The model must have no `stratify`. Equal rows get exactly the same value.
-        """
-        model = np.searchsorted(self.strata, stratum).clip(max=len(self.strata) - 1)
-        design = self.terms.design(stratum, covariates, np.arange(len(stratum)))
-        slopes, total = self.coefficients / self.unit, np.zeros(len(stratum))
-        for values, centre, slope in zip(design, self._centre.T, slopes.T, strict=True):
-            total += (values - centre.take(model)) * slope.take(model)
-        return total
+    def means_at_risk(self) -> Floats:
+        """Return each term's mean over those at risk, in its own unit, as (terms, runs)."""
+        sample, likelihood = self.sample, self.likelihood
+        means = np.array([likelihood.hazard_x(term) for term in range(self.unit.shape[1])])
+        means *= self.unit[sample.model_runs.ids].T / likelihood.hazard
+        return means + self._centre[sample.level_runs.ids].T
 
     @cached_property
     def is_robust(self) -> Flags:

@@ -168,11 +168,10 @@ def _fitted(rows: Tallies, terms: Terms, ties: Ties, penalty: float) -> Model | 
 
 def _references(rows: Tallies, terms: Terms) -> set[tuple[str, str]]:
     """Return each covariate and level that some stratum's terms are set against."""
-    found: set[tuple[str, str]] = set()
-    for covariate, levels in zip(rows.covariates, terms._levels, strict=True):
-        if levels is not None and covariate.levels:
-            is_used = (levels.ranks == 0) & levels.groups.spread(levels.groups.lengths > 1)
-            found |= {
-                (covariate.name, covariate.levels[c]) for c in np.unique(levels.code[is_used])
-            }
+    entries, found = terms.entries(), set[tuple[str, str]]()
+    for place, covariate in enumerate(rows.covariates):
+        is_own = entries.covariate == place
+        has_terms = entries.groups.spread(entries.groups.sum(is_own) > 1)
+        codes = np.unique(entries.level[is_own & has_terms & (entries.column < 0)])
+        found |= {(covariate.name, (covariate.levels or ())[code]) for code in codes}
     return found

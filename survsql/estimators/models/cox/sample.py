@@ -108,7 +108,7 @@ class Sample:
         time: The index of each run's time in the risk sets of the levels.
         tied: The indexes of the runs that are ties for Efron's method.
         n_tied: The number of steps in which each of those ties leaves.
-        model_runs: The runs of each model.
+        model_runs, level_runs: The runs of each model, and of each level of `stratify`.
         first_run: The first run in which each row is at risk. None means no delayed entry.
     """
 
@@ -132,7 +132,7 @@ class Sample:
             self.tied, self.n_tied = np.searchsorted(runs.starts, times.starts[ties]), n_tied[ties]
         self.n_event, self.time = _sums(runs, self.event_weight), rows.last.take(runs.starts)
         self.model_runs = Segments(np.searchsorted(runs.offsets, self.models.offsets))
-        self._level_runs = Segments(np.searchsorted(runs.offsets, self.levels.offsets))
+        self.level_runs = Segments(np.searchsorted(runs.offsets, self.levels.offsets))
         self.first_run = None if rows.first is None else np.searchsorted(self.time, rows.first)
 
     @property
@@ -155,7 +155,7 @@ class Sample:
         """Return each variable's weighted sums over the runs' risk sets and the ties' events."""
         if self.first_run is None and self.runs.size < 3 * self.runs.count:
             return self._at_risk_row_by_row(weight, values)
-        present, runs = run_sums(values, weight, self.runs), self._level_runs
+        present, runs = run_sums(values, weight, self.runs), self.level_runs
         tied_sums = present.take(self.tied, axis=1)
         # With delayed entry a risk set is a difference of two running sums.
         least = None if self.first_run is None else least_positive(self.levels, weight)
@@ -194,7 +194,7 @@ class Sample:
 
         An event in a tie also gets that tie's value of `for_tied`.
         """
-        runs = self._level_runs
+        runs = self.level_runs
         if self.first_run is None:
             so_far = runs.cumsum(per_run)
             so_far[self.tied] += for_tied

@@ -48,6 +48,16 @@ class _Levels(NamedTuple):
         return self.ranks[np.searchsorted(seen, stratum.astype(np.int64) * self.radix + code)]
 
 
+class Entries(NamedTuple):
+    """An entry for each number and each level of each stratum, the references included."""
+
+    groups: Segments  # This cuts the arrays by stratum.
+    covariate: Ints
+    level: Ints  # This is the code of the level, or 0 for a number.
+    column: Ints  # This is the column of the design, or -1 for a reference.
+    has_events: Flags  # A number counts as having them.
+
+
 class Terms:
     """The terms of each stratum's model.
 
@@ -87,6 +97,19 @@ class Terms:
         shown = is_term | groups.spread(groups.lengths == 1)
         name = np.where(is_term, own + 1 + levels.code, own)
         return groups.ids[shown], np.maximum(levels.ranks - 1, 0)[shown], name[shown]
+
+    def entries(self) -> Entries:
+        found, strata = [], np.arange(len(self.codes))
+        for place, (levels, first) in enumerate(zip(self._levels, self._firsts, strict=True)):
+            if levels is None:
+                found.append((strata, 0 * strata + place, 0 * strata, first, strata >= 0))
+                continue
+            stratum = levels.groups.ids
+            column = np.where(levels.ranks > 0, first[stratum] + levels.ranks - 1, -1)
+            found.append((stratum, 0 * stratum + place, levels.code, column, levels.has_events))
+        stratum, *arrays = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(stratum, kind="stable")
+        return Entries(Segments.of_ids(stratum[order], len(strata)), *(x[order] for x in arrays))
 
     def design(self, stratum: Ints, covariates: Sequence[Numbers], order: Ints) -> Floats:
         """Build the design, with shape (columns, rows), of the rows that `order` lists."""

@@ -3,7 +3,6 @@
 {% set name, own, outcome = estimator.name, estimator.options, estimator.outcome %}
 {% set unit = "coalesce(unit, 'day')" %}
 {% set strata = "list_select(__strata, __found.examples)" %}
-{% set counting = counting_of(estimator) %}
 {% set formulas = outcome.formulas("__as_of", every_end) if outcome.formulas else {} %}
 {% set banded = outcome.leading | selectattr("in_bands") | map(attribute="argument") | map("name") | join %}
 
@@ -31,6 +30,10 @@ WITH __banded AS (
     ELSE {{ udf }}check_bands(list(DISTINCT CAST({{ banded }} AS VARCHAR)) OVER (), __survsql_query()) END
 )
 {% endif %}
+{#- Only the branch of one form reads the table, since its condition folds. #}
+{% for form in estimator.forms %}
+{% set counter, counting = counter_of(form), counting_of(form) %}
+{{ "UNION ALL" if not loop.first }}
 SELECT * EXCLUDE (__all) FROM (
   SELECT unnest(__stratum), unnest(__rows, recursive := true)
   FROM (
@@ -50,7 +53,7 @@ SELECT * EXCLUDE (__all) FROM (
         {{ "'__dated'" if formulas else "'__banded'" if banded else "tbl" }}, __survsql_names("by"),
         {% for role in counter.roles %}
           {{- "__derived_" ~ role.name if role.name in formulas
-            else role.argument | name if role.name in estimator.roles else "NULL" }},
+            else role.argument | name if role.name in form.roles else "NULL" }},
         {% endfor %}
         {{ "'day', 0" if formulas else unit ~ ", tolerance" }}, {{ sql.weight_kind(estimator) }},
         {{ counting.paired }},
@@ -67,7 +70,8 @@ SELECT * EXCLUDE (__all) FROM (
       )
     )
   )
-);
+){% if loop.length > 1 %} WHERE {{ "NOT" if loop.first }} {{ sql.has_causes }}{% endif %}
+{% endfor %};
 
 {% set given = estimator.arguments(without=("by", "event_value")) %}
 CREATE OR REPLACE TEMP MACRO {{ prefix }}{{ name }}({{ sql.parameters(estimator, given, {"unit": "NULL"}) }}) AS {{ udf }}{{ name }}(

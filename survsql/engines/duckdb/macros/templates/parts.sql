@@ -5,6 +5,8 @@
 {#- With these defaults, a macro can tell that the argument was left out, and warn. -#}
 {% set telling_defaults = {"event": every_event, "unit": "NULL"} %}
 
+{% set has_causes = "(CAST(censored AS VARCHAR) IS DISTINCT FROM " ~ option_not_given | text ~ ")" %}
+
 {% macro censored(estimator) %}{{ "censored" if "censored" in estimator.options else "NULL" }}{% endmacro %}
 
 {#- This is always true. It warns of the names of the columns that were given. -#}
@@ -23,6 +25,13 @@
   CAST(__survsql_label({{ role | name }}, '{{ role }}') AS VARCHAR) COLLATE "binary"
 {% endmacro %}
 
+{#- A result that names such columns needs their own types, and the SQL that gave them. -#}
+{% macro several(role) %}
+  {% set argument = role.argument %}
+  {% if role.is_named %}struct_pack(sql := concat(alias({{ argument | name }})), "values" := __survsql_bytewise(__survsql_label({{ argument | name }}, '{{ argument }}')))
+  {% else %}{{ labels(argument) }}{% endif %}
+{% endmacro %}
+
 {#- Only the first parameter is required here, since the UDF explains better than DuckDB what else is missing. -#}
 {% macro parameters(estimator, given, defaults={}) %}
   {{ given[0].name | name }}
@@ -35,10 +44,10 @@
 {% endmacro %}
 
 {#- This reads the table, and also packs the columns that `covariates` names into one struct. -#}
-{% macro table(has_covariates) %}
+{% macro table(has_covariates, names="__survsql_names(covariates)") %}
   {% if has_covariates %}(
     SELECT * EXCLUDE (__all), struct_pack(*COLUMNS('^__x_')) AS __covariate_values FROM (
-      SELECT *, __survsql_bytewise(COLUMNS(__survsql_names(covariates) || ['__all'])) AS "__x_\0"
+      SELECT *, __survsql_bytewise(COLUMNS({{ names }} || ['__all'])) AS "__x_\0"
       FROM (SELECT *, true AS __all FROM query_table(tbl))
     )
   ){% else %}query_table(tbl){% endif %}
@@ -49,7 +58,7 @@
   struct_pack(
     {%- if "covariates" in estimator.roles %}covariates := {{ "__survsql_names(covariates)" if by_name else "coalesce(first(alias(covariates)), '')" }}, {% endif %}
     {{ "as_of := make_timestamp(__survsql_read_as_of(as_of, false, time_zone))" if estimator.outcome.formulas else "tolerance := " ~ tolerance }}
-    {%- for argument in given if not argument.role and argument.name not in ("tolerance", "as_of", "no_end", "time_zone", "inclusive_end") %},
+    {%- for argument in given if not argument.role and argument.shape != "number or column" and argument.name not in ("tolerance", "as_of", "no_end", "time_zone", "inclusive_end") %},
     {{ argument.name | name }} := {{ argument.name | name }}{% endfor %})
 {% endmacro %}
 
@@ -65,9 +74,10 @@
     {% endif %}
     {%- for argument in given[1:] if argument.role and argument.name not in ("end", "by") %},
     __{{ argument.role.name }} := {% if argument.name == "covariates" %}{{ covariates }}
-      {%- elif argument.shape == "columns" %}{{ labels(argument.name) }}
+      {%- elif argument.shape == "columns" %}{{ several(argument.role) }}
       {%- else %}__survsql_label({{ argument.name | name }}, '{{ argument.name }}'){% endif %}
     {%- endfor %}
+    {%- for role in estimator.option_roles %}, __{{ role.name }} := __survsql_label({{ role.name }}, '{{ role.name }}'){% endfor %}
   )
 {% endmacro %}
 
@@ -84,7 +94,7 @@
   {% set argument = role.argument %}
   {% if role.name == "weight" %}CASE WHEN __survsql_absent(weight) THEN 1 ELSE __survsql_number(weight, 'weight') END
   {% elif role.kind == "covariate" %}__covariate_values
-  {% elif role.several %}{{ labels(argument) }}
+  {% elif role.several %}{{ several(role) }}
   {% elif role.kind == "derived" %}CAST({{ argument | name }} AS DOUBLE)
   {% elif role.in_bands %}__survsql_age({{ argument | name }}, '{{ argument }}', unit)
   {% elif role.is_label %}__survsql_known(__survsql_label({{ argument | name }}, '{{ argument }}'))

@@ -85,6 +85,10 @@ CREATE OR REPLACE TEMP MACRO __survsql_event(x, role) AS CASE typeof(x)
   WHEN 'BOOLEAN' THEN {{ boolean_as_number("CAST(x AS BOOLEAN)", "DOUBLE") }}
   ELSE {{ double_or_error("event") }} END;
 
+CREATE OR REPLACE TEMP MACRO __survsql_flag(x, role) AS CASE typeof(x)
+  WHEN 'BOOLEAN' THEN {{ boolean_as_number("CAST(x AS BOOLEAN)", "DOUBLE") }}
+  ELSE {{ double_or_error("flag") }} END;
+
 CREATE OR REPLACE TEMP MACRO __survsql_time(x, role, unit) AS CASE typeof(x)
   WHEN 'INTERVAL' THEN {{ seconds_of("CAST(x AS INTERVAL)") }} / __survsql_seconds(unit)
   ELSE {{ double_or_error("time") }} END;

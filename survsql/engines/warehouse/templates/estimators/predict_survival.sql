@@ -1,9 +1,12 @@
 {# Give every input row with two more columns: the chance of the event within `horizon`, and the
-   expected time left. Only valid rows that are censored get values (is_asked).
+   expected time left. Only valid rows that are censored and active get values (is_asked).
    Each row is placed on the timeline twice, at its own time and a horizon later, and the curve
    is read at both. The whole row travels along as one value, `original`, if the engine can pack
    it. Otherwise the answers are joined back to the rows by stratum and time. #}
 {% do sql.begin() %}
+{% set has_censored = "CAST(censored AS VARCHAR) IS DISTINCT FROM " ~ sql.text(q.not_given) if q.at_run_time else sql.flag(q.censored != [q.not_given]) %}
+{% for condition, option in ((sql.has(q.cause), "cause"), (has_censored, "censored"), (sql.has(q.reference), "reference"),
+  (sql.flag("horizon" in q.source), "A column as horizon")) %}{% do sql.python_only(condition, option) %}{% endfor %}
 {% set inputs, faults, is_packed = {}, [], q.d.pack_row != "" %}
 {% do sql.read_inputs(inputs) %}
 {% do sql.find_faults(faults, q.own_names) %}
@@ -21,7 +24,7 @@ checked AS (
 {# Keep one row for each input row. An invalid row has no weight, but stays in the result. #}
 counts AS (
   SELECT {{ sql.keys() }}row_id, original,
-    CASE WHEN is_valid = 1 AND died = 0 THEN 1 ELSE 0 END AS is_asked
+    CASE WHEN is_valid = 1 AND died = 0{{ " AND is_there = 1" if "is_there" in inputs }} THEN 1 ELSE 0 END AS is_asked
   {%- for name, formula in {"t": "t", "n_event": "w * died", "n_censor": "w * (1 - died)", "since": "since", "n_rows": "SIGN(w)"}.items()
     if q.late or name not in ("since", "n_rows") %},
     CASE WHEN is_valid = 1 THEN {{ formula }} ELSE 0 END AS {{ name }}
@@ -58,7 +61,7 @@ ORDER BY passenger ASC
 {% do sql.find_faults(faults, dict(q.own_names, **on_rows)) %}
 SELECT survsql_source.*,
 {% for name in ("event_prob", "life_expectancy") %}
-  CASE WHEN {{ on_rows.died }} = 0 AND {{ sql.has_none(faults) if q.drop == "TRUE" else "TRUE" }} THEN __{{ name }} END AS {{ name }}{{ "" if loop.last else "," }}
+  CASE WHEN {{ on_rows.died }} = 0 AND {{ on_rows.is_there ~ " = 1 AND " if "is_there" in inputs }}{{ sql.has_none(faults) if q.drop == "TRUE" else "TRUE" }} THEN __{{ name }} END AS {{ name }}{{ "" if loop.last else "," }}
 {% endfor %}
 FROM survsql_rows AS survsql_source
 LEFT JOIN (

@@ -8,12 +8,14 @@
 {% if q.time_zone and q.time_zone | string | upper not in q.utc_names %}{% do q.refuse(q.only_utc) %}{% endif %}
 {% for role, name in columns.items() if name is not none %}
 {% if role in ("by", "stratify", "keep", "track") %}{% do sql.listed(name, q[role]) %}
+{% elif role == "covariates" and q.takes_model %}{% do q.covariates.extend([name] if name is string else name) %}
 {% elif role in q.given_roles %}{% do q.given_roles.update({role: "TRUE"}) %}
 {% else %}
 {% do q.source.update({role: sql.name(name)}) %}
 {% do q.described.update({role: q.called.get(role, role) ~ " (column " ~ name ~ ")"}) %}
 {% endif %}
 {% endfor %}
+{% do q.source.update(q.formulas) %}
 {% endmacro %}
 
 {% macro query(body) %}
@@ -104,6 +106,7 @@ __inputs AS (
 {% set text = q.d.to_text.format(column) %}
 {% do inputs.update(label_value=column, label=text if q.at_run_time else "NULLIF(NULLIF(" ~ text ~ ", 'NaN'), 'nan')") %}
 {% endif %}
+{% if "active" in source %}{% do inputs.update(is_there=sql.status(source.active)) %}{% endif %}
 {% if "event" in source and values and values[0] is string %}
 {% set text = q.d.to_text.format(source.event) %}
 {% do inputs.update(died="CASE WHEN " ~ sql.one_of(text, values) ~ " THEN 1 WHEN " ~ sql.is_like(text, values)

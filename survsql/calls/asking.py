@@ -1,0 +1,82 @@
+"""Decide which rows still have a future, and so get a prediction."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from survsql.arrays.basics import Flags, Floats, Ints, distinct_pairs
+from survsql.arrays.codes import encode, label_texts
+from survsql.arrays.keys import sort_order
+from survsql.errors import SurvsqlError, listing
+from survsql.plan import roles, rules
+from survsql.plan.plan import Plan
+from survsql.plan.tolerance import earliest
+from survsql.plan.working_names import ENTRY, EVENT
+from survsql.warnings import warn
+
+
+def is_active(frame: pl.DataFrame, plan: Plan, if_invalid: bool = False) -> Flags | None:
+    """Flag the standardised rows that are active and have not ended, or give None if all may be."""
+    flags = [
+        (frame[name] != 0 if if_invalid else frame[name] == 1).fill_null(if_invalid)
+        for name in plan.names_of(roles.ACTIVE.name)
+    ]
+    flags += [(frame[name] != 1).fill_null(True) for name in plan.names_of(roles.ENDED.name)]
+    return np.logical_and.reduce([each.to_numpy() for each in flags]) if flags else None
+
+
+def checked_horizon(
+    frame: pl.DataFrame, plan: Plan, wanted: Flags | None, example: Callable[[int], str]
+) -> Flags | None:
+    """Flag the rows whose own horizon is valid, or give None if they have none.
+
+    Only a row that is `wanted` needs one, since a loan that has ended has no term left.
+    """
+    for name in plan.names_of(roles.HORIZON.name):
+        is_valid: Flags = (frame[name] >= 0).fill_null(False).to_numpy()
+        invalid = np.flatnonzero(~is_valid if wanted is None else wanted & ~is_valid)
+        if len(invalid) and not plan.drop_invalid:
+            fault = f"{plan.describe(roles.HORIZON.name)} is null or negative"
+            way_out = "Correct those rows, or mark them as not active"
+            raise SurvsqlError(
+                rules.invalid_rows(fault, way_out, len(invalid), example(int(invalid[0])))
+            )
+        return is_valid
+    return None
+
+
+def is_latest(frame: pl.DataFrame, plan: Plan, stratum: Ints, time: Floats, valid: Flags) -> Flags:
+    """Flag each subject's last valid row, which is where the subject is now.
+
+    A subject may move from one stratum to another. But if any subject is in two strata at once,
+    then each stratum has subjects of its own under the same names.
+    """
+    rows = np.flatnonzero(valid)
+    is_last = np.zeros(len(frame), np.bool_)
+    if len(rows) == 0:
+        return is_last
+    codes = encode([frame[name] for name in plan.names_of("subject")], len(frame))
+    subject, time, stratum = codes.of_row[rows], time[rows], stratum[rows]
+    order = sort_order(subject, codes.size, time)
+    entry = frame[ENTRY].to_numpy()[rows][order] if ENTRY in frame.columns else np.zeros(len(rows))
+    moves = (np.diff(subject[order]) == 0) & (np.diff(stratum[order]) != 0)
+    if np.any(moves & (entry[1:] < earliest(time[order][:-1], plan.tolerance))):
+        _, _, subject = distinct_pairs(stratum, subject)
+    last = np.zeros(int(subject.max()) + 1)
+    np.maximum.at(last, subject, time)
+    is_last[rows] = time == last[subject]
+    return is_last
+
+
+def warn_of_other_exits(given: pl.DataFrame, plan: Plan, is_censored: Flags) -> None:
+    """Warn if the rows that event_value leaves are of several kinds, since some may have left."""
+    if plan.event_values is None or plan.has_reasons or roles.ACTIVE.name in plan.columns:
+        return
+    others = given[EVENT].filter(is_censored).drop_nulls().unique().sort()
+    if len(others) > 1:
+        warn(
+            f"{plan.describe('event')} also holds {listing(label_texts(others), 5)}, and all those "
+            "rows are scored as if they were still there. Name the one that is as censored, and "
+            "the event as cause, in place of event_value; or flag the rows to score with active."
+        )

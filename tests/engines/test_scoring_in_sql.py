@@ -1,0 +1,199 @@
+"""Printed SQL and stored macros score as Python does, on real engines."""
+
+from datetime import date
+
+import duckdb
+import polars as pl
+import pytest
+
+import survsql
+from tests.engines.servers import QUICK_ENGINES
+from tests.support import assert_close, ignoring_warnings
+from tests.tables import generated, lifetimes
+
+pytestmark = ignoring_warnings
+
+ODD = "it's a=b"
+PAST = (
+    generated(400, whole=False)
+    .with_columns(
+        g=pl.when(pl.col("g") > 0).then(pl.format("plan {}", "g")),
+        flag=pl.col("limit") > 9,
+        dose=(pl.col("w") // 1),
+    )
+    .rename({"a": ODD})
+)
+ROWS = PAST.head(60).with_row_index("id").select(
+    pl.col("id").cast(pl.Int64), "t", "w", "flag", "dose", "site",
+    pl.when(pl.col("id") == 1).then(pl.lit("new")).otherwise("g").alias("g"),
+    pl.when(pl.col("id") == 2).then(pl.lit("a.0")).otherwise(pl.col(ODD)).alias(ODD),
+    there=pl.col("id") % 7 > 0,
+    ahead=pl.when(pl.col("id") % 7 > 0).then(pl.col("limit") / 2),
+)  # fmt: skip
+COX = {"covariates": ["w", ODD, "flag", "dose"], "reference": "dose=1"}
+CASES = {
+    "a curve": ({}, {"horizon": 4}),
+    "a tail of zero": ({"by": "g", "tail": "zero"}, {"time": "t", "horizon": 9}),
+    "everything": (
+        {**COX, "by": "g", "stratify": "site", "tail": "weibull"},
+        {"time": "t", "horizon": "ahead", "active": "there"},
+    ),
+    "only the risk": (COX, {}),
+}
+FIGURES = ["id", "risk", "event_prob"]
+
+
+def columns_of(fit):
+    listed = [*fit.get("covariates", ()), *filter(None, [fit.get("stratify")])]
+    return {"covariates": listed, "by": list(filter(None, [fit.get("by")]))}
+
+
+def scored(engine, rows, model, **given):
+    table, stored = engine.load(rows), engine.load(model)
+    query = survsql.to_sql("score_survival", table, model=stored, dialect=engine.dialect, **given)
+    return engine.query(query)
+
+
+def assert_as_python(found, rows, model, **asked):
+    expected = survsql.score_survival(rows, model, **asked)
+    assert found.columns == expected.columns
+    for name in FIGURES:
+        assert_close(found.sort("id")[name], expected[name], 1e-9)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_on_every_engine(engine, case):
+    fit, asked = CASES[case]
+    model = (
+        survsql.fit_survival(PAST, "t", "e", **fit).drop("vector").with_columns(vector=pl.lit(""))
+    )
+    assert_as_python(scored(engine, ROWS, model, **columns_of(fit), **asked), ROWS, model, **asked)
+
+
+def test_every_engine_refuses_a_damaged_model(engine):
+    with pytest.raises(Exception, match="model is damaged"):
+        scored(engine, ROWS, survsql.fit_survival(PAST, "t", "e").head(-1), horizon=3)
+
+
+@pytest.fixture(scope="module")
+def installed():
+    with duckdb.connect() as con:
+        survsql.install(con)
+        yield con
+
+
+def by_stored_macro(con, rows, model, **given):
+    con.register("given_rows", rows.to_arrow())
+    con.register("given_model", model.to_arrow())
+    spelt = {
+        k: v
+        if not isinstance(v, list)
+        else str([x.replace("'", "''") for x in v]).replace('"', "'")
+        for k, v in given.items()
+    }
+    named = "".join(f', "{key}" := {value}' for key, value in spelt.items())
+    return con.sql(f"FROM score_survival('given_rows', 'given_model'{named})").pl()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_stored_macro(installed, case):
+    fit, asked = CASES[case]
+    model = survsql.fit_survival(PAST, "t", "e", **fit)
+    found = by_stored_macro(installed, ROWS, model, **columns_of(fit), **asked)
+    assert_as_python(found, ROWS, model, **asked)
+
+
+SMALL = survsql.fit_survival(PAST, "t", "e", by="g", covariates=["w", "flag"])
+NAMED = {"covariates": ["w", "flag"], "by": ["g"], "time": "t", "horizon": 3}
+MISTAKES = [
+    (ROWS, SMALL, {"covariates": ["w"]}, "needs a column that covariates does not list"),
+    (ROWS, SMALL, {"covariates": ["w", "flag", "dose"]}, "does not use"),
+    (ROWS, SMALL, {"by": []}, "in the model twice"),
+    (ROWS, SMALL.clear(), {}, "has no lines"),
+    (ROWS, SMALL.tail(-1), {}, "damaged"),
+    (ROWS, SMALL.with_columns(time=-pl.col("time")), {}, "damaged"),
+    (ROWS, SMALL.with_columns(format_version=2.0), {}, "newer format"),
+    (
+        ROWS,
+        survsql.fit_survival(PAST, "t", "why", censored=0, by="g"),
+        {"covariates": []},
+        "causes",
+    ),
+    (ROWS.with_columns(pl.col("w").shift()), SMALL, {}, "is null, NaN or infinite"),
+    (ROWS.with_columns(pl.col("flag").shift()), SMALL, {}, "is null, NaN or infinite"),
+    (ROWS.with_columns(pl.col("t") - 5), SMALL, {}, "time.* is null, negative"),
+    (ROWS, SMALL, {"horizon": "ahead"}, "horizon.* is null, negative"),
+    (ROWS, SMALL, {"active": "dose"}, "neither 0 nor 1"),
+    (ROWS, SMALL, {"tau": 3}, "tau has no plain SQL form"),
+    (ROWS, SMALL, {"intervals": True}, "intervals has no plain SQL form"),
+]
+every_mistake = pytest.mark.parametrize(
+    ("rows", "model", "given", "message"), MISTAKES, ids=lambda x: x if isinstance(x, str) else ""
+)
+
+
+@pytest.mark.sampled(one_in=2)
+@every_mistake
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+def test_a_mistake_fails_the_query(engine, rows, model, given, message):
+    with pytest.raises(Exception, match=message):
+        scored(engine, rows, model, **NAMED | given)
+
+
+@pytest.mark.sampled(one_in=2)
+@every_mistake
+def test_a_mistake_fails_the_stored_macro(installed, rows, model, given, message):
+    with pytest.raises(duckdb.Error, match=message):
+        by_stored_macro(installed, rows, model, **NAMED | given)
+
+
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+def test_the_edges_of_a_curve(engine):
+    model = survsql.fit_survival(lifetimes([0, 0.1 + 0.2, 2], [1]), "t", "e")
+    rows = pl.DataFrame(
+        {"id": range(5), "t": [0, 0.1, 0.3, 1.9, 2], "h": [0.3, 0.2, 1, 50, 1]}, strict=False
+    )
+    found = scored(engine, rows, model, time="t", horizon="h").sort("id")
+    assert_close(found["event_prob"], [1 / 3, 1 / 3, 0, 1, None])
+
+
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+def test_risks_that_drift_far(engine):
+    rows = pl.DataFrame(
+        {"id": range(8), "s": [0] * 4 + [10] * 4, "t": [1, 2, 3, 4, 11, 12, 13, 14]}
+    )
+    rows = rows.with_columns(e=pl.col("id") % 4 < 3, x=1 - pl.col("id") % 2 + 4 * pl.col("s"))
+    model = survsql.fit_survival(rows, "t", "e", entry="s", covariates="x")
+    found = scored(engine, rows, model, time="s", horizon=2, covariates=["x"])
+    assert_as_python(found, rows, model, time="s", horizon=2)
+
+
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+@pytest.mark.parametrize("name", ["score_survival", "predict_survival"])
+def test_a_step_says_who_is_still_there(engine, name):
+    rows = pl.DataFrame(
+        {
+            "id": range(4),
+            "began": [date(2025, 1, day) for day in (1, 1, 1, 9)],
+            "ended": [date(2025, 1, 5), date(2025, 1, 3), None, None],
+            "why": ["default", "prepaid", None, None],
+        }
+    )
+    steps = survsql.steps
+    for step in (
+        steps.durations("began", "ended", as_of="2025-01-10"),
+        steps.stitched_spells("id", "began", "ended", as_of="2025-01-10"),
+    ):
+        given = stored = {"time": step, "horizon": 5}
+        if name == "score_survival":
+            model = survsql.fit_survival(rows, step)
+            given, stored = given | {"model": model}, given | {"model": engine.load(model)}
+        elif step.name == "durations":
+            given = stored = given | {"event": "why", "event_value": "default"}
+        found = engine.query(
+            survsql.to_sql(name, engine.load(rows), dialect=engine.dialect, **stored)
+        )
+        expected = getattr(survsql, name)(rows, **given)
+        assert found.columns == expected.columns
+        assert_close(found.sort("id")["event_prob"], expected["event_prob"])
+        assert expected["event_prob"].is_null().to_list() == [True, True, True, False]
