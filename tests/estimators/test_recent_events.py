@@ -150,6 +150,11 @@ def test_strata_with_nothing_to_compare():
     assert found.rows() == [(g, 0, 0, None, None, None, None) for g in list(stays)[:3]]
 
 
+@pytest.mark.parametrize("stays", [[(-5, None, 3)], [(5, None, 0)], []])
+def test_nobody_has_started(stays):
+    assert recent(counted(*stays), weight="n").is_empty()
+
+
 def test_a_single_cohort_has_no_baseline():
     with pytest.warns(survsql.SurvsqlWarning, match="21 of the last window's 21 events"):
         recent(counted((50, 1, 21), (50, None, 99)), weight="n")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, Ints, Numbers, totals
+from survsql.arrays.basics import Flags, Floats, Ints, Numbers, distinct_pairs, totals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.prepare.anniversaries import MEAN_MONTH
@@ -51,8 +51,24 @@ class Stays(NamedTuple):
         stays = cls(rows.stratum.astype(np.int64), start, seen, first, last, event, rows.weights)
         return stays.where((seen >= 0) & (first <= last) & (stays.weight > 0))
 
+    def merged(self) -> "Stays":
+        """Add up like stays, and sort them, which makes every later search quick."""
+        code, lag = self.stratum, self.start + self.seen
+        for key in (
+            self.seen,
+            lag - lag.min(initial=2**62),
+            self.first,
+            2 * self.last + self.event,
+        ):
+            distinct, _, code = distinct_pairs(code, key)
+        examples = np.empty(len(distinct), np.int64)
+        examples[code] = np.arange(len(code))
+        return self._at(examples)._replace(weight=totals(code, self.weight, len(distinct)))
+
     def where(self, kept: Flags) -> "Stays":
-        places = np.flatnonzero(kept)
+        return self._at(np.flatnonzero(kept))
+
+    def _at(self, places: Ints) -> "Stays":
         columns: list[Numbers] = [values[places] for values in self]
         return Stays(*columns)
 

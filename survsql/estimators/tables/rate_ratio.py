@@ -121,7 +121,8 @@ def _root(rising: Callable[[Floats], Floats], start: Floats, step: Floats) -> Fl
         b, step = np.where(is_short, b + step, b), np.clip(2 * step, -4, 4)
         at_b = rising(b)
     for _ in range(_MAX_STEPS):
-        if not (is_open := (np.abs(at_b) > _PRECISION) & (np.abs(b - a) > _PRECISION)).any():
+        is_open = (at_a * at_b < 0) & (np.abs(at_b) > _PRECISION) & (np.abs(b - a) > _PRECISION)
+        if not is_open.any():
             break
         c = np.where(is_open, b - at_b * (b - a) / np.where(is_open, at_b - at_a, 1), b)
         at_c = rising(c)

@@ -109,7 +109,7 @@ def recent_events(
         (6.0, 2.0, 3.0)
     """
     del as_of, no_end, time_zone, inclusive_end  # Counting has already applied them.
-    stays, critical = Stays.of(rows), normal_critical(conf_level)
+    stays, critical = Stays.of(rows).merged(), normal_critical(conf_level)
     days_before = int(window) * np.arange(windows)[::-1]
     found = [
         _compare(stays, rows.n_strata, newest, int(window), int(baseline), critical)
