@@ -29,7 +29,9 @@
 {% for condition, message in flaws %}{% do faults.append(((is_there ~ " = 1 AND " if "active" in source else "") ~ condition, message)) %}{% endfor %}
 {% set log_risk = "(" ~ found.log_risk ~ "-models.__centre)" %}
 {% set risk = "EXP(LEAST(GREATEST(" ~ log_risk ~ ", -" ~ q.farthest ~ "), " ~ q.farthest ~ "))" %}
-{% set is_scored = "CASE WHEN checked.__is_sound = 1 AND " ~ (sql.valid(faults) if faults else "1 = 1") ~ " THEN " ~ is_there ~ " END = 1\n    AND ends.__end IS NOT NULL AND " ~ log_risk ~ " IS NOT NULL" %}
+{# The checks are an outer CASE, so that no engine can skip them for a row that gets null anyway. #}
+{% set is_asked = "CASE WHEN checked.__is_sound = 1 AND " ~ (sql.valid(faults) if faults else "1 = 1") ~ " THEN " ~ is_there ~ " END = 1" %}
+{% set is_known = "ends.__end IS NOT NULL AND " ~ log_risk ~ " IS NOT NULL" %}
 {% set until = "(" ~ t ~ " + " ~ ahead ~ ")" %}
 {# Of the two ways to subtract running sums, the one with the smaller sums has less rounding. #}
 {% set steps %}CASE WHEN later.__so_far < here.__to_come THEN later.__so_far - here.__so_far ELSE here.__to_come - later.__to_come END{% endset %}
@@ -64,9 +66,10 @@ summed AS (
 )
 {% endif %}
 SELECT survsql_source.*{{ " EXCLUDE (__by_values, __sums, __stratifying)" if q.at_run_time }},
-  {{ sql.double("CASE WHEN " ~ is_scored ~ "\n    THEN " ~ risk ~ " END") }} AS {{ sql.name("risk") }},
-{% set chance %}CASE WHEN {{ is_scored }} AND {{ hazard }} IS NOT NULL
-    THEN 1 - EXP(-LEAST({{ risk }} * GREATEST({{ hazard }}, 0), 700)) END{% endset %}
+  {{ sql.double("CASE WHEN " ~ is_asked ~ " THEN\n    CASE WHEN " ~ is_known ~ "\n    THEN " ~ risk ~ " END END") }} AS {{ sql.name("risk") }},
+{% set chance %}CASE WHEN {{ is_asked }} THEN
+    CASE WHEN {{ is_known }} AND {{ hazard }} IS NOT NULL
+    THEN 1 - EXP(-LEAST({{ risk }} * GREATEST({{ hazard }}, 0), 700)) END END{% endset %}
   {{ sql.double(sql.when(has_horizon, chance, "NULL")) }} AS {{ sql.name("event_prob") }},
   {{ sql.double("NULL") }} AS {{ sql.name("life_expectancy") }}
 FROM {{ "summed" if q.at_run_time else q.table }} AS survsql_source
