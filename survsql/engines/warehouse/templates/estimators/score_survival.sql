@@ -15,7 +15,8 @@
 {% endfor %}
 {% for name in q.covariates %}
 {% set column, uses, effect = "survsql_source." ~ sql.name(name), "checked.__uses_" ~ loop.index, "effect_" ~ loop.index %}
-{% set value = "CASE WHEN " ~ uses ~ " = 1 THEN " ~ sql.status(column) ~ " ELSE 1 END" %}
+{# The column may be of any type. Only DuckDB can cast every one to a number without going through text. #}
+{% set value = "CASE WHEN " ~ uses ~ " = 1 THEN " ~ (sql.double(column) if q.d.name == "duckdb" else sql.status(column)) ~ " ELSE 1 END" %}
 {% set found.log_risk = found.log_risk ~ effect ~ ".__coefficient * " ~ value ~ "\n      + " %}
 {% set found.number = found.number ~ " + " ~ effect ~ ".__offset" %}
 {% do flaws.append((uses ~ " < 3 AND (" ~ column ~ " IS NULL OR CASE WHEN ABS(" ~ value ~ ") < 1e300 THEN 0 ELSE 1 END = 1)",
@@ -51,7 +52,7 @@ WITH {{ q.prepared }}{% include "model.sql" %}
 looked_up AS (
   SELECT * EXCLUDE (__of_stratum, __lookup, __values),
     list_transform(list_filter(__values, lambda __x: __x.named <> '__all'), lambda __x: CASE WHEN __lookup[__x.named].kind = 'slope'
-      THEN struct_pack(effect := __lookup[__x.named], named := __x.named, spelt := __x.spelt, amount := {{ sql.double("CASE __x.spelt WHEN 'true' THEN '1' WHEN 'false' THEN '0' ELSE __x.spelt END") }})
+      THEN struct_pack(effect := __lookup[__x.named], named := __x.named, spelt := __x.spelt, amount := coalesce(__x.amount, 'NaN'::DOUBLE))
       ELSE struct_pack(effect := __lookup[concat(__x.named, '=' || __x.spelt)], named := __x.named, spelt := __x.spelt, amount := 1e0) END) AS __found
   FROM {{ sql.with_values(sql.with_values(q.table, '"by"', "__by_values"), "covariates", "__values") }} AS survsql_source
   LEFT JOIN lookups ON __of_stratum = {{ sql.stratum_text("survsql_source") }}

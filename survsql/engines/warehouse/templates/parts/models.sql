@@ -12,11 +12,11 @@
 {{ "CAST(list_sort(" ~ table ~ ".__by_values) AS VARCHAR)" if q.at_run_time else q.d.to_text.format(key.text) }}
 {% endmacro %}
 
-{# In a stored macro, add to a table a list of the names and texts of the columns in `names`. #}
+{# In a stored macro, add to a table a list of the names, texts and numbers of the columns in `names`. #}
 {% macro with_values(table, names, listed) %}
 {% set columns = "COLUMNS(__survsql_names(" ~ names ~ ") || ['__all'])" %}
 (SELECT COLUMNS(lambda __name: NOT starts_with(__name, '__x_')), list_value(*COLUMNS('^__x_')) AS {{ listed }}
-  FROM (SELECT *, struct_pack(named := lower(alias({{ columns }})), spelt := CAST({{ columns }} AS VARCHAR)) AS "__x_\0" FROM {{ table }}))
+  FROM (SELECT *, struct_pack(named := lower(alias({{ columns }})), spelt := CAST({{ columns }} AS VARCHAR), amount := TRY_CAST({{ columns }} AS DOUBLE)) AS "__x_\0" FROM {{ table }}))
 {% endmacro %}
 
 {# Give the cell that a time falls in. A baseline has as many cells as steps. #}
