@@ -1,6 +1,7 @@
 """Assemble the `survsql` command, with a subcommand for each estimator and preparing step."""
 
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from survsql.cli.flags import (
 from survsql.cli.overview import ByQuestion
 from survsql.cli.plain_sql import dbt_package, install, sql, uninstall
 from survsql.cli.printing import print_result
-from survsql.cli.shell import ALERTED, EXIT_CODES_HELP, progress
+from survsql.cli.shell import ALERTED, EXIT_CODES_HELP, print_last_line, progress
 from survsql.cli.steps import step_asked, step_command
 from survsql.cli.usage import (
     SOURCES,
@@ -70,11 +71,12 @@ def report(config: Path, as_of: str | None, output: str | None, quiet: bool) -> 
     Example:
       survsql report weekly.toml --as-of 2025-06-30
     """
-    with progress("writing the report", quiet):
-        page, alerts = published(config, as_of, output)
-    click.echo(page)
-    for alert in alerts:
-        click.echo(f"survsql: alert: {alert}", err=True)
+    with ExitStack() as run:
+        with progress("writing the report", quiet):
+            page, alerts = run.enter_context(published(config, as_of, output))
+        for alert in alerts:
+            click.echo(f"survsql: alert: {alert}", err=True)
+        print_last_line(str(page))
     if alerts:
         sys.exit(ALERTED)
 

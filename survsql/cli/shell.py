@@ -28,6 +28,7 @@ EXIT_CODES_HELP = (
     "130 interrupted."
 )
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SIGNAL_REPEATS = 3
 _QUIET_SECONDS = 2
 _LOG_SECONDS = 30  # Progress lines are this far apart when stderr is a log.
@@ -62,7 +63,7 @@ def run(command: click.Command) -> NoReturn:
             signal.raise_signal(received[0])
         leave()
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         signal.signal(number, stop)
     warnings.formatwarning = _as_lines
     try:
@@ -70,10 +71,36 @@ def run(command: click.Command) -> NoReturn:
     except BaseException as error:
         if received:  # An engine may have wrapped the signal in an error of its own.
             leave()
+        if isinstance(error, SystemExit) and error.code == ALERTED and _owns_the_process():
+            # The alerts now count as delivered. A kill while Python shuts down would lose the code.
+            scratch.cleanup()
+            os._exit(ALERTED)
         if not isinstance(error, SurvsqlError):
             raise
         click.echo(f"survsql: {_in_flags(str(error))}", err=True)
         sys.exit(EXIT_CODES.get(type(error), BAD_DATA))
+    finally:
+        scratch.cleanup()
+
+
+def print_last_line(line: str) -> None:
+    """Print a command's last line. The work is then done, so no signal changes the exit code."""
+    try:
+        click.echo(line)
+    except OSError as error:
+        sys.stdout = None  # Python would try the line again on exit, and change the code.
+        raise OutputError(
+            f"Could not write to standard output: {error.strerror}. The report is in {line}, and "
+            "the next run will repeat any alerts."
+        ) from error
+    if _owns_the_process():
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _owns_the_process() -> bool:
+    """Return whether the command is the program. One that calls it captures its output."""
+    return sys.stdout is sys.__stdout__ and threading.current_thread() is threading.main_thread()
 
 
 def _main(command: click.Command) -> NoReturn:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Self
 
 import polars as pl
@@ -12,6 +13,7 @@ from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.errors import SurvsqlError, choose, listing
 from survsql.figures import figure
+from survsql.report.history import Known
 from survsql.report.results import key_columns, keyed, row_name
 from survsql.warnings import warn
 
@@ -26,10 +28,24 @@ KEYS = {"table": str, "column": str, "where": (dict, str), **dict.fromkeys(RULES
 
 _SHARES = ("survival", "incidence", "retention", "event_prob", "survival_at_tau", "p_value")
 _ROWS_IN_MANIFEST, _ROWS_IN_MESSAGE = 100, 5
+_MOST_ROWS_ABSENT = 100_000  # An alert remembers this many rows that its table no longer has.
+_NOUNS = {
+    "survival": "share with no event",
+    "incidence": "share lost to the cause",
+    "retention": "share still there",
+    "event_prob": "chance of the event",
+    "n": "number of subjects",
+    "n_event": "number of events",
+    "n_censor": "number censored",
+    "n_risk": "number at risk",
+    "median": "median time to the event",
+    "p_value": "p-value",
+}
+_OPPOSITES = {"above": "below", "below": "above", "rises_by": "falls_by", "falls_by": "rises_by"}
 
 
 @dataclass(frozen=True)
-class Alert:
+class Threshold:
     """A threshold on one column of one of a report's tables.
 
     Attributes:
@@ -39,6 +55,8 @@ class Alert:
         rule: "above" or "below" for the value, or "rises_by" or "falls_by" for its change since the
             last run.
         amount: The threshold.
+        title: The heading of the table's section, if it has one of its own.
+        is_flipped: Whether the page shows the column as the share who have had the event.
     """
 
     table: str
@@ -46,6 +64,8 @@ class Alert:
     where: Mapping[str, Any] | str
     rule: str
     amount: float
+    title: str | None = None
+    is_flipped: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any], calls: Mapping[str, Call]) -> Self:
@@ -78,13 +98,34 @@ class Alert:
     def is_of_change(self) -> bool:
         return self.rule.endswith("_by")
 
+    @property
+    def name(self) -> str:
+        """The name under which history.json stores the values that the alert last saw."""
+        return f"{self.table} {self.column} {self.rule}"
+
+    def remembered(self, known: Known, call: Call, table: pl.DataFrame) -> Known:
+        """Update each row's last known value with a later table.
+
+        A median that has not been reached is later than the last time seen, so that time serves as
+        a lower bound when looking for a fall.
+        """
+        columns, now = key_columns(call), {}
+        is_bounded = (self.column, self.rule) == ("median", "falls_by") and "max_time" in table
+        needed = dict.fromkeys([*columns, self.column, *["max_time"] * is_bounded])
+        for key, row in keyed(table.select(table[name] for name in needed), columns):
+            if row[self.column] is not None:
+                now[key] = row[self.column]
+            elif is_bounded and row["max_time"] is not None:
+                now[key] = max(row["max_time"], known.get(key, 0))
+        absent = ((key, value) for key, value in known.items() if key not in now)
+        return now | dict(islice(absent, _MOST_ROWS_ABSENT))
+
     def fired(
-        self, call: Call, table: pl.DataFrame, earlier: pl.DataFrame | None
+        self, call: Call, table: pl.DataFrame, known: Mapping[str, Known]
     ) -> dict[str, Any] | None:
         """Return the alert's entry for the manifest if it fires, and otherwise None.
 
-        `earlier` is the same table from the last run. An alert with no value to judge warns
-        instead.
+        `known` has the values that each alert last saw. An alert with no value to judge warns.
         """
         watched, keys = self._watched(table), key_columns(call)
         named = f"The alert on {self.column} in {self.table}"
@@ -93,11 +134,7 @@ class Alert:
             warn(f"{named} {lack}, so it cannot fire. Check its where, and the source.")
         elif absent := self._absent(table):
             warn(f"{named} finds no row with {listing(absent)}. Check its where, and the source.")
-        before = (
-            {}
-            if earlier is None
-            else {key: self._previous_value(row) for key, row in keyed(earlier, keys)}
-        )
+        before = known.get(self.name, {})
         rows = [
             {"row": row_name(row, call), "value": row[self.column], "previous": before.get(key)}
             for key, row in keyed(watched.drop_nulls(self.column), keys)
@@ -111,21 +148,20 @@ class Alert:
             "table": self.table,
             "column": self.column,
             self.rule: self.amount,
-            "message": f"{self.column} in {self.table} {_VERBS[self.rule].format(self.amount)}: "
-            f"{told}{more}.",
+            "message": f"{self._heading()}: {told}{more}.",
             "n_rows": len(rows),
             "rows": rows[:_ROWS_IN_MANIFEST],
         }
 
-    def _previous_value(self, row: Mapping[str, Any]) -> Any:
-        """Return a row's value in the last run.
-
-        A median that had not been reached was later than the last time seen, so that time serves as
-        a lower bound when looking for a fall.
-        """
-        if (self.column, self.rule) == ("median", "falls_by") and row["median"] is None:
-            return row.get("max_time")
-        return row[self.column]
+    def _heading(self) -> str:
+        """Say what happened, in the direction in which the page shows the figure."""
+        noun = _NOUNS.get(self.column, self.column.replace("_", " "))
+        rule, amount = self.rule, self.amount
+        if self.is_flipped:
+            noun, rule = "share who have had the event", _OPPOSITES[rule]
+            amount = amount if self.is_of_change else 1 - amount
+        place = f" in “{self.title}”" if self.title else ""
+        return f"The {noun}{place} {_VERBS[rule].format(amount)}"
 
     def _absent(self, table: pl.DataFrame) -> list[Any]:
         """Return the values in `where` that no row has."""
@@ -146,8 +182,11 @@ class Alert:
         return change >= self.amount * (1 - 1e-9)
 
     def _in_words(self, row: Mapping[str, Any]) -> str:
-        start = f"from {figure(row['previous'])} to " if self.is_of_change else ""
-        return f"{row['row']}{', ' * bool(row['row'])}{start or 'at '}{figure(row['value'])}"
+        def shown(value: float) -> str:
+            return figure(1 - value if self.is_flipped else value)
+
+        start = f"from {shown(row['previous'])} to " if self.is_of_change else "at "
+        return f"{row['row']}{', ' * bool(row['row'])}{start}{shown(row['value'])}"
 
     def _watched(self, table: pl.DataFrame) -> pl.DataFrame:
         """Return the rows that `where` selects."""

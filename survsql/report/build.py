@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,16 @@ from survsql.api.jobs import opened
 from survsql.charts import curve_under
 from survsql.errors import without_secrets
 from survsql.output import save_bytes, save_table
-from survsql.report import cautions, page
-from survsql.report.changes import changes_of, history_text
+from survsql.report import cautions, delivery, page
+from survsql.report.changes import Changes, Tables, changes_of
 from survsql.report.config import Config
+from survsql.report.earlier import MANIFEST, run_name
 from survsql.report.findings import findings
 from survsql.report.headlines import headlines
+from survsql.report.history import HISTORY
 from survsql.report.publish import LATEST, new_run
-from survsql.report.results import HISTORY, as_read
+from survsql.report.results import as_read
+from survsql.report.trend import trend_table
 from survsql.sources import Database, Source
 from survsql.sources.databases.connections import describe
 from survsql.version import __version__
@@ -27,10 +30,11 @@ from survsql.warnings import warn
 
 MANIFEST_VERSION = 1
 PAGE = "report.html"
+TREND = "history.parquet"
 
 
 def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
-    """Write one run, and return the path of its page and the messages of the alerts that fired.
+    """Write one run, and return the path of its page and the messages of the alerts to deliver.
 
     `messages` is the live collection of the run's warnings, which the page shows.
     """
@@ -50,25 +54,25 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
             unsteady = []
             if not config.has_bands:
                 risk_sets = as_read(job.estimate(config.call("risk_set", {})))
-                unsteady = cautions.about_strata(
-                    tables["summary"], risk_sets, summary.strata, config.analyses, unit
-                )
+                unsteady = cautions.about_strata(tables["summary"], risk_sets, config)
             counts = {key: job.census(call) for key, call in calls.items()}
             censored = job.censored_values(summary)
         warn(*cautions.about_rows(config.analyses, counts))
-        created = datetime.now(UTC).isoformat(timespec="seconds")
+        created = datetime.now(UTC)
         figures = headlines(config, tables)
         changes = changes_of(config, tables, figures, created)
-        judged = (
-            each.fired(calls[each.table], tables[each.table], changes.tables.get(each.table))
-            for each in config.alerts
+        alerts = delivery.with_pending(list(_fired(config, tables, changes)), config.output)
+        trend = trend_table(
+            changes.history.points, [results["summary"][name] for name in summary.strata]
         )
-        alerts = list(filter(None, judged))
+        files = {key: f"{key}.{config.format}" for key in calls}
+        # A table whose id is "history" keeps its file. No id has a dot.
+        trend_file = f"trend.{TREND}" if TREND in files.values() else TREND
 
         manifest = {
             "manifest_version": MANIFEST_VERSION,
             "survsql": __version__,
-            "created": created,
+            "created": created.isoformat(timespec="seconds"),
             "title": config.title,
             "source": _describe(config.source),
             "as_of": config.as_of,
@@ -84,20 +88,31 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
             "page": PAGE,
             "tables": {
                 key: {"estimator": calls[key].estimator.name, "input_rows": counts[key].counts}
-                | _write_table(table, folder / f"{key}.{config.format}", config.format)
+                | _write_table(table, folder / files[key], config.format)
                 for key, table in results.items()
             },
+            "history": _write_table(trend, folder / trend_file, "parquet"),
         }
         texts = {
             PAGE: page.html(
                 config, page.Contents(tables, under, found, figures, changes), manifest
             ),
-            HISTORY: history_text(config, changes),
-            "manifest.json": json.dumps(manifest, indent=2),
+            HISTORY: changes.history.text(),
+            MANIFEST: json.dumps(manifest, indent=2),
         }
         for name, text in texts.items():
             save_bytes(folder / name, text.encode())
-    return config.output / LATEST / PAGE, [alert["message"] for alert in alerts]
+        delivery.mark_pending(alerts, folder, run_name(manifest))
+    return config.output / LATEST / PAGE, [delivery.wording(alert) for alert in alerts]
+
+
+def _fired(config: Config, tables: Tables, changes: Changes) -> Iterator[dict[str, Any]]:
+    """Yield the manifest's entry for each alert that fires."""
+    for alert in config.alerts:
+        if entry := alert.fired(config.calls[alert.table], tables[alert.table], changes.known):
+            if alert.is_of_change and changes.is_salvaged:
+                entry["message"] += " The last run could not be read whole, so check this."
+            yield entry
 
 
 def _write_table(table: pl.DataFrame, path: Path, file_format: str) -> dict[str, Any]:

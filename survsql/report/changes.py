@@ -1,9 +1,11 @@
-"""Compare a run with the last one, and keep the headline figures of past runs."""
+"""Compare a run with the last one that can be trusted."""
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import datetime
+from itertools import takewhile
 from typing import Any
 
 import polars as pl
@@ -13,18 +15,20 @@ from survsql.errors import listing
 from survsql.figures import stratum_name
 from survsql.plan.roles import ENDED
 from survsql.prepare.step import Step
+from survsql.report import trend
+from survsql.report.alerts import Threshold
 from survsql.report.config import HEADLINE, Config
+from survsql.report.earlier import EarlierRun
 from survsql.report.headlines import Headline, headlines
-from survsql.report.publish import LATEST
-from survsql.report.results import EarlierRun, Key
+from survsql.report.history import History, Known
+from survsql.report.publish import is_latest_gone, kept_runs
+from survsql.report.results import Key, key_columns, keyed
 from survsql.warnings import warn
 
 Tables = Mapping[str, pl.DataFrame]
 
 # These fields of a plan decide what its figures mean.
 _MEANING = ("columns", "event_values", "unit", "weight_kind")
-_MOST_RUNS = 60
-_MOST_STRATA = 1_000  # Only this many strata have their past figures kept.
 
 
 @dataclass
@@ -32,97 +36,169 @@ class Changes:
     """How a run differs from the last one.
 
     Attributes:
-        since: The last run's as_of, or else the time at which it was made.
+        history: What this run hands on to the next.
+        since: The as_of of the run that it is compared with, or else the time at which it was made.
         note: Why there is nothing to compare. It is empty if there is something.
-        tables: The last run's tables that can be compared, by id.
+        known: For each alert on a change, the last value that each row had before this run.
+        is_salvaged: Whether those values come from what is left of damaged runs.
         afresh: The ids of watched tables that cannot be compared, because they are new or their
             definition has changed.
         before: The last run's headline figures, by stratum.
         appeared: The names of the strata that are new in this run.
         vanished: The names of the last run's strata that have no rows now.
-        runs: The headline figures of recent runs, oldest first and including this one.
     """
 
+    history: History
     since: str | None = None
     note: str = "This is the first run, so there are no changes to show."
-    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    known: dict[str, Known] = field(default_factory=dict)
+    is_salvaged: bool = False
     afresh: list[str] = field(default_factory=list)
     before: dict[Key, Headline] = field(default_factory=dict)
     appeared: list[str] = field(default_factory=list)
     vanished: list[str] = field(default_factory=list)
-    runs: list[dict[str, Any]] = field(default_factory=list)
 
 
 def changes_of(
-    config: Config, tables: Tables, now: Mapping[Key, Headline], created: str
+    config: Config, tables: Tables, now: Mapping[Key, Headline], created: datetime
 ) -> Changes:
-    """Compare this run's tables and headlines with the last run's, and extend the history."""
-    changes = Changes()
-    if (config.output / LATEST).exists():
-        try:
-            _compare(changes, config, EarlierRun.last_with_rows(config.output), tables, now)
-        except (OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError) as error:
-            changes = Changes(
-                note="The last run could not be read, so there are no changes to show."
-            )
-            warn(f"The last run could not be read ({error}), so nothing is compared with it.")
-    this = _entry(config.as_of, created, now)
-    # A run for the same day takes the place of the earlier one, and a plain repeat adds nothing.
-    if config.as_of is not None:
-        others = [run for run in changes.runs if run["as_of"] != config.as_of]
-        changes.runs = sorted([*others, this], key=lambda run: run["as_of"] or "")
-    elif not changes.runs or changes.runs[-1]["figures"] != this["figures"]:
-        changes.runs.append(this)
-    del changes.runs[:-_MOST_RUNS]
+    """Compare this run's tables and headlines with earlier ones, and extend the history."""
+    definitions = _definitions(config)
+    alerts = [each for each in config.alerts if isinstance(each, Threshold) and each.is_of_change]
+    ids = {"summary", HEADLINE, *(alert.table for alert in alerts)} & config.calls.keys()
+    wanted = {key: (config.calls[key], definitions[key], tables[key]) for key in sorted(ids)}
+    runs = [EarlierRun(folder, wanted) for folder in kept_runs(config.output)]
+    changes = Changes(History(definitions))
+
+    trusted = _from_the_last_sound(runs, is_latest_gone(config.output), changes)
+    if trusted:
+        _compare(changes, config, trusted, now)
+    changes.is_salvaged = bool(runs) and not trusted
+    _recall(changes, config, alerts, trusted or runs, tables)
+
+    # With no as_of, only the time tells two runs apart.
+    made = created.isoformat(timespec="seconds" if config.as_of else "microseconds")
+    this = trend.point_of(config.as_of, made, now)
+    changes.history.points = trend.extended(trend.past_points(config, runs), this)
     return changes
 
 
-def history_text(config: Config, changes: Changes) -> str:
-    """Return history.json. Each run copies the history, so it outlives runs that are removed."""
-    return json.dumps({"definitions": _definitions(config), "runs": changes.runs})
-
-
-def trend(changes: Changes, key: Key, figure: str) -> list[float | None]:
-    """Return one headline figure of one stratum in each run, with None where it is missing."""
-    return [run["figures"].get(json.dumps(key), {}).get(figure) for run in changes.runs]
+def _from_the_last_sound(
+    runs: list[EarlierRun], is_gone: bool, changes: Changes
+) -> list[EarlierRun]:
+    """Drop the newest runs while they are damaged, and warn unless the last run is sound."""
+    damaged = list(takewhile(lambda run: run.damaged, runs))
+    rest = runs[len(damaged) :]
+    if damaged or is_gone:
+        why = "it was deleted" if is_gone else f"{listing(damaged[0].damaged)} is damaged or gone"
+        instead = "There is no sound run to compare with."
+        if rest:
+            instead = f"This run is compared with that of {rest[0].name}."
+        warn(f"The last run could not be read: {why}. {instead}")
+        changes.note = "The last run could not be read, so there are no changes to show."
+    return rest
 
 
 def _compare(
-    changes: Changes, config: Config, last: EarlierRun, tables: Tables, now: Mapping[Key, Headline]
+    changes: Changes, config: Config, runs: Sequence[EarlierRun], now: Mapping[Key, Headline]
 ) -> None:
-    """Fill in `changes` from the last run."""
-    definitions = _definitions(config)
-    watched = {"summary", HEADLINE, *(alert.table for alert in config.alerts if alert.is_of_change)}
-    for key in sorted(watched & config.calls.keys()):
-        if (table := last.table(key, config.calls[key], definitions[key], tables[key])) is not None:
-            changes.tables[key] = table
-        else:
-            changes.afresh.append(key)
+    """Compare the headlines with those of the last run that had rows."""
+    last = next((run for run in runs if run.has_rows and not run.damaged), runs[0])
     changes.since = last.name
-    if "summary" not in changes.tables:
+    changes.afresh = [key for key in last.wanted if key not in last.tables]
+    if "summary" not in last.tables:
         changes.note = (
             "The columns, strata, unit or where differ from the last run's, so the figures start "
             "afresh."
         )
         return
-    changes.note, changes.before = "", headlines(config, changes.tables)
+    changes.note, changes.before = "", headlines(config, last.tables)
     changes.appeared = [stratum_name(key) for key in now if key not in changes.before and key]
     changes.vanished = [stratum_name(key) for key in changes.before if key not in now and key]
     if changes.vanished:
         gone = listing(changes.vanished)
         warn(f"Strata of the last run have no rows now: {gone}. Check the source.")
-    first = _entry(last.manifest.get("as_of"), last.manifest["created"], changes.before)
-    changes.runs = list(last.history.get("runs", [first]))
 
 
-def _entry(as_of: str | None, created: str, figures: Mapping[Key, Headline]) -> dict[str, Any]:
-    """Return one run's entry in the history."""
-    kept = list(figures.items())[:_MOST_STRATA]
-    return {
-        "as_of": as_of,
-        "created": created,
-        "figures": {json.dumps(key): row.figures for key, row in kept},
-    }
+def _recall(
+    changes: Changes,
+    config: Config,
+    alerts: Sequence[Threshold],
+    runs: Sequence[EarlierRun],
+    tables: Tables,
+) -> None:
+    """Find what each alert on a change last saw, and what it is to remember after this run."""
+    is_behind = bool(alerts and runs) and _is_clock_behind(config, runs[0])
+    for alert in alerts:
+        call, table = config.calls[alert.table], tables[alert.table]
+        known = _last_known(alert, call, runs)
+        if known is None or _has_new_reference(call, known, table):
+            known = {}
+            changes.afresh = sorted({*changes.afresh, alert.table})
+            warn(
+                f"The alerts on changes in {alert.table} start afresh, so they cannot fire in this "
+                "run. The table is new, or its columns, strata, unit, options or reference level "
+                "differ from the last run's."
+            )
+        changes.known[alert.name] = {} if is_behind else known
+        changes.history.last_known[alert.name] = (
+            known if is_behind else alert.remembered(known, call, table)
+        )
+
+
+def _last_known(alert: Threshold, call: Call, runs: Sequence[EarlierRun]) -> Known | None:
+    """Return the last value that each row had, or None if the last run asked another question."""
+    known: Known = {}
+    tables = []
+    for run in runs:
+        is_alike = alert.table in run.tables or (run.damaged and run.asks_the_same(alert.table))
+        if not is_alike:
+            if run is runs[0]:
+                return None
+            break
+        tables += [run.tables[alert.table]] if alert.table in run.tables else []
+        if run.history is not None and alert.name in run.history.last_known:
+            known = run.history.last_known[alert.name]
+            break
+    for table in reversed(tables):
+        known = alert.remembered(known, call, table)
+    return known
+
+
+def _is_clock_behind(config: Config, last: EarlierRun) -> bool:
+    """Return whether "today" is before the last run's as_of, and warn if so.
+
+    Going back in time and then forward again would look like two changes.
+    """
+    given = config.step and config.step.given_as_of
+    was = last.manifest and last.manifest["as_of"]
+    if not (given and given.is_today and was and str(config.as_of) < was):
+        return False
+    warn(
+        f"Today is {config.as_of} by this machine's clock, but the last run was as of {was}. "
+        "Alerts on changes wait for the next run. Check the clock."
+    )
+    return True
+
+
+def _has_new_reference(call: Call, before: Known, now: pl.DataFrame) -> bool:
+    """Return whether a categorical covariate's reference level differs between two models.
+
+    The reference is the first level and has no term, so the first term changes when it does.
+    """
+    if "term" not in (columns := key_columns(call)):
+        return False
+
+    def terms_of(keys: Iterable[Key]) -> dict[Key, list[str]]:
+        found: dict[Key, list[str]] = {}
+        for key in keys:
+            term = str(key[columns.index("term")])
+            found.setdefault((*key[: len(call.strata)], term.partition("=")[0]), []).append(term)
+        return found
+
+    old, new = terms_of(before), terms_of(key for key, _ in keyed(now, columns))
+    both = ((old[covariate], new[covariate]) for covariate in old.keys() & new.keys())
+    return any(was[0] not in terms or terms[0] not in was for was, terms in both)
 
 
 def _settings(step: Step) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from survsql.estimators import FUNCTIONS
 from survsql.prepare.dates import iso
 from survsql.prepare.step import Step
 from survsql.report import alerts
-from survsql.report.alerts import Alert
+from survsql.report.alerts import Threshold
 from survsql.sources import Database, File, Source, is_database_url, is_url
 
 VERSION = 1
@@ -108,7 +108,7 @@ class Config:
     analyses: tuple[Analysis, ...]
     description: str | None
     headline_at: tuple[float, ...] = ()
-    alerts: tuple[Alert, ...] = ()
+    alerts: tuple[Threshold, ...] = ()
 
     @cached_property
     def calls(self) -> dict[str, Call]:
@@ -215,16 +215,23 @@ def _as_of_text(step: Step) -> str:
     return text if step.time_zone == "UTC" else text.removesuffix("+00:00")
 
 
-def _alerts(tables: list[Any], config: Config) -> Iterator[Alert]:
+def _alerts(tables: list[Any], config: Config) -> Iterator[Threshold]:
     for place, table in enumerate(tables, start=1):
         where = f"[[alerts]] number {place}"
         if not isinstance(table, dict):
             raise SurvsqlError(f"{where} must be a table, not {table!r}.")
         _check(table, where, KEYS["alerts"], ("table", "column"))
         try:
-            yield Alert.of(table, config.calls)
+            alert = Threshold.of(table, config.calls)
         except SurvsqlError as error:
             raise SurvsqlError(f"{where}: {error}") from None
+        own = next((each for each in config.analyses if each.id == alert.table), None)
+        is_flipped = bool(own.plot.get("flip")) if own else config.is_flipped
+        yield replace(
+            alert,
+            title=own.title if own else None,
+            is_flipped=is_flipped and alert.column == "survival",
+        )
 
 
 def _source(table: dict[str, Any], folder: Path) -> Source:

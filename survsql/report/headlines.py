@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from survsql.figures import figure, percent
+from survsql.figures import figure
 from survsql.report.config import HEADLINE, Config
+from survsql.report.history import Limits
 from survsql.report.results import Key, keyed
 
 
 class Headline(NamedTuple):
-    """One stratum's headline figures by name, and the limits of its estimates in words."""
+    """One stratum's headline figures by name, and the limits of those that are estimates."""
 
     stratum: list[Any]
     figures: dict[str, float | None]
-    limits: dict[str, str]
+    limits: dict[str, Limits]
 
 
 class Heading(NamedTuple):
@@ -38,7 +39,11 @@ def headings(config: Config) -> list[Heading]:
     ]
     return [
         *at,
-        Heading("median", "Median survival", if_null="not reached"),
+        Heading(
+            "median",
+            "Median time to event" if config.is_flipped else "Median survival",
+            if_null="not reached",
+        ),
         Heading("n", "Subjects"),
         Heading("n_event", "Events"),
         Heading("median_follow_up", "Median follow-up"),
@@ -54,9 +59,8 @@ def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, H
                 each.figure: row[each.figure] for each in headings(config) if each.figure in row
             }
             name, ends = ("life_expectancy", "conf") if config.has_bands else ("median", "median")
-            found[key] = Headline(
-                [row[each] for each in strata], figures, {name: _limits_text(row, ends, figure)}
-            )
+            limits = {name: (row[f"{ends}_low"], row[f"{ends}_high"])}
+            found[key] = Headline([row[each] for each in strata], figures, limits)
     if config.headline_at and HEADLINE in tables:
         shares = tables[HEADLINE]
         if config.is_flipped:
@@ -64,20 +68,10 @@ def headlines(config: Config, tables: Mapping[str, pl.DataFrame]) -> dict[Key, H
             shares = shares.with_columns(**{name: 1 - pl.col(of) for name, of in turned.items()})
         for key, row in keyed(shares, strata):
             found[key].figures[_share_name(row["time"], config)] = row["survival"]
-            found[key].limits[_share_name(row["time"], config)] = _limits_text(row, "conf", percent)
+            found[key].limits[_share_name(row["time"], config)] = row["conf_low"], row["conf_high"]
     return found
 
 
 def _share_name(time: float, config: Config) -> str:
     """Return the name of the figure for the share at a time. The history stores these names."""
     return f"{'event' if config.is_flipped else 'survival'} at {float(time)}"
-
-
-def _limits_text(row: Mapping[str, Any], ends: str, written: Any) -> str:
-    """Word the limits in the columns `{ends}_low` and `{ends}_high`, formatted by `written`."""
-    low, high = row[f"{ends}_low"], row[f"{ends}_high"]
-    if low is None or high is None:
-        return "" if low is None else f"at least {written(low)}"
-    if low == high:  # With no events, the limits say nothing.
-        return ""
-    return f"{written(low)} to {written(high)}"

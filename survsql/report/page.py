@@ -1,7 +1,6 @@
 """Render the report as one self-contained HTML page."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import jinja2
@@ -12,10 +11,13 @@ from survsql.calls.reading_order import most_useful_first
 from survsql.charts.series import is_timeless
 from survsql.figures import figure, p_value, percent, stratum_name, values_with_rows
 from survsql.report.captions import caption
-from survsql.report.changes import Changes, trend
+from survsql.report.changes import Changes
 from survsql.report.config import Analysis, Config
+from survsql.report.delivery import wording
 from survsql.report.headlines import Headline, headings
+from survsql.report.history import Limits
 from survsql.report.results import Key
+from survsql.report.trend import MOST_STRATA
 
 _ROWS_SHOWN = 100
 _WARNINGS_SHOWN = 12
@@ -49,8 +51,12 @@ def html(config: Config, contents: Contents, manifest: Mapping[str, Any]) -> str
         values_with_rows=values_with_rows,
         label=lambda value: stratum_name([value]),
         sparkline=_sparkline,
+        limits=_limits,
+        change=_change,
+        wording=wording,
     )
     colours: dict[str, str] = {}
+    points = contents.changes.history.points
     return environment.get_template("page.html").render(
         contents._asdict(),
         config=config,
@@ -65,7 +71,9 @@ def html(config: Config, contents: Contents, manifest: Mapping[str, Any]) -> str
         ],
         most_useful_first=most_useful_first,
         headings=headings(config),
-        trend=partial(trend, contents.changes),
+        trend=lambda key, name: [each.figures.get(key, {}).get(name) for each in points],
+        n_runs=len(points),
+        strata_in_trend=MOST_STRATA,
         rows_shown=_ROWS_SHOWN,
         warnings_shown=_WARNINGS_SHOWN,
     )
@@ -87,6 +95,30 @@ def _pictures(analysis: Analysis, contents: Contents, colours: dict[str, str]) -
         return charts.render(chart, "svg").decode()
 
     return {size: picture(width) for size, width in _CHART_WIDTHS.items()}
+
+
+def _limits(limits: Limits, is_share: bool) -> str:
+    (low, high), written = limits, percent if is_share else figure
+    if low is None or low == high:  # With no events, the limits say nothing.
+        return ""
+    return f"at least {written(low)}" if high is None else f"{written(low)} to {written(high)}"
+
+
+def _change(now: float | None, before: float | None, is_share: bool) -> str:
+    """Word how a headline figure has changed, to no more decimals than the figure is shown with."""
+    written = percent if is_share else figure
+    if before is None:
+        return "" if now is None else "had none"
+    if now is None:
+        return f"was {written(before)}"
+    if abs(now - before) <= 1e-9 * abs(before):
+        return "no change"
+    decimals = max(len(written(each).rstrip("%").partition(".")[2]) for each in (now, before))
+    size = round(abs(now - before) * (100 if is_share else 1), decimals)
+    if size == 0:
+        return "little change"
+    amount = f"{size:.{max(decimals, 1)}f} points" if is_share else figure(float(size))
+    return f"{'▲' if now > before else '▼'} {amount}"
 
 
 def _sparkline(values: Sequence[float | None]) -> str:

@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import warnings
 from datetime import date, time
 from decimal import Decimal
 
@@ -13,44 +12,12 @@ import pytest
 import survsql
 from tests.command import run_cli
 from tests.optional import needs
-from tests.report.runs import manifest_of, words_of
+from tests.report.runs import ALERT, CONFIG, FALL, fired, manifest_of, words_of
 from tests.support import ROOT
 
 pytestmark = pytest.mark.sampled(one_in=2)
 
 needs("vl_convert")
-
-CONFIG = """version = 1
-by = "plan"
-output = "out"
-keep_runs = 1
-headline_at = [30, 365]
-[source]
-path = "rows.parquet"
-[columns]
-time = "t"
-event = "e"
-"""
-ALERT = '[[alerts]]\ntable = "headline"\ncolumn = "survival"\n'
-FALL = f"{CONFIG}{ALERT}where = {{ time = 365 }}\nfalls_by = 0.1\n"
-
-
-@pytest.fixture
-def report(tmp_path):
-    def prepared(config, **kept):
-        """Give each plan 100 customers. `kept` last a year, and the rest leave on day 100."""
-        rows = [
-            (plan, 400, False) if n < k else (plan, 100, True)
-            for plan, k in kept.items()
-            for n in range(100)
-        ]
-        pl.DataFrame(rows, ["plan", "t", "e"], orient="row").write_parquet(
-            tmp_path / "rows.parquet"
-        )
-        (tmp_path / "report.toml").write_text(config)
-        return tmp_path / "report.toml"
-
-    return prepared
 
 
 @pytest.mark.sampled(one_in=2)
@@ -164,7 +131,8 @@ def test_a_run_for_the_same_day_replaces_it_in_the_trend(tmp_path):
 )
 def test_another_question_starts_afresh(report, old, new):
     survsql.run_report(report(FALL, a=90))
-    page = survsql.run_report(report(FALL.replace(old, new), a=20))
+    with pytest.warns(survsql.SurvsqlWarning, match="changes in headline start afresh"):
+        page = survsql.run_report(report(FALL.replace(old, new), a=20))
     assert "the figures start afresh" in words_of(page)
     assert manifest_of(page)["compared_with"] is None
 
@@ -183,6 +151,7 @@ def test_a_damaged_last_run_does_not_stop_the_next(report, name, content):
     with pytest.warns(survsql.SurvsqlWarning, match="could not be read"):
         survsql.run_report(report(FALL, a=20))
     assert "20.0%" in words_of(page)
+    assert "from 0.9 to 0.2" in manifest_of(page)["alerts"][0]["message"]
 
 
 def test_a_folder_of_the_first_release_is_compared_with(tmp_path):
@@ -195,12 +164,6 @@ def test_a_folder_of_the_first_release_is_compared_with(tmp_path):
     (folder / "rows.csv").write_text("".join([lines[0], *lines[2:]]))
     assert run_cli("report", config).returncode == 6
     assert re.search(r"▼ 1 .* The whole table", words_of(folder / "output/latest/report.html"))
-
-
-def fired(config):
-    with warnings.catch_warnings(action="ignore"):
-        alerts = manifest_of(survsql.run_report(config))["alerts"]
-    return [(row["previous"], row["value"]) for alert in alerts for row in alert["rows"]]
 
 
 def test_a_median_that_had_not_been_reached_can_fall(report):
