@@ -66,7 +66,7 @@ def _judging_case(who: str, whole_days: bool, rows: int) -> Case:
     Only `prediction_accuracy` also gives the AUC and the Brier score, and lifelines gives no
     standard error. `cox_summary` fits its own score to the 8 covariates, so it has no digest.
     """
-    frame = _rows(Shape(whole_days, 1), rows)
+    frame = with_covariates(Shape(whole_days, 1), rows)
     scale = 700 * np.exp(frame[NAMES].to_numpy() @ _EFFECTS)
     frame = frame.with_columns(p=-np.expm1(-((365 / scale) ** 1.3)))
     if who == "prediction_accuracy":
@@ -90,7 +90,7 @@ def _judging_case(who: str, whole_days: bool, rows: int) -> Case:
     )
 
 
-def _rows(shape: Shape, rows: int) -> pl.DataFrame:
+def with_covariates(shape: Shape, rows: int) -> pl.DataFrame:
     """Generate rows whose hazard depends on normal covariates."""
     random = np.random.default_rng(0)
     x = random.normal(size=(len(NAMES), rows))
@@ -109,7 +109,7 @@ def _case(who: str, shape: Shape, rows: int) -> Case:
 
     Peers get their strata split and converted before the clock starts.
     """
-    frame, by = _rows(shape, rows), "g" if shape.strata > 1 else None
+    frame, by = with_covariates(shape, rows), "g" if shape.strata > 1 else None
     if who == "survsql":
         # The first call imports SciPy.
         survsql.cox_regression(frame.head(1_000), "t", "e", covariates=NAMES)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import survsql
+from benchmarks.cox import NAMES, with_covariates
 from benchmarks.data import ROWS, SHAPES, Shape, generate
 from benchmarks.harness import best_of, print_table
 
@@ -23,6 +24,8 @@ def models() -> None:
     print_table(
         "Ten million rows", ["call", "shape", "seconds", "times Kaplan-Meier"], _beside_curves()
     )
+    header = ["call", "seconds", "times Kaplan-Meier"]
+    print_table("Scoring ten million rows with 8 covariates", header, _scoring())
 
 
 def _one_fit() -> Iterator[list[str]]:
@@ -56,3 +59,18 @@ def _beside_curves() -> Iterator[list[object]]:
         ours = best_of(partial(getattr(survsql, name), **given, **options))
         curves = best_of(partial(survsql.kaplan_meier, **given))
         yield [f"`{name}`", shape, f"{ours:.2f}", f"{ours / curves:.1f}x"]
+
+
+def _scoring() -> Iterator[list[str]]:
+    rows = with_covariates(Shape(False, 1), ROWS)
+    model = survsql.fit_survival(rows.head(ROWS // 10), "t", "e", covariates=NAMES)
+    curves = best_of(partial(survsql.kaplan_meier, rows, "t", "e"))
+    yield ["`kaplan_meier`, on the same continuous times", f"{curves:.2f}", ""]
+    cases: dict[str, dict[str, Any]] = {
+        "": {},
+        " with `tau`": {"tau": 730},
+        " with `intervals`": {"intervals": True},
+    }
+    for name, options in cases.items():
+        ours = best_of(partial(survsql.score_survival, rows, model, "t", horizon=90, **options))
+        yield [f"`score_survival`{name}", f"{ours:.2f}", f"{ours / curves:.1f}x"]

@@ -228,6 +228,12 @@ def test_recipes(shop):
                 "event_prob"
             ],
         ),
+        "churn_score_from_a_model": (
+            "churn_score",
+            survsql.predict_survival(
+                ROWS, **COLUMNS, covariates=["plan", "variant"], tail="exponential", horizon=90
+            ).filter(churned=False)["event_prob"],
+        ),
         "churn_drivers_by_region": (
             "hazard_ratio",
             survsql.cox_regression(ROWS, **COLUMNS, covariates=["plan", "variant"], by="region")[
