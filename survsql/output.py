@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -41,6 +42,23 @@ def save_table(table: pl.DataFrame, path: Path, file_format: str) -> None:
         write_table(table, stream, file_format)
 
     save(path, write)
+
+
+def save_parquet_parts(parts: Iterator[pl.DataFrame], path: Path) -> int:
+    """Write frames as one Parquet file atomically, holding one at a time. Return its rows."""
+    import pyarrow.parquet as pq
+
+    first, n_rows = next(parts).to_arrow(), 0
+
+    def write(stream: IO[bytes]) -> None:
+        nonlocal n_rows
+        with pq.ParquetWriter(stream, first.schema, compression="zstd") as writer:
+            for table in chain([first], (part.to_arrow() for part in parts)):
+                writer.write_table(table)
+                n_rows += len(table)
+
+    save(path, write)
+    return n_rows
 
 
 def save(path: Path, write: Callable[[IO[bytes]], object]) -> None:

@@ -69,6 +69,9 @@ class Job:
             rows.map_batches(RowFunction(call)) if call.estimator.per_row else rows.estimate(call)
         )
 
+    def scores_in_parts(self, call: Call) -> Iterator[pl.DataFrame]:
+        return self._rows_of(call)[0].scored_in_parts(RowFunction(call))
+
     def census(self, call: Call) -> Census:
         rows, found = self._rows_of(call)
         counted = self._one_row(census_query(rows.table, rows.fitted(call.plan)))

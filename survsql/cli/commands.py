@@ -34,9 +34,10 @@ from survsql.cli.usage import (
 )
 from survsql.declare.estimator import Estimator
 from survsql.engines.models import with_model_read
+from survsql.engines.sources import Location
 from survsql.estimators import FUNCTIONS
 from survsql.figures import values_with_rows
-from survsql.output import save_table
+from survsql.output import save_parquet_parts, save_table
 from survsql.report import published
 from survsql.version import __version__
 from survsql.warnings import as_one_warning, warn
@@ -103,6 +104,9 @@ def _estimator_command(estimator: Estimator) -> click.Command:
             charts.picture_format(plot)
         elif "flip" in given:
             raise click.UsageError("--flip turns a chart. Add --plot FILE.")
+        if call.scoring and output and file_format == "parquet" and not plot:
+            _save_scores(source_asked(source, given), call, output, quiet)
+            return
         with progress("counting and estimating", quiet):
             with opened(source_asked(source, given), [call]) as job:
                 table = job.estimate(call)
@@ -118,8 +122,7 @@ def _estimator_command(estimator: Estimator) -> click.Command:
                 charts.save_chart(charts.chart(table, settings, over), plot)
             if output is not None:
                 save_table(table, output, str(file_format))
-        for note in notes:
-            click.echo(f"survsql: {note}.", err=True)
+        _print_notes(notes)
         if output is None:
             print_result(table, file_format, call)
 
@@ -148,6 +151,18 @@ def _estimator_command(estimator: Estimator) -> click.Command:
         help=text,
         short_help=estimator.summary,
     )
+
+
+def _save_scores(source: Location, call: Call, output: Path, quiet: bool) -> None:
+    """Score a source into a Parquet file, one batch at a time."""
+    with progress("scoring", quiet), opened(source, [call]) as job:
+        notes = _row_notes(job, call, quiet, save_parquet_parts(job.scores_in_parts(call), output))
+    _print_notes(notes)
+
+
+def _print_notes(notes: list[str]) -> None:
+    for note in notes:
+        click.echo(f"survsql: {note}.", err=True)
 
 
 def _row_notes(job: Job, call: Call, quiet: bool, result_rows: int) -> list[str]:

@@ -83,7 +83,7 @@ class Stream(Batches):
     def map_batches(self, function: RowFunction) -> pa.Table:
         if function.reach != "row":
             return self._whole().map_batches(function)
-        tables = _long_tables(self._reader_of(self.names))
+        tables = long_tables(self._reader_of(self.names))
         return pa.concat_tables(Table(each).map_batches(function, False) for each in tables)
 
     def prepare(self, step: Step) -> pa.Table:
@@ -96,7 +96,7 @@ class Stream(Batches):
             return super().after_step_of(call)
         sources = (each.source for each in step.inputs().values() if str(each.source) in self.names)
         reader = self._reader_of([*step.shown_of(self.names), *sources])
-        prepared = (Table(table).prepare(step, is_batch=True) for table in _long_tables(reader))
+        prepared = (Table(table).prepare(step, is_batch=True) for table in long_tables(reader))
         first = next(prepared)
         batches = (batch for table in chain([first], prepared) for batch in table.to_batches())
         engine = Stream(pa.RecordBatchReader.from_batches(first.schema, batches))
@@ -131,14 +131,14 @@ def polars_batches(
     # A batch's columns are freed together, so a few out of many are copied.
     is_wide = len(reader.schema) > 2 * len(columns)
 
-    for table in _long_tables(reader):
+    for table in long_tables(reader):
         arrays = {name: table[source] for name, source in columns.items()}
         if is_wide and len(table):
             arrays = {name: pa.concat_arrays(array.chunks) for name, array in arrays.items()}
         yield to_polars(arrays, enums, levels)
 
 
-def _long_tables(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:
+def long_tables(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:
     """Join a stream's batches into longer tables, of which there is at least one."""
     held: list[pa.RecordBatch] = []
     n_held = 0

@@ -1,6 +1,6 @@
 """The engine for an open SQL table, which is in a database or in files that DuckDB reads."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from survsql.calls.call import Call
 from survsql.calls.row_function import RowFunction
 from survsql.count.polars_count import kind_of
 from survsql.count.sql_count import count_query, fitted, inputs_query, with_example
-from survsql.engines.arrow import polars_batches
+from survsql.engines.arrow import long_tables, polars_batches
 from survsql.engines.base import Batches
 from survsql.engines.polars.frames import Frame
 from survsql.engines.polars.scans import Scan
@@ -53,6 +53,16 @@ class SqlRows(Batches):
     def map_batches(self, function: RowFunction) -> pl.DataFrame:
         rows = Frame(self.fetch(f"SELECT * FROM {self.table.source}"))
         return rows.map_batches(function.with_plan(self.fitted(function.plan)))
+
+    def scored_in_parts(self, function: RowFunction) -> Iterator[pl.DataFrame]:
+        """Give the result of `map_batches` in parts, so that the whole need not fit in memory."""
+        if self.table.stream is None:
+            yield self.map_batches(function)
+            return
+        function = function.with_plan(self.fitted(function.plan))
+        for table in long_tables(self.table.stream(f"SELECT * FROM {self.table.source}")):
+            rows = from_sql(table)
+            yield rows.drop(function.dropped).hstack(Frame(rows).added(function, False))
 
     def prepare(self, step: Step) -> pl.DataFrame:
         prepared, _ = self.after(step, TELLING_ROWS)

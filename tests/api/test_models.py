@@ -8,11 +8,13 @@ from datetime import date, datetime, timedelta
 import duckdb
 import numpy as np
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 import survsql
+from survsql.count import merging
 from tests.api import every_surface
-from tests.api.every_surface import SURFACES, literal
+from tests.api.every_surface import SURFACES, invoke, literal
 from tests.estimators.test_cox import warned
 from tests.estimators.test_scores import (
     NEW,
@@ -89,7 +91,7 @@ def test_every_surface_refuses_alike(con, score):
         with pytest.raises(refused, match="which score_survival adds"):
             score(con, NEW.with_columns(risk=1), MODEL)
     spoilt = NEW.with_columns(age=pl.Series([50, None, np.nan, 60.0], strict=False))
-    with pytest.raises(refused, match="covariate is null, NaN or infinite in . row"):
+    with pytest.raises(refused, match=r"covariate is null, NaN or infinite in . row"):
         score(con, spoilt, MODEL, horizon=3)
     dropped = score(con, spoilt, MODEL, horizon=3, on_invalid="drop")
     assert dropped["event_prob"].is_null().to_list() == [False, True, True, False]
@@ -405,3 +407,20 @@ def test_a_lazy_frame_is_scored_batch_by_batch():
     assert not seen
     assert len(next(iter(scored.collect_batches(chunk_size=100, engine="streaming")))) == 100
     assert len(seen) < 10_000
+
+
+def test_the_command_scores_into_parquet_batch_by_batch(monkeypatch, tmp_path):
+    monkeypatch.setattr(merging, "BATCH_ROWS", 40)
+    MODEL.write_parquet(model := tmp_path / "model.parquet")
+    ROWS.write_parquet(source := tmp_path / "rows.parquet")
+    output = tmp_path / "scores.parquet"
+    words = ["score-survival", source, "--model", model, "--horizon", 3, "-o", output]
+    invoke(*map(str, words))
+    expected = survsql.score_survival(ROWS, MODEL, horizon=3)
+    assert_same_table(pl.read_parquet(output), expected)
+    assert pq.read_metadata(output).num_row_groups > 1
+
+    pl.concat([ROWS, ROWS.head(1).with_columns(age=None)]).write_parquet(source)
+    with pytest.raises(survsql.SurvsqlError, match="age"):
+        invoke(*map(str, words))
+    assert_same_table(pl.read_parquet(output), expected)

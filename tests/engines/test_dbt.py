@@ -121,8 +121,9 @@ def test_the_package_builds(engine, tmp_path):
     for place, (name, rows, given) in enumerate(cases):
         found = engine.query(f"SELECT * FROM model_{place}")
         assert_as_in_python(engine, found, getattr(survsql, name)(rows, **given))
-    scored = survsql.score_survival(awkward(), fitted, "start", horizon="t").sort("g", "w", "limit")
-    found = engine.query("SELECT * FROM scored").sort("g", "w", "limit")
+    order = "g", "t", "start", "w", "limit"
+    scored = survsql.score_survival(awkward(), fitted, "start", horizon="t").sort(order)
+    found = engine.query("SELECT * FROM scored").sort(order)
     assert_close(found["event_prob"], scored["event_prob"])
 
 
