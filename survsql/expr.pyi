@@ -1,5 +1,5 @@
 # Written by `make generated` from the estimators' declarations. Do not edit.
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
@@ -27,6 +27,7 @@ def compare_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
     joint: Literal["pair", "all"] = "pair",
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate how far each arm's survival is above or below the reference's, at chosen times.
 
@@ -48,6 +49,7 @@ def cumulative_incidence(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the chance of an event of each cause by each time, when causes compete.
 
@@ -68,10 +70,84 @@ def gray_test(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Test whether all arms have the same cumulative incidence of each cause: Gray's test.
 
     Gives a list of structs per group. See `survsql.gray_test`.
+    """
+
+def cox_regression(
+    time: Column,
+    event: Column | None = None,
+    *,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    cluster: Column | None = None,
+) -> pl.Expr:
+    """Estimate how much each covariate multiplies the hazard, with the others held equal.
+
+    Gives a list of structs per group. See `survsql.cox_regression`.
+    """
+
+def cox_summary(
+    time: Column,
+    event: Column | None = None,
+    *,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    cluster: Column | None = None,
+) -> pl.Expr:
+    """Test whether a Cox model's covariates matter, and measure how well they order the events.
+
+    Gives a struct per group. See `survsql.cox_summary`.
+    """
+
+def compare_hazard(
+    time: Column,
+    event: Column | None = None,
+    *,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    reference: object = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    cluster: Column | None = None,
+) -> pl.Expr:
+    """Estimate each arm's hazard ratio against the reference, with the counts behind it.
+
+    Gives a list of structs per group. See `survsql.compare_hazard`.
     """
 
 def logrank_test(
@@ -92,6 +168,7 @@ def logrank_test(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
     trend: bool = False,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Test whether all arms have the same hazard: the log-rank test.
 
@@ -116,6 +193,8 @@ def pairwise_logrank(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    reference: object = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Test each pair of arms with a log-rank test, and correct the p-values for their number.
 
@@ -138,6 +217,7 @@ def compare_restricted_mean(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
@@ -157,6 +237,7 @@ def risk_set(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Count the subjects at risk, the events and the censored subjects at each time.
 
@@ -180,6 +261,7 @@ def kaplan_meier(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the chance of having no event by each time: the Kaplan-Meier curve.
 
@@ -203,6 +285,7 @@ def nelson_aalen(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the cumulative hazard, which is the risk added up from the start to each time.
 
@@ -226,6 +309,7 @@ def nelson_aalen_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate survival as exp(-H), where H is the Nelson-Aalen cumulative hazard.
 
@@ -245,6 +329,7 @@ def survival_covariance(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the covariance of the Kaplan-Meier curve between each pair of times.
 
@@ -264,6 +349,7 @@ def effective_sample_size(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Find how many subjects, with no censoring, would estimate survival just as precisely.
 
@@ -282,6 +368,7 @@ def redistributed_mass(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Show how much probability the Kaplan-Meier curve puts on each event time.
 
@@ -322,6 +409,7 @@ def survival_quantile(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the time by which each given share of the subjects has had the event.
 
@@ -342,6 +430,7 @@ def survival_summary(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Summarize each stratum in one row: counts, event rate, median survival and follow-up.
 
@@ -364,6 +453,7 @@ def reduced_sample(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate survival from only the subjects who could have been followed that long.
 
@@ -385,6 +475,7 @@ def reduced_sample_mean(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
@@ -406,6 +497,7 @@ def smoothed_hazard(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the hazard, which is the rate of events among those at risk, as a smooth curve.
 
@@ -429,6 +521,7 @@ def standardized_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate each arm's survival as if all arms had the same mix of subjects.
 
@@ -451,6 +544,7 @@ def survival_band(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Give a confidence band that holds for the whole Kaplan-Meier curve at once.
 
@@ -475,6 +569,8 @@ def restricted_mean(
     subject: Column | None = None,
     tail_from: Time | None = None,
     discount: float = 0.0,
+    discount_per: float = 1.0,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
@@ -499,6 +595,8 @@ def life_expectancy(
     subject: Column | None = None,
     tail_from: Time | None = None,
     discount: float = 0.0,
+    discount_per: float = 1.0,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
@@ -519,6 +617,7 @@ def life_expectancy_covariance(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the covariance of life expectancy between each pair of times.
 
@@ -540,6 +639,7 @@ def life_expectancy_band(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
     tau: Time | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Give a confidence band that holds for the whole life expectancy curve at once.
 
@@ -559,22 +659,19 @@ def total_time_on_test(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the time that all subjects together have lasted, up to each time.
 
     Gives a list of structs per group. See `survsql.total_time_on_test`.
     """
 
-def predict_survival(
+def prediction_accuracy(
     time: Column,
     event: Column | None = None,
     *,
-    by: Column | Sequence[Column] | None = None,
+    score: Column,
     horizon: Time | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
-    tail_from: Time | None = None,
-    discount: float = 0.0,
     entry: Column | None = None,
     weight: Column | None = None,
     event_value: object = None,
@@ -583,22 +680,20 @@ def predict_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
-    covariates: Column | Sequence[Column] | None = None,
-    penalty: float = 0.0,
+    cluster: Column | None = None,
 ) -> pl.Expr:
-    """Predict each row's chance of the event within the horizon, and its mean time left.
+    """Measure how well a score predicts who has the event, and when.
 
-    Gives a struct per row. See `survsql.predict_survival`.
+    Gives a struct per group. See `survsql.prediction_accuracy`.
     """
 
-def cox_regression(
+def calibration(
     time: Column,
     event: Column | None = None,
     *,
-    covariates: Column | Sequence[Column],
-    stratify: Column | Sequence[Column] | None = None,
-    ties: Literal["efron", "breslow"] = "efron",
-    penalty: float = 0.0,
+    score: Column,
+    horizon: float,
+    bins: float = 10,
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -608,32 +703,11 @@ def cox_regression(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
-    """Estimate how much each covariate multiplies the hazard, with the others held equal.
+    """Compare predicted chances with what happened by a horizon, from the lowest to the highest.
 
-    Gives a list of structs per group. See `survsql.cox_regression`.
-    """
-
-def cox_summary(
-    time: Column,
-    event: Column | None = None,
-    *,
-    covariates: Column | Sequence[Column],
-    stratify: Column | Sequence[Column] | None = None,
-    ties: Literal["efron", "breslow"] = "efron",
-    penalty: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> pl.Expr:
-    """Test whether a Cox model's covariates matter, and measure how well they order the events.
-
-    Gives a struct per group. See `survsql.cox_summary`.
+    Gives a list of structs per group. See `survsql.calibration`.
     """
 
 def parametric_fit(
@@ -649,6 +723,7 @@ def parametric_fit(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
@@ -670,6 +745,7 @@ def parametric_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the chance of having no event by each time, from a fitted distribution.
 
@@ -691,10 +767,90 @@ def parametric_quantile(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate the time by which each share has had the event, from a fitted distribution.
 
     Gives a list of structs per group. See `survsql.parametric_quantile`.
+    """
+
+def fit_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    covariates: Column | Sequence[Column] | None = None,
+    stratify: Column | Sequence[Column] | None = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    penalty: float = 0.0,
+    censored: object = "not given",
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    max_steps: float = 10000,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> pl.Expr:
+    """Fit a model that you can keep, for `score_survival` to score other rows with.
+
+    Gives a list of structs per group. See `survsql.fit_survival`.
+    """
+
+def score_survival(
+    model: object,
+    time: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    active: Column | None = None,
+    horizon: Time | Column | None = None,
+    tau: Time | None = None,
+    discount: float = 0.0,
+    discount_per: float = 1,
+    cause: object = None,
+    intervals: bool = False,
+    conf_level: float = 0.95,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+) -> pl.Expr:
+    """Score each row with a model from `fit_survival`: its risk, and its chance of the event.
+
+    Gives a struct per row. See `survsql.score_survival`.
+    """
+
+def predict_survival(
+    time: Column,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    horizon: Time | Column | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    penalty: float = 0.0,
+    active: Column | None = None,
+    censored: object = "not given",
+    cause: object = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    discount_per: float = 1,
+) -> pl.Expr:
+    """Predict each row's chance of the event within the horizon, and its mean time left.
+
+    Gives a struct per row. See `survsql.predict_survival`.
     """
 
 def cohort_retention(
@@ -742,6 +898,7 @@ def life_table(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate survival, hazard and life expectancy for each interval of time.
 
@@ -773,6 +930,7 @@ def grouped_life_expectancy(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
@@ -813,8 +971,30 @@ def event_rate(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> pl.Expr:
     """Give the number of events per unit of time at risk, with exact Poisson limits.
 
     Gives a list of structs per group. See `survsql.event_rate`.
+    """
+
+def recent_events(
+    start: Column,
+    end: Column,
+    *,
+    as_of: date | str,
+    window: float = 7,
+    baseline: float = 365,
+    windows: float = 1,
+    no_end: object = None,
+    conf_level: float = 0.95,
+    time_zone: str = "UTC",
+    inclusive_end: bool = False,
+    weight: Column | None = None,
+    on_invalid: Literal["raise", "drop"] = "raise",
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+) -> pl.Expr:
+    """Compare the number of events in the last days with the number that was to be expected.
+
+    Gives a list of structs per group. See `survsql.recent_events`.
     """

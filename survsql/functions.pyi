@@ -1,5 +1,5 @@
 # Written by `make generated` from the estimators' declarations. Do not edit.
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from os import PathLike
 from typing import Literal, TypeAlias
@@ -18,7 +18,9 @@ Data = TypeVar("Data", default=pl.DataFrame)
 Location: TypeAlias = str | PathLike[str] | Source
 
 __all__ = [
+    "calibration",
     "cohort_retention",
+    "compare_hazard",
     "compare_restricted_mean",
     "compare_survival",
     "cox_regression",
@@ -26,6 +28,7 @@ __all__ = [
     "cumulative_incidence",
     "effective_sample_size",
     "event_rate",
+    "fit_survival",
     "gray_test",
     "grouped_life_expectancy",
     "kaplan_meier",
@@ -42,12 +45,15 @@ __all__ = [
     "parametric_survival",
     "period_life_table",
     "predict_survival",
+    "prediction_accuracy",
+    "recent_events",
     "redistributed_mass",
     "redistributed_weights",
     "reduced_sample",
     "reduced_sample_mean",
     "restricted_mean",
     "risk_set",
+    "score_survival",
     "smoothed_hazard",
     "standardized_survival",
     "survival_band",
@@ -78,6 +84,7 @@ def compare_survival(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
     joint: Literal["pair", "all"] = "pair",
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate how far each arm's survival is above or below the reference's, at chosen times.
 
@@ -115,6 +122,7 @@ def compare_survival(
 
             - "pair": The intervals hold together within each pair of an arm and the reference. Use it when each comparison is a question of its own.
             - "all": The intervals hold together over all pairs in a stratum, so they are wider. Use it when you search many arms for one that differs.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -152,6 +160,7 @@ def cumulative_incidence(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the chance of an event of each cause by each time, when causes compete.
 
@@ -166,7 +175,7 @@ def cumulative_incidence(
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: The cause of each exit, or the censored value.
         by: Columns that form the strata, each estimated on its own.
-        censored: A row is censored if its event column holds this value. None stands for null.
+        censored: A row is censored if its event column holds this value, or one of these. None stands for null.
         at: Give the results at these times.
         conf_type: Choose the scale on which the confidence limits are computed.
 
@@ -183,6 +192,7 @@ def cumulative_incidence(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -219,6 +229,7 @@ def gray_test(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Test whether all arms have the same cumulative incidence of each cause: Gray's test.
 
@@ -234,7 +245,7 @@ def gray_test(
         by: Columns that form the strata, each estimated on its own.
         arm: The groups to compare.
         stratify: Compare only within the levels of these columns.
-        censored: A row is censored if its event column holds this value. None stands for null.
+        censored: A row is censored if its event column holds this value, or one of these. None stands for null.
         entry: The time of delayed entry. The row is at risk after entry, up to and including time.
         weight: How much the row counts. Say what kind of weight it is with weight_kind.
         unit: The unit in which durations are read.
@@ -242,6 +253,7 @@ def gray_test(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -255,6 +267,227 @@ def gray_test(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "why": [1, 2, 1, 0], "plan": list("abab")})
         >>> survsql.gray_test(rows, "t", "why", arm="plan").select("cause", "df").rows()
         [('1', 1.0), ('2', 1.0)]
+    """
+
+def cox_regression(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    cluster: Column | None = None,
+) -> Data:
+    """Estimate how much each covariate multiplies the hazard, with the others held equal.
+
+    It tells you what drives the risk, by Cox's proportional-hazards model. A hazard_ratio above 1
+    means that the event comes sooner. A small ph_p_value says that the term's effect changes with
+    time, so that one ratio does not describe it well.
+
+    A numeric covariate has one term, whose effect is per unit. Text, a boolean or an enum has a
+    term for each level but the `reference`, which by default is the first that has an event. A term
+    is null if it is constant, if it follows from the terms before it, or if its coefficient is
+    infinite.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        stratify: Compare only within the levels of these columns.
+        ties: Choose how to count several events that have the same time.
+
+            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
+            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        conf_level: Give limits that hold the true value in this share of samples.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+        reference: Compare a covariate's other levels with this one, given as a term such as plan=basic. Naming a level of a number makes that covariate a category.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
+
+    Returns:
+        The strata, then these columns.
+
+        - term: The covariate, or one of its levels, as in plan=pro.
+        - coefficient: The logarithm of hazard_ratio.
+        - std_error: The standard error of `coefficient`.
+        - hazard_ratio: The factor by which the hazard is multiplied for one more unit of a number, or for this level against the reference.
+        - conf_low: The lower confidence limit of `hazard_ratio`.
+        - conf_high: The upper confidence limit of `hazard_ratio`.
+        - p_value: The chance of an estimate at least this far from no effect, if the term had none.
+        - ph_p_value: The p-value of the test that the term's effect is constant in time.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
+        >>> fitted = survsql.cox_regression(rows, "t", covariates=["plan"])
+        >>> fitted["term"].item(), round(fitted["hazard_ratio"].item(), 3)
+        ('plan=pro', 2.562)
+    """
+
+def cox_summary(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column],
+    stratify: Column | Sequence[Column] | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    penalty: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    cluster: Column | None = None,
+) -> Data:
+    """Test whether a Cox model's covariates matter, and measure how well they order the events.
+
+    `statistic` is that of the likelihood-ratio test against a model with no covariates. With
+    sampling weights, clusters or repeated events, it is that of the robust score test.
+    `concordance` is 0.5 for a random guess and 1 for a perfect order. ph_statistic and ph_p_value
+    test proportional hazards for all terms at once.
+
+    A model with an infinite coefficient gets nulls.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        stratify: Compare only within the levels of these columns.
+        ties: Choose how to count several events that have the same time.
+
+            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
+            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+        reference: Compare a covariate's other levels with this one, given as a term such as plan=basic. Naming a level of a number makes that covariate a category.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
+
+    Returns:
+        The strata, then these columns.
+
+        - n: The number of subjects.
+        - n_event: The number of events.
+        - log_likelihood: The partial log-likelihood at its maximum.
+        - statistic: The chi-square statistic.
+        - df: The statistic's degrees of freedom.
+        - p_value: The chance of a statistic at least this large if there were no true effect.
+        - concordance: The share of comparable pairs in which the model gives the earlier event the higher risk.
+        - ph_statistic: The chi-square statistic of the test of proportional hazards.
+        - ph_p_value: The p-value of that test. A small one says that some effect changes with time.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
+        >>> round(survsql.cox_summary(rows, "t", covariates=["age"])["concordance"].item(), 3)
+        0.833
+    """
+
+def compare_hazard(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    arm: Column,
+    stratify: Column | Sequence[Column] | None = None,
+    reference: object = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    cluster: Column | None = None,
+) -> Data:
+    """Estimate each arm's hazard ratio against the reference, with the counts behind it.
+
+    A hazard_ratio below 1 means that the event comes later in the arm. Each stratum has one Cox
+    model of all its arms, so `by` gives the ratios of subgroups. With `stratify`, arms are compared
+    only within its levels. The limits and p_value are Wald's, and are for one pair at a time.
+
+    Every stratum and arm has a row. The ratio is null if the arm or the reference has no events.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        arm: The groups to compare.
+        stratify: Compare only within the levels of these columns.
+        reference: Compare the other arms with this one. By default it is each stratum's first arm.
+        ties: Choose how to count several events that have the same time.
+
+            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
+            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
+        conf_level: Give limits that hold the true value in this share of samples.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
+
+    Returns:
+        The strata, then these columns.
+
+        - arm: The arm that is compared.
+        - reference: The arm that it is compared with.
+        - n: The number of subjects in the arm.
+        - n_event: The number of events in the arm.
+        - reference_n: The number of subjects in the reference.
+        - reference_n_event: The number of events in the reference.
+        - hazard_ratio: The arm's hazard divided by the reference's.
+        - conf_low: The lower confidence limit of `hazard_ratio`.
+        - conf_high: The upper confidence limit of `hazard_ratio`.
+        - p_value: The chance of a ratio at least this far from 1 if the hazards were equal.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
+        >>> pair = survsql.compare_hazard(rows, "t", arm="plan")
+        >>> pair["arm"].item(), pair["n"].item(), round(pair["hazard_ratio"].item(), 3)
+        ('pro', 2.0, 2.562)
     """
 
 def logrank_test(
@@ -277,15 +510,17 @@ def logrank_test(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
     trend: bool = False,
+    cluster: Column | None = None,
 ) -> Data:
     """Test whether all arms have the same hazard: the log-rank test.
 
     A small p_value says that the arms' survival differs by more than chance would explain. `by`
     gives a separate test for each stratum. `stratify` gives one test, which compares arms only
-    within its levels. With sampling weights or `subject`, it is the robust score test.
+    within its levels. With sampling weights, `subject` or `cluster`, it is the robust score test.
 
     With `trend`, it tests on one degree of freedom whether the hazard rises or falls with the arm.
-    It uses the arm's value if that is a number, and otherwise its place in sort order.
+    It uses the arm's value if that is a number, and otherwise its place in an enum's order.
+    Plain text is taken in alphabetical order, with a warning.
 
     A stratum gets nulls if it has no events, one arm or a singular covariance.
 
@@ -314,6 +549,7 @@ def logrank_test(
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
         trend: Test whether the hazard rises or falls from each arm to the next.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -348,12 +584,15 @@ def pairwise_logrank(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    reference: object = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Test each pair of arms with a log-rank test, and correct the p-values for their number.
 
     It tells you which arms differ, once `logrank_test` has found that some do. Each test uses only
-    the rows of its two arms. The reference is the one that comes first in sort order. The p-values
-    are corrected within each stratum.
+    the rows of its two arms. A pair's reference is the one that comes first in sort order. With
+    `reference`, only the pairs with that arm are tested. The p-values are corrected for the pairs
+    that are tested in each stratum.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -385,6 +624,8 @@ def pairwise_logrank(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        reference: Test only the pairs with this arm. By default, all pairs are tested.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -419,6 +660,7 @@ def compare_restricted_mean(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Compare each arm's mean lifetime up to tau with the reference's, by difference and ratio.
 
@@ -443,6 +685,7 @@ def compare_restricted_mean(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -481,6 +724,7 @@ def risk_set(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Count the subjects at risk, the events and the censored subjects at each time.
 
@@ -501,6 +745,7 @@ def risk_set(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -535,6 +780,7 @@ def kaplan_meier(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the chance of having no event by each time: the Kaplan-Meier curve.
 
@@ -572,6 +818,7 @@ def kaplan_meier(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -611,6 +858,7 @@ def nelson_aalen(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the cumulative hazard, which is the risk added up from the start to each time.
 
@@ -651,6 +899,7 @@ def nelson_aalen(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -690,6 +939,7 @@ def nelson_aalen_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate survival as exp(-H), where H is the Nelson-Aalen cumulative hazard.
 
@@ -729,6 +979,7 @@ def nelson_aalen_survival(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -764,6 +1015,7 @@ def survival_covariance(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the covariance of the Kaplan-Meier curve between each pair of times.
 
@@ -786,6 +1038,7 @@ def survival_covariance(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -815,6 +1068,7 @@ def effective_sample_size(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Find how many subjects, with no censoring, would estimate survival just as precisely.
 
@@ -838,6 +1092,7 @@ def effective_sample_size(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -868,6 +1123,7 @@ def redistributed_mass(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Show how much probability the Kaplan-Meier curve puts on each event time.
 
@@ -887,6 +1143,7 @@ def redistributed_mass(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -966,6 +1223,7 @@ def survival_quantile(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the time by which each given share of the subjects has had the event.
 
@@ -996,6 +1254,7 @@ def survival_quantile(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1027,6 +1286,7 @@ def survival_summary(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Summarize each stratum in one row: counts, event rate, median survival and follow-up.
 
@@ -1055,6 +1315,7 @@ def survival_summary(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1094,6 +1355,7 @@ def reduced_sample(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate survival from only the subjects who could have been followed that long.
 
@@ -1126,6 +1388,7 @@ def reduced_sample(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1162,6 +1425,7 @@ def reduced_sample_mean(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the mean lifetime up to tau, as the area under the reduced-sample curve.
 
@@ -1187,6 +1451,7 @@ def reduced_sample_mean(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1221,6 +1486,7 @@ def smoothed_hazard(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the hazard, which is the rate of events among those at risk, as a smooth curve.
 
@@ -1244,6 +1510,7 @@ def smoothed_hazard(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1281,6 +1548,7 @@ def standardized_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate each arm's survival as if all arms had the same mix of subjects.
 
@@ -1315,6 +1583,7 @@ def standardized_survival(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1351,6 +1620,7 @@ def survival_band(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Give a confidence band that holds for the whole Kaplan-Meier curve at once.
 
@@ -1388,6 +1658,7 @@ def survival_band(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1423,6 +1694,8 @@ def restricted_mean(
     subject: Column | None = None,
     tail_from: Time | None = None,
     discount: float = 0.0,
+    discount_per: float = 1.0,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the mean lifetime up to tau, as the area under the Kaplan-Meier curve.
 
@@ -1431,7 +1704,7 @@ def restricted_mean(
     beyond `tau`, and their later time is not counted.
 
     With a fitted `tail`, `tau` is infinite by default. For a customer's lifetime value, set
-    `discount` and multiply the mean by the revenue per unit of time.
+    `discount` and `discount_per`, and multiply the mean by the revenue per unit of time.
 
     See Kaplan and Meier (1958), section 2.3.
 
@@ -1459,7 +1732,9 @@ def restricted_mean(
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
         tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
-        discount: Count future time as worth less, at this interest rate per unit of time.
+        discount: Count future time as worth less, at this interest rate for each `discount_per`.
+        discount_per: The length of time that the discount is for, such as 365.25 for a yearly rate on days.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1498,12 +1773,15 @@ def life_expectancy(
     subject: Column | None = None,
     tail_from: Time | None = None,
     discount: float = 0.0,
+    discount_per: float = 1.0,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the mean time left, up to tau, for those who have had no event by each time.
 
     It tells you how much longer a subject of a given age can expect to last. By default it is given
     at 0 and at each distinct time below `tau`. By default `tau` is the stratum's largest time, or
-    infinite with a fitted `tail`. Do not trust the limits where n_alive is small.
+    infinite with a fitted `tail`. Where fewer than 30 events are left, the limits are widened
+    to allow for an early event or a long life that the sample happens to lack.
 
     Without censoring this is the estimator of Yang (1978).
 
@@ -1531,7 +1809,9 @@ def life_expectancy(
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
         tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
-        discount: Count future time as worth less, at this interest rate per unit of time.
+        discount: Count future time as worth less, at this interest rate for each `discount_per`.
+        discount_per: The length of time that the discount is for, such as 365.25 for a yearly rate on days.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1568,6 +1848,7 @@ def life_expectancy_covariance(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the covariance of life expectancy between each pair of times.
 
@@ -1591,6 +1872,7 @@ def life_expectancy_covariance(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1622,6 +1904,7 @@ def life_expectancy_band(
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
     tau: Time | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Give a confidence band that holds for the whole life expectancy curve at once.
 
@@ -1631,7 +1914,8 @@ def life_expectancy_band(
 
     At time x, the band reaches a × s / S(x) to each side. Here s is the standard error of life
     expectancy at 0, S is survival, and a is a quantile of the largest absolute value of a Brownian
-    motion on [0, 1].
+    motion on [0, 1]. The band always holds the limits of `life_expectancy`. If you give `tau`, it
+    ends at tau - x.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1649,6 +1933,7 @@ def life_expectancy_band(
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
         tau: Count each subject's lifetime only up to this time.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1679,6 +1964,7 @@ def total_time_on_test(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the time that all subjects together have lasted, up to each time.
 
@@ -1703,6 +1989,7 @@ def total_time_on_test(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -1716,17 +2003,14 @@ def total_time_on_test(
         [(1.0, 2.0, 0.5), (3.0, 4.0, 1.0)]
     """
 
-def predict_survival(
+def prediction_accuracy(
     data: Data | Location,
     time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
+    score: Column,
     horizon: Time | None = None,
-    tau: Time | None = None,
-    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
-    tail_from: Time | None = None,
-    discount: float = 0.0,
     entry: Column | None = None,
     weight: Column | None = None,
     event_value: object = None,
@@ -1735,34 +2019,25 @@ def predict_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
-    covariates: Column | Sequence[Column] | None = None,
-    penalty: float = 0.0,
+    cluster: Column | None = None,
 ) -> Data:
-    """Predict each row's chance of the event within the horizon, and its mean time left.
+    """Measure how well a score predicts who has the event, and when.
 
-    It tells you what to expect of each subject who has not had the event yet. The prediction starts
-    at the row's own time, and uses the Kaplan-Meier curve of its stratum. With `covariates`, each
-    row gets its own curve from the stratum's Cox model.
+    A higher score must mean an earlier event. `concordance` and `auc` are 0.5 for a random guess
+    and 1 for a perfect order. A useful chance has a `brier` below brier_null. Judge a score on rows
+    that it was not fitted to, and count their time from when they were scored.
 
-    Both columns are null for a row that has had its event, for all but a subject's latest row, and
-    where the data do not reach far enough. event_prob is null unless you give `horizon`.
+    n_event and `concordance` cover all of follow-up. The columns from `auc` on need `horizon`,
+    which allows no delayed entry. `brier`, brier_null and `predicted` are null unless all of the
+    stratum's scores lie from 0 to 1.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
-        horizon: Give the chance of the event within this much more time.
-        tau: Count each subject's lifetime only up to this time.
-        tail: Choose what to assume about survival after the end of follow-up.
-
-            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
-            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
-            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
-            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
-            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
-        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
-        discount: Count future time as worth less, at this interest rate per unit of time.
+        score: The score to judge, such as event_prob. A higher score means an earlier event.
+        horizon: Look for the event within this much time.
         entry: The time of delayed entry. The row is at risk after entry, up to and including time.
         weight: How much the row counts. Say what kind of weight it is with weight_kind.
         event_value: The values of event that count as the event.
@@ -1771,31 +2046,37 @@ def predict_survival(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
-        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
-        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
-        The input, then these columns.
+        The strata, then these columns.
 
-        - event_prob: The chance of the event within the horizon, from the row's time on.
-        - life_expectancy: The mean time left, from the row's time up to `tau`.
+        - n: The number of subjects.
+        - n_event: The number of events.
+        - concordance: The share of pairs in which the higher score has the event first.
+        - concordance_std_error: The standard error of `concordance`.
+        - auc: The chance that one with the event by the horizon outscores one without it.
+        - brier: The mean squared gap between the score and the outcome, which is 0 or 1.
+        - brier_null: The Brier score of giving everyone the chance `observed`.
+        - predicted: The mean score.
+        - observed: The chance of the event by the horizon: 1 minus Kaplan-Meier.
 
     Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
-        >>> survsql.predict_survival(rows, "t", "died", horizon=2).row(0)
-        (1, 0, 0.5, 2.0)
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "p": [0.75, 0.25, 0.5, 0.0]})
+        >>> found = survsql.prediction_accuracy(rows, "t", score="p", horizon=2)
+        >>> found.select("auc", "brier", "brier_null").row(0)
+        (0.75, 0.21875, 0.25)
     """
 
-def cox_regression(
+def calibration(
     data: Data | Location,
     time: Column | Step,
     event: Column | None = None,
     *,
     by: Column | Sequence[Column] | None = None,
-    covariates: Column | Sequence[Column],
-    stratify: Column | Sequence[Column] | None = None,
-    ties: Literal["efron", "breslow"] = "efron",
-    penalty: float = 0.0,
+    score: Column,
+    horizon: float,
+    bins: float = 10,
     conf_level: float = 0.95,
     entry: Column | None = None,
     weight: Column | None = None,
@@ -1805,29 +2086,24 @@ def cox_regression(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
-    """Estimate how much each covariate multiplies the hazard, with the others held equal.
+    """Compare predicted chances with what happened by a horizon, from the lowest to the highest.
 
-    It tells you what drives the risk, by Cox's proportional-hazards model. A hazard_ratio above 1
-    means that the event comes sooner. A small ph_p_value says that the term's effect changes with
-    time, so that one ratio does not describe it well.
+    The rows are cut into bins at the quantiles of the score. If the score is a true chance,
+    `observed` is near `predicted` in every bin. Equal scores share a bin, so there may be fewer
+    bins than you ask for. `predicted` is null unless all of the stratum's scores lie from 0 to 1.
 
-    A numeric covariate has one term, whose effect is per unit. Text, a boolean or an enum has a
-    term for each level after the stratum's first. A term is null if it is constant, if it follows
-    from the terms before it, or if its coefficient is infinite.
+    Count each row's time from when it was scored. Delayed entry is refused.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
         time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
         event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
         by: Columns that form the strata, each estimated on its own.
-        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
-        stratify: Compare only within the levels of these columns.
-        ties: Choose how to count several events that have the same time.
-
-            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
-            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
-        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        score: The score to judge, such as event_prob. A higher score means an earlier event.
+        horizon: Look for the event within this much time.
+        bins: Cut the scores into this many groups of equal size.
         conf_level: Give limits that hold the true value in this share of samples.
         entry: The time of delayed entry. The row is at risk after entry, up to and including time.
         weight: How much the row counts. Say what kind of weight it is with weight_kind.
@@ -1837,92 +2113,23 @@ def cox_regression(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
 
-        - term: The covariate, or one of its levels, as in plan=pro.
-        - coefficient: The logarithm of hazard_ratio.
-        - std_error: The standard error of `coefficient`.
-        - hazard_ratio: The factor by which the hazard is multiplied for one more unit of a number, or for this level against the first.
-        - conf_low: The lower confidence limit of `hazard_ratio`.
-        - conf_high: The upper confidence limit of `hazard_ratio`.
-        - p_value: The chance of an estimate at least this far from no effect, if the term had none.
-        - ph_p_value: The p-value of the test that the term's effect is constant in time.
+        - bin: The number of the bin, from 1 for the lowest scores.
+        - n: The number of subjects in the bin.
+        - predicted: The bin's mean score.
+        - observed: The bin's chance of the event by the horizon: 1 minus Kaplan-Meier.
+        - conf_low: The lower confidence limit of `observed`.
+        - conf_high: The upper confidence limit of `observed`.
 
     Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})
-        >>> fitted = survsql.cox_regression(rows, "t", covariates=["plan"])
-        >>> fitted["term"].item(), round(fitted["hazard_ratio"].item(), 3)
-        ('plan=pro', 2.562)
-    """
-
-def cox_summary(
-    data: Data | Location,
-    time: Column | Step,
-    event: Column | None = None,
-    *,
-    by: Column | Sequence[Column] | None = None,
-    covariates: Column | Sequence[Column],
-    stratify: Column | Sequence[Column] | None = None,
-    ties: Literal["efron", "breslow"] = "efron",
-    penalty: float = 0.0,
-    entry: Column | None = None,
-    weight: Column | None = None,
-    event_value: object = None,
-    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
-    on_invalid: Literal["raise", "drop"] = "raise",
-    tolerance: float = 1e-09,
-    weight_kind: Literal["frequency", "sampling"] | None = None,
-    subject: Column | None = None,
-) -> Data:
-    """Test whether a Cox model's covariates matter, and measure how well they order the events.
-
-    `statistic` is that of the likelihood-ratio test against a model with no covariates. With
-    sampling weights or repeated events, it is that of the robust score test. `concordance` is 0.5
-    for a random guess and 1 for a perfect order. ph_statistic and ph_p_value test proportional
-    hazards for all terms at once.
-
-    A model with an infinite coefficient gets nulls.
-
-    Args:
-        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
-        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
-        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
-        by: Columns that form the strata, each estimated on its own.
-        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
-        stratify: Compare only within the levels of these columns.
-        ties: Choose how to count several events that have the same time.
-
-            - "efron": The events happen one after another, in an unknown order. It is the more accurate choice, and the default of R's coxph.
-            - "breslow": Each of the events is compared with everyone who was at risk at that time. Use it to match software that does so. With many ties it understates effects.
-        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
-        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
-        weight: How much the row counts. Say what kind of weight it is with weight_kind.
-        event_value: The values of event that count as the event.
-        unit: The unit in which durations are read.
-        on_invalid: What to do with invalid rows.
-        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
-        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
-        subject: The subject that the row belongs to. Give it if a subject has several rows.
-
-    Returns:
-        The strata, then these columns.
-
-        - n: The number of subjects.
-        - n_event: The number of events.
-        - log_likelihood: The partial log-likelihood at its maximum.
-        - statistic: The chi-square statistic.
-        - df: The statistic's degrees of freedom.
-        - p_value: The chance of a statistic at least this large if there were no true effect.
-        - concordance: The share of comparable pairs in which the model gives the earlier event the higher risk.
-        - ph_statistic: The chi-square statistic of the test of proportional hazards.
-        - ph_p_value: The p-value of that test. A small one says that some effect changes with time.
-
-    Examples:
-        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "age": [70, 50, 60, 40]})
-        >>> round(survsql.cox_summary(rows, "t", covariates=["age"])["concordance"].item(), 3)
-        0.833
+        >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "p": [1.0, 0.25, 0.5, 0.0]})
+        >>> found = survsql.calibration(rows, "t", score="p", horizon=3, bins=2)
+        >>> found.select("bin", "n", "predicted", "observed").rows()
+        [(1.0, 2.0, 0.125, 0.5), (2.0, 2.0, 0.75, 1.0)]
     """
 
 def parametric_fit(
@@ -1940,6 +2147,7 @@ def parametric_fit(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Fit a distribution, such as the Weibull, to the lifetimes by maximum likelihood.
 
@@ -1948,7 +2156,7 @@ def parametric_fit(
     in R's survreg, where W has a standard extreme-value, normal or logistic distribution.
 
     A stratum whose likelihood has no maximum, such as one with no events, gets nulls. An infinite
-    mean is null too.
+    mean is null too. Both come with a warning.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
@@ -1969,6 +2177,7 @@ def parametric_fit(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -2006,6 +2215,7 @@ def parametric_survival(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the chance of having no event by each time, from a fitted distribution.
 
@@ -2034,6 +2244,7 @@ def parametric_survival(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -2068,6 +2279,7 @@ def parametric_quantile(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate the time by which each share has had the event, from a fitted distribution.
 
@@ -2094,6 +2306,7 @@ def parametric_quantile(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -2107,6 +2320,233 @@ def parametric_quantile(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
         >>> survsql.parametric_quantile(rows, "t", "died", probs=[0.5])["time"].round(1).to_list()
         [4.1]
+    """
+
+def fit_survival(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    stratify: Column | Sequence[Column] | None = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    penalty: float = 0.0,
+    censored: object = "not given",
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    max_steps: float = 10000,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+) -> Data:
+    """Fit a model that you can keep, for `score_survival` to score other rows with.
+
+    The model is a small table, which you can store in a file or a database. Without `covariates` it
+    holds each stratum's Kaplan-Meier curve. With them it holds a Cox model. It has nothing of any
+    one row.
+
+    If you give `censored`, then `event` holds causes that compete, and each gets a model.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        stratify: Give each level of these columns a baseline hazard of its own.
+        reference: Compare a covariate's other levels with this one, given as a term such as plan=basic. Naming a level of a number makes that covariate a category.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        censored: If you give this, `event` holds causes that compete. A row is censored if it holds this value, or one of these. None stands for null.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        max_steps: Thin a curve that has more steps than this, to keep the model small.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+
+    Returns:
+        The strata, then these columns.
+
+        - format_version: The version of the model's format.
+        - line: The number of the line within its stratum, from 1.
+        - part: What the line holds, such as slope, level or hazard.
+        - cause: The cause that the line is about, if the model has causes.
+        - covariate: The name of the column that the line is about.
+        - term: The covariate with its level, as in plan=pro; or a setting's value.
+        - baseline: The number of the baseline hazard. Only `stratify` makes more than one.
+        - time: The time of a step of the baseline hazard, or of its end.
+        - value: The figure itself, such as a coefficient or a step's hazard.
+        - variance: The variance of `value`. Only `intervals` needs it.
+        - vector: Further numbers that `intervals` needs, as a list in JSON.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
+        >>> model = survsql.fit_survival(rows, "t", "died")
+        >>> model.filter(part="hazard")["time"].to_list()
+        [2.0, 4.0]
+    """
+
+def score_survival(
+    data: Data | Location,
+    model: object,
+    time: Column | Step | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    active: Column | None = None,
+    horizon: Time | Column | None = None,
+    tau: Time | None = None,
+    discount: float = 0.0,
+    discount_per: float = 1,
+    cause: object = None,
+    intervals: bool = False,
+    conf_level: float = 0.95,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+) -> Data:
+    """Score each row with a model from `fit_survival`: its risk, and its chance of the event.
+
+    It tells you what to expect of subjects that the model was not fitted on, such as today's
+    customers. Each row is scored from its own time, or from 0 if you give no time. It needs the
+    model's covariates and strata, under the same names. In SQL, list those in `covariates` and
+    `by`.
+
+    event_prob needs a `horizon`. life_expectancy needs `tau`, or a model with a tail. A figure is
+    null for a row that is not `active`, for a level or stratum that the model has not seen, and
+    where the model does not reach far enough.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        model: The table that `fit_survival` gave, or its path.
+        time: How long each subject has lasted so far. Without it, all are new. You may give a step from `survsql.steps` instead.
+        by: Columns that form the strata, each estimated on its own.
+        covariates: The model's covariates, and its columns of stratify. Only SQL needs them named.
+        active: True for the rows that are still there, and so have a future. The others get nulls.
+        horizon: Give the chance of the event within this much more time. It may be a column, so that each row has its own.
+        tau: Count each subject's lifetime only up to this time.
+        discount: Count future time as worth less, at this interest rate for each `discount_per`.
+        discount_per: The length of time that the discount is for, such as 365.25 for a yearly rate on days.
+        cause: Give the chance of an event of this cause, where causes compete. By default it is the chance of any.
+        intervals: Also give the confidence limits of event_prob.
+        conf_level: Give limits that hold the true value in this share of samples.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+
+    Returns:
+        The input, then these columns.
+
+        - risk: The row's hazard as a multiple of that of its stratum's average row.
+        - event_prob: The chance of the event within the horizon, from the row's time on.
+        - life_expectancy: The mean time left, from the row's time up to `tau`.
+        - conf_low: The lower confidence limit of `event_prob`.
+        - conf_high: The upper confidence limit of `event_prob`.
+
+    Examples:
+        >>> past = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
+        >>> model = survsql.fit_survival(past, "t", "died")
+        >>> survsql.score_survival(pl.DataFrame({"age": [1]}), model, "age", horizon=2).row(0)
+        (1, 1.0, 0.5, None)
+    """
+
+def predict_survival(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    horizon: Time | Column | None = None,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    covariates: Column | Sequence[Column] | None = None,
+    penalty: float = 0.0,
+    active: Column | None = None,
+    censored: object = "not given",
+    cause: object = None,
+    reference: str | Sequence[str] | Mapping[str, object] | None = None,
+    discount_per: float = 1,
+) -> Data:
+    """Predict each row's chance of the event within the horizon, and its mean time left.
+
+    It is `fit_survival` and `score_survival` in one call, on the same rows. The prediction starts
+    at the row's own time, and uses the Kaplan-Meier curve of its stratum. With `covariates`, each
+    row gets its own curve from the stratum's Cox model.
+
+    Both columns are null for a row that has had its event or is not `active`, for all but a
+    subject's latest row, and where the data do not reach far enough. event_prob is null unless you
+    give `horizon`.
+
+    If you give `cause` or `censored`, then `event` holds causes that compete. life_expectancy is
+    then the time to an event of any cause.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        horizon: Give the chance of the event within this much more time. It may be a column, so that each row has its own.
+        tau: Count each subject's lifetime only up to this time.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        discount: Count future time as worth less, at this interest rate for each `discount_per`.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+        covariates: Columns that may bear on the risk: numbers, or text, booleans and enums as levels.
+        penalty: Pull the coefficients toward 0 with a ridge penalty of this strength. It acts on each coefficient per standard deviation of its term.
+        active: True for the rows that are still there, and so have a future. The others get nulls.
+        censored: If you give this, `event` holds causes that compete. A row is censored if it holds this value, or one of these. None stands for null.
+        cause: Give the chance of an event of this cause, where causes compete. By default it is the chance of any.
+        reference: Compare a covariate's other levels with this one, given as a term such as plan=basic. Naming a level of a number makes that covariate a category.
+        discount_per: The length of time that the discount is for, such as 365.25 for a yearly rate on days.
+
+    Returns:
+        The input, then these columns.
+
+        - event_prob: The chance of the event within the horizon, from the row's time on.
+        - life_expectancy: The mean time left, from the row's time up to `tau`.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 2, 4], "died": [0, 1, 1]})
+        >>> survsql.predict_survival(rows, "t", "died", horizon=2).row(0)
+        (1, 0, 0.5, 2.0)
     """
 
 def cohort_retention(
@@ -2200,6 +2640,7 @@ def life_table(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate survival, hazard and life expectancy for each interval of time.
 
@@ -2247,6 +2688,7 @@ def life_table(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -2306,6 +2748,7 @@ def grouped_life_expectancy(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Estimate a life table's life expectancy at each interval's start, with confidence limits.
 
@@ -2343,6 +2786,7 @@ def grouped_life_expectancy(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -2438,6 +2882,7 @@ def event_rate(
     tolerance: float = 1e-09,
     weight_kind: Literal["frequency", "sampling"] | None = None,
     subject: Column | None = None,
+    cluster: Column | None = None,
 ) -> Data:
     """Give the number of events per unit of time at risk, with exact Poisson limits.
 
@@ -2472,6 +2917,7 @@ def event_rate(
         tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
         weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
         subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
 
     Returns:
         The strata, then these columns.
@@ -2488,4 +2934,71 @@ def event_rate(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "died": [1, 0, 1, 0]})
         >>> survsql.event_rate(rows, "t", "died", per=100)["rate"].to_list()
         [20.0]
+    """
+
+def recent_events(
+    data: Data | Location,
+    start: Column | Step,
+    end: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    as_of: date | str | None = None,
+    window: float = 7,
+    baseline: float = 365,
+    windows: float = 1,
+    no_end: object = None,
+    conf_level: float = 0.95,
+    time_zone: str = "UTC",
+    inclusive_end: bool = False,
+    weight: Column | None = None,
+    on_invalid: Literal["raise", "drop"] = "raise",
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+) -> Data:
+    """Compare the number of events in the last days with the number that was to be expected.
+
+    It tells you whether more subjects are leaving than usual. Each subject in the window is
+    compared with those who had the same tenure during the baseline, so a new cohort or a renewal
+    date is no surprise. Tenures that the baseline never saw count on neither side.
+
+    The window holds the ends after `as_of` less `window` days, up to and including `as_of`. A date
+    means the start of its day. The test and the limits hold for a handful of events, and allow for
+    chance in the baseline. The last day may not be fully recorded yet, so a fall counts only as far
+    as it also shows without that day.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        start: The dates or timestamps at which subjects start. You may give a step from `survsql.steps` instead.
+        end: The dates or timestamps at which they have the event; null if one has not.
+        by: Columns that form the strata, each estimated on its own.
+        as_of: Observation ends on this date, or 'today', and whatever happens later is ignored.
+        window: Count the events in this many days up to as_of. Whole weeks even out the weekdays.
+        baseline: Learn what to expect from this many days before each window.
+        windows: Give this many windows, one after another, up to as_of.
+        no_end: Read this end date, or these end dates, as "has not ended".
+        conf_level: Give limits that hold the true value in this share of samples.
+        time_zone: Follow this time zone's calendar, and read dates and timestamps without a zone in it.
+        inclusive_end: Read an end as the last day covered, so that the subject leaves a day later.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        on_invalid: What to do with invalid rows.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+
+    Returns:
+        The strata, then these columns.
+
+        - window_start: The window holds the events after this date.
+        - window_end: The window holds the events up to and including this date.
+        - n_event: The number of events in the window, at tenures that the baseline saw.
+        - expected: The number that the baseline's hazard at the same tenures would give.
+        - ratio: `n_event` divided by `expected`.
+        - conf_low: The lower confidence limit of `ratio`.
+        - conf_high: The upper confidence limit of `ratio`.
+        - p_value: The chance of a ratio this far from 1, either way, if nothing had changed.
+
+    Examples:
+        >>> joined = [date(2025, 1, 1)] * 4 + [date(2025, 6, 24)] * 8
+        >>> left = [date(2025, 1, 3), None, None, None] + [date(2025, 6, 26)] * 6 + [None] * 2
+        >>> rows = pl.DataFrame({"from": joined, "to": left})
+        >>> found = survsql.recent_events(rows, "from", "to", as_of="2025-06-27")
+        >>> found.select("n_event", "expected", "ratio").row(0)
+        (6.0, 2.0, 3.0)
     """
