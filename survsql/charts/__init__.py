@@ -23,6 +23,7 @@ _NOT_CURVES = {
     "compare_hazard": "hazard_ratio",
     "calibration": "observed",
     "cohort_retention": "retention",
+    "recent_events": "n_event",
 }
 
 
@@ -52,9 +53,9 @@ def plot(
     """Draw an estimator's result as an Altair chart, whose kind follows from the result's columns.
 
     It draws survival curves (with limits, censor marks and numbers at risk), hazards, rates, life
-    expectancy, incidence, differences, bands, a heatmap of cohorts, calibration, and forest plots
-    of a model's terms or of subgroups. Add marks of your own with `+`, and save it with
-    `.save("curves.png")`. Needs the extra `plot`.
+    expectancy, incidence, differences, bands, a heatmap of cohorts, calibration, recent events,
+    and forest plots of a model's terms or of subgroups. Add marks of your own with `+`, and save it
+    with `.save("curves.png")`. Needs the extra `plot`.
 
     Args:
         result: A result with all its columns, as a frame, Arrow table or DuckDB relation.
@@ -107,7 +108,16 @@ def value_drawn(name: str) -> str | None:
 def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
     """Recognise which estimator gave the table, and draw the kind of chart that suits it."""
     import_extra("altair", "plot")
-    from survsql.charts import calibration, draw, forest, heatmap, results, series, subgroups
+    from survsql.charts import (
+        calibration,
+        draw,
+        forest,
+        heatmap,
+        results,
+        series,
+        subgroups,
+        windows,
+    )
 
     result = results.recognise(table, list(filter(value_drawn, ESTIMATORS)))
     if result.name == "cox_regression":
@@ -121,6 +131,8 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
         return subgroups.forest(result, settings)
     if result.name == "calibration":
         return calibration.chart(result, settings)
+    if result.name == "recent_events":
+        return windows.chart(result, settings)
     if result.name == "cohort_retention":
         return heatmap.heatmap(result, settings)
     return draw.chart(series.with_under(series.extract(result, settings), over, settings), settings)
@@ -128,7 +140,9 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
 
 def settings_of(call: Call, time_label: str, **options: Any) -> Settings:
     """Build chart settings from a call, which knows the labels and whether entry is delayed."""
-    if call.estimator.outcome.reads == "dates":
+    if call.estimator.name == "recent_events":  # Its chart names the windows itself.
+        time_label = Settings.time_label
+    elif call.estimator.outcome.reads == "dates":
         time_label = f"{call.options['period'].capitalize()}s since the start"
     elif call.estimator.outcome.reads == "counts":
         time_label = "Age"

@@ -1,21 +1,21 @@
-"""Check a report's tables against the thresholds that its alerts set."""
+"""The two kinds of alert: a figure that passes a threshold, and an unusual number of events."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Self
+from typing import Any, Literal, Self, cast
 
 import polars as pl
 
-from survsql.arrays.basics import as_tuple
-from survsql.arrays.codes import text_of
 from survsql.calls.call import Call
 from survsql.errors import SurvsqlError, choose, listing
-from survsql.figures import figure
+from survsql.estimators.tables.unusual import unusual_rows
+from survsql.figures import figure, stratum_name
 from survsql.report.history import Known
+from survsql.report.recent import count_in_words, verb_for
 from survsql.report.results import key_columns, keyed, row_name
-from survsql.warnings import warn
+from survsql.report.watching import Watch, listed
 
 _VERBS = {
     "above": "is above {:,.10g}",
@@ -25,9 +25,9 @@ _VERBS = {
 }
 RULES = tuple(_VERBS)
 KEYS = {"table": str, "column": str, "where": (dict, str), **dict.fromkeys(RULES, (float, int))}
+KEYS["unusual"] = str
 
 _SHARES = ("survival", "incidence", "retention", "event_prob", "survival_at_tau", "p_value")
-_ROWS_IN_MANIFEST, _ROWS_IN_MESSAGE = 100, 5
 _MOST_ROWS_ABSENT = 100_000  # An alert remembers this many rows that its table no longer has.
 _NOUNS = {
     "survival": "share with no event",
@@ -42,46 +42,93 @@ _NOUNS = {
     "p_value": "p-value",
 }
 _OPPOSITES = {"above": "below", "below": "above", "rises_by": "falls_by", "falls_by": "rises_by"}
+_UNUSUAL = {"more": "Unusually many", "fewer": "Unusually few", "either": "An unusual number"}
+
+Entry = dict[str, Any]  # This is how the manifest lists an alert that fired.
+
+
+def alert_of(given: Mapping[str, Any], watch: Watch, call: Call) -> "Threshold | Unusual":
+    """Check one [[alerts]] table of the TOML file, and build its alert."""
+    if call.estimator.per_row or call.estimator.gives == "model":
+        gives = "individuals' rows" if call.estimator.per_row else "a model"
+        raise SurvsqlError(f"{call.estimator.name} gives {gives}. Watch another table.")
+    if len(rules := [rule for rule in (*RULES, "unusual") if rule in given]) != 1:
+        raise SurvsqlError(f"Give exactly one of {listing([*RULES, 'unusual'])}.")
+    for name in watch.columns:
+        choose("A column in where", name, [*call.strata, *call.estimator.column_names])
+    if "unusual" in given:
+        return Unusual.of(given, watch, call)
+    return Threshold.of(given, watch, call, rules[0])
+
+
+@dataclass(frozen=True)
+class Unusual:
+    """An alert on the latest window of a `recent_events` table. It needs no earlier run."""
+
+    watch: Watch
+    direction: Literal["more", "fewer", "either"]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], watch: Watch, call: Call) -> Self:
+        if call.estimator.name != "recent_events":
+            raise SurvsqlError(
+                f"unusual watches a recent_events table, and {watch.table!r} is not one. Add "
+                '[[estimators]] with name = "recent_events", and give that as table.'
+            )
+        if "column" in given:
+            raise SurvsqlError("unusual judges the number of events. Leave column out.")
+        return cls(watch, cast(Any, choose("unusual", given["unusual"], _UNUSUAL)))
+
+    def fired(self, call: Call, table: pl.DataFrame) -> Entry | None:
+        """Return the alert's entry for the manifest if it fires, and otherwise None."""
+        latest = table.filter(pl.col("window_end") == pl.max("window_end"))
+        self.watch.warn_if_blind(latest, "p_value", "The alert on unusual events")
+        # The strata that are judged share the chance of a false alarm. Choosing among them by
+        # their results must not make each share larger.
+        judged = self.watch.rows(latest) if {*self.watch.columns} <= {*call.strata} else latest
+        found = self.watch.rows(unusual_rows(judged, self.direction)).sort("p_value").to_dicts()
+        if not found:
+            return None
+        verb = verb_for(call, self.watch.is_flipped)
+        rows = [
+            {"row": stratum_name(row[name] for name in call.strata)}
+            | {"value": row["n_event"], "previous": None}
+            | {name: row[name] for name in ("expected", "p_value")}
+            | {name: str(row[name]) for name in ("window_start", "window_end")}
+            for row in found
+        ]
+        ways = {"more" if row["n_event"] > row["expected"] else "fewer" for row in found}
+        heading = f"{_UNUSUAL[ways.pop() if len(ways) == 1 else 'either']} {verb}. "
+        about = {"table": self.watch.table, "column": "n_event", "unusual": self.direction}
+        return about | listed(heading, rows, (count_in_words(row, call, verb) for row in found))
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """A threshold on one column of one of a report's tables.
+    """A threshold on one column of a table.
 
     Attributes:
-        table: The id of the table.
+        watch: The table and its rows.
         column: The column to watch.
-        where: The rows to watch, as values by column or as a condition in SQL.
-        rule: "above" or "below" for the value, or "rises_by" or "falls_by" for its change since the
-            last run.
+        rule: "above" or "below" for the value, or "rises_by" or "falls_by" for its change since it
+            was last known.
         amount: The threshold.
-        title: The heading of the table's section, if it has one of its own.
-        is_flipped: Whether the page shows the column as the share who have had the event.
     """
 
-    table: str
+    watch: Watch
     column: str
-    where: Mapping[str, Any] | str
     rule: str
     amount: float
-    title: str | None = None
-    is_flipped: bool = False
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], calls: Mapping[str, Call]) -> Self:
-        """Check one [[alerts]] table of the TOML file, and build its alert."""
-        call = calls[choose("table", given["table"], calls)]
-        if call.estimator.per_row:
-            raise SurvsqlError(
-                f"{call.estimator.name} gives individuals' rows. Watch another table."
-            )
+    def of(cls, given: Mapping[str, Any], watch: Watch, call: Call, rule: str) -> Self:
+        if "column" not in given:
+            raise SurvsqlError(f"{rule} needs column, the figure to watch.")
         numbers = [column.name for column in call.estimator.columns if column.kind == "number"]
         column = choose(
             "column", given["column"], [n for n in numbers if n not in call.estimator.row_keys]
         )
-        if len(rules := [rule for rule in RULES if rule in given]) != 1:
-            raise SurvsqlError(f"Give exactly one of {listing(RULES)}.")
-        alert = cls(given["table"], column, given.get("where", {}), rules[0], given[rules[0]])
+        alert = cls(watch, column, rule, given[rule])
         if not math.isfinite(alert.amount) or (alert.is_of_change and alert.amount <= 0):
             raise SurvsqlError(
                 f"{alert.rule} must be finite{' and more than 0' * alert.is_of_change}."
@@ -90,9 +137,11 @@ class Threshold:
             raise SurvsqlError(
                 f"{column} runs from 0 to 1. For {alert.amount:g}%, write {alert.amount / 100:g}."
             )
-        for name in alert.where if isinstance(alert.where, Mapping) else _columns_in(alert.where):
-            choose("A column in where", name, [*call.strata, *call.estimator.column_names])
         return alert
+
+    @property
+    def is_flipped(self) -> bool:
+        return self.watch.is_flipped and self.column == "survival"
 
     @property
     def is_of_change(self) -> bool:
@@ -101,7 +150,7 @@ class Threshold:
     @property
     def name(self) -> str:
         """The name under which history.json stores the values that the alert last saw."""
-        return f"{self.table} {self.column} {self.rule}"
+        return f"{self.watch.table} {self.column} {self.rule}"
 
     def remembered(self, known: Known, call: Call, table: pl.DataFrame) -> Known:
         """Update each row's last known value with a later table.
@@ -120,38 +169,18 @@ class Threshold:
         absent = ((key, value) for key, value in known.items() if key not in now)
         return now | dict(islice(absent, _MOST_ROWS_ABSENT))
 
-    def fired(
-        self, call: Call, table: pl.DataFrame, known: Mapping[str, Known]
-    ) -> dict[str, Any] | None:
-        """Return the alert's entry for the manifest if it fires, and otherwise None.
-
-        `known` has the values that each alert last saw. An alert with no value to judge warns.
-        """
-        watched, keys = self._watched(table), key_columns(call)
-        named = f"The alert on {self.column} in {self.table}"
-        if watched[self.column].null_count() == len(watched):
-            lack = "matches no row" if watched.is_empty() else "finds only blanks"
-            warn(f"{named} {lack}, so it cannot fire. Check its where, and the source.")
-        elif absent := self._absent(table):
-            warn(f"{named} finds no row with {listing(absent)}. Check its where, and the source.")
-        before = known.get(self.name, {})
+    def fired(self, call: Call, table: pl.DataFrame, before: Known) -> Entry | None:
+        """Return the alert's entry for the manifest if it fires, given the last known values."""
+        self.watch.warn_if_blind(table, self.column, f"The alert on {self.column}")
         rows = [
             {"row": row_name(row, call), "value": row[self.column], "previous": before.get(key)}
-            for key, row in keyed(watched.drop_nulls(self.column), keys)
+            for key, row in keyed(self.watch.rows(table).drop_nulls(self.column), key_columns(call))
             if self._is_met(row[self.column], before.get(key))
         ]
         if not rows:
             return None
-        told = "; ".join(map(self._in_words, rows[:_ROWS_IN_MESSAGE]))
-        more = f"; and {len(rows) - _ROWS_IN_MESSAGE:,} more" * (len(rows) > _ROWS_IN_MESSAGE)
-        return {
-            "table": self.table,
-            "column": self.column,
-            self.rule: self.amount,
-            "message": f"{self._heading()}: {told}{more}.",
-            "n_rows": len(rows),
-            "rows": rows[:_ROWS_IN_MANIFEST],
-        }
+        about = {"table": self.watch.table, "column": self.column, self.rule: self.amount}
+        return about | listed(f"{self._heading()}: ", rows, map(self._in_words, rows))
 
     def _heading(self) -> str:
         """Say what happened, in the direction in which the page shows the figure."""
@@ -160,18 +189,8 @@ class Threshold:
         if self.is_flipped:
             noun, rule = "share who have had the event", _OPPOSITES[rule]
             amount = amount if self.is_of_change else 1 - amount
-        place = f" in “{self.title}”" if self.title else ""
+        place = f" in “{self.watch.title}”" if self.watch.title else ""
         return f"The {noun}{place} {_VERBS[rule].format(amount)}"
-
-    def _absent(self, table: pl.DataFrame) -> list[Any]:
-        """Return the values in `where` that no row has."""
-        listed = {} if isinstance(self.where, str) else self.where
-        return [
-            value
-            for name, wanted in listed.items()
-            for value in as_tuple(wanted)
-            if not any(_is_among(each, (value,)) for each in table[name].unique())
-        ]
 
     def _is_met(self, value: float, previous: float | None) -> bool:
         if not self.is_of_change:
@@ -187,33 +206,3 @@ class Threshold:
 
         start = f"from {shown(row['previous'])} to " if self.is_of_change else "at "
         return f"{row['row']}{', ' * bool(row['row'])}{start}{shown(row['value'])}"
-
-    def _watched(self, table: pl.DataFrame) -> pl.DataFrame:
-        """Return the rows that `where` selects."""
-        if isinstance(self.where, str):
-            try:
-                return table.filter(pl.sql_expr(self.where))
-            except pl.exceptions.PolarsError as error:
-                raise SurvsqlError(f"An alert's where, {self.where!r}, failed: {error}") from None
-        for name, wanted in self.where.items():
-            table = table.filter(
-                pl.Series([_is_among(x, as_tuple(wanted)) for x in table[name]], dtype=pl.Boolean)
-            )
-        return table
-
-
-def _is_among(value: Any, wanted: tuple[Any, ...]) -> bool:
-    """Return whether a value is one of those wanted, comparing floats with a tolerance."""
-    if isinstance(value, float):
-        return any(isinstance(each, int | float) and math.isclose(value, each) for each in wanted)
-    return value is not None and text_of(value) in map(text_of, wanted)
-
-
-def _columns_in(condition: str) -> list[str]:
-    """Return the columns that an SQL condition refers to."""
-    try:
-        return pl.sql_expr(condition).meta.root_names()
-    except pl.exceptions.PolarsError as error:
-        raise SurvsqlError(
-            f'where is no condition in SQL ({error}). Write it as {{ plan = "pro" }}.'
-        ) from None

@@ -14,6 +14,7 @@ from survsql.charts import curve_under
 from survsql.errors import without_secrets
 from survsql.output import save_bytes, save_table
 from survsql.report import cautions, delivery, page
+from survsql.report.alerts import Unusual
 from survsql.report.changes import Changes, Tables, changes_of
 from survsql.report.config import Config
 from survsql.report.earlier import MANIFEST, run_name
@@ -50,7 +51,12 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
                 for key, call in calls.items()
                 if (curve := curve_under(call))
             }
-            found = {key: findings(call, tables[key], job.estimate) for key, call in calls.items()}
+            found = {
+                each.id: findings(
+                    each.call, tables[each.id], job.estimate, config.shows_events(each.id)
+                )
+                for each in config.analyses
+            }
             unsteady = []
             if not config.has_bands:
                 risk_sets = as_read(job.estimate(config.call("risk_set", {})))
@@ -109,9 +115,14 @@ def build(config: Config, messages: Collection[str]) -> tuple[Path, list[str]]:
 def _fired(config: Config, tables: Tables, changes: Changes) -> Iterator[dict[str, Any]]:
     """Yield the manifest's entry for each alert that fires."""
     for alert in config.alerts:
-        if entry := alert.fired(config.calls[alert.table], tables[alert.table], changes.known):
-            if alert.is_of_change and changes.is_salvaged:
+        call, table = config.calls[alert.watch.table], tables[alert.watch.table]
+        if isinstance(alert, Unusual):
+            entry = alert.fired(call, table)
+        else:
+            entry = alert.fired(call, table, changes.known.get(alert.name, {}))
+            if entry and alert.is_of_change and changes.is_salvaged:
                 entry["message"] += " The last run could not be read whole, so check this."
+        if entry:
             yield entry
 
 

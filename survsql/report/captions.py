@@ -42,6 +42,19 @@ _CAPTIONS = {
     "compare_hazard": "How fast the event comes in one group against another. At 1 they are equal.",
     "cox_regression": "What goes with more or less risk, all else equal. It need not be the cause.",
     "cox_summary": "How well the factors tell who goes first. A concordance of 0.5 is a guess.",
+    "prediction_accuracy": "How well the score tells who goes first, and how true its chances are.",
+    "calibration": "Predicted and observed risk, from low scores to high. They should be close.",
+    "fit_survival": "A model that is fitted to these rows, and can be kept to score others.",
+    "score_survival": "Each one's own risk and chance of the event, from a model that was kept.",
+    "recent_events": "How many had the event lately, and how many were to be expected from how"
+    " those of the same tenure fared before.",
+}
+# These replace the usual captions where the chart shows those who have had the event.
+_FLIPPED = {
+    "compare_survival": "The gap in the share who have had the event. If the shading misses 0,"
+    " chance is unlikely. The table has the gap in survival, whose sign is the opposite.",
+    "cohort_retention": "Each row started together. Read across for the share who have had the"
+    " event.",
 }
 
 
@@ -55,7 +68,8 @@ _CAVEATS = {
 
 def caption(call: Call, is_flipped: bool) -> str:
     unit, options = call.plan.unit, call.options
-    text = _CAPTIONS.get(call.estimator.name, call.estimator.summary).replace("{unit}", unit)
+    captions = _CAPTIONS | _FLIPPED if is_flipped else _CAPTIONS
+    text = captions.get(call.estimator.name, call.estimator.summary).replace("{unit}", unit)
     for name, caveat in _CAVEATS.items():
         if options.get(name) not in (None, 0, "undefined"):
             text += caveat.format(unit=unit, value=figure(options[name]))

@@ -65,7 +65,7 @@ def changes_of(
     """Compare this run's tables and headlines with earlier ones, and extend the history."""
     definitions = _definitions(config)
     alerts = [each for each in config.alerts if isinstance(each, Threshold) and each.is_of_change]
-    ids = {"summary", HEADLINE, *(alert.table for alert in alerts)} & config.calls.keys()
+    ids = {"summary", HEADLINE, *(alert.watch.table for alert in alerts)} & config.calls.keys()
     wanted = {key: (config.calls[key], definitions[key], tables[key]) for key in sorted(ids)}
     runs = [EarlierRun(folder, wanted) for folder in kept_runs(config.output)]
     changes = Changes(History(definitions))
@@ -130,15 +130,15 @@ def _recall(
     """Find what each alert on a change last saw, and what it is to remember after this run."""
     is_behind = bool(alerts and runs) and _is_clock_behind(config, runs[0])
     for alert in alerts:
-        call, table = config.calls[alert.table], tables[alert.table]
+        call, table = config.calls[alert.watch.table], tables[alert.watch.table]
         known = _last_known(alert, call, runs)
         if known is None or _has_new_reference(call, known, table):
             known = {}
-            changes.afresh = sorted({*changes.afresh, alert.table})
+            changes.afresh = sorted({*changes.afresh, alert.watch.table})
             warn(
-                f"The alerts on changes in {alert.table} start afresh, so they cannot fire in this "
-                "run. The table is new, or its columns, strata, unit, options or reference level "
-                "differ from the last run's."
+                f"The alerts on changes in {alert.watch.table} start afresh, so they cannot fire "
+                "in this run. The table is new, or its columns, strata, unit, options or reference "
+                "level differ from the last run's."
             )
         changes.known[alert.name] = {} if is_behind else known
         changes.history.last_known[alert.name] = (
@@ -151,12 +151,14 @@ def _last_known(alert: Threshold, call: Call, runs: Sequence[EarlierRun]) -> Kno
     known: Known = {}
     tables = []
     for run in runs:
-        is_alike = alert.table in run.tables or (run.damaged and run.asks_the_same(alert.table))
+        is_alike = alert.watch.table in run.tables or (
+            run.damaged and run.asks_the_same(alert.watch.table)
+        )
         if not is_alike:
             if run is runs[0]:
                 return None
             break
-        tables += [run.tables[alert.table]] if alert.table in run.tables else []
+        tables += [run.tables[alert.watch.table]] if alert.watch.table in run.tables else []
         if run.history is not None and alert.name in run.history.last_known:
             known = run.history.last_known[alert.name]
             break

@@ -19,12 +19,14 @@ from survsql.charts.settings import Settings
 from survsql.declare.arguments import NO_DEFAULT
 from survsql.declare.options import OPTIONS
 from survsql.declare.outcomes import COUNTS_BY_AGE
+from survsql.engines.models import with_model_read
 from survsql.errors import SourceError, SurvsqlError, choose, listing, suggestion
 from survsql.estimators import FUNCTIONS
 from survsql.prepare.dates import iso
 from survsql.prepare.step import Step
 from survsql.report import alerts
-from survsql.report.alerts import Threshold
+from survsql.report.alerts import Threshold, Unusual, alert_of
+from survsql.report.watching import Watch
 from survsql.sources import Database, File, Source, is_database_url, is_url
 
 VERSION = 1
@@ -108,7 +110,7 @@ class Config:
     analyses: tuple[Analysis, ...]
     description: str | None
     headline_at: tuple[float, ...] = ()
-    alerts: tuple[Threshold, ...] = ()
+    alerts: tuple[Threshold | Unusual, ...] = ()
 
     @cached_property
     def calls(self) -> dict[str, Call]:
@@ -129,6 +131,11 @@ class Config:
             if charts.value_drawn(each.call.estimator.name) == "survival"
         ]
         return bool(drawn) and all(each.plot.get("flip") for each in drawn)
+
+    def shows_events(self, key: str) -> bool:
+        """Whether the page turns a table round, to speak of those who have had the event."""
+        plot = next((each.plot for each in self.analyses if each.id == key), {})
+        return bool(plot.get("flip", self.is_flipped))
 
     @property
     def has_bands(self) -> bool:
@@ -164,7 +171,7 @@ def load(path: Path, as_of: date | str | None = None, output: Path | None = None
     try:
         return _config(top, path, top.get("as_of") if as_of is None else as_of, output)
     except SurvsqlError as error:
-        raise SurvsqlError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
 
 
 def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) -> Config:
@@ -198,7 +205,9 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
         read = Path(config.source.path).resolve()
         if read.is_dir() and config.output.resolve().is_relative_to(read):
             raise SurvsqlError("output is inside the source folder, which is read whole. Move it.")
-    config = replace(config, analyses=_analyses(top.get("estimators", []), config))
+    config = replace(config, analyses=_analyses(top.get("estimators", []), config, path.parent))
+    if config.is_flipped:
+        config = replace(config, analyses=tuple(map(_flipped, config.analyses)))
     if "headline_at" in top:
         if config.has_bands or any(each.id == HEADLINE for each in config.analyses):
             raise SurvsqlError(
@@ -209,29 +218,32 @@ def _config(top: dict[str, Any], path: Path, as_of: Any, output: Path | None) ->
     return replace(config, alerts=tuple(_alerts(top.get("alerts", []), config)))
 
 
+def _flipped(analysis: Analysis) -> Analysis:
+    """Turn a chart of survival's relatives the way of the report's curves, unless it says how."""
+    if analysis.call.estimator.name not in ("compare_survival", "cohort_retention"):
+        return analysis
+    return replace(analysis, plot={"flip": True, **analysis.plot})
+
+
 def _as_of_text(step: Step) -> str:
     """Write as_of on the report's own clock."""
     text = str(iso(step.as_of))
     return text if step.time_zone == "UTC" else text.removesuffix("+00:00")
 
 
-def _alerts(tables: list[Any], config: Config) -> Iterator[Threshold]:
+def _alerts(tables: list[Any], config: Config) -> Iterator[Threshold | Unusual]:
     for place, table in enumerate(tables, start=1):
         where = f"[[alerts]] number {place}"
         if not isinstance(table, dict):
             raise SurvsqlError(f"{where} must be a table, not {table!r}.")
-        _check(table, where, KEYS["alerts"], ("table", "column"))
+        _check(table, where, KEYS["alerts"], ("table",))
         try:
-            alert = Threshold.of(table, config.calls)
+            key = choose("table", table["table"], config.calls)
+            title = next((each.title for each in config.analyses if each.id == key), None)
+            watch = Watch(key, table.get("where", {}), title, config.shows_events(key))
+            yield alert_of(table, watch, config.calls[key])
         except SurvsqlError as error:
             raise SurvsqlError(f"{where}: {error}") from None
-        own = next((each for each in config.analyses if each.id == alert.table), None)
-        is_flipped = bool(own.plot.get("flip")) if own else config.is_flipped
-        yield replace(
-            alert,
-            title=own.title if own else None,
-            is_flipped=is_flipped and alert.column == "survival",
-        )
 
 
 def _source(table: dict[str, Any], folder: Path) -> Source:
@@ -281,7 +293,7 @@ def _columns(top: dict[str, Any], as_of: Any) -> tuple[Step | None, dict[str, An
     return step, {key: table.get(key) for key in shared}
 
 
-def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
+def _analyses(tables: list[Any], config: Config, folder: Path) -> tuple[Analysis, ...]:
     """Check the [[estimators]] tables, and build an analysis with a unique id for each."""
     analyses: dict[str, Analysis] = {}
     for place, table in enumerate(tables, start=1):
@@ -304,15 +316,25 @@ def _analyses(tables: list[Any], config: Config) -> tuple[Analysis, ...]:
                 "lower-case letters, digits, - and _."
             )
         try:
-            call, plot = config.call(name, given), table.get("plot", {})
+            call, plot = config.call(name, _with_model(given, folder)), table.get("plot", {})
             _check(plot, "plot", _PLOT_KEYS)
             Settings(**plot)
         except SurvsqlError as error:
-            raise SurvsqlError(f"{where} ({name}): {error}") from None
+            raise type(error)(f"{where} ({name}): {error}") from None
         analyses[key] = Analysis(
             key, table.get("title", _heading(name)), call, table.get("description"), plot
         )
     return tuple(analyses.values())
+
+
+def _with_model(given: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """Read the model that the arguments name, if any, from a path that is relative to `folder`."""
+    if "model" not in given:
+        return given
+    if not isinstance(model := given["model"], str):
+        raise SurvsqlError("model must be text in quotes: the path of a table from fit_survival.")
+    path = model if is_url(model) else folder / Path(model).expanduser()
+    return with_model_read({**given, "model": path})
 
 
 def _heading(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Say in words what a comparison found: which arm is ahead, by how much, and how surely."""
+"""Say in words what a table found, such as which arm is ahead, by how much and how surely."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,6 +8,7 @@ import polars as pl
 
 from survsql.calls.call import Call
 from survsql.figures import figure, p_value, percent, stratum_name
+from survsql.report.recent import recent_findings, verb_for
 from survsql.report.results import Key, keyed
 from survsql.report.sizes import Row, Sizes
 
@@ -18,12 +19,15 @@ _CHANGES_WITH_TIME = 0.01  # A hazard ratio gets a caveat if its ph_p_value is b
 
 
 def findings(
-    call: Call, table: pl.DataFrame, estimate: Callable[[Call], pl.DataFrame]
+    call: Call, table: pl.DataFrame, estimate: Callable[[Call], pl.DataFrame], is_flipped: bool
 ) -> list[str]:
-    """Return a finding for each row of a comparison or Cox model, and none for other tables.
+    """Return a finding for each row of a table that is hard to read, and none for other tables.
 
-    `estimate` runs the further calls that find the direction and size of an effect.
+    `estimate` runs the further calls that find the direction and size of an effect. With
+    `is_flipped` the event is welcome, so the arm that has it sooner is the one that is ahead.
     """
+    if call.estimator.name == "recent_events":
+        return recent_findings(call, table, verb_for(call, is_flipped), MOST_FINDINGS)
     if (name := call.estimator.name) not in _SENTENCES:
         return []
     strata, told, sizes = list(call.strata), table, Sizes(call, estimate)
@@ -38,7 +42,7 @@ def findings(
             if strata
             else table
         )
-        sentence = _SENTENCES[name](_Stratum(call, key, sizes, rows.to_dicts()), row)
+        sentence = _SENTENCES[name](_Stratum(call, key, sizes, rows.to_dicts(), is_flipped), row)
         found.append(f"{stratum_name(key)}{': ' * bool(key)}{sentence}")
     return found + ["The rest are in the table."] * (len(told) > MOST_FINDINGS)
 
@@ -51,6 +55,7 @@ class _Stratum:
     key: Key
     sizes: Sizes
     rows: Sequence[Row]
+    is_flipped: bool
 
     def of_test(self, row: Row) -> str:
         """Word a log-rank test."""
@@ -91,7 +96,7 @@ class _Stratum:
         ahead, behind = self._ordered(row)
         gap = f"{figure(abs(row['difference']))} {self.call.plan.unit}s on average"
         return (
-            f"The event comes later in {ahead} than in {behind}, by {gap} within the first "
+            f"The event comes {self._later(ahead, behind)}, by {gap} within the first "
             f"{figure(row['tau'])}. {_verdict(row['p_value'])}"
         )
 
@@ -110,7 +115,10 @@ class _Stratum:
 
         def gap(at: Row) -> str:
             ahead, behind = self._ordered(at)
-            return f"{percent(abs(at['difference']))[:-1]} points lower in {ahead} than in {behind}"
+            size = f"{percent(abs(at['difference']))[:-1]} points"
+            if self.is_flipped and at["difference"] < 0:  # The chart shows the arm above 0.
+                return f"{size} higher in {behind} than in {ahead}"
+            return f"{size} lower in {ahead} than in {behind}"
 
         told = f"By {self._time(row['time'])}, the share who have had the event is {gap(row)}. "
         told += _verdict_by_interval(row, self.call.options["conf_level"])
@@ -144,6 +152,19 @@ class _Stratum:
         verdict = _verdict(row["p_value"]) + caveat
         return f"{term} goes with a {change} rate of the event{than}. {verdict}"
 
+    def of_accuracy(self, row: Row) -> str:
+        """Word how well a score ranks, and how its chances compare with what happened."""
+        told = "The data are too few to say how well the score ranks."
+        if row["concordance"] is not None:
+            told = (
+                f"The score picks which of two has the event first {row['concordance']:.0%} of the "
+                "time, where a guess gets 50%."
+            )
+        if row["predicted"] is None or row["observed"] is None:
+            return told
+        predicted, observed = percent(row["predicted"]), percent(row["observed"])
+        return f"{told} It predicted {predicted}, and {observed} had the event."
+
     def _gap(self, arms: list[str], aside: str = "") -> str:
         """Say how far the best of the arms is ahead of the worst, or return "" if it is not.
 
@@ -159,15 +180,24 @@ class _Stratum:
         if len(ranked) < 2 or math.isclose(ratios[ranked[0]], ratios[ranked[-1]]):
             return ""
         ahead, behind = ranked[0], ranked[-1]
-        lower = figure(100 * (1 - ratios[ahead] / ratios[behind]), 2)
-        size = (
-            f"its rate is {'about ' * (not cox)}{lower}% lower"
-            if ratios[ahead]
-            else "there it has not been seen"
-        )
+        about = "about " * (not cox)
+        if not ratios[ahead]:
+            size = (
+                f"{f'in {self._arm(ahead)}' if self.is_flipped else 'there'} it has not been seen"
+            )
+        else:
+            ratio = ratios[ahead] / ratios[behind]
+            size = f"its rate is {about}{_change(1 / ratio if self.is_flipped else ratio)}"
         start = "The" if is_plain else "At the times that this test weighs most, the"
-        both = f"{self._arm(ahead)} than in {self._arm(behind)}"
-        return f"{start} event comes later in {both}{aside}: {size}. "
+        both = self._later(self._arm(ahead), self._arm(behind))
+        return f"{start} event comes {both}{aside}: {size}. "
+
+    def _later(self, late: str, soon: str) -> str:
+        return (
+            f"sooner in {soon} than in {late}"
+            if self.is_flipped
+            else f"later in {late} than in {soon}"
+        )
 
     def _ordered(self, row: Row) -> list[str]:
         """Return the name of the arm that survives better, and then that of the other."""
@@ -221,4 +251,5 @@ _SENTENCES: dict[str, Callable[[_Stratum, Row], str]] = {
     "compare_hazard": _Stratum.of_ratio,
     "compare_survival": _Stratum.of_shares,
     "cox_regression": _Stratum.of_term,
+    "prediction_accuracy": _Stratum.of_accuracy,
 }
