@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 PICTURE_FORMATS = ("png", "svg", "pdf", "html")
 _NOT_OPTIONS = ("reference", "counts", "has_entry", "colours")
 OPTIONS = tuple(each.name for each in fields(Settings) if each.name not in _NOT_OPTIONS)
+# Text is laid out by Arial's widths, but a reader's font may be wider, as DejaVu is. This has the
+# browser scale any font until its digits are as wide as Arial's.
+_AS_MEASURED = "font-size-adjust: ch-width 0.556"
 _NOT_CURVES = {
     "cox_regression": "hazard_ratio",
     "compare_hazard": "hazard_ratio",
@@ -179,7 +182,8 @@ def render(picture: "alt.TopLevelMixin", file_format: str) -> bytes:
     if file_format == "pdf":
         return bytes(convert.vegalite_to_pdf(specification))
     page = '<!doctype html><meta charset="utf-8">' if file_format == "html" else ""
-    return str(page + convert.vegalite_to_svg(specification)).encode()
+    svg = str(convert.vegalite_to_svg(specification))
+    return (page + svg.replace("<svg ", f'<svg style="{_AS_MEASURED}" ', 1)).encode()
 
 
 def save_chart(picture: "alt.TopLevelMixin", path: Path) -> None:

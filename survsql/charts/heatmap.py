@@ -27,9 +27,10 @@ def heatmap(result: Result, settings: Settings) -> Any:
     cells, notes = _shown(cells, settings.max_strata)
     is_monthly = (cells["cohort"].dt.day() == 1).all()
     row = pl.col("cohort").dt.strftime("%Y-%m" if is_monthly else "%Y-%m-%d")
+    room = width // 2  # A row's name may take this many pixels.
     cells = cells.select(
         "period",
-        row=pl.format("{}, {}", "stratum", row) if strata else row,
+        row=pl.format("{}, {}", _shortened(cells["stratum"], room - 55), row) if strata else row,
         value=1 - pl.col("value") if settings.flip else "value",
     )
 
@@ -57,13 +58,21 @@ def heatmap(result: Result, settings: Settings) -> Any:
             "row:O",
             sort=rows,
             axis=look.axis(
-                settings.y_label or "Cohort", 200, labelLimit=width // 2, labelOverlap=True, **bare
+                settings.y_label or "Cohort",
+                200,
+                labelLimit=0,
+                labelOverlap=True,
+                labelPadding=4,
+                maxExtent=room + 60,
+                titlePadding=8,
+                **bare,
             ),
         ),
     )
     key = alt.Legend(
         title=look.titled("Had the event" if settings.flip else "Retained", settings),
         format=".0%",
+        values=[low, (low + high) / 2, high],
         orient="top",
     )
     shade = alt.Color(
@@ -79,6 +88,18 @@ def heatmap(result: Result, settings: Settings) -> Any:
         )
         layers.append(numbers.encode(text="percent:Q", color=ink))
     return look.finished(layers, cells, notes, settings, width=span, height=height)
+
+
+def _shortened(strata: pl.Series, pixels: float) -> pl.Expr:
+    """Cut the middle out of names that are too wide, so that the cohort after them still shows."""
+    short: dict[str, str] = {}
+    for name in strata.unique(maintain_order=True):
+        text, kept = name, min(len(name), int(pixels)) // 2
+        while look.width_of(text) > pixels and kept > 2:
+            kept -= 1
+            text = f"{name[:kept]}…{name[-kept:]}"
+        short[name] = f"{text} ({len(short) + 1})" if text in short.values() else text
+    return pl.col("stratum").replace_strict(short)
 
 
 def _shown(cells: pl.DataFrame, max_strata: int) -> tuple[pl.DataFrame, list[str]]:

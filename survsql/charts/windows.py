@@ -1,5 +1,6 @@
 """Draw the events in the last windows as bars, with a mark for the number that was expected."""
 
+import math
 from typing import Any
 
 import altair as alt
@@ -111,13 +112,16 @@ def _panels(
     def pixels(name: str) -> pl.Expr:
         return (place + 1) * panel - (pl.col(name) / top).clip(0, 1) * (panel - _HEADROOM)
 
-    # Where the counts would collide, only those of every few windows are written.
-    widest = look.width_of(f"{bars.select(pl.max('n_event')).item():,.0f}")
+    # Where the counts would collide, only the latest and the tallest are written.
+    widest = 0.9 * look.width_of(f"{bars.select(pl.max('n_event')).item():,.0f}")
+    left = pl.col("window_end").rank("dense", descending=True) - 1
+    is_tallest = pl.int_range(pl.len()) == pl.col("reach").arg_max()
+    is_written = (left == 0) | (is_tallest.over("series") & (left * slot > widest))
     bars = bars.with_columns(
         base=(place + 1) * panel,
         name_at=place * panel + 16,
         **{f"{name}_at": pixels(name) for name in ("n_event", "expected", "reach")},
-        is_written=pl.col("window_end").is_in(_every_few(ends, widest + 2, slot)),
+        is_written=is_written | (widest <= slot),
     )
 
     def y(field: str) -> alt.Y:
@@ -128,7 +132,7 @@ def _panels(
         settings.y_label or title or settings.time_label,
         width,
         labelAngle=0,
-        values=_every_few(ends, look.width_of(ends[0]) + 12, slot),
+        values=ends[:: -math.ceil((look.width_of(ends[0]) + 12) / slot)][::-1],
     )
     base = alt.Chart().encode(x=alt.X("window_end:O", sort=ends, axis=dates))
     size = min(0.7 * slot, 40)
@@ -154,8 +158,3 @@ def _panels(
     if len(series) > 1 and not settings.y_range:
         notes = [*notes, "Each panel has its own scale"]
     return look.finished(layers, bars, notes, settings, width=width, height=height)
-
-
-def _every_few(ends: list[str], needed: float, slot: float) -> list[str]:
-    """Choose windows that are `needed` pixels apart, counting back from the latest."""
-    return ends[:: -(int(needed // slot) + 1)][::-1]

@@ -46,7 +46,7 @@ def recent_findings(call: Call, table: pl.DataFrame, verb: str, most: int) -> li
 def _verdict(row: Mapping[str, Any], is_unusual: bool) -> str:
     is_more = row["n_event"] > row["expected"]
     if row["p_value"] is None:
-        return "There is too little history to judge."
+        return "There is too little to judge by."
     if is_unusual:
         return f"That is {'more' if is_more else 'fewer'} than chance explains."
     if row["p_value"] < _ON_ONE_SIDE:
