@@ -44,6 +44,9 @@ _CAPTIONS = {
     "cox_summary": "How well the factors tell who goes first. A concordance of 0.5 is a guess.",
     "prediction_accuracy": "How well the score tells who goes first, and how true its chances are.",
     "calibration": "Predicted and observed risk, from low scores to high. They should be close.",
+    "forecast_events": "How many of those here today are expected to have the event, and by when."
+    " Any who join later are not counted.",
+    "lifetime_value": "What a new subject is expected to bring in, on average, while it stays.",
     "fit_survival": "A model that is fitted to these rows, and can be kept to score others.",
     "score_survival": "Each one's own risk and chance of the event, from a model that was kept.",
     "recent_events": "How many had the event lately, and how many were to be expected from how"

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 import survsql
+from survsql.report.page import _change
 from tests.command import run_cli
 from tests.optional import needs
 from tests.report.runs import ALERT, CONFIG, FALL, fired, manifest_of, words_of
@@ -208,3 +209,34 @@ def test_hazard_ratios_against_another_reference_are_not_compared(report):
     assert fired(path := report(config, a=5, b=50, c=60)) == []
     assert "another question: cox_regression" in words_of(path.parent / "out/latest/report.html")
     assert len(fired(report(config, a=5, b=50, c=90, d=50))) == 1
+
+
+def test_a_headline_beyond_follow_up_is_warned_of(report):
+    page = survsql.run_report(report(CONFIG.replace("365", "500"), a=40))
+    assert "a: Follow-up ends at day 400" in manifest_of(page)["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("now", "before", "is_share", "words"),
+    [
+        (0.590004, 0.59, True, "little change"),
+        (0.5876, 0.59, True, "▼ 0.2 points"),
+        (0.9997, 0.9999, True, "▼ 0.020 points"),
+        (365.0004, 365.0, False, "little change"),
+        (20_001.0, 20_000.0, False, "▲ 1"),
+    ],
+)
+def test_a_change_has_no_more_decimals_than_its_figure(now, before, is_share, words):
+    assert _change(now, before, is_share) == words
+
+
+@pytest.mark.slow
+def test_an_alert_in_a_conversion_report_speaks_of_conversion(report):
+    config = FALL + "[[estimators]]\nname = 'kaplan_meier'\nplot = { flip = true }"
+    fired(report(config, a=90))
+    path = report(config, a=60)
+    assert fired(path) == [(0.9, 0.6)]
+    told = "The share who have had the event rose by 0.1 or more: a, time 365, from 0.1 to 0.4."
+    assert told in words_of(path.parent / "out/latest/report.html")
+    trend = pl.read_parquet(path.parent / "out/latest/history.parquet").filter(time=365)
+    assert trend["value"].to_list() == pytest.approx([0.9, 0.6])

@@ -175,3 +175,29 @@ def test_a_report_takes_clusters_and_several_censored_values(tmp_path):
         rows, "tenure_days", "why", censored=[0, 3], cluster="shop"
     )
     assert_same_table(pl.read_parquet(run / "cumulative_incidence.parquet"), expected)
+
+
+def test_a_forest_plot_names_the_reference_level(page_of):
+    page = page_of("name = 'cox_regression'\ncovariates = ['plan']").read_text()
+    assert ">plan=basic<" in page
+    assert page.count(">reference</text>") == 2  # The chart is drawn at two widths.
+
+
+@pytest.mark.slow
+def test_a_conversion_report_has_one_direction_throughout(page_of):
+    rows = rows_of(a=[(1, 1, 20), (90, 0, 80)], b=[(1, 1, 40), (90, 0, 60)])
+    page = page_of(
+        "name = 'kaplan_meier'\nplot = { flip = true }",
+        "name = 'compare_survival'\narm = 'arm'\nat = [5, 30]",
+        "name = 'compare_restricted_mean'\narm = 'arm'\ntau = 11",
+        "name = 'logrank_test'\narm = 'arm'",
+        rows=rows,
+    )
+    words = words_of(page)
+    assert "20.0 points higher in b than in a" in words
+    assert "Difference in share with the event" in page.read_text()
+    assert "sooner in b than in a, by 2 days" in words
+    assert re.search(r"sooner in b than in a: its rate is \d+% higher", words)
+    assert "the curve levels off" in words
+    for other_way in ("later in", "Median survival", "too short"):
+        assert other_way not in words

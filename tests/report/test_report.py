@@ -22,8 +22,18 @@ CLIPPED_TITLES = """[...document.querySelectorAll(".role-axis-title text")].filt
     const [own, frame] = [text, text.ownerSVGElement].map(each => each.getBoundingClientRect());
     return own.top < frame.top || own.left < frame.left - 1 || own.right > frame.right;
 }).map(text => text.textContent)"""
+UNREADABLE_LABELS = """[...document.querySelectorAll("figure svg")].flatMap(chart => {
+    const frame = chart.getBoundingClientRect();
+    const texts = [...chart.querySelectorAll("text")].filter(t => t.getAttribute("opacity") != "0");
+    const boxes = texts.map(text => text.getBoundingClientRect());
+    const overlap = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
+    return texts.filter((_, i) => boxes[i].left < frame.left - 1 || boxes[i].right > frame.right + 1
+        || boxes.slice(0, i).some(other => overlap(boxes[i], other))).map(t => t.textContent);
+})"""
 TABLES_THAT_SCROLL = """[...document.querySelectorAll(".scroll")]
     .filter(table => table.scrollWidth > table.clientWidth).length"""
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PLAIN = """version = 1
 by = "g"
 output = "out"
@@ -241,8 +251,7 @@ def test_in_a_browser_at_desktop_and_phone_width(config):
     assert "\n'=cmd|" in table
 
     with needs("playwright.sync_api").sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page()
+        page = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page()
         requests, complaints = [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
@@ -259,3 +268,22 @@ def test_in_a_browser_at_desktop_and_phone_width(config):
             assert chart.bounding_box()["width"] > 0.85 * float(chart.get_attribute("width"))
         assert set(requests) == {report.as_uri()}
         assert complaints == []
+
+
+@pytest.mark.heavy
+def test_no_label_is_clipped_or_overprinted_in_a_wide_font(tmp_path):
+    browser = os.environ.get("CHROMIUM") or needs_program("chromium")
+    rows = pl.read_csv(ROOT / "examples" / "subscriptions.csv")
+    long_name = pl.col("plan").replace("pro", "Enterprise annual, with support (EMEA)")
+    rows.with_columns(long_name).write_csv(tmp_path / "subscriptions.csv")
+    settings = (ROOT / "examples" / "weekly.toml").read_text()
+    (tmp_path / "r.toml").write_text(settings.replace("by = []\nperiod", "period"))
+    report = survsql.run_report(tmp_path / "r.toml")
+    with needs("playwright.sync_api").sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page()
+        for width in (1200, 390):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.goto(report.as_uri())
+            page.add_style_tag(content="svg text { font-family: 'DejaVu Sans', Verdana }")
+            assert page.evaluate(UNREADABLE_LABELS) == []
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
