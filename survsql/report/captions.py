@@ -50,7 +50,7 @@ _CAPTIONS = {
     "fit_survival": "A model that is fitted to these rows, and can be kept to score others.",
     "score_survival": "Each one's own risk and chance of the event, from a model that was kept.",
     "recent_events": "How many had the event lately, and how many were to be expected from how"
-    " those of the same tenure fared before.",
+    " those of the same tenure fared before. Tenures that were not seen before are left out.",
 }
 # These replace the usual captions where the chart shows those who have had the event.
 _FLIPPED = {

@@ -20,10 +20,9 @@ def verb_for(call: Call, is_flipped: bool) -> str:
 
 def count_in_words(row: Mapping[str, Any], call: Call, verb: str) -> str:
     """Word a row, as in "pro: 63 left in the 7 days since 2025-06-23, against 21 expected"."""
-    name = stratum_name(row[each] for each in call.strata)
     days = (row["window_end"] - row["window_start"]).days
     return (
-        f"{name}{': ' * bool(call.strata)}{figure(row['n_event'])} {verb} in the "
+        f"{_opening(row, call)}{figure(row['n_event'])} {verb} in the "
         f"{'day' if days == 1 else f'{days} days'} since {row['window_start']}, "
         f"against {_rounded(row['expected'])} expected"
     )
@@ -37,16 +36,21 @@ def recent_findings(call: Call, table: pl.DataFrame, verb: str, most: int) -> li
     n_unusual = len(rows)
     rows += [row for row in latest.head(most).to_dicts() if row not in rows]
     found = [
-        f"{count_in_words(row, call, verb)}. {_verdict(row, place < n_unusual)}"
+        # With no p-value the count may leave out every event, so it would mislead.
+        f"{_opening(row, call)}There is too little history to say what to expect."
+        if row["p_value"] is None
+        else f"{count_in_words(row, call, verb)}. {_verdict(row, place < n_unusual)}"
         for place, row in enumerate(rows[:most])
     ]
     return found + ["The rest are in the table."] * (len(latest) > most)
 
 
+def _opening(row: Mapping[str, Any], call: Call) -> str:
+    return f"{stratum_name(row[name] for name in call.strata)}: " if call.strata else ""
+
+
 def _verdict(row: Mapping[str, Any], is_unusual: bool) -> str:
     is_more = row["n_event"] > row["expected"]
-    if row["p_value"] is None:
-        return "There is too little to judge by."
     if is_unusual:
         return f"That is {'more' if is_more else 'fewer'} than chance explains."
     if row["p_value"] < _ON_ONE_SIDE:

@@ -121,3 +121,10 @@ def test_the_command_draws_the_windows(config):
     )
     for text in ("84", "2025-06-30", "Events in the 7 days to each date"):
         assert f">{text}</text>" in picture.read_text()
+
+
+def test_a_plan_with_no_history_is_not_said_to_have_lost_nobody(config):
+    source = config('unusual = "more"', basic=4).with_name("rows.csv")
+    source.write_text(f"{source.read_text()}new,2025-06-26,2025-06-28\n")
+    words = words_of(survsql.run_report(source.with_name("report.toml")))
+    assert "new: There is too little history to say what to expect." in words
