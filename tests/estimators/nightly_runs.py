@@ -100,9 +100,8 @@ def share_caught(nights, others, direction):
     """Give the share of changed strata that are found on some night, each among `others`."""
     caught = set()
     for table in nights:
-        beside = others.with_columns(
-            pl.lit(-1, pl.Int64).alias("stratum"), *table.select("window_start", "window_end")[0]
-        )
+        dates = {name: table[name][0] for name in ("window_start", "window_end")}
+        beside = others.with_columns(stratum=pl.lit(-1, pl.Int64), **dates)
         for row in table.iter_slices(1):
             caught |= {*unusual_rows(pl.concat([row, beside]), direction)["stratum"]}
     return len(caught - {-1}) / len(nights[0])
