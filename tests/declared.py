@@ -3,14 +3,14 @@
 from survsql.estimators import ESTIMATORS
 
 OF_TIMES = {name: each for name, each in ESTIMATORS.items() if each.outcome.reads == "times"}
-NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test")
+NOT_ROBUST = ("survival_band", "life_expectancy_band", "gray_test", "forecast_events")
 
 
 def usual_arguments(estimator, weight=False, entry=False):
     """Return arguments with which the estimator can read the rows of `tables.generated`."""
     given = {"time": "t", "event": "why" if "cause" in estimator.roles else "e"}
     columns = {"arm": "a", "stratify": "site", "observable": "limit", "covariates": "a"}
-    columns |= {"score": "site"}
+    columns |= {"score": "site", "value": "site", "active": "site"}
     given |= {role.name: columns[role.name] for role in estimator.own_roles}
     at = estimator.options.get("at")
     if at is not None and (at.default is at.empty or "breaks" in estimator.options):
@@ -28,6 +28,9 @@ def usual_arguments(estimator, weight=False, entry=False):
         given |= {} if entry else {"horizon": 2.5}
         # With this many bins, no small change of weight moves a score into another's bin.
         given |= {"bins": 100} if "bins" in estimator.options else {}
+    if "horizons" in estimator.options:
+        # This looks past all the data, in whatever unit a test puts the times.
+        given |= {"horizons": [1e7], "tail": "flat"}
     if weight:
         given["weight"] = "w"
     if entry and "observable" not in estimator.roles and estimator.name != "gray_test":

@@ -82,6 +82,8 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
     if estimator.outcome.reads == "dates":
         return _call_on_dates(step, estimator, given)
 
+    if roles.VALUE.name in estimator.roles:
+        step = _following_value(step, given)
     made = _made_by(step, estimator, given)
     ending = _causes(step, estimator, given) if has_causes else _event(step, given)
     call = Call.of(estimator, {**given, **made, **ending, "unit": step.unit})
@@ -93,6 +95,34 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
         plan = plan.with_role(replace(roles.SUBJECT, several=True), (step.subject, "spell"))
     call = replace(call, plan=plan, step=step, unit_warning="")
     return _with_active(call, step) if roles.ACTIVE.name in estimator.roles else call
+
+
+def _following_value(step: Step, given: Mapping[str, Any]) -> Step:
+    """Make the step follow each change of the value, since a first price is not what was paid."""
+
+    def read_by(argument: str) -> list[str]:
+        sources = (
+            each for each in as_tuple(given.get(argument)) if isinstance(each, str | pl.Expr)
+        )
+        return [name for each in sources for name in columns_read_by(each)]
+
+    known = (*step.tracked, *step.added(), vars(step).get("subject"))
+    lost = [name for name in dict.fromkeys(read_by("value")) if name not in known]
+    if isinstance(step, Durations) or not lost:
+        return step
+    if not isinstance(step, Stitched):
+        raise SurvsqlError(
+            f"{step.name} keeps only one value of {lost[0]!r} for each spell, and would miss any "
+            "change. Use stitched_spells on rows with a start and an end. If the value never "
+            f"changes, run survsql.{step.name} with keep={lost[0]!r} first, and give its rows."
+        )
+    for name in (name for name in lost if name in read_by("by")):
+        raise SurvsqlError(
+            f"value and by both read {name!r}, but value must follow its changes. To group by the "
+            "first value, give by a copy of the column. To let subjects change strata, track it."
+        )
+    keep = tuple(name for name in step.keep if name not in lost)
+    return replace(step, track=(*step.track, *lost), keep=keep)
 
 
 def _with_active(call: Call, step: Step) -> Call:
@@ -110,7 +140,7 @@ def _with_active(call: Call, step: Step) -> Call:
         return call
     return replace(
         call,
-        plan=plan.with_role(roles.ACTIVE, "active"),
+        plan=plan.with_role(plan.roles[roles.ACTIVE.name], "active"),
         step=replace(step, details=True),
         hidden=() if step.details else DETAILS,
     )

@@ -12,7 +12,7 @@ import polars as pl
 from survsql.arrays.arrow import extremes_of, unpacked
 from survsql.arrays.basics import Floats, Ints, Numbers
 from survsql.arrays.codes import encode
-from survsql.count import clusters, covariates, labels, polars_count, subjects
+from survsql.count import active, clusters, covariates, labels, polars_count, subjects
 from survsql.count.tallies import Covariate, Levels, Tallies, narrowed
 from survsql.errors import SurvsqlError
 from survsql.plan import rules
@@ -207,6 +207,8 @@ def _with_keys(
             names = plan.column_names(role.name) if role.is_named else ()
             keys[role.name] = codes.of_row
             levels[role.name] = Levels(codes.size, codes.decode, names)
+        elif role.kind == "flag":
+            keys[role.name] = active.as_flag(columns[0])
         else:
             keys[role.name] = columns[0].cast(pl.Float64).to_numpy()
     if (cause := plan.cause) and plan.has_reasons:
@@ -220,6 +222,8 @@ def _with_keys(
         event = is_event[keys[cause.name]]
     time, entry = frame[TIME].to_numpy(), keys.pop("entry", None)
     rows = Tallies(n_strata, stratum, time, event, weight, entry, keys, levels, terms, sums)
+    if plan.counts_active and len(rows):
+        rows = active.flagged(rows, plan)
     if "subject" in plan.columns and len(rows):
         rows = subjects.histories(rows, plan)
     return clusters.numbered(rows, plan) if "cluster" in plan.columns and len(rows) else rows

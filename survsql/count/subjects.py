@@ -10,6 +10,7 @@ from survsql.count.tallies import Tallies, narrowed
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan import rules
 from survsql.plan.plan import Plan
+from survsql.plan.roles import ACTIVE
 from survsql.plan.tolerance import earliest, latest
 from survsql.warnings import warn
 
@@ -108,9 +109,9 @@ def _joined(rows: Tallies, plan: Plan) -> Tallies:
     if rows.entry is None:
         return rows
     merges = _is_continued(rows, plan)
-    # A cause belongs to a row's exit, so the censored row and the one that continues it may differ.
-    cause = plan.cause and plan.cause.name
-    held = [values for role, values in rows.keys.items() if role != cause]
+    # These belong to a row's exit, so the censored row and the one that continues it may differ.
+    of_exit = (plan.cause and plan.cause.name, ACTIVE.name)
+    held = [values for role, values in rows.keys.items() if role not in of_exit]
     for values in (rows.weight, *held, *rows.sums.values()):
         if values is not None:
             merges &= np.roll(values, -1) == values

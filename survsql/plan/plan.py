@@ -10,7 +10,7 @@ import polars as pl
 from survsql.arrays.basics import as_tuple
 from survsql.plan.bins import Bins
 from survsql.plan.counting import Counting, decide
-from survsql.plan.roles import ENDED, Role
+from survsql.plan.roles import COUNTED_ACTIVE, ENDED, EXIT, Role
 from survsql.plan.tolerance import for_single_precision
 from survsql.plan.working_names import EVENT, working_name
 
@@ -80,7 +80,20 @@ class Plan:
                 found += [Input(role, f"{name}{at}", each) for at, each in enumerate(source)]
             else:
                 found.append(Input(role, name, source))
+        if self._counts_exits:
+            found.append(Input(EXIT, working_name(EXIT.name), self.columns["event"]))
         return found
+
+    @property
+    def counts_active(self) -> bool:
+        """Whether the tallies must say who is still there."""
+        return self.roles.get(COUNTED_ACTIVE.name) == COUNTED_ACTIVE
+
+    @property
+    def _counts_exits(self) -> bool:
+        """Whether nothing says which of the rows that event_value leaves are still there."""
+        is_told = self.has_reasons or COUNTED_ACTIVE.name in self.columns
+        return self.counts_active and self.event_values is not None and not is_told
 
     def names_of(self, role: str) -> list[str]:
         """List the working names of a role's columns. The list is empty if it was not given."""
@@ -152,6 +165,8 @@ class Plan:
         """The roles that keep tallies apart, besides the time and the event."""
         used = [self.roles[name] for name in {**self.columns, **self.derived} if name in self.roles]
         keys = [role for role in used if role.counted_as == "key"]
+        if self.counts_active:
+            keys += [ENDED] * self.has_reasons + [EXIT] * self._counts_exits
         return [*keys, self.margin] if self.margin and self.paired else keys
 
     @property
@@ -199,6 +214,7 @@ class Plan:
 
     def describe(self, role: str) -> str:
         """Name a role for a message, as in "time (column 'days')"."""
+        role = "event" if role == EXIT.name else role
         declared, name = self.roles[role], self.name_of(role)
         argument = "a covariate" if declared.kind == "covariate" else declared.argument
         return argument if name is None else f"{argument} (column {name!r})"

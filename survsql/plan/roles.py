@@ -199,6 +199,20 @@ ACTIVE = Role(
     rules=(Rule("__active * (1 - __active) = 0", "is neither 0 nor 1"),),
     if_null="Fill it with true or false",
 )
+# An estimator that adds up the active rows needs only their counts.
+COUNTED_ACTIVE = replace(
+    ACTIVE, help="True for the rows that are still there, and so have a future.", counted_as="key"
+)
+# This is the event column as it was given, to tell the kinds of rows that event_value leaves.
+EXIT = Role("exit", "How the row ended, if it has.", "label", if_null=None)
+VALUE = Role(
+    "value",
+    "What the row pays for each unit of time. It may be 0 or negative.",
+    "number",
+    if_null="Use 0 for a row that pays nothing",
+    needed_as="the column of what each row pays for each unit of time",
+    signed=True,
+)
 HORIZON = Role(
     "horizon", "How far each row looks ahead.", "time", counted_as=None, if_null=None, signed=True
 )

@@ -76,8 +76,8 @@ def restricted_mean(
     default `tau` is the stratum's largest time. If survival_at_tau is above 0, some subjects last
     beyond `tau`, and their later time is not counted.
 
-    With a fitted `tail`, `tau` is infinite by default. For a customer's lifetime value, set
-    `discount` and `discount_per`, and multiply the mean by the revenue per unit of time.
+    With a fitted `tail`, `tau` is infinite by default. For the worth of that time in money, use
+    `lifetime_value`.
 
     See Kaplan and Meier (1958), section 2.3.
 

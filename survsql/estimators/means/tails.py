@@ -155,6 +155,11 @@ class Tail:
         self._is_fitted = risk.is_after(risk.time, risk.groups.broadcast(after))
         self._rows, self._risk, self._rate, self._family = rows, risk, rate, family
 
+    @property
+    def n_event(self) -> Floats:
+        """The events that each stratum's tail was fitted to."""
+        return self._risk.groups.sum(self._risk.n_event * self._is_fitted)
+
     def pull(self, gradient: Floats) -> Floats:
         """Return how far one more event at each time moves an estimate with this gradient."""
         risk, groups, found = self._risk, self._risk.groups, self.fit
@@ -192,9 +197,8 @@ class Tail:
         """
         from scipy.special import ndtr, stdtrit
 
-        found, risk, one = self.fit, self._risk, subject_weight(self._rows)
-        n_event = risk.groups.sum(risk.n_event * self._is_fitted) / one
-        freedom = np.maximum(n_event - (self._family == "weibull"), 1)
+        found, one = self.fit, subject_weight(self._rows)
+        freedom = np.maximum(self.n_event / one - (self._family == "weibull"), 1)
         mean, gradient = self.time_left(stratum, time, tau)
         margin = critical * np.sqrt(found.variance(stratum, *gradient))
         step = np.einsum("ijs,js->is", found.covariance[:, :, stratum], gradient)

@@ -70,7 +70,7 @@ SELECT * EXCLUDE (__all) FROM (
       )
     )
   )
-){% if loop.length > 1 %} WHERE {{ "NOT" if loop.first }} {{ sql.has_causes }}{% endif %}
+){% if loop.length > 1 %} WHERE {{ "NOT" if loop.first }} {{ sql.has_causes(estimator) }}{% endif %}
 {% endfor %};
 
 {% set given = estimator.arguments(without=("by", "event_value")) %}

@@ -5,7 +5,9 @@
 {#- With these defaults, a macro can tell that the argument was left out, and warn. -#}
 {% set telling_defaults = {"event": every_event, "unit": "NULL"} %}
 
-{% set has_causes = "(CAST(censored AS VARCHAR) IS DISTINCT FROM " ~ option_not_given | text ~ ")" %}
+{% macro has_causes(estimator) -%}
+  (CAST(censored AS VARCHAR) IS DISTINCT FROM {{ option_not_given | text }}{{ " OR cause IS NOT NULL" if "cause" in estimator.options }})
+{%- endmacro %}
 
 {% macro censored(estimator) %}{{ "censored" if "censored" in estimator.options else "NULL" }}{% endmacro %}
 
