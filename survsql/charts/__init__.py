@@ -27,6 +27,7 @@ _NOT_CURVES = {
     "calibration": "observed",
     "cohort_retention": "retention",
     "recent_events": "n_event",
+    "forecast_events": "n_event",
 }
 
 
@@ -57,8 +58,8 @@ def plot(
 
     It draws survival curves (with limits, censor marks and numbers at risk), hazards, rates, life
     expectancy, incidence, differences, bands, a heatmap of cohorts, calibration, recent events,
-    and forest plots of a model's terms or of subgroups. Add marks of your own with `+`, and save it
-    with `.save("curves.png")`. Needs the extra `plot`.
+    forecasts, and forest plots of a model's terms or of subgroups. Add marks of your own with `+`,
+    and save it with `.save("curves.png")`. Needs the extra `plot`.
 
     Args:
         result: A result with all its columns, as a frame, Arrow table or DuckDB relation.
@@ -114,6 +115,7 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
     from survsql.charts import (
         calibration,
         draw,
+        forecast,
         forest,
         heatmap,
         results,
@@ -136,6 +138,8 @@ def chart(table: Any, settings: Settings, over: Any = None) -> "alt.LayerChart":
         return calibration.chart(result, settings)
     if result.name == "recent_events":
         return windows.chart(result, settings)
+    if result.name == "forecast_events":
+        return forecast.chart(result, settings)
     if result.name == "cohort_retention":
         return heatmap.heatmap(result, settings)
     return draw.chart(series.with_under(series.extract(result, settings), over, settings), settings)
