@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -32,4 +33,7 @@ def assert_close(actual, expected, tolerance=1e-9):
 
 
 def assert_same_table(actual, expected, tolerance=1e-9):
+    if "vector" in expected.columns:  # A model holds lists of numbers as text.
+        as_numbers = pl.col("vector").str.json_decode(pl.List(pl.Float64))
+        actual, expected = actual.with_columns(as_numbers), expected.with_columns(as_numbers)
     assert_frame_equal(actual, expected, rel_tol=tolerance, abs_tol=tolerance)

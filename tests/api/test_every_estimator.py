@@ -40,8 +40,8 @@ def test_awkward_inputs(con, name, surface):
 
     full = usual_arguments(estimator, weight=True, entry=True) | {"by": "g"}
     expected = eager(con, name, rows, **full).rename({"g": ODD_NAMES["g"]})
-    if "term" in expected.columns:
-        expected = expected.with_columns(pl.col("term").str.replace("^a", ODD_NAMES["a"]))
+    terms = pl.col("^(term|covariate)$").str.replace("^site", ODD_NAMES["site"])
+    expected = expected.with_columns(terms.str.replace("^a($|=)", ODD_NAMES["a"] + "$1"))
     odd = {
         key: ODD_NAMES.get(value, value) if isinstance(value, str) else value
         for key, value in full.items()

@@ -127,8 +127,10 @@ def test_joining_blocks_is_concatenation_however_their_sizes_mislead(sizes, n_ta
     groups, columns = joined(tables, len(tables), n_tallies)
     assert groups.lengths.tolist() == sizes
     assert np.array_equal(columns["x"], values / 2)
-    assert np.array_equal(columns["arm"].codes, values % 3 - 1)
-    assert columns["arm"].names == "ab"
+    codes, names = columns["arm"]
+    assert [None if code < 0 else names[code] for code in codes] == [
+        (None, "a", "b")[value % 3] for value in values
+    ]
 
 
 @ignoring_warnings

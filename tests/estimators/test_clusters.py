@@ -121,7 +121,7 @@ def with_clinics(n=400):
 
 
 def every_estimator(test):
-    names = [name for name in OF_TIMES if name not in REFUSING]
+    names = [n for n, each in OF_TIMES.items() if "cluster" in each.roles and n not in REFUSING]
     return ignoring_warnings(pytest.mark.parametrize("name", names)(test))
 
 

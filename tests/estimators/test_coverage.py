@@ -83,7 +83,7 @@ TESTS = {
     "compare_restricted_mean": ("two", "p_value"),
 }
 IN_OTHER_FILES = ["cohort_retention", "period_life_table", "cox_regression", "cox_summary"]
-IN_OTHER_FILES += ["recent_events"]
+IN_OTHER_FILES += ["recent_events", "calibration", "compare_hazard"]
 BANDS = ["survival_band", "life_expectancy_band"]
 
 

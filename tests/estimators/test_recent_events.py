@@ -321,3 +321,17 @@ def test_a_tripling_is_caught_by_the_third_night():
     (others,) = Business(starts=1).nights(100, seed=10)
     nights = replace(TEN_A_DAY, change=(3, 3)).nights(300, seed=11, nights=3)
     assert share_caught(nights, others, "more") >= 0.95
+
+
+def test_renewals_that_the_baseline_cannot_judge_are_still_counted():
+    """A third leave at each monthly renewal. No February of 28 days is in this baseline."""
+    starts = pl.date_range(date(2023, 6, 1), date(2025, 3, 4), eager=True)
+    rows = pl.DataFrame({"start": starts}).join(pl.DataFrame({"months": range(1, 7)}), how="cross")
+    rows = rows.with_columns(
+        end=pl.col("start").dt.offset_by(pl.format("{}mo", "months")),
+        n=(243 * (2 / 3) ** pl.col("months")).round(),
+    )
+    found = recent(rows, as_of="2025-03-04", baseline=330, weight="n").row(0, named=True)
+    ended = rows.filter(pl.col("end").is_between(date(2025, 2, 26), date(2025, 3, 4)))
+    assert found["n_event"] == ended["n"].sum()
+    assert found["conf_low"] < 1 < found["conf_high"]

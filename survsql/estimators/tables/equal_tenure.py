@@ -118,6 +118,14 @@ class Cells:
         )
         return Counts(events, np.where(number > 0, np.maximum(weight, events), 0.0))
 
+    def reached_by(self, stays: Stays, cells: Ints) -> Flags:
+        """Say whether any stay is at risk at each of these cells' tenures, on whatever calendar."""
+        if len(cells) == 0:
+            return np.zeros(0, bool)
+        wanted = self._code(self.stratum[cells], 0, self._codes[cells] % self._span)
+        first, last = (np.sort(self._code(stays.stratum, 0, t)) for t in (stays.first, stays.last))
+        return np.searchsorted(first, wanted, "right") > np.searchsorted(last, wanted, "left")
+
     def _code(self, stratum: Ints, kind: Ints | int, tenure: Ints) -> Ints:
         return (stratum * _KINDS + kind) * self._span + tenure
 

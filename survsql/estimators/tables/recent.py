@@ -132,11 +132,23 @@ def _compare(
     """Compare one window, whose last day is `newest` days before as_of, with its baseline."""
     stays = stays.during(newest, window + baseline)
     cells, recent = Cells(stays, n_strata), stays.during(newest, window)
-    now, before = cells.count(recent), cells.count(stays.during(newest + window, baseline))
+    earlier = stays.during(newest + window, baseline)
+    now, before = cells.count(recent), cells.count(earlier)
     is_seen = before.at_risk > 0
     n_event = totals(cells.stratum, now.events * is_seen, n_strata)
     hazard = before.events / np.where(is_seen, before.at_risk, 1)
     expected = totals(cells.stratum, now.at_risk * hazard, n_strata)
+
+    # Around a leap year, the baseline may have seen a tenure, but never as the day of a renewal.
+    # Those events did happen, and nothing says that they are too many, so they count as expected.
+    unmatched = np.flatnonzero(~is_seen & (now.events > 0))
+    unmatched = unmatched[cells.reached_by(earlier, unmatched)]
+    unjudged = totals(cells.stratum[unmatched], now.events[unmatched], n_strata)
+    n_event, expected = n_event + unjudged, expected + unjudged
+    share_judged = 1 - np.nan_to_num(ratio(unjudged, expected))
+
+    def of_all(limit: Floats) -> Floats:
+        return np.where(share_judged < 1, 1 + share_judged * (limit - 1), limit)
 
     def exceeds(own: Counts, other: Counts) -> Excess:
         both = np.flatnonzero((own.at_risk > 0) & (other.at_risk > 0))
@@ -161,7 +173,7 @@ def _compare(
         "n_event": n_event,
         "expected": expected,
         "ratio": times,
-        "conf_low": np.where(is_empty, np.nan, np.fmin(more.low, times)),
-        "conf_high": np.maximum(ratio(np.ones(n_strata), fewer.low), times),
+        "conf_low": np.where(is_empty, np.nan, np.fmin(of_all(more.low), times)),
+        "conf_high": np.maximum(of_all(ratio(np.ones(n_strata), fewer.low)), times),
         "p_value": np.where(is_empty, np.nan, 2 * one_sided),
     }
