@@ -8,6 +8,7 @@ from importlib.metadata import version
 import psutil
 
 from benchmarks.cox import cox
+from benchmarks.forecasts import forecasts
 from benchmarks.models import models
 from benchmarks.one_call import one_call
 from benchmarks.parts import estimators, overheads, peers, variants
@@ -24,6 +25,7 @@ PARTS = {
         variants,
         estimators,
         models,
+        forecasts,
         cox,
         preparing,
         one_call,

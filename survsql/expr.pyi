@@ -666,6 +666,32 @@ def total_time_on_test(
     Gives a list of structs per group. See `survsql.total_time_on_test`.
     """
 
+def lifetime_value(
+    time: Column,
+    event: Column | None = None,
+    *,
+    value: Column,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    discount_per: float = 1.0,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    cluster: Column | None = None,
+) -> pl.Expr:
+    """Estimate what a new subject is worth over its lifetime, from what it pays per unit of time.
+
+    Gives a struct per group. See `survsql.lifetime_value`.
+    """
+
 def prediction_accuracy(
     time: Column,
     event: Column | None = None,
@@ -772,6 +798,32 @@ def parametric_quantile(
     """Estimate the time by which each share has had the event, from a fitted distribution.
 
     Gives a list of structs per group. See `survsql.parametric_quantile`.
+    """
+
+def forecast_events(
+    time: Column,
+    event: Column | None = None,
+    *,
+    active: Column | None = None,
+    horizons: Time | Iterable[Time],
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    censored: object = "not given",
+    cause: object = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    cluster: Column | None = None,
+) -> pl.Expr:
+    """Forecast how many of those who are still there will have the event, by each horizon.
+
+    Gives a list of structs per group. See `survsql.forecast_events`.
     """
 
 def fit_survival(

@@ -29,6 +29,7 @@ __all__ = [
     "effective_sample_size",
     "event_rate",
     "fit_survival",
+    "forecast_events",
     "gray_test",
     "grouped_life_expectancy",
     "kaplan_meier",
@@ -36,6 +37,7 @@ __all__ = [
     "life_expectancy_band",
     "life_expectancy_covariance",
     "life_table",
+    "lifetime_value",
     "logrank_test",
     "nelson_aalen",
     "nelson_aalen_survival",
@@ -1703,8 +1705,8 @@ def restricted_mean(
     default `tau` is the stratum's largest time. If survival_at_tau is above 0, some subjects last
     beyond `tau`, and their later time is not counted.
 
-    With a fitted `tail`, `tau` is infinite by default. For a customer's lifetime value, set
-    `discount` and `discount_per`, and multiply the mean by the revenue per unit of time.
+    With a fitted `tail`, `tau` is infinite by default. For the worth of that time in money, use
+    `lifetime_value`.
 
     See Kaplan and Meier (1958), section 2.3.
 
@@ -2001,6 +2003,89 @@ def total_time_on_test(
     Examples:
         >>> survsql.total_time_on_test(pl.DataFrame({"t": [1, 3]}), "t").rows()
         [(1.0, 2.0, 0.5), (3.0, 4.0, 1.0)]
+    """
+
+def lifetime_value(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    value: Column,
+    tau: Time | None = None,
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    discount: float = 0.0,
+    discount_per: float = 1.0,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    cluster: Column | None = None,
+) -> Data:
+    """Estimate what a new subject is worth over its lifetime, from what it pays per unit of time.
+
+    At each age, the share who remain is multiplied by the mean `value` of those at risk. So
+    upgrades count, and so does it if those who pay more stay longer. With one value for all, it is
+    that value times `restricted_mean`.
+
+    If a subject's value changes, give it a row for each value, with `entry` and `subject`. The step
+    `stitched_spells` makes those rows from contracts, and tracks `value` by itself.
+
+    By default `tau` is the stratum's largest time, or infinite with a fitted `tail`. In a tail, the
+    mean value stays as it was where the tail starts.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        value: What the row pays for each unit of time. It may be 0 or negative.
+        tau: Count each subject's lifetime only up to this time.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        discount: Count future time as worth less, at this interest rate for each `discount_per`.
+        discount_per: The length of time that the discount is for, such as 365.25 for a yearly rate on days.
+        conf_level: Give limits that hold the true value in this share of samples.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
+
+    Returns:
+        The strata, then these columns.
+
+        - tau: The time up to which lifetime is counted.
+        - lifetime_value: The mean of all that a new subject pays up to `tau`.
+        - extrapolated: The share of `lifetime_value` that comes from the tail.
+        - variance: The variance of `lifetime_value`.
+        - std_error: The standard error of `lifetime_value`.
+        - conf_low: The lower confidence limit of `lifetime_value`.
+        - conf_high: The upper confidence limit of `lifetime_value`.
+
+    Examples:
+        >>> rows = pl.DataFrame({"id": 1, "from": [0, 10], "to": [10, 20], "left": [0, 1]})
+        >>> rows = rows.with_columns(price=pl.Series([1, 10]))
+        >>> survsql.lifetime_value(rows, "to", "left", value="price", entry="from", subject="id")[
+        ...     "lifetime_value"
+        ... ].to_list()
+        [110.0]
     """
 
 def prediction_accuracy(
@@ -2320,6 +2405,87 @@ def parametric_quantile(
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 6], "died": [1, 0, 1, 0]})
         >>> survsql.parametric_quantile(rows, "t", "died", probs=[0.5])["time"].round(1).to_list()
         [4.1]
+    """
+
+def forecast_events(
+    data: Data | Location,
+    time: Column | Step,
+    event: Column | None = None,
+    *,
+    by: Column | Sequence[Column] | None = None,
+    active: Column | None = None,
+    horizons: Time | Iterable[Time],
+    tail: Literal["undefined", "zero", "flat", "exponential", "weibull"] = "undefined",
+    tail_from: Time | None = None,
+    censored: object = "not given",
+    cause: object = None,
+    conf_level: float = 0.95,
+    entry: Column | None = None,
+    weight: Column | None = None,
+    event_value: object = None,
+    unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day",
+    on_invalid: Literal["raise", "drop"] = "raise",
+    tolerance: float = 1e-09,
+    weight_kind: Literal["frequency", "sampling"] | None = None,
+    subject: Column | None = None,
+    cluster: Column | None = None,
+) -> Data:
+    """Forecast how many of those who are still there will have the event, by each horizon.
+
+    It tells you how many of today's customers will leave, or how many parts will fail. n_event is
+    the sum of the event_prob that `predict_survival` gives them. The limits are for the number that
+    will come, so they allow both for chance and for the error of the curve.
+
+    A row is still there if it has had no event, is `active`, and is its subject's latest. An
+    aggregate sees only its own group, so give it `active` if subjects move between groups.
+
+    The oldest subjects will soon be older than anyone in the data, so a forecast usually needs a
+    `tail`. If any of them has no answer, the forecast is null.
+
+    If you give `cause` or `censored`, then `event` holds causes that compete.
+
+    Args:
+        data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.
+        time: The time to the event or to censoring: a number or a duration. You may give a step from `survsql.steps` instead.
+        event: True or 1 for an event, and false or 0 for a censored row. Without it, all rows are events.
+        by: Columns that form the strata, each estimated on its own.
+        active: True for the rows that are still there, and so have a future.
+        horizons: Count the events within each of these times from now.
+        tail: Choose what to assume about survival after the end of follow-up.
+
+            - "undefined": Nothing is assumed, and a result that needs later times is null. Use it to report only what the data show.
+            - "zero": Everyone who is left has the event at the end of follow-up. Use it for a lower bound on the mean lifetime.
+            - "flat": Nobody has the event after the end of follow-up. Use it with tau for an upper bound on the mean lifetime.
+            - "exponential": The hazard stays at the level that it had late in follow-up. Use it to forecast when the hazard has levelled off.
+            - "weibull": The hazard keeps rising or falling as it did late in follow-up. Use it to forecast when the hazard is still changing. It needs more events than exponential.
+        tail_from: Start the fitted tail at this time, and fit it only to the data after this time.
+        censored: If you give this, `event` holds causes that compete. A row is censored if it holds this value, or one of these. None stands for null.
+        cause: Give the chance of an event of this cause, where causes compete. By default it is the chance of any.
+        conf_level: Give limits that hold the true value in this share of samples.
+        entry: The time of delayed entry. The row is at risk after entry, up to and including time.
+        weight: How much the row counts. Say what kind of weight it is with weight_kind.
+        event_value: The values of event that count as the event.
+        unit: The unit in which durations are read.
+        on_invalid: What to do with invalid rows.
+        tolerance: Times that differ by no more than this share of their size are one time. With 0, they are compared exactly.
+        weight_kind: What a weight means. With frequency, a row stands for that many subjects. Use sampling for survey, propensity or revenue weights, which need robust errors. If you leave it out, it is frequency, and a fractional weight gives a warning.
+        subject: The subject that the row belongs to. Give it if a subject has several rows.
+        cluster: A group of subjects that may be alike, such as a clinic. Errors are then robust by cluster.
+
+    Returns:
+        The strata, then these columns.
+
+        - horizon: The time from now.
+        - n_active: The number of subjects who are still there now.
+        - n_event: How many of those are expected to have the event within the horizon.
+        - conf_low: The lower limit for the number of events that will come.
+        - conf_high: The upper limit for the number of events that will come.
+        - n_left: How many of them are expected to remain, after events of every cause.
+
+    Examples:
+        >>> rows = pl.DataFrame({"t": [1, 1, 2, 4], "died": [0, 0, 1, 1]})
+        >>> survsql.forecast_events(rows, "t", "died", horizons=[2, 3])["n_event"].to_list()
+        [1.0, 2.0]
     """
 
 def fit_survival(

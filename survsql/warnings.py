@@ -1,6 +1,7 @@
 """Warn of input that is allowed but is likely a mistake. A call joins its warnings into one."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from survsql.errors import SurvsqlWarning, without_secrets
 
 # A dictionary keeps the order, and each message once however many blocks of strata raise it.
 _collected: ContextVar[dict[str, None] | None] = ContextVar("messages", default=None)
+_ADDING = threading.Lock()  # Blocks run on several threads.
 
 
 def warn(*messages: str) -> None:
@@ -22,6 +24,17 @@ def warn(*messages: str) -> None:
         held.update(dict.fromkeys(messages))
     elif messages:
         warnings.warn("\n".join(messages), SurvsqlWarning, stacklevel=_depth_of_caller())
+
+
+def warn_of_count(before: str, count: float, after: str) -> None:
+    """Warn of a number of things. If several blocks of strata do, the message gives their total."""
+    with _ADDING:
+        held = _collected.get() or {}
+        for message in list(held):
+            if message.startswith(before) and message.endswith(after):
+                count += float(message[len(before) : -len(after)].replace(",", ""))
+                del held[message]
+        warn(f"{before} {count:,.10g} {after}")
 
 
 @contextmanager

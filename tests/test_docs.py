@@ -219,7 +219,7 @@ def test_recipes(shop):
         "drive_failures": ("failed", 1 - curves_as_of("2025-06-30", by="plan", at=[364, 729])),
         "lifetime_value_by_plan": (
             "value",
-            survsql.restricted_mean(ROWS, **tailed, discount=0.0002)["mean"]
+            survsql.restricted_mean(ROWS, **tailed, discount=0.08, discount_per=365.25)["mean"]
             * pl.Series([0.3, 1, 3]),
         ),
         "churn_score_per_customer": (

@@ -59,7 +59,11 @@ def run(
 
 def _check_size(estimator: Estimator, options: Options, rows: Tallies, n_strata: int) -> None:
     """Refuse options that ask for an absurd result, before any of it is allocated."""
-    asked = {name: len(options[name]) for name in ("at", "breaks", "probs") if options.get(name)}
+    asked = {
+        name: len(options[name])
+        for name in ("at", "breaks", "probs", "horizons")
+        if options.get(name)
+    }
     if "other_time" in estimator.column_names:
         asked["at"] **= 2
     if options.get("width"):

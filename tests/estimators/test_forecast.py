@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import survsql
+from survsql.count import blocks
 from survsql.count.tallies import Levels, Tallies
 from survsql.estimators.predictions.outlook import Outlook
 from tests.support import assert_close, assert_same_table, ignoring_warnings
@@ -251,3 +252,11 @@ def test_a_step_says_who_is_still_there():
 def test_bad_input_is_refused(given, message):
     with pytest.raises(survsql.SurvsqlError, match=message):
         survsql.forecast_events(MOVES.drop("start"), "t", **{"event": "e", "horizons": 1} | given)
+
+
+def test_the_warning_has_one_total_for_all_blocks_of_strata(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 10)
+    rows = pl.DataFrame({"g": np.arange(3_000) // 2, "t": [1, 2] * 1_500, "e": [1, 0] * 1_500})
+    with pytest.warns(survsql.SurvsqlWarning, match="for 1,500 of those") as caught:
+        survsql.forecast_events(rows, "t", "e", by="g", horizons=1)
+    assert "\n" not in str(caught[0].message)

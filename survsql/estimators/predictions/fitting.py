@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, Ints, distinct_pairs, ratio, totals
-from survsql.arrays.codes import encode, find_label, level_texts, text_of
+from survsql.arrays.basics import Floats, Ints, distinct_pairs, ratio, totals
+from survsql.arrays.codes import encode, level_texts
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
@@ -32,6 +32,7 @@ from survsql.estimators.models.cox.model import Model
 from survsql.estimators.models.cox.sample import without_keys_and_sums
 from survsql.estimators.models.cox.terms import Entries, Terms
 from survsql.estimators.models.fitting import fit
+from survsql.estimators.predictions.causes import events_by_cause
 from survsql.estimators.predictions.model import (
     CERTAIN,
     FARTHEST,
@@ -41,8 +42,6 @@ from survsql.estimators.predictions.model import (
     FittedModel,
     Predictor,
 )
-
-MAX_CAUSES = 100
 
 
 class Settings(NamedTuple):
@@ -66,7 +65,7 @@ class _Cause(NamedTuple):
 
 def fitted(rows: Tallies, settings: Settings) -> FittedModel:
     stratify, groups, number, within = _baselines_of(rows)
-    causes, events = _events_by_cause(rows, settings.cause)
+    causes, events = events_by_cause(rows, settings.cause)
     plain = without_keys_and_sums(within)
     timeline = Timeline(plain) if causes else None
     risk = RiskSets(plain, timeline)
@@ -152,22 +151,6 @@ def _baselines_of(rows: Tallies) -> tuple[Effects, Segments, Floats, Tallies]:
         tuple(predictors[::-1]), by_stratum, predictor[order], level[order], offset[order][None]
     )
     return effects, groups, number, within
-
-
-def _events_by_cause(rows: Tallies, also: Any) -> tuple[tuple[str, ...], list[Flags]]:
-    """Name the causes that occur, and flag the events of each. A flag of the event names none."""
-    if "cause" not in rows.keys or not (rows.event.any() or also is not None):
-        return (), [rows.event]
-    codes = np.flatnonzero(np.bincount(rows.keys["cause"][rows.event]))
-    if len(codes) > MAX_CAUSES:
-        raise SurvsqlError(
-            f"event has {len(codes):,} causes, and a model takes {MAX_CAUSES}. Group rare causes."
-        )
-    names = tuple(rows.names("cause")[code] for code in codes)
-    events = [rows.event & (rows.keys["cause"] == code) for code in codes]
-    if also is not None and find_label(names, also) is None:
-        return (*names, text_of(also)), [*events, np.zeros(len(rows), np.bool_)]
-    return names, events
 
 
 def _product_limit(n_strata: int, risk: RiskSets, n_event: Floats, with_errors: bool) -> _Cause:

@@ -6,7 +6,6 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from survsql.arrays.basics import Floats, as_tuple, ratio
-from survsql.arrays.codes import find_label
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import Column, key
 from survsql.declare.estimator import Options, Table, estimator
@@ -19,10 +18,10 @@ from survsql.estimators.common.mean_limits import FEW_EVENTS
 from survsql.estimators.common.readout import repeat_for_strata
 from survsql.estimators.means.extended_curve import TailKind
 from survsql.estimators.means.tails import check_tail, check_tail_start
+from survsql.estimators.predictions.causes import check_cause
 from survsql.estimators.predictions.outlook import Expected, Outlook
-from survsql.estimators.predictions.scoring import cause_among
 from survsql.plan.roles import COUNTED_ACTIVE
-from survsql.warnings import warn
+from survsql.warnings import warn_of_count
 
 _MAX_HORIZONS = 1_000  # Each takes a pass over the active rows.
 
@@ -47,14 +46,7 @@ def _check_options(options: Options, inputs: Collection[str]) -> None:
 
 def _check_tallies(rows: Tallies, options: Options, is_whole_table: bool) -> None:
     check_tail_start(rows, options, is_whole_table)
-    if (cause := options["cause"]) is None or not rows.event.any():
-        return
-    codes = np.flatnonzero(np.bincount(rows.keys["cause"][rows.event]))
-    causes = tuple(rows.names("cause")[code] for code in codes)
-    if is_whole_table:
-        cause_among(causes, cause)
-    elif find_label(causes, cause) is None:
-        warn(f"A group has no event of the cause {cause!r}, so none is expected. Check the name.")
+    check_cause(rows, options["cause"], is_whole_table)
 
 
 @estimator(
@@ -162,8 +154,9 @@ def _warn_of_unanswered(count: float, horizon: float, tail: str) -> None:
         "strata or tail='flat'",
         "weibull": "The tail has no best fit. Try an earlier tail_from or tail='exponential'",
     }
-    warn(
-        f"The curve does not reach the horizon {horizon:g} for {count:,.10g} of those who are "
-        f"still there, so the forecast of their strata is null. {way_out[tail]}, or give a "
-        "shorter horizon."
+    warn_of_count(
+        f"The curve does not reach the horizon {horizon:g} for",
+        count,
+        "of those who are still there, so the forecast of their strata is null. "
+        f"{way_out[tail]}, or give a shorter horizon.",
     )

@@ -3,10 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from survsql.arrays.basics import Floats
-from survsql.arrays.codes import find_label
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import Column, limits_of
 from survsql.declare.estimator import Asked, Options, Table, estimator
@@ -22,12 +19,12 @@ from survsql.estimators.means.tails import (
     warn_if_discount_is_steep,
 )
 from survsql.estimators.models.cox.terms import refuse_unknown_references
+from survsql.estimators.predictions.causes import cause_among, check_cause
 from survsql.estimators.predictions.fitting import Settings, fitted
 from survsql.estimators.predictions.model import FittedModel
-from survsql.estimators.predictions.scoring import Scorer, cause_among
+from survsql.estimators.predictions.scoring import Scorer
 from survsql.estimators.predictions.writing import COLUMNS, as_table
 from survsql.plan.roles import ACTIVE, COVARIATES, NAMED_STRATIFY
-from survsql.warnings import warn
 
 _EVENT_PROB = Column(
     "event_prob", "The chance of the event within the horizon, from the row's time on."
@@ -49,13 +46,7 @@ def _check_fit(rows: Tallies, options: Options, is_whole_table: bool) -> None:
 def _check_prediction(rows: Tallies, options: Options, is_whole_table: bool) -> None:
     check_tail_and_discount(rows, options, is_whole_table)
     refuse_unknown_references(rows, options, is_whole_table)
-    if (cause := options["cause"]) is None or not rows.event.any():
-        return
-    causes = tuple(rows.names("cause")[code] for code in np.unique(rows.keys["cause"][rows.event]))
-    if is_whole_table:
-        cause_among(causes, cause)
-    elif find_label(causes, cause) is None:
-        warn(f"A group has no event of the cause {cause!r}, so its chance is 0. Check the name.")
+    check_cause(rows, options["cause"], is_whole_table)
 
 
 @estimator(

@@ -46,9 +46,8 @@ from survsql.arrays.step_search import StepSearch
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
-from survsql.errors import SurvsqlError
 from survsql.estimators.means.tails import FITTED_TAILS, Tail, join_times
-from survsql.estimators.predictions.fitting import MAX_CAUSES
+from survsql.estimators.predictions.causes import events_by_cause
 from survsql.estimators.predictions.model import CERTAIN, Baselines
 from survsql.estimators.predictions.tail_scores import RowTails
 from survsql.plan.tolerance import earliest, latest
@@ -242,18 +241,8 @@ class Outlook:
 
 def _causes(rows: Tallies, cause: Any) -> tuple[list[Flags], int | None]:
     """Flag the events of each cause, and find the wanted one. None stands for any."""
-    codes = np.flatnonzero(np.bincount(rows.keys["cause"][rows.event]))
-    if len(codes) > MAX_CAUSES:
-        raise SurvsqlError(
-            f"event has {len(codes):,} causes, and a forecast takes {MAX_CAUSES}. Group rare ones."
-        )
-    events = [rows.event & (rows.keys["cause"] == code) for code in codes] or [rows.event]
-    if cause is None or len(codes) == 0:
-        return events, None
-    place = find_label(tuple(rows.names("cause")[code] for code in codes), cause)
-    if place is None:
-        return [*events, np.zeros(len(rows), np.bool_)], len(events)
-    return events, place if len(events) > 1 else None
+    names, events = events_by_cause(rows, cause)
+    return events, None if cause is None or len(events) == 1 else find_label(names, cause)
 
 
 def _of_cause(risk: RiskSets, n_event: Floats) -> RiskSets:

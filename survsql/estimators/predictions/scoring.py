@@ -15,11 +15,9 @@ import numpy as np
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers, ratio
-from survsql.arrays.codes import find_label
 from survsql.arrays.running_sums import RangeSums
 from survsql.arrays.step_search import StepSearch
 from survsql.declare.estimator import Asked
-from survsql.errors import SurvsqlError, listing, suggestion
 from survsql.estimators.means.tails import FITTED_TAILS, discounted
 from survsql.estimators.predictions.areas import AreasAhead
 from survsql.estimators.predictions.limits import Limits
@@ -40,23 +38,6 @@ class _Placed(NamedTuple):
 
     def take(self, rows: Ints) -> "_Placed":
         return _Placed(*(each.take(rows, axis=-1) for each in self))
-
-
-def cause_among(causes: tuple[str, ...], cause: Any) -> int | None:
-    """Find the cause that was asked for, or refuse it. None stands for any cause."""
-    if cause is None:
-        return None
-    if (place := find_label(causes, cause)) is not None:
-        return place
-    if not causes:
-        raise SurvsqlError(
-            f"cause={cause!r} needs a model of causes. Fit it with the causes as event, and name "
-            "the value of censored rows as censored."
-        )
-    raise SurvsqlError(
-        f"cause {cause!r} is not among the causes.{suggestion(cause, causes)} "
-        f"They are {listing(causes)}."
-    )
 
 
 class Scorer:
