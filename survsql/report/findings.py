@@ -35,6 +35,8 @@ def findings(
         told = table.drop_nulls("difference").unique(
             [*strata, "arm"], keep="last", maintain_order=True
         )
+    elif name == "forecast_events":  # Each stratum is described at its nearest horizon.
+        told = table.filter(pl.col("horizon") == pl.min("horizon"))
     found: list[str] = []
     for key, row in keyed(told.head(MOST_FINDINGS), strata):
         rows = (
@@ -165,6 +167,19 @@ class _Stratum:
         predicted, observed = percent(row["predicted"]), percent(row["observed"])
         return f"{told} It predicted {predicted}, and {observed} had the event."
 
+    def of_forecast(self, row: Row) -> str:
+        """Word a forecast at one horizon."""
+        if row["n_event"] is None:
+            return "The data do not reach far enough for a forecast."
+        span = f"{figure(row['horizon'])} {self.call.plan.unit}{'s' * (row['horizon'] != 1)}"
+        limits = ""
+        if None not in (row["conf_low"], row["conf_high"]):
+            limits = f" ({row['conf_low']:,.0f} to {row['conf_high']:,.0f})"
+        return (
+            f"Of the {row['n_active']:,.0f} here now, about {row['n_event']:,.0f}{limits} are "
+            f"expected to have the event within {span}."
+        )
+
     def _gap(self, arms: list[str], aside: str = "") -> str:
         """Say how far the best of the arms is ahead of the worst, or return "" if it is not.
 
@@ -251,5 +266,6 @@ _SENTENCES: dict[str, Callable[[_Stratum, Row], str]] = {
     "compare_hazard": _Stratum.of_ratio,
     "compare_survival": _Stratum.of_shares,
     "cox_regression": _Stratum.of_term,
+    "forecast_events": _Stratum.of_forecast,
     "prediction_accuracy": _Stratum.of_accuracy,
 }

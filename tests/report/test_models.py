@@ -1,5 +1,7 @@
 """A report can fit a model for keeping, score rows with one, and check a score."""
 
+import re
+
 import polars as pl
 import pytest
 
@@ -72,3 +74,11 @@ def test_the_accuracy_of_a_score_is_put_in_words(config):
     words = words_of(survsql.run_report(config(asked, rows=rows)))
     assert "has the event first 83% of the time" in words  # Five of the six pairs are in order.
     assert "It predicted 50.0%, and 75.0% had the event" in words
+
+
+def test_a_forecast_is_put_in_words(config):
+    """Half have the event on day 5, and 100 are now at day 1."""
+    rows = pl.DataFrame({"tenure_days": [1] * 100 + [5, 30] * 50, "churned": [0] * 100 + [1] * 100})
+    page = survsql.run_report(config("name = 'forecast_events'\nhorizons = [10, 20]", rows=rows))
+    assert re.search(r"Of the 100 here now, about 50 \(.*?\) .* within 10 days\.", words_of(page))
+    assert ">Time from now in days</text>" in page.read_text()
