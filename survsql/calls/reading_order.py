@@ -20,5 +20,7 @@ def most_useful_first(columns: list[str], call: Call) -> list[str]:
         errors = own.index(
             "variance" if own[own.index("conf_low") - 1] == "std_error" else "conf_low"
         )
-        first += [own[errors - 1], "conf_low", "conf_high"]
+        # A share of the figure may stand between it and its errors.
+        limited = next(name for name in own[errors - 1 :: -1] if name != "extrapolated")
+        first += [limited, "conf_low", "conf_high"]
     return list(dict.fromkeys([*first, *(name for name in _ANSWERS if name in own), *columns]))

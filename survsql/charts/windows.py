@@ -14,7 +14,7 @@ from survsql.estimators.tables.unusual import unusual_rows
 
 _SEEN, _UNUSUAL, _EXPECTED = "Seen", "Unusual now", "Expected"
 _COLOURS = {_SEEN: "#9ec5e0", _UNUSUAL: "#D55E00", _EXPECTED: look.INK}
-_ROW_HEIGHT, _PANEL_HEIGHT = 26, 120
+_ROW_HEIGHT, _PANEL_HEIGHT, _COUNT_HEIGHT = 26, 120, 20
 _HEADROOM = 40  # A panel's name and its tallest bar's count take this many pixels.
 
 
@@ -69,7 +69,7 @@ def _one_window(
 ) -> Any:
     """Draw a bar across the page for each stratum."""
     width, height = settings.width, settings.height or _ROW_HEIGHT * len(bars)
-    top = 1.15 * (bars.select(pl.max("reach")).item() or 1)
+    top = 1.35 * (bars.select(pl.max("reach")).item() or 1)
     x = alt.X(
         "n_event:Q",
         scale=alt.Scale(domain=list(settings.y_range or (0, top)), nice=False),
@@ -83,9 +83,9 @@ def _one_window(
         marks.mark_tick(size=20, thickness=2.5, opacity=1, clip=True).encode(
             x="expected:Q", color=colour
         ),
-        base.mark_text(align="left", dx=6, fontSize=look.FONT_SIZE).encode(
-            x="reach:Q", text=alt.Text("n_event:Q", format=",.0f")
-        ),
+        base.transform_calculate(count="format(datum.n_event, ',.0f') + ' seen'")
+        .mark_text(align="left", dx=6, fontSize=look.FONT_SIZE)
+        .encode(x="reach:Q", text="count:N"),
     ]
     return look.finished(layers, bars, notes, settings, width=width, height=height)
 
@@ -123,6 +123,9 @@ def _panels(
         **{f"{name}_at": pixels(name) for name in ("n_event", "expected", "reach")},
         is_written=is_written | (widest <= slot),
     )
+    # A count above the mark would be read as the mark's, so it stands at the foot of its bar.
+    is_clear = pl.col("base") - pl.col("expected_at") > _COUNT_HEIGHT
+    bars = bars.with_columns(count_at=pl.when(is_clear).then("base").otherwise("reach_at"))
 
     def y(field: str) -> alt.Y:
         return alt.Y(f"{field}:Q", scale=alt.Scale(domain=[height, 0], nice=False), axis=None)
@@ -148,7 +151,7 @@ def _panels(
         ),
         base.transform_filter(alt.datum.is_written)
         .mark_text(dy=-9, fontSize=look.FONT_SIZE - 1)
-        .encode(y=y("reach_at"), text=alt.Text("n_event:Q", format=",.0f")),
+        .encode(y=y("count_at"), text=alt.Text("n_event:Q", format=",.0f")),
     ]
     if is_named:
         names = firsts.mark_text(

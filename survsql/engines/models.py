@@ -1,5 +1,6 @@
 """Fetch a stored model from wherever the user keeps it."""
 
+import csv
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -63,11 +64,19 @@ def _as_written(path: Path) -> pl.DataFrame | None:
     if path.suffix.lower() != ".csv" or not path.is_file():
         return None
     content = path.read_bytes()
-    if b"format_version," not in content.partition(b"\n")[0]:
+    header, newline, _ = content.partition(b"\n")
+    if b"format_version," not in header or b", " in header or not newline:
         return None
-    if not content.endswith(b"\n"):
+    if not content.endswith(b"\n") and not _is_whole(header, content.rpartition(b"\n")[2]):
         raise damaged(f"the last line of {path} is cut short")
     try:
-        return pl.read_csv(content, infer_schema=False)
+        table = pl.read_csv(content, infer_schema=False)
     except pl.exceptions.PolarsError:
         return None
+    return table.filter(pl.any_horizontal(pl.all().str.strip_chars() != ""))
+
+
+def _is_whole(header: bytes, line: bytes) -> bool:
+    """Say whether a line has all its fields, and ends as only a whole `vector` can."""
+    names, fields = (next(csv.reader([each.decode(errors="replace")])) for each in (header, line))
+    return names[-1] == "vector" and len(fields) == len(names) and fields[-1][-1:] in ("", "]")

@@ -265,6 +265,15 @@ def test_a_damaged_model_is_refused(damage, message):
         survsql.score_survival(NEW, damage(MODEL), horizon=3)
 
 
+@pytest.mark.parametrize(
+    "resaved", [str.rstrip, lambda text: text + "\n  \n", lambda text: text.replace("\n", "\r")]
+)
+def test_a_file_may_have_been_saved_by_an_editor(tmp_path, resaved):
+    (file := tmp_path / "model.csv").write_bytes(resaved(MODEL.write_csv()).encode())
+    found = survsql.score_survival(NEW, file, horizon=3, intervals=True)
+    assert_same_table(found, survsql.score_survival(NEW, MODEL, horizon=3, intervals=True))
+
+
 def test_a_file_that_was_cut_short_is_refused(tmp_path):
     (file := tmp_path / "model.csv").write_text(model_of_causes().write_csv()[:-9])
     with pytest.raises(survsql.SurvsqlError, match="cut short"):
