@@ -446,7 +446,7 @@ def compare_hazard(
     model of all its arms, so `by` gives the ratios of subgroups. With `stratify`, arms are compared
     only within its levels. The limits and p_value are Wald's, and are for one pair at a time.
 
-    Every stratum and arm has a row. The ratio is null if the arm or the reference has no events.
+    Each arm of each stratum has a row. The ratio is null if the arm or the reference has no events.
 
     Args:
         data: A polars or pandas frame, DuckDB relation, Arrow data, Spark frame or path.

@@ -53,6 +53,8 @@ def level_texts(values: pl.Series) -> tuple[str | None, ...]:
     texts: Sequence[str] = label_texts(values)
     if values.dtype.is_float() or values.dtype.is_decimal():
         texts = [re.sub(r"\.0*$|(\.\d*[1-9])0+$", r"\1", text) for text in texts]
+    if values.dtype == pl.Datetime:  # SQL engines leave out a fraction of 0.
+        texts = [re.sub(r"\.0+(?![0-9])", "", text) for text in texts]
     return tuple(None if is_null else x for x, is_null in zip(texts, values.is_null(), strict=True))
 
 

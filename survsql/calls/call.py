@@ -15,7 +15,7 @@ from survsql.calls.likely_mistakes import (
     warn_of_values,
     without_endpoints,
 )
-from survsql.calls.scoring import Scoring, columns_of_model, unit_of_model
+from survsql.calls.scoring import Scoring, columns_of_model, refuse_hidden_formulas, unit_of_model
 from survsql.count import covariates, polars_count
 from survsql.count.intake import take_in
 from survsql.count.tallies import Tallies
@@ -95,6 +95,8 @@ class Call:
             time_zone=options.get("time_zone", "UTC"),
         )
         _check_covariates(plan)
+        if estimator.gives == "model":
+            refuse_hidden_formulas(columns)
         if "covariates" in estimator.roles and options.get("reference"):
             plan = replace(plan, references=references(options["reference"], plan.covariate_names))
         warn_of_given_names(plan)

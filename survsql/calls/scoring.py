@@ -1,5 +1,6 @@
 """Score batches of rows with a stored model: find its columns, and check and match their values."""
 
+import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -18,9 +19,14 @@ from survsql.estimators.predictions.reading import StoredModel
 from survsql.estimators.predictions.scoring import unseen
 from survsql.output import unguarded
 from survsql.plan import roles
-from survsql.plan.plan import Plan, name_given_by
+from survsql.plan.plan import Plan, columns_read_by, name_given_by
 from survsql.plan.working_names import TIME
 from survsql.warnings import collected, warn
+
+# This is how polars prints a column, perhaps turned into labels.
+_SAME_VALUES = re.compile(
+    r'col\("[^"]*"\)(\.(strict_)?cast\((String|Enum|Cat)[^()]*(\(.*\))?\))?', re.S
+)
 
 
 def columns_of_model(stored: StoredModel, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,6 +52,23 @@ def columns_of_model(stored: StoredModel, given: Mapping[str, Any]) -> dict[str,
     columns = {role: column for role, column in given.items() if role not in names}
     sources = {role: tuple(named.get(each, each) for each in own) for role, own in names.items()}
     return columns | {role: own for role, own in sources.items() if own}
+
+
+def refuse_hidden_formulas(columns: Mapping[str, Any]) -> None:
+    """Refuse to fit an expression that is named after a column that it changes.
+
+    A model keeps only names, so it would later be given the unchanged column.
+    """
+    for role in ("covariates", "stratify", "by"):
+        for source in columns.get(role, ()):
+            if isinstance(source, str) or _SAME_VALUES.fullmatch(str(source.meta.undo_aliases())):
+                continue
+            if (name := name_given_by(source)) in columns_read_by(source):
+                raise SurvsqlError(
+                    f"{role}: an expression changes {name!r} but keeps its name, so the model "
+                    "would score the unchanged column. Give it a new name with alias, and give "
+                    "score_survival a column or an expression of that name."
+                )
 
 
 def unit_of_model(stored: StoredModel, given: Mapping[str, Any]) -> dict[str, Any]:

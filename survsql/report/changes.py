@@ -91,7 +91,7 @@ def _from_the_last_sound(
     rest = runs[len(damaged) :]
     if damaged or is_gone:
         why = "it was deleted" if is_gone else f"{listing(damaged[0].damaged)} is damaged or gone"
-        instead = "There is no sound run to compare with."
+        instead = "There is no sound run to compare with, and the trend may have lost its start."
         if rest:
             instead = f"This run is compared with that of {rest[0].name}."
         warn(f"The last run could not be read: {why}. {instead}")

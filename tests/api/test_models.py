@@ -433,3 +433,37 @@ def test_the_command_scores_into_parquet_batch_by_batch(monkeypatch, tmp_path):
     with pytest.raises(survsql.SurvsqlError, match="age"):
         invoke(*map(str, words))
     assert_same_table(pl.read_parquet(output), expected)
+
+
+def test_a_model_cannot_hide_a_formula_under_a_columns_name():
+    logged = pl.col("age").log()
+    for given in ({"covariates": logged}, {"by": pl.col("age") > 50}):
+        with pytest.raises(survsql.SurvsqlError, match="changes 'age' but keeps its name"):
+            survsql.fit_survival(ROWS, "time", "event", **given)
+    named = [logged.alias("log_age"), pl.col("plan").cast(pl.Enum(ROWS["plan"].unique().sort()))]
+    model = survsql.fit_survival(ROWS, "time", "event", covariates=named)
+    found = survsql.score_survival(ROWS, model, "time", horizon=3, covariates=named)
+    expected = survsql.predict_survival(ROWS, "time", "event", horizon=3, covariates=named)
+    is_there = ~ROWS["event"].cast(pl.Boolean)
+    assert_close(found["event_prob"].filter(is_there), expected["event_prob"].filter(is_there))
+
+
+def test_only_intervals_need_whole_vectors():
+    cut = MODEL.with_columns(pl.col("vector").str.head(12))
+    assert_same_table(*(survsql.score_survival(NEW, each, horizon=3) for each in (cut, MODEL)))
+    with pytest.raises(survsql.SurvsqlError, match="vector is cut short"):
+        survsql.score_survival(NEW, cut, horizon=3, intervals=True)
+
+
+def test_a_model_that_pandas_wrote_with_its_index(tmp_path):
+    MODEL.to_pandas().to_csv(file := tmp_path / "model.csv")
+    assert_same_table(*(survsql.score_survival(NEW, each, horizon=3) for each in (file, MODEL)))
+
+
+def test_risks_too_far_apart_for_a_float_are_null_with_a_warning():
+    rows = pl.DataFrame({"s": [0] * 4 + [1] * 4, "t": [1, 2, 3, 4] * 2, "e": [1, 1, 1, 0] * 2})
+    rows = rows.with_columns(x=pl.col("t") % 2 + 740 * pl.col("s"))
+    with pytest.warns(survsql.SurvsqlWarning, match="risks differ too much"):
+        model = survsql.fit_survival(rows, "t", "e", covariates="x", stratify="s")
+    with pytest.warns(survsql.SurvsqlWarning, match="could not be fitted"):
+        assert survsql.score_survival(rows, model, horizon=2)["event_prob"].count() == 0

@@ -1,6 +1,6 @@
 """Printed SQL and stored macros score as Python does, on real engines."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import duckdb
 import polars as pl
@@ -197,3 +197,47 @@ def test_a_step_says_who_is_still_there(engine, name):
         assert found.columns == expected.columns
         assert_close(found.sort("id")["event_prob"], expected["event_prob"])
         assert expected["event_prob"].is_null().to_list() == [True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    "level",
+    [
+        (pl.col("dose") * 2.5 - 5).cast(pl.Decimal(8, 3)),
+        pl.datetime(2020, 1 + pl.col("dose").cast(pl.Int64) % 12, 1),
+    ],
+    ids=["decimal", "timestamp"],
+)
+@pytest.mark.parametrize("engine", ["duckdb"], indirect=True)
+def test_levels_that_an_engine_spells_in_its_own_way(engine, level):
+    past, rows = (each.with_columns(level=level) for each in (PAST, ROWS))
+    model = survsql.fit_survival(past, "t", "e", covariates="w", stratify="level")
+    found = scored(engine, rows, model, covariates=["w", "level"], horizon=1)
+    assert found["event_prob"].count() > len(rows) / 2
+    assert_as_python(found, rows, model, horizon=1)
+
+
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+def test_an_empty_model_without_strata_is_refused(engine):
+    with pytest.raises(Exception, match="has no lines"):
+        scored(engine, ROWS, survsql.fit_survival(PAST, "t", "e").clear(), horizon=3)
+
+
+def test_plain_sql_refuses_another_unit(installed):
+    rows = pl.DataFrame(
+        {"began": [date(2024, 1, 1)] * 3, "age": [timedelta(7 * k) for k in (1, 2, 9)]}
+    )
+    rows = rows.with_columns(ended=pl.col("began") + pl.col("age"))
+    model = survsql.fit_survival(rows, "age", unit="week")
+    with pytest.raises(duckdb.Error, match="another unit"):
+        by_stored_macro(installed, rows, model, time="age", horizon=1)
+    call = "score_survival('given_rows', 'given_model', age, horizon := 1, unit := 'week')"
+    found = installed.sql(f"SELECT event_prob FROM {call} ORDER BY age LIMIT 2").pl()
+    assert_close(found["event_prob"], [0.5, 0])
+
+    def query(unit):
+        step = survsql.steps.durations("began", "ended", as_of="2024-01-09", unit=unit)
+        return survsql.to_sql("score_survival", "given_rows", step, model="given_model", horizon=1)
+
+    assert_close(installed.sql(query("week")).pl()["event_prob"].drop_nulls(), [0.5, 0.5])
+    with pytest.raises(duckdb.Error, match="not in days"):
+        installed.sql(query("day")).fetchall()

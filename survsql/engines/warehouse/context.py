@@ -110,6 +110,7 @@ def blank() -> dict[str, Any]:
         "given_roles": dict.fromkeys(("subject", "cluster", "covariates"), "FALSE"),
         "at_run_time": False,
         "prepared": "",
+        "unit_of_step": None,
     }
 
 

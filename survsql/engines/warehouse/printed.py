@@ -46,6 +46,7 @@ def estimator_query(
     columns = dict(plan.columns)
     if call.step is not None:
         q |= {"prepared": _prepared(call, table, dialect), "table": "prepared"}
+        q["unit_of_step"] = call.step.unit
     q["model"] = ".".join(macros()["part_name"](q, part) for part in model)
     if (ended := columns.pop(ENDED.name, None)) and ACTIVE.name in plan.roles:
         # A row that has ended is not there, whatever its reason.

@@ -45,7 +45,7 @@ def compare_hazard(
     model of all its arms, so `by` gives the ratios of subgroups. With `stratify`, arms are compared
     only within its levels. The limits and p_value are Wald's, and are for one pair at a time.
 
-    Every stratum and arm has a row. The ratio is null if the arm or the reference has no events.
+    Each arm of each stratum has a row. The ratio is null if the arm or the reference has no events.
 
     Examples:
         >>> rows = pl.DataFrame({"t": [1, 2, 3, 4], "plan": ["pro", "basic", "pro", "basic"]})

@@ -42,6 +42,7 @@ from survsql.estimators.predictions.model import (
     FittedModel,
     Predictor,
 )
+from survsql.warnings import warn
 
 
 class Settings(NamedTuple):
@@ -203,7 +204,15 @@ def _cox(
     stratum = sample.model_runs.spread(model.strata)
     factor = np.exp(centre.take(stratum) - model.baseline_log_risk())
     hazard = model.likelihood.hazard * factor
-    is_wild = ~np.isfinite(hazard)
+    # Scores clip a risk, which is harmless only while the baseline stays far within that bound.
+    is_far = (sample.n_event > 0) & (np.abs(np.log(factor)) > 0.9 * FARTHEST)
+    is_wild = is_far | ~np.isfinite(hazard)
+    if is_far.any():
+        warn(
+            "A model's risks differ too much for a float to hold, so its scores are null. A "
+            "covariate may have a wild value, or lie far apart in different levels or periods. "
+            "Check it, or subtract its mean in each."
+        )
     centre[stratum[is_wild]], hazard[is_wild] = np.nan, 0
     if errors is not None:
         errors = _cox_errors(errors, model, entries, factor)

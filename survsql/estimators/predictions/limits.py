@@ -21,6 +21,7 @@ from survsql.arrays.running_sums import RangeSums
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
 from survsql.estimators.predictions.model import CERTAIN, FittedModel
+from survsql.estimators.predictions.reading import damaged
 from survsql.estimators.predictions.tail_scores import RowTails
 
 
@@ -36,6 +37,8 @@ class Limits:
                 "intervals needs a model of independent subjects, but this one was fitted with "
                 "sampling weights or repeated events. Leave it out."
             )
+        if not model.has_whole_vectors:
+            raise damaged("a vector is cut short or missing, and intervals needs it")
         self._effects, self._errors = model.coefficients, model.errors
         self._critical = normal_critical(conf_level)
         steps, hazard = model.baselines.steps, model.baselines.hazard[0]

@@ -169,6 +169,7 @@ class FittedModel:
     unit: str | None
     tolerance: float
     errors: Errors | None = None
+    has_whole_vectors: bool = True  # A narrow column of a database may have cut them short.
 
     @property
     def predictors(self) -> tuple[Predictor, ...]:

@@ -4,6 +4,7 @@ Neither the order of the lines nor the types of the columns are trusted, since a
 file may keep neither.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -25,6 +26,7 @@ _PARTS = (
     *("model", "unit", "tolerance", "tail", "centre", "slope", "level", "stratify"),
     *("end", "tail scale", "tail shape", "hazard"),
 )
+_UNNAMED_INDEX = ("", "unnamed: 0")  # pandas writes its index to CSV, and reads it back, as these.
 
 
 class StoredModel(NamedTuple):
@@ -74,7 +76,9 @@ def read_model(table: pl.DataFrame) -> StoredModel:
     model = FittedModel(
         causes, has_cause, centre, coefficients, stratify, baselines, *settings, errors
     )
-    return StoredModel(model, strata)
+    vectors = pl.concat([terms, parts["hazard"]] if len(terms) else [terms])["vector"]
+    are_whole = vectors.str.ends_with("]").fill_null(False).all()
+    return StoredModel(replace(model, has_whole_vectors=are_whole), strata)
 
 
 def _lines(table: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.Series]]:
@@ -98,6 +102,7 @@ def _lines(table: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.Series]]:
         _require(column.name in found, f"it has no column {column.name!r}")
     read = {"number": _as_numbers, "text": _as_text}
     lines = pl.DataFrame({each.name: read[each.kind](found.pop(each.name)) for each in COLUMNS})
+    found = {name: column for name, column in found.items() if name not in _UNNAMED_INDEX}
     by = [column for column in table if column.name.lower() in found]
     codes = encode([column.alias("") for column in by], len(table))
     used, stratum = np.unique(codes.of_row, return_inverse=True)

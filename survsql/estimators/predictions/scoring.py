@@ -113,6 +113,8 @@ class Scorer:
         is_known = ~np.isnan(log_risk.sum(axis=0))
         if not is_known.all():
             _warn_of_unknown(model.coefficients, stratum, predictors[:count], ~is_known)
+            if np.isnan(model.centre.take(stratum, axis=1)).any():
+                warn("The model could not be fitted in some strata, so their rows get null.")
             log_risk[:, ~is_known] = 0
         baseline = stratum
         if model.stratify.predictors:

@@ -25,6 +25,8 @@
 {% if q.at_run_time %}
 {% set found.log_risk, found.number = "survsql_source.__sums.log_risk + ", "1 + survsql_source.__sums.shift" %}
 {% do flaws.append(("survsql_source.__sums.has_null", "A covariate is null, NaN or infinite")) %}
+{% do flaws.append(("'INTERVAL' IN (typeof(\"time\"), typeof(horizon)) AND coalesce(checked.__unit <> unit, false)",
+  "An interval would be read in another unit than the model's. Give the model's unit as unit")) %}
 {% endif %}
 {% set faults = [("COALESCE(" ~ is_there ~ ", 2) NOT IN (0, 1)", q.described.active ~ " is null, or neither 0 nor 1")] if "active" in source else [] %}
 {% for condition, message in flaws %}{% do faults.append(((is_there ~ " = 1 AND " if "active" in source else "") ~ condition, message)) %}{% endfor %}
@@ -75,7 +77,7 @@ SELECT survsql_source.*{{ " EXCLUDE (__by_values, __sums, __stratifying)" if q.a
   {{ sql.double("NULL") }} AS {{ sql.name("life_expectancy") }}
 FROM {{ "summed" if q.at_run_time else q.table }} AS survsql_source
 CROSS JOIN checked
-{{ "LEFT JOIN models ON models.__stratum = " ~ sql.stratum_text("survsql_source") if q.by else "CROSS JOIN models" }}
+LEFT JOIN models ON models.__stratum = {{ sql.stratum_text("survsql_source") if q.by else "checked.__no_stratum" }}
 {% for name in q.covariates %}
 {% set column, effect = "survsql_source." ~ sql.name(name), "effect_" ~ loop.index %}
 LEFT JOIN effects AS {{ effect }} ON {{ effect }}.__stratum = models.__stratum AND {{ effect }}.__predictor = {{ sql.text(name) }}

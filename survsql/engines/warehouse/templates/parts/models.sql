@@ -27,8 +27,9 @@
 {# Give the greatest value that still counts as a time, by the model's own tolerance. #}
 {% macro within_tolerance(time) %}LEAST({{ time }} / (1 - models.__share), {{ time }} + 0.75e0){% endmacro %}
 
+{# Remove a text's digits and minus signs. #}
 {% macro without_digits(text) %}
-{{ "REPLACE(" * 10 }}{{ text }}{% for digit in range(10) %}, '{{ digit }}', ''){% endfor %}
+{{ "REPLACE(" * 11 }}{{ text }}{% for digit in "0123456789-" %}, '{{ digit }}', ''){% endfor %}
 {% endmacro %}
 
 {% macro value_of(part, column="figure") %}MAX(CASE WHEN kind = '{{ part }}' THEN {{ column }} END){% endmacro %}

@@ -4,7 +4,7 @@
    - checked: one row, which fails the query if the model is damaged or does not fit the call.
    - models: a row for each stratum.
    - effects: a row for each number, and for each spelling of each level. An engine may spell true
-     as 1, and 1 as 1.0.
+     as 1, and 2.5 as 2.500.
    - ends: a row for each baseline, with its tail.
    - cells: a row for each step of a baseline, in each of the equal cells of time that it reaches.
      Rows can then find their step by an equality, which every engine joins quickly. #}
@@ -20,6 +20,9 @@
 ] %}
 {% if q.at_run_time %}
 {% do faults.append(("NOT list_has_all(used, " ~ given ~ ")", "covariates lists a column that the model does not use")) %}
+{% endif %}
+{% if q.unit_of_step %}
+{% do faults.append(("time_unit <> " ~ sql.text(q.unit_of_step), "The model's times are not in " ~ q.unit_of_step ~ "s. Give the step the model's unit")) %}
 {% endif %}
 {% for name in q.covariates %}
 {% do faults.append(("uses_" ~ loop.index ~ " = 0", "The model does not use the column " ~ name)) %}
@@ -52,13 +55,13 @@ model_strata AS (
     MAX(CASE WHEN predictor = {{ sql.text(name) }} THEN CASE kind WHEN 'slope' THEN 1 WHEN 'level' THEN 2 ELSE 3 END ELSE 0 END) AS uses_{{ loop.index }},
   {% endfor %}
     {{ sql.count_of("kind = 'centre'") }} AS n_centres, {{ sql.value_of("centre") }} AS centre,
-    {{ sql.value_of("tolerance") }} AS share, {{ sql.value_of("tail", "spelling") }} AS tail_kind
+    {{ sql.value_of("tolerance") }} AS share, {{ sql.value_of("tail", "spelling") }} AS tail_kind, {{ sql.value_of("unit", "spelling") }} AS time_unit
   FROM model_lines
   GROUP BY stratum
 ),
 whole_model AS (
   SELECT COUNT(*) AS n_strata{{ ", flatten(list(used)) AS used" if q.at_run_time }}
-  {%- for name in ("newest", "n_first", "is_damaged", "n_causes", "n_unlisted") %}, MAX({{ name }}) AS {{ name }}{% endfor %}
+  {%- for name in ("newest", "n_first", "is_damaged", "n_causes", "n_unlisted", "time_unit") %}, MAX({{ name }}) AS {{ name }}{% endfor %}
   {%- for _ in q.covariates %}, MAX(uses_{{ loop.index }}) AS uses_{{ loop.index }}{% endfor %}
 
   FROM model_strata
@@ -67,7 +70,7 @@ whole_model AS (
 checked AS (
   SELECT {% for _ in q.covariates %}uses_{{ loop.index }} AS __uses_{{ loop.index }}, {% endfor %}
 
-    CASE WHEN {{ sql.passes(faults) }} THEN 1 END AS __is_sound
+    CASE WHEN {{ sql.passes(faults) }} THEN 1 END AS __is_sound, time_unit AS __unit, {{ q.d.to_text.format("''") }} AS __no_stratum
   FROM whole_model
 ),
 models AS (
@@ -77,15 +80,19 @@ models AS (
 ),
 {% if q.covariates or q.at_run_time %}
 {% set prefix = q.d.joined.format("predictor", "'='") %}
+{% set shape, zeros = sql.without_digits("spelling"), namespace(text="CASE nth") %}
+{% for count in range(1, 7) %}{% set zeros.text = zeros.text ~ " WHEN " ~ count ~ " THEN '" ~ "0" * count ~ "'" %}{% endfor %}
+{% set zeros = zeros.text ~ " END" %}
 model_terms AS (SELECT * FROM model_lines WHERE predictor IS NOT NULL),
 copies AS (
-{{ sql.repeated("model_terms", 2) }}
+{{ sql.repeated("model_terms", 7) }}
 ),
 spellings AS (
   SELECT stratum, predictor, kind, figure, nth, CASE WHEN nth = 0 THEN spelling
     WHEN spelling = {{ q.d.joined.format("predictor", "'=true'") }} THEN {{ q.d.joined.format("predictor", "'=1'") }}
     WHEN spelling = {{ q.d.joined.format("predictor", "'=false'") }} THEN {{ q.d.joined.format("predictor", "'=0'") }}
-    WHEN {{ sql.without_digits("spelling") }} = {{ sql.without_digits(prefix) }} THEN {{ q.d.joined.format("spelling", "'.0'") }} END AS spelt
+    WHEN {{ shape }} = {{ sql.without_digits(prefix) }} THEN {{ q.d.joined.format(q.d.joined.format("spelling", "'.'"), zeros) }}
+    WHEN {{ shape }} = {{ q.d.joined.format(sql.without_digits(prefix), "'.'") }} THEN {{ q.d.joined.format("spelling", zeros) }} END AS spelt
   FROM copies
 ),
 preferred AS (
