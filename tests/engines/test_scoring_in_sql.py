@@ -238,6 +238,7 @@ def test_plain_sql_refuses_another_unit(installed):
         step = survsql.steps.durations("began", "ended", as_of="2024-01-09", unit=unit)
         return survsql.to_sql("score_survival", "given_rows", step, model="given_model", horizon=1)
 
-    assert_close(installed.sql(query("week")).pl()["event_prob"].drop_nulls(), [0.5, 0.5])
+    found = installed.sql(query("week")).select("event_prob").pl()
+    assert_close(found["event_prob"].drop_nulls(), [0.5, 0.5])
     with pytest.raises(duckdb.Error, match="not in days"):
         installed.sql(query("day")).fetchall()
