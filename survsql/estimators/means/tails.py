@@ -22,6 +22,7 @@ differences.
 
 One more event at t adds the gradient of the log hazard to the likelihood's score. That is
 u(t) = [-1 / spread, -log H(t) - 1], and it moves the two parameters by their covariance times u(t).
+Where a Weibull's times are counted in whole steps, u(t) is the gradient for the step up to t.
 """
 
 import math
@@ -36,6 +37,7 @@ from survsql.declare.estimator import Options
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.headcounts import headcounts, is_sample, subject_weight
 from survsql.estimators.models.fitting import fit
+from survsql.estimators.models.rounding import event_terms, width_of
 from survsql.warnings import warn
 
 # By default a tail is fitted to this share of the events, but to at least this many.
@@ -169,7 +171,12 @@ class Tail:
             z = (np.log(risk.time) - groups.broadcast(found.location)) / groups.broadcast(
                 found.spread
             )
-            pull -= groups.broadcast(by_log_spread) * (z + 1)
+            if (rounding := found.rounding) is None:
+                pull -= groups.broadcast(by_log_spread) * (z + 1)
+            else:
+                width = width_of(risk.time, groups.spread(rounding.step))
+                _, p, q = event_terms(z, width / groups.spread(found.spread), rounding.load)
+                pull = p * (pull - groups.broadcast(by_log_spread) * (z + q))
         return np.where(self._is_fitted & np.isfinite(pull), pull, 0.0)
 
     def chance(self, stratum: Ints, time: Floats, until: Floats) -> Floats:

@@ -45,6 +45,13 @@ from survsql.count.risk_sets import RiskSets
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.clusters import by_unit
 from survsql.estimators.models.families import FAMILIES, Family
+from survsql.estimators.models.rounding import (
+    Rounding,
+    corrections,
+    event_terms,
+    rounding_of,
+    width_of,
+)
 
 _MOST_STEPS = 100
 _SETTLED = 1e-7  # Newton's method squares the error, so a step this short leaves none.
@@ -59,6 +66,7 @@ class Fit(NamedTuple):
         influence: How far a unit of weight in each of the timeline's tallies moves those two, with
             shape (2, tallies). It is None unless the fit is robust.
         model_covariance: In a robust fit, the covariance that the model alone would give.
+        rounding: The steps in which times are counted, if the fit has allowed for any.
     """
 
     location: Floats
@@ -67,6 +75,7 @@ class Fit(NamedTuple):
     covariance: Floats
     influence: Floats | None
     model_covariance: Floats | None = None
+    rounding: Rounding | None = None
 
     def variance(self, stratum: Ints, by_location: Floats, by_log_spread: Floats) -> Floats:
         """Return the variance of an estimate with these derivatives, by the delta method."""
@@ -92,11 +101,45 @@ class _Terms(NamedTuple):
         )
 
 
+class _Rounded(NamedTuple):
+    """The events that are known only to lie in the step that ends at their time."""
+
+    groups: Segments
+    time: Floats
+    n_event: Floats
+    width: Floats
+    load: Floats
+
+    @classmethod
+    def of(cls, risk: RiskSets, rounding: Rounding, after: Floats | None) -> "_Rounded":
+        step = risk.groups.spread(rounding.step)
+        start = 0.0 if after is None else risk.groups.spread(after)
+        at = (step > 0) & (risk.n_event > 0) & risk.is_after(risk.time, start)
+        width = width_of(risk.time[at], step[at])
+        return cls(risk.groups.keep(at), risk.time[at], risk.n_event[at], width, rounding.load[at])
+
+    def scaled(self, centre: Floats, unit: Floats) -> "_Rounded":
+        """Give the times and widths on the scale of y."""
+        centre, unit = self.groups.spread(centre), self.groups.spread(unit)
+        return self._replace(time=(np.log(self.time) - centre) / unit, width=self.width / unit)
+
+    def corrections(self, strata: Ints, point: Floats) -> Floats:
+        """Add up the events' corrections in these strata, each at its own slope and shift."""
+        everywhere = np.ones((2, self.groups.count))
+        everywhere[:, strata] = point
+        each = corrections(self.time, self.width, self.load, *everywhere[:, self.groups.ids])
+        return np.array([self.groups.sum(self.n_event * row)[strata] for row in each])
+
+
 def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
     """Fit the distribution to each stratum.
 
-    With `after`, which has a time for each stratum, use only what was observed after that time.
+    With `after`, which has a time for each stratum, fit a tail to what was observed after that
+    time. A Weibull tail allows for coarse times, and its log-likelihood is then off by a constant.
     """
+    rounding = None
+    if after is not None and distribution == "weibull" and (rounding := rounding_of(risk, after)):
+        after = rounding.floor(after)
     terms, family = _terms(risk, after), FAMILIES[distribution]
     n_event = terms.groups.sum(terms.n_event)
     if distribution == "exponential":
@@ -113,7 +156,8 @@ def fit(risk: RiskSets, distribution: str, after: Floats | None = None) -> Fit:
     else:
         lived = terms.time > 0
         terms = _Terms(terms.groups.keep(lived), *(each[lived] for each in terms[1:]))
-        found = _maximum(terms, family, n_event)
+        rounded = None if rounding is None else _Rounded.of(risk, rounding, after)
+        found = _maximum(terms, family, n_event, rounded)._replace(rounding=rounding)
     return _robust(found, risk, family, after) if risk.is_robust else found
 
 
@@ -139,7 +183,7 @@ def _terms(risk: RiskSets, after: Floats | None) -> _Terms:
     return _Terms(Segments(np.sum([part.groups.offsets for part in parts], axis=0)), *columns)
 
 
-def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
+def _maximum(terms: _Terms, family: Family, n_event: Floats, rounded: _Rounded | None) -> Fit:
     """Find each stratum's maximum by Newton's method, in the parameters slope and shift."""
     groups, logs, size = terms.groups, np.log(terms.time), np.abs(terms.net_exits)
     centre = groups.sum(size * logs) / groups.sum(size)
@@ -152,6 +196,7 @@ def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
     has_earlier = groups.sum((terms.n_event > 0) & (centred < groups.spread(last))) > 0
     unit = np.maximum(unit, last / 5)  # This keeps exp(y) from overflowing at the first step.
     terms = terms._replace(time=centred / groups.spread(unit))
+    rounded = None if rounded is None else rounded.scaled(centre, unit)
     slope, shift = (
         np.ones(groups.count),
         np.log(groups.sum(terms.net_exits * np.exp(terms.time)) / n_event),
@@ -171,6 +216,13 @@ def _maximum(terms: _Terms, family: Family, n_event: Floats) -> Fit:
             point, step, is_open = point[:, is_open], step[:, is_open], is_open[is_open]
         trial = point + step
         value, gradient, information = _evaluate(terms, family, trial, n_event[active])
+        if rounded is not None:
+            more = rounded.corrections(active, trial)
+            value, gradient, information = (
+                value + more[0],
+                gradient + more[1:3],
+                information + more[3:],
+            )
         is_better = value >= best - _ROUNDING * (np.abs(value) + n_event[active])
         is_better &= np.isfinite(value + information.sum(axis=0))
         newton, is_concave = _newton_step(gradient, information)
@@ -257,6 +309,11 @@ def _robust(found: Fit, risk: RiskSets, family: Family, after: Floats | None) ->
         return np.array([-by_z / spread, -by_z * np.where(time > 0, z, 0.0) - event])
 
     scores = np.where(counts, score(rows.time, rows.event) - score(start, False), 0.0)
+    if (rounding := found.rounding) is not None:
+        z = (np.log(rows.time) - location) / spread
+        _, p, q = event_terms(z, width_of(rows.time, rounding.step[rows.stratum]) / spread, 1.0)
+        more = [(1 - p) / spread, (1 - p) * z + (1 - p * q)]
+        scores += np.where(counts & rows.event, more, 0.0)
     influence = np.einsum("ijr,jr->ir", found.covariance[:, :, rows.stratum], scores)
     stratum, whole = by_unit(rows, influence)
     squares = [[totals(stratum, one * other, rows.n_strata) for other in whole] for one in whole]
