@@ -2035,7 +2035,8 @@ def lifetime_value(
     that value times `restricted_mean`.
 
     If a subject's value changes, give it a row for each value, with `entry` and `subject`. The step
-    `stitched_spells` makes those rows from contracts, and tracks `value` by itself.
+    `stitched_spells` makes those rows from contracts, and tracks `value` by itself. Contracts that
+    run at the same time are not added up: the one that started last counts, and you get a warning.
 
     By default `tau` is the stratum's largest time, or infinite with a fitted `tail`. In a tail, the
     mean value stays as it was where the tail starts.
@@ -2438,6 +2439,9 @@ def forecast_events(
 
     A row is still there if it has had no event, is `active`, and is its subject's latest. An
     aggregate sees only its own group, so give it `active` if subjects move between groups.
+
+    After a step with a `gap` or a `silence`, "now" is that long before `as_of`, since no later end
+    is known to be final. The horizons run from then, and those who have joined since are left out.
 
     The oldest subjects will soon be older than anyone in the data, so a forecast usually needs a
     `tail`. If any of them has no answer, the forecast is null.

@@ -16,7 +16,7 @@ from survsql.plan import roles
 from survsql.plan.plan import columns_read_by
 from survsql.plan.roles import Role
 from survsql.plan.working_names import START, working_name
-from survsql.prepare.dates import DAY, Moment, iso
+from survsql.prepare.dates import DAY, Moment, iso, microseconds_per
 from survsql.prepare.details import DETAILS
 from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
@@ -94,7 +94,21 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
         # Each spell starts again from time 0, so each is a subject of its own.
         plan = plan.with_role(replace(roles.SUBJECT, several=True), (step.subject, "spell"))
     call = replace(call, plan=plan, step=step, unit_warning="")
+    if estimator.name == "forecast_events":
+        _warn_of_early_start(step, min(call.options["horizons"]))
     return _with_active(call, step) if roles.ACTIVE.name in estimator.roles else call
+
+
+def _warn_of_early_start(step: Step, horizon: float) -> None:
+    """Warn if a forecast starts so long before as_of that it matters at this horizon."""
+    lag = step.as_of - step.followed_until
+    if 10 * lag > horizon * microseconds_per(step.unit):
+        wait = "gap" if isinstance(step, Stitched) else "silence"
+        warn(
+            f"The forecast runs from {iso(step.followed_until)}, which is as_of less the {wait}, "
+            "and leaves out those who have joined since. To start nearer to as_of, give a shorter "
+            f"{wait}. Otherwise count the horizons from that date."
+        )
 
 
 def _following_value(step: Step, given: Mapping[str, Any]) -> Step:
@@ -108,6 +122,8 @@ def _following_value(step: Step, given: Mapping[str, Any]) -> Step:
 
     known = (*step.tracked, *step.added(), vars(step).get("subject"))
     lost = [name for name in dict.fromkeys(read_by("value")) if name not in known]
+    if isinstance(step, Stitched):
+        step = replace(step, paid=tuple(read_by("value")))
     if isinstance(step, Durations) or not lost:
         return step
     if not isinstance(step, Stitched):

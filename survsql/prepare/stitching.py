@@ -22,6 +22,12 @@ _NEXT_DAY = (
     "and each such break counts as an event. If an end is the last day covered, pass "
     "inclusive_end=True. If it is a time such as 23:59:59, give a gap."
 )
+_CONCURRENT = (
+    "Some subjects have rows with different values that run at the same time, as a plan and an "
+    "add-on do. They are not added up: only the row that started last counts. Give one row for "
+    "each period with the total as its value, or if a row replaces another, end the earlier one."
+)
+_BRIEF = 31 * DAY  # At a change of plan, the old one may run on to the end of its month.
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class StitchedSql:
         is_tracked: An SQL condition that there are tracked columns, where `values` cannot tell.
         may_miss_a_day: An SQL condition that neither `inclusive_end` nor the gap joins an end to a
             start on the next day.
+        paid: The working names of the tracked columns that say what a row pays.
     """
 
     rows: DurationsSql
@@ -46,6 +53,7 @@ class StitchedSql:
     ties: list[str]
     is_tracked: str = ""
     may_miss_a_day: str = ""
+    paid: tuple[str, ...] = ()
 
     @property
     def _spells(self) -> DurationsSql:
@@ -75,6 +83,9 @@ class StitchedSql:
         spares most tables a second sort.
         """
         asked = replace(self.rows.questions(source, as_of), faults=self.faults())
+        if self.paid:
+            query = f"WITH {self.ordered(source, none_of(asked.faults))} {self._concurrent}"
+            asked = replace(asked, warnings={**asked.warnings, _CONCURRENT: [query]})
         if not self.may_miss_a_day:
             return asked
         some = f"SELECT * FROM (SELECT {SUBJECT} FROM {source} LIMIT {_SAMPLE_ROWS}) AS __some"
@@ -87,7 +98,27 @@ class StitchedSql:
                 (source, "2 * __n_next_day > __n_followed"),
             )
         ]
-        return replace(asked, warnings={_NEXT_DAY: queries})
+        return replace(asked, warnings={**asked.warnings, _NEXT_DAY: queries})
+
+    @property
+    def _concurrent(self) -> str:
+        """A query that gives a row if rows of __ordered that pay differently share much time.
+
+        Much is a hundredth of all the rows' time, or a tenth if brief overlaps are counted too.
+        """
+        dialect, by_place = self.rows.dialect, f"OVER (PARTITION BY {SUBJECT} ORDER BY __place ASC)"
+        differs = " OR ".join(dialect.differs.format(f"LAG({x}) {by_place}", x) for x in self.paid)
+        until = "CASE WHEN __to < __covered THEN __to ELSE __covered END"
+        return f"""SELECT 1 AS __found FROM (
+    SELECT SUM(__length) AS __in_all, SUM(__shared) AS __in_any,
+        SUM(CASE WHEN __shared > {_BRIEF} THEN __shared ELSE 0 END) AS __in_long
+    FROM (
+        SELECT CAST(__to - __from AS {dialect.double}) AS __length,
+            CAST(CASE WHEN __covered > __from AND ({differs}) THEN {until} - __from ELSE 0 END
+                AS {dialect.double}) AS __shared
+        FROM __ordered
+    ) AS __overlaps
+) AS __totals WHERE 100 * __in_long > __in_all OR 10 * __in_any > __in_all"""
 
     @property
     def _followed_ends(self) -> str:
@@ -107,6 +138,10 @@ class StitchedSql:
     def query(self, source: str, shown: Shown, valid: str, can_warn: bool = False) -> str:
         rows, order = self.ordered(source, valid), f"{SUBJECT} ASC, spell ASC"
         warning = f" AND {self.warning()}" if can_warn and self.may_miss_a_day else ""
+        if can_warn and self.paid:
+            warns = f"__survsql_warn({self.rows.dialect.string(_CONCURRENT)})"
+            warning += f" AND (SELECT CASE WHEN COUNT(*) > 0 THEN {warns} ELSE true END"
+            warning += f" FROM ({self._concurrent}) AS __concurrent)"
         if not self.values:
             return f"WITH {rows},\n{self.whole_spells(shown)}{warning}\nORDER BY {order}"
         return f"WITH {rows},\n{self.stretches(shown)}{warning}\nORDER BY {order}, __point ASC"
@@ -177,7 +212,10 @@ FROM __stretches WHERE {self._wanted} AND (__point < {stop} OR __point = {START}
 
 @dataclass(frozen=True, kw_only=True)
 class Stitched(Step):
-    """The step behind `stitched_spells`. `gap` is in microseconds."""
+    """The step behind `stitched_spells`. `gap` is in microseconds.
+
+    `paid` names the columns that an estimator reads as what a row pays.
+    """
 
     name = "stitched_spells"
     absorbed = "joined to another row, in a later spell, or within the gap before as_of"
@@ -190,6 +228,7 @@ class Stitched(Step):
     every: bool
     no_end: NoEnd
     inclusive_end: bool = False
+    paid: tuple[str, ...] = ()
 
     @property
     def shown(self) -> tuple[str, ...]:
@@ -216,11 +255,13 @@ class Stitched(Step):
         return {name: kind for name, kind in ADDED.items() if self.track or name != "entry"}
 
     def sql(self, dialect: Dialect) -> StitchedSql:
+        values = ordered_by("track", self.track)
         return StitchedSql(
             DurationsSql.of(self, dialect),
             gap=str(self.gap),
             every=str(self.every),
-            values=list(ordered_by("track", self.track)),
+            values=list(values),
             ties=list(ordered_by("keep", self.keep)),
             may_miss_a_day="" if self.inclusive_end or self.gap >= DAY else "TRUE",
+            paid=tuple(name for name, each in values.items() if each.source in self.paid),
         )

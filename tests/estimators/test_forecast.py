@@ -260,3 +260,16 @@ def test_the_warning_has_one_total_for_all_blocks_of_strata(monkeypatch):
     with pytest.warns(survsql.SurvsqlWarning, match="for 1,500 of those") as caught:
         survsql.forecast_events(rows, "t", "e", by="g", horizons=1)
     assert "\n" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize("wait", ["gap", "silence"])
+def test_a_forecast_that_starts_well_before_as_of_says_so(wait):
+    days = [date(2025, 1, day) for day in (1, 9, 17, 25, 31)]
+    rows = pl.DataFrame({"id": 1, "on": days, "to": [*days[1:], None]})
+    step = {
+        "gap": survsql.steps.stitched_spells("id", "on", "to", gap=10, as_of=days[-1]),
+        "silence": survsql.steps.activity_spells("id", "on", silence=10, as_of=days[-1]),
+    }[wait]
+    with pytest.warns(survsql.SurvsqlWarning, match=f"from 2025-01-21, .* shorter {wait}"):
+        survsql.forecast_events(rows, step, horizons=[30, 100], tail="flat")
+    assert survsql.forecast_events(rows, step, horizons=100, tail="flat")["n_active"].item() == 1

@@ -155,3 +155,29 @@ def test_a_missing_value_is_refused(price):
     rows = pl.DataFrame({"t": [1, 2], "price": [1.0, price]})
     with pytest.raises(survsql.SurvsqlError, match=r"value \(column 'price'\) is"):
         survsql.lifetime_value(rows, "t", value="price")
+
+
+def test_a_tau_past_follow_up_warns_of_its_nulls():
+    rows = pl.DataFrame({"g": [1, 2, 3, 4], "t": [1, 2, 2, 9], "e": [0, 0, 1, 0], "price": 1})
+    with pytest.warns(survsql.SurvsqlWarning, match="tau=5 is past .* in 2 of the strata"):
+        found = survsql.lifetime_value(rows, "t", "e", value="price", by="g", tau=5)
+    assert found["lifetime_value"].to_list() == [None, None, 2, 5]
+
+
+@pytest.mark.parametrize("kind", ["frame", "relation", "file"])
+@pytest.mark.parametrize("listed", [{}, {"track": "price"}])
+def test_contracts_that_run_together_are_warned_of(con, tmp_path, kind, listed):
+    step = survsql.steps.stitched_spells("id", "began", "ended", as_of="2025-12-31", **listed)
+
+    def worth(first_ends, prices):
+        began, ended = [date(2025, 1, 1), date(2025, 7, 1)], [first_ends, date(2025, 12, 31)]
+        rows = pl.DataFrame({"id": 1, "began": began, "ended": ended, "price": prices})
+        rows.write_csv(path := tmp_path / "contracts.csv")
+        data = {"frame": rows, "relation": con.from_arrow(rows.to_arrow()), "file": path}[kind]
+        found = survsql.lifetime_value(data, step, value="price")
+        return (found.pl() if kind == "relation" else found)["lifetime_value"].item()
+
+    with pytest.warns(survsql.SurvsqlWarning, match="run at the same time"):
+        worth(date(2025, 12, 31), [10, 1])
+    assert worth(date(2025, 7, 20), [10, 1]) == 181 * 10 + 183
+    assert worth(date(2025, 12, 31), [10, 10]) == 364 * 10

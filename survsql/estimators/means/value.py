@@ -53,7 +53,7 @@ from survsql.estimators.means.tails import (
 )
 from survsql.plan.roles import VALUE
 from survsql.plan.tolerance import earliest, latest
-from survsql.warnings import warn
+from survsql.warnings import warn, warn_of_count
 
 
 @estimator(
@@ -83,7 +83,8 @@ def lifetime_value(
     that value times `restricted_mean`.
 
     If a subject's value changes, give it a row for each value, with `entry` and `subject`. The step
-    `stitched_spells` makes those rows from contracts, and tracks `value` by itself.
+    `stitched_spells` makes those rows from contracts, and tracks `value` by itself. Contracts that
+    run at the same time are not added up: the one that started last counts, and you get a warning.
 
     By default `tau` is the stratum's largest time, or infinite with a fitted `tail`. In a tail, the
     mean value stays as it was where the tail starts.
@@ -112,6 +113,13 @@ def lifetime_value(
     in_tail = np.where(reach > 0, reach * beyond.time_left, 0.0)
     if tail in FITTED_TAILS and np.isnan(in_tail).any():
         warn_of_no_tail(tail)
+    elif n_unknown := int(np.isnan(in_tail).sum()):
+        warn_of_count(
+            f"tau={tau:g} is past the end of follow-up in",
+            n_unknown,
+            "of the strata, so their lifetime value is null. Add a tail, such as "
+            "tail='exponential', or give a smaller tau.",
+        )
     join = groups.starts + groups.sum(pieces.time < earliest(end, rows.tolerance))
     join = np.minimum(join, groups.ends - 1)
 

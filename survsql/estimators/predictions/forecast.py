@@ -80,6 +80,9 @@ def forecast_events(
     A row is still there if it has had no event, is `active`, and is its subject's latest. An
     aggregate sees only its own group, so give it `active` if subjects move between groups.
 
+    After a step with a `gap` or a `silence`, "now" is that long before `as_of`, since no later end
+    is known to be final. The horizons run from then, and those who have joined since are left out.
+
     The oldest subjects will soon be older than anyone in the data, so a forecast usually needs a
     `tail`. If any of them has no answer, the forecast is null.
 
