@@ -3141,7 +3141,7 @@ def recent_events(
         end: The dates or timestamps at which they have the event; null if one has not.
         by: Columns that form the strata, each estimated on its own.
         as_of: Observation ends on this date, or 'today', and whatever happens later is ignored.
-        window: Count the events in this many days up to as_of. Whole weeks even out the weekdays.
+        window: Count the events in this many days up to as_of. Whole weeks even out the weekdays. In a DuckDB macro, quote its name: `"window" := 14`.
         baseline: Learn what to expect from this many days before each window.
         windows: Give this many windows, one after another, up to as_of.
         no_end: Read this end date, or these end dates, as "has not ended".

@@ -19,6 +19,7 @@ from survsql.prepare.snapshots import Snapshots
 from survsql.prepare.step import Step
 
 _FIRST_TENURE = Role("first_tenure", "The first day at risk.", "derived", if_null=None)
+_SNAPSHOT_DAYS = Role("snapshot_days", "The period of the snapshots.", "derived", if_null=None)
 _ENDED = working_name(roles.ENDED.name)
 
 
@@ -63,6 +64,10 @@ def _of_snapshots(plan: Plan, step: Snapshots) -> Plan:
         plan = replace(plan.with_role(age, step.age), unit=step.unit)
         start = f"({START} - {working_name(age.name)} * {step.per_unit}.0e0)"
     formulas = in_days_before(as_of, NoEnd(), start=start, end=end) | {"event": _ENDED}
+    # The estimator checks its window against this. Some engines cannot group by a bare constant.
+    days = -(-step.period // DAY)
+    formulas[_SNAPSHOT_DAYS.name] = f"CASE WHEN {START} <= {as_of} THEN {days} ELSE 0 END"
+    plan = replace(plan, roles={**plan.roles, _SNAPSHOT_DAYS.name: _SNAPSHOT_DAYS})
     return _entering(replace(plan, derived=formulas), as_of, start, f"({START} - {DAY})")
 
 

@@ -22,6 +22,9 @@ class Business:
     as_of: date = date(2025, 6, 30)
     cohort: int = 0  # So many more joined five days before as_of.
     renewal: tuple[int, float] | None = None  # After each so many months, this share leaves.
+    trials: tuple[int, ...] = (0,)  # Renewals run from so many days after the start, in turn.
+    grace: int = 0  # Those who do not renew leave so many days later.
+    month_end: float = 0  # This share of the ends is put off to the end of the month.
     term: tuple[int, float] | None = None  # After exactly so many days, this share leaves.
     weekdays: tuple[float, ...] = (1,) * 7  # These multiply the hazard, from Monday on.
     change: tuple[int, float] = (0, 1)  # In so many last days, the hazard is multiplied by this.
@@ -39,14 +42,19 @@ class Business:
         end = days[0] + np.searchsorted(total, total[first] + random.exponential(size=n)) - 1
         if self.renewal:
             months, share = self.renewal
-            dated = pl.Series(days).cast(pl.Date)
+            dated = pl.Series(np.arange(days[0], today + max(self.trials) + 1)).cast(pl.Date)
+            billed = first + np.resize(self.trials, n)
             every = range(months, self.history // 28 + 2 * months, months)
             due = np.array([dated.dt.offset_by(f"{k}mo").to_physical() for k in every])
-            end = np.minimum(end, due[np.minimum(random.geometric(share, n), len(due)) - 1, first])
+            lapse = due[np.minimum(random.geometric(share, n), len(due)) - 1, billed]
+            end = np.minimum(end, lapse + self.grace)
         if self.term:
             end = np.where(
                 random.random(n) < self.term[1], np.minimum(end, start + self.term[0]), end
             )
+        if self.month_end:
+            put_off = pl.Series(end).cast(pl.Date).dt.month_end().to_physical().to_numpy()
+            end = np.where(random.random(n) < self.month_end, put_off, end)
         rows = pl.DataFrame({"stratum": stratum, "start": start, "end": end})
         return rows.cast({"start": pl.Date, "end": pl.Date})
 
@@ -83,6 +91,12 @@ STEADY = {
         _MONTHLY, as_of=date(2025, 3, 7), term=(30, 0.4)
     ),
     "no events at weekends": Business(starts=5, weekdays=(2, 1.5, 1.5, 1, 1, 0, 0)),
+    "monthly renewals after 14 free days": replace(_MONTHLY, as_of=date(2025, 3, 1), trials=(14,)),
+    "monthly renewals after 0, 7 or 30 free days": replace(
+        _MONTHLY, as_of=date(2025, 3, 1), trials=(0, 7, 30)
+    ),
+    "yearly renewals after 30 free days": replace(_YEARLY, as_of=date(2024, 3, 4), trials=(30,)),
+    "ends put off to the month's end": Business(starts=2, month_end=1),
 }
 # A long life keeps the tripling from thinning out those at risk. Of 20 who join a day, 10 leave.
 TEN_A_DAY = Business(starts=20, life=650)
@@ -112,7 +126,8 @@ def main():
         n_strata = 100_000 if name == "one event a week" else 10_000
         (table,) = business.nights(n_strata, seed)
         alarms = {f"{n_strata // k} runs of {k}": false_alarms(table, k) for k in (1, 10, 1000)}
-        print(name, alarms, f"p < 0.05 in {(table['p_value'] < 0.05).mean():.3f}", flush=True)
+        small = (table["p_value"] < 0.05).sum() / n_strata
+        print(name, alarms, f"p < 0.05 in {small:.3f}", flush=True)
     (others,) = Business(starts=1).nights(1000, seed=20)
     nights = replace(TEN_A_DAY, change=(3, 3)).nights(1000, seed=21, nights=3)
     for direction in ("more", "either"):

@@ -305,7 +305,7 @@ def test_snapshots_that_subjects_vanish_from(con, surface):
 @pytest.mark.parametrize("name", STEADY)
 def test_steady_data_raise_few_alarms(name):
     (table,) = STEADY[name].nights(1000, seed=8)
-    assert (table["p_value"] < 0.05).mean() < 0.06
+    assert (table["p_value"] < 0.05).sum() < 60
     for strata in (1, 10, 1000):
         assert false_alarms(table, strata) <= stats.binom.ppf(0.99, 1000 // strata, 1 / 500)
 
@@ -335,3 +335,82 @@ def test_renewals_that_the_baseline_cannot_judge_are_still_counted():
     ended = rows.filter(pl.col("end").is_between(date(2025, 2, 26), date(2025, 3, 4)))
     assert found["n_event"] == ended["n"].sum()
     assert found["conf_low"] < 1 < found["conf_high"]
+
+
+@pytest.mark.parametrize(
+    ("trials", "grace"), [((7,), 0), ((20,), 0), ((30,), 0), ((90,), 0), ((14,), 5), ((0, 14), 0)]
+)
+def test_renewals_run_from_the_end_of_a_trial(trials, grace):
+    business = replace(STEADY["monthly renewals, end of February"], starts=100)
+    business = replace(business, as_of=date(2025, 4, 4), trials=trials, grace=grace)
+    found = recent(business.rows(1, np.random.default_rng(12)), as_of=business.as_of, windows=6)
+    assert found["p_value"].min() > 0.002
+
+
+def test_a_rise_is_found_among_renewals_after_a_trial():
+    business = Business(starts=30, life=600, renewal=(1, 0.05), trials=(0, 14), change=(7, 3))
+    assert recent(business.rows(1, np.random.default_rng(13)))["p_value"][0] < 1e-6
+
+
+@pytest.mark.parametrize(("share", "inclusive_end"), [(1, False), (1, True), (0.1, False)])
+def test_ends_that_keep_to_a_day_of_the_month_are_not_tested(share, inclusive_end):
+    random, given = np.random.default_rng(14), {"by": "stratum", "inclusive_end": inclusive_end}
+    clean = Business().rows(1, random)
+    piled = Business(month_end=share).rows(1, random).with_columns(pl.col("stratum") + 1)
+    with pytest.warns(survsql.SurvsqlWarning, match="null in 1 of the strata.*notice") as caught:
+        found = recent(clean.vstack(piled), windows=2, **given)
+    assert len(caught) == 1
+    assert found.head(2).equals(recent(clean, windows=2, **given))
+    assert found.tail(2).select("conf_low", "conf_high", "p_value").rows() == [(None,) * 3] * 2
+
+
+def test_renewals_of_those_who_all_start_on_the_first_are_tested():
+    rows = Business().rows(1, np.random.default_rng(15)).select(pl.col("start").dt.month_start())
+    months = pl.Series(np.random.default_rng(16).geometric(0.2, len(rows)))
+    rows = rows.with_columns(end=pl.col("start").dt.offset_by(pl.format("{}mo", months)))
+    assert recent(rows, as_of="2025-06-03")["p_value"][0] > 0.01
+
+
+def test_one_mass_exit_is_no_habit():
+    rows = Business().rows(1, np.random.default_rng(17))
+    leaves = (pl.col("start") < ago(2)) & (pl.col("end") > ago(2))
+    rows = rows.with_columns(end=pl.when(leaves).then(ago(2)).otherwise("end"))
+    assert recent(rows)["p_value"][0] < 1e-9
+
+
+def snapshots(every):
+    rows = Business(starts=3).rows(1, np.random.default_rng(18)).with_row_index("who")
+    days = pl.DataFrame({"day": pl.date_range(date(2024, 6, 1), AS_OF, every, eager=True)})
+    return rows.join(days, how="cross").filter(pl.col("day").is_between("start", "end"))
+
+
+@IN_ENGINES
+@pytest.mark.parametrize(
+    ("every", "period", "window", "message"),
+    [
+        ("1mo", 30, 7, "daily or weekly snapshots"),
+        ("1mo", 30.4375, 31, "daily or weekly snapshots"),
+        ("1mo", 1, 7, "daily or weekly snapshots"),
+        ("2w", 14, 7, "Give window=14"),
+        ("2w", 1, 7, "Give window=14"),
+    ],
+)
+def test_snapshots_too_far_apart(con, surface, every, period, window, message):
+    step = survsql.steps.snapshot_spells("who", "day", period=period, as_of=AS_OF)
+    with pytest.raises(survsql.SurvsqlError, match=message):
+        surface(con, "recent_events", snapshots(every), start=step, window=window)
+
+
+def test_weekly_snapshots_date_a_departure_by_the_first_that_misses_it():
+    rows = snapshots("1w")
+    step = survsql.steps.snapshot_spells("who", "day", period=7, as_of=AS_OF)
+    found = survsql.recent_events(rows, step).row(0, named=True)
+    last_seen = rows.group_by("who").agg(pl.max("day"))["day"]
+    assert found["n_event"] == (last_seen == rows["day"].max() - timedelta(7)).sum()
+    assert found["p_value"] > 0.01
+
+
+def test_a_macro_takes_window_in_quotes(con):
+    con.register("stays", ROWS)
+    call = f"""recent_events('stays', start, "end", as_of := '{AS_OF}', "window" := 14)"""
+    assert figures(con.sql(f"FROM {call}").pl()) == [by_hand(whole(ROWS), baseline=365)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from survsql.arrays.basics import Floats, ratio, totals
+from survsql.arrays.basics import Floats, Ints, ratio, totals
 from survsql.arrays.segments import Segments
 from survsql.count.tallies import Tallies
 from survsql.declare.columns import Column, key, limits_of
@@ -14,13 +14,20 @@ from survsql.declare.options import Option, Time, parse_width
 from survsql.declare.outcomes import DATED_BACK
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.confidence import normal_critical
-from survsql.estimators.tables.equal_tenure import Cells, Counts, Stays
+from survsql.estimators.tables.calendar_days import keeps_to_a_day
+from survsql.estimators.tables.equal_tenure import Cells, Counts, Stays, trials_of
 from survsql.estimators.tables.rate_ratio import Excess, excess
 from survsql.estimators.tables.recent_checks import check_tallies
+from survsql.warnings import warn_of_count
 from survsql.zones import UNSTATED
 
 MAX_DAYS = 36_525
 MAX_WINDOWS = 1_000
+_ON_ONE_DAY = (
+    "of the strata, since their events pile up on one day of the month, such as its first or last. "
+    "No alert can fire for them. As the end, give the date on which each was decided, such as that "
+    "of the cancellation notice."
+)
 
 
 def _days(name: str, value: Any, _unit: str) -> float:
@@ -44,7 +51,8 @@ def _windows(name: str, value: Any, _unit: str) -> int:
 Window: TypeAlias = Annotated[
     Time,
     Option(
-        "Count the events in this many days up to as_of. Whole weeks even out the weekdays.",
+        "Count the events in this many days up to as_of. Whole weeks even out the weekdays. "
+        'In a DuckDB macro, quote its name: `"window" := 14`.',
         "number",
         _days,
     ),
@@ -111,8 +119,9 @@ def recent_events(
     del as_of, no_end, time_zone, inclusive_end  # Counting has already applied them.
     stays, critical = Stays.of(rows).merged(), normal_critical(conf_level)
     days_before = int(window) * np.arange(windows)[::-1]
+    trials = trials_of(stays.during(0, int(window) * windows + int(baseline)), rows.n_strata)
     found = [
-        _compare(stays, rows.n_strata, newest, int(window), int(baseline), critical)
+        _compare(stays, trials, newest, int(window), int(baseline), critical)
         for newest in days_before
     ]
     columns = {name: np.stack([each[name] for each in found], axis=1).ravel() for name in found[0]}
@@ -120,6 +129,12 @@ def recent_events(
     last_day = np.full(rows.n_strata, -np.inf)
     np.maximum.at(last_day, rows.stratum[has_started], rows.keys["last_day"][has_started])
     is_shown = np.isfinite(last_day)
+    if is_shown.any():
+        is_untested = keeps_to_a_day(stays, rows.n_strata, trials, int(last_day.max()))
+        for name in ("conf_low", "conf_high", "p_value"):
+            columns[name][np.repeat(is_untested, windows)] = np.nan
+        if is_untested.any():
+            warn_of_count("p_value and the limits are null in", is_untested.sum(), _ON_ONE_DAY)
     ends = (last_day[is_shown].astype(np.int64)[:, None] - days_before).ravel()
     columns = {name: values[np.repeat(is_shown, windows)] for name, values in columns.items()}
     dates = {"window_start": ends - int(window), "window_end": ends}
@@ -127,11 +142,11 @@ def recent_events(
 
 
 def _compare(
-    stays: Stays, n_strata: int, newest: int, window: int, baseline: int, critical: float
+    stays: Stays, trials: Ints, newest: int, window: int, baseline: int, critical: float
 ) -> dict[str, Floats]:
     """Compare one window, whose last day is `newest` days before as_of, with its baseline."""
-    stays = stays.during(newest, window + baseline)
-    cells, recent = Cells(stays, n_strata), stays.during(newest, window)
+    stays, n_strata = stays.during(newest, window + baseline), trials.shape[1]
+    cells, recent = Cells(stays, n_strata, trials), stays.during(newest, window)
     earlier = stays.during(newest + window, baseline)
     now, before = cells.count(recent), cells.count(earlier)
     is_seen = before.at_risk > 0
