@@ -138,4 +138,8 @@ cells AS (
   SELECT stratum AS __stratum, whole_number AS __number, {{ sql.whole("first_cell + nth") }} AS __cell,
     since AS __since, next_since AS __next, so_far AS __so_far, to_come AS __to_come
   FROM reached
+{% if q.d.name == "sqlite" %}
+  -- This adds no row. Without it, SQLite takes the table to be too small to need an index.
+  UNION ALL SELECT NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM model_lines WHERE place < 0
+{% endif %}
 )
