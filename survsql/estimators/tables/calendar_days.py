@@ -17,20 +17,17 @@ _CONFIRMING_CHANCE = 1e-3
 
 def keeps_to_a_day(stays: Stays, n_strata: int, trials: Ints, last_day: int) -> Flags:
     """Say of each stratum whether one day of the month has more events than tenure explains."""
-    stays, dates = stays.during(0, _YEAR), _dates_by_day_of_month(last_day)
-    ended = stays.where(stays.event)
+    ended, dates = stays.where(stays.event).during(0, _YEAR), _dates_by_day_of_month(last_day)
+    ended = ended.where(ended.event)
     in_year = totals(ended.stratum, ended.weight, n_strata)
-    by_day = np.zeros((n_strata, len(dates)))
-    for day, days_ago in enumerate(dates):
-        is_on_day = np.isin(np.arange(_YEAR), days_ago)[ended.seen - ended.last]
-        by_day[:, day] = totals(ended.stratum[is_on_day], ended.weight[is_on_day], n_strata)
+    by_day = _events_by_day_of_month(ended, n_strata, last_day)
     busiest = dates[by_day.argmax(axis=1)]
     is_piled = _exceeds(by_day.max(axis=1), in_year / MEAN_MONTH, PILE_CHANCE)
     if not is_piled.any():
         return is_piled
 
     # If most subjects start on the 1st, their renewals fall on it too, and tenure explains that.
-    stays = stays.where(is_piled[stays.stratum])
+    stays = stays.where(is_piled[stays.stratum]).during(0, _YEAR)
     cells = Cells(stays, n_strata, trials)
     whole = cells.count(stays)
     hazard = whole.events / whole.at_risk
@@ -42,6 +39,19 @@ def keeps_to_a_day(stays: Stays, n_strata: int, trials: Ints, last_day: int) -> 
     usual = np.argsort(events - expected, axis=0)[:-_ONE_OFFS]
     events, expected = (np.take_along_axis(each, usual, 0).sum(0) for each in (events, expected))
     return is_piled & _exceeds(events, expected, _CONFIRMING_CHANCE)
+
+
+def _events_by_day_of_month(ended: Stays, n_strata: int, last_day: int) -> Floats:
+    """Give a row for each stratum. A month's last day also stands for the days that it lacks."""
+    dates = (last_day + 1 - np.arange(_YEAR + 1)).astype("datetime64[D]")  # The first is tomorrow.
+    day = (dates - dates.astype("datetime64[M]")).astype(np.int64)
+    days_ago = ended.seen - ended.last
+    code, is_last = ended.stratum * 31 + day[days_ago + 1], day[days_ago] == 0
+    within, on_last = (
+        totals(code, ended.weight * chosen, n_strata * 31).reshape(n_strata, 31)
+        for chosen in (~is_last, is_last)
+    )
+    return within + on_last.cumsum(axis=1)
 
 
 def _dates_by_day_of_month(last_day: int) -> Ints:

@@ -119,7 +119,8 @@ def recent_events(
     del as_of, no_end, time_zone, inclusive_end  # Counting has already applied them.
     stays, critical = Stays.of(rows).merged(), normal_critical(conf_level)
     days_before = int(window) * np.arange(windows)[::-1]
-    trials = trials_of(stays.during(0, int(window) * windows + int(baseline)), rows.n_strata)
+    ended = stays.where(stays.event).during(0, int(window) * windows + int(baseline))
+    trials = trials_of(ended, rows.n_strata)
     found = [
         _compare(stays, trials, newest, int(window), int(baseline), critical)
         for newest in days_before
