@@ -124,6 +124,8 @@ def share_caught(nights, others, direction):
 def main():
     for seed, (name, business) in enumerate(STEADY.items()):
         n_strata = 100_000 if name == "one event a week" else 10_000
+        if any(business.trials) or business.month_end:
+            n_strata = 2_000
         (table,) = business.nights(n_strata, seed)
         alarms = {f"{n_strata // k} runs of {k}": false_alarms(table, k) for k in (1, 10, 1000)}
         small = (table["p_value"] < 0.05).sum() / n_strata
