@@ -216,6 +216,9 @@ def _cox(
     centre[stratum[is_wild]], hazard[is_wild] = np.nan, 0
     if errors is not None:
         errors = _cox_errors(errors, model, entries, factor)
+        # An infinite coefficient's variance says only where the fit happened to stop.
+        own, place = groups.ids[is_unknown], groups.ranks[is_unknown]
+        errors.covariance[own, place, :] = errors.covariance[own, :, place] = 0
     on_times = totals(sample.time, hazard, size)
     return _Cause(on_times, coefficients, centre, log_risk.clip(-FARTHEST, FARTHEST), errors)
 

@@ -56,7 +56,8 @@ def _add_coefficients(lines: "_Lines", model: FittedModel) -> None:
     stratum, errors = groups.ids[entry], dict[str, Any]()
     if model.errors is not None:
         rows = model.errors.covariance[stratum, groups.ranks[entry]]
-        errors["variance"] = rows[np.arange(len(entry)), groups.ranks[entry]]
+        variance = rows[np.arange(len(entry)), groups.ranks[entry]]
+        errors["variance"] = np.where(np.isnan(effects.values[cause, entry]), np.nan, variance)
         errors["vector"] = _vectors(rows, groups.lengths[stratum])
     has_levels = np.array([each.levels is not None for each in effects.predictors])
     part = Labels(has_levels[effects.predictor[entry]].astype(np.int64), ("slope", "level"))
