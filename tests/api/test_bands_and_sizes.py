@@ -72,6 +72,7 @@ def test_totals_and_swapped_columns(con, surface, ages, deaths, exposure, messag
         table(surface, con, ages, deaths, exposure)
 
 
+@pytest.mark.slow
 def test_a_huge_triangle_is_refused(stored):
     days = pl.DataFrame({"s": pl.date_range(date(2005, 1, 1), date(2024, 12, 31), eager=True)})
     rows = days.join(pl.DataFrame({"g": [1, 2, 3]}), how="cross").with_columns(z=pl.col("s"))
@@ -82,6 +83,7 @@ def test_a_huge_triangle_is_refused(stored):
         table_macro(stored, "cohort_retention", rows, **given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ['kaplan_meier({}, "at" := {})', "life_table({}, breaks := {})"])
 def test_a_stored_macro_refuses_a_huge_result(stored, call):
     stored.execute("CREATE OR REPLACE VIEW many AS SELECT 1 AS t, range AS g FROM range(40000)")

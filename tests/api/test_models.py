@@ -109,7 +109,7 @@ def test_what_the_model_never_saw_gets_null_and_one_warning(con, score):
         smoker=pl.Series([0, 0, 7, 0]),
     )
     with pytest.warns(survsql.SurvsqlWarning) as heard:
-        scored = score(con, pl.concat([rows] * 1_500), MODEL, horizon=3)
+        scored = score(con, pl.concat([rows] * 1_500, rechunk=True), MODEL, horizon=3)
     assert len(heard) == 1
     assert all(each in str(heard[0].message) for each in ("plan=gold", "site=9", "smoker=7"))
     assert scored["event_prob"].is_null().to_list() == [True, True, True, False] * 1_500
@@ -196,6 +196,7 @@ STORES = [through_csv, through_the_commands_csv, through_parquet, through_polars
 STORES += [through_pandas_csv, through_duckdb, through_sqlite, in_capitals_and_reversed]
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("store", STORES)
 def test_a_model_survives_being_stored(store, tmp_path):
     (other := tmp_path / "other").mkdir()

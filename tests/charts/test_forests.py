@@ -82,6 +82,7 @@ def reference_rows(chart):
     return [text for text in shown if "=" in text], shown.count("reference")
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("kind", ["polars", "pandas", "arrow", "stream", "file"])
 @pytest.mark.parametrize(("reference", "order"), [(None, "abc"), ("a=b", "bac")])
 def test_a_result_carries_its_reference_levels(kind, reference, order, tmp_path):

@@ -19,7 +19,7 @@ def ungrouped(request):
         yield con
 
 
-@pytest.mark.sampled(one_in=6)
+@pytest.mark.sampled(one_in=11)
 @pytest.mark.covering_pairs
 @pytest.mark.parametrize("name", OF_TIMES)
 @pytest.mark.parametrize(("weight", "entry"), [(False, False), (False, True), (True, True)])

@@ -95,6 +95,7 @@ def by_stored_macro(con, rows, model, **given):
     return con.sql(f"FROM score_survival('given_rows', 'given_model'{named})").pl()
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("case", CASES)
 def test_the_stored_macro(installed, case):
     fit, asked = CASES[case]

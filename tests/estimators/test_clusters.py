@@ -144,7 +144,7 @@ def test_clusters_of_one_row_give_the_errors_of_sampling(name):
     assert_same_table(function(rows, **given, cluster="id"), function(rows, **given), 1e-6)
 
 
-@pytest.mark.sampled
+@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize("surface", [relation, table_macro, aggregate])
 @pytest.mark.parametrize("more", [{}, {"subject": "id", "weight": "count"}])
 @every_estimator

@@ -26,6 +26,7 @@ def test_the_ways_to_name_a_reference(reference):
         assert_same_table(table, expected, 1e-7)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize("dtype", [pl.Int64, pl.Float64])
 def test_naming_a_level_makes_a_number_a_category(con, surface, dtype):

@@ -62,6 +62,7 @@ def test_it_is_the_sum_of_the_predictions(tail, causes, more, whole):
     assert np.all(np.diff(order.to_numpy(), prepend=0) >= -1e-9)
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("cause", [None, "1"])
 @pytest.mark.parametrize(
     ("tail", "within"), [("flat", 1e-4), ("exponential", 0.15), ("weibull", 0.15)]

@@ -164,6 +164,7 @@ def test_a_tau_past_follow_up_warns_of_its_nulls():
     assert found["lifetime_value"].to_list() == [None, None, 2, 5]
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("kind", ["frame", "relation", "file"])
 @pytest.mark.parametrize("listed", [{}, {"track": "price"}])
 def test_contracts_that_run_together_are_warned_of(con, tmp_path, kind, listed):

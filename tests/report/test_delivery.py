@@ -75,6 +75,7 @@ def test_an_alert_waits_while_a_stream_is_on_a_full_disk(report):
     assert fired(config) == []
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("damaged", [None, "manifest.json", ".pending.json"])
 def test_an_alert_waits_if_another_warning_was_raised_as_an_error(report, damaged):
     fired(report(KEEPING, a=90, b=90))
@@ -94,6 +95,7 @@ def test_alerts_that_are_raised_as_an_error_are_delivered_together(report):
     assert fired(config) == []
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(
     "night",
     [

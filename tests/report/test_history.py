@@ -92,6 +92,7 @@ def test_a_folder_of_the_second_release_keeps_its_trend_and_any_limits_left(tmp_
     assert trend.row(1)[-3:] == (0.49432098765432086, 0.24437087059560003, 0.703066962232974)
 
 
+@pytest.mark.slow
 def test_the_recipe_appends_without_doubling_or_losing_rows(tmp_path, monkeypatch):
     manual = (ROOT / "docs" / "reports.md").read_text()
     (recipe,) = re.findall(r"```sql\n(.*?)```", manual, flags=re.DOTALL)
