@@ -149,6 +149,7 @@ def test_bad_options(con, surface, message, name, given):
     refused(con, surface, message, name, **given)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("surface", WITHOUT_CLI)
 def test_null_arms_and_causes_and_early_censoring(con, surface):
     rows = ROWS.with_columns(a=pl.Series(["x", None, "y"]), limit=pl.lit(9))

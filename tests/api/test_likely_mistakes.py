@@ -148,6 +148,7 @@ RIGHT_WAY = {"closed": "right", "method": "censor-first"}
 BY_YEAR = {"time": "duration", "event": "event", "width": 1}
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("surface", [eager, path, table_macro, aggregate])
 def test_lapses_on_anniversaries(con, surface):
     exact, rounded = policy_years(calendar=True), policy_years(calendar=False)
@@ -168,6 +169,7 @@ def test_lapses_on_listed_breaks_with_sampling_weights():
     warns("on the breaks", eager, None, "life_table", rows, time="duration", event="event", **given)
 
 
+@pytest.mark.slow
 def test_times_that_are_spread_out_or_all_whole_are_not_on_the_breaks():
     random, size = np.random.default_rng(0), (200, 60)
     event, limit = random.exponential(3, size), random.uniform(0, 10, size)

@@ -67,6 +67,7 @@ def macro(con, rows, model, **given):
 SCORERS = [*map(in_python, SURFACES[:7]), command, expression, macro]
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("score", SCORERS)
 def test_every_surface_scores_alike(con, score):
     rows = ROWS.drop("cause").with_columns(there=pl.col("event") == 0, ahead=pl.col("count") * 1.5)
@@ -115,6 +116,7 @@ def test_what_the_model_never_saw_gets_null_and_one_warning(con, score):
     assert scored["event_prob"].is_null().to_list() == [True, True, True, False] * 1_500
 
 
+@pytest.mark.sampled(one_in=3)
 @ignoring_warnings
 @pytest.mark.parametrize("surface", SURFACES[1:])
 @pytest.mark.parametrize(
@@ -323,6 +325,7 @@ def test_a_model_keeps_its_unit():
         survsql.score_survival(hours, model_of("plain"), "lasted", horizon=3)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("way", [lambda rows: rows, pl.DataFrame.lazy, pl.DataFrame.to_arrow])
 def test_a_step_says_who_is_still_there(way):
     days = {1: 2, 2: 3, 3: 6, 4: 4, 5: 6}

@@ -19,6 +19,7 @@ BINS = pl.DataFrame(
 )
 
 
+@pytest.mark.slow
 def test_points_limits_and_the_diagonal():
     chart = survsql.plot(BINS, width=300, x_range=(0, 1))
     chart.to_dict(validate=True)

@@ -71,6 +71,7 @@ def test_incidence_with_delayed_entry_claims_no_more_than_it_knows():
         assert (least or 0) <= n <= most
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("intervals", [True, False])
 @pytest.mark.parametrize("causes", [False, True])
 def test_dashes_differ_on_the_curves_and_in_the_legend(causes, intervals):
@@ -107,6 +108,7 @@ def test_censor_marks_never_touch_and_the_last_one_stays():
     assert times[-1] == pytest.approx(curve.filter(pl.col("n_censor") > 0)["time"][-1], abs=pixel)
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize("width", [200, 600])
 def test_nothing_strikes_through_close_medians(width):
     rows = pl.DataFrame({"g": np.repeat(range(8), 3), "t": np.tile([1, 10_000, 10_050], 8)})

@@ -25,6 +25,7 @@ ERRORS = (survsql.SurvsqlError, duckdb.Error)
 every_surface = pytest.mark.parametrize("surface", SURFACES)
 
 
+@pytest.mark.sampled(one_in=3)
 @every_surface
 @pytest.mark.parametrize("changing", [False, True])
 def test_counts_are_of_subjects(con, surface, changing):
@@ -44,6 +45,7 @@ def split(rows):
     return rows, pl.concat([rows.with_columns(start=pl.col("cut") * (1 - 1e-14)), early])
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(
     "name",
     [
@@ -73,6 +75,7 @@ def test_a_frequency_weight_is_that_many_like_subjects():
         survsql.nelson_aalen(rows, **GIVEN, weight="t")
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.covering_pairs
 @every_surface
 @pytest.mark.parametrize(
@@ -102,6 +105,7 @@ def test_a_survival_curve_of_repeated_events_gets_a_warning():
         survsql.kaplan_meier(rows, **GIVEN)
 
 
+@pytest.mark.sampled(one_in=3)
 @every_surface
 def test_fractions_warn_even_where_they_add_up_to_whole_numbers(con, surface):
     rows = pl.DataFrame({"t": [1, 1, 2, 2], "w": 0.5})

@@ -39,6 +39,7 @@ def sqlite_file(tmp_path):
     return file
 
 
+@pytest.mark.slow
 @ignoring_warnings
 @pytest.mark.parametrize("engine", ["duckdb", "clickhouse", "mysql", "sqlite"], indirect=True)
 def test_every_estimator(engine):

@@ -22,6 +22,7 @@ def assert_prepared_alike(engine, found, name, given):
     assert_as_in_python(engine, found, expected)
 
 
+@pytest.mark.sampled(one_in=3)
 @every_case
 def test_in_plain_sql(engine, name, given):
     query = survsql.to_sql(

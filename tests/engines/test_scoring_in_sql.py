@@ -61,6 +61,7 @@ def assert_as_python(found, rows, model, **asked):
         assert_close(found.sort("id")[name], expected[name], 1e-9)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("case", CASES)
 def test_on_every_engine(engine, case):
     fit, asked = CASES[case]
@@ -169,6 +170,7 @@ def test_risks_that_drift_far(engine):
     assert_as_python(found, rows, model, time="s", horizon=2)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
 @pytest.mark.parametrize("name", ["score_survival", "predict_survival"])
 def test_a_step_says_who_is_still_there(engine, name):

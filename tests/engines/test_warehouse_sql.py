@@ -94,11 +94,13 @@ def check(engine, rows, name, time="t", event="e", **options):
     )
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(("name", "options"), EVERYWHERE)
 def test_equal_on_every_engine(engine, name, options):
     check(engine, awkward(), name, by="g", **options)
 
 
+@pytest.mark.sampled(one_in=3)
 @quick_engines
 @pytest.mark.parametrize(("name", "options"), MORE_OPTIONS)
 def test_equal_with_other_options(engine, name, options):

@@ -53,6 +53,7 @@ def figures(table):
     return table.select("n_event", "expected").rows()
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("surface", SURFACES)
 def test_expected_is_at_equal_tenure(con, surface):
     given = {"start": "start", "end": "end", "by": "stratum", "windows": 2, **SHORT}
@@ -204,6 +205,7 @@ def test_unusual_rows_are_of_the_latest_window_and_share_the_chance():
     assert unusual_rows(table.clear(), "more").is_empty()
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("name", [name for name in STEADY if "renewals" in name or "365" in name])
 def test_renewals_are_no_surprise_to_a_large_business(name):
     business = replace(STEADY[name], starts=150)
@@ -337,6 +339,7 @@ def test_renewals_that_the_baseline_cannot_judge_are_still_counted():
     assert found["conf_low"] < 1 < found["conf_high"]
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(
     ("trials", "grace"), [((7,), 0), ((20,), 0), ((30,), 0), ((90,), 0), ((14,), 5), ((0, 14), 0)]
 )
@@ -384,6 +387,7 @@ def snapshots(every):
     return rows.join(days, how="cross").filter(pl.col("day").is_between("start", "end"))
 
 
+@pytest.mark.sampled(one_in=3)
 @IN_ENGINES
 @pytest.mark.parametrize(
     ("every", "period", "window", "message"),

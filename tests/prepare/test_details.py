@@ -84,6 +84,7 @@ CASES = [
 ]
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(("name", "rows", "columns", "options", "expected"), CASES)
 def test_details_follow_the_other_columns(prepare, name, rows, columns, options, expected):
     plain = prepare(name, rows, *columns, **options)

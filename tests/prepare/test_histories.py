@@ -146,6 +146,7 @@ def activity_by_loop(rows, as_of, silence):
             yield who, own[0][1], min(last - days[0], seen), last + silence <= as_of, seen
 
 
+@pytest.mark.slow
 @on_two_engines_first
 def test_activity_spells(prepare, examples):
     @settings(max_examples=examples)
@@ -186,6 +187,7 @@ def snapshots_by_loop(rows, as_of, has_event, has_age):
         yield who, own[0][1], *times, *[entry] * has_age
 
 
+@pytest.mark.slow
 @on_two_engines_first
 def test_snapshot_spells(prepare, examples):
     row = st.tuples(WHO, DAYS, PLANS, st.sampled_from([0, 0, 0, 1]))

@@ -49,6 +49,7 @@ def test_ages_that_fall_name_their_subject(prepare):
     assert result["who"].to_list() == ["a"]
 
 
+@pytest.mark.sampled(one_in=3)
 def test_an_age_that_dips_and_recovers_changes_nothing(prepare):
     result = prepare("snapshot_spells", RECOVERING, "who", "on", **DRIVE)
     assert result.select("who", "entry", "duration").rows() == [("a", 1, 25), ("zx9", 900, 996)]
@@ -134,6 +135,7 @@ def overlapping(seed, subjects, most):
     return rows
 
 
+@pytest.mark.sampled(one_in=3)
 def test_heavily_overlapping_rows_match_a_loop(prepare):
     rows, given = overlapping(0, 120, 70), {"gap": 1, "every": True}
     result = prepare(

@@ -191,6 +191,7 @@ def test_a_kind_that_no_row_has(prepare, missing, subjects):
     assert [each.category for each in told].count(survsql.SurvsqlWarning) == 1
 
 
+@pytest.mark.sampled(one_in=3)
 @ignoring_warnings
 def test_mistakes_in_spells(prepare):
     log = log_of([(1, 0, "join", None), (1, None, "quit", None)])

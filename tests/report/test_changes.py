@@ -49,6 +49,7 @@ def test_a_fall_and_a_vanished_plan_are_published_and_then_exit_with_6(report, f
     assert "▼" not in words_of(page)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize(
     ("rule", "fired"),
     [

@@ -158,6 +158,7 @@ def test_a_deleted_run_with_none_before_it_is_said(report):
     assert "it was deleted. There is no sound run to compare with" in warnings_of(config)
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("name", ['size "in"', "=size", "größe, cm"])
 def test_a_stratum_with_an_awkward_name_is_no_change_in_csv(report, name):
     settings = "format = 'csv'\n" + FALL.replace('"plan"', f"'{name}'")

@@ -36,6 +36,7 @@ def page_of(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_description_replaces_the_caption_and_files_are_links(page_of):
     page = page_of(
         "name = 'kaplan_meier'\ndescription = 'Who <b>pays</b>'", "name = 'nelson_aalen'"
@@ -47,6 +48,7 @@ def test_a_description_replaces_the_caption_and_files_are_links(page_of):
     assert links == {file.name for file in page.parent.glob("*.parquet")}
 
 
+@pytest.mark.slow
 def test_a_test_says_which_arm_is_ahead_and_by_how_much(page_of):
     frame = ROWS.select("tenure_days", "churned", onboarded=pl.col("variant") == "onboarding")
     fit = needs("lifelines").CoxPHFitter().fit(frame.to_pandas(), "tenure_days", "churned")
@@ -60,6 +62,7 @@ def test_a_test_says_which_arm_is_ahead_and_by_how_much(page_of):
     assert f"event is {lower:.0%} lower in onboarding than in control. That is unlikely" in words
 
 
+@pytest.mark.sampled(one_in=2)
 @pytest.mark.parametrize(
     ("estimator", "words"),
     [

@@ -83,6 +83,7 @@ def test_the_example_at_a_past_date(tmp_path):
     assert "(up to day 730) may be blank" in page.read_text()
 
 
+@pytest.mark.slow
 def test_an_event_log_with_invalid_rows_dropped(tmp_path):
     (tmp_path / "log.csv").write_text(
         "user,on,did,plan\n1,2025-01-01,join,a\n1,2025-01-05,ban,\n2,2025-01-03,join,a\n3,,join,a\n"

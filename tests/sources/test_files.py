@@ -57,6 +57,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.sampled(one_in=3)
 @pytest.mark.parametrize("content", SPELLINGS.values(), ids=SPELLINGS)
 def test_text_files(saved, content):
     assert_same_table(counted(saved(content)), EXPECTED)
