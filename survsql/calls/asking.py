@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from survsql.arrays.basics import Flags, Floats, Ints, distinct_pairs
+from survsql.arrays.basics import Flags, Floats, Ints
 from survsql.arrays.codes import encode, label_texts
-from survsql.arrays.keys import sort_order
+from survsql.count.active import latest_of_subjects
 from survsql.errors import SurvsqlError, listing
 from survsql.plan import roles, rules
 from survsql.plan.plan import Plan
-from survsql.plan.tolerance import earliest
 from survsql.plan.working_names import ENTRY, EVENT
 from survsql.warnings import warn
 
@@ -47,25 +46,15 @@ def checked_horizon(
 
 
 def is_latest(frame: pl.DataFrame, plan: Plan, stratum: Ints, time: Floats, valid: Flags) -> Flags:
-    """Flag each subject's last valid row, which is where the subject is now.
-
-    A subject may move from one stratum to another. But if any subject is in two strata at once,
-    then each stratum has subjects of its own under the same names.
-    """
+    """Flag each subject's last valid row, which is where the subject is now."""
     rows = np.flatnonzero(valid)
     is_last = np.zeros(len(frame), np.bool_)
     if len(rows) == 0:
         return is_last
     codes = encode([frame[name] for name in plan.names_of("subject")], len(frame))
     subject, time, stratum = codes.of_row[rows], time[rows], stratum[rows]
-    order = sort_order(subject, codes.size, time)
-    entry = frame[ENTRY].to_numpy()[rows][order] if ENTRY in frame.columns else np.zeros(len(rows))
-    moves = (np.diff(subject[order]) == 0) & (np.diff(stratum[order]) != 0)
-    if np.any(moves & (entry[1:] < earliest(time[order][:-1], plan.tolerance))):
-        _, _, subject = distinct_pairs(stratum, subject)
-    last = np.zeros(int(subject.max()) + 1)
-    np.maximum.at(last, subject, time)
-    is_last[rows] = time == last[subject]
+    entry = frame[ENTRY].to_numpy()[rows] if ENTRY in frame.columns else None
+    is_last[rows] = latest_of_subjects(subject, stratum, entry, time, plan.tolerance)
     return is_last
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from survsql.arrays.basics import Flags, distinct_pairs
+from survsql.arrays.basics import Flags, Ints, Numbers, distinct_pairs
 from survsql.arrays.keys import sort_order
 from survsql.count.tallies import Tallies, narrowed
 from survsql.errors import listing
@@ -42,28 +42,36 @@ def as_flag(column: pl.Series) -> np.ndarray:
     return (column == 1).fill_null(False).cast(pl.Int8).to_numpy()
 
 
-def _is_latest(rows: Tallies, plan: Plan) -> Flags:
-    """Flag each subject's last tally, which is where the subject is now.
+def latest_of_subjects(
+    subject: Ints, stratum: Ints, entry: Numbers | None, time: Numbers, tolerance: float
+) -> Flags:
+    """Flag each subject's last row, which is where the subject is now.
 
     A subject may move from one stratum to another. But if any subject is in two strata at once,
-    then each stratum has subjects of its own under the same names. So have an aggregate's groups,
-    since it is not known which of those arrive together.
+    then each stratum has subjects of its own under the same names.
     """
+    order = sort_order(subject, int(subject.max()) + 1, time)
+    moves = (np.diff(subject[order]) == 0) & (np.diff(stratum[order]) != 0)
+    entered = 0.0 if entry is None else entry[order[1:]]
+    if np.any(moves & (entered < earliest(time[order[:-1]], tolerance))):
+        _, _, subject = distinct_pairs(stratum, subject)
+    return _is_last(subject, time)
+
+
+def _is_latest(rows: Tallies, plan: Plan) -> Flags:
     subject = rows.keys["subject"]
-    if "by" not in plan.columns or _is_in_two_strata(rows, plan):
-        _, _, subject = distinct_pairs(rows.stratum, subject)
-    time, last = rows.time.astype(np.float64, copy=False), np.zeros(int(subject.max()) + 1)
+    if "by" not in plan.columns:
+        # It is not known which of an aggregate's groups arrive together, so each stands alone.
+        return _is_last(distinct_pairs(rows.stratum, subject)[2], rows.time)
+    time = narrowed(rows.time)
+    return latest_of_subjects(subject, rows.stratum, rows.entry, time, plan.tolerance)
+
+
+def _is_last(subject: Ints, time: Numbers) -> Flags:
+    time, last = time.astype(np.float64, copy=False), np.zeros(int(subject.max()) + 1)
     np.maximum.at(last, subject, time)
-    is_latest: Flags = time == last[subject]
-    return is_latest
-
-
-def _is_in_two_strata(rows: Tallies, plan: Plan) -> bool:
-    subject = rows.keys["subject"]
-    order = sort_order(subject, rows.levels["subject"].size, narrowed(rows.time))
-    moves = (np.diff(subject[order]) == 0) & (np.diff(rows.stratum[order]) != 0)
-    entry = 0.0 if rows.entry is None else rows.entry[order[1:]]
-    return bool(np.any(moves & (entry < earliest(rows.time[order[:-1]], plan.tolerance))))
+    is_last: Flags = time == last[subject]
+    return is_last
 
 
 def _warn_of_other_exits(others: list[str], plan: Plan) -> None:
