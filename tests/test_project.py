@@ -17,7 +17,8 @@ from survsql.report.config import KEYS
 from tests.optional import needs
 from tests.support import ROOT
 
-LAYERS = ["errors", "warnings", "kinds", "units", "zones", "version", "arrays", "figures", "output"]
+LAYERS = ["errors", "warnings", "kinds", "units", "zones", "version", "loops", "arrays"]
+LAYERS += ["figures", "output"]
 LAYERS += ["sql", "plan", "count", "sources", "prepare", "declare", "estimators", "calls"]
 LAYERS += ["engines", "api", "functions", "steps", "expr", "charts", "report", "cli"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from survsql import charts
+from survsql import charts, loops
 from survsql.api.after_step import call_after
 from survsql.api.jobs import Job, opened
 from survsql.api.preparing import STEPS
@@ -49,7 +49,7 @@ from survsql.warnings import as_one_warning, warn
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     epilog=EXIT_CODES_HELP,
 )
-@click.version_option(__version__, message="survsql %(version)s")
+@click.version_option(__version__, message=f"survsql %(version)s ({loops.description()})")
 def survsql() -> None:
     """Survival analysis of files and databases, per stratum.
 

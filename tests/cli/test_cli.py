@@ -22,7 +22,7 @@ COLUMNS = ["--time", "tenure_days", "--event", "churned"]
 
 @pytest.mark.slow
 def test_version_and_help():
-    assert run_in_subprocess("--version").stdout == f"survsql {survsql.__version__}\n"
+    assert run_in_subprocess("--version").stdout.startswith(f"survsql {survsql.__version__} (")
     assert "survsql life-table subs.csv --time days" in run_cli("life-table", "-h").stdout
 
 
