@@ -111,14 +111,14 @@ def diagonals(matrices: Floats) -> Floats:
     return np.diagonal(matrices, axis1=1, axis2=2)
 
 
-def applied(matrices: Floats, vectors: Floats) -> Floats:
+def transformed(matrices: Floats, vectors: Floats) -> Floats:
     """Return the product A v of each segment's matrix and vector."""
     return np.einsum("sij,sj->si", matrices, vectors)
 
 
 def quadratic(matrices: Floats, vectors: Floats) -> Floats:
     """Return the quadratic form vᵀ A v of each segment's matrix and vector."""
-    return np.einsum("si,si->s", applied(matrices, vectors), vectors)
+    return np.einsum("si,si->s", transformed(matrices, vectors), vectors)
 
 
 def inverses(matrices: Floats, least: Floats) -> tuple[Floats, Flags]:

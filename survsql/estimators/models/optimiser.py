@@ -16,7 +16,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats, Ints
-from survsql.arrays.matrices import applied, inverses, quadratic
+from survsql.arrays.matrices import inverses, quadratic, transformed
 
 _MOST_STEPS = 100
 _SETTLED = 3e-5  # Newton's method squares the error, so a step this short leaves almost none.
@@ -96,7 +96,7 @@ def maximum(
         inverse, is_known = inverses(
             information, np.where(free[active], ROUNDED_AWAY * scale, np.inf)
         )
-        newton, is_concave = applied(inverse, score), (is_known == free[active]).all(axis=1)
+        newton, is_concave = transformed(inverse, score), (is_known == free[active]).all(axis=1)
         is_better = value >= best - _ROUNDING * (np.abs(value) + objective.n_event)
         if objective.is_concave:
             is_better &= is_concave
@@ -141,4 +141,4 @@ def _uphill(information: Floats, score: Floats, free: Flags) -> Floats:
     values, vectors = np.linalg.eigh(information * (free[:, :, None] & free[:, None, :]))
     sizes = np.abs(values)
     sizes = np.maximum(sizes, _NEARLY_FLAT * sizes.max(axis=1, keepdims=True))
-    return applied(vectors, applied(vectors.mT, score * free) / sizes) * free
+    return transformed(vectors, transformed(vectors.mT, score * free) / sizes) * free

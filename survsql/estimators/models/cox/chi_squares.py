@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats
-from survsql.arrays.matrices import applied, diagonals, inverses, quadratic
+from survsql.arrays.matrices import diagonals, inverses, quadratic, transformed
 from survsql.estimators.models.covariates.scaling import COLLINEAR
 from survsql.estimators.models.cox.likelihood import Likelihood
 from survsql.estimators.models.cox.model import Model
@@ -66,7 +66,7 @@ def proportionality(model: Model) -> Proportionality:
         likelihood.information(factor**2),
     )
     explained = cross @ inverse
-    score = likelihood.score(factor) - applied(explained, likelihood.score())
+    score = likelihood.score(factor) - transformed(explained, likelihood.score())
     variance = square - explained @ cross
     is_tested &= model.is_finite
     is_informative = diagonals(variance) > _ROUNDING * scale
