@@ -93,7 +93,8 @@ estimates AS (
 {% set is_word = survsql.part_spelt_number(q, "label") ~ " IS NULL" %}{% if q.at_run_time %}{% set values = "__survsql_names(censored)" %}{% do survsql.part_refuse_if(q, "censored IS NOT NULL AND len(" ~ values ~ ") = 0", "censored is empty. Give at least one value, or leave it out.") %}{% set is_number = "NOT starts_with(typeof(censored), 'VARCHAR') AND len(list_distinct(" ~ values ~ ")) > 0" %}{% set is_alike = "list_contains(list_transform(" ~ values ~ ", lambda __value: lower(trim(__value))), lower(trim(label)))" %}{% else %}{% set words = (q.censored or ()) | select("string") | list %}{% set is_number = survsql.part_flag(q, (q.censored or ()) | select("number") | list) %}{% set is_alike = survsql.part_is_like(q, "label", words) if words else "FALSE" %}{% endif %}{% set mistakes = [
   ("n_event > 0 AND " ~ survsql.part_both(q, is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks censoring."),
   ("n_event > 0 AND " ~ is_alike, "event holds a cause that differs from censored only in case or spaces. Spell them alike."),
-] %}causes AS (
+] %}{% if q.at_run_time %}{% set has_only_words = "list_bool_and(list_transform(list_distinct(" ~ values ~ "), lambda __value: __survsql_spelt_number(__value) IS NULL))" %}{% do mistakes.append(("n_event > 0 AND " ~ q.d.is_numeric.format("label_value") ~ " AND " ~ has_only_words,
+  "event holds numbers, but censored is text. Set censored to the value that marks censoring.")) %}{% endif %}causes AS (
   SELECT *,
     MAX(CASE WHEN {{ survsql.part_passes(q, mistakes) }} THEN CASE WHEN n_event > 0 THEN label_rank ELSE 1 END END) {{ survsql.part_all(q) }} AS n_causes
   FROM ranked
@@ -887,7 +888,7 @@ FROM {{ source }}
 {%- else %}{{ survsql.part_is_among(q, label, "label_value", [value]) }}
 {%- endif %}{% endfilter %}{% endmacro %}
 
-{% macro part_is_censored(q, label) %}{% filter trim %}{% if q.at_run_time %}{% set values, as_number = "__survsql_names(censored)", "TRY_CAST(replace(replace({0}, 'true', '1'), 'false', '0') AS DOUBLE)" %}COALESCE(list_contains({{ values }}, {{ label }}) OR (NOT starts_with(typeof(censored), 'VARCHAR')
+{% macro part_is_censored(q, label) %}{% filter trim %}{% if q.at_run_time %}{% set values, as_number = "__survsql_names(censored)", "TRY_CAST(replace(replace({0}, 'true', '1'), 'false', '0') AS DOUBLE)" %}COALESCE(list_contains({{ values }}, {{ label }}) OR ((NOT starts_with(typeof(censored), 'VARCHAR') OR {{ q.d.is_numeric.format("label_value") }})
   AND list_contains(list_transform({{ values }}, lambda __value: {{ as_number.format("__value") }}), {{ as_number.format(label) }})), FALSE)
 {%- else %}{% for value in (q.censored or ()) if value is not none %}{{ survsql.part_is_label(q, label, value) }}{{ "" if loop.last else " OR " }}{% else %}FALSE{% endfor %}{%- endif %}{% endfilter %}{% endmacro %}
 

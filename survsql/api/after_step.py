@@ -17,7 +17,7 @@ from survsql.plan import roles
 from survsql.plan.plan import columns_read_by
 from survsql.plan.roles import Role
 from survsql.plan.working_names import START, working_name
-from survsql.prepare.causes import spellings
+from survsql.prepare.causes import spellings, with_numbers
 from survsql.prepare.dates import DAY, Moment, iso, microseconds_per
 from survsql.prepare.details import DETAILS
 from survsql.prepare.durations import Durations
@@ -93,7 +93,8 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
         _check_prediction(step, estimator, given)
         step = _until_final(step, estimator)
     if isinstance(step, Spells | States) and (values := as_tuple(given.get("event_value"))):
-        given = {**given, "event_value": spellings(values)}  # The step's causes are text.
+        # The step's causes are text, whatever its log holds.
+        given = {**given, "event_value": spellings(with_numbers(values, step.causes))}
     if estimator.outcome.reads == "dates":
         return _call_on_dates(step, estimator, given)
 

@@ -92,7 +92,7 @@ class Job:
         table, name = rows.table, call.plan.columns["event"]
         status = table.column("event", name)
         if call.plan.has_reasons:
-            status = ending_by_then(table.label("event", name), (), table.dialect)
+            status = ending_by_then(table.label("event", name), table.dialect)
         counted = rows.fetch(censored_values_query(table, rows.fitted(call.plan), status))
         return {text_of(value): count for value, count in counted.rows()}
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from survsql.arrays.codes import is_number, text_of
+from survsql.arrays.codes import is_number, label_of_text, text_of
 from survsql.count.labels import UNKNOWN_REASON
 from survsql.sql.dialects import Dialect
 
@@ -27,16 +27,18 @@ def known_by_then(column: str, censored: Sequence[Any], dialect: Dialect) -> str
     return f"CASE WHEN event THEN {cause} END"
 
 
-def ending_by_then(column: str, numbers: Sequence[Any], dialect: Dialect) -> str:
-    """Return SQL for how each row ended, as text that is never null.
+def ending_by_then(column: str, dialect: Dialect) -> str:
+    """Return SQL for how each row ended, as text that is never null."""
+    return f"COALESCE({known_by_then(column, (), dialect)}, '(not ended)')"
 
-    A value in `numbers` is spelt as it was given, so 2 does not become "2.0".
-    """
-    spelt = "".join(
-        f"WHEN {column} = {dialect.number(each)} THEN '{text_of(each)}' " for each in numbers
-    )
-    cause = known_by_then(column, (), dialect)
-    return f"CASE WHEN NOT event THEN '(not ended)' {spelt}ELSE {cause} END"
+
+def with_numbers(labels: Sequence[Any], causes: Sequence[Any]) -> list[Any]:
+    """Add the number that each label in text spells, unless another of the `causes` spells it."""
+    others = [
+        label_of_text(each) for each in causes if isinstance(each, str) and each not in labels
+    ]
+    read = (label_of_text(each) for each in labels if isinstance(each, str))
+    return [*labels, *(each for each in read if is_number(each) and each not in others)]
 
 
 def spellings(labels: Sequence[Any]) -> list[str]:

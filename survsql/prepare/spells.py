@@ -123,6 +123,10 @@ class Spells(LogStep):
         if {*self.start, *map(text_of, self.start)} & {*self.end, *map(text_of, self.end)}:
             raise SurvsqlError(BOTH_START_AND_END)
 
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        return self.end
+
     def inputs(self) -> dict[str, Input]:
         return {**super().inputs(), KIND: Input("kind", self.kind, "text")}
 

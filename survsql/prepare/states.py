@@ -208,6 +208,10 @@ class States(LogStep):
     final: tuple[Any, ...]
     is_whole: bool = False
 
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        return self.final
+
     def inputs(self) -> dict[str, Input]:
         return {**super().inputs(), STATE: Input("state", self.state, "text")}
 

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import duckdb
 import polars as pl
 import pytest
 
@@ -12,6 +13,9 @@ from tests.prepare.ways import WAYS, day
 
 LOG = pl.DataFrame(
     {"id": [1, 1, 2], "stamp": [day(0), day(3), day(1)], "kind": [0, 1, 0]},
+)
+ENDS = pl.DataFrame(
+    {"t": [1, 2, 3], "kind": [1, 1, 0], "started": day(0), "ended": [day(1), day(2), day(3)]}
 )
 COLUMNS = "id", "stamp", "kind"
 TYPES = [pl.Float64, pl.Decimal(9, 2), pl.Boolean]
@@ -51,6 +55,72 @@ def test_event_value_finds_a_steps_cause_by_number(con, held_as, name, labels):
     in_sql = con.sql(survsql.to_sql("survival_summary", "coded", step, event_value=1)).pl()
     for found in (survsql.survival_summary(log, step, event_value=1), in_sql):
         assert found["n_event"].to_list() == [1]
+
+
+def _in_sql(engine, name, rows, *columns, **options):
+    query = survsql.to_sql(name, engine.load(rows), *columns, dialect=engine.dialect, **options)
+    return engine.query(query)
+
+
+def _coded_calls(zero, one):
+    """List calls that name labels, each with a column of its result and that column's values."""
+    tenure = survsql.steps.durations("started", "ended", as_of=AS_OF)
+    spells = survsql.steps.spells(*COLUMNS, start=zero, end=one, as_of=AS_OF)
+    states = survsql.steps.state_spells(*COLUMNS, final=one, as_of=AS_OF)
+    causes, arms = {"censored": zero, "at": [9]}, {"arm": "kind", "reference": one, "tau": 3}
+    return [
+        ("survival_summary", ENDS, ("t", "kind"), {"event_value": one}, "n_event", [2]),
+        ("survival_summary", ENDS, (tenure, "kind"), {"event_value": one}, "n_event", [2]),
+        ("cumulative_incidence", ENDS, ("t", "kind"), causes, "n_event", [2]),
+        ("cumulative_incidence", ENDS, (tenure, "kind"), causes, "n_event", [2]),
+        ("compare_restricted_mean", ENDS, ("t",), arms, "difference", [1.5]),
+        ("survival_summary", LOG, (spells,), {"event_value": one}, "n_event", [1]),
+        ("survival_summary", LOG, (states,), {}, "n_event", [1]),
+        ("cumulative_incidence", LOG, (spells,), causes | {"censored": one}, "n_event", [0]),
+    ]
+
+
+@pytest.mark.sampled(one_in=2)
+@pytest.mark.covering_pairs
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+@pytest.mark.parametrize(
+    ("held_as", "labels"), [(pl.Float64, "01"), (pl.Boolean, "01"), (pl.Float64, (0, 1))], ids=str
+)
+@pytest.mark.parametrize("place", range(8))
+def test_plain_sql_reads_a_label_as_a_number_where_the_column_has_numbers(
+    engine, held_as, labels, place
+):
+    name, rows, columns, options, column, expected = _coded_calls(*labels)[place]
+    found = _in_sql(engine, name, rows.cast({"kind": held_as}), *columns, **options)
+    assert found[column].to_list() == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
+@pytest.mark.parametrize("place", [0, 1, 2, 3, 5, 6])
+def test_a_word_fails_the_query_where_the_column_has_numbers(engine, place):
+    name, rows, columns, options, *_ = _coded_calls("open", "failed")[place]
+    with pytest.raises(Exception, match="cannot occur in a column of numbers"):
+        _in_sql(engine, name, rows, *columns, **options)
+
+
+def test_texts_that_spell_one_number_stay_apart(con):
+    con.register("coded", LOG.with_columns(kind=pl.Series(["in", "1.0", "in"])).to_arrow())
+    spells = survsql.steps.spells(*COLUMNS, start="in", end=["1", "1.0"], as_of=AS_OF)
+    for time in ({"time": "id", "event": "kind"}, {"time": spells}):
+        query = survsql.to_sql("survival_summary", "coded", **time, event_value="1")
+        assert con.sql(query).pl()["n_event"].to_list() == [0]
+
+
+@pytest.mark.slow
+def test_a_stored_macro_reads_censored_as_its_column_needs():
+    con = duckdb.connect()
+    survsql.install(con)
+    con.register("coded", ENDS.cast({"kind": pl.Float64}).to_arrow())
+    query = "SELECT n_event FROM cumulative_incidence('coded', t, kind, censored := {}, at := [9])"
+    assert con.sql(query.format("'0'")).fetchall() == [(2,)]
+    with pytest.raises(duckdb.Error, match="censored is text"):
+        con.sql(query.format("'open'")).fetchall()
 
 
 def test_one_number_cannot_both_start_and_end(con):

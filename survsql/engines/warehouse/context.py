@@ -114,7 +114,7 @@ def blank() -> dict[str, Any]:
         **{name: [] for name in ("by", "stratify", "keep", "track", "covariates", "refusals")},
         **{name: {} for name in ("source", "formulas", "described", "choices", "called")},
         "column_of": {},  # This has the SQL for each covariate, by its name in the model.
-        "readings": {},  # dbt puts here the numbers that each label in text may stand for.
+        "readings": {},  # These are the numbers that each label in text may stand for.
         "given_roles": dict.fromkeys(("subject", "cluster", "covariates"), "FALSE"),
         "at_run_time": False,
         "is_sorted": True,  # Without this, a query has no final ORDER BY.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from survsql.arrays.basics import as_tuple
-from survsql.arrays.codes import is_number, text_of
+from survsql.arrays.codes import is_number, label_of_text, text_of
 from survsql.calls.call import Call, step_keeping
 from survsql.engines.warehouse import context
 from survsql.engines.warehouse.library import macros
@@ -13,10 +13,12 @@ from survsql.errors import SurvsqlError
 from survsql.plan.roles import ACTIVE, ENDED
 from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS
-from survsql.prepare.causes import ending_by_then, known_by_then
+from survsql.prepare.causes import ending_by_then, known_by_then, with_numbers
 from survsql.prepare.durations import Durations
 from survsql.prepare.no_end import NoEnd
 from survsql.prepare.snapshots import Snapshots
+from survsql.prepare.spells import Spells
+from survsql.prepare.states import States
 from survsql.prepare.step import Step
 from survsql.sources import refuse_words_for_no_end
 from survsql.sql.dialects import Dialect
@@ -55,15 +57,14 @@ def estimator_query(
         there = f"1 - {has_ended}" + f") * ({own}" * (ACTIVE.name in plan.columns)
         q["formulas"][ACTIVE.name] = f"({there})"
     if ended and not q["takes_model"]:
-        role = plan.cause or plan.roles["event"]
-        reason = macros()["part_name"](q, columns[role.name])
+        role = (plan.cause or plan.roles["event"]).name
+        q["formulas"][role] = _reason(q, call, columns[role], dialect)
         if plan.event_values:
-            numbers = [value for value in plan.event_values if not isinstance(value, str)]
-            known = ending_by_then(reason, numbers, dialect)
             q["event_values"] = tuple(map(text_of, plan.event_values))
         else:
-            known, q["censored"] = known_by_then(reason, plan.censored_values, dialect), None
-        q["formulas"][role.name] = known
+            q["censored"] = None  # The formula has made those causes null.
+    else:
+        q["readings"] = _readings(plan.event_values, q["censored"], [q["reference"]])
     query = macros()["part_estimator"](q, columns)
     if call.hidden:
         step = step_keeping(call)
@@ -78,6 +79,39 @@ def _label(value: Any) -> Any:
     if isinstance(value, int | float | None):
         return value
     return float(value) if is_number(value) else text_of(value)
+
+
+def _readings(*arguments: Sequence[Any] | None) -> dict[str, list[float]]:
+    """Give the number that each label in text stands for, if its column turns out to hold numbers.
+
+    An empty list fails the query on such a column. It is for an argument that could find no row.
+    """
+    readings: dict[str, list[float]] = {}
+    for labels in filter(None, arguments):
+        read = {each: label_of_text(each) for each in labels if isinstance(each, str)}
+        numbers = {text: [float(each)] for text, each in read.items() if is_number(each)}
+        readings |= numbers if numbers or any(map(is_number, labels)) else {x: [] for x in read}
+    return readings
+
+
+def _reason(q: dict[str, Any], call: Call, column: str, dialect: Dialect) -> str:
+    """Write why each of a step's rows ended, as text. A label that is a number finds its value."""
+    plan, name = call.plan, macros()["part_name"](q, column)
+    argument = "event_value" if plan.event_values else "censored"
+    labels = list(map(_label, plan.event_values or plan.censored_values))
+    if plan.event_values:
+        reason = ending_by_then(name, dialect)
+        found = macros()["part_text"](q, text_of(plan.event_values[0]))
+    else:
+        reason, found = known_by_then(name, plan.censored_values, dialect), "NULL"
+    if not isinstance(call.step, Spells | States):
+        q = q | {"readings": _readings(labels)}
+    elif plan.cause:  # The step's causes are text, whatever its log holds.
+        labels = with_numbers(labels, call.step.causes)
+    if any(is_number(each) or q["readings"].get(each) for each in labels):
+        is_found = macros()["part_is_among"](q, dialect.to_text.format(name), name, labels)
+        reason = f"CASE WHEN event AND {is_found} THEN {found} ELSE {reason} END"
+    return macros()["part_if_possible"](q, reason, name, {argument: labels})
 
 
 def _prepared(call: Call, table: Sequence[str], dialect: Dialect) -> str:
@@ -134,9 +168,9 @@ def _of_step(
         q["observed_from"] = dates.instant("observed_from", given["observed_from"])
     if step.name == "spells":
         q |= {f"{name}s": list(map(_label, given[name])) for name in ("start", "end")}
-    step.shown_of(
-        [each.source for each in step.inputs().values()]
-    )  # This refuses names that are taken.
+    q["readings"] = _readings(q.get("starts"), q.get("ends"), q["final"])
+    # This refuses names that are taken.
+    step.shown_of([each.source for each in step.inputs().values()])
     return q, columns
 
 

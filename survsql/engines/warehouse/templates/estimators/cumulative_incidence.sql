@@ -18,6 +18,11 @@ WITH {% include "counts.sql" %}
   ("n_event > 0 AND " ~ sql.both(is_number, is_word), "event holds text, but censored is a number. Set censored to the value that marks censoring."),
   ("n_event > 0 AND " ~ is_alike, "event holds a cause that differs from censored only in case or spaces. Spell them alike."),
 ] %}
+{% if q.at_run_time %}
+{% set has_only_words = "list_bool_and(list_transform(list_distinct(" ~ values ~ "), lambda __value: __survsql_spelt_number(__value) IS NULL))" %}
+{% do mistakes.append(("n_event > 0 AND " ~ q.d.is_numeric.format("label_value") ~ " AND " ~ has_only_words,
+  "event holds numbers, but censored is text. Set censored to the value that marks censoring.")) %}
+{% endif %}
 {# Count each stratum's causes, and refuse labels that look like a mistake in `censored`. #}
 causes AS (
   SELECT *,

@@ -134,7 +134,7 @@ COALESCE({{ sql.spelt_number(text) }} IN ({% for each in numbers %}{{ sql.number
 {% endmacro %}
 
 {# Give the condition that `text`, which is `column` cast to text, is one of the labels. The number
-   1 finds 1, 1.0 and true. dbt gives numbers as text too, and lists in q.readings what each such
+   1 finds 1, 1.0 and true. A number may be given as text too, and q.readings lists what each such
    text means for a column of numbers. In a column of text, '250.0' and '250.00' stay apart. #}
 {% macro is_among(text, column, labels) %}
 {% set texts, numbers, read, tests = [], labels | select("number") | list, [], [] %}
@@ -170,7 +170,7 @@ COALESCE({{ sql.spelt_number(text) }} IN ({% for each in numbers %}{{ sql.number
 {# Give the condition that a cause is one of the values in `censored`. #}
 {% macro is_censored(label) %}
 {% if q.at_run_time %}{% set values, as_number = "__survsql_names(censored)", "TRY_CAST(replace(replace({0}, 'true', '1'), 'false', '0') AS DOUBLE)" %}
-COALESCE(list_contains({{ values }}, {{ label }}) OR (NOT starts_with(typeof(censored), 'VARCHAR')
+COALESCE(list_contains({{ values }}, {{ label }}) OR ((NOT starts_with(typeof(censored), 'VARCHAR') OR {{ q.d.is_numeric.format("label_value") }})
   AND list_contains(list_transform({{ values }}, lambda __value: {{ as_number.format("__value") }}), {{ as_number.format(label) }})), FALSE)
 {%- else %}{% for value in (q.censored or ()) if value is not none %}{{ sql.is_label(label, value) }}{{ "" if loop.last else " OR " }}{% else %}FALSE{% endfor %}
 {%- endif %}
