@@ -23,7 +23,7 @@ import numpy as np
 from survsql.arrays.basics import Floats
 from survsql.arrays.jets import applied, exp, expm1, log, log1p, value_of
 from survsql.arrays.special import log1p_over_x, log_chance, log_expit, log_rising
-from survsql.estimators.models.families import FAMILIES, Family
+from survsql.estimators.models.log_time_families import FAMILIES, Family
 from survsql.estimators.models.observed import Points
 
 AnyDistribution = Literal[

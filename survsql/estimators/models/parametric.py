@@ -20,8 +20,8 @@ from survsql.estimators.models.distributions import (
     AnyDistribution,
     Cure,
 )
-from survsql.estimators.models.families import Distribution
 from survsql.estimators.models.fitting import Fit, fit_rows
+from survsql.estimators.models.log_time_families import Distribution
 from survsql.estimators.models.verdicts import warn_of_fit
 from survsql.plan.roles import AFTER
 from survsql.plan.tolerance import latest

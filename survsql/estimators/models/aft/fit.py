@@ -24,7 +24,7 @@ from survsql.estimators.models.covariates.rare_levels import warn_of_rare_levels
 from survsql.estimators.models.covariates.sandwich import Sandwich
 from survsql.estimators.models.covariates.scaling import COLLINEAR, UNBOUNDED
 from survsql.estimators.models.covariates.terms import Terms
-from survsql.estimators.models.families import Distribution
+from survsql.estimators.models.log_time_families import Distribution
 from survsql.estimators.models.optimiser import ROUNDED_AWAY, Maximum, maximum
 from survsql.warnings import warn
 

@@ -31,7 +31,7 @@ from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints
 from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
-from survsql.estimators.models.families import Family
+from survsql.estimators.models.log_time_families import Family
 from survsql.estimators.models.optimiser import Information, Point
 
 _CACHE_ROWS = 1 << 14

@@ -10,7 +10,7 @@ from survsql.declare.options import ReferenceLevels
 from survsql.estimators.models.aft.fit import fit
 from survsql.estimators.models.covariates.table import effect_columns, table_of_terms
 from survsql.estimators.models.covariates.terms import check_references
-from survsql.estimators.models.families import Distribution
+from survsql.estimators.models.log_time_families import Distribution
 from survsql.plan.roles import AFTER, COVARIATES
 
 LAST_TERMS = ("(intercept)", "(log sigma)")

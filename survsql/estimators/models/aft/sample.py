@@ -12,7 +12,7 @@ from survsql.count.tallies import Tallies
 from survsql.estimators.models.aft.likelihood import Likelihood, Rows
 from survsql.estimators.models.covariates.scaling import standardise
 from survsql.estimators.models.covariates.terms import Terms
-from survsql.estimators.models.families import FAMILIES, Distribution
+from survsql.estimators.models.log_time_families import FAMILIES, Distribution
 
 # Rounding would swamp the chance of a narrower interval, so its event is put at its middle.
 _NARROWEST = 1e-5
