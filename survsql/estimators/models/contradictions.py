@@ -15,8 +15,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats
+from survsql.estimators.models.distributions import Lifetime
 from survsql.estimators.models.fitting import Fit
-from survsql.estimators.models.observed import Points
+from survsql.estimators.models.observed import Observed, Points
 
 _SURPRISE = 7.0  # Over all strata, a right fit is this far off in under one call in a thousand.
 
@@ -45,20 +46,32 @@ OF_A_FIT = (
     _PLATEAU,
 )
 OF_A_TAIL = (Sign("late", "few", 3), Sign("late", "many", 3), _PLATEAU)  # A tail is rougher.
-STILL_COMING = (Sign("late", "many", 2, 0.01),)  # Events go on where a cure model has levelled off.
+STILL_COMING = Sign("late", "many", 2, 0.01)  # Events go on where a cure model has levelled off.
 
 
 def is_contradicted(found: Fit, one_subject: Floats, signs: Sequence[Sign]) -> Flags:
     """Flag the strata that show any of these signs. `one_subject` is a subject's weight in each."""
+    shown = signs_shown(found.lifetime, found.parameters, found.observed, one_subject, signs)
+    return np.any(shown, axis=0)
+
+
+def signs_shown(
+    lifetime: Lifetime,
+    parameters: Floats,
+    observed: Observed,
+    one_subject: Floats,
+    signs: Sequence[Sign],
+) -> Flags:
+    """Flag where the terms contradict a distribution, with the shape (signs, strata)."""
     from scipy.special import xlogy
 
-    early, late = _at_each_end(found)
+    early, late = _at_each_end(observed)
     groups, time = early.groups, early.time
     starts = groups.starts[groups.lengths > 0]
+    shown = np.zeros((len(signs), groups.count), np.bool_)
     if groups.size == 0:
-        return np.zeros(groups.count, np.bool_)
-    parameters = [groups.broadcast(each) for each in found.parameters]
-    hazard = -found.lifetime.log_survival_from_zero(parameters, time)
+        return shown
+    hazard = -lifetime.log_survival_from_zero([groups.broadcast(x) for x in parameters], time)
     rise = np.diff(hazard, prepend=0.0)
     rise[starts] = hazard[starts]
 
@@ -89,8 +102,7 @@ def is_contradicted(found: Fit, one_subject: Floats, signs: Sequence[Sign]) -> F
         ("late", "many"): (most_came[before_end] - most_came[at], most[end] - most[at]),
     }
     bar = (_SURPRISE + np.log(groups.count)) * one_subject
-    is_off = np.zeros(len(at), np.bool_)
-    for sign in signs:
+    for sign, is_shown in zip(signs, shown, strict=True):
         came, expected = came_and_expected[sign.stretch, sign.came]
         few, many = (came, expected) if sign.came == "few" else (expected, came)
         far = np.flatnonzero(
@@ -98,16 +110,17 @@ def is_contradicted(found: Fit, one_subject: Floats, signs: Sequence[Sign]) -> F
         )
         far = far[time[at[far]] <= sign.latest * time[end[far]]]
         came, expected = came[far], expected[far]
-        is_off[far] |= xlogy(came, came / expected) - came + expected > bar[stratum[far]]
-    return np.bincount(stratum[is_off], minlength=groups.count) > 0
+        surprise = xlogy(came, came / expected) - came + expected
+        is_shown[stratum[far][surprise > bar[stratum[far]]]] = True
+    return shown
 
 
-def _at_each_end(found: Fit) -> tuple[Points, Points]:
+def _at_each_end(observed: Observed) -> tuple[Points, Points]:
     """Give the points in order of time, with each interval's events at its start, and at its end.
 
     The two have the same times.
     """
-    points, intervals, _ = found.observed
+    points, intervals, _ = observed
     if intervals.groups.size == 0:
         points = points.in_order()
         return points, points

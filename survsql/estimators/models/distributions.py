@@ -149,8 +149,10 @@ class LogLocationScale(Lifetime):
         logs -= groups.broadcast(centre)
         last = np.full(groups.count, -np.inf)
         np.maximum.at(last, groups.ids, logs)
-        # The bound keeps one very late time from outweighing all the others.
-        spread = np.maximum(np.sqrt(groups.sum(size * logs**2) / groups.sum(size)), last / 5)
+        spread = np.sqrt(groups.sum(size * logs**2) / groups.sum(size))
+        if self.name == "weibull":
+            spread /= np.pi / np.sqrt(6)  # This is the standard deviation of its W.
+        spread = np.maximum(spread, last / 5)  # One very late time must not outweigh all others.
         exposure = groups.sum(points.net_exits * np.exp(logs / groups.broadcast(spread)))
         location = centre + spread * np.log(exposure / groups.sum(points.n_event))
         # If all events are at the last time, the best spread is 0.

@@ -29,7 +29,7 @@ from survsql.count.tallies import Tallies
 
 # The two ends of an interval that is shorter than this share of its time would cancel. Its chance
 # is then its width times the density at its middle, with an error of the share's square.
-_NARROW = 1e-5
+NARROW = 1e-5
 
 
 class Points(NamedTuple):
@@ -105,7 +105,7 @@ class Observed(NamedTuple):
         """Add up like tallies. `start` has the start of each one's interval, or NaN for none."""
         groups, (start, time, event, weight) = _added_up(rows, start, rows.time, rows.event)
         width = time - start
-        is_wide, is_narrow = width >= _NARROW * time, width < _NARROW * time
+        is_wide, is_narrow = width >= NARROW * time, width < NARROW * time
         exact = Points(groups, np.where(is_narrow, time - width / 2, time), event * weight, weight)
         parts = [exact.where(~is_wide)]
         if rows.entries is not None:

@@ -5,9 +5,15 @@ import numpy as np
 from survsql.arrays.basics import Flags, Floats
 from survsql.count.tallies import Tallies
 from survsql.estimators.common.headcounts import subject_weight
-from survsql.estimators.models.contradictions import OF_A_FIT, STILL_COMING, is_contradicted
-from survsql.estimators.models.distributions import DISTRIBUTIONS, Cure
+from survsql.estimators.models.contradictions import (
+    OF_A_FIT,
+    STILL_COMING,
+    is_contradicted,
+    signs_shown,
+)
+from survsql.estimators.models.distributions import DISTRIBUTIONS, Cure, Lifetime
 from survsql.estimators.models.fitting import Fit, fit_observed
+from survsql.estimators.models.observed import Observed
 from survsql.warnings import warn
 
 # A plateau raises the log-likelihood by this much, which is a one-sided test at 2.5%. It also
@@ -27,45 +33,60 @@ def warn_of_fit(found: Fit, rows: Tallies) -> None:
         )
     if np.any(found.is_null & has_events):
         warn(_why_null(found))
-    if lacks_plateau(found, one_subject).any():
+    fitted = found.lifetime, found.parameters, found.observed
+    is_cure = isinstance(found.lifetime, Cure)
+    shown = signs_shown(*fitted, one_subject, [*OF_A_FIT, *[STILL_COMING] * is_cure])
+    if is_cure and _has_unclear_share(found, one_subject, is_still_coming=shown[-1]).any():
         warn(
             "The curve shows no plateau in some strata, so the share who ever have the event is "
             f"not identified there: it rests on the {found.lifetime.name} distribution alone. "
             "Follow the subjects for longer, or give the share by a fixed time, with kaplan_meier."
         )
     if "after" not in rows.keys:
-        warn_if_looks_inspected(found, one_subject)
-    warn_if_contradicted(found, one_subject)
+        warn_if_looks_inspected(*fitted, one_subject)
+    if shown[: len(OF_A_FIT)].any():
+        warn_of_contradiction(found.lifetime)
 
 
 def lacks_plateau(found: Fit, one_subject: Floats) -> Flags:
     """Flag the cure models whose share the data do not show."""
-    if not isinstance(found.lifetime, Cure) or found.gain is None:
+    if not isinstance(found.lifetime, Cure):
         return np.zeros(len(one_subject), np.bool_)
+    return _has_unclear_share(
+        found, one_subject, is_contradicted(found, one_subject, [STILL_COMING])
+    )
+
+
+def _has_unclear_share(found: Fit, one_subject: Floats, is_still_coming: Flags) -> Flags:
+    assert isinstance(found.lifetime, Cure)
+    assert found.gain is not None
     points, end = found.observed.as_points(), np.zeros(len(one_subject))
     np.maximum.at(end, points.groups.ids, points.time)
     to_come = np.exp(found.lifetime.of_events.log_survival(found.parameters, end))
-    # A hazard that only fades can look like a plateau to a Weibull, but suits the Lomax better.
-    fading = fit_observed(DISTRIBUTIONS["lomax"], found.observed).log_likelihood
     bar = _PLAIN_GAIN * one_subject
-    is_unclear = (found.gain < bar) | (fading - found.log_likelihood > bar)
-    is_unclear |= (to_come > _STILL_TO_COME) | is_contradicted(found, one_subject, STILL_COMING)
+    is_unclear = (found.gain < bar) | (to_come > _STILL_TO_COME) | is_still_coming
+    if not np.all(is_unclear | found.is_null):
+        # A hazard that only fades can look like a plateau to a Weibull, but suits the Lomax better.
+        fading = fit_observed(DISTRIBUTIONS["lomax"], found.observed).log_likelihood
+        is_unclear |= fading - found.log_likelihood > bar
     return is_unclear & ~found.is_null
 
 
-def warn_if_looks_inspected(found: Fit, one_subject: Floats) -> None:
+def warn_if_looks_inspected(
+    lifetime: Lifetime, parameters: Floats, observed: Observed, one_subject: Floats
+) -> None:
     """Warn if the times of events are so coarse that the fit is biased."""
-    points, n_event = found.observed.points, found.observed.n_event
+    points, n_event, has_fit = observed.points, observed.n_event, ~np.isnan(parameters[0])
     n_times = points.groups.sum(points.n_event > 0)
-    is_piled = (n_event >= _PILE * n_times * one_subject) & (n_times > 1) & ~found.is_null
+    is_piled = (n_event >= _PILE * n_times * one_subject) & (n_times > 1) & has_fit
     if not is_piled.any():
         return
     groups, time, number, _ = points.where(points.n_event > 0).in_order()
     step = np.full(groups.count, np.inf)
     np.minimum.at(step, groups.ids, np.where(groups.ranks > 0, time - np.roll(time, 1), np.inf))
     typical = groups.sum(number * time) / n_event
-    if found.lifetime.name == "exponential":  # Only its total time at risk can be off.
-        typical = np.exp(found.parameters[0])
+    if lifetime.name == "exponential":  # Only its total time at risk can be off.
+        typical = np.exp(parameters[0])
     if np.any(is_piled & (step > _COARSE * typical)):
         warn(
             "In some strata the events pile up on a few times that lie far apart, as if they were "
@@ -74,16 +95,15 @@ def warn_if_looks_inspected(found: Fit, one_subject: Floats) -> None:
         )
 
 
-def warn_if_contradicted(found: Fit, one_subject: Floats) -> None:
-    if is_contradicted(found, one_subject, OF_A_FIT).any():
-        is_cure = isinstance(found.lifetime, Cure)
-        plateau = "" if is_cure else "If the curve levels off, use cure_fit. "
-        warn(
-            f"The data plainly contradict the fitted {found.lifetime.name}"
-            f"{' cure model' * is_cure} in some strata: early or late in follow-up, it expects "
-            f"over twice or under half of the events that came. {plateau}Try other distributions, "
-            "or use a method that assumes none, such as kaplan_meier or cox_regression."
-        )
+def warn_of_contradiction(lifetime: Lifetime) -> None:
+    is_cure = isinstance(lifetime, Cure)
+    plateau = "" if is_cure else "If the curve levels off, use cure_fit. "
+    warn(
+        f"The data plainly contradict the fitted {lifetime.name}{' cure model' * is_cure} in some "
+        "strata: early or late in follow-up, it expects over twice or under half of the events "
+        f"that came. {plateau}Try other distributions, or use a method that assumes none, such as "
+        "kaplan_meier or cox_regression."
+    )
 
 
 def _why_null(found: Fit) -> str:

@@ -19,8 +19,8 @@ by_slope, and e for the last unit vector. With weights w,
     -information = Σ w (by_z_z v vᵀ + by_z_slope (v eᵀ + e vᵀ) + by_slope_slope e eᵀ).
 
 All of these need only (log S)' = -λ and the derivatives of log λ. An interval is taken as
-log S(z₁) + g(x), where x = log S(z₁) - log S(z) is its hazard and g(x) = log(1 - exp(-x)). Then
-g' = 1 / (exp(x) - 1) and g'' = -g' (1 + g'). An interval that starts at time 0 has S(z₁) = 1.
+log S(z₁) + g(x), where x = log S(z₁) - log S(z) is its hazard and g(x) = log(1 - exp(-x)).
+An interval that starts at time 0 has S(z₁) = 1.
 """
 
 from typing import NamedTuple
@@ -29,12 +29,17 @@ import numpy as np
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints
+from survsql.arrays.jets import Jet
 from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
+from survsql.arrays.special import log_chance
 from survsql.estimators.models.log_time_families import Family
 from survsql.estimators.models.optimiser import Information, Point
 
 _CACHE_ROWS = 1 << 14
+_CERTAIN = (
+    700  # An event with this hazard adds nothing, though its derivatives may have overflowed.
+)
 
 
 class Rows(NamedTuple):
@@ -161,15 +166,7 @@ def _log_survival(family: Family, z: Floats, slope: Floats, back: Floats) -> Flo
 def _log_chance(hazard: Floats) -> Floats:
     """Give g and its derivatives, from x and its own."""
     x, by_z, by_z_z, by_slope, by_z_slope, by_slope_slope = hazard
-    first = 1 / np.expm1(x)
-    second = -first * (1 + first)
-    terms = [
-        np.log(-np.expm1(-x)),
-        first * by_z,
-        first * by_z_z + second * by_z**2,
-        first * by_slope,
-        first * by_z_slope + second * by_z * by_slope,
-        first * by_slope_slope + second * by_slope**2,
-    ]
-    # An event that is certain adds nothing, though the derivatives of x may have overflowed.
-    return np.where(first == 0, 0.0, terms)
+    second = {(0, 0): by_z_z, (0, 1): by_z_slope, (1, 1): by_slope_slope}
+    g = log_chance(Jet(x, {0: by_z, 1: by_slope}, second))
+    terms = [g.value, g.first[0], g.second[0, 0], g.first[1], g.second[0, 1], g.second[1, 1]]
+    return np.where(x > _CERTAIN, 0.0, terms)

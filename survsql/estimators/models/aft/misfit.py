@@ -11,14 +11,11 @@ from survsql.arrays.basics import Floats, totals
 from survsql.count.inspections import interval_starts
 from survsql.count.tallies import Tallies
 from survsql.estimators.common.headcounts import subject_weight
+from survsql.estimators.models.contradictions import OF_A_FIT, signs_shown
 from survsql.estimators.models.covariates.terms import Terms
 from survsql.estimators.models.distributions import DISTRIBUTIONS
-from survsql.estimators.models.fitting import Fit
 from survsql.estimators.models.observed import Observed
-from survsql.estimators.models.verdicts import (
-    warn_if_contradicted,
-    warn_if_looks_inspected,
-)
+from survsql.estimators.models.verdicts import warn_if_looks_inspected, warn_of_contradiction
 
 _ENOUGH_ROWS = 20_000  # A plain misfit shows in a sample of this many rows of a stratum.
 _FARTHEST = 50  # A log time ratio is clipped to this size.
@@ -35,19 +32,19 @@ def warn_of_misfit(rows: Tallies, terms: Terms, distribution: str, estimates: Fl
     mean = totals(rows.stratum, effect * rows.event, rows.n_strata)
     mean /= totals(rows.stratum, rows.event, rows.n_strata)
     parameters = np.array([estimates[:, -2] + mean, estimates[:, -1]]) + 0 * estimates.sum(axis=1)
-    start = interval_starts(rows)
+    lifetime, start = DISTRIBUTIONS[distribution], interval_starts(rows)
 
-    def as_fit(factor: Floats | float) -> Fit:
+    def stretched_by(factor: Floats | float) -> Observed:
         entries = None if rows.entry is None else replace(rows, time=rows.entry * factor)
         stretched = replace(rows, time=rows.time * factor, entries=entries)
         since = np.full(len(rows), np.nan) if start is None else start * factor
-        observed = Observed.of_inspections(stretched, since)
-        return Fit(DISTRIBUTIONS[distribution], observed, parameters, parameters[0], np.empty(0))
+        return Observed.of_inspections(stretched, since)
 
     if "after" not in rows.keys:
-        warn_if_looks_inspected(as_fit(1.0), one_subject)
+        warn_if_looks_inspected(lifetime, parameters, stretched_by(1.0), one_subject)
     factor = np.exp(-np.clip(effect - mean[rows.stratum], -_FARTHEST, _FARTHEST))
-    warn_if_contradicted(as_fit(factor), one_subject)
+    if signs_shown(lifetime, parameters, stretched_by(factor), one_subject, OF_A_FIT).any():
+        warn_of_contradiction(lifetime)
 
 
 def _sample(rows: Tallies) -> Tallies:

@@ -13,9 +13,8 @@ from survsql.estimators.models.aft.likelihood import Likelihood, Rows
 from survsql.estimators.models.covariates.scaling import standardise
 from survsql.estimators.models.covariates.terms import Terms
 from survsql.estimators.models.log_time_families import FAMILIES, Distribution
+from survsql.estimators.models.observed import NARROW
 
-# Rounding would swamp the chance of a narrower interval, so its event is put at its middle.
-_NARROWEST = 1e-5
 _LOG_OF_ZERO = -1_000.0  # exp of this is exactly 0, and unlike infinity it can be multiplied by 0.
 
 
@@ -68,7 +67,8 @@ class Sample(NamedTuple):
         if stay is not None:
             stay[np.isinf(stay)] = 0
         if width is not None:
-            shift = np.where(width < _NARROWEST, width / 2, 0.0)
+            # Rounding would swamp a narrow interval's chance, so its event is put at its middle.
+            shift = np.where(width < NARROW, width / 2, 0.0)
             y -= shift
             width[shift > 0] = 0
             event = event & (width == 0)
