@@ -19,22 +19,34 @@ def warn(*messages: str) -> None:
 
     Each message is one line that names its cause and what to do about it.
     """
-    messages = tuple(map(without_secrets, messages))
+    _issue(*map(without_secrets, messages))
+
+
+def _issue(*messages: str) -> None:
     if (held := _collected.get()) is not None:
         held.update(dict.fromkeys(messages))
     elif messages:
         warnings.warn("\n".join(messages), SurvsqlWarning, stacklevel=_depth_of_caller())
 
 
+class _Counted(str):
+    """A message that remembers its number, and the words around it."""
+
+    number: float
+    words: tuple[str, str]
+
+
 def warn_of_count(before: str, count: float, after: str) -> None:
     """Warn of a number of things. If several blocks of strata do, the message gives their total."""
     with _ADDING:
         held = _collected.get() or {}
-        for message in list(held):
-            if message.startswith(before) and message.endswith(after):
-                count += float(message[len(before) : -len(after)].replace(",", ""))
-                del held[message]
-        warn(f"{before} {count:,.10g} {after}")
+        for earlier in list(held):
+            if isinstance(earlier, _Counted) and earlier.words == (before, after):
+                count += earlier.number
+                del held[earlier]
+        message = _Counted(f"{before} {count:,.10g} {after}")
+        message.number, message.words = count, (before, after)
+        _issue(message)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import polars as pl
 from survsql.api import stays
 from survsql.arrays.basics import as_tuple
 from survsql.arrays.codes import text_of
-from survsql.calls.call import Call, censored_or
+from survsql.calls.call import Call, censored_or, values_to_find
 from survsql.declare.estimator import Estimator
 from survsql.declare.outcomes import DATED_BACK
 from survsql.errors import SurvsqlError
@@ -110,7 +110,7 @@ def call_after(step: Step | None, estimator: Estimator, given: Mapping[str, Any]
         # Each spell starts again from time 0, so each is a subject of its own.
         plan = plan.with_role(replace(roles.SUBJECT, several=True), (step.subject, "spell"))
     call = replace(call, plan=plan, step=step, unit_warning="")
-    if estimator.name == "forecast_events":
+    if "horizons" in call.options:
         _warn_of_early_start(step, min(call.options["horizons"]))
     return _with_active(call, step) if roles.ACTIVE.name in estimator.roles else call
 
@@ -309,9 +309,8 @@ def _call_on_dates(step: Step, estimator: Estimator, given: Mapping[str, Any]) -
         call = stays.of_stays(call, step)
         if event_values is None:
             return call
-        if (reasons := _event(step, given)["event"]) is None or not as_tuple(event_values):
-            raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
-        return stays.with_reasons(call, reasons, as_tuple(event_values))
+        reasons = _event(step, given)["event"]
+        return stays.with_reasons(call, reasons, values_to_find(event_values, reasons is not None))
     if isinstance(step, Durations):
         return replace(call, step=step)
     if isinstance(step, Stitched):  # A cohort's members are whole spells, with their first values.

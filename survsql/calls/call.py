@@ -74,15 +74,14 @@ class Call:
         tolerance = parse_tolerance(given.get("tolerance", TOLERANCE.default))
         if options.get("at"):
             options["at"] = distinct(options["at"], tolerance)
-        event_values = given.get("event_value")
-        if event_values is not None and ("event" not in columns or not as_tuple(event_values)):
-            raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
+        if (event_values := given.get("event_value")) is not None:
+            event_values = values_to_find(event_values, "event" in columns)
         breaks, width = options.get("breaks"), options.get("width")
         formulas = estimator.outcome.formulas
         plan = Plan(
             estimator.roles,
             columns,
-            event_values=None if event_values is None else as_tuple(event_values),
+            event_values=event_values,
             censored=options.get("censored"),
             unit=unit,
             knows_unit="unit" in given,
@@ -204,6 +203,13 @@ def _as_asked(
             "as cause."
         )
     return asked, {**given, "censored": censored_or(given, 0)}
+
+
+def values_to_find(event_value: Any, has_event: bool) -> tuple[Any, ...]:
+    """Check the argument event_value, and give its values."""
+    if not has_event or not (values := as_tuple(event_value)):
+        raise SurvsqlError("event_value needs event, and at least one value to look for in it.")
+    return values
 
 
 def censored_or(given: Mapping[str, Any], default: Any) -> Any:

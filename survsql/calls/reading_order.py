@@ -16,11 +16,6 @@ def most_useful_first(columns: list[str], call: Call) -> list[str]:
     if call.estimator.per_row:
         return [columns[0], *own, *columns[1 : -len(own)]]
     first = [*call.strata, *call.estimator.row_keys, *({"interval_end"} & {*own})]
-    if "conf_low" in own:  # The limits are those of the last figure before the errors.
-        errors = own.index(
-            "variance" if own[own.index("conf_low") - 1] == "std_error" else "conf_low"
-        )
-        # A share of the figure may stand between it and its errors.
-        limited = next(name for name in own[errors - 1 :: -1] if name != "extrapolated")
-        first += [limited, "conf_low", "conf_high"]
+    for limit in (column for column in call.columns if column.limit_of):
+        first += [limit.limit_of, limit.name]
     return list(dict.fromkeys([*first, *(name for name in _ANSWERS if name in own), *columns]))

@@ -10,7 +10,8 @@ class Column(NamedTuple):
 
     An estimator gives a "number" as floats with NaN for null, "text" as `Labels`, and a "date" as
     days since 1970. The columns with `is_key` tell the rows of one stratum apart. A column
-    with `only_with` is there only if the option of that name is set.
+    with `only_with` is there only if the option of that name is set. A confidence limit names its
+    figure in `limit_of`.
     """
 
     name: str
@@ -18,6 +19,7 @@ class Column(NamedTuple):
     kind: ColumnKind = "number"
     is_key: bool = False
     only_with: str = ""
+    limit_of: str = ""
 
 
 def key(name: str, meaning: str, kind: ColumnKind = "number") -> Column:
@@ -28,8 +30,8 @@ def key(name: str, meaning: str, kind: ColumnKind = "number") -> Column:
 def limits_of(figure: str) -> tuple[Column, ...]:
     """Declare the two confidence limits of the column named `figure`."""
     return (
-        Column("conf_low", f"The lower confidence limit of `{figure}`."),
-        Column("conf_high", f"The upper confidence limit of `{figure}`."),
+        Column("conf_low", f"The lower confidence limit of `{figure}`.", limit_of=figure),
+        Column("conf_high", f"The upper confidence limit of `{figure}`.", limit_of=figure),
     )
 
 

@@ -20,7 +20,6 @@ from tests.tables import TEN, small_tables
 
 ROWS, TERMS = from_r("covariates"), ["age", "plan", "smoker"]
 GIVEN = {"time": "time", "event": "event", "covariates": TERMS}
-NUMBERS = pl.selectors.float()
 
 
 def assert_as_r(case, *tables):

@@ -53,8 +53,12 @@ def _check_tallies(rows: Tallies, options: Options, is_whole_table: bool) -> Non
     key("horizon", "The time from now."),
     Column("n_active", "The number of subjects who are still there now."),
     Column("n_event", "How many of those are expected to have the event within the horizon."),
-    Column("conf_low", "The lower limit for the number of events that will come."),
-    Column("conf_high", "The upper limit for the number of events that will come."),
+    Column(
+        "conf_low", "The lower limit for the number of events that will come.", limit_of="n_event"
+    ),
+    Column(
+        "conf_high", "The upper limit for the number of events that will come.", limit_of="n_event"
+    ),
     Column("n_left", "How many of them are expected to remain, after events of every cause."),
     outcome=MAYBE_CAUSES,
     takes=[COUNTED_ACTIVE],
