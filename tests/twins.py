@@ -21,7 +21,7 @@ def needs_loops():
 @contextmanager
 def in_numpy():
     """Run the twins in place of the compiled loops."""
-    with mock.patch.object(loops, "in_use", lambda: False):
+    with mock.patch.object(loops, "in_use", return_value=False):
         yield
 
 
