@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from survsql.arrays import parallel
 from survsql.arrays.basics import Flags
 from survsql.units import SECONDS
 
+_NUMPY_NUMBERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.Float32, pl.Float64)
 _INTERVAL_FIELDS = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
 
 
@@ -58,12 +60,22 @@ def unpacked(flags: pl.Series) -> Flags:
 
 def extremes_of(frame: pl.DataFrame, names: Sequence[str]) -> list[pl.Series]:
     """Return the minimum and maximum of each column, which are NaN if the column holds a NaN."""
-    found = frame.select(
-        extreme.alias(f"{end} {name}")
-        for name in names
-        for end, extreme in (("min", pl.col(name).nan_min()), ("max", pl.col(name).nan_max()))
-    )
-    return [found[f"min {name}"].append(found[f"max {name}"]).alias(name) for name in names]
+    return [_extremes(frame[name]) for name in names]
+
+
+def _extremes(column: pl.Series) -> pl.Series:
+    if column.dtype not in _NUMPY_NUMBERS or column.has_nulls() or column.is_empty():
+        ends = (
+            column.alias("x")
+            .to_frame()
+            .select(low=pl.col("x").nan_min(), high=pl.col("x").nan_max())
+        )
+        return ends["low"].append(ends["high"]).alias(column.name)
+    # NumPy is several times faster, the more so if the second pass finds its rows in the cache.
+    chunks = (chunk.to_numpy() for chunk in column.get_chunks())
+    pieces = (rows[at] for rows in chunks for at in parallel.steps(slice(0, len(rows)), 1 << 18))
+    found = np.array([(piece.min(), piece.max()) for piece in pieces])
+    return pl.Series(column.name, np.array([found.min(), found.max()]))
 
 
 def _to_series(column: pa.Array | pa.ChunkedArray, enums: bool) -> pl.Series:

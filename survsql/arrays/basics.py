@@ -32,6 +32,13 @@ def totals(index: Ints, weight: Any, size: int) -> Floats:
     return np.bincount(index, weight, size).astype(np.float64, copy=False)
 
 
+def ranks_of_runs(opens: Flags) -> Ints:
+    """Number each row's run from 0, where a marked row opens a run."""
+    ranks = opens.astype(np.intp)  # NumPy adds up far faster if it need not convert as it goes.
+    ranks[:1] -= 1
+    return np.cumsum(ranks, out=ranks)
+
+
 def pick(values: Numbers, index: Ints, present: Flags, otherwise: float) -> Numbers:
     """Return `values[index]` where `present`, and `otherwise` elsewhere.
 

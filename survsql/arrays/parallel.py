@@ -1,16 +1,14 @@
 """Run NumPy work on several threads, which helps because NumPy releases the GIL."""
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
-from survsql.arrays.basics import Floats, Ints, Numbers
+from survsql.arrays.basics import Numbers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -64,7 +62,12 @@ def is_long(length: int, width: int = 1) -> bool:
 
 def shares(length: int, width: int = 1) -> list[slice]:
     """Split the rows of `width` arrays into one slice for each thread that is worth starting."""
-    count = thread_count() if is_long(length, width) else 1
+    return even_shares(length) if is_long(length, width) else [slice(0, length)]
+
+
+def even_shares(length: int) -> list[slice]:
+    """Split `length` items into one slice for each thread."""
+    count = thread_count()
     return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
 
 
@@ -91,46 +94,9 @@ def elementwise(function: Callable[..., Sequence[Any]], *arrays: Numbers) -> Seq
     return outputs
 
 
-def tally(
-    cells: Callable[[slice], Ints], length: int, size: int, weights: Sequence[Floats | None]
-) -> list[Numbers]:
-    """Sum each array of weights in each of `size` cells. A weight of None counts the rows.
-
-    `cells` returns the cell of each row in a slice of the `length` rows.
-    """
-
-    def add_up(share: slice) -> list[Numbers]:
-        sums: list[Any] = [0] * len(weights)
-        for step in steps(share, max(8 * _CACHE_ROWS, 2 * size)):
-            cell = cells(step)
-            for place, values in enumerate(weights):
-                sums[place] += np.bincount(cell, None if values is None else values[step], size)
-        return sums
-
-    return [
-        reduce(operator.iadd, parts) for parts in zip(*each(add_up, shares(length)), strict=True)
-    ]
-
-
-def extreme(operation: np.ufunc, values: Ints) -> int:
-    """Return the least value for `np.minimum`, or the greatest for `np.maximum`."""
-    parts = each(lambda share: operation.reduce(values[share]), shares(len(values)))
-    return int(operation.reduce(parts))
-
-
 def together(*tasks: Callable[[], Result], rows: int) -> list[Result]:
     """Run independent tasks, on threads if arrays of `rows` rows are long enough to repay it."""
     return each(lambda task: task(), tasks, worthwhile=is_long(rows))
-
-
-def sort(keys: Numbers) -> None:
-    """Sort in place: split at the median, then sort each half on its own thread."""
-    if len(shares(len(keys))) == 1:
-        keys.sort()
-        return
-    middle = len(keys) // 2
-    keys.partition(middle)
-    each(np.ndarray.sort, [keys[:middle], keys[middle:]])
 
 
 def _prime_heap() -> None:

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from survsql import loops
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers, pick
 
@@ -38,7 +39,9 @@ class Segments:
     @classmethod
     def of_ids(cls, sorted_ids: Ints, count: int) -> Self:
         """Build `count` segments from the segment number of each row."""
-        return cls(np.searchsorted(sorted_ids, np.arange(count + 1, dtype=sorted_ids.dtype)))
+        # Numbers of another type would make NumPy convert every row.
+        kind = np.promote_types(sorted_ids.dtype, np.min_scalar_type(-count - 1))
+        return cls(np.searchsorted(sorted_ids, np.arange(count + 1, dtype=kind)))
 
     @classmethod
     def uniform(cls, count: int, length: int) -> Self:
@@ -85,7 +88,10 @@ class Segments:
 
     def keep(self, wanted: Flags) -> "Segments":
         """Return the segments of `array[wanted]`."""
-        return Segments.of_lengths(self.sum(wanted))
+        if not self._worth_a_loop:
+            return Segments.of_lengths(self.sum(wanted))
+        counts = [np.count_nonzero(wanted[a:b]) for a, b in pairwise(self.offsets.tolist())]
+        return Segments.of_lengths(np.array(counts, np.int64))
 
     def sum(self, values: Numbers) -> Numbers:
         filled = self.lengths > 0
@@ -104,7 +110,11 @@ class Segments:
 
     def first_where(self, wanted: Flags) -> Ints:
         """Return the first wanted row of each segment, or the segment's end if it has none."""
-        rows = np.append(np.flatnonzero(wanted), self.size)
+        # Only the first of a run of wanted rows can be the answer, and there are few of those.
+        is_first, starts = wanted.copy(), self.starts[self.lengths > 0]
+        is_first[1:] &= ~wanted[:-1]
+        is_first[starts] = wanted[starts]
+        rows = np.append(np.flatnonzero(is_first), self.size)
         return np.minimum(rows[np.searchsorted(rows, self.starts)], self.ends)
 
     def last_where(self, wanted: Flags) -> Ints:
@@ -147,23 +157,21 @@ class Segments:
         """
         if self.count == 1:
             return parallel.elementwise(lambda part: [_search(values, part, side)], wanted)[0]
-        if not self._worth_a_loop or np.any(segment[1:] < segment[:-1]):
-            return np.searchsorted(_pairs(self.ids, values), _pairs(segment, wanted), side)
-        position = np.empty(len(wanted), np.int64)
-        asked = pairwise(Segments.of_ids(segment, self.count).offsets.tolist())
-        for (start, end), (first, last) in zip(pairwise(self.offsets.tolist()), asked, strict=True):
-            position[first:last] = values[start:end].searchsorted(wanted[first:last], side) + start
-        return position
+        offsets, segment = (
+            np.ascontiguousarray(each, np.int64) for each in (self.offsets, segment)
+        )
+        values, wanted = (np.ascontiguousarray(each, np.float64) for each in (values, wanted))
+        return _bisect(offsets, values, segment, wanted, side == "right")
 
-    def cumsum(self, values: Floats) -> Floats:
-        return self.accumulate(np.add, values)
+    def cumsum(self, values: Floats, out: Floats | None = None) -> Floats:
+        return self.accumulate(np.add, values, out=out)
 
-    def cumprod(self, values: Floats) -> Floats:
-        return self.accumulate(np.multiply, values)
+    def cumprod(self, values: Floats, out: Floats | None = None) -> Floats:
+        return self.accumulate(np.multiply, values, out=out)
 
-    def sum_onward(self, values: Floats) -> Floats:
+    def sum_onward(self, values: Floats, out: Floats | None = None) -> Floats:
         """Return the sum of each row and the later rows of its segment."""
-        return self.accumulate(np.add, values, direction=-1)
+        return self.accumulate(np.add, values, -1, out)
 
     def recurrence(self, terms: Floats, factors: Floats) -> Floats:
         """Solve x[i] = terms[i] + factors[i] × x[i + 1] backwards from each segment's end.
@@ -177,20 +185,23 @@ class Segments:
     def accumulate(
         self, operation: np.ufunc, values: Floats, direction: int = 1, out: Floats | None = None
     ) -> Floats:
-        """Accumulate within each segment: forwards, or backwards if `direction` is -1."""
-        if self._worth_a_loop:
-            result = np.empty(self.size) if out is None else out
-            for start, end in pairwise(self.offsets.tolist()):
-                part = slice(start, end)
-                operation.accumulate(values[part][::direction], out=result[part][::direction])
-            return result
-        cells, matrices, _ = self.padded
-        buffer = np.full(matrices[-1][1], operation.identity or 0, np.float64)
-        buffer[cells] = values
-        for start, end, width in matrices:
-            matrix = buffer[start:end].reshape(-1, width)[:, ::direction]
-            operation.accumulate(matrix, axis=1, out=matrix)
-        return buffer.take(cells, out=out, mode="clip")
+        """Keep a running sum, product, maximum or minimum, backwards if `direction` is -1."""
+        result = np.empty(self.size) if out is None else out
+        offsets, values = (
+            np.ascontiguousarray(self.offsets, np.int64),
+            np.ascontiguousarray(values, np.float64),
+        )
+        if not len(values) == len(result) == self.size:
+            raise ValueError("There must be one value for each row of the segments.")
+        _running(offsets, values, operation, direction, result)
+        return result
+
+    def batches(self) -> list[slice]:
+        """Cut the segments into runs whose rows fit the cache, unless one alone is longer."""
+        firsts = np.searchsorted(
+            self.starts, [at.start for at in parallel.steps(slice(0, self.size))]
+        )
+        return [slice(*ends) for ends in pairwise(np.unique([*firsts, self.count]).tolist())]
 
     @property
     def _worth_a_loop(self) -> bool:
@@ -215,6 +226,25 @@ class Segments:
         return np.arange(self.size) + self.spread(first_cell - self.starts), matrices, order
 
 
+@loops.twin_of("counting")
+def _running(
+    offsets: Ints, values: Floats, operation: np.ufunc, direction: int, result: Floats
+) -> None:
+    """Accumulate each long segment by itself, and all short ones together, a row at a time."""
+    lengths = np.diff(offsets)
+    is_long = lengths > min(_LOOP_LENGTH, len(lengths))
+    for start, end in zip(
+        offsets[:-1][is_long].tolist(), offsets[1:][is_long].tolist(), strict=True
+    ):
+        operation.accumulate(values[start:end][::direction], out=result[start:end][::direction])
+    is_short = ~is_long & (lengths > 0)
+    row, left = (offsets[:-1] if direction == 1 else offsets[1:] - 1)[is_short], lengths[is_short]
+    result[row] = values[row]
+    while np.any(goes_on := left > 1):
+        row, left = row[goes_on] + direction, left[goes_on] - 1
+        result[row] = operation(result[row - direction], values[row])
+
+
 def _solved_backwards(terms: Floats, factors: Floats) -> Floats:
     """Solve x[i] = terms[i] + factors[i] × x[i + 1], where the last factor is 0."""
     if len(terms) < 2:
@@ -233,14 +263,18 @@ def _search(values: Floats, wanted: Numbers, side: Side) -> Ints:
     """Search only between the least and greatest wanted value, a range that may fit the cache."""
     if len(wanted) < 2:
         return values.searchsorted(wanted, side)
-    low, high = values.searchsorted([wanted.min(), wanted.max()], side)
+    low, high = values.searchsorted([np.fmin.reduce(wanted), wanted.max()], side)
     position: Ints = values[low:high].searchsorted(wanted, side) + low
     return position
 
 
-def _pairs(segment: Ints, values: Numbers) -> Numbers:
-    # Complex numbers sort by their real part first, which makes them a two-column key.
-    pairs = np.empty(len(values), np.complex128)
-    pairs.real = segment
-    pairs.imag = values
-    return pairs
+@loops.twin_of("counting")
+def _bisect(offsets: Ints, values: Floats, segment: Ints, wanted: Floats, after_ties: bool) -> Ints:
+    """Halve the range of each wanted value's segment until its place is found."""
+    low, high = offsets[segment], offsets[segment + 1]
+    for _ in range(int(np.max(high - low, initial=0)).bit_length()):
+        middle = (low + high) >> 1
+        met = values.take(middle, mode="clip")
+        is_past = (wanted < met if after_ties else wanted <= met) | (low == high)
+        low, high = np.where(is_past, low, middle + 1), np.where(is_past, middle, high)
+    return low

@@ -9,7 +9,7 @@ import polars as pl
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers
 from survsql.arrays.codes import encode, label_texts
-from survsql.arrays.keys import sort_order
+from survsql.arrays.sorting import sort_order
 from survsql.calls import asking
 from survsql.calls.call import Call
 from survsql.count import covariates, grid, labels, polars_count
@@ -93,9 +93,7 @@ def _answers(call: Call, tallies: Tallies, rows: Tallies, wanted: Flags) -> Sequ
     if len(tallies) == 0:
         return list(np.full((len(call.estimator.column_names), len(rows)), np.nan))
     blocks = Blocks(tallies.with_entries(grid.collapse))
-    n_times = (
-        parallel.extreme(np.maximum, rows.time) + 1 if rows.time.dtype.kind == "i" else len(rows)
-    )
+    n_times = int(rows.time.max()) + 1 if rows.time.dtype.kind == "i" else len(rows)
     keys = [each.key for each in tallies.covariates] + [HORIZON.name] * (HORIZON.name in rows.keys)
     if 2 * rows.n_strata * n_times < len(rows) and not keys:
         # Whole times fill a small grid, so each cell is answered once and the rows are looked up.

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from survsql.arrays.basics import Flags, Ints, Numbers, distinct_pairs
-from survsql.arrays.keys import sort_order
+from survsql.arrays.sorting import sort_order
 from survsql.count.tallies import Tallies, narrowed
 from survsql.errors import listing
 from survsql.plan.plan import Plan

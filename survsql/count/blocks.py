@@ -8,6 +8,7 @@ import numpy as np
 from survsql.arrays import parallel
 from survsql.arrays.basics import Ints
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import MOST_PARTS, sizes_of_parts
 from survsql.count.tallies import Tallies
 
 BLOCK_ROWS = 1 << 18
@@ -69,19 +70,14 @@ class Blocks:
             return [
                 (run, _slices(np.searchsorted(run.stratum, edges))) for run in map(part.take, runs)
             ]
-        # NumPy sorts 8-bit and 16-bit keys by radix, in linear time.
-        numbers = np.arange(len(self) + 1, dtype=np.min_scalar_type(len(self)))
-        block_of_stratum = np.repeat(numbers[:-1], np.diff(self._edges[1:], prepend=0))
-
-        def arrange(step: slice) -> tuple[Tallies, list[slice]]:
-            piece = part.take(step)
-            block = block_of_stratum.take(piece.stratum)
-            order = np.argsort(block, kind="stable")
-            return piece.take(order), _slices(np.searchsorted(block, numbers, sorter=order))
-
-        # A piece is reordered within the cache. Picking a block's rows from the whole is not.
-        piece_rows = max(BLOCK_ROWS // 2, BLOCK_ROWS // 128 * len(self))
-        return parallel.each(arrange, parallel.steps(slice(0, len(part)), piece_rows))
+        if part.n_strata <= MOST_PARTS:  # This also spares each block the sort by stratum.
+            strata, dealt = part.grouped(part.stratum, part.n_strata)
+            return [(dealt, _slices(strata.offsets[self._edges]))]
+        numbers = np.arange(len(self), dtype=np.int32)
+        block_of_stratum = np.repeat(numbers, np.diff(self._edges[1:], prepend=0))
+        (block,) = parallel.elementwise(lambda each: [block_of_stratum.take(each)], part.stratum)
+        blocks, dealt = part.grouped(block, len(self))
+        return [(dealt, _slices(blocks.offsets))]
 
 
 def is_oversized(block: Tallies) -> bool:
@@ -93,8 +89,7 @@ def _sizes(rows: Tallies) -> Ints:
     """Count the tallies of each stratum."""
     if rows.n_strata == 1:
         return np.array([len(rows)])
-    (sizes,) = parallel.tally(lambda step: rows.stratum[step], len(rows), rows.n_strata, [None])
-    return sizes
+    return sizes_of_parts(rows.stratum, rows.n_strata).sum(axis=0)
 
 
 def _sorted_runs(stratum: Ints) -> list[slice]:

@@ -1,5 +1,6 @@
 """Risk sets say how many are at risk, have the event and are censored at each time of exit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,8 @@ from survsql.arrays.basics import Flags, Floats, Ints, Numbers, totals, without_
 from survsql.arrays.segments import Segments, Side
 from survsql.count.balance import Balance, Flow
 from survsql.count.tallies import Tallies
-from survsql.count.timeline import Timeline, count
+from survsql.count.thinning import thinned
+from survsql.count.timeline import Counts, Exits, Timeline, count
 from survsql.plan.tolerance import earliest, latest
 from survsql.warnings import warn
 
@@ -46,10 +48,15 @@ class RiskSets:
     allow for rounding.
     """
 
-    def __init__(self, rows: Tallies, timeline: Timeline | None = None) -> None:
-        """Count the tallies. If their `timeline` is given, it is kept, for robust variances."""
+    def __init__(
+        self, rows: Tallies, timeline: Timeline | None = None, counts: Counts | None = None
+    ) -> None:
+        """Count the tallies, unless their `timeline` or their `counts` are given.
+
+        A timeline is kept, for robust variances.
+        """
         self.timeline, self.is_robust, self.rows = timeline, rows.is_robust, rows
-        counts = count(rows) if timeline is None else timeline.counts
+        counts = counts or (count(rows) if timeline is None else timeline.counts)
         self.groups: Segments = counts.groups
         self.time = counts.time
         self.n_event = counts.n_event
@@ -75,6 +82,19 @@ class RiskSets:
     def of(cls, rows: Tallies) -> "RiskSets":
         """Count the tallies, with a timeline only if robust variances will need one."""
         return cls(rows, Timeline(rows) if rows.is_robust else None)
+
+    @classmethod
+    def for_reading(
+        cls, rows: Tallies, at: Sequence[float] | None, joins_events: bool = False
+    ) -> "RiskSets":
+        """Count only as finely as is needed to read a curve and the counts at these times.
+
+        None asks for every time. With `joins_events`, the curve must be Kaplan-Meier's, with
+        Greenwood's variance, and is right only at these times.
+        """
+        if at is None or rows.is_robust or rows.entries is not None:
+            return cls.of(rows)
+        return cls(rows, counts=thinned(Exits.of(rows), at, rows.tolerance, joins_events).counts())
 
     @cached_property
     def n_survive(self) -> Floats:
@@ -134,7 +154,7 @@ class RiskSets:
     def survival(self) -> Floats:
         """Give the Kaplan-Meier estimate just after each time."""
         self.warn_if_emptied()
-        return self.groups.cumprod(self.factors())
+        return self.groups.cumprod(factors := self.factors(), out=factors)
 
     def warn_if_emptied(self, since: Ints | None = None) -> None:
         """Warn if the curve falls to 0 before its end, counting from these rows of each stratum."""
@@ -149,7 +169,8 @@ class RiskSets:
         """Give d / (n (n - d)) for d events among n at risk, or 0 where all have the event."""
         products = self.n_risk - self.n_event
         products *= self.n_risk
-        return np.divide(self.n_event, products, out=products, where=products != 0)
+        products[products == 0] = np.inf
+        return np.divide(self.n_event, products, out=products)
 
     def _next_entry(self, stratum: Ints, time: Floats, side: Side) -> Ints:
         """Find the first entry that is not yet at risk at each time."""

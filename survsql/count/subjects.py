@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from survsql.arrays.basics import Flags, distinct_pairs
-from survsql.arrays.keys import sort_order
+from survsql.arrays.sorting import sort_order
 from survsql.count.tallies import Tallies, narrowed
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan import rules

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from survsql.arrays import parallel
+from survsql.arrays import parallel, sorting
 from survsql.arrays.basics import Flags, Floats, Ints, Numbers, dense_codes
 from survsql.arrays.codes import label_texts
 from survsql.arrays.segments import Segments
@@ -159,6 +159,11 @@ class Tallies:
         return self._with(
             picked(rows) if isinstance(rows, slice) else parallel.elementwise(picked, rows)
         )
+
+    def grouped(self, part: Ints, n_parts: int) -> tuple[Segments, "Tallies"]:
+        """Put the tallies of each part together. The result has no `entries`."""
+        parts, arrays = sorting.grouped(part, n_parts, self._arrays())
+        return parts, self._with(arrays)
 
     def rearrange(self, places: Ints, sources: Ints) -> None:
         """Move tallies in place, among those that count as one time. The times do not move."""

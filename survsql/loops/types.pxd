@@ -17,3 +17,14 @@ ctypedef double[:, ::1] MatrixOut
 ctypedef int64_t[::1] IntsOut
 ctypedef int32_t[::1] SmallIntsOut
 ctypedef uint8_t[::1] FlagsOut
+
+ctypedef const uint8_t[:, ::1] Bytes
+ctypedef uint8_t[:, ::1] BytesOut
+
+ctypedef fused FlagsOrIntsOut:
+    FlagsOut
+    IntsOut
+
+ctypedef fused SumsOut:
+    FloatsOut
+    SmallIntsOut

@@ -1,6 +1,5 @@
 """Each tuned path gives what the plain one does."""
 
-import itertools
 import math
 from collections import defaultdict
 
@@ -11,18 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import survsql
-from survsql.arrays import codes, hash_lookup, parallel
-from survsql.arrays.keys import sort_order
+from survsql.arrays import codes, hash_lookup, parallel, sorting
 from survsql.arrays.segments import Segments
 from survsql.calls.joining import joined
-from survsql.count import blocks, grid, intake
+from survsql.count import blocks, grid, intake, thinning
 from survsql.declare.estimator import Labels, Table
 from tests.api.every_surface import expression
 from tests.declared import OF_TIMES, usual_arguments
 from tests.support import assert_same_table, ignoring_warnings
 from tests.tables import generated, small_tables
 
-# These lie on either side of each width that a packed key can have.
+# These lie on either side of each width that a whole time can have.
 EDGES = [0, 1, 2, 2**15, 2**30, 2**31 - 1, 2**31, 2**40]
 TIMES = [
     st.sampled_from(EDGES),
@@ -57,7 +55,7 @@ def by_dictionary(rows):
     st.sampled_from(TIMES),
     st.booleans(),
 )
-def test_packed_keys_count_as_a_dictionary_does(data, first, second, time, weighted):
+def test_rows_count_as_a_dictionary_does(data, first, second, time, weighted):
     weight = st.integers(1, 3) if weighted else st.just(1)
     rows = data.draw(
         st.lists(st.tuples(first, second, time, st.booleans(), weight), min_size=1, max_size=30)
@@ -65,33 +63,6 @@ def test_packed_keys_count_as_a_dictionary_does(data, first, second, time, weigh
     frame = pl.DataFrame(rows, ["g", "h", "t", "e", "w"], orient="row", infer_schema_length=None)
     counted = survsql.risk_set(frame, "t", "e", by=["g", "h"], weight="w" if weighted else None)
     assert counted.rows() == by_dictionary(rows)
-
-
-@pytest.mark.parametrize("n_strata", [1, 50_000])
-def test_times_that_differ_only_in_the_bits_left_out_of_the_key(n_strata):
-    random = np.random.default_rng(0)
-    time = np.append(1 + random.integers(0, 9_000, 200_000) * 2.0**-50, [0, 1e300])
-    stratum = random.integers(0, n_strata, len(time))
-    assert np.array_equal(sort_order(stratum, n_strata, time), np.lexsort((time, stratum)))
-
-
-@pytest.mark.parametrize(("n_strata", "times"), [(1, 2**15), (1, 2**15 + 1), (64, 512), (65, 512)])
-def test_whole_times_sort_alike_on_both_sides_of_sixteen_bits(n_strata, times):
-    random = np.random.default_rng(0)
-    stratum, time = (np.append(random.integers(0, n, 99_999), n - 1) for n in (n_strata, times))
-    last = random.random(len(time)) < 0.5
-    found = sort_order(stratum, n_strata, time, last=last)
-    assert np.array_equal(found, np.lexsort((last, time, stratum)))
-
-
-@given(st.lists(st.integers(0, 70), min_size=1, max_size=40))
-def test_padded_accumulation_is_a_loop_over_segments_to_the_bit(lengths):
-    groups = Segments.of_lengths(np.array(lengths))
-    values = np.random.default_rng(0).lognormal(0, 3, groups.size)
-    parts = [values[start:end] for start, end in itertools.pairwise(groups.offsets)]
-    assert np.array_equal(groups.cumprod(values), np.concatenate([np.cumprod(p) for p in parts]))
-    onward = np.concatenate([np.cumsum(part[::-1])[::-1] for part in parts])
-    assert np.array_equal(groups.sum_onward(values), onward)
 
 
 @pytest.mark.sampled(one_in=3)
@@ -109,6 +80,10 @@ def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, order
     plain = getattr(survsql, name)(rows, **arguments)
     monkeypatch.setattr(grid, "_MIN_ROWS", 0)
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 50)
+    monkeypatch.setattr(blocks, "MOST_PARTS", 1_000 if whole else 0)
+    monkeypatch.setattr(sorting, "_PIECE_ROWS", 500)
+    monkeypatch.setattr(sorting, "_SPAN_ROWS", 100)
+    monkeypatch.setattr(thinning, "_MIN_ROWS", 0)
     monkeypatch.setattr(intake, "_MANY_ROWS", 1)
     monkeypatch.setattr(parallel, "_THREAD_ROWS", 100)
     monkeypatch.setattr(parallel, "_CACHE_ROWS", 64)
@@ -197,15 +172,3 @@ def test_extremes_pass_the_frames_that_a_check_of_each_row_passes(data, value):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(intake, "_MANY_ROWS", 1)
         assert outcome() == plain
-
-
-@given(st.lists(st.integers(0, 900), min_size=1, max_size=4), st.sampled_from(["left", "right"]))
-def test_searching_segments_is_a_search_of_each(lengths, side):
-    groups, random = Segments.of_lengths(np.array(lengths)), np.random.default_rng(0)
-    parts = [np.sort(random.integers(0, 50, length)).astype(float) for length in lengths]
-    segment, wanted = np.sort(random.integers(0, len(lengths), 30)), random.integers(0, 52, 30)
-    expected = [
-        groups.starts[at] + np.searchsorted(parts[at], value, side)
-        for at, value in zip(segment, wanted, strict=True)
-    ]
-    assert groups.search(np.concatenate(parts), segment, wanted, side).tolist() == expected

@@ -36,8 +36,9 @@ def probability_limits(p: Floats, spread: Floats, conf_type: str) -> tuple[Float
         low, high = p / factor, np.minimum(p * factor, 1)
     elif conf_type == "log-log":
         log_p = np.log(p)
-        power = np.exp(spread / log_p)
-        low, high = np.exp(log_p / power), np.exp(log_p * power)
+        power = np.exp(exponent := spread / log_p, out=exponent)
+        low, high = log_p / power, np.multiply(log_p, power, out=power)
+        low, high = np.exp(low, out=low), np.exp(high, out=high)
     elif conf_type == "logit":
         factor, odds_against = np.exp(spread / (1 - p)), (1 - p) / p
         low, high = 1 / (1 + odds_against * factor), 1 / (1 + odds_against / factor)
@@ -60,15 +61,11 @@ def survival_errors(
     critical = normal_critical(conf_level)
 
     def errors(p: Floats, log_variance: Floats) -> tuple[Floats, ...]:
-        # A curve is flat between events. Limits are costly, so each flat stretch gets them once.
-        moved = np.ones(len(p), np.bool_)
-        moved[1:] = (p[1:] != p[:-1]) | (log_variance[1:] != log_variance[:-1])
-        steps, step_of_row = np.flatnonzero(moved), np.cumsum(moved, dtype=np.intp) - 1
-        p, relative = p.take(steps), np.sqrt(log_variance.take(steps))
+        relative = np.sqrt(log_variance)
         relative[p == 0] = np.nan
-        at_steps = p * relative, *probability_limits(p, critical * relative, conf_type)
-        std_error, low, high = (values.take(step_of_row) for values in at_steps)
-        return std_error**2, std_error, low, high
+        std_error = p * relative
+        relative *= critical
+        return std_error**2, std_error, *probability_limits(p, relative, conf_type)
 
     return dict(zip(_ERRORS, parallel.elementwise(errors, survival, log_variance), strict=True))
 

@@ -35,8 +35,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats, Ints, distinct_pairs, ratio, totals
-from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import sort_order
 from survsql.count.balance import staying
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
@@ -279,6 +279,6 @@ class Influence(GridInfluence):
 def log_variance(risk: RiskSets) -> Floats:
     """Return the variance of log S at each time: Greenwood's sum, or the robust variance."""
     if not risk.is_robust:
-        return risk.groups.cumsum(risk.greenwood_terms())
+        return risk.groups.cumsum(terms := risk.greenwood_terms(), out=terms)
     influence = Influence(risk)
     return influence.variance(influence.on_minus_log_survival())

@@ -4,12 +4,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, Ints, totals
+from survsql.arrays.basics import Flags, Floats, Ints
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
 from survsql.declare.estimator import Options, Table
 from survsql.errors import SurvsqlError
-from survsql.plan.tolerance import latest
 
 MAX_MATRIX_TIMES = 1_000
 MAX_REQUESTED_ROWS = 100_000_000
@@ -92,11 +91,11 @@ class Readout:
         """Add up the counts after the result's previous time, up to and including each time."""
         if self._at is None:
             return counts
-        columns = len(self._at) + 1  # The last one collects what comes after every requested time.
-        ends = np.maximum.accumulate(latest(np.array(self._at), self._risk.tolerance))
-        cell = self._risk.groups.ids * columns + np.searchsorted(ends, self._risk.time)
-        sums = totals(cell, counts, self.groups.count * columns)
-        return sums.reshape(-1, columns)[:, :-1].ravel()
+        # Each stratum is cut at its times, and its last piece is what comes after them all.
+        strata = self._risk.groups
+        cuts = np.column_stack([strata.starts, self._position.reshape(strata.count, -1)])
+        pieces = Segments(np.append(np.maximum.accumulate(cuts, axis=1), strata.size))
+        return pieces.sum(counts).reshape(cuts.shape)[:, :-1].ravel()
 
     def n_risk(self) -> Floats:
         if self._at is None:

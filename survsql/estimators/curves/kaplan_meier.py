@@ -35,7 +35,7 @@ def risk_set(rows: Tallies, *, at: Times | None = None) -> Table:
         >>> survsql.risk_set(rows, "t", "died").rows()
         [(1.0, 4.0, 1.0, 0.0), (2.0, 3.0, 1.0, 1.0), (5.0, 1.0, 1.0, 0.0)]
     """
-    return Readout(RiskSets.of(rows), at).table()
+    return Readout(RiskSets.for_reading(rows, at, joins_events=True), at).table()
 
 
 def _check(options: Options, inputs: Collection[str]) -> None:
@@ -75,7 +75,7 @@ def kaplan_meier(
         # Events up to `given` become censored, so that they move neither curve nor variance.
         given = latest(given, rows.tolerance).item()
         rows = replace(rows, event=rows.event & (rows.time > given))
-    risk = RiskSets.of(rows)
+    risk = RiskSets.for_reading(rows, at if given is None else None, variance_method != "aalen")
     variance = partial(_aalen_variance if variance_method == "aalen" else log_variance, risk)
     curve, variance_of_log = parallel.together(risk.survival, variance, rows=risk.groups.size)
 

@@ -102,7 +102,7 @@ def _cumulative_hazard(
     rows: Tallies, at: Times | None, variance_method: VarianceMethod, ties: Ties
 ) -> tuple[Readout, Floats, Floats]:
     """Return the result's rows, and the cumulative hazard and its variance in each."""
-    risk = RiskSets.of(rows)
+    risk = RiskSets.for_reading(rows, None if ties == "fleming-harrington" else at)
     n, d = risk.n_risk, risk.n_event
     hazard = d / n
     variance = hazard / n

@@ -39,7 +39,7 @@ def survival_quantile(
         >>> survsql.survival_quantile(rows, "t", probs=[0.5, 0.6])["time"].to_list()
         [2.5, 3.0]
     """
-    risk = RiskSets.of(rows)
+    risk = RiskSets.for_reading(rows, at=())
     groups, prob = repeat_for_strata(rows.n_strata, probs)
     time, low, high = (
         np.stack([_crossing(risk, curve, 1 - prob) for prob in probs], axis=1).ravel()

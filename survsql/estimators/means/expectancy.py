@@ -86,7 +86,7 @@ def restricted_mean(
         >>> survsql.restricted_mean(rows, "t", "died", tau=4)["mean"].to_list()
         [2.875]
     """
-    curve = ExtendedCurve(rows, tau, tail, tail_from, discount, discount_per)
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount, discount_per, at=())
     risk, strata = curve.risk, curve.areas.strata
     mean, variance = curve.from_start()
     longest = curve.longest(strata, np.zeros(rows.n_strata))
@@ -142,7 +142,7 @@ def life_expectancy(
         >>> survsql.life_expectancy(rows, "t", at=[4])["life_expectancy"].round(9).to_list()
         [5.0]
     """
-    curve = ExtendedCurve(rows, tau, tail, tail_from, discount, discount_per)
+    curve = ExtendedCurve(rows, tau, tail, tail_from, discount, discount_per, at)
     ages = _Expectancy(curve, at)
     groups = ages.groups
     columns = {
@@ -174,7 +174,7 @@ def life_expectancy_covariance(rows: Tallies, *, at: Times, tau: Time | None = N
         >>> survsql.life_expectancy_covariance(rows, "t", at=[0, 4])["covariance"].round(3)[1]
         1.667
     """
-    ages = _Expectancy(ExtendedCurve(rows, tau, "undefined"), at)
+    ages = _Expectancy(ExtendedCurve(rows, tau, "undefined", at=at), at)
     pairs, first, second = time_pairs(ages.groups, len(at))
     earlier, later = np.minimum(first, second), np.maximum(first, second)
     if rows.is_robust:

@@ -24,6 +24,7 @@ After c only the tail is used, and the variance is gᵀ V g for the gradient at 
 c is `_curve_end`, and a is `after`.
 """
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -54,8 +55,10 @@ class ExtendedCurve:
         tail_from: float | None = None,
         discount: float = 0.0,
         discount_per: float = 1.0,
+        at: Sequence[float] | None = None,
     ) -> None:
-        self.risk = risk = RiskSets.of(rows)
+        """If the curve will be asked about only the times in `at`, and its start, pass those."""
+        self.risk = risk = RiskSets.for_reading(rows, None if tail in FITTED_TAILS else at)
         self.kind, self.rate, self._tail = tail, continuous_rate(discount, discount_per), None
         self.is_fitted, self.after = tail in FITTED_TAILS, np.zeros(rows.n_strata)
         # Under these tails a mean is far from normal, however many events there are.

@@ -22,8 +22,8 @@ import numpy as np
 import polars as pl
 
 from survsql.arrays.basics import Flags, Floats, Numbers, totals
-from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import sort_order
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.arrays.basics import Flags, Floats, Ints, totals
-from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import sort_order
 
 _CACHE_ROWS = 1 << 15  # The passes over a piece of this length stay in a core's cache.
 

@@ -12,8 +12,8 @@ import polars as pl
 
 from survsql.arrays.basics import Floats, Ints
 from survsql.arrays.codes import encode, level_texts
-from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import sort_order
 from survsql.errors import SurvsqlError, listing
 from survsql.estimators.means.extended_curve import TailKind
 from survsql.estimators.means.tails import FITTED_TAILS

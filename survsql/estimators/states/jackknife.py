@@ -41,8 +41,8 @@ import numpy as np
 from survsql.arrays import parallel
 from survsql.arrays.basics import Floats, Ints, ratio, totals, without_residue
 from survsql.arrays.chains import on_both_sides, products_between, scan
-from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import sort_order
 from survsql.count.blocks import is_oversized
 from survsql.estimators.states.transitions import Transitions
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survsql.arrays.basics import Floats, Ints, totals
-from survsql.arrays.keys import sort_order
 from survsql.arrays.segments import Segments
+from survsql.arrays.sorting import sort_order
 from survsql.count.inspections import interval_starts, refuse_events_at_zero
 from survsql.count.tallies import Tallies
 from survsql.estimators.models.aft.likelihood import Likelihood, Rows
