@@ -61,7 +61,8 @@ def test_rows_count_as_a_dictionary_does(data, first, second, time, weighted):
         st.lists(st.tuples(first, second, time, st.booleans(), weight), min_size=1, max_size=30)
     )
     frame = pl.DataFrame(rows, ["g", "h", "t", "e", "w"], orient="row", infer_schema_length=None)
-    counted = survsql.risk_set(frame, "t", "e", by=["g", "h"], weight="w" if weighted else None)
+    given = {"by": ["g", "h"], "weight": "w" if weighted else None, "tolerance": 0}
+    counted = survsql.risk_set(frame, "t", "e", **given)
     assert counted.rows() == by_dictionary(rows)
 
 
