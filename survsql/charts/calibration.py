@@ -67,10 +67,10 @@ def chart(result: Result, settings: Settings) -> Any:
         across["values"] = settings.ticks_within(*x_range)
 
     x = alt.X(
-        "x:Q", scale=_scale(x_range), axis=look.axis(title, width, labelFlush=False, **across)
+        "x:Q", scale=look.scale(x_range), axis=look.axis(title, width, labelFlush=False, **across)
     )
     observed = look.axis(settings.y_label or "Observed chance of the event", height, **marks)
-    y = alt.Y("value:Q", scale=_scale(y_range), axis=observed)
+    y = alt.Y("value:Q", scale=look.scale(y_range), axis=observed)
     colour, shape = look.points_of(series, ", ".join(strata), settings, width)
     base = alt.Chart().encode(x=x, color=colour)
     dashes = alt.StrokeDash("series:N", scale=look.dashes_of(series), legend=None)
@@ -90,7 +90,3 @@ def chart(result: Result, settings: Settings) -> Any:
     return look.finished(
         layers, points.drop_nulls("value"), notes, settings, width=width, height=height
     )
-
-
-def _scale(ends: Any) -> alt.Scale:
-    return alt.Scale(domain=list(ends), nice=False, zero=False)

@@ -40,7 +40,7 @@ def chart(result: Result, settings: Settings) -> Any:
         ticks = {"values": settings.ticks_within(*ends)}
     x = alt.X(
         "value:Q",
-        scale=alt.Scale(domain=list(ends), nice=False, zero=False),
+        scale=look.scale(ends),
         axis=look.axis("Share who ever have the event", span, format="~%", **ticks),
     )
     names, title = rows["series"].to_list(), ", ".join(strata)

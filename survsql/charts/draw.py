@@ -36,7 +36,7 @@ def chart(curves: Curves, settings: Settings) -> Any:
     apart = {"labelFlush": False, "labelOverlap": "greedy", "labelSeparation": 4}
     time = alt.X(
         "time:Q",
-        scale=alt.Scale(domain=[start, end], nice=False, zero=False),
+        scale=look.scale([start, end]),
         axis=look.axis(label, width, format=",.10~g", offset=strip, **apart | ticks),
     )
     span = _value_range(curves, settings)

@@ -49,9 +49,9 @@ def chart(result: Result, settings: Settings) -> Any:
     elif is_marked:
         across |= {"values": [0, *horizons], "labelOverlap": "greedy", "format": ",.6~f"}
     title = re.sub(r"^(Time)( in \w+)?$", r"\1 from now\2", settings.time_label)
-    x = alt.X("time:Q", scale=_scale(x_range), axis=look.axis(title, width, **across))
+    x = alt.X("time:Q", scale=look.scale(x_range), axis=look.axis(title, width, **across))
     up = look.axis(settings.y_label or "Events expected, in total", height, tickCount=5)
-    y = alt.Y("value:Q", scale=_scale(y_range), axis=up)
+    y = alt.Y("value:Q", scale=look.scale(y_range), axis=up)
     names = series.to_list()
     colour, shape = look.points_of(names, ", ".join(strata), settings, width)
     base = alt.Chart().encode(x=x, color=colour)
@@ -68,7 +68,3 @@ def chart(result: Result, settings: Settings) -> Any:
     if settings.intervals:
         layers.insert(0, base.mark_area(opacity=0.15, clip=True).encode(y="low:Q", y2="high:Q"))
     return look.finished(layers, points, notes, settings, width=width, height=height)
-
-
-def _scale(ends: Any) -> alt.Scale:
-    return alt.Scale(domain=list(ends), nice=False, zero=False)

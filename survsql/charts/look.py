@@ -55,6 +55,11 @@ def axis(title: str | None, pixels: float, **more: Any) -> alt.Axis:
     return alt.Axis(title=wrapped if len(wrapped) > 1 else title, **sizes | colours | more)
 
 
+def scale(ends: Sequence[float]) -> alt.Scale:
+    """Return a linear scale with exactly these two ends."""
+    return alt.Scale(domain=list(ends), nice=False, zero=False)
+
+
 def finished(
     layers: list[Any], points: pl.DataFrame, notes: Sequence[str], settings: Settings, **size: int
 ) -> Any:

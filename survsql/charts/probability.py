@@ -65,7 +65,7 @@ def chart(table: Any, over: Any, settings: Settings) -> Any:
     )
     y = alt.Y(
         "value:Q",
-        scale=alt.Scale(domain=y_range, nice=False, zero=False),
+        scale=look.scale(y_range),
         axis=_share_axis(y_range, family, settings),
     )
 

@@ -58,7 +58,7 @@ def chart(result: Result, settings: Settings) -> Any:
     apart = {"labelFlush": False, "labelOverlap": "greedy", "labelSeparation": 4}
     x = alt.X(
         "left:Q" if is_columns else "time:Q",
-        scale=alt.Scale(domain=[start, end], nice=False, zero=False),
+        scale=look.scale([start, end]),
         axis=look.axis(settings.time_label, width, format=",.10~g", grid=False, **apart | across),
     )
 

@@ -19,7 +19,7 @@ from survsql.declare.arguments import (
 from survsql.plan import roles
 from survsql.plan.roles import Role, Rule
 from survsql.prepare.cohorts import in_days_before, in_whole_days
-from survsql.prepare.no_end import NoEnd
+from survsql.prepare.no_end import IF_BEFORE_START, NoEnd
 
 _WITH_A_FLAG = (
     *(roles.ENTRY, roles.WEIGHT, EVENT_VALUE),
@@ -149,7 +149,7 @@ DATED = Outcome(
                 Rule(
                     "__end >= __start",
                     "is before start",
-                    "Correct those rows, or if that value stands for no end, name it in no_end",
+                    IF_BEFORE_START,
                 ),
             ),
             if_null=None,

@@ -9,11 +9,9 @@ import polars as pl
 from survsql.errors import SurvsqlError, rows_phrase
 from survsql.plan.roles import FIX
 from survsql.plan.rules import an_example, invalid_rows
-from survsql.prepare.dates import iso
+from survsql.prepare.dates import DATE_ARGUMENTS, iso
 from survsql.sql.dialects import DUCKDB
 from survsql.warnings import warn
-
-_INSTANTS = ("start", "end", "timestamp")
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,8 @@ class Fault:
     def report(self, drop: bool, values: Mapping[str, Any], rows: int | None = None) -> None:
         """Raise, warn or do nothing, as this fault requires. `values` is an example row."""
         example = {
-            name: iso(values[name]) if name in _INSTANTS else values[name] for name in self.shown
+            name: iso(values[name]) if name in DATE_ARGUMENTS else values[name]
+            for name in self.shown
         }
         message = self.message(an_example(example), rows)
         if self.is_invalid and not drop:
@@ -127,7 +126,7 @@ def _message(fault: Fault, spelt: Callable[[str], str]) -> str:
     """Return DuckDB SQL for the fault's message, with the current row as its example."""
 
     def text(name: str, sql: str) -> str:
-        if name in _INSTANTS:
+        if name in DATE_ARGUMENTS:
             sql = f"replace(CAST(make_timestamp({sql}) AS VARCHAR), ' 00:00:00', '')"
         return f"coalesce(CAST({sql} AS VARCHAR), 'null')"
 

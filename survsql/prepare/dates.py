@@ -21,6 +21,7 @@ def microseconds_per(unit: str) -> int:
     return SECONDS[unit] * 1_000_000
 
 
+DATE_ARGUMENTS = ("start", "end", "timestamp")
 DAY = microseconds_per("day")
 
 

@@ -12,7 +12,7 @@ from survsql.prepare import dates
 from survsql.prepare.anniversaries import MONTHS, elapsed_sql
 from survsql.prepare.checks import Fault
 from survsql.prepare.details import DetailsSql
-from survsql.prepare.no_end import NoEnd
+from survsql.prepare.no_end import IF_BEFORE_START, NoEnd
 from survsql.prepare.placeholders import is_placeholder, start_long_ago
 from survsql.prepare.step import Input, Shown, Step
 from survsql.prepare.survey import Questions
@@ -95,7 +95,7 @@ class DurationsSql:
                 early,
                 "end is before start",
                 both,
-                "Correct those rows, or if that value stands for no end, name it in no_end",
+                IF_BEFORE_START,
             ),
             start_long_ago("start", START, self.stop),
         ]

@@ -7,6 +7,8 @@ from survsql.errors import SurvsqlError
 from survsql.prepare.dates import DAY, instant
 from survsql.sources import NO_DATE
 
+IF_BEFORE_START = "Correct those rows, or if that value stands for no end, name it in no_end"
+
 
 class NoEnd(NamedTuple):
     """The values of an end column that mean "has not ended".

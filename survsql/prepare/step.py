@@ -23,7 +23,6 @@ from survsql.sql.tables import LOCAL_TIMESTAMP, SqlTable, has_zone
 from survsql.zones import UNSTATED
 
 LISTED_TWICE = "A column is listed twice among subject, keep and track. List each once."
-_DATED = ("start", "end", "timestamp")
 
 
 class Input(NamedTuple):
@@ -136,7 +135,11 @@ class Step(ABC):
     def dated_inputs(self) -> dict[str, Input]:
         """Return the inputs that a spell's start and end come from, with the start first."""
         inputs = self.inputs().items()
-        return {name: x for name, x in inputs if x.read_as == "instant" and x.argument in _DATED}
+        return {
+            name: x
+            for name, x in inputs
+            if x.read_as == "instant" and x.argument in dates.DATE_ARGUMENTS
+        }
 
     def fitted(self, date_types: Mapping[str, pl.DataType]) -> Self:
         """Fit the step to a table, given the types of its columns of dates and timestamps."""
