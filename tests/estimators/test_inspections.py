@@ -156,3 +156,14 @@ def test_the_limits_cover(inspections):
     tenth = survsql.parametric_quantile(**given, probs=[0.1])
     assert 0.93 < coverage(tenth, truth.ppf(0.1)) < 0.97
     assert 0.93 < coverage(survsql.parametric_survival(**given, at=[15]), truth.sf(15)) < 0.97
+
+
+@pytest.mark.parametrize(
+    ("time", "event"), [([1, 2], [1, 1]), ([1, 1, 1], [0, 0, 1]), ([3, 3, 3], [0, 1, 1])]
+)
+def test_a_likelihood_that_only_levels_off_gives_no_fit(time, event):
+    """Each of these fits best as the shape runs to infinity, or fits alike at every shape."""
+    rows = pl.DataFrame({"t": time, "e": event})
+    with pytest.warns(survsql.SurvsqlWarning, match="no maximum"):
+        fitted = survsql.parametric_fit(rows, "t", "e", after=pl.col("t") - 1)
+    assert fitted["shape"].item() is None

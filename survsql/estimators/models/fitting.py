@@ -21,12 +21,14 @@ from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.errors import SurvsqlError
 from survsql.estimators.common.clusters import by_unit
+from survsql.estimators.models.covariates.scaling import UNBOUNDED
 from survsql.estimators.models.distributions import (
     DISTRIBUTIONS,
     Cure,
     Exponential,
     Guess,
     Lifetime,
+    LogLocationScale,
     Lomax,
 )
 from survsql.estimators.models.observed import Observed
@@ -225,6 +227,9 @@ def _evaluated(
     value = value + observed.constant
     found = Fit(lifetime, observed, parameters, value, inverse.transpose(1, 2, 0))
     is_null = (is_known != free.T).any(axis=1) | np.isnan(parameters).any(axis=0)
+    if isinstance(lifetime, LogLocationScale | Cure):
+        # As the spread runs to 0, the likelihood can get so flat that the climb seems to settle.
+        is_null |= inverse[:, 1, 1] * observed.n_event > UNBOUNDED
     return found.without(is_null | _is_only_rounding(found))
 
 
