@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, labels, top_ranked
+from survsql.charts.results import NothingToPlotError, Result, labels, top_ranked
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 
@@ -23,7 +23,7 @@ def chart(result: Result, settings: Settings) -> Any:
         "bin", "n", "predicted", value="observed", low="conf_low", high="conf_high"
     ).with_columns(series=labels([table[name] for name in strata], len(table)))
     if points["value"].null_count() == len(points):
-        raise SurvsqlError("There is nothing to plot: the result has no observed values.")
+        raise NothingToPlotError("the result has no observed values.")
     points, notes = top_ranked(
         points, "series", settings.max_strata, [pl.sum("n")], "largest", "strata"
     )

@@ -7,7 +7,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, labels, top_ranked
+from survsql.charts.results import NothingToPlotError, Result, labels, top_ranked
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 
@@ -24,9 +24,7 @@ def chart(result: Result, settings: Settings) -> Any:
         "n_active", time="horizon", value="n_event", low="conf_low", high="conf_high"
     ).with_columns(series=labels([table[name] for name in strata], len(table)))
     if points["value"].null_count() == len(points):
-        raise SurvsqlError(
-            "There is nothing to plot: the forecast is null. Give it a tail, or shorter horizons."
-        )
+        raise NothingToPlotError("the forecast is null. Give it a tail, or shorter horizons.")
     ranking = [pl.col("value").count() > 0, pl.max("n_active")]
     points, notes = top_ranked(points, "series", settings.max_strata, ranking, "largest", "strata")
     if unknown := points["value"].null_count():

@@ -13,9 +13,8 @@ import polars as pl
 from survsql.charts import look
 from survsql.charts.look import FONT_SIZE, INK, LINE
 from survsql.charts.ratio_axis import RatioAxis
-from survsql.charts.results import Result
+from survsql.charts.results import NothingToPlotError, Result
 from survsql.charts.settings import Settings
-from survsql.errors import SurvsqlError
 from survsql.figures import stratum_name
 
 _PAD, _GAP, _INDENT = 6, 14, 10
@@ -62,7 +61,7 @@ class _Sheet:
 def forest(result: Result, settings: Settings) -> Any:
     table = result.table
     if table.is_empty():
-        raise SurvsqlError("There is nothing to plot: the result has no rows.")
+        raise NothingToPlotError("the result has no rows.")
     rows, titles, reference = _rows(result, settings)
     columns, span = _columns(rows, titles, settings.width)
     sheet = _laid_out(rows, columns, titles, span, _PAD)

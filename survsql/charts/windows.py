@@ -7,7 +7,7 @@ import altair as alt
 import polars as pl
 
 from survsql.charts import look
-from survsql.charts.results import Result, labels, top_ranked
+from survsql.charts.results import NothingToPlotError, Result, labels, top_ranked
 from survsql.charts.settings import Settings
 from survsql.errors import SurvsqlError
 from survsql.estimators.tables.unusual import unusual_rows
@@ -25,7 +25,7 @@ def chart(result: Result, settings: Settings) -> Any:
             "flip turns survival into 1 - S, and this result has counts. Leave it out."
         )
     if table.is_empty():
-        raise SurvsqlError("There is nothing to plot: the result has no rows.")
+        raise NothingToPlotError("the result has no rows.")
     bars = table.select("window_start", "window_end", "n_event", "expected", "p_value")
     bars = bars.with_columns(series=labels([table[name] for name in strata], len(table)))
     bars = bars.with_row_index("row")
