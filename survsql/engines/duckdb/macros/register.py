@@ -5,6 +5,7 @@ import threading
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from survsql.engines.duckdb.macros.globs import check_globs_udf
@@ -44,15 +45,24 @@ def register(con: "duckdb.DuckDBPyConnection", prefix: str = "") -> None:
         >>> con.sql("SELECT restricted_mean(t).mean FROM (VALUES (1), (3)) AS v(t)").fetchall()
         [(2.0,)]
     """
-
-    from survsql.engines.duckdb.macros.render import macros  # jinja2 is slow to import.
-
     check_arguments("register", con, prefix)
     refuse_if_stuck()
     with _DEFINING_UDFS:
         udf_prefix = _define_udfs(con)
     has_statistics = con.sql("SELECT typeof(stats(1))").fetchall() == [("VARIANT",)]
-    con.execute(macros(prefix, udf_prefix, has_statistics))
+    for statement in _statements(prefix, udf_prefix, has_statistics):
+        con.execute(statement)
+
+
+@lru_cache(maxsize=8)
+def _statements(prefix: str, udf_prefix: str, has_statistics: bool) -> list["duckdb.Statement"]:
+    """Parse the macros once for all connections, since that takes longer than to define them."""
+    import duckdb
+
+    from survsql.engines.duckdb.macros.render import macros  # jinja2 is slow to import.
+
+    with duckdb.connect(config={"threads": 1}) as parser:
+        return parser.extract_statements(macros(prefix, udf_prefix, has_statistics))
 
 
 def check_arguments(function: str, con: Any, prefix: Any) -> None:
