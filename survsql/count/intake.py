@@ -182,7 +182,7 @@ def _plain_if_few_tie(counts: Tallies) -> Tallies:
     repeats = counts.weight[tied] - 1
     if np.any((repeats < 0) | (repeats % 1 != 0)):
         return counts
-    plain = replace(counts, weight=None)
+    plain = replace(counts, time=narrowed(counts.time), weight=None)
     copies = plain.take(np.repeat(tied, repeats.astype(np.int64)))
     return Tallies.joined([(plain, slice(None)), (copies, slice(None))])
 
