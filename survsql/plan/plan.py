@@ -49,7 +49,8 @@ class Plan:
         derived: Portable SQL for the roles that are worked out from the given ones.
         time_zone: The zone on whose clock dates are read.
         fits_model: The result is a model, from which chances will be read.
-        comes_paired: The counts keep each entry with its exit, although this call need not.
+        comes_paired: A DuckDB macro has counted each entry with its exit. It decides before it
+            knows which columns were given, so it may do so where this call need not.
     """
 
     roles: Mapping[str, Role]

@@ -210,6 +210,20 @@ def test_columns_may_have_the_names_of_the_inner_macros_parameters(con):
     assert_same_table(curves, survsql.kaplan_meier(rows, "plain", "paired", by=strata))
 
 
+def test_strata_may_have_names_that_a_pattern_could_misread(con):
+    rows = ROWS.with_columns(pl.format("plan {}", "g").alias("a\\1.\nb"), stratum_g=pl.col("g"))
+    con.register("subs", rows.to_arrow())
+    curves = con.sql("FROM kaplan_meier('subs', t, e, by := ['a\\1.\nb', 'stratum_g'])").pl()
+    assert_same_table(curves, survsql.kaplan_meier(rows, "t", "e", by=rows.columns[-2:]))
+
+
+@pytest.mark.parametrize(("event", "is_checked"), [("churned", False), ("censored", True)])
+def test_only_a_suspect_name_is_checked_for_each_batch(con, event, is_checked):
+    con.register("subs", ROWS.select(name="t", given=1, **{event: "e"}).to_arrow())
+    query = f"EXPLAIN (FORMAT json) FROM kaplan_meier('subs', name, {event}, weight := given)"
+    assert ("udf_warn" in con.sql(query).fetchall()[0][1]) == is_checked
+
+
 def test_filters_on_the_result_do_not_change_it(con):
     con.register("subs", ROWS.rename({"t": "time"}).to_arrow())
     late = con.sql("FROM kaplan_meier('subs', time, e, by := ['g']) WHERE time > 9 AND g = 1").pl()

@@ -1,6 +1,6 @@
 """Fill in the templates of the macros."""
 
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 import jinja2
@@ -14,7 +14,7 @@ from survsql.engines.duckdb.macros.counter import Counter, counting_of
 from survsql.engines.duckdb.macros.spelling import in_sql
 from survsql.errors import listing
 from survsql.estimators import ESTIMATORS, FUNCTIONS
-from survsql.plan import age_bands, bins, column_types, counting, rules, tolerance
+from survsql.plan import age_bands, bins, column_types, counting, names, roles, rules, tolerance
 from survsql.plan.working_names import sum_name, working_name
 from survsql.prepare import checks, details, spells, states, step, stitching
 from survsql.prepare.activity import ActivitySql
@@ -33,7 +33,6 @@ CONTINUOUS_VALUES = 3_000_000
 _QUOTED_NAME = r"""^'.*'$|^(\S*(list_value|row"?)\(|[\[(])([^(\[']*, )?'[^']*'[,)\]]"""
 
 
-@lru_cache(maxsize=8)
 def macros(prefix: str, udf: str, has_statistics: bool) -> str:
     """Write the SQL that defines every macro.
 
@@ -95,10 +94,12 @@ def _templates() -> jinja2.Environment:
     phrases += [states.StatesSql]
     phrases += [step.Shown, details.DetailsSql, details.nearest_date, age_bands.start_of]
     phrases += [name_checks.of_given_names, name_checks.of_unread_names, name_checks.with_endpoint]
-    phrases += [zones.midnight_mark, zones.show_a_zone_sql]
+    phrases += [zones.midnight_mark, zones.show_a_zone_sql, in_sql]
     environment.globals.update(
         {phrase.__name__.lstrip("_"): phrase for phrase in phrases},
         both_start_and_end=spells.BOTH_START_AND_END,
+        checks_of_given=names.CHECKS_OF_GIVEN,
+        checks_of_unread=names.CHECKS_OF_UNREAD,
         counter_of=Counter.of,
         option_not_given=NOT_GIVEN,
         continuous_values=CONTINUOUS_VALUES,
@@ -128,6 +129,8 @@ def _templates() -> jinja2.Environment:
         spells_added=spells.ADDED,
         states_added=list(states.ADDED),
         weight_mark=counting.WEIGHT_MARK,
+        type_of_every_event=name_checks.TYPE_OF_EVERY_EVENT,
+        usually_absent=(roles.ENTRY, roles.WEIGHT, roles.SUBJECT, roles.CLUSTER),
         unit_argument=UNIT,
         unquote=" In a macro call, write a column's name without quotes.",
         whole_reach=bins.WHOLE_REACH,

@@ -38,7 +38,7 @@ def table_udf(estimator: Estimator) -> Callable[..., pa.Array]:
         tallies, options = map(single_chunk, (tallies, options))
         with once_in(query):
             found = [
-                _table(estimator, tallies.slice(at, 1), each) for at, each in enumerate(options)
+                _table(estimator, _lists_in(tallies, at), each) for at, each in enumerate(options)
             ]
         return found[0] if len(found) == 1 else pa.concat_arrays(found)
 
@@ -77,10 +77,11 @@ def per_row_udf(estimator: Estimator) -> Callable[..., pa.Array]:
 
 
 def strata_udf(strata: Any, query: Any) -> pa.Array:
-    """Warn of strata that look alike. Each input row holds a list of all of a result's strata."""
+    """Warn of strata that look alike. Each input row holds all of a result's strata."""
+    strata = single_chunk(strata)
     with once_in(query):
-        for listed in single_chunk(strata).drop_null():  # A table with no rows gives null.
-            for name, values in members(listed.values).items():
+        for at in range(len(strata)):
+            for name, values in _lists_in(strata, at).items():
                 if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
                     warn_of_strata(name, pl.Series(values))
     return pa.repeat(True, len(strata))
@@ -105,14 +106,14 @@ def _strata(fields: dict[str, pa.Array]) -> dict[str, pa.Array]:
     return {f"__by{place}": fields[name] for place, name in enumerate(names)}
 
 
-def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.StructArray:
-    """Estimate from one list of tallies, and give each stratum's rows with a tally of it."""
-    fields = _fields(tallies)
+def _table(estimator: Estimator, fields: dict[str, pa.Array], options: Any) -> pa.StructArray:
+    """Estimate from a table's tallies, and give each stratum's rows with a tally of it."""
     columns = {
         name.removeprefix("__tally_").removeprefix("__table_"): values
         for name, values in fields.items()
         if not name.startswith("__by_")
     }
+    columns[EVENT], columns[COUNT] = _unmarked(columns[EVENT], columns[COUNT])
     if pa.types.is_struct((history := columns.pop("__history")).type):
         columns |= _of_units(members(history))
         columns[sum_name("rows")] = pc.divide(columns[COUNT], columns.pop(WEIGHT))
@@ -123,8 +124,7 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     counts = _frame(columns | _strata(fields), estimator)
     call = _call(estimator, given, _roles_counted(counts, estimator))
     plan = call.plan.for_types((), given["has_durations"] or pl.Duration in counts.dtypes)
-    # A macro cannot tell if an optional column was given, so it pairs if one could call for that.
-    plan = replace(plan, comes_paired=ENTRY in counts and counts[ENTRY].is_not_null().any())
+    plan = replace(plan, comes_paired=given["paired"])
     call = call.with_plan(plan if endpoint is None else plan.with_role(ENDPOINT, endpoint))
     estimates = Estimates.of(covariates.checked(counts, call.plan), call, in_one_piece=True)
     rows = as_lists(estimates.lengths, as_arrow(estimates.result))
@@ -133,6 +133,16 @@ def _table(estimator: Estimator, tallies: pa.ListArray, options: Any) -> pa.Stru
     return pa.StructArray.from_arrays(
         [pa.ListArray.from_arrays(whole, each) for each in lists], ["examples", "rows"]
     )
+
+
+def _unmarked(events: pa.Array, listed: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Give each tally's event and count. An event comes doubled, plus 1 if the count is listed."""
+    marked = events.to_numpy()
+    if len(listed) < len(marked):
+        counts = np.ones(len(marked), np.float64 if len(listed) else np.int8)
+        counts[np.flatnonzero(marked & 1 == 1)] = listed.to_numpy()
+        listed = pa.array(counts)
+    return pa.array(marked >> 1), listed
 
 
 def _of_units(history: dict[str, pa.Array]) -> dict[str, pa.Array]:
@@ -154,6 +164,11 @@ def _groups(estimator: Estimator, groups: pa.ListArray, options: Any) -> pa.List
 
 def _fields(lists: pa.ListArray) -> dict[str, pa.Array]:
     return members(lists.flatten())
+
+
+def _lists_in(structs: pa.StructArray, row: int) -> dict[str, pa.Array]:
+    """Give the values of each list in one row. A null list has none."""
+    return {name: lists.flatten() for name, lists in members(structs.slice(row, 1)).items()}
 
 
 def members(structs: pa.StructArray) -> dict[str, pa.Array]:

@@ -1,4 +1,4 @@
-{#- This macro checks and counts rows, and gives all tallies as one list.
+{#- This macro checks and counts rows, and gives each column of the tallies as one list.
 
     A macro is one fixed query. What to count arrives in `paired`, `sums` and `binned` as constant
     expressions, which DuckDB folds before it runs anything. The table is read once: it may be a
@@ -35,9 +35,9 @@ WITH __checked AS (
       {#- It gets a prefix, since it may be among the strata too. #}
       {{ with_endpoint("__time", prefix="") }} AS "__table_\0"
     FROM (
-      SELECT *,
+      SELECT *, CAST(NULL AS {{ sql.nothing }}) AS __nothing,
         {% for role in counter.roles %}
-          {{ sql.read(role) }} AS __{{ role.name }},
+          {{ "__survsql_read_%s(%s, unit)" % (role.name, role.argument) if role in usually_absent else sql.read(role) }} AS __{{ role.name }},
           {% if role in counter.collated + counter.units %}{{ sql.spelling(role) }} AS __spelling_{{ role.name }},{% endif %}
         {% endfor %}
         {% if not counter.of_kind("event") %}1.0::DOUBLE AS __event,{% endif %}
@@ -48,14 +48,14 @@ WITH __checked AS (
         {% for role in counter.optional %}__survsql_absent({{ role.argument | name }}) AS __no_{{ role.name }},{% endfor %}
         row({% for role in counter.of_kind("time") %}{{ role.argument | name }}{{ ", " if not loop.last }}{% endfor %}) AS __types,
         {{ "NOT binned AND" if counter.can_bin }} __survsql_is_continuous({{ counter.roles[0].argument | name }}) AS __continuous
-      FROM {{ sql.table(counter.of_kind("covariate")) }}
-      WHERE {{ of_given_names(counter.roles, {"censored": "censored", "weight_kind": "weight_kind"}) }}
+      FROM {{ sql.table(counter.of_kind("covariate")) }} AS __table
+      WHERE {{ of_given_names(counter.roles, {"censored": "censored", "weight_kind": "weight_kind"}, "typeof(__table)") }}
         {% for role in counter.silently_absent %}
         AND CASE WHEN __survsql_absent({{ role.argument | name }})
           THEN error({{ ("This needs " ~ role.argument ~ ". " ~ role.help) | text }}) ELSE true END
         {% endfor %}
     )
-    WHERE {{ of_unread_names(counter.roles | select("in", counter.declared) | list, "strata", "__time") }}
+    WHERE {{ of_unread_names(counter.roles | select("in", counter.declared) | list, "strata") }}
   )
 ),
 __keyed AS (
@@ -91,17 +91,23 @@ __tallies AS (
     {{ history }}, __amount, __types
   FROM __keyed WHERE {{ continuous }}
 )
-{#- One list costs a tenth of a list for each stratum. The UDF names a tally of each stratum, whose
-    values are then found in the second. #}
-SELECT
-  list(struct_pack(*COLUMNS('^__(by_|tally_)'))) AS __tallies,
-  list(__stratum) AS __strata,
-  first(__types) AS __types
+{#- One list costs a tenth of a list for each stratum. The UDF gets the strata's keys, and names a
+    tally of each stratum, whose values are then looked up. DuckDB makes like lists only once, and
+    none that is not used, such as those of __all. -#}
+SELECT struct_pack(*COLUMNS('^__(by_|tally_)')) AS __tallies, __types, COLUMNS('^__stratum_')
 FROM (
-  SELECT __types,
-    struct_pack(*COLUMNS(strata || ['__all'])) AS __stratum,
-    __survsql_key(COLUMNS(CASE WHEN len(strata) > 0 THEN strata ELSE ['__all'] END)) AS "__by_\0",
-    COLUMNS({{ keys }} || ['__history', '__time', '__event'] || sums) AS "__tally_\0",
-    {{ with_endpoint("__count") }} AS "__tally_\0"
-  FROM (SELECT *, true AS __all, __key AS __time, __kind AS __event FROM __tallies)
+  SELECT * EXCLUDE (__by___all) REPLACE (CAST(NULL AS BOOLEAN[]) AS __stratum___all) FROM (
+    SELECT first(__types) AS __types,
+      list(COLUMNS(strata || ['__all'])) AS "__stratum_\0",
+      list(__survsql_key(COLUMNS(strata || ['__all']))) AS "__by_\0",
+      list(COLUMNS({{ keys }} || ['__time'] || sums)) AS "__tally_\0",
+      list({{ with_endpoint("__event") }}) AS "__tally_\0",
+      CASE WHEN typeof(first(__history)) <> 'BOOLEAN' THEN list(__history) END AS __tally___history,
+      list(__count) FILTER (__count <> 1) AS __tally___count
+    FROM (
+      {#- Where tallies are many, most count 1. So only the others' counts are listed, and an odd event marks them. #}
+      SELECT *, true AS __all, __key AS __time, 2 * coalesce(__kind, 0) + CAST(__count <> 1 AS TINYINT) AS __event
+      FROM __tallies
+    )
+  )
 );

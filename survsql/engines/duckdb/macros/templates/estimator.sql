@@ -2,7 +2,7 @@
 {% import "parts.sql" as sql %}
 {% set name, own, outcome = estimator.name, estimator.options, estimator.outcome %}
 {% set unit = "coalesce(unit, 'day')" %}
-{% set strata = "list_select(__strata, __found.examples)" %}
+{% set strata = "COLUMNS(* EXCLUDE (__rows))" %}
 {% set formulas = outcome.formulas("__as_of", every_end) if outcome.formulas else {} %}
 {% set banded = outcome.leading | selectattr("in_bands") | map(attribute="argument") | map("name") | join %}
 
@@ -34,19 +34,19 @@ WITH __banded AS (
 {% for form in estimator.forms %}
 {% set counter, counting = counter_of(form), counting_of(form) %}
 {{ "UNION ALL" if not loop.first }}
-SELECT * EXCLUDE (__all) FROM (
-  SELECT unnest(__stratum), unnest(__rows, recursive := true)
+SELECT * FROM (SELECT * EXCLUDE (__all, __rows), unnest(__rows, recursive := true) FROM (
+  SELECT unnest({{ strata }}), unnest(CASE
+    {#- The first UDF sees only the sort keys of text, so another looks for strata that look alike. #}
+    WHEN strpos(typeof(row(*{{ strata }})), 'VARCHAR') = 0 THEN __rows
+    WHEN {{ udf }}strata(struct_pack(*{{ strata }}), __survsql_query()) THEN __rows END) AS __rows
   FROM (
-    SELECT unnest(__found.rows) AS __rows, unnest(CASE
-      {#- The first UDF sees only the sort keys of text, so another looks for strata that look alike. #}
-      WHEN NOT contains(typeof(__strata), 'VARCHAR') THEN {{ strata }}
-      WHEN {{ udf }}strata({{ strata }}, __survsql_query()) THEN {{ strata }} END) AS __stratum
+    SELECT list_select(COLUMNS('(?s)^__stratum_(.*)'), __found.examples) AS "\1", __found.rows AS __rows
     FROM (
-      SELECT __strata,
+      SELECT *,
         {{ udf }}{{ name }}_table(
           __tallies,
           struct_insert({{ sql.options(estimator, given, sql.tolerance) }}, "by" := __survsql_names("by"),
-            has_durations := contains(typeof(__types), 'INTERVAL')),
+            has_durations := contains(typeof(__types), 'INTERVAL'), paired := {{ counting.paired }}),
           __survsql_query()
         ) AS __found
       FROM {{ counters[counter] }}(
@@ -70,7 +70,7 @@ SELECT * EXCLUDE (__all) FROM (
       )
     )
   )
-){% if loop.length > 1 %} WHERE {{ "NOT" if loop.first }} {{ sql.has_causes(estimator) }}{% endif %}
+)){% if loop.length > 1 %} WHERE {{ "NOT" if loop.first }} {{ sql.has_causes(estimator) }}{% endif %}
 {% endfor %};
 
 {% set given = estimator.arguments(without=("by", "event_value")) %}

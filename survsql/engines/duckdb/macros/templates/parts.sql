@@ -2,6 +2,9 @@
 
 {% set tolerance = "__survsql_tolerance(tolerance, __types)" %}
 
+{#- Only a bare NULL fits a parameter of this type, and so picks that form of a macro. -#}
+{% set nothing = "STRUCT(__never BOOLEAN)" %}
+
 {#- With these defaults, a macro can tell that the argument was left out, and warn. -#}
 {% set telling_defaults = {"event": every_event, "unit": "NULL"} %}
 

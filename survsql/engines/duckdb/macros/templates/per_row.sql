@@ -18,11 +18,11 @@ SELECT unnest(__row), unnest(__added) FROM (
       FROM (
         SELECT *, __survsql_key(COLUMNS(__survsql_names("by") || ['__all'])) AS "__by_\0"
         FROM (
-          SELECT *, true AS __all, row_number() OVER () AS __place,
+          SELECT *, true AS __all, CAST(NULL AS {{ sql.nothing }}) AS __nothing, row_number() OVER () AS __place,
             struct_pack(*{{ sql.unless_taken("NOT regexp_matches(__name, '^__(x_|covariate_values$)')", estimator.column_names, estimator.name) }}) AS __row
           FROM {{ sql.table("covariates" in estimator.roles) }}
         )
-        WHERE {{ of_unread_names(estimator.roles.values() | rejectattr("several") | list, '__survsql_names("by")', "__all") }}
+        WHERE {{ of_unread_names(estimator.roles.values() | rejectattr("several") | list, '__survsql_names("by")') }}
       )
     )
   )
