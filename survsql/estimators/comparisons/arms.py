@@ -1,4 +1,4 @@
-"""Pair each arm of a stratum with its reference arm."""
+"""Split a stratum into its arms, and pair each with the reference arm."""
 
 from dataclasses import replace
 from typing import Any
@@ -26,6 +26,14 @@ def split_arms(rows: Tallies, by_pairs: bool = False) -> Split:
             "Check that it names the groups to compare, not an identifier."
         )
     return arms
+
+
+def split_levels(rows: Tallies) -> tuple[Segments, Tallies]:
+    """Make each level of `stratify` a stratum of its own, and say how the levels form strata."""
+    if "stratify" not in rows.keys:
+        return Segments.uniform(rows.n_strata, 1), rows
+    levels = rows.split("stratify")
+    return levels.groups, levels.rows
 
 
 def arms_among(rows: Tallies) -> list[str]:

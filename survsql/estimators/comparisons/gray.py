@@ -26,7 +26,7 @@ share (ε + η) / S_j(t). Since Σ_{u > t} (a + c) dF = (1 - F(t)) c(t), the err
 These errors are taken as uncorrelated. The variance of ε is dF / h_j, and that of η is the
 competing events over h_j², each times a correction for ties. That gives the scores' covariance V,
 and the statistic is scoreᵀ V⁻¹ score over all arms but one. With `stratify`, the scores and V are
-added up over its levels.
+added up over its levels. A time with no event adds nothing to either.
 
 In the code dF is `f_step`, 1 - F is `f_complement`, dΓ is `gamma_step`, and j is `arm`.
 """
@@ -37,9 +37,12 @@ from typing import Any
 
 import numpy as np
 
-from survsql.arrays.basics import Flags, Floats, ratio, totals, without_residue
+from survsql import loops
+from survsql.arrays import parallel
+from survsql.arrays.basics import Floats, Ints, ratio, totals, without_residue
 from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
+from survsql.count.blocks import is_oversized
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
 from survsql.declare.columns import CAUSE_OF_EVENT, CHI_SQUARE_TEST
@@ -47,9 +50,9 @@ from survsql.declare.estimator import Labels, Options, Table, estimator
 from survsql.declare.outcomes import WITH_CAUSES
 from survsql.declare.refusals import refuse_entry, refuse_robust
 from survsql.estimators.common.confidence import tie_correction
-from survsql.estimators.comparisons.arms import split_arms
+from survsql.estimators.comparisons.arms import split_arms, split_levels
 from survsql.estimators.comparisons.score_test import quadratic_form
-from survsql.estimators.curves.cumulative_incidence import causes_by_stratum
+from survsql.estimators.curves.cumulative_incidence import Causes
 from survsql.plan.roles import ARM, STRATIFY
 
 
@@ -83,82 +86,100 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
     from scipy.special import chdtrc
 
     del censored  # Counting has already used it to tell censored rows from causes.
-    causes, cause_code, cause_rank = causes_by_stratum(rows)
-    arms = _Arms(rows)
-    statistic, df = np.full((2, causes.size), np.nan)
-    for place in range(causes.lengths.max()):
-        score, covariance = arms.scores((cause_rank == place) & rows.event)
+    arms, (strata, levels) = split_arms(rows, by_pairs=True), split_levels(rows)
+    place_of_arm = arms.groups.ranks.astype(np.int8).take(arms.rows.stratum)
+    timeline = Timeline(replace(levels, keys={"arm": place_of_arm, "cause": rows.keys["cause"]}))
+    causes = Causes(timeline, strata)
+    counts = _ArmCounts(timeline, causes, int(arms.groups.lengths.max()))
+    statistic, df = np.full((2, causes.groups.size), np.nan)
+
+    def test(place: int) -> None:
+        """Test the cause that has this place among each stratum's causes."""
+        score, covariance = _gray_scores(
+            *(counts.times.offsets, strata.offsets, counts.n_risk, counts.survival),
+            *(counts.n_event, counts.of_events(causes.weight * causes.at_place(place))),
+        )
         tested = quadratic_form(score, covariance, diagonals(covariance) > 0)
-        has_cause = causes.lengths > place
-        own = causes.starts[has_cause] + place
+        has_cause = causes.groups.lengths > place
+        own = causes.groups.starts[has_cause] + place
         statistic[own], df[own] = (values[has_cause] for values in tested)
+
+    parallel.each(test, range(causes.groups.lengths.max()), worthwhile=is_oversized(rows))
     columns = {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
-    return Table(causes, {"cause": Labels(cause_code, rows.names("cause")), **columns})
+    return Table(causes.groups, {"cause": Labels(causes.code, rows.names("cause")), **columns})
 
 
-class _Arms:
-    """Each arm's counts and curves, in arrays with the shape (arms, times).
+class _ArmCounts:
+    """Each arm's counts and survival, in arrays with the shape (arms, times).
 
-    The times are those of every level of `stratify` in every stratum, end to end.
+    `times` cuts the times into levels. A level has only its first time, and those with an event.
     """
 
-    def __init__(self, rows: Tallies) -> None:
-        arms = split_arms(rows, by_pairs=True)
-        levels = rows.split("stratify").rows if "stratify" in rows.keys else rows
-        self._timeline = timeline = Timeline(replace(levels, keys={}))
-        self._levels = groups = timeline.counts.groups
-        stratum = np.empty(groups.size, np.int64)
-        stratum[timeline.time_index] = rows.stratum[timeline.order]
-        self._strata = Segments.of_ids(stratum, rows.n_strata)
-        self._shape = int(arms.groups.lengths.max()), groups.size
-        arm = arms.groups.ranks[arms.rows.stratum]
-        self._cell = arm[timeline.order] * groups.size + timeline.time_index
+    def __init__(self, timeline: Timeline, causes: Causes, n_arms: int) -> None:
+        rows, counts = timeline.rows, timeline.counts
+        is_kept = counts.n_event > 0
+        is_kept[counts.groups.starts] = True
+        self.times = counts.groups.keep(is_kept)
+        self._shape = n_arms, self.times.size
+        cell = np.multiply(rows.keys["arm"], self.times.size, dtype=np.intp)
+        cell += (np.cumsum(is_kept) - 1).take(timeline.time_index)
+        self._cell_of_event = cell.take(causes.events)
+        self.n_event = self.of_events(causes.weight)
+        self.n_risk = totals(cell, rows.weight, self.n_event.size).reshape(self._shape)
+        self.survival = np.empty(self._shape)
 
-        self._at_risk = n = np.array(
-            list(map(groups.sum_onward, self._count(np.ones_like(rows.event))))
-        )
-        self._all_events = self._count(rows.event)
-        factors = np.where(n > 0, without_residue(n - self._all_events, n) / n, 1.0)
-        self._survival = np.array(list(map(groups.cumprod, factors)))
-        self._before = np.array([groups.previous(curve, 1.0) for curve in self._survival])
-        self._h = np.where(n > 0, n / self._before, 0.0)
+        def factors(n: Floats, d: Floats) -> list[Floats]:
+            return [np.where(n > 0, without_residue(n - d, n) / n, 1.0)]
 
-    def scores(self, happened: Flags) -> tuple[Floats, Floats]:
-        """Return each stratum's scores and their covariance, for the cause flagged `happened`."""
-        groups, n, h = self._levels, self._at_risk, self._h
-        own = self._count(happened)
-        competing, events = (
-            without_residue(self._all_events - own, self._all_events),
-            own.sum(axis=0),
-        )
-        incidences = map(groups.cumsum, ratio(self._before * own, n, 0.0))
-        r = h * [1 - groups.previous(curve, 0.0) for curve in incidences]
-        surplus = own - events * ratio(r, r.sum(axis=0) + 0 * n, 0.0)
-        score = np.array(list(map(self._strata.sum, surplus))).T
+        for n, d, survival in zip(self.n_risk, self.n_event, self.survival, strict=True):
+            n[:] = self.times.sum_onward(n)
+            survival[:] = self.times.cumprod(*parallel.elementwise(factors, n, d))
 
-        h_total = h.sum(axis=0)
-        f_step = events / h_total
-        f_complement = 1 - groups.cumsum(f_step)
-        gamma_step = ratio(f_step, groups.previous(f_complement, 1.0), 0.0)
-        covariance = np.zeros((self._strata.count, len(n), len(n)))
-        for arm, (before, at_risk) in enumerate(zip(self._before, n, strict=True)):
-            a = -h * (h[arm] / h_total)
-            a[arm] = h[arm] * without_residue(h_total - h[arm], h_total) / h_total
-            c = np.array([groups.following(groups.sum_onward(x), 0.0) for x in a * gamma_step])
-            q = ratio(f_complement, self._survival[arm], 0.0)
-            # The correction for ties is 1 - (d - 1) / (h S_j(t-) - 1). The floor matters only for
-            # fractional weights, which could otherwise bring the divisor to 0.
-            others = np.maximum(h_total * before - 1, before * np.maximum(events - 1, 1))
-            ties = 1 - ratio(np.maximum(events - 1, 0), others, 0.0)
-            ties[np.abs(ties) < 1e-6] = 0  # Everyone has the event, and the rest is rounding.
-            own_variance = ties * ratio(before * f_step, at_risk, 0.0)
-            competing_variance = tie_correction(at_risk, competing[arm]) * competing[arm]
-            competing_variance *= ratio(before, at_risk, 0.0) ** 2
-            covariance += Columns(a + (1 - q) * c, self._strata).squares(own_variance)
-            covariance += Columns(q * c, self._strata).squares(competing_variance)
-        return score, covariance
+    def of_events(self, weight: Floats) -> Floats:
+        """Add up a weight of each event, for each arm and time."""
+        size = self._shape[0] * self._shape[1]
+        return totals(self._cell_of_event, weight, size).reshape(self._shape)
 
-    def _count(self, wanted: Flags) -> Floats:
-        """Add up the weights of the flagged tallies, for each arm and time."""
-        weight = wanted[self._timeline.order] * self._timeline.rows.weights
-        return totals(self._cell, weight, self._shape[0] * self._shape[1]).reshape(self._shape)
+
+@loops.twin_of("causes")
+def _gray_scores(
+    levels: Ints, strata: Ints, n: Floats, survival: Floats, all_events: Floats, own: Floats
+) -> tuple[Floats, Floats]:
+    """Return each stratum's scores for one cause, and the upper triangle of their covariance.
+
+    The offsets `levels` cut the times, and `strata` cut the levels. `own` has the cause's events.
+    """
+    groups, whole = Segments(levels), Segments(levels[strata])
+    before = np.array([groups.previous(curve, 1.0) for curve in survival])
+    h = np.where(n > 0, n / before, 0.0)
+    competing, events = without_residue(all_events - own, all_events), own.sum(axis=0)
+    incidences = map(groups.cumsum, ratio(before * own, n, 0.0))
+    r = h * [1 - groups.previous(curve, 0.0) for curve in incidences]
+    surplus = own - events * ratio(r, np.broadcast_to(r.sum(axis=0), r.shape), 0.0)
+    score = np.array(list(map(whole.sum, surplus))).T
+
+    h_total = h.sum(axis=0)
+    f_step = events / h_total
+    f_complement = 1 - groups.cumsum(f_step)
+    gamma_step = ratio(f_step, groups.previous(f_complement, 1.0), 0.0)
+    covariance = np.zeros((whole.count, len(n), len(n)))
+    for arm in range(len(n)):
+        a = -h
+        a[arm] = without_residue(h_total - h[arm], h_total)
+        a *= h[arm] / h_total
+        c = np.array([groups.following(groups.sum_onward(x), 0.0) for x in a * gamma_step])
+        q = ratio(f_complement, survival[arm], 0.0)
+        own_variance = _pooled_ties(h_total, before[arm], events) * f_step
+        competing_variance = tie_correction(n[arm], competing[arm]) * competing[arm]
+        covariance += Columns(a + (1 - q) * c, whole).squares(ratio(own_variance, h[arm], 0.0))
+        covariance += Columns(q * c, whole).squares(ratio(competing_variance, h[arm] ** 2, 0.0))
+    return score, np.triu(covariance)
+
+
+def _pooled_ties(h_total: Floats, before: Floats, events: Floats) -> Floats:
+    """Return the correction for tied events of the cause, 1 - (d - 1) / (h S_j(t-) - 1)."""
+    # The floor matters only for fractional weights, which could otherwise bring the divisor to 0.
+    others = np.maximum(h_total * before - 1, before * np.maximum(events - 1, 1))
+    ties = 1 - ratio(np.maximum(events - 1, 0), others, 0.0)
+    ties[np.abs(ties) < 1e-6] = 0  # Everyone has the event, and the rest is rounding.
+    return ties

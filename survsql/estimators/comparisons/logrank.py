@@ -124,7 +124,7 @@ def pairwise_logrank(
     arms = split_arms(rows)
     test = partial(score_test, weighting=weighting, rho=rho, gamma=gamma)
     if reference is None:
-        groups, columns = _all_pairs(arms, test)
+        groups, columns = _all_pairs(rows, arms, test)
     else:
         groups, columns = _with_reference(Pairs(rows, reference, arms), test)
     return Table(groups, columns | {"p_adjusted": _adjusted(groups, columns["p_value"], adjust)})
@@ -142,17 +142,21 @@ def _with_reference(pairs: Pairs, test: _Test) -> Table:
     return Table(pairs.groups, {**pairs.labels(), "statistic": statistic, "p_value": p_value})
 
 
-def _all_pairs(arms: Split, test: _Test) -> Table:
+def _all_pairs(rows: Tallies, arms: Split, test: _Test) -> Table:
     sizes, rank = arms.groups.lengths, arms.groups.ranks
     # Each arm has a row for every earlier arm. A lone arm gets one row of nulls.
     per_arm = Segments.of_lengths(np.maximum(rank, arms.groups.spread(sizes == 1)))
     groups = Segments(per_arm.offsets[arms.groups.offsets])
-    statistic, p_value = np.full((2, groups.size), np.nan)
-    for place in range(sizes.max() - 1):
-        later = np.flatnonzero(rank > place)
-        tested = test(_against(arms, place, later))
-        statistic[per_arm.starts[later] + place] = tested["statistic"]
-        p_value[per_arm.starts[later] + place] = tested["p_value"]
+    if sizes.max() == 2:  # Each stratum is its own pair, so no tally need be copied.
+        tested = test(rows)
+        statistic, p_value = tested["statistic"], tested["p_value"]
+    else:
+        statistic, p_value = np.full((2, groups.size), np.nan)
+        for place in range(sizes.max() - 1):
+            later = np.flatnonzero(rank > place)
+            tested = test(_against(arms, place, later))
+            statistic[per_arm.starts[later] + place] = tested["statistic"]
+            p_value[per_arm.starts[later] + place] = tested["p_value"]
     reference = groups.spread(arms.groups.starts) + per_arm.ranks
     columns = {
         "arm": Labels(per_arm.spread(np.where(rank > 0, arms.code, -1)), arms.rows.names("arm")),

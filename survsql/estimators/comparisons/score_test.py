@@ -28,6 +28,7 @@ from typing import Literal
 
 import numpy as np
 
+from survsql import loops
 from survsql.arrays import parallel
 from survsql.arrays.basics import (
     Flags,
@@ -46,7 +47,7 @@ from survsql.count.tallies import Split, Tallies
 from survsql.count.timeline import Timeline
 from survsql.estimators.common.confidence import tie_correction
 from survsql.estimators.common.influence import Influence
-from survsql.estimators.comparisons.arms import split_arms
+from survsql.estimators.comparisons.arms import split_arms, split_levels
 
 Weighting = Literal["logrank", "gehan", "tarone-ware", "peto", "fleming-harrington"]
 
@@ -84,62 +85,86 @@ def scores(
     each arm of each stratum. Only the upper triangle of a stratum's matrix is sure to be filled in.
     Each place takes one pass, so memory does not grow with arms × times.
     """
-    stratified = rows.split("stratify").rows if "stratify" in rows.keys else rows
+    strata, levels = split_levels(rows)
     units = {name: key for name, key in rows.keys.items() if name in ("subject", "cluster")}
-    timeline = Timeline(replace(stratified, keys={"arm": arms.rows.stratum, **units}))
-    risk = RiskSets(stratified, timeline)
-    groups = risk.groups
-
-    exit_index, arm, exiting = timeline.time_index, timeline.rows.keys["arm"], timeline.rows.weights
+    timeline = Timeline(replace(levels, keys={"arm": arms.rows.stratum.astype(np.int32), **units}))
+    risk = RiskSets(levels, timeline)
+    groups, ranks = risk.groups, arms.groups.ranks
+    time, arm, exiting = timeline.time_index, timeline.rows.keys["arm"], timeline.rows.weights
     weight = _time_weights(risk, weighting, rho, gamma)
     residuals = _Residuals(risk, weight, rows.stratum[timeline.order]) if rows.is_robust else None
-    observed = totals(
-        arm, exiting * timeline.rows.event * weight.take(exit_index), arms.groups.size
-    )
-    ranks = arms.groups.ranks.astype(np.int16)
-    rank = ranks.take(arm)
-    if (entries := stratified.entries) is not None and arms.rows.entries is not None:
-        entry_index = risk.first_at_risk(entries.stratum, entries.time)
-        entry_arm, rounded = arms.rows.entries.stratum, not stratified.cancels_exactly
-
-    first_tallies = Segments.of_ids(timeline.rows.stratum, groups.count).starts
-    stratum_of_level = rows.stratum[timeline.order[first_tallies]]
-    times = Segments(
-        groups.offsets[np.searchsorted(stratum_of_level, np.arange(rows.n_strata + 1))]
-    )
-    expected = np.zeros(arms.groups.size)
+    if (entries := levels.entries) is not None and arms.rows.entries is not None:
+        entry_time = risk.first_at_risk(entries.stratum, entries.time)
+        entry_arm, rounded = arms.rows.entries.stratum, not levels.cancels_exactly
+    sums = np.zeros((3, arms.groups.size))
     covariance = np.zeros((arms.groups.lengths.max(), arms.groups.size))
 
     def add_arm(place: int) -> None:
         """Fill in the sums for the arm that has this place in each stratum."""
-        exits = totals(exit_index, exiting * (rank == place), groups.size)
-        if entries is None:
-            at_risk = groups.sum_onward(exits)
-        else:
-            entering = entries.weights * (ranks.take(entry_arm) == place)
-            entered = totals(entry_index, entering, groups.size)
+        is_member, at_risk = (ranks == place).take(arm), None
+        if entries is not None:
+            exits = totals(time, exiting * is_member, groups.size)
+            entering = entries.weights * (ranks == place).take(entry_arm)
+            entered = totals(entry_time, entering, groups.size)
             at_risk = exits + staying(groups, exits, entered, rounded)
-        expected_events, variance, overlap = parallel.elementwise(
-            _arm_terms, at_risk, risk.n_risk, risk.n_event, weight
+        elif residuals is not None:
+            at_risk = groups.sum_onward(totals(time, exiting * is_member, groups.size))
+        # The upper triangle needs only the last row's diagonal.
+        needs_row = residuals is None and place < len(covariance) - 1
+        by_level, overlaps, so_far = _arm_sums(
+            *(groups.offsets, risk.n_risk, risk.n_event, weight, at_risk),
+            *(time, timeline.rows.event, exiting, is_member, arm if needs_row else None),
+            arms.groups.size,
         )
-        if residuals is not None:
-            residuals.add_arm(place, rank == place, at_risk / risk.n_risk)
-        elif place < len(covariance) - 1:  # The upper triangle needs only the last row's diagonal.
-            # Summing the overlap over the times at risk of arm b's rows gives -V_ab.
-            so_far = groups.cumsum(overlap)
-            covariance[place] -= totals(arm, exiting * so_far.take(exit_index), arms.groups.size)
-            if entries is not None:
-                missed = groups.before(so_far, entries.stratum, entry_index, 0.0)
-                covariance[place] += totals(entry_arm, entries.weights * missed, arms.groups.size)
         has_arm = arms.groups.lengths > place
-        own = arms.groups.starts[has_arm] + place
-        expected[own] = times.sum(expected_events)[has_arm]
-        covariance[place, own] = times.sum(variance)[has_arm]
+        sums[:, ranks == place] = [strata.sum(each)[has_arm] for each in by_level]
+        covariance[place] -= overlaps
+        if needs_row and entries is not None:
+            missed = groups.before(so_far, entries.stratum, entry_time, 0.0)
+            covariance[place] += totals(entry_arm, entries.weights * missed, arms.groups.size)
+        if residuals is not None and at_risk is not None:
+            residuals.add_arm(place, is_member, at_risk / risk.n_risk)
 
     parallel.each(add_arm, range(len(covariance)), worthwhile=is_oversized(rows))
+    observed, score, covariance[ranks, np.arange(len(ranks))] = sums
     if residuals is not None:
         covariance = residuals.covariance(arms.groups)
-    return observed, expected, covariance
+    return observed, observed - score, covariance
+
+
+@loops.twin_of("causes")
+def _arm_sums(
+    levels: Ints,
+    n_risk: Floats,
+    n_event: Floats,
+    weight: Floats,
+    at_risk: Floats | None,
+    time: Ints,
+    event: Flags,
+    exiting: Floats,
+    is_member: Flags,
+    arm: Ints | None,
+    n_arms: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Add up the terms of the arm a, whose tallies are flagged in `is_member`.
+
+    The offsets `levels` cut the next four arrays, which have a value for each time. Without
+    `at_risk`, the arm's tallies are at risk from the start. The other arrays hold the tallies.
+
+    The overlap W² d c p_a / n is what one subject at risk in another arm b takes from V_ab. Return
+    the observed events, U_a and V_aa of each level; the overlap over all that each `arm` has at
+    risk from the start, or zeros without `arm`; and the overlap's sum up to each time.
+    """
+    groups, members = Segments(levels), np.flatnonzero(is_member)
+    exit_time, exits = time.take(members), exiting.take(members)
+    own_events = totals(exit_time, exits * event.take(members), groups.size)
+    if at_risk is None:
+        at_risk = groups.sum_onward(totals(exit_time, exits, groups.size))
+    *terms, overlap = parallel.elementwise(_arm_terms, at_risk, own_events, n_risk, n_event, weight)
+    so_far, overlaps = groups.cumsum(overlap), np.zeros(n_arms)
+    if arm is not None:
+        overlaps = totals(arm, exiting * so_far.take(time), n_arms)
+    return np.array(list(map(groups.sum, terms))), overlaps, so_far
 
 
 class _Residuals:
@@ -170,19 +195,16 @@ class _Residuals:
         return covariance
 
 
-def _arm_terms(at_risk: Floats, n: Floats, d: Floats, weight: Floats) -> list[Floats]:
-    """Return what each time adds to an arm's expected events, to its variance and to its overlap.
-
-    The overlap is W² d c p_a / n: what one subject at risk in another arm b takes from V_ab.
-    """
+def _arm_terms(at_risk: Floats, own: Floats, n: Floats, d: Floats, weight: Floats) -> list[Floats]:
+    """Return what each time adds to an arm's observed events, score, variance and overlap."""
     share = at_risk / n
-    others = without_residue(1 - share, share)
-    expected = weight * d * share
+    observed, expected = weight * own, weight * d * share
     # A time at which everyone has the event must add nothing. The second bound makes sure of that
     # for fractional weights.
     ties = np.fmin(tie_correction(n, d), without_residue(n - d, n) / np.minimum(d, 1))
     hypergeometric = weight * expected * ties
-    return [expected, hypergeometric * others, hypergeometric / n]
+    variance = hypergeometric * without_residue(1 - share, share)
+    return [observed, observed - expected, variance, hypergeometric / n]
 
 
 def _time_weights(risk: RiskSets, weighting: Weighting, rho: float, gamma: float) -> Floats:

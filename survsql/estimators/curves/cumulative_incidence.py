@@ -15,25 +15,38 @@ M_c = dN_c - Y d_c / n. At a time u, its weight moves d_c / n by M_c / n. It als
 and both sums are over the times u up to t. Expanding the square leaves three running sums.
 
 Without delayed entry or robust errors, products of residuals at two times add up to 0 over the
-subjects. With Greenwood's term G = d / (n (n - d)), the three sums then need only the counts:
+subjects, so the variance needs only the counts. Let x = m d_c be a step of F, and G the sum of
+Greenwood's terms d / (n (n - d)) over the times before it. Its variance is x m + x² (G - 1 / n),
+and its covariance with a later step x' is x x' (G - 1 / n). With w = x (G - 1 / n), and W for the
+sum of w up to and including each step, the variance of F(t) is then
 
-    overall²           Σ G
-    direct × overall   Σ F G + m d_c / n
-    direct²            Σ F² G + 2 F m d_c / n + m² d_c (n - d_c) / n.
+    Σ x (m + 2 W - w).
+
+So the curve and its variance move only at the cause's own events. In the code W is `shared`.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from survsql import loops
 from survsql.arrays import parallel
-from survsql.arrays.basics import Flags, Floats, totals, without_residue
+from survsql.arrays.basics import (
+    Flags,
+    Floats,
+    Ints,
+    distinct_pairs,
+    ratio,
+    totals,
+    without_residue,
+)
 from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
-from survsql.count.timeline import Timeline
+from survsql.count.timeline import Timeline, count
 from survsql.declare.columns import CAUSE_OF_EVENT, N_RISK, TIME, Column, estimate
 from survsql.declare.estimator import Labels, Table, estimator
 from survsql.declare.options import ConfType, Times
@@ -44,9 +57,6 @@ from survsql.estimators.common.influence import Influence
 from survsql.estimators.common.readout import Readout
 
 MAX_CAUSES = 1_000
-
-# It gets a cause's incidence, its events at each time, and the flags of the tallies that have it.
-_Variance = Callable[[Floats, Floats, Flags], Floats]
 
 
 @estimator(
@@ -84,109 +94,151 @@ def cumulative_incidence(
     """
     del censored  # Counting has already used it to tell censored rows from causes.
     timeline = Timeline(rows)
-    risk, in_order = RiskSets(rows, timeline), timeline.rows
-    causes, cause_code, cause_rank = causes_by_stratum(in_order)
-    survival = risk.survival()
-    mass_per_event = risk.groups.previous(survival, 1.0)
-    mass_per_event /= risk.n_risk
-    if rows.entry is None and not rows.is_robust:
-        variance_of = _multinomial_variance(risk, mass_per_event)
-    else:
-        variance_of = _jackknife_variance(Influence(risk), mass_per_event)
-
+    risk, causes = RiskSets(rows, timeline), Causes(timeline)
+    risk.warn_if_emptied()
     readout = Readout(risk, at)
-    curves = Segments.of_lengths(causes.spread(readout.groups.lengths))
-    names = ("time", "n_risk", "n_event", "incidence", "variance")
-    columns = {name: np.empty(curves.size) for name in names}
-    n_risk, settled = readout.n_risk(), risk.groups.last(survival) == 0
-
-    def fill(place: int) -> None:
-        """Fill in the curve of the cause that has this place among each stratum's causes."""
-        happened = cause_rank == place
-        happened &= in_order.event
-        n_event = timeline.total(happened * in_order.weights)
-        incidence = risk.groups.cumsum(mass_per_event * n_event)
-        np.minimum(incidence, 1, out=incidence)
-        values = (
-            readout.time,
-            n_risk,
-            readout.since_previous(n_event),
-            readout.read(incidence, 0.0, settled),
-            readout.read(variance_of(incidence, n_event, happened), 0.0),
-        )
-        has_cause = causes.lengths > place
-        wanted = slice(None) if has_cause.all() else readout.groups.spread(has_cause)
-        target = curves.rows_of(causes.ranks == place)
-        for name, value in zip(names, values, strict=True):
-            columns[name][target] = value[wanted]
-
-    parallel.each(fill, range(causes.lengths.max()), worthwhile=is_oversized(rows))
-    columns |= share_errors(columns["incidence"], columns["variance"], conf_type, conf_level)
-    cause = Labels(curves.spread(cause_code), rows.names("cause"))
-    return Table(Segments(curves.offsets[causes.offsets]), {"cause": cause, **columns})
+    if at is None:
+        last = np.arange(risk.groups.size)
+    else:
+        last = np.maximum.accumulate(readout.time_indexes().ravel())
+    n_event, incidence, variance = _incidences(
+        *(risk.groups.offsets, risk.n_risk, risk.n_event),
+        *(causes.groups.offsets, readout.groups.offsets, last),
+        *(causes.of_event, causes.time, causes.weight),
+    )
+    curves = Segments.of_lengths(causes.groups.spread(readout.groups.lengths))
+    if rows.entry is not None or rows.is_robust:
+        variance = _jackknife_variance(risk, causes, readout, curves)
+    for_each_cause = partial(_repeated, readout.groups, causes.groups)
+    if at is not None:
+        settled = risk.groups.sum(risk.n_risk == risk.n_event) > 0
+        incidence[np.isnan(for_each_cause(readout.read(risk.time, 0.0, settled)))] = np.nan
+    columns = {
+        "cause": Labels(curves.spread(causes.code), rows.names("cause")),
+        "time": for_each_cause(readout.time),
+        "n_risk": for_each_cause(readout.n_risk()),
+        "n_event": n_event,
+        "incidence": incidence,
+        **share_errors(incidence, variance, conf_type, conf_level),
+    }
+    return Table(Segments(curves.offsets[causes.groups.offsets]), columns)
 
 
-def _jackknife_variance(influence: Influence, mass_per_event: Floats) -> _Variance:
-    """Build the variance from each tally's influence, for delayed entry or robust errors."""
+def _repeated(rows: Segments, copies: Segments, values: Floats) -> Floats:
+    """Repeat each stratum's run of values, as many times as the stratum has `copies`."""
+    if rows.count == 1:
+        return np.tile(values, copies.size)
+    runs = Segments.of_lengths(copies.spread(rows.lengths))
+    return values.take(np.arange(runs.size) + runs.spread(copies.spread(rows.starts) - runs.starts))
+
+
+class Causes:
+    """The causes that occur in each stratum, and the sorted tallies that have an event.
+
+    Attributes:
+        groups: It cuts the causes into strata.
+        code: The code of each cause. A stratum with no events gets one cause, with the code -1.
+        events: The places of the events among the sorted tallies.
+        of_event, time, weight: Each event's cause, the index of its time, and its weight.
+    """
+
+    def __init__(self, timeline: Timeline, strata: Segments | None = None) -> None:
+        """`strata` joins the timeline's own strata, if those are the levels of `stratify`."""
+        rows = timeline.rows
+        self.events = events = np.flatnonzero(rows.event)
+        self.time = timeline.time_index.take(events)
+        self.weight = np.ones(len(events)) if rows.weight is None else rows.weight.take(events)
+        strata = strata or Segments.uniform(rows.n_strata, 1)
+        first_times = timeline.counts.groups.offsets[strata.offsets]
+        stratum = Segments(np.searchsorted(self.time, first_times)).ids
+        stratum, code, pair = distinct_pairs(stratum, rows.keys["cause"].take(events))
+        found = Segments.of_ids(stratum, strata.count)
+        if (most := int(found.lengths.max())) > MAX_CAUSES:
+            raise SurvsqlError(
+                f"event has {most:,} causes in one stratum, and the limit is {MAX_CAUSES:,}. "
+                "Group rare causes together."
+            )
+        self.groups = Segments.of_lengths(np.maximum(found.lengths, 1))
+        self.code = np.insert(code, found.starts[found.lengths == 0], -1).astype(np.int32)
+        self.of_event = np.flatnonzero(self.code >= 0).take(pair)
+
+    def at_place(self, place: int) -> Flags:
+        """Flag the events whose cause has this place among those of its stratum."""
+        return (self.groups.ranks == place).take(self.of_event)
+
+
+@loops.twin_of("causes")
+def _incidences(
+    times: Ints,
+    n_risk: Floats,
+    n_event: Floats,
+    causes: Ints,
+    wanted: Ints,
+    last: Ints,
+    cause: Ints,
+    time: Ints,
+    weight: Floats,
+) -> Sequence[Floats]:
+    """Read the curve of each cause at the wanted times of its stratum.
+
+    `times`, `causes` and `wanted` are offsets by stratum. `last` has the index of the last time up
+    to each wanted one, and never falls. The last three arguments hold the events, in time order.
+
+    Return each row's events since the row before, its incidence, and the variance from the counts.
+    """
+    strata, by_stratum, asked = Segments(times), Segments(causes), Segments(wanted)
+    events = Tallies(by_stratum.size, cause, time, np.ones(len(time), np.bool_), weight)
+    steps, time, d_c, _, _ = count(events)
+    time, n_survive = time.astype(np.intp), n_risk - n_event
+    n = n_risk.take(time)
+    mass = strata.previous(strata.cumprod(n_survive / n_risk), 1.0).take(time) / n
+    greenwood = strata.previous(strata.cumsum(ratio(n_event, n_survive * n_risk, 0.0)), 0.0)
+    x = mass * d_c
+    w = x * (greenwood.take(time) - 1 / n)
+    incidence, shared = steps.cumsum(x), steps.cumsum(w)
+    variance = without_residue(steps.cumsum(x * (mass + 2 * shared - w)), incidence * mass)
+
+    curves = Segments.of_lengths(by_stratum.spread(asked.lengths))
+    shift = curves.starts - by_stratum.spread(asked.starts)
+    # A step counts from the first row that reaches it. One after its curve's end is left out.
+    row = np.minimum(np.searchsorted(last, time) + steps.spread(shift), steps.spread(curves.ends))
+    d_c = d_c * (row < steps.spread(curves.ends))
+    reached = np.cumsum(np.bincount(row, minlength=curves.size + 1)[:-1])
+    return (
+        totals(row, d_c, curves.size + 1)[:-1],
+        steps.before(np.minimum(incidence, 1), curves.ids, reached, 0.0),
+        steps.before(variance, curves.ids, reached, 0.0),
+    )
+
+
+def _jackknife_variance(
+    risk: RiskSets, causes: Causes, readout: Readout, curves: Segments
+) -> Floats:
+    """Build the variances from the tallies' influences, for delayed entry or robust errors."""
+    influence, variance = Influence(risk), np.empty(curves.size)
+    mass = risk.groups.previous(risk.groups.cumprod(risk.factors()), 1.0) / risk.n_risk
     overall = influence.process(influence.on_minus_log_survival())
     overall_square = influence.product(overall, overall)
-
-    def variance(incidence: Floats, n_event: Floats, happened: Flags) -> Floats:
-        steps = influence.steps(
-            (mass_per_event, happened, n_event),
-            (influence.per_survivor(incidence), influence.rows.event, influence.risk.n_event),
-        )
-        direct = influence.process(steps)
-        products = influence.product(direct, direct), influence.product(direct, overall)
-        return _square_of_difference(incidence, *products, overall_square)
-
-    return variance
-
-
-def _multinomial_variance(risk: RiskSets, mass_per_event: Floats) -> _Variance:
-    """Build the same variance from the counts alone, which is faster."""
-    greenwood = risk.greenwood_terms()
-    overall_square = risk.groups.cumsum(greenwood)
-
-    def terms(f: Floats, d: Floats, n: Floats, mass: Floats, greenwood: Floats) -> list[Floats]:
-        own = mass * d / n
-        cross = f * greenwood + own
-        return [f * (cross + own) + own * mass * (n - d), cross]
-
-    def variance(incidence: Floats, n_event: Floats, _happened: Flags) -> Floats:
-        arrays = incidence, n_event, risk.n_risk, mass_per_event, greenwood
-        direct_square, cross = map(risk.groups.cumsum, parallel.elementwise(terms, *arrays))
-        return _square_of_difference(incidence, direct_square, cross, overall_square)
-
-    return variance
-
-
-def _square_of_difference(incidence: Floats, *sums: Floats) -> Floats:
-    """Return Σ (direct - F × overall)², from the sums of direct², direct × overall and overall²."""
 
     def square(f: Floats, direct: Floats, cross: Floats, overall: Floats) -> list[Floats]:
         squares = direct + f**2 * overall
         return [without_residue(squares - 2 * f * cross, np.abs(squares))]
 
-    return parallel.elementwise(square, incidence, *sums)[0]
-
-
-def causes_by_stratum(rows: Tallies) -> tuple[Segments, Any, Any]:
-    """Find the causes that occur in each stratum.
-
-    Return their segments by stratum, their codes, and the place of each tally's cause among those
-    of its stratum. A stratum with no events gets one cause, with the code -1.
-    """
-    parts = rows.split("cause")
-    is_cause = totals(parts.rows.stratum, rows.event, parts.groups.size) > 0
-    no_events = parts.groups.spread(parts.groups.sum(is_cause) == 0)
-    kept = is_cause | (no_events & (parts.groups.ranks == 0))
-    causes = parts.groups.keep(kept)
-    if (most := int(causes.lengths.max())) > MAX_CAUSES:
-        raise SurvsqlError(
-            f"event has {most:,} causes in one stratum, and the limit is {MAX_CAUSES:,}. "
-            "Group rare causes together."
+    def fill(place: int) -> None:
+        """Fill in the curve of the cause that has this place among each stratum's causes."""
+        happened = np.zeros(len(influence.rows), np.bool_)
+        happened[causes.events] = is_own = causes.at_place(place)
+        d_c = totals(causes.time, is_own * causes.weight, risk.groups.size)
+        incidence = np.minimum(risk.groups.cumsum(mass * d_c), 1)
+        steps = influence.steps(
+            (mass, happened, d_c),
+            (influence.per_survivor(incidence), influence.rows.event, risk.n_event),
         )
-    rank = np.full(parts.groups.size, -1, np.int16)
-    rank[kept] = causes.ranks
-    return causes, np.where(is_cause, parts.code, -1)[kept], rank.take(parts.rows.stratum)
+        direct = influence.process(steps)
+        sums = influence.product(direct, direct), influence.product(direct, overall), overall_square
+        own = readout.read(parallel.elementwise(square, incidence, *sums)[0], 0.0)
+        has_cause = readout.groups.rows_of(causes.groups.lengths > place)
+        variance[curves.rows_of(causes.groups.ranks == place)] = own[has_cause]
+
+    parallel.each(fill, range(causes.groups.lengths.max()), worthwhile=is_oversized(risk.rows))
+    return variance
