@@ -85,7 +85,13 @@ def incidences(
 
 
 def gray_scores(
-    levels: Ints, strata: Ints, n: Matrix, survival: Matrix, all_events: Matrix, own: Matrix
+    levels: Ints,
+    strata: Ints,
+    n: Matrix,
+    h: Matrix,
+    survival: Matrix,
+    all_events: Matrix,
+    own: Matrix,
 ) -> Any:
     n_arms: Index = n.shape[0]
     n_strata: Index = len(strata) - 1
@@ -95,8 +101,7 @@ def gray_scores(
     f_complement: FloatsOut = np.empty(n.shape[1])
     c: MatrixOut = _unshared(n_arms, n_arms)
     incidence: FloatsOut = _unshared(n_arms)
-    before: FloatsOut = _unshared(n_arms)
-    h: FloatsOut = _unshared(n_arms)
+    r: FloatsOut = _unshared(n_arms)
     x: FloatsOut = _unshared(n_arms)
     stratum: Index
     level: Index
@@ -111,50 +116,52 @@ def gray_scores(
                 incidence[:] = 0
                 for time in range(start, levels[level + 1]):
                     events: float = 0
-                    h_total: float = 0
-                    r_total: float = 0
                     for k in range(n_arms):
-                        before[k] = survival[k, time - 1] if time > start else 1
-                        h[k] = n[k, time] / before[k] if n[k, time] > 0 else 0
-                        x[k] = h[k] * (1 - incidence[k])
                         events += own[k, time]
-                        h_total += h[k]
-                        r_total += x[k]
-                    for k in range(n_arms):
-                        score[stratum, k] += own[k, time] - events * _ratio(x[k], r_total)
-                        incidence[k] += _ratio(before[k] * own[k, time], n[k, time])
-                    f += events / h_total
+                    if events > 0:
+                        h_total: float = 0
+                        r_total: float = 0
+                        for k in range(n_arms):
+                            r[k] = h[k, time] * (1 - incidence[k])
+                            h_total += h[k, time]
+                            r_total += r[k]
+                        for k in range(n_arms):
+                            score[stratum, k] += own[k, time] - events * _ratio(r[k], r_total)
+                            incidence[k] += _ratio(own[k, time], h[k, time])
+                        f += events / h_total
                     f_complement[time] = 1 - f
 
                 c[:, :] = 0
                 for time in range(levels[level + 1] - 1, start - 1, -1):
                     events = h_total = 0
-                    for k in range(n_arms):
-                        before[k] = survival[k, time - 1] if time > start else 1
-                        h[k] = n[k, time] / before[k] if n[k, time] > 0 else 0
-                        events += own[k, time]
-                        h_total += h[k]
+                    for arm in range(n_arms):
+                        events += own[arm, time]
+                        h_total += h[arm, time]
+                        d: float = all_events[arm, time] - own[arm, time]
+                        if _without_residue(d, all_events[arm, time]) > 0:
+                            q: float = _ratio(f_complement[time], survival[arm, time])
+                            for k in range(n_arms):
+                                x[k] = q * c[arm, k]
+                            variance: float = _tie_correction(n[arm, time], d) * d
+                            _add_square(covariance, stratum, x, variance / h[arm, time] ** 2)
+                    if events == 0:
+                        continue
                     f_step: float = events / h_total
                     gamma_step: float = _ratio(
                         f_step, f_complement[time - 1] if time > start else 1
                     )
                     for arm in range(n_arms):
-                        q: float = _ratio(f_complement[time], survival[arm, time])
-                        competing: float = all_events[arm, time] - own[arm, time]
-                        if _without_residue(competing, all_events[arm, time]) > 0:
-                            for k in range(n_arms):
-                                x[k] = q * c[arm, k]
-                            variance: float = _tie_correction(n[arm, time], competing) * competing
-                            _add_square(covariance, stratum, x, variance / h[arm] ** 2)
-                        if events > 0 and h[arm] > 0:
-                            share: float = h[arm] / h_total
-                            others: float = _without_residue(h_total - h[arm], h_total)
-                            for k in range(n_arms):
-                                a: float = share * (others if k == arm else -h[k])
-                                x[k] = a + (1 - q) * c[arm, k]
-                                c[arm, k] += a * gamma_step
-                            variance = _pooled_ties(h_total, before[arm], events) * f_step / h[arm]
-                            _add_square(covariance, stratum, x, variance)
+                        h_own: float = h[arm, time]
+                        q = _ratio(f_complement[time], survival[arm, time])
+                        share: float = h_own / h_total
+                        others: float = _without_residue(h_total - h_own, h_total)
+                        for k in range(n_arms):
+                            a: float = share * (others if k == arm else -h[k, time])
+                            x[k] = a + (1 - q) * c[arm, k]
+                            c[arm, k] += a * gamma_step
+                        before: float = survival[arm, time - 1] if time > start else 1
+                        variance = _pooled_ties(h_total, before, events) * f_step
+                        _add_square(covariance, stratum, x, _ratio(variance, h_own))
     return result
 
 
@@ -256,6 +263,7 @@ def _pooled_ties(h_total: float, before: float, events: float) -> float:
 @cython.cfunc
 @cython.inline
 @cython.nogil
+@cython.exceptval(-1, check=False)
 def _add_square(sums: MatrixOut, row: Index, x: FloatsOut, factor: float) -> cython.int:
     """Add the upper triangle of factor × x xᵀ to the matrix that is flattened in this row."""
     one: Index

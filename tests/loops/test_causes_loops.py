@@ -55,7 +55,7 @@ def without_events():
 
 
 def many_arms_and_causes():
-    rows, random = generated(3_000, whole=False), np.random.default_rng(1)
+    rows, random = generated(600, strata=2, whole=False), np.random.default_rng(1)
     arm, cause = (pl.Series(random.integers(1, most, len(rows))) for most in (20, 12))
     return rows.with_columns(a=arm, why=cause * pl.col("e"))
 
@@ -83,3 +83,17 @@ def test_an_uncensored_incidence_has_the_binomial_variance_up_to_its_last_step(w
         )
     share = curve["time"].to_numpy() / n
     assert curve["variance"].to_numpy() == pytest.approx(share * (1 - share) / n, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(("n_arms", "n_causes"), [(2, 2), (16, 7), (16, 8), (2, 130)])
+def test_labels_that_ride_along_with_the_sort_are_those_that_are_fetched(n_arms, n_causes):
+    rows = generated(400, strata=2).with_columns(
+        a=pl.int_range(400) % n_arms, why=(pl.int_range(400) // 3 % n_causes + 1) * pl.col("e")
+    )
+    for estimator, event, arguments in (
+        (survsql.cumulative_incidence, "why", {"at": [3, 9]}),
+        (survsql.gray_test, "why", {"arm": "a"}),
+        (survsql.logrank_test, "e", {"arm": "a"}),
+    ):
+        plain = estimator(rows, "t", event, by="g", weight=pl.lit(1.0), **arguments)
+        assert_same_table(estimator(rows, "t", event, by="g", **arguments), plain)

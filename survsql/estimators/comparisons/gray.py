@@ -43,6 +43,7 @@ from survsql.arrays.basics import Floats, Ints, ratio, totals, without_residue
 from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
+from survsql.count.labelled_timeline import labelled_timeline
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
 from survsql.declare.columns import CAUSE_OF_EVENT, CHI_SQUARE_TEST
@@ -88,15 +89,18 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
     del censored  # Counting has already used it to tell censored rows from causes.
     arms, (strata, levels) = split_arms(rows, by_pairs=True), split_levels(rows)
     place_of_arm = arms.groups.ranks.astype(np.int8).take(arms.rows.stratum)
-    timeline = Timeline(replace(levels, keys={"arm": place_of_arm, "cause": rows.keys["cause"]}))
+    timeline = labelled_timeline(
+        replace(levels, keys={"arm": place_of_arm, "cause": rows.keys["cause"]})
+    )
     causes = Causes(timeline, strata)
     counts = _ArmCounts(timeline, causes, int(arms.groups.lengths.max()))
+    del timeline  # The tests can then reuse its memory.
     statistic, df = np.full((2, causes.groups.size), np.nan)
 
     def test(place: int) -> None:
         """Test the cause that has this place among each stratum's causes."""
         score, covariance = _gray_scores(
-            *(counts.times.offsets, strata.offsets, counts.n_risk, counts.survival),
+            *(counts.times.offsets, strata.offsets, counts.n_risk, counts.h, counts.survival),
             *(counts.n_event, counts.of_events(causes.weight * causes.at_place(place))),
         )
         tested = quadratic_form(score, covariance, diagonals(covariance) > 0)
@@ -110,7 +114,7 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
 
 
 class _ArmCounts:
-    """Each arm's counts and survival, in arrays with the shape (arms, times).
+    """Each arm's counts, survival and h, in arrays with the shape (arms, times).
 
     `times` cuts the times into levels. A level has only its first time, and those with an event.
     """
@@ -126,14 +130,15 @@ class _ArmCounts:
         self._cell_of_event = cell.take(causes.events)
         self.n_event = self.of_events(causes.weight)
         self.n_risk = totals(cell, rows.weight, self.n_event.size).reshape(self._shape)
-        self.survival = np.empty(self._shape)
+        self.survival, self.h = np.zeros((2, *self._shape))
 
-        def factors(n: Floats, d: Floats) -> list[Floats]:
-            return [np.where(n > 0, without_residue(n - d, n) / n, 1.0)]
+        def follow(arm: int) -> None:
+            n = self.times.sum_onward(self.n_risk[arm], out=self.n_risk[arm])
+            factors = parallel.elementwise(_surviving, n, self.n_event[arm])[0]
+            survival = self.times.cumprod(factors, out=self.survival[arm])
+            np.divide(n, self.times.previous(survival, 1.0), out=self.h[arm], where=n > 0)
 
-        for n, d, survival in zip(self.n_risk, self.n_event, self.survival, strict=True):
-            n[:] = self.times.sum_onward(n)
-            survival[:] = self.times.cumprod(*parallel.elementwise(factors, n, d))
+        parallel.each(follow, range(n_arms), worthwhile=is_oversized(rows))
 
     def of_events(self, weight: Floats) -> Floats:
         """Add up a weight of each event, for each arm and time."""
@@ -141,19 +146,27 @@ class _ArmCounts:
         return totals(self._cell_of_event, weight, size).reshape(self._shape)
 
 
+def _surviving(n: Floats, d: Floats) -> list[Floats]:
+    return [np.where(n > 0, without_residue(n - d, n) / n, 1.0)]
+
+
 @loops.twin_of("causes")
 def _gray_scores(
-    levels: Ints, strata: Ints, n: Floats, survival: Floats, all_events: Floats, own: Floats
+    levels: Ints,
+    strata: Ints,
+    n: Floats,
+    h: Floats,
+    survival: Floats,
+    all_events: Floats,
+    own: Floats,
 ) -> tuple[Floats, Floats]:
     """Return each stratum's scores for one cause, and the upper triangle of their covariance.
 
     The offsets `levels` cut the times, and `strata` cut the levels. `own` has the cause's events.
     """
     groups, whole = Segments(levels), Segments(levels[strata])
-    before = np.array([groups.previous(curve, 1.0) for curve in survival])
-    h = np.where(n > 0, n / before, 0.0)
     competing, events = without_residue(all_events - own, all_events), own.sum(axis=0)
-    incidences = map(groups.cumsum, ratio(before * own, n, 0.0))
+    incidences = map(groups.cumsum, ratio(own, h, 0.0))
     r = h * [1 - groups.previous(curve, 0.0) for curve in incidences]
     surplus = own - events * ratio(r, np.broadcast_to(r.sum(axis=0), r.shape), 0.0)
     score = np.array(list(map(whole.sum, surplus))).T
@@ -169,7 +182,7 @@ def _gray_scores(
         a *= h[arm] / h_total
         c = np.array([groups.following(groups.sum_onward(x), 0.0) for x in a * gamma_step])
         q = ratio(f_complement, survival[arm], 0.0)
-        own_variance = _pooled_ties(h_total, before[arm], events) * f_step
+        own_variance = _pooled_ties(h_total, groups.previous(survival[arm], 1.0), events) * f_step
         competing_variance = tie_correction(n[arm], competing[arm]) * competing[arm]
         covariance += Columns(a + (1 - q) * c, whole).squares(ratio(own_variance, h[arm], 0.0))
         covariance += Columns(q * c, whole).squares(ratio(competing_variance, h[arm] ** 2, 0.0))

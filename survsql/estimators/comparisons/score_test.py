@@ -42,9 +42,9 @@ from survsql.arrays.matrices import diagonals, quadratic
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
 from survsql.count.blocks import is_oversized
+from survsql.count.labelled_timeline import labelled_timeline
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Split, Tallies
-from survsql.count.timeline import Timeline
 from survsql.estimators.common.confidence import tie_correction
 from survsql.estimators.common.influence import Influence
 from survsql.estimators.comparisons.arms import split_arms, split_levels
@@ -87,10 +87,11 @@ def scores(
     """
     strata, levels = split_levels(rows)
     units = {name: key for name, key in rows.keys.items() if name in ("subject", "cluster")}
-    timeline = Timeline(replace(levels, keys={"arm": arms.rows.stratum.astype(np.int32), **units}))
+    timeline = labelled_timeline(replace(levels, keys={"arm": arms.rows.stratum, **units}))
     risk = RiskSets(levels, timeline)
     groups, ranks = risk.groups, arms.groups.ranks
-    time, arm, exiting = timeline.time_index, timeline.rows.keys["arm"], timeline.rows.weights
+    time, exiting = timeline.time_index, timeline.rows.weights
+    arm = timeline.rows.keys["arm"].astype(np.int32)
     weight = _time_weights(risk, weighting, rho, gamma)
     residuals = _Residuals(risk, weight, rows.stratum[timeline.order]) if rows.is_robust else None
     if (entries := levels.entries) is not None and arms.rows.entries is not None:
@@ -101,7 +102,7 @@ def scores(
 
     def add_arm(place: int) -> None:
         """Fill in the sums for the arm that has this place in each stratum."""
-        is_member, at_risk = (ranks == place).take(arm), None
+        is_member, at_risk = (ranks == place)[arm], None
         if entries is not None:
             exits = totals(time, exiting * is_member, groups.size)
             entering = entries.weights * (ranks == place).take(entry_arm)

@@ -44,6 +44,7 @@ from survsql.arrays.basics import (
 )
 from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
+from survsql.count.labelled_timeline import labelled_timeline
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
@@ -93,7 +94,14 @@ def cumulative_incidence(
         0.375
     """
     del censored  # Counting has already used it to tell censored rows from causes.
-    timeline = Timeline(rows)
+    groups, columns = _curves(rows, at)
+    errors = share_errors(columns["incidence"], columns["variance"], conf_type, conf_level)
+    return Table(groups, columns | errors)
+
+
+def _curves(rows: Tallies, at: Times | None) -> Table:
+    """Build the result up to its variances. The limits can then reuse the memory of the counts."""
+    timeline = labelled_timeline(rows)
     risk, causes = RiskSets(rows, timeline), Causes(timeline)
     risk.warn_if_emptied()
     readout = Readout(risk, at)
@@ -119,7 +127,7 @@ def cumulative_incidence(
         "n_risk": for_each_cause(readout.n_risk()),
         "n_event": n_event,
         "incidence": incidence,
-        **share_errors(incidence, variance, conf_type, conf_level),
+        "variance": variance,
     }
     return Table(Segments(curves.offsets[causes.groups.offsets]), columns)
 
@@ -150,7 +158,9 @@ class Causes:
         self.weight = np.ones(len(events)) if rows.weight is None else rows.weight.take(events)
         strata = strata or Segments.uniform(rows.n_strata, 1)
         first_times = timeline.counts.groups.offsets[strata.offsets]
-        stratum = Segments(np.searchsorted(self.time, first_times)).ids
+        stratum = Segments(np.searchsorted(self.time, first_times)).spread(
+            np.arange(strata.count, dtype=np.int32)
+        )
         stratum, code, pair = distinct_pairs(stratum, rows.keys["cause"].take(events))
         found = Segments.of_ids(stratum, strata.count)
         if (most := int(found.lengths.max())) > MAX_CAUSES:
@@ -159,7 +169,8 @@ class Causes:
                 "Group rare causes together."
             )
         self.groups = Segments.of_lengths(np.maximum(found.lengths, 1))
-        self.code = np.insert(code, found.starts[found.lengths == 0], -1).astype(np.int32)
+        code = np.insert(code, found.starts[found.lengths == 0], -1)
+        self.code = code.astype(np.min_scalar_type(-1 - code.max(initial=0)))
         self.of_event = np.flatnonzero(self.code >= 0).take(pair)
 
     def at_place(self, place: int) -> Flags:
