@@ -1,110 +1,122 @@
 """Linear algebra on one small symmetric matrix per segment: sums of products, and inverses."""
 
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
+from survsql import loops
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats
 from survsql.arrays.segments import Segments
 
 _CACHE_CELLS = 1 << 15
 _LOOP_CELLS = 1 << 13  # With this many cells per segment, a Python loop costs almost nothing.
+_MOST_COLUMNS = 1 << 13  # For a longer dot product, OpenBLAS starts threads that compete with ours.
 
 
 class Columns:
     """A matrix with a row for each variable, whose columns are cut into segments.
 
-    Long segments are multiplied one by one. Short ones are padded and multiplied in batches.
+    Long segments go to BLAS one by one. Short ones are too many for a loop in Python.
     """
 
     def __init__(self, values: Floats, groups: Segments) -> None:
-        self.values, self.groups = values, groups
-        self._blocks = self._laid_out(values) if values.size < _LOOP_CELLS * groups.count else []
+        self.values, self.groups = np.ascontiguousarray(values), groups
+        self._are_short = values.size < _LOOP_CELLS * groups.count
 
     def times(self, coefficients: Floats) -> Floats:
         """Return the dot product of each column with the coefficients of its segment."""
-        if not self._blocks:
-            combined = np.empty(self.groups.size)
+        if self._are_short:
+            return _combined(self, np.ascontiguousarray(coefficients))
+        combined = np.empty(self.groups.size)
 
-            def fill(share: slice) -> None:
-                for segment, step in self._steps(share):
-                    np.matmul(coefficients[segment], self.values[:, step], out=combined[step])
+        def fill(share: slice) -> None:
+            for segment, step in self._steps(share):
+                np.matmul(coefficients[segment], self.values[:, step], out=combined[step])
 
-            parallel.each(fill, parallel.shares(*self.values.shape[::-1]))
-            return combined
-        cells, _, order = self.groups.padded
-        parts = np.split(coefficients[order], np.cumsum([len(block) for block in self._blocks]))
-        products = (part[:, None] @ block for part, block in zip(parts, self._blocks, strict=False))
-        return np.concatenate([product.ravel() for product in products]).take(cells)
+        parallel.each(fill, parallel.shares(*self.values.shape[::-1]))
+        return combined
 
     def sums(self, weight: Floats) -> Floats:
         """Return Σ weight × x, with shape (segments, variables)."""
-        return self._products(weight, False)[:, :, 0]
+        return self.moments(weight, None)[0]
 
     def squares(self, weight: Floats) -> Floats:
         """Return Σ weight × x xᵀ, with shape (segments, variables, variables)."""
-        return self._products(weight, True)
+        return self.moments(None, weight)[1]
 
-    def _products(self, weight: Floats, squared: bool) -> Floats:
-        def product(x: Floats, weight: Floats) -> Floats:
-            return (x * weight) @ x.mT if squared else x @ weight.mT
+    def moments(self, of_sums: Floats | None, of_squares: Floats | None) -> tuple[Floats, Floats]:
+        """Return `sums` and `squares` from one reading. A weight of None counts as 0."""
+        if self._are_short:
+            weights = of_sums, of_squares
+            return _moments(self, *(w if w is None else np.require(w, float, "C") for w in weights))
 
-        size = len(self.values)
-        shape = self.groups.count, size, size if squared else 1
-        if self._blocks:
-            found = np.empty(shape)
-            pairs = zip(self._blocks, self._laid_out(weight[None]), strict=True)
-            found[self.groups.padded[2]] = np.concatenate([product(*pair) for pair in pairs])
-            return found
-
-        def add_up(share: slice) -> Floats:
-            found = np.zeros(shape)
+        def add_up(share: slice) -> tuple[Floats, Floats]:
+            sums, squares = _zeros(self)
             for segment, step in self._steps(share):
-                found[segment] += product(self.values[:, step], weight[None, step])
-            return found
+                x = self.values[:, step]
+                if of_sums is not None:
+                    sums[segment] += x @ of_sums[step]
+                if of_squares is not None:
+                    squares[segment] += (x * of_squares[step]) @ x.T
+            return sums, squares
 
-        return np.sum(parallel.each(add_up, parallel.shares(self.groups.size, size)), axis=0)
+        parts = parallel.each(add_up, parallel.shares(*self.values.shape[::-1]))
+        sums, squares = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        return sums, squares
+
+    @cached_property
+    def stacks(self) -> list[Floats]:
+        return _stacked(self.values, self.groups)
 
     def _steps(self, share: slice) -> list[tuple[int, slice]]:
         """Cut a range of columns into (segment, slice) pieces that each fit the cache."""
         edges = np.clip(self.groups.offsets, share.start, share.stop).tolist()
-        rows = max(_CACHE_CELLS // len(self.values), 256)
+        rows = min(max(_CACHE_CELLS // len(self.values), 256), _MOST_COLUMNS)
         return [
             (segment, step)
             for segment in range(self.groups.count)
             for step in parallel.steps(slice(*edges[segment : segment + 2]), rows)
         ]
 
-    def _laid_out(self, values: Floats) -> list[Floats]:
-        """Stack segments of similar length, so that one matrix product serves each stack."""
-        cells, matrices, _ = self.groups.padded
-        buffer = np.zeros((len(values), matrices[-1][1]))
-        for row, variable in zip(buffer, values, strict=True):
-            row[cells] = variable
-        return [
-            buffer[:, start:end].reshape(len(values), -1, width).transpose(1, 0, 2)
-            for start, end, width in matrices
-        ]
+
+@loops.twin_of("models")
+def _combined(columns: Columns, coefficients: Floats) -> Floats:
+    cells, _, order = columns.groups.padded
+    parts = np.split(coefficients[order], np.cumsum([len(x) for x in columns.stacks]))
+    products = (part[:, None] @ x for part, x in zip(parts, columns.stacks, strict=False))
+    return np.concatenate([product.ravel() for product in products]).take(cells)
 
 
-def run_sums(values: Floats, weight: Floats, runs: Segments) -> Floats:
-    """Return Σ weight × x with shape (variables, segments). No segment may be empty."""
-    if runs.size > _CACHE_CELLS * runs.count:
-        return Columns(values, runs).sums(weight).T.copy()
-    sums = np.empty((len(values), runs.count))
-    cuts = np.searchsorted(runs.starts, np.arange(0, runs.size, _CACHE_CELLS))
+@loops.twin_of("models")
+def _moments(
+    columns: Columns, of_sums: Floats | None, of_squares: Floats | None
+) -> tuple[Floats, Floats]:
+    (sums, squares), groups = _zeros(columns), columns.groups
+    if of_sums is not None:
+        pairs = zip(columns.stacks, _stacked(of_sums[None], groups), strict=True)
+        sums[groups.padded[2]] = np.concatenate([x @ weight.mT for x, weight in pairs])[:, :, 0]
+    if of_squares is not None:
+        pairs = zip(columns.stacks, _stacked(of_squares[None], groups), strict=True)
+        squares[groups.padded[2]] = np.concatenate([(x * weight) @ x.mT for x, weight in pairs])
+    return sums, squares
 
-    def add_up(span: tuple[int, int]) -> None:
-        first, past = span
-        edges = runs.offsets[first : past + 1]
-        rows, starts = slice(edges[0], edges[-1]), edges[:-1] - edges[0]
-        for variable, found in zip(values, sums, strict=True):
-            np.add.reduceat(variable[rows] * weight[rows], starts, out=found[first:past])
 
-    spans = list(pairwise(np.unique(np.append(cuts, runs.count)).tolist()))
-    parallel.each(add_up, spans, parallel.is_long(runs.size, len(values)))
-    return sums
+def _zeros(columns: Columns) -> tuple[Floats, Floats]:
+    count, size = columns.groups.count, len(columns.values)
+    return np.zeros((count, size)), np.zeros((count, size, size))
+
+
+def _stacked(values: Floats, groups: Segments) -> list[Floats]:
+    """Pad and stack segments of similar length, so that one matrix product serves each stack."""
+    cells, matrices, _ = groups.padded
+    buffer = np.zeros((len(values), matrices[-1][1]))
+    for row, variable in zip(buffer, values, strict=True):
+        row[cells] = variable
+    return [
+        buffer[:, start:end].reshape(len(values), -1, width).transpose(1, 0, 2)
+        for start, end, width in matrices
+    ]
 
 
 def diagonals(matrices: Floats) -> Floats:

@@ -12,6 +12,7 @@ from survsql.estimators.models import pairs
 from tests.api.every_surface import SURFACES
 from tests.support import ROOT, assert_close, assert_same_table
 from tests.tables import generated, lifetimes, small_tables
+from tests.twins import in_numpy
 
 ROWS = pl.read_csv(ROOT / "tests/reference/scores.csv")
 IN_R = pl.read_csv(ROOT / "tests/reference/accuracy.csv")
@@ -63,7 +64,8 @@ def test_counting_in_pieces_changes_nothing(monkeypatch):
     rows = generated(2_000, whole=False).with_columns(p=pl.col("limit").round(1))
     whole = accuracy(rows, by="g")
     monkeypatch.setattr(pairs, "_CACHE_ROWS", 20)
-    assert_same_table(accuracy(rows, by="g"), whole)
+    with in_numpy():
+        assert_same_table(accuracy(rows, by="g"), whole)
 
 
 @pytest.mark.sampled

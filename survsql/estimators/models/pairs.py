@@ -5,20 +5,24 @@ two weights. It agrees if the event has the higher score, and half agrees if the
 The concordance is the share of pairs that agree.
 
 A row's turn is the number of its group's event times that it has outlasted. So it outlasts an event
-exactly if its turn is higher. Sort the rows by score and then by turn. The pairs that fully agree
-are then those of an event and an earlier row with a higher turn. That is a count of inversions,
-which needs no loop over pairs.
+exactly if its turn is higher. Sort the rows by score. The pairs that agree are then those of an
+event and an earlier row with a higher turn. That is a count of inversions, which needs no loop over
+pairs.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from survsql import loops
+from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, totals
 from survsql.arrays.segments import Segments
-from survsql.arrays.sorting import sort_order
+from survsql.arrays.sorting import sort_order, sorted_with
 
 _CACHE_ROWS = 1 << 15  # The passes over a piece of this length stay in a core's cache.
+_PASSES = 8  # A count costs at least this many plain passes over the rows, so threads pay sooner.
 
 
 class Ranking(NamedTuple):
@@ -30,13 +34,18 @@ class Ranking(NamedTuple):
 
 def ranked(group: Ints, n_groups: int, score: Floats, same: float = 0.0) -> Ranking:
     """Rank the scores within each group. Neighbours that differ by at most `same` are equal."""
-    # Adding a constant would round tiny scores together. So negative ones are sorted apart, by the
-    # bits of their size in reverse.
-    size, is_negative = np.abs(score).view(np.int64), score < 0
-    size = np.where(is_negative, size.max() - size, size)
-    order = sort_order(2 * group.astype(np.int64) + ~is_negative, 2 * n_groups, size)
-    is_new = (np.diff(score.take(order)) > same) | (np.diff(group.take(order)) != 0)
-    return Ranking(order, Segments.opening_at(np.append(True, is_new)))
+    # Adding a constant would round tiny scores together. So negative ones are sorted apart by their
+    # size, and then reversed.
+    side = 2 * group.astype(np.int64) + (score >= 0)
+    sides, ordered, order = sorted_with(side, 2 * n_groups, np.abs(score), np.arange(len(score)))
+    negative = Segments.of_lengths(sides.lengths[::2])
+    places = negative.spread(sides.starts[::2]) + negative.ranks
+    mirrored = negative.spread(sides.ends[::2] - 1) - negative.ranks
+    order[places], ordered[places] = order.take(mirrored), -ordered.take(mirrored)
+    opens = np.append(True, np.diff(ordered) > same)
+    firsts = sides.starts[::2]
+    opens[firsts[firsts < len(opens)]] = True
+    return Ranking(order, Segments.opening_at(opens))
 
 
 def as_shares(strata: Segments, weight: Floats) -> Floats:
@@ -55,7 +64,7 @@ class Partners(NamedTuple):
 
 
 def partners(
-    group: Ints,
+    groups: Segments,
     ranking: Ranking,
     event: Flags,
     weight: Floats,
@@ -63,44 +72,36 @@ def partners(
     entry_turn: Ints | None,
     both_sides: bool = False,
 ) -> Partners:
-    """Weigh each row's partners within its group. The rows must be sorted by group.
+    """Weigh each row's partners within its group.
 
     `entry_turn` is the number of event times before the row is at risk. A pair counts for its
     event, and with `both_sides` also for the row that outlasts it.
     """
-    n_rows, row, rank = len(turn), ranking.order, ranking.ties.ids
+    n_rows, (row, ties), sign = len(turn), ranking, None
     turn, event, weight = turn.take(row), event.take(row), weight.take(row)
-    sign = None
     if entry_turn is not None:
         # A late entrant counts as a row from the start, minus a row that ends at its entry.
-        late = np.flatnonzero(entry_turn.take(row))
-        sign = np.repeat([1.0, -1.0], [n_rows, len(late)])
-        turn = np.append(turn, entry_turn.take(row[late]))
-        event = np.append(event, np.zeros(len(late), np.bool_))
-        weight = np.append(weight, -weight[late])
-        row, rank, group = (np.append(each, each[late]) for each in (row, rank, group))
+        copies = Segments.of_lengths(1 + (entry_turn.take(row) > 0))
+        groups, ties = (Segments(copies.offsets.take(each.offsets)) for each in (groups, ties))
+        row, is_entry = copies.spread(row), copies.ranks == 1
+        turn = np.where(is_entry, entry_turn.take(row), copies.spread(turn))
+        sign = np.where(is_entry, -1.0, 1.0)
+        event, weight = copies.spread(event) & ~is_entry, copies.spread(weight) * sign
 
-    has_ties = ranking.ties.count < len(row)
-    if has_ties:
-        order = sort_order(rank, ranking.ties.count, turn)
-        row, rank, group, turn = (each.take(order) for each in (row, rank, group, turn))
-        event, weight = event.take(order), weight.take(order)
-        sign = None if sign is None else sign.take(order)
+    def of_events() -> Floats:
+        found = _weigh_lower(groups, ties, groups.broadcast(groups.max(turn)) - turn, weight)
+        found *= event
+        return found
 
-    turns = Segments.of_lengths(Segments.of_runs(group).max(turn) + 1)
-    every = _by_turn(turns, turns.starts.take(group) + turn, event, weight, both_sides)
-    bits = int(turn.max()).bit_length()
-    key: Ints = group << bits | turn
-    if turns.count << bits < 2**31:
-        key = key.astype(np.int32)
-    agreeing = _inversions(key, bits, event, weight, both_sides)
-    if has_ties:
-        cells = Segments.of_runs(rank << bits | turn)
-        turns = Segments.of_runs(rank.take(cells.starts))
-        agreeing += _by_turn(turns, cells.ids, event, weight, both_sides) / 2
-    return Partners(
-        *(totals(row, each if sign is None else each * sign, n_rows) for each in (every, agreeing))
-    )
+    def of_outlasting() -> Floats:
+        """The events with higher scores come earlier if the rows are taken backwards."""
+        rows, scores = (Segments(each.size - each.offsets[::-1]) for each in (groups, ties))
+        found = _weigh_lower(rows, scores, turn[::-1].copy(), weight[::-1] * event[::-1])[:, ::-1]
+        return found if sign is None else found * sign
+
+    sides = [of_events, of_outlasting] if both_sides else [of_events]
+    found = reduce(np.add, parallel.together(*sides, rows=_PASSES * n_rows))
+    return Partners(*(totals(row, each, n_rows) for each in found))
 
 
 def share_agreeing(strata: Segments, weight: Floats, event: Flags, found: Partners) -> Floats:
@@ -112,33 +113,38 @@ def share_agreeing(strata: Segments, weight: Floats, event: Flags, found: Partne
     return np.where(pairs > 1e-12 * events, np.clip(agreeing / pairs, 0, 1), np.nan)
 
 
-def _by_turn(turns: Segments, cell: Ints, event: Flags, weight: Floats, both_sides: bool) -> Floats:
-    """Weigh each row's partners within a segment. `cell` places its turn among all of `turns`."""
-    found = _after(turns, totals(cell, weight, turns.size)).take(cell) * event
-    if both_sides:
-        found += _before(turns, totals(cell, weight * event, turns.size)).take(cell)
+@loops.twin_of("models")
+def _weigh_lower(groups: Segments, ties: Segments, place: Ints, weight: Floats) -> Floats:
+    """Weigh, for each row, the rows of its group that have a lower place.
+
+    The result has two rows. The first counts them all. The second counts those in earlier ties, and
+    half of those in the row's own.
+    """
+    order, bits = sort_order(ties.ids, ties.count, place), int(place.max()).bit_length()
+    place, weight, found = place.take(order), weight.take(order), np.empty((2, len(order)))
+    places = Segments.of_lengths(groups.max(place) + 1)
+    cell = groups.broadcast(places.starts) + place
+    found[0, order] = _before(places, totals(cell, weight, places.size)).take(cell)
+    so_far, alike = _before(ties, weight), Segments.of_runs(ties.ids << bits | place)
+    in_own_tie = alike.spread(so_far.take(alike.starts))
+    found[1, order] = _lower_before(groups.ids << bits | place, bits, weight) - in_own_tie / 2
     return found
 
 
-def _inversions(key: Ints, bits: int, event: Flags, weight: Floats, both_sides: bool) -> Floats:
-    """Weigh each row's partners in the pairs of an event and an earlier row with a higher turn.
+def _lower_before(key: Ints, bits: int, weight: Floats) -> Floats:
+    """Weigh, for each row, the earlier rows that have a lower place.
 
-    The turn is the lowest `bits` bits of the key. Only rows that are alike in the other bits make
-    pairs, and those rows are consecutive. This call counts the pairs whose turns differ in their
+    The place is the lowest `bits` bits of the key. Only rows that are alike in the other bits
+    count, and those rows are consecutive. This call counts the rows whose places differ in their
     top bit. It then splits the rows by that bit, keeping their order, and counts the rest.
     """
     if bits == 0 or len(key) < 2:
         return np.zeros(len(key))
-    alike, is_high = Segments.of_runs(key >> bits), (key & (1 << (bits - 1))) != 0
-    is_low_event = event & ~is_high
-    found = _before(alike, weight * is_high)
-    found *= is_low_event
-    if both_sides:
-        found += _after(alike, weight * is_low_event) * is_high
+    is_high = (key & (1 << (bits - 1))) != 0
+    found = _before(Segments.of_runs(key >> bits), weight * ~is_high) * is_high
     halves = np.flatnonzero(~is_high), np.flatnonzero(is_high)
     for rows in halves if len(key) > _CACHE_ROWS else [np.concatenate(halves)]:
-        part = key.take(rows), bits - 1, event.take(rows), weight.take(rows)
-        np.add.at(found, rows, _inversions(*part, both_sides))
+        np.add.at(found, rows, _lower_before(key.take(rows), bits - 1, weight.take(rows)))
     return found
 
 
@@ -148,9 +154,3 @@ def _before(groups: Segments, values: Floats) -> Floats:
     np.cumsum(values[:-1], out=so_far[1:])
     so_far -= groups.broadcast(so_far.take(groups.starts))
     return so_far
-
-
-def _after(groups: Segments, values: Floats) -> Floats:
-    """Add up the values after each row in its group."""
-    so_far = np.cumsum(values)
-    return np.subtract(groups.broadcast(groups.last(so_far)), so_far, out=so_far)

@@ -99,7 +99,7 @@ def _concordance(
         first = np.minimum(risk.first_at_risk(rows.stratum, rows.entry), last)
         entry_turn = times_before.take(first) - at_start
     weight = as_shares(strata, rows.weights)
-    found = partners(strata.ids, ranking, rows.event, weight, turn, entry_turn, both_sides=True)
+    found = partners(strata, ranking, rows.event, weight, turn, entry_turn, both_sides=True)
     concordance = share_agreeing(strata, weight, rows.event, found)
 
     influence = found.agreeing - strata.broadcast(concordance) * found.every

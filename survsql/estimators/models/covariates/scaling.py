@@ -4,7 +4,6 @@ import numpy as np
 
 from survsql.arrays import parallel
 from survsql.arrays.basics import Floats
-from survsql.arrays.matrices import run_sums
 from survsql.arrays.segments import Segments
 
 COLLINEAR = 1e-10  # A term is collinear if earlier terms explain all but this share of it.
@@ -28,7 +27,7 @@ def standardise(
 
     def of_term(values: Floats) -> tuple[Floats, Floats]:
         least, most = models.min(values), models.max(values)
-        centre = run_sums(values[None], share, groups)[0]
+        centre = groups.sum(values * share)
         if levels is None:
             centre[(least == 0) & (most == 1)] = 0
         values -= groups.broadcast(centre)

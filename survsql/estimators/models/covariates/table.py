@@ -37,7 +37,7 @@ def table_of_terms(
 
     `last` names the rows that follow the covariates' terms in every stratum.
     """
-    from scipy.special import chdtrc
+    from scipy.special import erfc
 
     own: Ints = np.arange(len(last)) + len(terms.names)
     codes = np.hstack([terms.codes, np.tile(own, (rows.n_strata, 1))])
@@ -50,7 +50,7 @@ def table_of_terms(
         "coefficient": coefficient,
         "std_error": std_error,
         **dict(zip((ratio, "conf_low", "conf_high"), ratios, strict=True)),
-        "p_value": chdtrc(1, (coefficient / std_error) ** 2),
+        "p_value": erfc(np.abs(coefficient / std_error) / np.sqrt(2)),
     }
     table = TableOfTerms(Segments.of_lengths((codes >= 0).sum(axis=1)), columns)
     table.references = _references(rows, terms)

@@ -61,12 +61,10 @@ def proportionality(model: Model) -> Proportionality:
     matrix, scale = model.information
     least = np.where(model.is_finite, COLLINEAR * scale, np.where(model.kept, 0, np.inf))
     inverse, is_tested = inverses(matrix, least)
-    cross, (square, scale) = (
-        likelihood.information(factor).matrix,
-        likelihood.information(factor**2),
-    )
+    _, score, (cross, _) = likelihood.point(factor)
+    square, scale = likelihood.point(factor**2).information
     explained = cross @ inverse
-    score = likelihood.score(factor) - transformed(explained, likelihood.score())
+    score -= transformed(explained, model.score)
     variance = square - explained @ cross
     is_tested &= model.is_finite
     is_informative = diagonals(variance) > _ROUNDING * scale
@@ -95,5 +93,5 @@ def _time_factor(model: Model) -> Floats:
     """Return g(t) for each run, from the Kaplan-Meier curve of the whole stratum."""
     sample, before = model.sample, model.survival_before
     runs = sample.model_runs
-    factor = runs.spread(runs.sum(before * sample.n_event) / runs.sum(sample.n_event)) - before
+    factor = runs.broadcast(runs.sum(before * sample.n_event) / runs.sum(sample.n_event)) - before
     return np.where(np.abs(factor) > 1e-14, factor, 0.0)

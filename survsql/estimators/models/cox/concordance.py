@@ -19,5 +19,5 @@ def concordance(sample: Sample, coefficients: Floats) -> Floats:
     turn = runs.spread(times_before[1:]) - rows.event - at_start
     entry_turn = None if sample.first_run is None else times_before[sample.first_run] - at_start
     ranking = ranked(levels.ids, levels.count, sample.x.times(coefficients), _SAME_RISK)
-    found = partners(levels.ids, ranking, rows.event, weight, turn, entry_turn)
+    found = partners(levels, ranking, rows.event, weight, turn, entry_turn)
     return share_agreeing(sample.models, weight, rows.event, found)

@@ -50,7 +50,7 @@ The code has these names for the symbols:
 import numpy as np
 
 from survsql.arrays.basics import Floats, ratio
-from survsql.arrays.matrices import Columns, diagonals, run_sums
+from survsql.arrays.matrices import Columns, diagonals
 from survsql.estimators.models.cox.efron import tie_sums
 from survsql.estimators.models.cox.sample import Sample
 from survsql.estimators.models.optimiser import Information, Point
@@ -69,13 +69,11 @@ class Likelihood:
         # Risks are taken relative to the greatest of their level, which prevents overflow.
         self.greatest = sample.levels.max(log_risk)
         log_risk -= sample.levels.broadcast(self.greatest)
-        observed = run_sums(log_risk[None], sample.event_weight, sample.models)[0]
+        observed = sample.models.sum(log_risk * sample.event_weight)
         self._weighted = weighted = np.exp(log_risk, out=log_risk)
         weighted *= sample.rows.weight
-        (at_risk,), (tied_risk,) = sample.at_risk(
-            weighted, np.broadcast_to(1.0, (1, len(weighted)))
-        )
-        at_risk[n_event == 0] = 1
+        at_risk, tied_risk, means, tied_means = sample.at_risk(weighted)
+        at_risk[sample.idle], means[:, sample.idle] = 1, 0  # Their risks may have underflowed.
         self.hazard, logs = n_event / at_risk, n_event * np.log(at_risk)
 
         # With Efron's ties, the tied rows leave one by one. With Breslow's, `tied` is empty.
@@ -93,11 +91,7 @@ class Likelihood:
         self._gap_weight = mean_weight * (inverse_square_sum - inverse_sum**2 / sample.n_tied)
         self.value = observed - sample.model_runs.sum(logs)
 
-        # Both arrays start as sums of w r x, and are divided in place to save memory.
-        means, tied_means = sample.at_risk(weighted, sample.x.values)
-        tied_means /= tied_risk
-        gaps = (means.take(tied, axis=1) - at_risk[tied] * tied_means) / mean_risk
-        means /= at_risk
+        gaps = (means.take(tied, axis=1) - tied_means) * (at_risk[tied] / mean_risk)
         means[:, tied] = tied_means + inverse_sum / sample.n_tied * gaps
         self._means, self._gaps = (
             Columns(means, sample.model_runs),
@@ -105,27 +99,19 @@ class Likelihood:
         )
         self._expected = self._expected_events(None)
 
-    def point(self) -> Point:
-        return Point(self.value, self.score(), self.information())
-
-    def score(self, factor: Floats | None = None) -> Floats:
-        sample = self.sample
-        event_weight = (
-            sample.event_weight
-            if factor is None
-            else sample.event_weight * sample.runs.spread(factor)
-        )
-        return sample.x.sums(event_weight - self._expected_with(factor))
-
-    def information(self, factor: Floats | None = None) -> Information:
-        sample = self.sample
-        matrix = sample.x.squares(self._expected_with(factor))
+    def point(self, factor: Floats | None = None) -> Point:
+        """Return the value, the score and the information. The factor leaves the value as it is."""
+        sample, expected = self.sample, self._expected_with(factor)
+        observed, n_event, gap_weight = sample.event_weight, sample.n_event, self._gap_weight
+        if factor is not None:
+            observed = observed * factor.take(sample.runs.ids)
+            n_event, gap_weight = n_event * factor, gap_weight * factor[sample.tied]
+        score, matrix = sample.x.moments(observed - expected, expected)
         scale = diagonals(matrix).copy()
-        factor = np.ones(len(sample.n_event)) if factor is None else factor
-        matrix -= self._means.squares(sample.n_event * factor)
+        matrix -= self._means.squares(n_event)
         if len(sample.tied):
-            matrix -= self._gaps.squares(self._gap_weight * factor[sample.tied])
-        return Information(matrix, scale)
+            matrix -= self._gaps.squares(gap_weight)
+        return Point(self.value, score, Information(matrix, scale))
 
     def residuals(self, factor: Floats | None = None) -> Floats:
         """Return the score residuals per unit of weight, with shape (terms, rows)."""

@@ -58,7 +58,7 @@ class Model:
         self.coefficients = np.nan_to_num(coefficients)
 
         self.likelihood = Likelihood(sample, self.coefficients)
-        self.information = self.likelihood.information()
+        _, self.score, self.information = self.likelihood.point()
         least = np.where(self.kept, ROUNDED_AWAY * self.information.scale, np.inf)
         self.inverse, is_known = inverses(with_ridge(self.information.matrix, self.ridge), least)
         has_failed = (np.isnan(coefficients) | (is_known != self.kept)).any(axis=1, keepdims=True)

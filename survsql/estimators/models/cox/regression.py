@@ -80,7 +80,7 @@ def cox_regression(
         >>> fitted["term"].item(), round(fitted["hazard_ratio"].item(), 3)
         ('plan=pro', 2.562)
     """
-    from scipy.special import chdtrc
+    from scipy.special import erfc
 
     del reference  # Counting has already marked those levels.
     terms = Terms(rows, penalty)
@@ -91,7 +91,7 @@ def cox_regression(
         found = model.coefficients / model.unit, std_errors, proportionality(model).of_terms
         estimates[:, model.strata] = np.where(model.is_finite, found, np.nan)
     table = table_of_terms(rows, terms, "hazard_ratio", estimates[:2], conf_level)
-    table.columns["ph_p_value"] = chdtrc(1, estimates[2, terms.codes >= 0])
+    table.columns["ph_p_value"] = erfc(np.sqrt(estimates[2, terms.codes >= 0] / 2))
     return table
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from survsql import loops
 from survsql.arrays import parallel
 from survsql.arrays.basics import Flags, Floats, Ints, totals
-from survsql.arrays.matrices import Columns, run_sums
+from survsql.arrays.matrices import Columns
 from survsql.arrays.running_sums import least_positive, summable_parts
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
@@ -94,6 +95,15 @@ def _survival_before(risk: RiskSets) -> Floats:
     return risk.groups.previous(risk.groups.cumprod(risk.factors()), 1.0)
 
 
+class AtRisk(NamedTuple):
+    """The weight of each run's risk set and of each tie's events, and the terms' means in them."""
+
+    total: Floats
+    tied_total: Floats
+    means: Floats  # These have the shape (terms, runs).
+    tied_means: Floats
+
+
 class Sample:
     """The sorted rows and their terms, cut into runs. Each stratum with rows is one model.
 
@@ -105,6 +115,7 @@ class Sample:
         x: The terms, with shape (terms, rows).
         event_weight: Each row's weight if it has the event, and otherwise 0.
         n_event: The weight of each run's events.
+        idle: The indexes of the runs that have no events.
         time: The index of each run's time in the risk sets of the levels.
         tied: The indexes of the runs that are ties for Efron's method.
         n_tied: The number of steps in which each of those ties leaves.
@@ -131,6 +142,7 @@ class Sample:
         if rows.n_tied is not None:
             self.tied, self.n_tied = np.searchsorted(runs.starts, times.starts[ties]), n_tied[ties]
         self.n_event, self.time = _sums(runs, self.event_weight), rows.last.take(runs.starts)
+        self.idle = np.flatnonzero(self.n_event == 0)
         self.model_runs = Segments(np.searchsorted(runs.offsets, self.models.offsets))
         self.level_runs = Segments(np.searchsorted(runs.offsets, self.levels.offsets))
         self.first_run = None if rows.first is None else np.searchsorted(self.time, rows.first)
@@ -151,43 +163,17 @@ class Sample:
             self.rows.take(wanted), self.x.values.compress(wanted, axis=1), self._is_sampled
         )
 
-    def at_risk(self, weight: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Return each variable's weighted sums over the runs' risk sets and the ties' events."""
-        if self.first_run is None and self.runs.size < 3 * self.runs.count:
-            return self._at_risk_row_by_row(weight, values)
-        present, runs = run_sums(values, weight, self.runs), self.level_runs
-        tied_sums = present.take(self.tied, axis=1)
-        # With delayed entry a risk set is a difference of two running sums.
-        least = None if self.first_run is None else least_positive(self.levels, weight)
-
-        def accumulate(row: int) -> None:
-            if self.first_run is None or least is None:
-                runs.accumulate(np.add, present[row], direction=-1, out=present[row])
-                return
-            present[row] = 0
-            for part in summable_parts(self.levels, weight * values[row], least):
-                entering = totals(self.first_run, part, runs.size)
-                present[row] += runs.sum_onward(_sums(self.runs, part) - entering) + entering
-
-        parallel.each(accumulate, range(len(values)), parallel.is_long(len(weight), len(values)))
-        return present, tied_sums
-
-    def _at_risk_row_by_row(self, weight: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Compute `at_risk` without first adding up each run, which is faster for short runs."""
-        present = np.empty((len(values), self.runs.count))
-
-        def accumulate(variables: Ints) -> None:
-            terms = np.empty(len(weight))
-            for row in variables:
-                np.multiply(weight, values[row], out=terms)
-                self.levels.accumulate(np.add, terms, direction=-1, out=terms)
-                terms.take(self.runs.starts, out=present[row], mode="clip")
-
-        n_threads = len(parallel.shares(len(weight), len(values)))
-        parallel.each(accumulate, np.array_split(np.arange(len(values)), n_threads))
-        ties = Segments.of_lengths(self.runs.ends[self.tied] - self.runs.starts[self.tied])
-        tied_rows = ties.spread(self.runs.starts[self.tied]) + ties.ranks
-        return present, run_sums(values[:, tied_rows], weight.take(tied_rows), ties)
+    def at_risk(self, weight: Floats) -> AtRisk:
+        """Add up the rows' weights, and average their terms, over the risk sets and the ties."""
+        x = self.x.values
+        means, tied_means = np.empty((len(x), self.runs.count)), np.empty((len(x), len(self.tied)))
+        average = _average_onward if self.first_run is None else _average_at_risk
+        n_threads = len(parallel.shares(len(weight), len(x)))
+        found = parallel.each(
+            lambda terms: average(self, weight, x[terms], means[terms], tied_means[terms]),
+            parallel.steps(slice(0, len(x)), -(-len(x) // n_threads)),
+        )
+        return AtRisk(*found[0], means, tied_means)
 
     def while_at_risk(self, per_run: Floats, for_tied: Floats) -> Floats:
         """Add up `per_run` for each row, over the runs in which it is at risk.
@@ -198,7 +184,7 @@ class Sample:
         if self.first_run is None:
             so_far = runs.cumsum(per_run)
             so_far[self.tied] += for_tied
-            return self.runs.spread(so_far)
+            return so_far.take(self.runs.ids)
         sums = np.zeros(runs.size)
         sums[self.tied] = for_tied
         sums = self.runs.spread(sums)
@@ -208,6 +194,41 @@ class Sample:
         return sums
 
 
+def _average_at_risk(
+    sample: Sample, weight: Floats, x: Floats, means: Floats, tied_means: Floats
+) -> tuple[Floats, Floats]:
+    """Fill in the means of some terms, and return the totals, of `AtRisk`."""
+    runs, first_run = sample.level_runs, sample.first_run
+    least = None if first_run is None else least_positive(sample.levels, weight)
+
+    def add_up(values: Floats) -> tuple[Floats, Floats]:
+        leaving = _sums(sample.runs, values)
+        if first_run is None or least is None:
+            return runs.sum_onward(leaving), leaving.take(sample.tied)
+        # With delayed entry a risk set is a difference of two running sums.
+        present = np.zeros(runs.size)
+        for part in summable_parts(sample.levels, values, least):
+            entering = totals(first_run, part, runs.size)
+            present += runs.sum_onward(_sums(sample.runs, part) - entering) + entering
+        return present, leaving.take(sample.tied)
+
+    total, tied_total = add_up(weight)
+    for term, values in enumerate(x):
+        sums, tied_sums = add_up(weight * values)
+        means[term], tied_means[term] = sums / total, tied_sums / tied_total
+    return total, tied_total
+
+
+@loops.twin_of("models")
+def _average_onward(
+    sample: Sample, weight: Floats, x: Floats, means: Floats, tied_means: Floats
+) -> tuple[Floats, Floats]:
+    """Do the same without delayed entry, where a risk set is the rest of its level."""
+    return _average_at_risk(sample, weight, x, means, tied_means)
+
+
 def _sums(groups: Segments, values: Floats) -> Floats:
     """Add up each segment. No segment may be empty."""
+    if groups.size < 8 * groups.count:  # `reduceat` is slow to start a segment.
+        return totals(groups.ids, values, groups.count)
     return np.add.reduceat(values, groups.starts)
