@@ -79,7 +79,8 @@ __keyed AS (
   {% endif %}
   {% endfor %}
 ),
-{#- Continuous times have no like rows, so each row is then its own tally. #}
+{#- Continuous times have no like rows, so each row is then its own tally. DuckDB holds a copy of
+    __keyed for that branch, which is smaller for each column that a test of types leaves unread. #}
 __tallies AS (
   SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, sum(COLUMNS(['__amount'] || sums)),
     {{ history }} AS __history,  {# DuckDB does not group by a constant. #}
@@ -88,7 +89,7 @@ __tallies AS (
   FROM __keyed WHERE NOT {{ continuous }} GROUP BY ALL
   UNION ALL
   SELECT COLUMNS({{ groups }} || ['__key']), {{ with_endpoint("__kind") }}, COLUMNS(['__amount'] || sums),
-    {{ history }}, __amount, __types
+    {{ history }}, CASE WHEN __survsql_absent(__given_weight) THEN 1 ELSE __amount END, __types
   FROM __keyed WHERE {{ continuous }}
 )
 {#- One list costs a tenth of a list for each stratum. The UDF gets the strata's keys, and names a
