@@ -23,16 +23,17 @@ def standardise(
     finite if that term's coefficient does not.
     """
     groups = models if levels is None else levels
+    model_groups = Segments(np.searchsorted(groups.offsets, models.offsets))
     share = event_weight / groups.broadcast(groups.sum(event_weight))
 
     def of_term(values: Floats) -> tuple[Floats, Floats]:
-        least, most = models.min(values), models.max(values)
-        centre = groups.sum(values * share)
+        least, most, centre = groups.min(values), groups.max(values), groups.sum(values * share)
         if levels is None:
             centre[(least == 0) & (most == 1)] = 0
         values -= groups.broadcast(centre)
-        unit = np.maximum(models.max(values), -models.min(values))
-        varies = unit > 1e-14 * np.maximum(most, -least)  # A smaller spread is only rounding.
+        unit = model_groups.max(np.maximum(most - centre, centre - least))
+        size = model_groups.max(np.maximum(most, -least))
+        varies = unit > 1e-14 * size  # A smaller spread is only rounding.
         values *= models.broadcast(np.where(varies, 1 / unit, 0.0))
         return centre, np.where(varies, unit, 1.0)
 
