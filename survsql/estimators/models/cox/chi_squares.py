@@ -62,7 +62,7 @@ def proportionality(model: Model) -> Proportionality:
     least = np.where(model.is_finite, COLLINEAR * scale, np.where(model.kept, 0, np.inf))
     inverse, is_tested = inverses(matrix, least)
     _, score, (cross, _) = likelihood.point(factor)
-    square, scale = likelihood.point(factor**2).information
+    square, scale = likelihood.information(factor**2)
     explained = cross @ inverse
     score -= transformed(explained, model.score)
     variance = square - explained @ cross

@@ -65,14 +65,8 @@ class Likelihood:
 
     def __init__(self, sample: Sample, coefficients: Floats) -> None:
         self.sample, tied, n_event = sample, sample.tied, sample.n_event
-        log_risk = sample.x.times(coefficients)
-        # Risks are taken relative to the greatest of their level, which prevents overflow.
-        self.greatest = sample.levels.max(log_risk)
-        log_risk -= sample.levels.broadcast(self.greatest)
-        observed = sample.models.sum(log_risk * sample.event_weight)
-        self._weighted = weighted = np.exp(log_risk, out=log_risk)
-        weighted *= sample.rows.weight
-        at_risk, tied_risk, means, tied_means = sample.at_risk(weighted)
+        self._weighted, self.greatest, observed = _weighted_risks(sample, coefficients)
+        at_risk, tied_risk, means, tied_means = sample.at_risk(self._weighted)
         at_risk[sample.idle], means[:, sample.idle] = 1, 0  # Their risks may have underflowed.
         self.hazard, logs = n_event / at_risk, n_event * np.log(at_risk)
 
@@ -102,16 +96,25 @@ class Likelihood:
     def point(self, factor: Floats | None = None) -> Point:
         """Return the value, the score and the information. The factor leaves the value as it is."""
         sample, expected = self.sample, self._expected_with(factor)
-        observed, n_event, gap_weight = sample.event_weight, sample.n_event, self._gap_weight
+        observed = sample.event_weight
         if factor is not None:
             observed = observed * factor.take(sample.runs.ids)
-            n_event, gap_weight = n_event * factor, gap_weight * factor[sample.tied]
-        score, matrix = sample.x.moments(observed - expected, expected)
-        scale = diagonals(matrix).copy()
-        matrix -= self._means.squares(n_event)
-        if len(sample.tied):
-            matrix -= self._gaps.squares(gap_weight)
-        return Point(self.value, score, Information(matrix, scale))
+        score, squares = sample.x.moments(observed - expected, expected)
+        return Point(self.value, score, self._less_means(squares, factor))
+
+    def information(self, factor: Floats) -> Information:
+        return self._less_means(self.sample.x.squares(self._expected_events(factor)), factor)
+
+    def _less_means(self, squares: Floats, factor: Floats | None) -> Information:
+        """Turn Σ e x xᵀ into the information, in place."""
+        n_event, gap_weight, tied = self.sample.n_event, self._gap_weight, self.sample.tied
+        if factor is not None:
+            n_event, gap_weight = n_event * factor, gap_weight * factor[tied]
+        scale = diagonals(squares).copy()
+        squares -= self._means.squares(n_event)
+        if len(tied):
+            squares -= self._gaps.squares(gap_weight)
+        return Information(squares, scale)
 
     def residuals(self, factor: Floats | None = None) -> Floats:
         """Return the score residuals per unit of weight, with shape (terms, rows)."""
@@ -161,3 +164,20 @@ class Likelihood:
         expected = self.sample.while_at_risk(hazard, adjustment)
         expected *= self._weighted
         return expected
+
+
+def _weighted_risks(sample: Sample, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return w r for each row, each level's greatest log risk, and each model's Σ w δ log r.
+
+    Risks are taken relative to the greatest of their level, which prevents overflow.
+    """
+    if not coefficients.any():
+        weight = np.ascontiguousarray(sample.rows.weight, np.float64)
+        return weight, np.zeros(sample.levels.count), np.zeros(sample.models.count)
+    log_risk = sample.x.times(coefficients)
+    greatest = sample.levels.max(log_risk)
+    log_risk -= sample.levels.broadcast(greatest)
+    observed = Columns(log_risk[None], sample.models).sums(sample.event_weight)[:, 0]
+    weighted = np.exp(log_risk, out=log_risk)
+    weighted *= sample.rows.weight
+    return weighted, greatest, observed
