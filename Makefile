@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 PYTEST = $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8
+# An install compiles these, so it is made again when they change.
+LOOPS = $(wildcard survsql/loops/*.py survsql/loops/*.pxd)
 # Python compiles a module when it is first imported, and must be able to keep the byte code.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -46,26 +48,26 @@ $(VENV)/created:
 	$(INSTALL) "pip>=25.1"
 	touch $@
 
-$(VENV)/demo.installed: pyproject.toml | $(VENV)/created
+$(VENV)/demo.installed: pyproject.toml $(LOOPS) | $(VENV)/created
 	$(INSTALL) --editable ".[plot]"
 	touch $@
 
-$(VENV)/test.installed: pyproject.toml | $(VENV)/created
+$(VENV)/test.installed: pyproject.toml $(LOOPS) | $(VENV)/created
 	$(INSTALL) --editable ".[plot,excel,stats]" --group test
 	touch $@
 
-$(VENV)/dev.installed: pyproject.toml | $(VENV)/created
+$(VENV)/dev.installed: pyproject.toml $(LOOPS) | $(VENV)/created
 	$(INSTALL) --editable ".[all]" --group dev
 	touch $@
 
-$(VENV)/snowflake.installed: pyproject.toml | $(VENV)/created
+$(VENV)/snowflake.installed: pyproject.toml $(LOOPS) | $(VENV)/created
 	$(INSTALL) --editable . --group snowflake
 	touch $@
 
-$(VENV)/bench.installed: pyproject.toml | $(VENV)/created
+$(VENV)/bench.installed: pyproject.toml $(LOOPS) | $(VENV)/created
 	$(INSTALL) --editable . --group bench
 	touch $@
 
-$(VENV)/docs.installed: pyproject.toml | $(VENV)/created
+$(VENV)/docs.installed: pyproject.toml $(LOOPS) | $(VENV)/created
 	$(INSTALL) --editable . --group docs
 	touch $@

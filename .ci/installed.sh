@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
 # Check an install that has no extras. Run this outside the checkout, beside a copy of examples/.
+# The argument is what `survsql --version` must say of the loops.
 set -euo pipefail
 columns=(--time tenure_days --event churned --by plan)
 
+survsql --version | grep -F "$1"
 python examples/demo.py
 survsql kaplan-meier examples/subscriptions.csv "${columns[@]}" --at 30 | grep '^basic,30.0,'
 survsql sql kaplan-meier --dialect postgres --table subscriptions "${columns[@]}" | grep -c 'risk_sets AS'

@@ -12,18 +12,22 @@ from benchmarks.cox import cox
 from benchmarks.forecasts import forecasts
 from benchmarks.models import models
 from benchmarks.one_call import one_call
-from benchmarks.parts import estimators, overheads, peers, variants
+from benchmarks.parts import estimators, overheads, variants
+from benchmarks.peers import peers
 from benchmarks.preparing import overlaps, preparing
 from benchmarks.routes import routes
 from benchmarks.scale import scale
 from benchmarks.states import states
 from benchmarks.tails import tails
+from benchmarks.twins import twins
+from survsql import loops
 from survsql.errors import choose
 
 PARTS = {
     part.__name__: part
     for part in (
         peers,
+        twins,
         routes,
         variants,
         estimators,
@@ -60,5 +64,6 @@ if __name__ == "__main__":
         f"Python {platform.python_version()}, "
         + ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     )
+    print(loops.description())
     for name in chosen:
         PARTS[name]()

@@ -5,8 +5,10 @@ each fall of the curve times its time. Whether two times that differ by rounding
 makes no difference.
 """
 
+import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import duckdb
@@ -16,6 +18,7 @@ import polars as pl
 import survsql
 from benchmarks.data import ROWS, Shape, generate
 from benchmarks.harness import Case
+from survsql import loops
 
 
 def connect(frame: pl.DataFrame) -> duckdb.DuckDBPyConnection:
@@ -41,30 +44,34 @@ def curve_digest(curves: Any) -> float:
     return float(curves.select((fall * pl.col("time")).sum()).item())
 
 
-def polars_frame(shape: Shape) -> Case:
+def polars_frame(shape: Shape, at: list[int] | None = None) -> Case:
     frame = generate(shape, ROWS)
     by = "g" if shape.strata > 1 else None
     survsql.kaplan_meier(frame.head(), "t")
     return Case(
-        lambda: survsql.kaplan_meier(frame, "t", "e", by=by),
+        lambda: survsql.kaplan_meier(frame, "t", "e", by=by, at=at),
         curve_digest,
         int(frame.estimated_size()),
     )
 
 
-def table_macro(shape: Shape) -> Case:
+def table_macro(shape: Shape, at: list[int] | None = None) -> Case:
     frame = generate(shape, ROWS)
     con = connect(frame)
-    query = f"FROM kaplan_meier('rows', t, e, by := {['g'] if shape.strata > 1 else []})"
+    named = f"by := {['g'] if shape.strata > 1 else []}" + (f", at := {at}" if at else "")
+    query = f"FROM kaplan_meier('rows', t, e, {named})"
     return Case(lambda: con.sql(query).to_arrow_table(), curve_digest, int(frame.estimated_size()))
 
 
-def polars_floor(shape: Shape) -> Case:
-    """Time the least work that polars could do: one sort or one GROUP BY."""
-    frame = generate(shape, ROWS)
-    if not shape.whole_days:
-        return Case(frame["t"].sort)
-    return Case(lambda: frame.group_by("g", "t").agg(pl.len(), pl.col("e").sum()))
+def without_loops(prepare: Callable[..., Case], *arguments: Any) -> Case:
+    """Prepare a case as an install with no compiler would run it. The process must be new."""
+    os.environ["SURVSQL_LOOPS"] = "numpy"
+    assert not loops.in_use()
+    return prepare(*arguments)
+
+
+def numpy_sort(shape: Shape) -> Case:
+    return Case(partial(np.sort, generate(shape, ROWS)["t"].to_numpy()))
 
 
 def duckdb_floor(shape: Shape) -> Case:

@@ -83,7 +83,9 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def seconds(measured: Measure | None) -> str:
-    return f"> {TIME_OUT:.0f}" if measured is None else f"{measured.seconds:.2f}"
+    if measured is None:
+        return f"> {TIME_OUT:.0f}"
+    return f"{measured.seconds:.3f}" if measured.seconds < 0.1 else f"{measured.seconds:.2f}"
 
 
 def check_agreement(measures: dict[str, Measure | None], tolerance: float = 1e-8) -> None:

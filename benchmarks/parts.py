@@ -1,25 +1,19 @@
-"""The benchmark's parts peers, variants, estimators and overheads. Each prints Markdown."""
+"""The benchmark's parts variants, estimators and overheads. Each prints Markdown."""
 
-import shutil
 import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import duckdb
-import numpy as np
 
 import survsql
 from benchmarks import contenders
 from benchmarks.data import ROWS, SHAPES, Shape, generate
 from benchmarks.harness import (
-    TIME_OUT,
     Case,
-    Measure,
     best_of,
     check_agreement,
     measure,
@@ -28,48 +22,6 @@ from benchmarks.harness import (
 )
 from survsql.estimators import ESTIMATORS
 from survsql.plan.roles import STRATIFY
-
-
-def peers() -> None:
-    """Time Kaplan-Meier beside its peers and each engine's bare GROUP BY, with peak memory."""
-    ours = {"polars": contenders.polars_frame, "macro": contenders.table_macro}
-    floors = {"polars floor": contenders.polars_floor, "DuckDB floor": contenders.duckdb_floor}
-    results = {}
-    for shape in SHAPES:
-        measured = {
-            name: measure(case, shape) for name, case in (ours | floors | contenders.PEERS).items()
-        }
-        if shutil.which("Rscript"):
-            measured["R survfit"] = _survfit(shape)
-        check_agreement(measured)
-        results[shape] = measured
-
-    def lead(measured: dict[str, Any], name: str) -> str:
-        rivals = (m.seconds for key, m in measured.items() if m and key not in ours | floors)
-        return f"{min(rivals, default=TIME_OUT) / measured[name].seconds:.1f}x"
-
-    def memory(m: Any) -> str:
-        peak = m.input_bytes + m.extra_bytes
-        return f"{peak / 1e6:,.0f} MB, {peak / (m.input_bytes + m.output_bytes):.1f}x"
-
-    print_table(
-        "Lead over the fastest peer",
-        ["shape", "polars DataFrame", "DuckDB table macro"],
-        ([shape, *(lead(measured, name) for name in ours)] for shape, measured in results.items()),
-    )
-    print_table(
-        "Seconds",
-        ["shape", *results[SHAPES[0]]],
-        ([shape, *map(seconds, measured.values())] for shape, measured in results.items()),
-    )
-    print_table(
-        "Peak memory with the input, and as a multiple of input plus output",
-        ["shape", *ours],
-        (
-            [shape, *(memory(measured[name]) for name in ours)]
-            for shape, measured in results.items()
-        ),
-    )
 
 
 def variants() -> None:
@@ -130,7 +82,7 @@ def estimators() -> None:
     frames = [(generate(shape, rows, extras=True), shape) for shape, rows in cases]
 
     def row(name: str) -> list[str]:
-        runs = [_estimate(name, frame, shape) for frame, shape in frames]
+        runs = [usual_call(name, frame, shape) for frame, shape in frames]
         runs[0]()  # Some estimators import SciPy on first use.
         return [name, *(f"{best_of(run, budget=1.5):.2f}" for run in runs)]
 
@@ -151,7 +103,7 @@ def estimators() -> None:
         "Options that search for a critical value in each stratum",
         ["option", "seconds for 10,000 strata of 100 rows"],
         (
-            [value, f"{best_of(partial(_estimate(name, many, SHAPES[1]), **{option: value})):.2f}"]
+            [value, f"{best_of(partial(usual_call(name, many, SHAPES[1]), **{option: value})):.2f}"]
             for name, (option, value) in searching.items()
         ),
     )
@@ -204,7 +156,7 @@ def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **col
     return con.sql(f"FROM kaplan_meier('rows', {time}, e, by := {by!r}{named})").to_arrow_table()
 
 
-def _estimate(name: str, frame: Any, shape: Shape) -> Any:
+def usual_call(name: str, frame: Any, shape: Shape) -> Any:
     """Return a call of the named estimator, with whatever further arguments it needs."""
     estimator = ESTIMATORS[name]
     given: dict[str, Any] = {"by": "g" if shape.strata > 1 else None}
@@ -248,7 +200,7 @@ def _rival(who: str, name: str, shape: Shape) -> Case:
                 .sum()
             )
 
-        return Case(_estimate(name, frame, shape), digest)
+        return Case(usual_call(name, frame, shape), digest)
     fits: dict[tuple[str, bool], Any] = {
         ("statsmodels", True): lambda t, e, arm: survdiff(t, e, arm)[0],
         ("lifelines", True): lambda t, e, arm: multivariate_logrank_test(t, arm, e).test_statistic,
@@ -264,18 +216,3 @@ def _rival(who: str, name: str, shape: Shape) -> Case:
     return Case(
         contenders.per_stratum(frame, fits[who, is_test], *columns), lambda each: float(sum(each))
     )
-
-
-def _survfit(shape: Shape) -> Measure | None:
-    """Time R's survfit on the same rows, or return None if it times out."""
-    with tempfile.NamedTemporaryFile() as file:
-        np.ascontiguousarray(generate(shape, ROWS).cast(float).to_numpy().T).tofile(file.name)
-        script = Path(__file__).with_name("survfit.R")
-        try:
-            printed = subprocess.check_output(
-                ["Rscript", script, file.name, str(ROWS)], timeout=TIME_OUT + 3
-            )
-        except subprocess.TimeoutExpired:
-            return None
-    elapsed, digest = map(float, printed.split())
-    return Measure(elapsed, 0, 0, 0, 0, digest)

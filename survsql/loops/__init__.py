@@ -23,7 +23,9 @@ def _compiled() -> dict[str, ModuleType]:
     if builds.setting() == "numpy":
         return {}
     try:
-        return {source.stem: import_module(name) for source, name in builds.modules().items()}
+        return {
+            each.stem: import_module(builds.module_name(each.stem)) for each in builds.sources()
+        }
     except ImportError:
         return {}
 

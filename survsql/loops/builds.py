@@ -1,7 +1,7 @@
 """Name the compiled modules, for the build that makes them and for the code that imports them.
 
-A name has a digest of the source. So a loop that has changed since it was compiled is not found,
-and is never run. The build reads this file before any dependency is installed.
+Each name has a digest of the loops' source. So loops that have changed since they were compiled are
+not found, and are never run. The build reads this file before any dependency is installed.
 """
 
 import os
@@ -20,11 +20,11 @@ def setting() -> str:
     return chosen
 
 
-def modules() -> dict[Path, str]:
-    """Give each source file of loops, with the full name of its compiled module."""
-    types = (FOLDER / "types.pxd").read_bytes()
-    sources = sorted({*FOLDER.glob("*.py")} - {FOLDER / "__init__.py", FOLDER / "builds.py"})
-    return {
-        source: f"survsql.loops.{source.stem}_{setting()}_{crc32(types + source.read_bytes()):08x}"
-        for source in sources
-    }
+def sources() -> list[Path]:
+    return sorted({*FOLDER.glob("*.py")} - {FOLDER / "__init__.py", FOLDER / "builds.py"})
+
+
+def module_name(stem: str) -> str:
+    """Give the full name under which a source file is compiled."""
+    digest = crc32(b"".join(file.read_bytes() for file in [FOLDER / "types.pxd", *sources()]))
+    return f"survsql.loops.{stem}_{setting()}_{digest:08x}"
