@@ -11,7 +11,8 @@ class Column(NamedTuple):
     An estimator gives a "number" as floats with NaN for null, "text" as `Labels`, and a "date" as
     days since 1970. The columns with `is_key` tell the rows of one stratum apart. A column
     with `only_with` is there only if the option of that name is set. A confidence limit names its
-    figure in `limit_of`.
+    figure in `limit_of`. A key's `asides` are the values whose rows are unlike the others, and
+    would set off most alerts.
     """
 
     name: str
@@ -20,11 +21,14 @@ class Column(NamedTuple):
     is_key: bool = False
     only_with: str = ""
     limit_of: str = ""
+    asides: tuple[float | str, ...] = ()
 
 
-def key(name: str, meaning: str, kind: ColumnKind = "number") -> Column:
+def key(
+    name: str, meaning: str, kind: ColumnKind = "number", asides: tuple[float | str, ...] = ()
+) -> Column:
     """Declare a column that helps to tell the rows of one stratum apart."""
-    return Column(name, meaning, kind, is_key=True)
+    return Column(name, meaning, kind, is_key=True, asides=asides)
 
 
 def limits_of(figure: str) -> tuple[Column, ...]:

@@ -10,7 +10,6 @@ import polars as pl
 
 from survsql.calls.call import Call
 from survsql.errors import SurvsqlError, choose, listing
-from survsql.estimators.models.aft.regression import LAST_TERMS
 from survsql.estimators.tables.unusual import unusual_rows
 from survsql.figures import figure, stratum_name
 from survsql.report.history import Known
@@ -30,11 +29,6 @@ KEYS["unusual"] = str
 
 _SHARES = {"survival", "incidence", "retention", "event_prob", "survival_at_tau", "p_value"}
 _SHARES |= {"probability"}
-# These rows would set off most alerts, so they are watched only if `where` names their column.
-_NOT_WATCHED: dict[str, tuple[str, list[Any]]] = {
-    "turnbull": ("interval_end", [math.inf]),
-    "aft_regression": ("term", list(LAST_TERMS)),
-}
 _MOST_ROWS_ABSENT = 100_000  # An alert remembers this many rows that its table no longer has.
 _NOUNS = {
     "survival": "share with no event",
@@ -179,9 +173,9 @@ class Threshold:
 
     def fired(self, call: Call, table: pl.DataFrame, before: Known) -> Entry | None:
         """Return the alert's entry for the manifest if it fires, given the last known values."""
-        name, values = _NOT_WATCHED.get(call.estimator.name, ("", []))
-        if name and name not in self.watch.columns:
-            table = table.filter(~pl.col(name).is_in(values))
+        for column in call.columns:
+            if column.asides and column.name not in self.watch.columns:
+                table = table.filter(~pl.col(column.name).is_in(column.asides))
         self.watch.warn_if_blind(table, self.column, f"The alert on {self.column}")
         rows = [
             {"row": row_name(row, call), "value": row[self.column], "previous": before.get(key)}

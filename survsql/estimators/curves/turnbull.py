@@ -28,6 +28,7 @@ _NEGLIGIBLE = 1e-7  # A cell that holds less than this share of an event holds o
         "interval_end",
         "The time at which the interval ends. It equals the start for events at an exact time, and "
         "is infinite for those who outlast the data.",
+        asides=(np.inf,),
     ),
     Column("mass", "The share of subjects who have the event in the interval."),
     Column("survival", "The chance of having no event up to and including `interval_end`."),

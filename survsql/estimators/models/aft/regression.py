@@ -22,6 +22,7 @@ LAST_TERMS = ("(intercept)", "(log sigma)")
         "The covariate, or one of its levels, as in plan=pro. Last come (intercept) and "
         "(log sigma).",
         "text",
+        asides=LAST_TERMS,
     ),
     *effect_columns(
         "time_ratio",
