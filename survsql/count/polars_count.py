@@ -86,7 +86,7 @@ def standardise(frame: Frame, plan: Plan) -> Frame:
         is_blank = schema[name] == pl.Null and role.kind == "date"
         check_kind(role, source, "date" if is_blank else kind_of(schema[name]), plan)
         if role.name == "event" and plan.event_values is not None:
-            numbers[name] = _is_event_value(schema[name], plan.event_values)
+            numbers[name] = _is_event_value(plan.event_values)
         elif role.kind == "date":
             numbers[name] = pl.col(name).cast(pl.Date if is_blank else schema[name]).dt.epoch("us")
             if plan.time_zone != "UTC" and has_zone(schema[name]):
@@ -253,7 +253,7 @@ def as_covariate(column: pl.Expr, dtype: pl.DataType, unit: str) -> pl.Expr:
     return number if dtype.is_integer() else pl.when(number.is_finite()).then(number)
 
 
-def _is_event_value(dtype: pl.DataType, values: tuple[Any, ...]) -> pl.Expr:
+def _is_event_value(values: tuple[Any, ...]) -> pl.Expr:
     """Give 1 where the event column holds one of the values, and 0 where it holds another."""
     if any(isinstance(value, str) for value in values):
         texts = tuple(map(text_of, values))

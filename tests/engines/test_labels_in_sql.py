@@ -34,6 +34,14 @@ def test_a_step_finds_its_labels_by_number(con, way, held_as, step, labels):
 
 
 @pytest.mark.sampled
+@pytest.mark.parametrize("held_as", TYPES, ids=str)
+def test_a_macro_reads_text_as_a_number_where_the_kinds_are_numbers(con, held_as):
+    log = LOG.cast({"kind": held_as})
+    found = WAYS["macro"](con, "spells", log, *COLUMNS, start="0", end="1", as_of=AS_OF)
+    assert found["duration"].to_list() == [3, 9]
+
+
+@pytest.mark.sampled
 @pytest.mark.parametrize("engine", QUICK_ENGINES, indirect=True)
 @pytest.mark.parametrize("held_as", [pl.Float64, pl.Boolean], ids=str)
 @pytest.mark.parametrize(("step", "labels"), STEPS)

@@ -111,8 +111,8 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
 
 {% set starts, ends = '__survsql_names("start")', '__survsql_names("end") || __survsql_names(stop)' %}
 {% set kinds = starts ~ " || " ~ ends %}
-{% set spells_a_start = '__survsql_spells_one_of(__kind, "start")' %}
-{% set spells_an_end = '__survsql_spells_one_of(__kind, "end") OR __survsql_spells_one_of(__kind, stop)' %}
+{% set spells_a_start = '__survsql_spells_one_of(__kind, "start", __holds_numbers)' %}
+{% set spells_an_end = '__survsql_spells_one_of(__kind, "end", __holds_numbers) OR __survsql_spells_one_of(__kind, stop, __holds_numbers)' %}
 {% set step = SpellsSql(
   durations,
   is_start="(list_contains(" ~ starts ~ ", __kind) OR " ~ spells_a_start ~ ")",
@@ -124,7 +124,8 @@ COMMENT ON MACRO TABLE temp.{{ prefix }}durations IS
   each_kind={},
 ) %}
 {% set source %}
-  {% call of_subjects("__kind, __instant") %}CAST(__survsql_label(kind, 'kind') AS VARCHAR) AS __kind, {{ instant }}{% endcall %}
+  {% call of_subjects("__kind, __holds_numbers, __instant") %}{{ dialect.is_numeric.format("kind") }} AS __holds_numbers,
+    CAST(__survsql_label(kind, 'kind') AS VARCHAR) AS __kind, {{ instant }}{% endcall %}
 {% endset %}
 {% set valid %}
   CASE WHEN len({{ starts }}) = 0 OR len({{ ends }}) = 0 THEN error({{ needs_kinds | text }})
@@ -220,7 +221,7 @@ FROM (
 
 COMMENT ON MACRO TABLE temp.{{ prefix }}snapshot_spells IS 'One row per subject from periodic status rows.';
 
-{% set finals, spells_a_final = "__survsql_names(final)", "__survsql_spells_one_of(__state, final)" %}
+{% set finals, spells_a_final = "__survsql_names(final)", "__survsql_spells_one_of(__state, final, false)" %}
 {#- A whole number may be held as a float. #}
 {% set step = StatesSql(
   durations,

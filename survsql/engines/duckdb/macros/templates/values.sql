@@ -14,11 +14,11 @@ CREATE OR REPLACE TEMP MACRO __survsql_names(x) AS CASE
 CREATE OR REPLACE TEMP MACRO __survsql_spelt_number(x) AS
   CASE lower(x) WHEN 'true' THEN 1 WHEN 'false' THEN 0 ELSE TRY_CAST(x AS DOUBLE) END;
 
-{# This says whether a label's text spells one of the given numbers. It folds away if those are text. #}
-CREATE OR REPLACE TEMP MACRO __survsql_spells_one_of(x, numbers) AS CASE
-  WHEN numbers IS NULL OR starts_with(typeof(numbers), 'VARCHAR') THEN false
-  WHEN ends_with(typeof(numbers), ']') THEN coalesce(list_contains(TRY_CAST(numbers AS DOUBLE[]), __survsql_spelt_number(x)), false)
-  ELSE coalesce(TRY_CAST(numbers AS DOUBLE) = __survsql_spelt_number(x), false) END;
+{# This says whether a label's text spells one of the given numbers. Those may be given as text only
+   if the label's column holds numbers. #}
+CREATE OR REPLACE TEMP MACRO __survsql_spells_one_of(x, numbers, holds_numbers) AS CASE
+  WHEN numbers IS NULL OR (starts_with(typeof(numbers), 'VARCHAR') AND NOT holds_numbers) THEN false
+  ELSE coalesce(list_contains(list_transform(__survsql_names(numbers), lambda __each: __survsql_spelt_number(__each)), __survsql_spelt_number(x)), false) END;
 
 {# This says whether a value is null, or a list holds a null. #}
 CREATE OR REPLACE TEMP MACRO __survsql_has_null(x) AS
