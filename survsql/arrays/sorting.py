@@ -45,7 +45,7 @@ def sizes_of_parts(part: Ints, n_parts: int) -> Ints:
 def sorted_with(
     stratum: Ints, n_strata: int, time: Numbers, cargo: Numbers
 ) -> tuple[Segments, Numbers, Numbers]:
-    """Sort times of 0 or more by stratum and time, and take along flags or int64 `cargo`.
+    """Sort times of 0 or more by stratum and time, and take along bytes or int64 `cargo`.
 
     Give the strata's boundaries, the times as 64-bit numbers, and the cargo.
     """
@@ -121,7 +121,7 @@ def _count_parts(part: Ints, n_parts: int) -> Ints:
 @loops.twin_of("sorting")
 def _scatter(part: Ints, first: Ints, columns: list[Numbers], grouped: list[Numbers]) -> None:
     """Copy the rows of each part to consecutive places in `grouped`, from that part's `first`."""
-    order = np.argsort(_narrowest(part), kind="stable")
+    order = _stable_order(part)
     parts = Segments.of_lengths(np.bincount(part, None, len(first)))
     places = parts.spread(first) + parts.ranks
     for column, target in zip(columns, grouped, strict=True):
@@ -132,11 +132,14 @@ def _scatter(part: Ints, first: Ints, columns: list[Numbers], grouped: list[Numb
 def _sort_segments(offsets: Ints, keys: Ints, cargo: Numbers) -> None:
     """Sort the keys between each two offsets in place, and move the cargo with them."""
     rows = slice(offsets[0], offsets[-1])
-    segment = Segments(offsets - offsets[0]).ids
-    order = np.lexsort((_narrowest(keys[rows]), _narrowest(segment)))
+    order = _stable_order(keys[rows])
+    order = order[_stable_order(Segments(offsets - offsets[0]).ids[order])]
     keys[rows], cargo[rows] = keys[rows][order], cargo[rows][order]
 
 
-def _narrowest(numbers: Ints) -> Ints:
-    """Narrow numbers of 0 or more, since NumPy sorts those of up to 16 bits in linear time."""
-    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
+def _stable_order(keys: Ints) -> Ints:
+    """Sort integers of 0 or more. NumPy's stable sort is slow, unless they have up to 16 bits."""
+    if keys.max(initial=0) < 1 << 16:
+        return np.argsort(keys.astype(np.uint16), kind="stable")
+    order = np.argsort(keys)
+    return order if np.diff(keys[order]).all() else np.argsort(keys, kind="stable")

@@ -1,5 +1,6 @@
 """Sort tallies by stratum and time, and add up those that tie."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from survsql.arrays.segments import Segments
 from survsql.arrays.sorting import sort_order, sorted_with
 from survsql.count.tallies import Tallies
 from survsql.plan.tolerance import are_one_time
+
+_STEP_ROWS = 1 << 17
 
 
 class Counts(NamedTuple):
@@ -48,18 +51,24 @@ class Exits(NamedTuple):
 
     def counts(self) -> Counts:
         """Add up the tallies from each one that `opens` to the next."""
-        cuts = [_next_opening(self.opens, share.start) for share in parallel.shares(len(self.time))]
-        shares = [slice(*ends) for ends in pairwise([*cuts, len(self.time)])]
-        ties = Segments.of_lengths(np.array([np.count_nonzero(self.opens[at]) for at in shares]))
+        length = len(self.time)
+        cuts = [
+            _next_opening(self.opens, at.start)
+            for at in parallel.steps(slice(0, length), _STEP_ROWS)
+        ]
+        steps = [slice(*ends) for ends in pairwise([*cuts, length])]
+        ties = Segments.of_lengths(np.array([np.count_nonzero(self.opens[at]) for at in steps]))
         time, n_event, n_censor, n_exit = columns = [np.empty(ties.size) for _ in range(4)]
 
-        def add_up(number: int) -> None:
-            at, filled = shares[number], slice(ties.starts[number], ties.ends[number])
-            weight = None if self.weight is None else self.weight[at]
-            rows = self.opens[at], self.time[at], self.event[at]
-            _add_up_ties(*rows, weight, *(column[filled] for column in columns))
+        def add_up(share: slice) -> None:
+            for at, start, end in zip(
+                steps[share], ties.starts[share], ties.ends[share], strict=True
+            ):
+                weight = None if self.weight is None else self.weight[at]
+                rows = self.opens[at], self.time[at], self.event[at], weight
+                _add_up_ties(*rows, *(column[start:end] for column in columns))
 
-        parallel.each(add_up, range(len(shares)))
+        parallel.each(add_up, parallel.even_shares(len(steps)), parallel.is_long(length))
         groups = self.strata.keep(self.opens)
         return Counts(groups, time, n_event, n_censor, groups.sum_onward(n_exit, out=n_exit))
 
@@ -76,8 +85,15 @@ class Timeline:
     `order` has their places before the sort.
     """
 
-    def __init__(self, rows: Tallies, events_first: bool = False) -> None:
-        """With `events_first`, the events at each time come before the censored tallies."""
+    def __init__(self, rows: Tallies, events_first: bool = False, needs_order: bool = True) -> None:
+        """With `events_first`, the events at each time come before the censored tallies.
+
+        If nothing `needs_order`, that attribute may be left out, which makes the sort faster.
+        """
+        if not (needs_order or events_first) and (widths := _widths_in_a_byte(rows)) is not None:
+            self.rows, exits = _sorted_in_a_byte(rows, widths)
+            self.counts, self._opens = exits.counts(), exits.opens
+            return
         last = ~rows.event if events_first else None
         self.order = sort_order(rows.stratum, rows.n_strata, rows.time, last)
         self.rows = rows = rows.take(self.order)
@@ -110,6 +126,31 @@ class Timeline:
         return ranks_of_runs(self._opens)
 
 
+def _widths_in_a_byte(rows: Tallies) -> dict[str, int] | None:
+    """Give the bits of each label, if one byte holds all of a tally but its stratum and time."""
+    are_labels = all(codes.dtype.kind in "iu" for codes in rows.keys.values())
+    if rows.sums or rows.weight is not None or rows.entry is not None or not are_labels:
+        return None
+    widths = {role: int(codes.max()).bit_length() for role, codes in rows.keys.items()}
+    return widths if sum(widths.values()) < 8 else None
+
+
+def _sorted_in_a_byte(rows: Tallies, widths: dict[str, int]) -> tuple[Tallies, Exits]:
+    """Send the event and the labels through the sort. Fetching them afterwards would cost more."""
+    byte: Ints = rows.event.astype(np.uint8)
+    for role, width in widths.items():
+        byte *= 1 << width
+        byte += rows.keys[role].astype(np.uint8)
+    strata, time, byte = sorted_with(rows.stratum, rows.n_strata, rows.time, byte)
+    opens, keys = _opens(strata, time, rows.tolerance), {}
+    for role, width in reversed(widths.items()):
+        byte, keys[role] = byte >> width, byte & ((1 << width) - 1)
+    stratum, event = strata.spread(np.arange(rows.n_strata, dtype=np.int32)), byte.view(np.bool_)
+    time = time.astype(np.float64, copy=False)
+    rows = replace(rows, stratum=stratum, time=time, event=event, keys=keys, entries=None)
+    return rows, Exits(strata, time, event, None, opens)
+
+
 def _opens(strata: Segments, time: Numbers, tolerance: float) -> Flags:
     """Mark the sorted rows that are not one time with the row before."""
     share = 1 - tolerance if time.dtype.kind == "f" else 1
@@ -132,8 +173,8 @@ def _opens(strata: Segments, time: Numbers, tolerance: float) -> Flags:
 
 def _next_opening(opens: Flags, start: int) -> int:
     """Find the first row from `start` on that opens a tie, or the end if there is none."""
-    later = opens[start:]
-    return start + int(later.argmax()) if later.any() else len(opens)
+    found = start + int(opens[start:].argmax())
+    return found if opens[found] else len(opens)
 
 
 @loops.twin_of("counting")

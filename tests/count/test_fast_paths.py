@@ -13,7 +13,7 @@ import survsql
 from survsql.arrays import codes, hash_lookup, parallel, sorting
 from survsql.arrays.segments import Segments
 from survsql.calls.joining import joined
-from survsql.count import blocks, grid, intake, thinning
+from survsql.count import blocks, grid, intake, thinning, timeline
 from survsql.declare.estimator import Labels, Table
 from tests.api.every_surface import expression
 from tests.declared import OF_TIMES, usual_arguments
@@ -84,6 +84,7 @@ def test_grids_blocks_and_threads_change_nothing(monkeypatch, name, whole, order
     monkeypatch.setattr(blocks, "MOST_PARTS", 1_000 if whole else 0)
     monkeypatch.setattr(sorting, "_PIECE_ROWS", 500)
     monkeypatch.setattr(sorting, "_SPAN_ROWS", 100)
+    monkeypatch.setattr(timeline, "_STEP_ROWS", 40)
     monkeypatch.setattr(thinning, "_MIN_ROWS", 0)
     monkeypatch.setattr(intake, "_MANY_ROWS", 1)
     monkeypatch.setattr(parallel, "_THREAD_ROWS", 100)

@@ -1,5 +1,6 @@
 """Confidence limits for probabilities and means."""
 
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -58,15 +59,7 @@ def survival_errors(
 
     They are NaN where S is 0.
     """
-    critical = normal_critical(conf_level)
-
-    def errors(p: Floats, log_variance: Floats) -> tuple[Floats, ...]:
-        relative = np.sqrt(log_variance)
-        relative[p == 0] = np.nan
-        std_error = p * relative
-        relative *= critical
-        return std_error**2, std_error, *probability_limits(p, relative, conf_type)
-
+    errors = partial(_probability_errors, conf_type=conf_type, conf_level=conf_level)
     return dict(zip(_ERRORS, parallel.elementwise(errors, survival, log_variance), strict=True))
 
 
@@ -74,11 +67,25 @@ def share_errors(
     share: Floats, variance: Floats, conf_type: str, conf_level: float
 ) -> dict[str, Floats]:
     """Build the columns for variance, standard error and limits. All are 0 at a share of 0."""
-    errors = survival_errors(share, variance / share**2, conf_type, conf_level)
-    nobody = np.flatnonzero(share == 0)
-    for values in errors.values():
-        values[nobody] = 0
-    return errors
+
+    def errors(share: Floats, variance: Floats) -> tuple[Floats, ...]:
+        columns = _probability_errors(share, variance / share**2, conf_type, conf_level)
+        nobody = np.flatnonzero(share == 0)
+        for values in columns:
+            values[nobody] = 0
+        return columns
+
+    return dict(zip(_ERRORS, parallel.elementwise(errors, share, variance), strict=True))
+
+
+def _probability_errors(
+    p: Floats, log_variance: Floats, conf_type: str, conf_level: float
+) -> tuple[Floats, ...]:
+    relative = np.sqrt(log_variance)
+    relative[p == 0] = np.nan
+    std_error = p * relative
+    relative *= normal_critical(conf_level)
+    return std_error**2, std_error, *probability_limits(p, relative, conf_type)
 
 
 def normal_errors(

@@ -43,7 +43,6 @@ from survsql.arrays.basics import Floats, Ints, ratio, totals, without_residue
 from survsql.arrays.matrices import Columns, diagonals
 from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
-from survsql.count.labelled_timeline import labelled_timeline
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline
 from survsql.declare.columns import CAUSE_OF_EVENT, CHI_SQUARE_TEST
@@ -89,9 +88,8 @@ def gray_test(rows: Tallies, *, censored: Any = 0) -> Table:
     del censored  # Counting has already used it to tell censored rows from causes.
     arms, (strata, levels) = split_arms(rows, by_pairs=True), split_levels(rows)
     place_of_arm = arms.groups.ranks.astype(np.int8).take(arms.rows.stratum)
-    timeline = labelled_timeline(
-        replace(levels, keys={"arm": place_of_arm, "cause": rows.keys["cause"]})
-    )
+    keys = {"arm": place_of_arm, "cause": rows.keys["cause"]}
+    timeline = Timeline(replace(levels, keys=keys), needs_order=False)
     causes = Causes(timeline, strata)
     counts = _ArmCounts(timeline, causes, int(arms.groups.lengths.max()))
     del timeline  # The tests can then reuse its memory.

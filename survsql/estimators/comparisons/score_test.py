@@ -42,9 +42,9 @@ from survsql.arrays.matrices import diagonals, quadratic
 from survsql.arrays.segments import Segments
 from survsql.count.balance import staying
 from survsql.count.blocks import is_oversized
-from survsql.count.labelled_timeline import labelled_timeline
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Split, Tallies
+from survsql.count.timeline import Timeline
 from survsql.estimators.common.confidence import tie_correction
 from survsql.estimators.common.influence import Influence
 from survsql.estimators.comparisons.arms import split_arms, split_levels
@@ -87,7 +87,8 @@ def scores(
     """
     strata, levels = split_levels(rows)
     units = {name: key for name, key in rows.keys.items() if name in ("subject", "cluster")}
-    timeline = labelled_timeline(replace(levels, keys={"arm": arms.rows.stratum, **units}))
+    keys = {"arm": arms.rows.stratum, **units}
+    timeline = Timeline(replace(levels, keys=keys), needs_order=rows.is_robust)
     risk = RiskSets(levels, timeline)
     groups, ranks = risk.groups, arms.groups.ranks
     time, exiting = timeline.time_index, timeline.rows.weights

@@ -44,7 +44,6 @@ from survsql.arrays.basics import (
 )
 from survsql.arrays.segments import Segments
 from survsql.count.blocks import is_oversized
-from survsql.count.labelled_timeline import labelled_timeline
 from survsql.count.risk_sets import RiskSets
 from survsql.count.tallies import Tallies
 from survsql.count.timeline import Timeline, count
@@ -101,7 +100,7 @@ def cumulative_incidence(
 
 def _curves(rows: Tallies, at: Times | None) -> Table:
     """Build the result up to its variances. The limits can then reuse the memory of the counts."""
-    timeline = labelled_timeline(rows)
+    timeline = Timeline(rows, needs_order=rows.is_robust)
     risk, causes = RiskSets(rows, timeline), Causes(timeline)
     risk.warn_if_emptied()
     readout = Readout(risk, at)
