@@ -1,7 +1,8 @@
 """Run NumPy work on several threads, which helps because NumPy releases the GIL."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any, TypeVar
 
@@ -44,7 +45,14 @@ def stream(
     context = copy_context()  # The context collects the call's warnings.
     # A pool per call survives a fork and cannot deadlock when calls nest.
     with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
-        yield from pool.map(primed, items)
+        # Few results wait, so a slow reader does not make them pile up in memory.
+        waiting: deque[Future[Result]] = deque()
+        for item in items:
+            waiting.append(pool.submit(primed, item))
+            if len(waiting) > 2 * thread_count():
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 def each(
