@@ -1,7 +1,10 @@
 """Quantiles of the Kaplan-Meier curve, and the one-line summary built on the median."""
 
+from functools import partial
+
 import numpy as np
 
+from survsql.arrays import parallel
 from survsql.arrays.basics import Floats, pick, ratio
 from survsql.arrays.segments import Segments
 from survsql.count.risk_sets import RiskSets
@@ -10,7 +13,7 @@ from survsql.declare.columns import QUANTILE, TOTALS, Column
 from survsql.declare.estimator import Table, estimator
 from survsql.declare.options import ConfType, Times
 from survsql.declare.outcomes import RECURRENT
-from survsql.estimators.common.confidence import survival_errors
+from survsql.estimators.common.confidence import normal_critical, probability_limits
 from survsql.estimators.common.influence import log_variance
 from survsql.estimators.common.readout import repeat_for_strata
 
@@ -101,9 +104,15 @@ def survival_summary(
 
 
 def _curve_and_limits(risk: RiskSets, conf_type: str, conf_level: float) -> list[Floats]:
-    survival = risk.survival()
-    errors = survival_errors(survival, log_variance(risk), conf_type, conf_level)
-    return [survival, errors["conf_low"], errors["conf_high"]]
+    critical = normal_critical(conf_level)
+
+    def limits(survival: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        spread = np.where(survival > 0, critical * np.sqrt(variance), np.nan)
+        return probability_limits(survival, spread, conf_type)
+
+    variance = partial(log_variance, risk)
+    curves = parallel.together(risk.survival, variance, rows=risk.groups.size)
+    return [curves[0], *parallel.elementwise(limits, *curves)]
 
 
 def _crossing(risk: RiskSets, curve: Floats, level: float) -> Floats:
@@ -114,5 +123,8 @@ def _crossing(risk: RiskSets, curve: Floats, level: float) -> Floats:
     """
     groups = risk.groups
     reached = groups.first_where(curve <= level + LEVEL_TOLERANCE)
+    first_time = pick(risk.time, reached, reached < groups.ends, np.nan)
+    if not np.any(pick(curve, reached, reached < groups.ends, 0.0) >= level - LEVEL_TOLERANCE):
+        return first_time
     passed = np.minimum(groups.first_where(curve < level - LEVEL_TOLERANCE), groups.ends - 1)
-    return (pick(risk.time, reached, reached < groups.ends, np.nan) + risk.time[passed]) / 2
+    return (first_time + risk.time[passed]) / 2
