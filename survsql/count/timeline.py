@@ -64,8 +64,8 @@ class Exits(NamedTuple):
             for at, start, end in zip(
                 steps[share], ties.starts[share], ties.ends[share], strict=True
             ):
-                weight = None if self.weight is None else self.weight[at]
-                rows = self.opens[at], self.time[at], self.event[at], weight
+                weight = None if self.weight is None else np.asarray(self.weight[at], np.float64)
+                rows = self.opens[at], self.time[at], np.ascontiguousarray(self.event[at]), weight
                 _add_up_ties(*rows, *(column[start:end] for column in columns))
 
         parallel.each(add_up, parallel.even_shares(len(steps)), parallel.is_long(length))
