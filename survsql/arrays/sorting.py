@@ -100,7 +100,7 @@ def _with_spans(stratum: Ints, time: Numbers, n_spans: int) -> Ints:
     with t even after rounding, and spreads a long tail as well as an even range.
     """
     sample = time[:: len(time) // 256 + 1]
-    sample = np.sort(sample[(sample > 0) & (sample < 1e300)])
+    sample = np.sort(sample[(sample > 1e-300) & (sample < 1e300)])  # Others would round badly.
     typical = float(sample[len(sample) // 2]) if len(sample) else 1.0
 
     def parts(stratum: Ints, time: Numbers) -> list[Ints]:
