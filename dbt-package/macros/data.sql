@@ -250,7 +250,7 @@
                'has_booleans': True,
                'without_nan': "CASE WHEN {0} <> CAST('NaN' AS DOUBLE) THEN {0} END",
                'type_of': 'SYSTEM$TYPEOF({0})',
-               'is_numeric': "SYSTEM$TYPEOF({0}) NOT LIKE 'VARCHAR%'",
+               'is_numeric': 'LEFT(TO_JSON(TO_VARIANT({0})), 1) <> CHR(34)',
                'is_single': '',
                'seconds': '',
                'microseconds': '(CAST(DATE_PART(EPOCH_SECOND, {0}) AS DOUBLE) * 1000000)',
