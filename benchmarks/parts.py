@@ -20,6 +20,7 @@ from benchmarks.harness import (
     print_table,
     seconds,
 )
+from survsql.declare.estimator import Estimator
 from survsql.estimators import ESTIMATORS
 from survsql.plan.roles import STRATIFY
 
@@ -90,7 +91,7 @@ def estimators() -> None:
     print_table(
         "Seconds for every estimator, from a polars DataFrame",
         ["estimator", *header],
-        (row(name) for name, each in ESTIMATORS.items() if each.outcome.reads == "times"),
+        (row(name) for name, each in ESTIMATORS.items() if _is_timed_here(each)),
     )
     frames.clear()
 
@@ -154,6 +155,13 @@ def overheads() -> None:
 def _table_macro(con: duckdb.DuckDBPyConnection, by: Any, time: str = "t", **columns: Any) -> Any:
     named = "".join(f", {role} := {column}" for role, column in columns.items())
     return con.sql(f"FROM kaplan_meier('rows', {time}, e, by := {by!r}{named})").to_arrow_table()
+
+
+def _is_timed_here(estimator: Estimator) -> bool:
+    """Leave out the estimators that need further columns or options. They have their own parts."""
+    at_hand = {"time", "cause", "arm", "observable", "stratify", "covariates"}
+    needs = {role.name for role in estimator.needed_roles} - at_hand
+    return estimator.outcome.reads == "times" and not needs and "horizons" not in estimator.options
 
 
 def usual_call(name: str, frame: Any, shape: Shape) -> Any:
